@@ -1,0 +1,84 @@
+"""A mixture's free parameters as one unconstrained vector, for optimisers and samplers."""
+
+import numpy as np
+
+from em_reference.arrays import Floats
+from em_reference.kernels.centred import MEAN, TAIL, WEIGHT, Anchor, decode
+from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
+
+
+def mean_and_root(mixture: Mixture) -> tuple[Floats, Floats]:
+    """The mean, and the covariance's Cholesky factor, of each cluster's skew-normal."""
+    delta = mixture.delta
+    covariance = mixture.omega + HALF_NORMAL_VARIANCE * delta[..., :, None] * delta[..., None, :]
+    return mixture.mu + HALF_NORMAL_MEAN * delta, np.linalg.cholesky(covariance)
+
+
+class Coordinates:
+    """Centred coordinates around `origin`, scaled so that each has a standard error near
+    one when there are `n_rows` rows. `origin` is the zero vector.
+    """
+
+    def __init__(
+        self,
+        origin: Mixture,
+        n_rows: int,
+        *,
+        fixed_tail: bool,
+        shared_tail: bool = False,
+        symmetric: bool = False,
+        tail_floor: float = 0.0,
+    ) -> None:
+        self.anchor = Anchor(*mean_and_root(origin), 0.0 if fixed_tail else float(tail_floor))
+        p = origin.mu.shape[1]
+        self._whitener, self._lower = np.linalg.inv(self.anchor.root), np.tril_indices(p)
+        self._origin = self._lines_of(origin)
+        free = np.ones(self._origin.shape, dtype=bool)
+        free[0, WEIGHT] = False
+        free[:, TAIL] = not fixed_tail
+        free[:, MEAN + p : MEAN + 2 * p] = not symmetric
+        names = np.arange(free.size).reshape(free.shape)
+        error = np.ones(free.shape) / np.sqrt(origin.weights * n_rows + 1)[:, None]
+        error[:, MEAN + p : MEAN + 2 * p] *= 4.0
+        error[:, TAIL] *= 3.0
+        if shared_tail:
+            names[:, TAIL], error[:, TAIL] = TAIL, 3.0 / np.sqrt(n_rows)
+        self._slots = np.flatnonzero(free)
+        _, self._first, self._source = np.unique(names[free], True, True)
+        self._error = np.minimum(error[free], 1.0)
+        self.size = len(self._first)
+        self.is_tail = self._slots[self._first] % free.shape[1] == TAIL
+
+    def lines(self, vector: Floats) -> Floats:
+        lines = self._origin.copy()
+        lines.reshape(-1)[self._slots] += self._error * vector[self._source]
+        return lines
+
+    def mixture(self, vector: Floats) -> Mixture:
+        return decode(self.lines(vector), self.anchor)
+
+    def vector(self, mixture: Mixture) -> Floats:
+        """The inverse of `mixture`, which also takes draws with leading axes."""
+        offsets = (self._lines_of(mixture) - self._origin).reshape(*mixture.weights.shape[:-1], -1)
+        return offsets[..., self._slots[self._first]] / self._error[self._first]
+
+    def gradient(self, by_lines: Floats) -> Floats:
+        by_slots = by_lines.reshape(-1)[self._slots] * self._error
+        return np.bincount(self._source, by_slots, self.size).astype(np.float64, copy=False)
+
+    def _lines_of(self, mixture: Mixture) -> Floats:
+        mean, root = mean_and_root(mixture)
+        relative, diagonal = self._whitener @ root, np.arange(mean.shape[-1])
+        relative[..., diagonal, diagonal] = np.log(relative[..., diagonal, diagonal])
+        white = (
+            np.sqrt(HALF_NORMAL_VARIANCE) * np.linalg.solve(root, mixture.delta[..., None])[..., 0]
+        )
+        parts = (
+            np.log(mixture.weights / mixture.weights[..., :1])[..., None],
+            np.log(mixture.tail - self.anchor.tail_floor)[..., None],
+            (self._whitener @ (mean - self.anchor.mean)[..., None])[..., 0],
+            white / np.sqrt(1 - (white**2).sum(axis=-1, keepdims=True)),
+            relative[..., *self._lower],
+        )
+        return np.ascontiguousarray(np.concatenate(parts, axis=-1))

@@ -1,0 +1,1 @@
+"""Algorithm 1: its iteration, its starts and its result."""

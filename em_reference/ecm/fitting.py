@@ -1,0 +1,245 @@
+"""The public entry points of the ECM."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from em_reference.arrays import Floats, Seed
+from em_reference.checks import as_matrix, check_count, check_fittable, column_names
+from em_reference.ecm.iterate import Run, Status
+from em_reference.ecm.problem import Problem, constraints
+from em_reference.ecm.result import ECMResult, bounds_reached
+from em_reference.ecm.search import Stopping, race, sample_rows
+from em_reference.ecm.starts import Starts
+from em_reference.errors import CollapseError, ConvergenceWarning, InputError
+from em_reference.families import get_family
+from em_reference.kernels.mixture import Mixture, factorise_mixture
+from em_reference.kernels.rows import group_rows
+from em_reference.kernels.special import HALF_NORMAL_MEAN
+from em_reference.parameters import Parameters, check_model, from_mixture, to_mixture
+from em_reference.passes import total_log_likelihood
+from em_reference.scaling import Scaling
+
+
+def step(
+    X: ArrayLike,
+    params: Parameters,
+    *,
+    shared_tail: bool = False,
+    fixed_tail: bool = False,
+    symmetric: bool = False,
+) -> Parameters:
+    """One plain iteration of Algorithm 1. The options are those of `fit`."""
+    X, family = as_matrix(X, params.n_columns), get_family(params.family)
+    rules = constraints(
+        family, X.shape[1], shared_tail=shared_tail, fixed_tail=fixed_tail, symmetric=symmetric
+    )
+    if params.tail is not None:  # widened to the given tail, or the likelihood could fall
+        rules = rules._replace(
+            lowest_tail=min(rules.lowest_tail, float(params.tail.min())),
+            highest_tail=max(rules.highest_tail, float(params.tail.max())),
+        )
+    if symmetric and params.skew.any():
+        raise InputError("symmetric=True needs parameters whose skew is zero.")
+    following = Problem(group_rows(X), family, rules).step(to_mixture(params))[1]
+    try:
+        return from_mixture(family.name, following)
+    except InputError as error:
+        raise CollapseError(f"A cluster collapsed in this step: {error}") from error
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The arguments of `fit`, and a ridge (rows, Omega) for tables with no plain maximum."""
+
+    n_starts: int = 10
+    init: Parameters | None = None
+    shared_tail: bool = False
+    tail: ArrayLike | None = None
+    tail_bounds: tuple[float, float] | None = None
+    symmetric: bool = False
+    max_iter: int = 3000
+    tol: float = 1e-9
+    accelerate: bool = True
+    ridge: tuple[float, Floats] | None = None
+
+
+def fit(
+    X: ArrayLike,
+    n_clusters: int,
+    family: str | None = None,
+    *,
+    seed: Seed = None,
+    n_starts: int = Options.n_starts,
+    init: Parameters | None = None,
+    shared_tail: bool = False,
+    tail: ArrayLike | None = None,
+    tail_bounds: tuple[float, float] | None = None,
+    symmetric: bool = False,
+    max_iter: int = Options.max_iter,
+    tol: float = Options.tol,
+    accelerate: bool = True,
+) -> ECMResult:
+    """Maximise the likelihood of the observed cells by the paper's ECM.
+
+    Parameters
+    ----------
+    X : (n, p) with NaN for gaps.
+    n_clusters : G.
+    family : "skew-t", unless `init` is of another family.
+    seed : fixes the starts.
+    n_starts : the first is the paper's k-means start. Ignored with `init`.
+    init : the only start.
+    shared_tail : estimate one tail parameter for all clusters.
+    tail : fix the tail parameter, at one value or one for each cluster.
+    tail_bounds : the range of an estimated tail, in place of the family's.
+    symmetric : fix the skewness at zero.
+    max_iter : the most E-steps for one start.
+    tol : stop when the log-likelihood left to gain is below `tol` a row.
+    accelerate : climb by L-BFGS between iterations. False runs Algorithm 1 as it stands.
+
+    Raises `CollapseError` if no start survives. Warns with `ConvergenceWarning` if the
+    result did not converge or lies at a bound.
+    """
+    matrix = as_matrix(X).copy()
+    names = column_names(X if hasattr(X, "columns") else matrix)
+    family = get_family(family or (init.family if init else "skew-t")).name
+    check_fittable(matrix, check_count("n_clusters", n_clusters), names)
+    options = Options(
+        n_starts=n_starts,
+        init=init,
+        shared_tail=shared_tail,
+        tail=tail,
+        tail_bounds=tail_bounds,
+        symmetric=symmetric,
+        max_iter=max_iter,
+        tol=tol,
+        accelerate=accelerate,
+    )
+    result = estimate(matrix, n_clusters, family, seed, options)
+    if result.problems:
+        warnings.warn(" ".join(result.problems), ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def estimate(X: Floats, n_clusters: int, family: str, seed: Seed, options: Options) -> ECMResult:
+    """`fit` for a table that is already checked, without its warning."""
+    if not options.tol > 0:
+        raise InputError(f"tol must be positive, not {options.tol!r}.")
+    n_starts = 1 if options.init else check_count("n_starts", options.n_starts)
+    stopping = Stopping(check_count("max_iter", options.max_iter), options.tol, options.accelerate)
+    rng, scaling = np.random.default_rng(seed), Scaling.of(X)
+    standard = scaling.standardise(X[~np.isnan(X).all(axis=1)])
+    problem = _pose(standard, family, scaling, options)
+    sample = sample_rows(standard, n_clusters, rng) if n_starts > 1 else standard
+    starts = _starts(problem, sample, n_clusters, scaling, options, rng)
+    runs = race(problem, sample, starts, n_starts, stopping)
+    if not runs:
+        raise CollapseError(
+            f"All {n_starts} start(s) collapsed: a cluster shrank onto a few rows, tied values "
+            "or collinear columns, where the likelihood has no maximum. Try fewer clusters or "
+            "columns, more starts, or the Bayesian fit, whose priors rule this out."
+        )
+    return _result(X, runs, scaling, options)
+
+
+def _pose(standard: Floats, name: str, scaling: Scaling, options: Options) -> Problem:
+    family = get_family(name)
+    rules = constraints(
+        family,
+        standard.shape[1],
+        shared_tail=options.shared_tail,
+        symmetric=options.symmetric,
+        fixed_tail=options.tail is not None,
+        tail_bounds=options.tail_bounds,
+    )
+    problem = Problem(group_rows(standard), family, rules)
+    if options.ridge is None:
+        return problem
+    n_rows, omega = options.ridge
+    return problem.with_ridge(n_rows, omega / np.outer(scaling.spread, scaling.spread))
+
+
+def _starts(
+    problem: Problem,
+    sample: Floats,
+    n_clusters: int,
+    scaling: Scaling,
+    options: Options,
+    rng: np.random.Generator,
+) -> Iterator[Mixture]:
+    tail = _starting_tail(problem, n_clusters, options)
+    if init := options.init:
+        check_model(init, problem.family.name, n_clusters, sample.shape[1])
+        if options.symmetric and init.skew.any():
+            raise InputError("symmetric=True needs an init whose skew is zero.")
+        return iter([scaling.standardise_mixture(to_mixture(init))._replace(tail=tail)])
+    starts = Starts(sample, n_clusters, rng)
+    mixtures = starts.symmetric() if options.symmetric else starts.skewed()
+    return (mixture._replace(tail=tail) for mixture in mixtures)
+
+
+def _starting_tail(problem: Problem, n_clusters: int, options: Options) -> Floats:
+    if problem.family.tail is None:
+        return np.ones(n_clusters)
+    if options.tail is not None:
+        tail = np.asarray(options.tail, dtype=float)
+        if tail.shape not in ((), (n_clusters,)) or not (np.isfinite(tail) & (tail > 0)).all():
+            raise InputError("tail must be one positive number, or one for each cluster.")
+        return np.full(n_clusters, tail)
+    tail = np.full(n_clusters, problem.rules.lowest_tail + problem.family.tail.start)
+    if options.init is not None and options.init.tail is not None:
+        tail[:] = options.init.tail.mean() if options.shared_tail else options.init.tail
+    return np.clip(tail, problem.rules.lowest_tail, problem.rules.highest_tail)
+
+
+def _by_first_column(mixture: Mixture) -> Mixture:
+    order = np.argsort(mixture.mu[:, 0] + HALF_NORMAL_MEAN * mixture.delta[:, 0])
+    return Mixture(*(values[order] for values in mixture))
+
+
+def _result(X: Floats, runs: list[Run], scaling: Scaling, options: Options) -> ECMResult:
+    best, problem = runs[0], runs[0].problem
+    keeps_order = options.init is not None or np.ndim(options.tail) > 0  # type: ignore[arg-type]
+    mixtures = [
+        run.mixture if keeps_order else _by_first_column(run.mixture)
+        for run in runs
+        if run.status is not Status.COLLAPSED
+    ]
+    params, *alternatives = (
+        from_mixture(problem.family.name, scaling.restore_mixture(mixture)) for mixture in mixtures
+    )
+    law, jacobian = problem.family.law, scaling.log_jacobian(X).sum()
+    history = np.array(best.history) + jacobian
+    log_likelihood = history[-1]
+    bounds, others = bounds_reached(mixtures[0], problem), []
+    if best.status is Status.RUNNING:
+        others.append(f"The ECM did not converge in {options.max_iter} iterations: raise max_iter.")
+    if options.ridge is not None:
+        factors = factorise_mixture(best.mixture, law)
+        log_likelihood = total_log_likelihood(problem.rows, factors, law) + jacobian
+        others.append("The likelihood has no maximum here, so these estimates are penalised.")
+    return ECMResult(
+        params=params,
+        log_likelihood=float(log_likelihood),
+        history=history,
+        converged=best.status is Status.CONVERGED,
+        at_bound=bool(bounds),
+        penalised=options.ridge is not None,
+        problems=(*others, *bounds),
+        n_parameters=_count_parameters(problem, params.n_clusters, params.n_columns),
+        n_iter=best.n_steps,
+        n_failed_starts=len(runs) - len(mixtures),
+        alternatives=tuple(alternatives),
+        X=X,
+    )
+
+
+def _count_parameters(problem: Problem, n_clusters: int, p: int) -> int:
+    rules = problem.rules
+    per_cluster = 1 + p + p * (p + 1) // 2 + (0 if rules.symmetric else p)
+    tails = 0 if rules.fixed_tail else 1 if rules.shared_tail else n_clusters
+    return n_clusters * per_cluster - 1 + tails

@@ -1,0 +1,117 @@
+"""What the ECM returns."""
+
+import math
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import entr
+
+from em_reference.arrays import Bools, Floats, Ints
+from em_reference.distribution import impute, responsibilities
+from em_reference.ecm.iterate import LARGEST_SKEW
+from em_reference.ecm.problem import Problem
+from em_reference.kernels.mixture import Mixture, squared_skew
+from em_reference.parameters import Parameters
+
+_SUSPECT_SKEW = LARGEST_SKEW / 3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ECMResult:
+    """The best solution found. Clusters are ordered by their mean in the first column,
+    unless the fit began from `init`.
+
+    Attributes
+    ----------
+    params : the estimates.
+    log_likelihood : of the observed cells, at `params`.
+    history : the objective after each accepted iteration of the winning start.
+    converged : whether Aitken's criterion was met.
+    at_bound : whether a tail parameter or the skewness ended at its limit.
+    penalised : true only in a Bayesian fit whose likelihood had no maximum to find.
+    problems : a sentence for each reason to doubt the result; empty if there is none.
+    n_parameters : the free parameters, P in the BIC.
+    n_iter : the E-steps that the winning start took.
+    n_failed_starts : starts set aside because they collapsed.
+    alternatives : where the other surviving starts ended, best first.
+    """
+
+    params: Parameters = field(repr=False)
+    log_likelihood: float
+    history: Floats = field(repr=False)
+    converged: bool
+    at_bound: bool
+    penalised: bool
+    problems: tuple[str, ...]
+    n_parameters: int
+    n_iter: int
+    n_failed_starts: int
+    alternatives: tuple[Parameters, ...] = field(repr=False)
+    X: Floats = field(repr=False)
+
+    @property
+    def bic(self) -> float:
+        """The paper's 2 log L - P log n: larger is better. Empty rows do not count in n."""
+        n = (~np.isnan(self.X)).any(axis=1).sum()
+        return 2 * self.log_likelihood - self.n_parameters * math.log(n)
+
+    @property
+    def icl(self) -> float:
+        """The BIC less twice the entropy of the memberships: larger is better."""
+        seen = (~np.isnan(self.X)).any(axis=1)
+        return self.bic - 2 * float(entr(self.responsibilities[seen]).sum())
+
+    @cached_property
+    def responsibilities(self) -> Floats:
+        """(n, G) the probability of each cluster."""
+        return responsibilities(self.X, self.params)
+
+    @property
+    def labels(self) -> Ints:
+        """(n,) the most probable cluster."""
+        return self.responsibilities.argmax(axis=1)
+
+    @cached_property
+    def imputed(self) -> Floats:
+        """(n, p) the table with each gap at its conditional mean."""
+        return impute(self.X, self.params)
+
+
+def reordered(result: ECMResult, order: Ints) -> ECMResult:
+    """The same result with cluster `order[g]` renamed g."""
+    old, new_name = result.params, np.argsort(order)
+    arrays = old.weights, old.mu, old.sigma, old.skew, old.tail
+    params = Parameters(old.family, *(None if a is None else a[order] for a in arrays))  # type: ignore[arg-type]
+    problems = (
+        re.sub(r"(?<=cluster )\d+", lambda found: str(new_name[int(found[0])]), sentence)
+        for sentence in result.problems
+    )
+    return replace(result, params=params, problems=tuple(problems))
+
+
+def skew_at_bound(mixture: Mixture) -> Bools:
+    return squared_skew(mixture) > _SUSPECT_SKEW**2
+
+
+def tail_at_bound(mixture: Mixture, problem: Problem) -> Bools:
+    rules = problem.rules
+    inside = (mixture.tail > 1.005 * rules.lowest_tail) & (
+        mixture.tail < 0.995 * rules.highest_tail
+    )
+    return ~inside & (not rules.fixed_tail)
+
+
+def bounds_reached(mixture: Mixture, problem: Problem) -> list[str]:
+    messages = [
+        f"The skewness of cluster {g} runs to infinity and was stopped at its bound: the "
+        "likelihood has no interior maximum. A Bayesian fit keeps it finite."
+        for g in np.flatnonzero(skew_at_bound(mixture))
+    ]
+    if tail := problem.family.tail:
+        messages += [
+            f"The tail parameter {tail.symbol} of cluster {g} is at its bound, {mixture.tail[g]:.3g}."
+            for g in np.flatnonzero(tail_at_bound(mixture, problem))
+        ]
+    return messages

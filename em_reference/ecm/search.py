@@ -1,0 +1,120 @@
+"""Many starts raced against each other, with the collapsed ones set aside."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from em_reference.arrays import Floats
+from em_reference.ecm.iterate import Run, Status
+from em_reference.ecm.problem import Problem
+from em_reference.kernels.mixture import Mixture, factorise_mixture, squared_skew
+from em_reference.kernels.rows import group_rows
+from em_reference.passes import weigh_rows
+
+_HEAT_STEPS = 45
+_STAGE_STEPS = 250  # between looks for a slow collapse
+_FINALISTS = 3
+_MODERATE_SKEW = 20.0
+_SAMPLE_ROWS = 3000
+_CELLS_PER_COLUMN = 300
+
+
+@dataclass(frozen=True)
+class Stopping:
+    max_iter: int
+    tolerance: float
+    accelerate: bool
+
+    def finish(self, run: Run) -> None:
+        while run.status is not Status.COLLAPSED:
+            if _is_spurious(run):
+                run.status = Status.COLLAPSED
+            elif run.status is not Status.RUNNING or run.n_steps >= self.max_iter:
+                return
+            else:
+                stage = min(run.n_steps + _STAGE_STEPS, self.max_iter)
+                run.advance(stage, self.tolerance, self.accelerate)
+
+
+def _is_spurious(run: Run) -> bool:
+    """Whether a cluster is very thin in a direction that very few rows vouch for.
+
+    With gaps it is the complete rows that count: a hyperplane through p of them has
+    unbounded likelihood, however many partial rows the cluster holds.
+    """
+    rows, law = run.problem.rows, run.problem.family.law
+    if run.problem.rules.ridge_rows:
+        return False
+    weights, _, delta, omega, _ = run.mixture
+    p = delta.shape[1]
+    sigma = omega + delta[:, :, None] * delta[:, None, :]
+    whitener = np.linalg.inv(np.linalg.cholesky(np.tensordot(weights, sigma, 1)))
+    spreads = np.linalg.eigvalsh(whitener @ sigma @ whitener.T)
+    thinness = spreads[:, 0] / spreads[:, -1]
+    pivots = np.linalg.cholesky(sigma).diagonal(axis1=1, axis2=2)
+    unexplained = (pivots**2 / sigma.diagonal(axis1=1, axis2=2)).min(axis=1)
+    shares = weigh_rows(rows, factorise_mixture(run.mixture, law), law)[1]
+    few_rows = shares.sum(axis=0) < 3 * (p + 1)
+    few_complete = shares[rows.order[rows.cells == p]].sum(axis=0) < 2 * (p + 1)
+    flat = (thinness < 1e-4) | (unexplained < 1e-7)
+    return bool(((few_rows & (thinness < 1e-3)) | (few_complete & flat)).any())
+
+
+def _with_moderate_skew(mixture: Mixture) -> Mixture:
+    """Pull |lambda| back from the boundary, where more rows may not leave it."""
+    delta, squared = mixture.delta, squared_skew(mixture)
+    extra = 1 / _MODERATE_SKEW**2 - 1 / np.maximum(squared, _MODERATE_SKEW**2)
+    return mixture._replace(
+        omega=mixture.omega + extra[:, None, None] * delta[:, :, None] * delta[:, None, :]
+    )
+
+
+def sample_rows(X: Floats, n_clusters: int, rng: np.random.Generator) -> Floats:
+    """Enough rows to tell good starts from bad, with every column well observed."""
+    size = max(_SAMPLE_ROWS, 50 * n_clusters * X.shape[1])
+    if len(X) <= 2 * size:
+        return X
+    order = rng.permutation(len(X))
+    chosen = [order[~np.isnan(column[order])][:_CELLS_PER_COLUMN] for column in X.T]
+    return X[np.unique(np.concatenate([order[:size], *chosen]))]
+
+
+def race(
+    problem: Problem, sample: Floats, starts: Iterable[Mixture], n_starts: int, stopping: Stopping
+) -> list[Run]:
+    """Run every start briefly on `sample`, and the leaders to the end on all the rows.
+
+    Returns every run with the winner first, or none if all collapsed.
+    """
+    sampled = len(sample) < len(problem.rows.order)
+    heat = replace(problem, rows=group_rows(sample)) if sampled else problem
+    mixtures = list(itertools.islice(starts, n_starts))
+    runs = [Run(heat, mixture) for mixture in mixtures]
+    for run in runs:
+        run.advance(min(_HEAT_STEPS, stopping.max_iter), stopping.tolerance, stopping.accelerate)
+    finalists = _finish_leaders(runs, stopping, _FINALISTS)
+    if sampled:
+        # If every start collapsed on the sample, all the rows may yet hold one up.
+        leaders = [(run, run.mixture) for run in _ranked(finalists)]
+        for leader, mixture in leaders or [(runs[0], mixtures[0])]:
+            runs[runs.index(leader)] = whole = Run(problem, _with_moderate_skew(mixture))
+            if finalists := _finish_leaders([whole], stopping, 1):
+                break
+    others = [run for run in _ranked(runs) if run not in finalists]
+    return _ranked(finalists) + others if finalists else []
+
+
+def _ranked(runs: list[Run]) -> list[Run]:
+    return sorted(runs, key=lambda run: -run.objective)
+
+
+def _finish_leaders(runs: list[Run], stopping: Stopping, count: int) -> list[Run]:
+    finished: list[Run] = []
+    for run in _ranked(runs):
+        if len(finished) < count:
+            stopping.finish(run)
+            if run.status is not Status.COLLAPSED:
+                finished.append(run)
+    return finished

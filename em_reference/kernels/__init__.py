@@ -1,0 +1,1 @@
+"""Compiled numerics. Internal: nothing here checks its input."""

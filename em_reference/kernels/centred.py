@@ -1,0 +1,121 @@
+"""Centred coordinates: unconstrained, and close to orthogonal in the likelihood.
+
+A cluster is described by the mean m and covariance L L' of its skew-normal, relative to
+an anchor (m0, L0), and by a vector gamma. With b and v the half-normal's mean and variance,
+
+    m = m0 + L0 z,    L = L0 R,    Delta = L gamma / sqrt(v (1 + gamma' gamma)),
+    mu = m - b Delta,    Omega = L L' - v Delta Delta'.
+
+Its line holds a log weight, log(tail - floor), z, gamma, and R by rows with a log diagonal.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from em_reference.arrays import Floats
+from em_reference.kernels.jit import compiled, in_place, inlined
+from em_reference.kernels.linalg import add_outer, dot, product, square, times, transposed_times
+from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
+
+WEIGHT, TAIL, MEAN = 0, 1, 2
+
+
+class Anchor(NamedTuple):
+    mean: Floats  # (G, p)
+    root: Floats  # (G, p, p)
+    tail_floor: float
+
+
+@inlined
+def _entry(p: int, row: int, column: int) -> int:
+    return MEAN + 2 * p + row * (row + 1) // 2 + column
+
+
+@compiled
+def _root(line: Floats, anchor_root: Floats) -> Floats:
+    p = len(anchor_root)
+    relative = np.zeros((p, p))
+    for a in range(p):
+        for b in range(a):
+            relative[a, b] = line[_entry(p, a, b)]
+        relative[a, a] = math.exp(line[_entry(p, a, a)])
+    return product(anchor_root, relative)
+
+
+@compiled
+def decode(lines: Floats, anchor: Anchor) -> Mixture:
+    n_clusters, p = anchor.mean.shape
+    weights, tail = np.empty(n_clusters), np.empty(n_clusters)
+    mu, delta = np.empty((n_clusters, p)), np.empty((n_clusters, p))
+    omega, total = np.empty((n_clusters, p, p)), 0.0
+    for g in range(n_clusters):
+        total += math.exp(lines[g, WEIGHT])
+    for g in range(n_clusters):
+        weights[g] = math.exp(lines[g, WEIGHT]) / total
+        tail[g] = anchor.tail_floor + math.exp(lines[g, TAIL])
+        root, gamma = _root(lines[g], anchor.root[g]), lines[g, MEAN + p : MEAN + 2 * p]
+        direction, shift = times(root, gamma), times(anchor.root[g], lines[g, MEAN : MEAN + p])
+        shrink = 1.0 / math.sqrt(HALF_NORMAL_VARIANCE * (1.0 + dot(gamma, gamma)))
+        for j in range(p):
+            delta[g, j] = shrink * direction[j]
+            mu[g, j] = anchor.mean[g, j] + shift[j] - HALF_NORMAL_MEAN * delta[g, j]
+        square(root, omega[g])
+        add_outer(omega[g], -HALF_NORMAL_VARIANCE, delta[g], omega[g])
+    return Mixture(weights, mu, delta, omega, tail)
+
+
+@compiled
+def pull_back(lines: Floats, anchor: Anchor, mixture: Mixture, gradient: Mixture) -> Floats:
+    """The chain rule: from a gradient in the mixture's parameters to one in the lines."""
+    n_clusters, p = anchor.mean.shape
+    out, by_delta = np.empty(lines.shape), np.empty(p)
+    mean_by_weight = dot(mixture.weights, gradient.weights)
+    for g in range(n_clusters):
+        out[g, WEIGHT] = mixture.weights[g] * (gradient.weights[g] - mean_by_weight)
+        out[g, TAIL] = gradient.tail[g] * math.exp(lines[g, TAIL])
+        root, gamma = _root(lines[g], anchor.root[g]), lines[g, MEAN + p : MEAN + 2 * p]
+        length = 1.0 + dot(gamma, gamma)
+        shrink = 1.0 / math.sqrt(HALF_NORMAL_VARIANCE * length)
+        for j in range(p):
+            by_delta[j] = (
+                gradient.delta[g, j]
+                - HALF_NORMAL_MEAN * gradient.mu[g, j]
+                - 2.0 * HALF_NORMAL_VARIANCE * dot(gradient.omega[g, j], mixture.delta[g])
+            )
+        by_mean = transposed_times(anchor.root[g], gradient.mu[g])
+        by_gamma, by_root = transposed_times(root, by_delta), product(gradient.omega[g], root)
+        radial = dot(gamma, by_gamma) / length
+        for a in range(p):
+            out[g, MEAN + a] = by_mean[a]
+            out[g, MEAN + p + a] = shrink * (by_gamma[a] - radial * gamma[a])
+            for b in range(a + 1):
+                value = 0.0
+                for j in range(a, p):
+                    by_entry = 2.0 * by_root[j, b] + shrink * by_delta[j] * gamma[b]
+                    value += anchor.root[g, j, a] * by_entry
+                out[g, _entry(p, a, b)] = value
+            out[g, _entry(p, a, a)] *= math.exp(lines[g, _entry(p, a, a)])
+    return out
+
+
+@in_place
+def add_log_jacobian(lines: Floats, mixture: Mixture, gradient: Floats) -> float:
+    """Return log |d(pi, mu, Delta, Omega, tail) / d lines| up to a constant, and add its
+    gradient.
+    """
+    n_clusters, p = mixture.mu.shape
+    total = 0.0
+    for g in range(n_clusters):
+        gamma = lines[g, MEAN + p : MEAN + 2 * p]
+        length = 1.0 + dot(gamma, gamma)
+        total += math.log(mixture.weights[g]) + lines[g, TAIL] - 0.5 * (p + 2) * math.log(length)
+        gradient[g, WEIGHT] += 1.0 - n_clusters * mixture.weights[g]
+        gradient[g, TAIL] += 1.0
+        for j in range(p):
+            total += (p - j + 2) * lines[g, _entry(p, j, j)]
+            gradient[g, _entry(p, j, j)] += p - j + 2
+            gradient[g, MEAN + p + j] -= (p + 2) * gamma[j] / length
+    return total

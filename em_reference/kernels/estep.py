@@ -1,0 +1,154 @@
+"""The E-step of Algorithm 1, and the densities that come with it.
+
+Write T = sigma_T (A + tau). Then the gaps are mu_c + tau Delta_c plus noise of
+covariance kappa (Sigma_c - Delta_c Delta_c'), and with w = 1/kappa
+
+    E[w tau] = xi,    E[w tau^2] = 1 - A xi,
+
+where xi is the paper's E[xi^(-1/2)]. Every expectation of the E-step follows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from em_reference.arrays import Floats
+from em_reference.kernels.jit import compiled, in_place, threaded
+from em_reference.kernels.linalg import add_weighted_products
+from em_reference.kernels.mixing import Law
+from em_reference.kernels.mixture import Factors
+from em_reference.kernels.projection import (
+    RESIDUAL,
+    Projection,
+    T,
+    block_size,
+    new_projection,
+    normalise,
+    project,
+    run_span,
+)
+from em_reference.kernels.quadrature import LOG_I, N_LINES, PRECISION, TAIL_SCORE, XI, integrate
+from em_reference.kernels.rows import BLOCK, Rows
+
+
+class Moments(NamedTuple):
+    """Sums over rows of conditional expectations given the observed cells."""
+
+    log_likelihood: float
+    size: Floats  # (G,) E[Z]
+    products: Floats  # (G, 2 + p, 2 + p) E[Z v v' / kappa] with v = (1, T, X - mu)
+    tail_score: Floats  # (G,) E[Z d log h / d tail], less the normaliser's part
+
+
+@in_place
+def _add_run_spread(
+    rows: Rows,
+    run: int,
+    slot: int,
+    g: int,
+    view: Projection,
+    size: float,
+    tau_spread: float,
+    products: Floats,
+) -> None:
+    """Add what T and the gaps vary around their weighted means, for one pattern."""
+    start, _, m = run_span(rows, run)
+    t_scale = view.t_scale[g, start]
+    products[T, T] += tau_spread * t_scale * t_scale
+    for a in range(m):
+        j, delta = RESIDUAL + rows.run_gaps[run, a], view.gap_delta[g, slot, a]
+        products[j, T] += tau_spread * t_scale * delta
+        for b in range(a + 1):
+            products[j, RESIDUAL + rows.run_gaps[run, b]] += (
+                size * view.gap_sigma[g, slot, a, b]
+                + (tau_spread - size) * delta * view.gap_delta[g, slot, b]
+            )
+
+
+@in_place
+def _add_moments(
+    rows: Rows, block: int, g: int, view: Projection, share: Floats, scale: Floats, out: Moments
+) -> None:
+    count, first = block_size(rows, block), rows.first_run[block]
+    vectors, slant, t_scale = view.vectors[g], view.slant[g], view.t_scale[g]
+    tau, weight, score = scale[LOG_I], scale[PRECISION], 0.0  # reuses lines that are done with
+    for i in range(count):
+        tau[i] = scale[XI, i] / weight[i]
+        vectors[T, i] = t_scale[i] * (slant[i] + tau[i])
+    for i in range(count):
+        weight[i] *= share[i]
+        score += share[i] * scale[TAIL_SCORE, i]
+    out.tail_score[g] += score
+    for run in range(first, rows.first_run[block + 1]):
+        start, stop, m = run_span(rows, run)
+        size, tau_spread = 0.0, 0.0
+        for i in range(start, stop):
+            size += share[i]
+            tau_spread += share[i] * (1.0 - scale[XI, i] * (slant[i] + tau[i]))
+        out.size[g] += size
+        _add_run_spread(rows, run, run - first, g, view, size, tau_spread, out.products[g])
+        for a in range(m):
+            line = vectors[RESIDUAL + rows.run_gaps[run, a]]
+            delta = view.gap_delta[g, run - first, a]
+            for i in range(start, stop):
+                line[i] += tau[i] * delta
+    add_weighted_products(vectors, weight, count, out.products[g])
+
+
+@compiled
+def weigh_block(
+    rows: Rows,
+    block: int,
+    factors: Factors,
+    law: Law,
+    view: Projection,
+    scale: Floats,
+    shares: Floats,
+) -> Floats:
+    """Fill `view`, the integrals `scale` and the responsibilities; return the log densities."""
+    project(rows, block, factors, view)
+    count, cells = block_size(rows, block), rows.cells[block * BLOCK :]
+    for g in range(len(shares)):
+        integrate(view.distance[g], view.slant[g], cells, count, law, factors.tail[g], scale[g])
+        for i in range(count):
+            shares[g, i] = view.log_constant[g, i] + scale[g, LOG_I, i]
+    log_density = np.empty(count)
+    normalise(shares, count, log_density, view.scratch[0])
+    return log_density
+
+
+@threaded
+def expect(
+    rows: Rows,
+    first_block: int,
+    last_block: int,
+    factors: Factors,
+    law: Law,
+    with_moments: bool,
+    per_row: Floats,
+) -> Moments:
+    """One pass over some blocks.
+
+    Unless it is empty, `per_row` (n, 1 + G) receives each row's log density and
+    responsibilities, in the table's order.
+    """
+    n_clusters, p = factors.mu.shape
+    view = new_projection(rows, n_clusters)
+    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
+    products = np.zeros((n_clusters, RESIDUAL + p, RESIDUAL + p))
+    sums = Moments(0.0, np.zeros(n_clusters), products, np.zeros(n_clusters))
+    log_likelihood = 0.0
+    for block in range(first_block, last_block):
+        log_density = weigh_block(rows, block, factors, law, view, scale, shares)
+        for i in range(len(log_density)):
+            log_likelihood += log_density[i]
+        if len(per_row):
+            for i in range(len(log_density)):
+                row = rows.order[block * BLOCK + i]
+                per_row[row, 0] = log_density[i]
+                for g in range(n_clusters):
+                    per_row[row, 1 + g] = shares[g, i]
+        if with_moments:
+            for g in range(n_clusters):
+                _add_moments(rows, block, g, view, shares[g], scale[g], sums)
+    return Moments(log_likelihood, sums.size, products, sums.tail_score)

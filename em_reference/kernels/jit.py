@@ -1,0 +1,64 @@
+"""Numba decorators, with an on-disk cache that follows the source of every kernel."""
+
+import functools
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
+_REORDER = {"contract", "reassoc", "nsz"}
+
+
+@functools.cache
+def _cache_folder(kernel_folder: Path) -> str:
+    # Numba notices a change only in a function's own file, not in what it calls,
+    # so the folder is named after all the source that a kernel can reach.
+    digest = hashlib.sha256()
+    for folder in (Path(__file__).parent, kernel_folder):
+        for source in sorted(folder.glob("*.py")):
+            digest.update(source.read_bytes())
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("bayes-smsn")
+    return str(Path(root, digest.hexdigest()[:16]))
+
+
+def _jit(function: Function, **options: Any) -> Function:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    config = cast(Any, numba.config)
+    previous = config.CACHE_DIR
+    config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder is writable: compile in each process instead.
+        return cast(Function, numba.njit(**options)(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def compiled(function: Function) -> Function:
+    """Compile a kernel that may create arrays."""
+    return _jit(function, fastmath=_REORDER, _nrt=True)
+
+
+def threaded(function: Function) -> Function:
+    """Like `compiled`, but release the GIL. Short kernels keep it: winning it back is slow."""
+    return _jit(function, fastmath=_REORDER, _nrt=True, nogil=True)
+
+
+def in_place(function: Function) -> Function:
+    """Compile a kernel that creates no array, and so needs no reference counts.
+
+    Counting the arrays inside a tuple would cost more than a row's arithmetic.
+    """
+    return _jit(function, fastmath=_REORDER, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into its callers, keeping the order of its arithmetic."""
+    return _jit(function, fastmath={"contract"}, forceinline=True, _nrt=False)

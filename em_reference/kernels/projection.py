@@ -1,0 +1,164 @@
+"""One block of rows seen from each cluster: d, A and the conditional law of the gaps.
+
+With the gaps filled by their regression mu_c on the observed cells, the full Mahalanobis
+distance equals the observed one. So a pattern costs only the factor of its missing
+block of the precision, and everything else is dense and vectorises across patterns.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from em_reference.arrays import Floats
+from em_reference.kernels.jit import compiled, in_place, inlined
+from em_reference.kernels.linalg import cholesky, combine, gram, invert_lower
+from em_reference.kernels.mixture import Factors
+from em_reference.kernels.rows import BLOCK, Rows
+from em_reference.kernels.special import LOG_2PI, exp, log
+
+# A row's vector is (1, t, x - mu), so that one matrix of products holds every moment.
+ONE, T, RESIDUAL = 0, 1, 2
+
+
+class Projection(NamedTuple):
+    vectors: Floats  # (G, 2 + p, BLOCK) with mu_c - mu in the gaps
+    distance: Floats  # (G, BLOCK) d
+    slant: Floats  # (G, BLOCK) A
+    t_scale: Floats  # (G, BLOCK) sigma_T
+    log_constant: Floats  # (G, BLOCK) log pi_g f_g, less log I
+    gap_root: Floats  # (G, runs, m, m) lower V with Sigma_c = V'V
+    gap_sigma: Floats  # (G, runs, m, m) Sigma_c
+    gap_delta: Floats  # (G, runs, m) Delta_c
+    scratch: Floats  # (p, BLOCK)
+    per_column: Floats  # (p,) more scratch
+
+
+@compiled
+def new_projection(rows: Rows, n_clusters: int) -> Projection:
+    p, most_gaps = rows.values.shape[1], rows.run_gaps.shape[1]
+    most_runs = 0
+    for block in range(len(rows.values)):
+        most_runs = max(most_runs, rows.first_run[block + 1] - rows.first_run[block])
+    vectors = np.empty((n_clusters, RESIDUAL + p, BLOCK))
+    for g in range(n_clusters):
+        for i in range(BLOCK):
+            vectors[g, ONE, i] = 1.0
+    return Projection(
+        vectors,
+        np.empty((n_clusters, BLOCK)),
+        np.empty((n_clusters, BLOCK)),
+        np.empty((n_clusters, BLOCK)),
+        np.empty((n_clusters, BLOCK)),
+        np.empty((n_clusters, most_runs, most_gaps, most_gaps)),
+        np.empty((n_clusters, most_runs, most_gaps, most_gaps)),
+        np.empty((n_clusters, most_runs, most_gaps)),
+        np.empty((p, BLOCK)),
+        np.empty(p),
+    )
+
+
+@inlined
+def block_size(rows: Rows, block: int) -> int:
+    return min(BLOCK, len(rows.order) - block * BLOCK)
+
+
+@inlined
+def run_span(rows: Rows, run: int) -> tuple[int, int, int]:
+    """Start, stop and number of gaps. A start known not to be negative lets loops vectorise."""
+    return max(rows.run_bounds[run, 0], 0), rows.run_bounds[run, 1], rows.run_bounds[run, 2]
+
+
+@in_place
+def _centre(rows: Rows, block: int, mu: Floats, residual: Floats, has_gap: Floats) -> None:
+    """Subtract the location, leaving zero in the gaps, and mark the columns with any."""
+    values, count = rows.values[block], block_size(rows, block)
+    for j in range(len(mu)):
+        has_gap[j], centre = 0.0, mu[j]
+        for i in range(count):
+            residual[j, i] = values[j, i] - centre
+    for run in range(rows.first_run[block], rows.first_run[block + 1]):
+        start, stop, n_gaps = run_span(rows, run)
+        for gap in range(n_gaps):
+            j = rows.run_gaps[run, gap]
+            has_gap[j] = 1.0
+            for i in range(start, stop):
+                residual[j, i] = 0.0
+
+
+@in_place
+def _condition_run(
+    rows: Rows, run: int, slot: int, g: int, factors: Factors, out: Projection
+) -> None:
+    """Sigma_c, Delta_c and mu_c of one pattern. Leaves sigma_T in `out.t_scale`."""
+    start, stop, m = run_span(rows, run)
+    gaps, alpha = rows.run_gaps[run], factors.alpha[g]
+    root, sigma_c, delta_c = out.gap_root[g, slot], out.gap_sigma[g, slot], out.gap_delta[g, slot]
+    for a in range(m):
+        for b in range(a + 1):
+            root[a, b] = factors.precision[g, gaps[a], gaps[b]]
+    log_det = cholesky(root, m, root)
+    invert_lower(root, m)
+    gram(root, m, sigma_c)
+    hidden_skew = 0.0
+    for a in range(m):
+        delta_c[a] = 0.0
+        for b in range(m):
+            delta_c[a] += sigma_c[a, b] * alpha[gaps[b]]
+        hidden_skew += delta_c[a] * alpha[gaps[a]]
+    widening = math.sqrt(1.0 + max(hidden_skew, 0.0))
+    for a in range(m):
+        delta_c[a] /= widening
+        line = out.vectors[g, RESIDUAL + gaps[a]]
+        for b in range(m):
+            factor, pull = sigma_c[a, b], out.scratch[gaps[b]]
+            for i in range(start, stop):
+                line[i] -= factor * pull[i]
+    constant = factors.log_constant[g] - 0.5 * (log_det + (len(alpha) - m) * LOG_2PI)
+    for i in range(start, stop):
+        out.log_constant[g, i] = constant
+        out.t_scale[g, i] = factors.t_scale[g] * widening
+
+
+@in_place
+def project(rows: Rows, block: int, factors: Factors, out: Projection) -> None:
+    n_clusters, p = factors.mu.shape
+    count, first = block_size(rows, block), rows.first_run[block]
+    has_gap, white = out.per_column, out.scratch[0]
+    for g in range(n_clusters):
+        residual = out.vectors[g, RESIDUAL:]
+        _centre(rows, block, factors.mu[g], residual, has_gap)
+        for j in range(p):
+            if has_gap[j]:
+                combine(factors.precision[g, j], residual, count, out.scratch[j])
+        for run in range(first, rows.first_run[block + 1]):
+            _condition_run(rows, run, run - first, g, factors, out)
+        distance, slant, t_scale = out.distance[g], out.slant[g], out.t_scale[g]
+        combine(factors.alpha[g], residual, count, slant)
+        complete_scale = factors.t_scale[g]
+        for i in range(count):
+            slant[i] *= complete_scale / t_scale[i]
+            distance[i] = 0.0
+        for j in range(p):
+            combine(factors.whitener[g, j, : j + 1], residual, count, white)
+            for i in range(count):
+                distance[i] += white[i] * white[i]
+
+
+@in_place
+def normalise(shares: Floats, count: int, log_total: Floats, total: Floats) -> None:
+    """Turn each column of log weights into probabilities. `total` is scratch."""
+    for i in range(count):
+        log_total[i], total[i] = -math.inf, 0.0
+    for g in range(len(shares)):
+        for i in range(count):
+            log_total[i] = shares[g, i] if shares[g, i] > log_total[i] else log_total[i]
+    for g in range(len(shares)):
+        for i in range(count):
+            shares[g, i] = 1.0 if shares[g, i] == log_total[i] else exp(shares[g, i] - log_total[i])
+            total[i] += shares[g, i]
+    for g in range(len(shares)):
+        for i in range(count):
+            shares[g, i] /= total[i]
+    for i in range(count):
+        log_total[i] += log(total[i])

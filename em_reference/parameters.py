@@ -1,0 +1,158 @@
+"""The parameters of a mixture, checked once."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from em_reference.arrays import Floats
+from em_reference.errors import InputError
+from em_reference.families import get_family
+from em_reference.kernels.mixture import Factors, Mixture, factorise
+from em_reference.kernels.quadrature import normaliser
+from em_reference.skewness import delta_to_skew, skew_to_delta, whitened_skew
+
+
+def _checked(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Floats:
+    try:
+        array = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers.") from error
+    if shape is not None and array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite.")
+    array.flags.writeable = False
+    return array
+
+
+def check_positive_definite(name: str, matrices: Floats) -> None:
+    spread = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    allowance = 1e-8 * spread[..., :, None] * spread[..., None, :]
+    if (np.abs(matrices - matrices.mT) > allowance).any():
+        raise InputError(f"{name} must be symmetric.")
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        raise InputError(f"{name} must be positive definite.") from None
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Parameters:
+    """A mixture of G components in p columns, in the paper's parameters.
+
+    Parameters
+    ----------
+    family : one of `em_reference.FAMILIES`.
+    weights : (G,) positive, summing to one.
+    mu : (G, p) locations.
+    sigma : (G, p, p) scale matrices.
+    skew : (G, p) lambda.
+    tail : (G,) nu, alpha or eta; None for the skew-normal.
+    """
+
+    family: str
+    weights: Floats
+    mu: Floats
+    sigma: Floats
+    skew: Floats
+    tail: Floats | None
+
+    def __init__(
+        self,
+        family: str,
+        weights: ArrayLike,
+        mu: ArrayLike,
+        sigma: ArrayLike,
+        skew: ArrayLike,
+        tail: ArrayLike | None = None,
+    ) -> None:
+        has_tail = get_family(family).tail is not None
+        if has_tail == (tail is None):
+            raise InputError(f"{family} {'needs a' if has_tail else 'has no'} tail parameter.")
+        mu = _checked("mu", mu)
+        if mu.ndim != 2 or 0 in mu.shape:
+            raise InputError(f"mu must have shape (clusters, columns), not {mu.shape}.")
+        n_clusters, p = mu.shape
+        weights = _checked("weights", weights, (n_clusters,))
+        if (weights <= 0).any() or abs(weights.sum() - 1) > 1e-6:
+            raise InputError("weights must be positive and sum to 1.")
+        sigma = _checked("sigma", sigma, (n_clusters, p, p))
+        check_positive_definite("sigma", sigma)
+        if tail is not None:
+            tail = _checked("tail", tail, (n_clusters,))
+            if (tail <= 0).any():
+                raise InputError("tail must be positive.")
+        skew = _checked("skew", skew, (n_clusters, p))
+        vars(self).update(family=family, weights=weights, mu=mu, sigma=sigma, skew=skew, tail=tail)
+
+    @classmethod
+    def from_hierarchy(
+        cls,
+        family: str,
+        weights: ArrayLike,
+        mu: ArrayLike,
+        delta: ArrayLike,
+        omega: ArrayLike,
+        tail: ArrayLike | None = None,
+    ) -> Self:
+        """Build from Delta (G, p) and Omega (G, p, p) in place of Sigma and lambda."""
+        delta = _checked("delta", delta)
+        omega = _checked("omega", omega, delta.shape + delta.shape[-1:])
+        check_positive_definite("omega", omega)
+        sigma = omega + delta[..., :, None] * delta[..., None, :]
+        return cls(family, weights, mu, sigma, delta_to_skew(sigma, delta), tail)
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.weights)
+
+    @property
+    def n_columns(self) -> int:
+        return self.mu.shape[1]
+
+    @property
+    def delta(self) -> Floats:
+        """(G, p) the direction in which T moves a row."""
+        return skew_to_delta(self.sigma, self.skew)
+
+    @property
+    def omega(self) -> Floats:
+        """(G, p, p) Sigma - Delta Delta'."""
+        delta = self.delta
+        return self.sigma - delta[:, :, None] * delta[:, None, :]
+
+
+def check_model(params: Parameters, family: str, n_clusters: int, n_columns: int) -> None:
+    given, wanted = (
+        (params.family, params.n_clusters, params.n_columns),
+        (family, n_clusters, n_columns),
+    )
+    if given != wanted:
+        raise InputError(f"The start has (family, clusters, columns) {given}, not {wanted}.")
+
+
+def _kernel_tail(params: Parameters) -> Floats:
+    return np.ones(params.n_clusters) if params.tail is None else params.tail.copy()
+
+
+def to_mixture(params: Parameters) -> Mixture:
+    return Mixture(
+        params.weights.copy(), params.mu.copy(), params.delta, params.omega, _kernel_tail(params)
+    )
+
+
+def from_mixture(family: str, mixture: Mixture) -> Parameters:
+    tail = None if get_family(family).tail is None else mixture.tail
+    return Parameters.from_hierarchy(family, *mixture[:4], tail)
+
+
+def to_factors(params: Parameters) -> Factors:
+    """Factor straight from lambda, which stays exact however large it is."""
+    lower, white = whitened_skew(params.sigma, params.skew)
+    alpha = np.linalg.solve(lower.mT, white[..., None])[..., 0].copy()
+    law, tail = get_family(params.family).law, _kernel_tail(params)
+    log_normaliser = np.array([normaliser(law, value)[0] for value in tail])
+    weights = params.weights / params.weights.sum()
+    return factorise(weights, params.mu.copy(), params.sigma.copy(), alpha, log_normaliser, tail)
