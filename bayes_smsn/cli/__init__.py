@@ -1,0 +1,1 @@
+"""The `bayes-smsn` command."""

@@ -1,0 +1,122 @@
+"""The command line's grammar. It imports nothing heavy, so that help is instant."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from bayes_smsn import __version__
+
+_FAMILIES = "skew-normal, skew-t, skew-slash or skew-variance-gamma"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}\nSee '{self.prog} --help'.\n")
+
+
+def _add_table_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="CSV, TSV, xlsx or Parquet")
+    parser.add_argument(
+        "--columns", nargs="+", metavar="NAME", help="model these (default: all measurements)"
+    )
+    parser.add_argument(
+        "--log", nargs="*", metavar="NAME", help="model these, or with no name all, as logs"
+    )
+    group = parser.add_argument_group("reading the file (each is detected if left out)")
+    group.add_argument("--sep", help="the separator: a character, 'tab' or 'space'")
+    group.add_argument("--decimal", help="the decimal mark: . or ,")
+    group.add_argument(
+        "--na",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="WORD",
+        help="more spellings of a gap",
+    )
+    group.add_argument("--encoding", help="such as cp1252")
+    group.add_argument("--sheet", help="the sheet of a workbook")
+    group.add_argument(
+        "--header", type=int, metavar="LINE", help="the line of the column names; 0 for none"
+    )
+    parser.add_argument(
+        "--verbatim",
+        action="store_true",
+        help="write text as it is, even where a spreadsheet would run it as a formula",
+    )
+
+
+def _add_run_options(
+    parser: argparse.ArgumentParser, seed: int | None, cluster: bool = False
+) -> None:
+    default = "a random one" if seed is None else seed
+    parser.add_argument(
+        "--seed", type=int, default=seed, help=f"fixes the result (default: {default})"
+    )
+    parser.add_argument("--cores", type=int, help="the most cores to use (default: all)")
+    if cluster:
+        parser.add_argument(
+            "--scheduler", metavar="ADDRESS", help="spread the work over a Dask cluster"
+        )
+
+
+def _add_out(parser: argparse.ArgumentParser, required: bool) -> None:
+    parser.add_argument(
+        "--out", type=Path, required=required, metavar="DIR", help="the folder for the results"
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bayes-smsn", description="Cluster and impute skewed, heavy-tailed tables with gaps."
+    )
+    parser.add_argument("--version", action="version", version=f"bayes-smsn {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    fit = command("fit", "Cluster a table and impute its gaps.")
+    _add_table_options(fit)
+    _add_out(fit, required=True)
+    fit.add_argument(
+        "--clusters", type=int, metavar="G", help="default: chosen from 1 to 4 by the BIC"
+    )
+    fit.add_argument("--family", default="skew-t", help=f"{_FAMILIES} (default: skew-t)")
+    fit.add_argument(
+        "--method",
+        choices=("bayes", "ecm"),
+        default="bayes",
+        help="ecm is quick, but has no intervals",
+    )
+    fit.add_argument("--sampler", default="auto", help="auto, gibbs, nuts or laplace")
+    fit.add_argument("--max-sweeps", type=int, metavar="N", help="the budget for each chain")
+    fit.add_argument("--imputations", type=int, metavar="M", help="also write M completed tables")
+    _add_run_options(fit, None)
+
+    select = command("select", "Rank families and numbers of clusters.")
+    _add_table_options(select)
+    _add_out(select, required=False)
+    select.add_argument(
+        "--clusters",
+        type=int,
+        nargs="+",
+        default=[1, 2, 3, 4],
+        metavar="G",
+        help="default: 1 2 3 4",
+    )
+    select.add_argument(
+        "--families", nargs="+", metavar="FAMILY", help=f"{_FAMILIES} (default: all)"
+    )
+    select.add_argument(
+        "--loo", action="store_true", help="sample every posterior and rank by PSIS-LOO"
+    )
+    select.add_argument(
+        "--stack", action="store_true", help="--loo, and pool the imputations by stacking"
+    )
+    select.add_argument("--max-sweeps", type=int, metavar="N", help="the budget for each chain")
+    _add_run_options(select, None, cluster=True)
+
+    demo = command("demo", "Hide cells of the Palmer penguins, and see how they come back.")
+    _add_out(demo, required=False)
+    _add_run_options(demo, 0)
+    return parser

@@ -1,0 +1,89 @@
+"""What the commands read and write."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn.result import Fit
+from bayes_smsn.tables.reading import read_table
+from bayes_smsn.tables.table import Table, as_table
+from bayes_smsn.tables.writing import write_csv
+from em_reference.arrays import Floats
+
+FIT_FILES = (
+    "clusters.csv",
+    "imputed.csv",
+    "intervals.csv",
+    "parameters.csv",
+    "imputations.csv",
+    "fit.nc",
+    "report.html",
+)
+
+
+def show_progress() -> bool:
+    return sys.stderr.isatty()
+
+
+def _names(given: list[str], frame: pd.DataFrame) -> list[str]:
+    """Names may also be separated by commas, unless a column is really called that."""
+    return [part for name in given for part in ([name] if name in frame else name.split(","))]
+
+
+def read_input(arguments: Namespace) -> Table:
+    options = ("sep", "decimal", "na", "encoding", "sheet", "header")
+    frame = read_table(arguments.file, **{name: getattr(arguments, name) for name in options})
+    if any(name is not None for name in frame.index.names):  # Parquet's index is data too
+        frame = frame.reset_index()
+    frame = frame.reset_index(drop=True)
+    columns = arguments.columns and _names(arguments.columns, frame)
+    log = None if arguments.log is None else _names(arguments.log, frame) or True
+    table = as_table(frame, columns, log)
+    if not show_progress():  # with progress, the fit says this itself
+        print(*table.describe(), sep="\n")
+    return table
+
+
+def beside(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
+    """Our first column, the user's columns, then the rest of ours. No name is lost."""
+    taken = {*ours.columns, *theirs.columns}
+
+    def free(name: Any) -> Any:
+        while name in taken:
+            name = f"{name}_input"
+        return name
+
+    theirs = theirs.rename(columns={name: free(name) for name in theirs if name in ours})
+    return pd.concat([ours.iloc[:, :1], theirs.set_axis(ours.index), ours.iloc[:, 1:]], axis=1)
+
+
+def cluster_lines(table: Table, membership: Floats, **more: Any) -> pd.DataFrame:
+    ours = pd.DataFrame(membership).add_prefix("probability_").assign(**more)
+    ours.insert(0, "cluster", membership.argmax(axis=1))
+    ours.insert(0, "row", np.arange(len(ours)))
+    return beside(ours, table.frame[list(table.left_out)])
+
+
+def write_tables(tables: dict[str, pd.DataFrame], folder: Path, verbatim: bool = False) -> None:
+    if guarded := sum(write_csv(frame, folder / name, verbatim) for name, frame in tables.items()):
+        print(
+            f"{guarded} text cell(s) that a spreadsheet would run as formulas were given a "
+            "leading apostrophe. --verbatim writes them as they are."
+        )
+
+
+def write_fit(fit: Fit, table: Table, folder: Path, verbatim: bool = False) -> None:
+    scores = np.asarray(fit.outlier_score())
+    tables = {
+        "clusters.csv": cluster_lines(table, np.asarray(fit.membership), outlier_score=scores),
+        "imputed.csv": fit.impute(),
+        "intervals.csv": fit.intervals(),
+        "parameters.csv": fit.summary().reset_index(),
+    }
+    write_tables(tables, folder, verbatim)
+    fit.save(folder / "fit.nc")
+    fit.report(folder / "report.html")

@@ -1,0 +1,76 @@
+"""`bayes-smsn fit`."""
+
+import warnings
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn.cli import files
+from bayes_smsn.fitting import fit
+from bayes_smsn.model.setup import Setup
+from bayes_smsn.results.prediction import Stream, stream, whole_seed
+from bayes_smsn.selection import choose_clusters
+from bayes_smsn.tables.table import Table
+from bayes_smsn.tables.writing import check_destination, staged
+from em_reference.checks import check_count
+from em_reference.errors import ConvergenceWarning, InputError
+from em_reference.families import get_family
+from em_reference.parallel import limit_cores
+
+
+def run(arguments: Namespace) -> None:
+    get_family(arguments.family)
+    for name in ("clusters", "imputations", "cores"):
+        if getattr(arguments, name) is not None:
+            check_count(f"--{name}", getattr(arguments, name))
+    if arguments.method == "ecm" and arguments.imputations:
+        raise InputError("--imputations needs --method bayes.")
+    check_destination(arguments.out, files.FIT_FILES, arguments.file)
+    table, seed = files.read_input(arguments), whole_seed(arguments.seed)
+    with limit_cores(arguments.cores):
+        n_clusters = arguments.clusters or choose_clusters(
+            table, arguments.family, seed, progress=True
+        )
+        (_ecm if arguments.method == "ecm" else _bayes)(arguments, table, n_clusters, seed)
+    print(f"Results are in {arguments.out} (seed {seed}).")
+
+
+def _ecm(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> None:
+    if files.show_progress():
+        print(*table.describe(), sep="\n")
+    ecm = Setup.of(table, n_clusters, arguments.family, None).run_ecm(stream(seed, Stream.ECM))
+    if ecm.problems:
+        warnings.warn(" ".join(ecm.problems), ConvergenceWarning, stacklevel=1)
+    tables = {
+        "clusters.csv": files.cluster_lines(table, ecm.responsibilities),
+        "imputed.csv": table.completed(ecm.imputed[table.gaps]),
+    }
+    with staged(arguments.out, files.FIT_FILES) as stage:
+        files.write_tables(tables, stage, arguments.verbatim)
+    sizes = ", ".join(map(str, np.bincount(ecm.labels, minlength=n_clusters)))
+    print(
+        f"The ECM {'converged' if ecm.converged else 'did NOT converge'}. Cluster sizes: {sizes}."
+    )
+    print(f"Log-likelihood {ecm.log_likelihood:.2f}; BIC {ecm.bic:.2f} (larger is better).")
+
+
+def _bayes(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> None:
+    result = fit(
+        table,
+        n_clusters,
+        arguments.family,
+        sampler=arguments.sampler,
+        seed=seed,
+        progress=files.show_progress(),
+        max_sweeps=arguments.max_sweeps,
+    )
+    with staged(arguments.out, files.FIT_FILES) as stage:
+        files.write_fit(result, table, stage, arguments.verbatim)
+        if m := arguments.imputations:
+            index = pd.MultiIndex.from_product(
+                [range(m), table.frame.index], names=["imputation", "row"]
+            )
+            stacked = files.beside(index.to_frame(index=False), pd.concat(result.imputations(m)))
+            files.write_tables({"imputations.csv": stacked}, stage, arguments.verbatim)
+    print(result.verdict())

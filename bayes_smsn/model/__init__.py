@@ -1,0 +1,1 @@
+"""The model: its priors, its posterior density, and its forms in PyMC."""

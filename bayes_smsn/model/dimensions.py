@@ -1,0 +1,33 @@
+"""The named dimensions that the PyMC model and the ArviZ data share."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_smsn.model.setup import Setup
+
+DIMS = {
+    "weights": ("cluster",),
+    "mu": ("cluster", "column"),
+    "delta": ("cluster", "column"),
+    "skew": ("cluster", "column"),
+    "omega": ("cluster", "column", "other_column"),
+    "sigma": ("cluster", "column", "other_column"),
+    "tail": ("cluster",),
+    "z": ("row",),
+    "u": ("row",),
+    "t": ("row",),
+    "x_missing": ("gap",),
+}
+
+
+def coordinates(setup: Setup) -> dict[str, Any]:
+    """Rows are numbered by position, and gaps row by row."""
+    table = setup.table
+    return {
+        "cluster": np.arange(setup.n_clusters),
+        "column": table.names,
+        "other_column": table.names,
+        "row": np.arange(len(table.values)),
+        "gap": np.arange(len(table.gaps[0])),
+    }

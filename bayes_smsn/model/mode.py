@@ -1,0 +1,91 @@
+"""The posterior mode, by a gradient optimiser."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_smsn.model.posterior import Posterior
+from bayes_smsn.model.setup import Setup
+from em_reference.ecm.iterate import LARGEST_SKEW
+from em_reference.ecm.problem import Problem, constraints
+from em_reference.ecm.quasi_newton import Objective, climb
+from em_reference.ecm.result import bounds_reached
+from em_reference.kernels.health import extremes
+from em_reference.kernels.mixture import Mixture
+from em_reference.parameters import Parameters
+
+_MOST_ROUNDS = 8
+_EVALUATIONS_A_ROUND = 600
+_GAIN_A_ROW = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class MAPResult:
+    """The mode of the density in (pi, mu, Delta, Omega, tail), with no Jacobian.
+
+    Attributes
+    ----------
+    params : the mode, in the paper's parameters.
+    log_likelihood : of the observed cells at `params`, without the prior.
+    converged : whether the optimiser came to rest.
+    problems : a sentence for each reason to doubt the result.
+    """
+
+    params: Parameters = field(repr=False)
+    log_likelihood: float
+    converged: bool
+    problems: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Summit:
+    mixture: Mixture
+    height: float
+    converged: bool
+
+
+def _runs_away(mixture: Mixture) -> bool:
+    return extremes(mixture)[2] > LARGEST_SKEW
+
+
+def ascend(posterior: Posterior, start: Mixture, flat: bool = False) -> Summit:
+    """Climb in rounds, each centred on the last, until one gains nothing."""
+    setup = posterior.setup
+    floor, allowed = setup.prior.tail_floor, _GAIN_A_ROW * len(setup.informative)
+    objective: Objective = posterior.slope
+    around, bounds = posterior.coordinates, (floor + 1e-6, floor + 1e4)
+    if flat:
+        problem = likelihood_problem(setup)
+        objective, around = problem.slope, problem.coordinates
+        bounds = problem.rules.lowest_tail, problem.rules.highest_tail
+    mixture, height = start, objective(start)[0]
+    for _ in range(_MOST_ROUNDS):
+        flat_enough = math.sqrt(allowed) / 10
+        mixture = climb(
+            objective, around(mixture), bounds, _EVALUATIONS_A_ROUND, flat_enough, _runs_away
+        )[0]
+        previous, height = height, objective(mixture)[0]
+        if _runs_away(mixture) or not height - previous > allowed:
+            return Summit(mixture, height, math.isfinite(height) and not _runs_away(mixture))
+    return Summit(mixture, height, False)
+
+
+def likelihood_problem(setup: Setup) -> Problem:
+    rules = constraints(setup.family, setup.n_columns, fixed_tail=setup.fixed_tail is not None)
+    return Problem(setup.rows, setup.family, rules)
+
+
+def best_mode(setup: Setup, starts: list[Mixture], flat: bool = False) -> MAPResult:
+    posterior = Posterior(setup)
+    summits = [ascend(posterior, start, flat) for start in starts]
+    best = max(summits, key=lambda summit: np.nan_to_num(summit.height, nan=-np.inf))
+    problems = bounds_reached(best.mixture, likelihood_problem(setup)) if flat else []
+    if not (best.converged or problems):
+        problems.append("The optimiser did not come to rest, so this may not be the mode.")
+    return MAPResult(
+        params=setup.parameters(best.mixture),
+        log_likelihood=posterior.likelihood_slope(best.mixture)[0] + setup.log_jacobian,
+        converged=best.converged,
+        problems=tuple(problems),
+    )

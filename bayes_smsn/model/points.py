@@ -1,0 +1,100 @@
+"""Between a mixture and the values of the PyMC model's free variables."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from scipy.special import expit, logit, softmax
+
+from bayes_smsn.kernels.latents import Latents
+from bayes_smsn.model.pymc_models import setup_of
+from bayes_smsn.model.setup import Setup
+from bayes_smsn.sampling.latents import LatentSampler
+from em_reference.arrays import Floats, Seed
+from em_reference.kernels.mixture import Mixture
+from em_reference.parameters import Parameters, check_model
+
+Values = dict[str, Any]
+
+# PyMC's transforms as (forward, backward) in NumPy: compiling its own takes seconds.
+_TRANSFORMS: dict[str | None, tuple[Any, Any]] = {
+    None: (np.asarray, np.asarray),
+    "log": (np.log, np.exp),
+    "logodds": (lambda u: logit(np.minimum(u, 1 - 1e-16)), expit),
+    "simplex": (
+        lambda weights: np.log(weights)[:-1] - np.log(weights).mean(),
+        lambda free: softmax(np.append(free, -free.sum())),
+    ),
+}
+
+
+def parameter_values(setup: Setup, mixture: Mixture) -> Values:
+    """A value for every free parameter that a model of `setup` may have."""
+    prior, root = setup.prior, np.linalg.cholesky(mixture.omega)
+    bartlett = np.linalg.solve(root, np.linalg.cholesky(prior.omega_scale))
+    white = np.linalg.solve(root, mixture.delta[..., None])[..., 0]
+    return setup.scaling.restore_mixture(mixture)._asdict() | {
+        "mu_standard": (mixture.mu - prior.mu_mean) * np.sqrt(prior.mu_precision),
+        "delta_standard": white * np.sqrt(prior.skew_precision),
+        "omega_diagonal": bartlett.diagonal(axis1=1, axis2=2) ** 2,
+        "omega_below": bartlett[:, *np.tril_indices(setup.n_columns, -1)],
+        "tail_excess": mixture.tail - prior.tail_floor,
+    }
+
+
+def latent_values(setup: Setup, latents: Latents) -> Values:
+    columns, scaling = setup.table.gaps[1], setup.scaling
+    return {
+        "z": latents.z[0],
+        "u": latents.precision[0] ** -setup.family.kappa_power,
+        "t": latents.t[0],
+        "x_missing": scaling.centre[columns] + scaling.spread[columns] * latents.gaps[0],
+    }
+
+
+def mixture_of(setup: Setup, values: Values) -> Mixture:
+    """The inverse of `parameter_values`, for conjugate priors."""
+    prior, p = setup.prior, setup.n_columns
+    bartlett: Floats = np.sqrt(values["omega_diagonal"])[:, :, None] * np.eye(p)
+    bartlett[:, *np.tril_indices(p, -1)] = values.get("omega_below", 0.0)
+    root = np.linalg.cholesky(prior.omega_scale) @ np.linalg.inv(bartlett)
+    fixed = np.full(setup.n_clusters, setup.fixed_tail or 1.0)
+    return Mixture(
+        np.array(values.get("weights", [1.0])),
+        prior.mu_mean + values["mu_standard"] / np.sqrt(prior.mu_precision),
+        (root @ values["delta_standard"][..., None])[..., 0] / np.sqrt(prior.skew_precision),
+        root @ root.mT,
+        fixed if prior.fixed_tail else prior.tail_floor + values["tail_excess"],
+    )
+
+
+class PointMap:
+    """Between named values and a PyMC point, whose variables are transformed."""
+
+    def __init__(self, model: pm.Model, variables: list[Any]) -> None:
+        self._routes = {
+            rv.name: (
+                model.rvs_to_values[rv].name,
+                getattr(model.rvs_to_transforms[rv], "name", None),
+            )
+            for rv in variables
+        }
+
+    def point(self, values: Values) -> Values:
+        return {key: _TRANSFORMS[how][0](values[name]) for name, (key, how) in self._routes.items()}
+
+    def values(self, point: Values) -> Values:
+        return {name: _TRANSFORMS[how][1](point[key]) for name, (key, how) in self._routes.items()}
+
+
+def initial_values(model: pm.Model, params: Parameters, seed: Seed = None) -> Values:
+    """`initvals` for `pm.sample` on a model from `build_model`: near `params`, such as the
+    ECM's, with any latents drawn to match.
+    """
+    setup = setup_of(model)
+    check_model(params, setup.family.name, setup.n_clusters, setup.n_columns)
+    mixture = setup.inside_support(setup.mixture(params))
+    sampler = LatentSampler(setup.scaling.standardise(setup.table.values), setup.family.law)
+    latents = sampler.once(setup.factors(mixture), np.random.default_rng(seed))
+    values = parameter_values(setup, mixture) | latent_values(setup, latents)
+    return {rv.name: values[rv.name] for rv in model.free_RVs if rv.name in values}

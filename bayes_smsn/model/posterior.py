@@ -1,0 +1,86 @@
+"""The marginal posterior's log density and exact gradient, without building a PyMC graph.
+
+It equals the log density of `build_model(marginal=True)`, and needs no compilation.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bayes_smsn.kernels.prior import add_log_prior
+from bayes_smsn.model.setup import Setup
+from em_reference.arrays import Floats
+from em_reference.coordinates import Coordinates
+from em_reference.kernels.centred import add_log_jacobian, decode, pull_back
+from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.score import score
+from em_reference.passes import e_step, total_log_likelihood
+
+
+def zeros_like(mixture: Mixture) -> Mixture:
+    return Mixture(*map(np.zeros_like, mixture))
+
+
+class Posterior:
+    """Densities of a mixture in standard units, each up to a constant."""
+
+    def __init__(self, setup: Setup) -> None:
+        setup.require_whole_priors()
+        self.setup, self._prior = setup, setup.prior
+        self._add_custom: Callable[[Mixture, Mixture], float] | None = None
+        if custom := setup.priors.custom:
+            from bayes_smsn.model.custom import compile_custom_prior
+
+            self._add_custom = compile_custom_prior(setup)
+            self._prior = setup.prior._replace(
+                mu_precision=setup.prior.mu_precision * ("mu" not in custom),
+                skew_precision=setup.prior.skew_precision * ("delta" not in custom),
+                tail_rate=setup.prior.tail_rate * ("tail" not in custom),
+            )
+
+    def likelihood_slope(self, mixture: Mixture) -> tuple[float, Mixture]:
+        law = self.setup.family.law
+        moments = e_step(self.setup.rows, self.setup.factors(mixture), law)
+        return moments.log_likelihood, score(mixture, moments, law)
+
+    def slope(self, mixture: Mixture) -> tuple[float, Mixture]:
+        """The log density in (pi, mu, Delta, Omega, tail), and its gradient."""
+        value, gradient = self.likelihood_slope(mixture)
+        return value + self._add_prior(mixture, gradient), gradient
+
+    def coordinates(self, origin: Mixture) -> Coordinates:
+        prior, n = self.setup.prior, len(self.setup.informative)
+        return Coordinates(origin, n, fixed_tail=prior.fixed_tail, tail_floor=prior.tail_floor)
+
+    def centred_slope(self, coordinates: Coordinates, vector: Floats) -> tuple[float, Floats]:
+        """The log density of the centred coordinates, and its gradient."""
+        lines = coordinates.lines(vector)
+        mixture = decode(lines, coordinates.anchor)
+        value, gradient = self.slope(mixture)
+        by_lines = pull_back(lines, coordinates.anchor, mixture, gradient)
+        value += add_log_jacobian(lines, mixture, by_lines)
+        by_vector = coordinates.gradient(by_lines)
+        if not math.isfinite(value + by_vector.sum()):
+            return -math.inf, np.zeros_like(vector)
+        return value, by_vector
+
+    def centred_value(self, coordinates: Coordinates, vector: Floats) -> tuple[float, float]:
+        """The same density without its gradient, and the log-likelihood."""
+        lines = coordinates.lines(vector)
+        mixture, setup = decode(lines, coordinates.anchor), self.setup
+        likelihood = total_log_likelihood(setup.rows, setup.factors(mixture), setup.family.law)
+        value = likelihood + self._add_prior(mixture, zeros_like(mixture))
+        value += add_log_jacobian(lines, mixture, np.zeros_like(lines))
+        return (value if math.isfinite(value) else -math.inf), likelihood
+
+    def _add_prior(self, mixture: Mixture, gradient: Mixture) -> float:
+        value = add_log_prior(mixture, self._prior, gradient)
+        return value + self._add_custom(mixture, gradient) if self._add_custom else value
+
+
+def curvature(gradient: Callable[[Floats], Floats], point: Floats) -> Floats:
+    """Minus the Hessian, by forward differences in coordinates with unit standard errors."""
+    step, base = 1e-4, gradient(point)
+    columns = np.array([base - gradient(point + step * unit) for unit in np.eye(len(point))])
+    return (columns + columns.T) / (2 * step)

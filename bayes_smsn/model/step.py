@@ -1,0 +1,73 @@
+"""The blocked Gibbs sampler as a PyMC step method."""
+
+from typing import Any, ClassVar
+
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep
+from pymc.util import get_random_generator
+from pytensor.graph.traversal import ancestors
+
+from bayes_smsn.kernels.allocation import new_members
+from bayes_smsn.kernels.sweep import sweep
+from bayes_smsn.model.points import PointMap, latent_values, mixture_of, parameter_values
+from bayes_smsn.model.pymc_models import setup_of
+from bayes_smsn.sampling.latents import LatentSampler
+from em_reference.checks import check_count
+from em_reference.errors import InputError
+
+_OURS = {"weights", "mu_standard", "omega_diagonal", "omega_below", "delta_standard", "tail_excess"}
+_OURS |= {"z", "u", "t", "x_missing", "x_observed"}
+
+
+class BlockedGibbs(BlockedStep):
+    """Updates every variable of a hierarchical model from `build_model`, by the same
+    compiled sweep that `fit` runs.
+
+        with bs.build_model(data, 2) as model:
+            idata = pm.sample(step=bs.BlockedGibbs(), initvals=bs.initial_values(model, params))
+
+    Unlike `fit`, `pm.sample` neither relabels the clusters nor jumps between modes.
+
+    Parameters
+    ----------
+    sweeps : for each stored draw.
+    """
+
+    name = "blocked_gibbs"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {}  # type: ignore[misc]
+
+    def __new__(cls, *_: Any, **__: Any) -> "BlockedGibbs":
+        return object.__new__(cls)  # BlockedStep would split the variables into several steps
+
+    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, Any]]:
+        return (), {}
+
+    def __init__(self, *, sweeps: int = 10, model: pm.Model | None = None, rng: Any = None) -> None:
+        model = pm.modelcontext(model)
+        self._setup, self._sweeps = setup_of(model), check_count("sweeps", sweeps)
+        if "z" not in model.named_vars or self._setup.priors.custom:
+            raise InputError("BlockedGibbs needs the hierarchical model with conjugate priors.")
+        ours = [rv for rv in model.free_RVs if rv.name in _OURS]
+        for term in (*model.basic_RVs, *model.potentials):
+            if term.name not in _OURS and set(ancestors([term])) & set(ours):
+                raise InputError(
+                    f"{term.name!r} depends on the mixture, and BlockedGibbs would ignore it. "
+                    "Sample an extended model with NUTS, from build_model(marginal=True)."
+                )
+        self.vars, self._map = [model.rvs_to_values[rv] for rv in ours], PointMap(model, ours)
+        self.rng, self.blocked, self.stats_dtypes = get_random_generator(rng), True, [{}]
+        standard = self._setup.scaling.standardise(self._setup.table.values)
+        self._latents = LatentSampler(standard, self._setup.family.law)
+
+    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        setup, rows, values = self._setup, self._latents.rows, self._map.values(point)
+        mixture = mixture_of(setup, values)
+        u = values.get("u", values["t"] ** 0)
+        precision = u[rows.order] ** -setup.family.kappa_power
+        members = new_members(setup.n_clusters, len(u), setup.n_columns)
+        sweep(
+            rows, setup.family.law, setup.prior, self._sweeps, self.rng, mixture, precision, members
+        )
+        latents = self._latents.once(setup.factors(mixture), self.rng)
+        values = parameter_values(setup, mixture) | latent_values(setup, latents)
+        return point | self._map.point(values), [{}]

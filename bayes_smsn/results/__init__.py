@@ -1,0 +1,1 @@
+"""What a fit offers: predictions, summaries, checks and files."""

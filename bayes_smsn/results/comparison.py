@@ -1,0 +1,111 @@
+"""The posterior in a table, alone or beside the ECM and the MAP."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn.model.mode import best_mode, likelihood_problem
+from bayes_smsn.model.posterior import curvature
+from bayes_smsn.model.setup import Setup
+from bayes_smsn.sampling.diagnostics import mixing
+from bayes_smsn.sampling.draws import Sample, flattened, in_data_units, stack, take
+from bayes_smsn.sampling.relabel import best_order
+from em_reference.arrays import Floats
+from em_reference.distribution import responsibilities
+from em_reference.ecm.result import ECMResult, skew_at_bound, tail_at_bound
+from em_reference.kernels.centred import pull_back
+from em_reference.kernels.mixture import Mixture
+
+_FAINT_SKEW = 1.0
+
+
+def _scalars(setup: Setup, draws: Mixture) -> tuple[list[str], Floats]:
+    return flattened(setup, in_data_units(setup, draws))
+
+
+def summary(setup: Setup, sample: Sample, prob: float) -> pd.DataFrame:
+    labels, values = _scalars(setup, sample.draws)
+    lower, upper = np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=(1, 2))
+    r_hat, ess = mixing(values)
+    columns = {"mean": values.mean(axis=(1, 2)), "sd": values.std(axis=(1, 2), ddof=1)}
+    columns |= {"lower": lower, "upper": upper, "ess_bulk": ess, "r_hat": r_hat}
+    return pd.DataFrame(columns, index=pd.Index(labels, name="parameter"))
+
+
+def standard_errors(setup: Setup, estimate: Mixture) -> Floats:
+    """From the observed information by the delta method. NaN unless it is positive definite.
+
+    A tail at its bound is held there, and has none.
+    """
+    problem = likelihood_problem(setup)
+    coordinates = problem.coordinates(estimate)
+
+    def gradient(point: Floats) -> Floats:
+        mixture = coordinates.mixture(point)
+        by_lines = pull_back(
+            coordinates.lines(point), coordinates.anchor, mixture, problem.slope(mixture)[1]
+        )
+        return coordinates.gradient(by_lines)
+
+    free, step = np.ones(coordinates.size, dtype=bool), 1e-4
+    if coordinates.is_tail.any():
+        free[coordinates.is_tail] = ~tail_at_bound(estimate, problem)
+    information = curvature(gradient, np.zeros(coordinates.size))[np.ix_(free, free)]
+    nudges = step * np.eye(coordinates.size)[free]
+    # Differenced about zero: a large offset in the data would swallow the step in mu.
+    uncentred = replace(setup, scaling=replace(setup.scaling, centre=np.zeros(setup.n_columns)))
+    above, below = (
+        _scalars(uncentred, stack([coordinates.mixture(sign * nudge) for nudge in nudges]))[1]
+        for sign in (1, -1)
+    )
+    try:
+        white = np.linalg.solve(np.linalg.cholesky(information), (above - below).T / (2 * step))
+    except np.linalg.LinAlgError:
+        return np.full(len(above), np.nan)
+    errors = np.linalg.norm(white, axis=0)
+    return np.where(errors > 0, errors, np.nan)
+
+
+def _flags(setup: Setup, ecm: ECMResult, labels: list[str], errors: Floats) -> list[str]:
+    estimate = setup.mixture(ecm.params)
+    runaway, pinned = skew_at_bound(estimate), tail_at_bound(estimate, likelihood_problem(setup))
+    faint = np.linalg.norm(ecm.params.skew, axis=1) < _FAINT_SKEW
+
+    def flag(label: str, error: float) -> str:
+        name, place = label.split("[", 1)
+        g = int(place.split(",")[0].rstrip("]"))
+        fixed = (
+            setup.n_clusters == 1
+            if name == "weights"
+            else name == "tail" and setup.prior.fixed_tail
+        )
+        reasons = {
+            "fixed": fixed,
+            "penalised": ecm.penalised,
+            "skewness at its bound": runaway[g],
+            "tail at its bound": pinned[g] and name in ("tail", "sigma"),
+            "skewness near zero": faint[g] and name in ("mu", "sigma", "skew"),
+            "ECM not at an interior maximum": not ecm.converged or np.isnan(error),
+        }
+        return next((reason for reason, holds in reasons.items() if holds), "")
+
+    return list(map(flag, labels, errors))
+
+
+def compare(
+    setup: Setup, sample: Sample, ecm: ECMResult, membership: Floats, prob: float
+) -> pd.DataFrame:
+    table = summary(setup, sample, prob)[["mean", "sd", "lower", "upper"]]
+    estimate = setup.mixture(ecm.params)
+    best = np.unravel_index(sample.log_likelihood.argmax(), sample.log_likelihood.shape)
+    mode = best_mode(setup, [take(sample.draws, best), setup.inside_support(estimate)])
+    order = best_order(responsibilities(setup.table.values, mode.params), membership)
+    errors = standard_errors(setup, estimate)
+    table.insert(0, "ecm", _scalars(setup, estimate)[1])
+    table.insert(1, "ecm_se", errors)
+    table.insert(2, "map", _scalars(setup, take(setup.mixture(mode.params), order))[1])
+    table["distance"] = (table["mean"] - table["ecm"]) / table["sd"].where(table["sd"] > 0)
+    table["ecm_se_flag"] = _flags(setup, ecm, list(table.index), errors)
+    table.attrs["problems"] = [*ecm.problems, *mode.problems]
+    return table

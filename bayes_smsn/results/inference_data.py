@@ -1,0 +1,69 @@
+"""A fit as ArviZ data."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_smsn.arviz_compat import from_groups
+from bayes_smsn.model.dimensions import DIMS, coordinates
+from bayes_smsn.model.setup import Setup
+from bayes_smsn.results.prediction import Prediction
+from bayes_smsn.sampling.draws import Sample, evenly, in_data_units, take
+
+
+def labelled(setup: Setup, variables: dict[str, np.ndarray]) -> xr.Dataset:
+    """Arrays (chain, draw, ...) of the model's variables, or of scalars."""
+    dataset = xr.Dataset(
+        {
+            name: (("chain", "draw", *DIMS.get(name, ())), values)
+            for name, values in variables.items()
+        }
+    )
+    labels = coordinates(setup) | {
+        name: np.arange(dataset.sizes[name]) for name in ("chain", "draw")
+    }
+    return dataset.assign_coords({name: labels[str(name)] for name in dataset.dims})
+
+
+def parameter_groups(
+    setup: Setup, sample: Sample, kept: Any = slice(None)
+) -> dict[str, xr.Dataset]:
+    posterior = labelled(setup, in_data_units(setup, take(sample.draws, (slice(None), kept))))
+    posterior.attrs |= {"family": setup.family.name, "sampler": sample.sampler}
+    stats = {"total_log_likelihood": sample.log_likelihood + setup.log_jacobian, **sample.stats}
+    return {
+        "posterior": posterior,
+        "sample_stats": labelled(setup, {name: values[:, kept] for name, values in stats.items()}),
+    }
+
+
+def inference_data(prediction: Prediction, sample: Sample, draws: int | None) -> Any:
+    """With `draws` for each chain and every per-row variable; with None, parameters alone."""
+    setup, table = prediction.setup, prediction.table
+    n_chains, length = sample.log_likelihood.shape
+    kept = evenly(length, draws or length)
+    groups = parameter_groups(setup, sample, kept)
+    seen = np.flatnonzero(~np.isnan(table.values).all(axis=1))  # an empty row predicts nothing
+    rows = {"row": seen, "column": table.names}
+    groups["observed_data"] = xr.Dataset({"x": (("row", "column"), table.values[seen])}, rows)
+    if draws is None:
+        groups["posterior"].attrs["per_row_variables"] = "over budget: use Fit.to_idata(draws)"
+        return from_groups(groups)
+
+    picks = (np.arange(n_chains)[:, None] * length + kept).ravel()
+    latents = prediction.all_latents if len(kept) == length else prediction.latents(picks)
+    per_row: dict[str, np.ndarray] = {"z": latents.z, "t": latents.t}
+    per_row["u"] = latents.precision**-setup.family.kappa_power
+    if latents.gaps.size:
+        per_row["x_missing"] = latents.gaps
+    shape = n_chains, len(kept), -1
+    groups["posterior"].update(labelled(setup, {k: v.reshape(shape) for k, v in per_row.items()}))
+    if latents.gaps.size:
+        groups["posterior"] = groups["posterior"].assign_coords(
+            gap_row=("gap", table.gaps[0]), gap_column=("gap", np.array(table.names)[table.gaps[1]])
+        )
+    densities = prediction.log_densities(picks)[:, seen].reshape(shape)
+    labels = {"chain": np.arange(n_chains), "draw": np.arange(len(kept)), "row": seen}
+    groups["log_likelihood"] = xr.Dataset({"x": (tuple(labels), densities)}, labels)
+    return from_groups(groups)

@@ -1,0 +1,96 @@
+"""A normal approximation at the mode, corrected by Pareto-smoothed importance sampling."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import softmax
+
+from bayes_smsn.model.mode import ascend
+from bayes_smsn.model.posterior import Posterior, curvature
+from bayes_smsn.model.setup import Setup
+from bayes_smsn.sampling.control import Control
+from bayes_smsn.sampling.diagnostics import LOWEST_ESS, diagnose
+from bayes_smsn.sampling.draws import Sample, stack, take
+from bayes_smsn.sampling.relabel import by_first_column
+from em_reference.arrays import Floats
+from em_reference.coordinates import Coordinates
+from em_reference.kernels.mixture import Mixture
+
+HIGHEST_PARETO_K = 0.7
+_BATCH = 200
+_MOST_PROPOSALS = 6000
+_LEAST_CURVATURE = 0.02  # in units where a typical one is 1
+
+
+@dataclass(frozen=True)
+class Normal:
+    """Standard normal z stands for the coordinates `mean + root z`."""
+
+    posterior: Posterior
+    coordinates: Coordinates
+    mean: Floats
+    root: Floats
+
+    @classmethod
+    def near(cls, posterior: Posterior, start: Mixture) -> "Normal":
+        coordinates = posterior.coordinates(ascend(posterior, start).mixture)
+        mean = np.zeros(coordinates.size)
+        hessian = curvature(lambda point: posterior.centred_slope(coordinates, point)[1], mean)
+        values, vectors = np.linalg.eigh(hessian)
+        root = vectors / np.sqrt(np.maximum(values, _LEAST_CURVATURE))
+        # One Newton step, because the Jacobian of the coordinates moves the mode a little.
+        height, slope = posterior.centred_slope(coordinates, mean)
+        moved = root @ (root.T @ slope)
+        better = posterior.centred_value(coordinates, moved)[0] > height
+        return cls(posterior, coordinates, moved if better else mean, root)
+
+    def point(self, white: Floats) -> Floats:
+        return self.mean + np.einsum("ij,j->i", self.root, white)
+
+
+def _smoothed(log_ratios: Floats) -> tuple[Floats, float]:
+    """Normalised weights and Pareto k. ArviZ takes the negatives, as leave-one-out has them."""
+    log_weights, k = array_stats.psislw(-np.maximum(log_ratios - log_ratios.max(), -700.0))
+    return softmax(log_weights), float(k)
+
+
+def sample_laplace(
+    setup: Setup, normal: Normal, control: Control, rng: np.random.Generator
+) -> Sample:
+    points, log_ratios, likelihoods = [], [], []
+    with control.bar("Laplace", 3 * _BATCH, " proposals") as bar:
+        while True:
+            for white in rng.standard_normal((_BATCH, len(normal.mean))):
+                points.append(normal.point(white))
+                value, likelihood = normal.posterior.centred_value(normal.coordinates, points[-1])
+                log_ratios.append(value + 0.5 * white @ white)
+                likelihoods.append(likelihood)
+                bar.update()
+            weights, k = _smoothed(np.array(log_ratios))
+            ess = float(1 / (weights @ weights))
+            succeeded = ess >= LOWEST_ESS and k <= HIGHEST_PARETO_K
+            hopeless = ess / len(points) < LOWEST_ESS / _MOST_PROPOSALS
+            if succeeded or hopeless or len(points) >= _MOST_PROPOSALS:
+                break
+            bar.total = max(bar.total, len(points) + _BATCH)
+    # Systematic resampling keeps repeats adjacent, so ArviZ's ESS sees them for what they are.
+    size = control.chains * control.draws
+    picks = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(size) + rng.random()) / size)
+    picks = picks.reshape(control.chains, control.draws)
+    draws = by_first_column(take(stack([normal.coordinates.mixture(x) for x in points]), picks))
+    log_likelihood = np.array(likelihoods)[picks]
+    problem = (
+        f"The posterior is not close enough to normal: Pareto k is {k:.2f} (at most "
+        f"{HIGHEST_PARETO_K} is wanted) and the effective sample size {ess:.0f} (at least "
+        f"{LOWEST_ESS:.0f}). Use sampler='nuts' or 'gibbs'."
+    )
+    diagnostics = replace(
+        diagnose(setup, draws, log_likelihood, ""),
+        ess=ess,
+        problems=() if succeeded else (problem,),
+        notes=("The Laplace method sees only the highest mode that the ECM found.",),
+        iterations=len(points),
+        pareto_k=k,
+    )
+    return Sample("laplace", draws, log_likelihood, diagnostics)

@@ -1,0 +1,40 @@
+"""What a fit will need, checked before it starts."""
+
+from pathlib import Path
+
+import psutil
+
+from bayes_smsn.sampling.control import Control
+from em_reference.errors import InputError
+from em_reference.parallel import available_cores
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_bytes() -> int:
+    limits = [int(psutil.virtual_memory().available)]
+    for path in map(Path, _CONTAINER_LIMITS):
+        if path.is_file() and (text := path.read_text().strip()).isdecimal():
+            limits.append(int(text))
+    return min(limits)
+
+
+def check_memory(n: int, p: int, n_clusters: int, control: Control) -> None:
+    running = min(control.chains, available_cores())
+    for_rows = 8 * n * (8 * p + running * (n_clusters + 1) * (p + 4))
+    # Kept draws, their copies while they are relabelled and diagnosed, and the witnesses.
+    for_draws = 8 * control.chains * control.draws * n_clusters * (12 * (p + 2) ** 2 + 1500)
+    if (needed := for_rows + for_draws) > (available := available_bytes()):
+        remedy = "draws or chains" if for_draws > for_rows else "rows (impute the rest as new rows)"
+        raise InputError(
+            f"This fit needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:.1f} GB "
+            f"is free. Use fewer {remedy}, columns or clusters."
+        )
+
+
+def check_copies(m: int, n_cells: int) -> None:
+    if (needed := 16 * m * n_cells) > (available := available_bytes()):
+        raise InputError(
+            f"{m:,} completed tables need about {needed / 1e9:,.1f} GB of memory, and "
+            f"{available / 1e9:.1f} GB is free. Ask for fewer, or pass some of the rows as new."
+        )

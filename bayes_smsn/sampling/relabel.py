@@ -1,0 +1,76 @@
+"""Undoing label switching by Stephens' algorithm, on the memberships of a few rows."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from bayes_smsn.model.setup import Setup
+from bayes_smsn.sampling.draws import evenly, take
+from em_reference.arrays import Floats, Ints
+from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.rows import group_rows
+from em_reference.kernels.special import HALF_NORMAL_MEAN
+from em_reference.passes import weigh_rows
+
+_WITNESSES = 256
+_MOST_ROUNDS = 20
+
+
+class Witnesses:
+    """Rows from every cluster of `guide`, whose memberships say which cluster is which."""
+
+    def __init__(self, setup: Setup, guide: Mixture) -> None:
+        self._setup, n = setup, len(setup.informative)
+        self.index = np.arange(n)
+        if n > _WITNESSES:
+            labels = weigh_rows(setup.rows, setup.factors(guide), setup.family.law)[1].argmax(
+                axis=1
+            )
+            groups = [np.flatnonzero(labels == g) for g in np.unique(labels)]
+            share = _WITNESSES // len(groups)
+            self.index = np.concatenate([rows[evenly(len(rows), share)] for rows in groups])
+        self._rows = group_rows(setup.informative[self.index])
+
+    def memberships(self, mixture: Mixture) -> Floats:
+        return weigh_rows(self._rows, self._setup.factors(mixture), self._setup.family.law)[1]
+
+    def observe(self, mixture: Mixture) -> tuple[float, Floats]:
+        """The log-likelihood of all the rows, and the witnesses' memberships."""
+        setup = self._setup
+        densities, shares = weigh_rows(setup.rows, setup.factors(mixture), setup.family.law)
+        return float(densities.sum()), shares[self.index]
+
+
+def best_order(memberships: Floats, reference: Floats) -> Ints:
+    """The order of the columns of `memberships` (rows, G) that agrees best with `reference`."""
+    return linear_sum_assignment(reference.T @ memberships, maximize=True)[1]
+
+
+def stephens(memberships: Floats, pivot: int) -> Ints:
+    """For (draws, rows, G) memberships, the order (draws, G) that makes them agree."""
+    n_draws, _, n_clusters = memberships.shape
+    by_cluster, reference = memberships.mT, memberships[pivot]
+    orders = np.full((n_draws, n_clusters), -1)
+    for _ in range(_MOST_ROUNDS):
+        gain = (by_cluster @ np.log(reference + 0.01)).mT
+        gain -= gain.mean(axis=1, keepdims=True)  # leaves the best assignment as it is
+        previous, orders = orders, gain.argmax(axis=2)
+        for draw in np.flatnonzero((np.sort(orders) != np.arange(n_clusters)).any(axis=1)):
+            orders[draw] = linear_sum_assignment(gain[draw], maximize=True)[1]
+        if (orders == previous).all():
+            break
+        reference = by_cluster[np.arange(n_draws)[:, None], orders].mean(axis=0).T
+    return orders
+
+
+def by_first_column(draws: Mixture) -> Mixture:
+    """Number the clusters of (chain, draw) draws by their typical mean in the first column."""
+    position = draws.mu[..., 0] + HALF_NORMAL_MEAN * draws.delta[..., 0]
+    order = np.argsort(np.median(position, axis=(0, 1)))
+    return Mixture(*(np.ascontiguousarray(values[:, :, order]) for values in draws))
+
+
+def relabel(draws: Mixture, memberships: Floats, log_likelihood: Floats) -> Mixture:
+    """Give (chain, draw) draws common labels."""
+    orders = stephens(memberships.reshape(-1, *memberships.shape[2:]), int(log_likelihood.argmax()))
+    chain, draw, _ = np.indices(draws.weights.shape, sparse=True)
+    return by_first_column(take(draws, (chain, draw, orders.reshape(draws.weights.shape))))

@@ -1,0 +1,69 @@
+"""Dispersed starts: short chains from the ECM's solutions, less those in negligible modes."""
+
+import itertools
+
+import numpy as np
+
+from bayes_smsn.model.setup import Setup
+from bayes_smsn.sampling.chain import Chain, log_mass, negligible_gap
+from bayes_smsn.sampling.relabel import Witnesses, best_order
+from em_reference.arrays import Floats
+from em_reference.ecm.result import ECMResult
+from em_reference.ecm.search import sample_rows
+from em_reference.ecm.starts import Starts
+from em_reference.kernels.mixture import Mixture
+from em_reference.parallel import thread_map
+
+_SCOUTS = 16
+_RECORDS = 40
+_ROW_SWEEPS = 100_000  # for each scout, within the bounds below
+_FEWEST_SWEEPS, _MOST_SWEEPS = 80, 400
+_LONGER = 5
+_DIFFERENT_VIEW = 0.08  # mean difference in membership
+
+
+def candidate_starts(
+    setup: Setup, ecm: ECMResult, count: int, rng: np.random.Generator
+) -> list[Mixture]:
+    """The ECM's solutions, then fresh starts in place of those that collapsed."""
+    solutions = map(setup.mixture, (ecm.params, *ecm.alternatives))
+    fresh = Starts(sample_rows(setup.informative, setup.n_clusters, rng), setup.n_clusters, rng)
+    starts = itertools.islice(itertools.chain(solutions, fresh.skewed()), count)
+    return [setup.inside_support(start) for start in starts]
+
+
+def _distance(first: Floats, second: Floats) -> float:
+    return float(np.abs(first[:, best_order(first, second)] - second).mean())
+
+
+def _explore(
+    setup: Setup, scouts: list[Chain], sweeps: int
+) -> tuple[Floats, list[Floats], list[int]]:
+    """Each scout's log mass and mean memberships, and those whose mass is not negligible."""
+    thread_map(lambda scout: scout.advance(_RECORDS, sweeps // _RECORDS), scouts)
+    late = [scout.records[-_RECORDS // 2 :] for scout in scouts]
+    masses = np.array([log_mass(setup, records) for records in late])
+    views = [np.mean([record.memberships for record in records], axis=0) for records in late]
+    return masses, views, np.flatnonzero(masses >= masses.max() - negligible_gap(setup)).tolist()
+
+
+def dispersed_chains(
+    setup: Setup, ecm: ECMResult, n_chains: int, rng: np.random.Generator
+) -> list[Chain]:
+    """The best scout, then those most unlike the ones already chosen."""
+    starts = candidate_starts(setup, ecm, max(_SCOUTS, n_chains), rng)
+    witnesses = Witnesses(setup, starts[0])
+    streams = rng.spawn(len(starts))
+    scouts = [Chain(setup, witnesses, *pair) for pair in zip(starts, streams, strict=True)]
+    sweeps = int(np.clip(_ROW_SWEEPS // len(setup.informative), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    masses, views, contenders = _explore(setup, scouts, sweeps)
+    if max(_distance(views[i], views[masses.argmax()]) for i in contenders) > _DIFFERENT_VIEW:
+        scouts = [scouts[index] for index in contenders]  # several modes: give each time to settle
+        masses, views, contenders = _explore(setup, scouts, _LONGER * sweeps)
+    chosen = [int(masses.argmax())]
+    while len(chosen) < min(n_chains, len(contenders)):
+        rest = [index for index in contenders if index not in chosen]
+        chosen.append(max(rest, key=lambda i: min(_distance(views[i], views[j]) for j in chosen)))
+
+    places = zip(itertools.cycle(chosen), rng.spawn(n_chains))
+    return [Chain(setup, witnesses, scouts[index].mixture, stream) for index, stream in places]

@@ -1,0 +1,1 @@
+"""Tables in and out: files, the choice of columns, and completed copies."""

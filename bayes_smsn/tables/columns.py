@@ -1,0 +1,116 @@
+"""Which columns to model, and their values as numbers."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from bayes_smsn.tables.numbers import Cells, stray_message
+from bayes_smsn.tables.reading import Origin, named_like_identifier
+from em_reference.arrays import Floats
+from em_reference.errors import InputError
+
+Names = Hashable | Iterable[Hashable]
+_MOST_CODES = 3
+
+
+def listed(names: Names, available: list[Any], argument: str) -> list[Any]:
+    """`names` as a list of known columns."""
+    single = isinstance(names, str) or not isinstance(names, Iterable)
+    chosen: list[Any] = [names] if single else list(names)  # type: ignore[arg-type]
+    for name in chosen:
+        if name not in available:
+            shown = ", ".join(map(repr, available[:20])) + (", ..." if len(available) > 20 else "")
+            raise InputError(f"{argument} names {name!r}, which is not among the columns {shown}.")
+        if chosen.count(name) > 1:
+            raise InputError(f"{argument} names {name!r} twice.")
+    return [available[available.index(name)] for name in chosen]
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    kind = column.dtype
+    plain = not (types.is_bool_dtype(kind) or types.is_complex_dtype(kind))
+    return types.is_numeric_dtype(kind) and plain
+
+
+def _holds_text(column: pd.Series) -> bool:
+    return types.is_object_dtype(column.dtype) or types.is_string_dtype(column.dtype)
+
+
+def _cells(column: pd.Series) -> Cells:
+    return Cells.of(
+        ["" if gap else str(cell) for cell, gap in zip(column, column.isna(), strict=True)]
+    )
+
+
+def numbers_in(frame: pd.DataFrame, name: Any) -> Floats:
+    column, origin = frame[name], Origin.of(frame)
+    if _holds_numbers(column) or types.is_bool_dtype(column.dtype):
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    if not _holds_text(column):
+        raise InputError(f"Column {name!r} holds {column.dtype}, not real numbers.")
+    cells = _cells(column)
+    row = cells.first_stray(".")
+    if row is None and cells.evident_decimal() is None:
+        row = next(iter(np.flatnonzero(cells.text.str.contains(",").to_numpy(bool))), None)
+    if name in origin.unreadable and (row is not None or cells.first_with_mark() is not None):
+        raise InputError(origin.unreadable[name])
+    if row is None:
+        return cells.values(".")
+    cell, place = column.iloc[row], origin.place(frame.index[row])
+    if cells.mostly_numbers:
+        raise InputError(stray_message(name, cell, place))
+    raise InputError(f"Column {name!r} holds text, not numbers: {place} has {cell!r}.")
+
+
+def _reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
+    column = frame[name]
+    if _holds_text(column) and column.notna().any():
+        cells = _cells(column)
+        if not cells.mostly_numbers:
+            has_units = (
+                cells.text.str.fullmatch(r"[-+]?[$€£]? ?[-+]?[0-9][0-9., ]*[%$€£]?").mean() > 0.5
+            )
+            return (
+                "numbers with a % or currency sign; remove it to model them"
+                if has_units
+                else "text"
+            )
+        if cells.is_code or named_like_identifier(name):
+            return "an identifier"
+        all_digits = cells.text.str.fullmatch("[0-9]+").all()
+        if all_digits and types.infer_dtype(column) == "string":
+            return "digits stored as text"
+    elif not _holds_numbers(column) and column.notna().any():
+        return f"not numbers ({column.dtype})"
+    values = numbers_in(frame, name)
+    seen = values[np.isfinite(values)]
+    if len(seen) < 2 or (seen != np.round(seen)).any():
+        return None
+    if named_like_identifier(name):
+        return "an identifier"
+    if len(seen) == len(values) >= 10 and (np.diff(seen) == 1).all():
+        return "a row counter"
+    if len(seen) >= 20 and 1 < (count := len(np.unique(seen))) <= _MOST_CODES:
+        return f"a code, with only {count} whole values"
+    return None
+
+
+def choose_columns(frame: pd.DataFrame, columns: Names | None) -> tuple[list[Any], dict[Any, str]]:
+    """The columns to model, and the reason for leaving out each of the others."""
+    names = list(frame.columns)
+    if columns is not None:
+        chosen = listed(columns, names, "columns")
+        if not chosen:
+            raise InputError("columns is empty: name at least one.")
+        return chosen, {name: "not asked for" for name in names if name not in chosen}
+    left_out = {name: why for name in names if (why := _reason_to_leave(frame, name))}
+    if len(left_out) == len(names):
+        reasons = "; ".join(f"{name!r} is {why}" for name, why in list(left_out.items())[:5])
+        raise InputError(
+            f"No column holds measurements: {reasons or 'the table has none'}. Name them with "
+            "--columns, or check --sep and --decimal."
+        )
+    return [name for name in names if name not in left_out], left_out

@@ -1,0 +1,133 @@
+"""Finding the table in a grid: its header, its body, and what surrounds them."""
+
+import itertools
+from dataclasses import dataclass
+
+from bayes_smsn.tables.grids import Grid
+from bayes_smsn.tables.numbers import GAP_WORDS, is_number
+from em_reference.errors import InputError
+
+_ROWS_SEARCHED = 100
+
+
+@dataclass
+class Layout:
+    names: list[str]
+    columns: list[tuple[str, ...]]
+    lines: list[int]
+    notes: list[str]
+
+
+def _filled(row: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _is_comment(row: list[str]) -> bool:
+    return bool(row) and row[0].startswith("# ")
+
+
+def _find_header(grid: Grid) -> int:
+    """The first row that is as full as any. Titles and notes above it have fewer cells."""
+
+    def fullness(row: list[str]) -> int:
+        if _is_comment(row) or not _filled(row):
+            return 0
+        return _filled(row[1:]) + 1  # an index column often has no name
+
+    top = [fullness(row) for row in grid.rows[:_ROWS_SEARCHED]]
+    index = top.index(max(top))
+    header, body = grid.rows[index], grid.rows[index + 1 : index + 20]
+    # A header with an unnamed column is less full than the first row of data.
+    if index and 2 * top[index - 1] > top[index] and _reads_as_data(header, body):
+        return index - 1 if not _reads_as_data(grid.rows[index - 1], body) else index
+    return index
+
+
+def _reads_as_data(row: list[str], below: list[list[str]]) -> bool:
+    """Whether the row has numbers or gaps wherever the rows below have numbers."""
+    tops = [
+        cell.strip()
+        for j, cell in enumerate(row)
+        if any(is_number(other[j]) for other in below if j < len(other))
+    ]
+    numbers = [cell for cell in tops if is_number(cell)]
+    if len(numbers) > 1 and all(cell.isdecimal() for cell in numbers):
+        first, *rest = map(int, numbers)
+        consecutive = rest == list(range(first + 1, first + len(numbers)))
+        if consecutive and (first == 0 or 1800 < first < 2200):  # pandas' default names, or years
+            return False
+    return bool(numbers) and all(is_number(cell) or cell.lower() in GAP_WORDS for cell in tops)
+
+
+def _header_index(grid: Grid, header: int | None) -> int:
+    if header is None:
+        index = _find_header(grid)
+        if _reads_as_data(grid.rows[index], grid.rows[index + 1 : index + 20]):
+            raise InputError(
+                f"Line {grid.lines[index]} looks like data, not column names. Give the names' "
+                "line with --header N, or --header 0 if there is none."
+            )
+        return index
+    if header and header not in grid.lines:
+        raise InputError(f"--header {header}: no row of the file begins on that line.")
+    return grid.lines.index(header) if header else -1
+
+
+def _without_blank_rows(
+    body: list[tuple[int, list[str]]], width: int
+) -> list[tuple[int, list[str]]]:
+    """Drop spacing, but keep a row of separators that may be a record with every cell missing."""
+    filled = [(line, row) for line, row in body if any(map(str.strip, row))]
+    if not filled or len(filled) == len(body):
+        return filled
+    has_labels = any(
+        all(j < len(row) and row[j].strip() for _, row in filled)
+        and not any(is_number(row[j]) for _, row in filled[:_ROWS_SEARCHED])
+        for j in range(width)
+    )
+    if has_labels:
+        return filled
+    trailing = [row for line, row in body if line > filled[-1][0] and len(row) >= width]
+    return [
+        (line, row or [""])
+        for line, row in body
+        if any(map(str.strip, row))
+        or (line < filled[-1][0] and max(len(row), 1) >= width)
+        or (len(trailing) == 1 and len(row) >= width)
+    ]
+
+
+def find_table(grid: Grid, header: int | None) -> Layout:
+    if not any(map(_filled, grid.rows[:_ROWS_SEARCHED])):
+        raise InputError("The file is empty.")
+    index, notes = _header_index(grid, header), []
+    if index > 0 and any(map(_filled, grid.rows[:index])):
+        notes.append(f"Column names are on line {grid.lines[index]}; the lines above were skipped.")
+    names = grid.rows[index] if index >= 0 else [""] * max(map(len, grid.rows))
+    names = [name.strip() for name in names]
+    width = max((j + 1 for j, name in enumerate(names) if name), default=len(names))
+    body = list(zip(grid.lines[index + 1 :], grid.rows[index + 1 :], strict=True))
+    while body and (not body[-1][1] or _is_footnote(body[-1][1], width)):
+        line, row = body.pop()
+        if _filled(row):
+            notes.append(f"Line {line} is a note below the table, and was skipped.")
+    body = _without_blank_rows(body, width)
+    if not body:
+        raise InputError("The file has column names but no rows.")
+    for line, row in body:
+        if len(row) < width or (len(row) > len(names) and _filled(row[len(names) :])):
+            raise InputError(
+                f"Line {line} has {len(row)} cells, but the header has {len(names)}. Check its "
+                "quotes and separators, or give --sep or --header."
+            )
+    columns = list(itertools.zip_longest(*(row for _, row in body), fillvalue=""))
+    kept = [
+        (name or (f"column_{j + 1}" if j or index < 0 else "Unnamed: 0"), cells)
+        for j, (name, cells) in enumerate(zip(names, columns, strict=False))
+        if name or any(map(str.strip, cells))
+    ]
+    return Layout([name for name, _ in kept], [c for _, c in kept], [n for n, _ in body], notes)
+
+
+def _is_footnote(row: list[str], width: int) -> bool:
+    return len(row) == 1 < width and (" " in row[0].strip() or not row[0].strip())

@@ -1,0 +1,26 @@
+"""The largest tables accepted."""
+
+from em_reference.errors import InputError
+
+MOST_BYTES = 500_000_000
+MOST_ROWS = 5_000_000
+MOST_COLUMNS = 5_000
+MOST_MODELLED_COLUMNS = 100
+
+
+def check_shape(n_rows: int, n_columns: int) -> None:
+    if n_rows > MOST_ROWS:
+        raise InputError(
+            f"The table has more than {MOST_ROWS:,} rows, the limit. Fit a sample of it, and "
+            "impute the rest as new rows."
+        )
+    if n_columns > MOST_COLUMNS:
+        raise InputError(f"The table has {n_columns:,} columns; the limit is {MOST_COLUMNS:,}.")
+
+
+def check_bytes(n_bytes: int, what: str) -> None:
+    if n_bytes > MOST_BYTES:
+        raise InputError(
+            f"{what} holds {n_bytes / 1e6:,.0f} MB; the limit is {MOST_BYTES / 1e6:,.0f} MB. "
+            "Save only the columns or rows that you need."
+        )

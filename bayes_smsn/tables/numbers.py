@@ -1,0 +1,89 @@
+"""Numbers and gaps as people spell them."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from em_reference.arrays import Bools, Floats
+
+GAP_WORDS = frozenset(
+    {"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "#na", "?", ".", "..", "-"}
+    | {"--", "\N{EN DASH}", "\N{EM DASH}"}
+)
+_SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
+_GROUPERS = _SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
+OTHER_MARK = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str) -> str:
+    grouper = f"[{OTHER_MARK[decimal]}{_GROUPERS}]"
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{grouper}[0-9]{{2,3}})*{grouper}[0-9]{{3}}"
+    digits = rf"(?:(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+    return rf"(?:[-+]?(?:{digits}(?:e[-+]?[0-9]+)?|inf|infinity))"
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in OTHER_MARK}
+_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_ANY_NUMBER.fullmatch(cell.strip().lower().replace("\N{MINUS SIGN}", "-")))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A column of text, with what each cell could be."""
+
+    text: pd.Series
+    is_gap: Bools
+    fits: dict[str, Bools]
+    """For each decimal mark, the cells that are numbers when read with it."""
+
+    @classmethod
+    def of(cls, column: Iterable[str], extra_gaps: Iterable[str] = ()) -> "Cells":
+        text = pd.Series(column, dtype="string[pyarrow]").fillna("")
+        text = text.str.strip().str.lower().str.replace("\N{MINUS SIGN}", "-")
+        is_gap = text.isin(GAP_WORDS | {word.strip().lower() for word in extra_gaps}).to_numpy(bool)
+        fits = {
+            decimal: text.str.fullmatch(pattern).to_numpy(bool) & ~is_gap
+            for decimal, pattern in _PATTERNS.items()
+        }
+        return cls(text, is_gap, fits)
+
+    @property
+    def mostly_numbers(self) -> bool:
+        return 2 * (self.fits["."] | self.fits[","]).sum() > (~self.is_gap).sum()
+
+    @property
+    def is_code(self) -> bool:
+        """Whole numbers that arithmetic would change: 007, or more digits than a float holds."""
+        marked = self.text.str.fullmatch(r"0[0-9]+|[0-9]{16,}").to_numpy(bool)
+        return bool(marked.any()) and not self.text[~self.is_gap].str.contains("[.,]").any()
+
+    def evident_decimal(self) -> str | None:
+        """The mark that reads more cells than the other, if either does."""
+        dot, comma = self.fits["."].sum(), self.fits[","].sum()
+        return None if dot == comma else "." if dot > comma else ","
+
+    def first_with_mark(self) -> int | None:
+        marked = np.flatnonzero(self.text.str.contains("[.,]").to_numpy(bool) & self.fits["."])
+        return int(marked[0]) if len(marked) else None
+
+    def first_stray(self, decimal: str) -> int | None:
+        strays = np.flatnonzero(~self.fits[decimal] & ~self.is_gap)
+        return int(strays[0]) if len(strays) else None
+
+    def values(self, decimal: str) -> Floats:
+        plain = self.text.where(self.fits[decimal], "nan")
+        plain = plain.str.replace(f"[{OTHER_MARK[decimal]}{_GROUPERS}]", "", regex=True)
+        return plain.str.replace(",", ".").to_numpy(object).astype(np.float64)
+
+
+def stray_message(column: object, cell: object, place: str) -> str:
+    return (
+        f"Column {column!r} holds numbers, but {place} has {cell!r}. Correct it, declare it a "
+        "gap with --na, or leave the column out with --columns."
+    )

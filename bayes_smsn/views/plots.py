@@ -1,0 +1,78 @@
+"""The figures of a fit."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from bayes_smsn.results.solution import Solution
+from bayes_smsn.tables.columns import Names, listed
+from bayes_smsn.views import scatter, summaries
+from bayes_smsn.views.style import RC
+from em_reference.checks import check_probability
+from em_reference.errors import InputError
+
+MOST_PAIRED = 7
+
+
+def shown(draw: Callable[..., None], *arguments: Any) -> Figure:
+    """Draw on a pyplot figure, which a notebook or `plt.show()` displays."""
+    from matplotlib import pyplot
+
+    with matplotlib.rc_context(RC):
+        draw(figure := pyplot.figure(), *arguments)
+    return figure
+
+
+def offscreen(draw: Callable[..., None], *arguments: Any) -> Figure:
+    """Draw on a figure that pyplot never hears of."""
+    with matplotlib.rc_context(RC):
+        draw(figure := Figure(), *arguments)
+    return figure
+
+
+class Plots:
+    """Each method returns a Matplotlib figure, on the modelled scale."""
+
+    def __init__(self, solution: Solution, render: Callable[..., Figure] = shown) -> None:
+        self._solution, self._own, self._render = solution, solution.own, render
+
+    @cached_property
+    def _points(self) -> scatter.Points:
+        return scatter.Points.of(self._own.table, self._own.quantiles(0.9)[0], self._own.membership)
+
+    def _positions(self, columns: Names | None, most: int) -> list[int]:
+        modelled = self._own.table.columns
+        chosen = modelled[:most] if columns is None else listed(columns, modelled, "columns")
+        return [modelled.index(name) for name in chosen]
+
+    def pairs(self, columns: Names | None = None) -> Figure:
+        """The paper's pair plot, of the first seven columns unless some are named. Solid circles
+        are observed; hollow triangles have one value imputed, and hollow squares both.
+        """
+        return self._render(scatter.draw_pairs, self._points, self._positions(columns, MOST_PAIRED))
+
+    def contours(self, columns: Names | None = None) -> Figure:
+        """Each cluster's predictive density in two columns, by default the first two."""
+        if len(positions := self._positions(columns, 2)) != 2:
+            raise InputError("Contours need exactly two modelled columns.")
+        return self._render(scatter.draw_contours, self._own, self._points, *positions)
+
+    def intervals(self, prob: float = 0.9) -> Figure:
+        """Up to 80 of the gaps of each of up to 12 columns, with their intervals."""
+        return self._render(summaries.draw_intervals, self._own, check_probability("prob", prob))
+
+    def missingness(self) -> Figure:
+        """Which cells are missing."""
+        return self._render(summaries.draw_missingness, self._own.table)
+
+    def membership(self) -> Figure:
+        """How sure each row's cluster is."""
+        return self._render(summaries.draw_membership, self._own.membership)
+
+    def comparison(self, prob: float = 0.9) -> Figure:
+        """The ECM's estimate and the MAP against the posterior."""
+        table = self._solution.compare(check_probability("prob", prob))
+        return self._render(summaries.draw_comparison, table)

@@ -1,0 +1,127 @@
+"""Rows in the plane of two columns."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from bayes_smsn.results.prediction import Prediction
+from bayes_smsn.sampling.draws import evenly
+from bayes_smsn.tables.table import Table
+from bayes_smsn.views.style import MOST_POINTS, axis_label, colour
+from em_reference.arrays import Bools, Floats, Ints
+from em_reference.kernels.rows import group_rows
+from em_reference.passes import weigh_rows
+
+_MARKERS = (("o", "observed"), ("^", "one value imputed"), ("s", "both imputed"))
+_GRID, _CONTOUR_DRAWS = 90, 30
+_ENCLOSED = (0.95, 0.8, 0.5)
+
+
+@dataclass(frozen=True)
+class Points:
+    """At most `MOST_POINTS` completed rows, on the modelled scale."""
+
+    table: Table
+    values: Floats
+    imputed: Bools
+    labels: Ints
+    n_clusters: int
+
+    @classmethod
+    def of(cls, table: Table, gap_values: Floats, membership: Floats) -> Self:
+        values, rows = table.values.copy(), evenly(len(table.values), MOST_POINTS)
+        values[table.gaps] = gap_values
+        imputed = np.isnan(table.values[rows])
+        return cls(
+            table, values[rows], imputed, membership[rows].argmax(axis=1), membership.shape[1]
+        )
+
+    def scatter(self, axes: Any, x: int, y: int) -> None:
+        n_imputed = self.imputed[:, [x, y]].sum(axis=1)
+        size = 14 if len(self.values) < 600 else 5
+        for (count, (marker, _)), g in itertools.product(
+            enumerate(_MARKERS), range(self.n_clusters)
+        ):
+            chosen = self.values[(n_imputed == count) & (self.labels == g)]
+            face = "none" if count else colour(g)
+            style = {
+                "marker": marker,
+                "facecolors": face,
+                "edgecolors": colour(g),
+                "linewidths": 0.6,
+            }
+            axes.scatter(chosen[:, x], chosen[:, y], size, alpha=0.75, **style)
+
+    def add_legend(self, figure: Figure) -> None:
+        handles = [
+            Line2D([], [], color=colour(g), lw=5, label=f"cluster {g}")
+            for g in range(self.n_clusters)
+        ]
+        handles += [
+            Line2D(
+                [],
+                [],
+                ls="",
+                marker=marker,
+                color="0.3",
+                mfc="none" if count else "0.3",
+                label=label,
+            )
+            for count, (marker, label) in enumerate(_MARKERS)
+        ]
+        figure.legend(
+            handles=handles, loc="outside upper center", ncols=min(len(handles), 6), columnspacing=1
+        )
+
+
+def draw_pairs(figure: Figure, points: Points, columns: list[int]) -> None:
+    count = len(columns)
+    figure.set_size_inches(side := float(np.clip(1.9 * count, 6.5, 13)), side * 0.95)
+    grid = figure.subplots(count, count, squeeze=False, sharex="col")
+    for (row, y), (column, x) in itertools.product(enumerate(columns), repeat=2):
+        axes = grid[row, column]
+        if x == y:
+            bins = np.histogram_bin_edges(points.values[:, x], 25)
+            for g in range(points.n_clusters):
+                seen = points.values[(points.labels == g) & ~points.imputed[:, x], x]
+                axes.hist(seen, bins, color=colour(g), alpha=0.55)
+            axes.set_yticks([])
+        else:
+            points.scatter(axes, x, y)
+            axes.tick_params(labelleft=column == 0 or (row, column) == (0, 1))
+        axes.set_xlabel(axis_label(points.table, x) if row == count - 1 else "")
+        axes.set_ylabel(axis_label(points.table, y) if column == 0 else "")
+    points.add_legend(figure)
+
+
+def draw_contours(figure: Figure, prediction: Prediction, points: Points, x: int, y: int) -> None:
+    figure.set_size_inches(6.5, 5)
+    axes, setup = figure.subplots(), prediction.setup
+    points.scatter(axes, x, y)
+    axes.margins(0.12)
+    mesh = np.meshgrid(np.linspace(*axes.get_xlim(), _GRID), np.linspace(*axes.get_ylim(), _GRID))
+    rows = np.full((_GRID**2, setup.n_columns), np.nan)  # the other columns are integrated out
+    rows[:, x], rows[:, y] = mesh[0].ravel(), mesh[1].ravel()
+    grouped, density = (
+        group_rows(setup.scaling.standardise(rows)),
+        np.zeros((len(rows), setup.n_clusters)),
+    )
+    for factors in prediction.factors(evenly(prediction.n_draws, _CONTOUR_DRAWS)):
+        log_density, shares = weigh_rows(grouped, factors, setup.family.law)
+        density += np.exp(log_density)[:, None] * shares
+    for g, heights in enumerate(density.T):
+        if heights.any():
+            falling = np.sort(heights)[::-1]
+            levels = np.unique(
+                falling[np.searchsorted(np.cumsum(falling) / falling.sum(), _ENCLOSED)]
+            )
+            axes.contour(
+                *mesh, heights.reshape(_GRID, _GRID), levels, colors=colour(g), linewidths=0.9
+            )
+    axes.set(xlabel=axis_label(points.table, x), ylabel=axis_label(points.table, y))
+    axes.set_title("Contours hold about 50%, 80% and 95% of each cluster")
+    points.add_legend(figure)

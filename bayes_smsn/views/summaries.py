@@ -1,0 +1,106 @@
+"""Figures of gaps, uncertainty and estimates."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from bayes_smsn.results.prediction import Prediction
+from bayes_smsn.sampling.draws import evenly
+from bayes_smsn.tables.table import Table
+from bayes_smsn.views.style import axis_label, colour, short
+from em_reference.arrays import Floats
+from em_reference.kernels.rows import group_rows
+
+_MOST_INTERVALS, _MOST_PANELS, _MOST_LINES, _MOST_PARAMETERS = 80, 12, 1000, 40
+_FARTHEST = 6.0
+
+
+def draw_intervals(figure: Figure, prediction: Prediction, prob: float) -> None:
+    table, (rows, columns) = prediction.table, prediction.table.gaps
+    shown, quantiles = np.unique(columns)[:_MOST_PANELS], prediction.quantiles(prob)
+    width = int(np.clip(len(shown), 1, 2 if len(shown) == 4 else 3))
+    height = max(-(-len(shown) // width), 1)
+    figure.set_size_inches(8, 2.2 * height + 0.4)
+    figure.suptitle(
+        f"Medians and {prob:.0%} intervals, coloured by cluster" if len(shown) else "No gaps"
+    )
+    for place, j in enumerate(shown, 1):
+        axes, gaps = figure.add_subplot(height, width, place), np.flatnonzero(columns == j)
+        gaps = gaps[np.argsort(quantiles[0, gaps])][evenly(len(gaps), _MOST_INTERVALS)]
+        colours = list(map(colour, prediction.membership[rows[gaps]].argmax(axis=1)))
+        axes.vlines(np.arange(len(gaps)), *quantiles[1:, gaps], colors=colours, alpha=0.6)
+        axes.scatter(np.arange(len(gaps)), quantiles[0, gaps], 7, colours)
+        axes.set(xticks=[], xlabel="gaps, by median", ylabel=axis_label(table, j))
+
+
+def draw_missingness(figure: Figure, table: Table) -> None:
+    missing = np.isnan(table.values)
+    figure.set_size_inches(8, 1.2 + 0.22 * missing.shape[1])
+    axes, order = figure.subplots(), group_rows(table.values).order
+    extent = (0, len(order), missing.shape[1] - 0.5, -0.5)
+    picture = missing[order[evenly(len(order), _MOST_LINES)]].T
+    colours = ListedColormap(["#DDE6ED", "#22313F"])
+    axes.imshow(
+        picture, colours, aspect="auto", interpolation="nearest", vmin=0, vmax=1, extent=extent
+    )
+    labels = [
+        f"{short(name)} ({share:.0%})"
+        for name, share in zip(table.names, missing.mean(axis=0), strict=True)
+    ]
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xlabel="rows, sorted by pattern", title="Gaps (dark), with each column's share")
+
+
+def draw_membership(figure: Figure, membership: Floats) -> None:
+    figure.set_size_inches(8, 2.6)
+    axes, n_clusters = figure.subplots(), membership.shape[1]
+    order = np.lexsort((-membership.max(axis=1), membership.argmax(axis=1)))
+    places = evenly(len(order), _MOST_LINES)
+    labels, colours = (
+        [f"cluster {g}" for g in range(n_clusters)],
+        list(map(colour, range(n_clusters))),
+    )
+    axes.stackplot(places, membership[order[places]].T, labels=labels, colors=colours, step="mid")
+    axes.set(xlim=(0, places[-1]), ylim=(0, 1), ylabel="probability")
+    axes.set_xlabel("rows, by cluster and certainty")
+    figure.legend(loc="outside upper center", ncols=min(n_clusters, 6))
+
+
+def draw_comparison(figure: Figure, comparison: pd.DataFrame) -> None:
+    table, title = comparison[comparison["sd"] > 0], "ECM, MAP and posterior"
+    if len(table) > _MOST_PARAMETERS:
+        table = table[
+            table["distance"].abs().rank(ascending=False, method="first") <= _MOST_PARAMETERS
+        ]
+        title += f": the {_MOST_PARAMETERS} that differ most"
+    figure.set_size_inches(8, 1.3 + 0.19 * len(table))
+    axes, places = figure.subplots(), np.arange(len(table))
+    scaled = (
+        table[["ecm", "map", "lower", "upper"]].sub(table["mean"], axis=0).div(table["sd"], axis=0)
+    )
+    axes.hlines(
+        places, scaled["lower"], scaled["upper"], color="0.75", lw=4, label="posterior interval"
+    )
+    for index, (name, marker) in enumerate((("map", "o"), ("ecm", "x"))):
+        position = scaled[name].clip(-_FARTHEST, _FARTHEST)
+        axes.plot(position, places, marker, color=colour(4 * index), ms=5, label=name.upper())
+    axes.axvline(0, color="0.4", lw=0.6)
+    axes.set_yticks(places, [short(label, 48) for label in table.index])
+    axes.set(ylim=(len(table) - 0.5, -0.5), title=title)
+    axes.set_xlabel(f"posterior sds from the posterior mean (cut off at ±{_FARTHEST:.0f})")
+    figure.legend(loc="outside upper center", ncols=3)
+
+
+def draw_grid(figure: Figure, table: pd.DataFrame, criterion: str) -> None:
+    figure.set_size_inches(6, 3.6)
+    axes = figure.subplots()
+    for index, (family, lines) in enumerate(table.sort_values("n_clusters").groupby("family")):
+        axes.plot(lines["n_clusters"], lines[criterion], "o-", color=colour(index), label=family)
+    best = table.iloc[0]
+    axes.plot(best["n_clusters"], best[criterion], "ko", mfc="none", ms=14, label="best")
+    name = "BIC" if criterion == "bic" else "PSIS-LOO"
+    axes.set(
+        xticks=table["n_clusters"].unique(), xlabel="clusters", ylabel=f"{name} (larger is better)"
+    )
+    axes.legend()
