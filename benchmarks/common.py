@@ -1,0 +1,57 @@
+"""What the benchmarks share: R peers, the machine's description and Markdown output."""
+
+import os
+import platform
+import re
+import shutil
+import subprocess
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from em_reference.arrays import Floats
+
+HERE = Path(__file__).parent
+DOCS = HERE.parent / "docs"
+
+
+def has_r_package(name: str) -> bool:
+    if shutil.which("Rscript") is None:
+        return False
+    check = ["Rscript", "-e", f"library({name})"]
+    return subprocess.run(check, capture_output=True, check=False).returncode == 0
+
+
+def r_imputations(package: str, X: Floats, m: int, maxit: int = 10) -> tuple[Floats, float]:
+    """(m, n, p) completed tables from mice or Amelia, and R's own timing."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, result = Path(folder, "in.csv"), Path(folder, "out.csv")
+        pd.DataFrame(X).add_prefix("x").to_csv(source, index=False)
+        command = ["Rscript", HERE / "peers.R", package, source, result, m, maxit]
+        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
+        tables = pd.read_csv(result).to_numpy(np.float64).reshape(-1, *X.shape)
+    return tables, float(done.stdout.split()[-1])
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "pymc", "scikit-learn"))
+    processor = found[1] if found else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}"
+
+
+def markdown(table: pd.DataFrame) -> str:
+    lines = [list(table.columns), ["---"] * table.shape[1], *table.astype(str).to_numpy()]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(page: str, section: str, text: str) -> None:
+    """Print `text`, and put it between a docs page's two `<!-- section -->` marks."""
+    print(text, flush=True)
+    path, mark = DOCS / page, f"<!-- {section} -->"
+    before, _, after = path.read_text().split(mark)
+    path.write_text(f"{before}{mark}\n{text}\n{mark}{after}")
