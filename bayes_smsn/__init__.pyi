@@ -1,6 +1,9 @@
 from ._reexported import FAMILIES as FAMILIES
 from ._reexported import ConvergenceWarning as ConvergenceWarning
 from ._reexported import InputError as InputError
+from .emissions.analysis import Emissions as Emissions
+from .emissions.analysis import analyse_emissions as analyse_emissions
+from .emissions.edgar import read_edgar as read_edgar
 from .estimators import SMSNImputer as SMSNImputer
 from .estimators import SMSNMixture as SMSNMixture
 from .fitting import find_map as find_map
@@ -20,6 +23,8 @@ from .result import Fit as Fit
 from .sampling.draws import Diagnostics as Diagnostics
 from .selection import Selection as Selection
 from .selection import select as select
+from .study.runner import Study as Study
+from .study.runner import run_study as run_study
 from .tables.reading import TableWarning as TableWarning
 from .tables.reading import read_table as read_table
 

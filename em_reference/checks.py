@@ -71,7 +71,7 @@ def check_fittable(X: Floats, n_clusters: int, names: Sequence[Any]) -> None:
     observed = ~np.isnan(X)
     if len(X) == 0:
         raise InputError("The table has no rows.")
-    for name, values, seen in zip(names, X.T, observed.T, strict=True):
+    for name, seen in zip(names, observed.T, strict=True):
         if not seen.any():
             raise InputError(f"Column {name!r} is empty: it has no observed value. Leave it out.")
     n_rows, p = observed.any(axis=1).sum(), X.shape[1]

@@ -1,11 +1,14 @@
 """Threads for kernels that release the GIL. No result depends on how many there are."""
 
+import functools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -31,6 +34,20 @@ def limit_cores(cores: int | None) -> Iterator[None]:
         yield
     finally:
         _local.limit = previous
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded to be found
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """BLAS rounds differently on more threads, and a chain magnifies any difference."""
+    with _blas().limit(limits=1, user_api="blas"):
+        yield
 
 
 def _keep_serial() -> None:

@@ -9,6 +9,9 @@ from hypothesis import HealthCheck, settings
 import bayes_smsn as bs
 from tests.support import DATA, mixed_frame
 
+# Most graphs here run a few times, so compiling them would take longer than running them.
+# The tests of nutpie compile regardless.
+os.environ.setdefault("PYTENSOR_FLAGS", "mode=FAST_COMPILE,cxx=")
 matplotlib.use("Agg")
 settings.register_profile(
     "quick",

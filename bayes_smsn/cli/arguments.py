@@ -59,6 +59,10 @@ def _add_run_options(
         )
 
 
+def _add_budget(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--max-sweeps", type=int, metavar="N", help="the budget for each chain")
+
+
 def _add_out(parser: argparse.ArgumentParser, required: bool) -> None:
     parser.add_argument(
         "--out", type=Path, required=required, metavar="DIR", help="the folder for the results"
@@ -89,7 +93,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="ecm is quick, but has no intervals",
     )
     fit.add_argument("--sampler", default="auto", help="auto, gibbs, nuts or laplace")
-    fit.add_argument("--max-sweeps", type=int, metavar="N", help="the budget for each chain")
+    _add_budget(fit)
     fit.add_argument("--imputations", type=int, metavar="M", help="also write M completed tables")
     _add_run_options(fit, None)
 
@@ -113,10 +117,43 @@ def build_parser() -> argparse.ArgumentParser:
     select.add_argument(
         "--stack", action="store_true", help="--loo, and pool the imputations by stacking"
     )
-    select.add_argument("--max-sweeps", type=int, metavar="N", help="the budget for each chain")
+    _add_budget(select)
     _add_run_options(select, None, cluster=True)
 
     demo = command("demo", "Hide cells of the Palmer penguins, and see how they come back.")
     _add_out(demo, required=False)
     _add_run_options(demo, 0)
+
+    study = command("study", "Run or resume the paper's simulation study.")
+    _add_out(study, required=True)
+    study.add_argument("--replications", type=int, metavar="B", help="default: 200")
+    study.add_argument(
+        "--mechanism", choices=("mcar", "mar"), help="how cells are hidden (default: mcar)"
+    )
+    study.add_argument("--families", nargs="+", metavar="FAMILY", help="default: all four")
+    study.add_argument("--sizes", type=int, nargs="+", metavar="N", help="rows (default: 200 500)")
+    study.add_argument(
+        "--percents",
+        type=int,
+        nargs="+",
+        metavar="P",
+        help="incomplete rows (default: 0 20 40 60 80)",
+    )
+    study.add_argument(
+        "--bayes", type=int, metavar="B", help="replications to fit by Gibbs too (default: 0)"
+    )
+    _add_budget(study)
+    _add_run_options(study, 0, cluster=True)
+
+    emissions = command("emissions", "Run the paper's application on an EDGAR workbook or table.")
+    emissions.add_argument(
+        "file", type=Path, help="EDGAR's workbook, or a CSV file of countries by sectors"
+    )
+    _add_out(emissions, required=True)
+    emissions.add_argument("--year", type=int, help="default: the workbook's last")
+    emissions.add_argument("--source", choices=("fossil", "bio", "all"), default="fossil")
+    emissions.add_argument("--family", help="for the posterior (default: the best by BIC)")
+    emissions.add_argument("--clusters", type=int, metavar="G", help="likewise")
+    _add_budget(emissions)
+    _add_run_options(emissions, 0)
     return parser

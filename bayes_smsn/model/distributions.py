@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
 
-from bayes_smsn.model.operations import LogScaleIntegral
-from bayes_smsn.model.tensors import inverse_root, times
+from bayes_smsn.model.operations import LogScaleIntegral, inverse_root
+from bayes_smsn.model.tensors import product, times
 from em_reference.errors import InputError
 from em_reference.families import Family, get_family
 from em_reference.kernels.special import HALF_NORMAL_MEAN, LOG_2, LOG_2PI
@@ -81,23 +81,17 @@ class _SkewScaleMixture:
         if law := cls._family.tail:
             u = getattr(pm, law.u_distribution).dist(**law.u_arguments(tail[0]), size=batch)
             factor *= u ** (cls._family.kappa_power / 2)
-        return mu + factor[..., None] * times(sigma @ inverse_root(sigma), white)
+        return mu + factor[..., None] * times(product(sigma, inverse_root(sigma)[0]), white)
 
     @classmethod
     def _logp(cls, value: Any, mu: Any, sigma: Any, skew: Any, tail: Any = 1.0) -> Any:
-        tail, whitener, p = pt.as_tensor(tail), inverse_root(sigma), sigma.shape[-1]
-        white = times(whitener, value - mu)
+        (whitener, log_det), tail = inverse_root(sigma), pt.as_tensor(tail)
+        white, p = times(whitener, value - mu), value.shape[-1].astype("float64")
         arguments = pt.broadcast_arrays(
-            (white**2).sum(axis=-1), (white * skew).sum(axis=-1), pt.switch(tail > 0, tail, 1.0), p
+            (white**2).sum(axis=-1), (white * skew).sum(axis=-1), pt.switch(tail > 0, tail, 1.0)
         )
-        integral = LogScaleIntegral(cls._family.law)(*(part.ravel() for part in arguments))[0]
-        log_det = pt.log(pt.linalg.det(whitener))
-        density = (
-            LOG_2
-            - 0.5 * LOG_2PI * p.astype("float64")
-            + log_det
-            + integral.reshape(arguments[0].shape)
-        )
+        integral = LogScaleIntegral(cls._family.law)(*arguments, p)[0]
+        density = LOG_2 - 0.5 * (LOG_2PI * p + log_det) + integral
         definite = ~pt.isnan(log_det)
         return check_parameters(
             density, tail > 0, definite, msg="tail > 0, sigma positive definite"
@@ -107,7 +101,7 @@ class _SkewScaleMixture:
     def _support_point(cls, rv: Any, size: Any, mu: Any, sigma: Any, skew: Any, *tail: Any) -> Any:
         """The mean at kappa = 1, which exists for every tail and avoids any pole at mu."""
         unit = skew / pt.sqrt(1 + (skew**2).sum(axis=-1, keepdims=True))
-        shift = HALF_NORMAL_MEAN * times(sigma @ inverse_root(sigma), unit + 1e-3)
+        shift = HALF_NORMAL_MEAN * times(product(sigma, inverse_root(sigma)[0]), unit + 1e-3)
         return pt.broadcast_to(
             mu + shift, (*_batch_shape(size, mu, sigma, skew, *tail), sigma.shape[-1])
         )

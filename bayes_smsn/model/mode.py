@@ -13,6 +13,7 @@ from em_reference.ecm.quasi_newton import Objective, climb
 from em_reference.ecm.result import bounds_reached
 from em_reference.kernels.health import extremes
 from em_reference.kernels.mixture import Mixture
+from em_reference.parallel import serial_blas
 from em_reference.parameters import Parameters
 
 _MOST_ROUNDS = 8
@@ -76,6 +77,7 @@ def likelihood_problem(setup: Setup) -> Problem:
     return Problem(setup.rows, setup.family, rules)
 
 
+@serial_blas()
 def best_mode(setup: Setup, starts: list[Mixture], flat: bool = False) -> MAPResult:
     posterior = Posterior(setup)
     summits = [ascend(posterior, start, flat) for start in starts]

@@ -16,11 +16,13 @@ from em_reference.ecm.starts import Starts
 from em_reference.families import get_family
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.rows import group_rows
+from em_reference.parallel import serial_blas
 
 _DEGREES_OF_FREEDOM = 8.0  # of the pilot's symmetric t clusters, against outliers
 _N_STARTS, _N_STEPS = 6, 25
 
 
+@serial_blas()
 def within_cluster_scale(standard: Floats, n_clusters: int) -> Floats:
     """The harmonic mean of the scale matrices of a robust, shrunken mixture: (p, p)."""
     rng, p = np.random.default_rng(0), standard.shape[1]

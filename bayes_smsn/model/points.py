@@ -7,14 +7,12 @@ import pymc as pm
 from scipy.special import expit, logit, softmax
 
 from bayes_smsn.kernels.latents import Latents
+from bayes_smsn.model.free_variables import Values, parameter_values
 from bayes_smsn.model.pymc_models import setup_of
 from bayes_smsn.model.setup import Setup
 from bayes_smsn.sampling.latents import LatentSampler
-from em_reference.arrays import Floats, Seed
-from em_reference.kernels.mixture import Mixture
+from em_reference.arrays import Seed
 from em_reference.parameters import Parameters, check_model
-
-Values = dict[str, Any]
 
 # PyMC's transforms as (forward, backward) in NumPy: compiling its own takes seconds.
 _TRANSFORMS: dict[str | None, tuple[Any, Any]] = {
@@ -28,20 +26,6 @@ _TRANSFORMS: dict[str | None, tuple[Any, Any]] = {
 }
 
 
-def parameter_values(setup: Setup, mixture: Mixture) -> Values:
-    """A value for every free parameter that a model of `setup` may have."""
-    prior, root = setup.prior, np.linalg.cholesky(mixture.omega)
-    bartlett = np.linalg.solve(root, np.linalg.cholesky(prior.omega_scale))
-    white = np.linalg.solve(root, mixture.delta[..., None])[..., 0]
-    return setup.scaling.restore_mixture(mixture)._asdict() | {
-        "mu_standard": (mixture.mu - prior.mu_mean) * np.sqrt(prior.mu_precision),
-        "delta_standard": white * np.sqrt(prior.skew_precision),
-        "omega_diagonal": bartlett.diagonal(axis1=1, axis2=2) ** 2,
-        "omega_below": bartlett[:, *np.tril_indices(setup.n_columns, -1)],
-        "tail_excess": mixture.tail - prior.tail_floor,
-    }
-
-
 def latent_values(setup: Setup, latents: Latents) -> Values:
     columns, scaling = setup.table.gaps[1], setup.scaling
     return {
@@ -50,22 +34,6 @@ def latent_values(setup: Setup, latents: Latents) -> Values:
         "t": latents.t[0],
         "x_missing": scaling.centre[columns] + scaling.spread[columns] * latents.gaps[0],
     }
-
-
-def mixture_of(setup: Setup, values: Values) -> Mixture:
-    """The inverse of `parameter_values`, for conjugate priors."""
-    prior, p = setup.prior, setup.n_columns
-    bartlett: Floats = np.sqrt(values["omega_diagonal"])[:, :, None] * np.eye(p)
-    bartlett[:, *np.tril_indices(p, -1)] = values.get("omega_below", 0.0)
-    root = np.linalg.cholesky(prior.omega_scale) @ np.linalg.inv(bartlett)
-    fixed = np.full(setup.n_clusters, setup.fixed_tail or 1.0)
-    return Mixture(
-        np.array(values.get("weights", [1.0])),
-        prior.mu_mean + values["mu_standard"] / np.sqrt(prior.mu_precision),
-        (root @ values["delta_standard"][..., None])[..., 0] / np.sqrt(prior.skew_precision),
-        root @ root.mT,
-        fixed if prior.fixed_tail else prior.tail_floor + values["tail_excess"],
-    )
 
 
 class PointMap:

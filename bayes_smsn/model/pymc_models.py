@@ -9,10 +9,10 @@ import pytensor.tensor as pt
 from bayes_smsn.model.cells import add_cells
 from bayes_smsn.model.custom import for_all_clusters
 from bayes_smsn.model.dimensions import DIMS, coordinates
-from bayes_smsn.model.operations import MixtureLogLikelihood
+from bayes_smsn.model.operations import MixtureLogLikelihood, inverse_root
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.model.setup import Setup
-from bayes_smsn.model.tensors import inverse_root, outer, times, whiten
+from bayes_smsn.model.tensors import outer, product, times, whiten
 from bayes_smsn.tables.columns import Names
 from bayes_smsn.tables.table import as_table
 from em_reference.errors import InputError
@@ -100,11 +100,11 @@ def _add_parameters(setup: Setup) -> Mixture:
         weights = named("weights", pt.ones(1))
     mu = prior("mu", lambda: priors.mu_mean + priors.mu_sd * standard("mu"))
     root = _inverse_wishart_root(setup)
-    omega = named("omega", root @ root.mT)
+    omega = named("omega", product(root, root.mT))
     delta = prior("delta", lambda: priors.skew_sd * times(root, standard("delta")))
     sigma = named("sigma", omega + outer(delta))
     length = pt.sqrt(1 + (whiten(root, delta) ** 2).sum(axis=-1, keepdims=True))
-    named("skew", length * times(inverse_root(sigma), delta))
+    named("skew", length * times(inverse_root(sigma)[0], delta))
     tail = pt.as_tensor(np.full(n_clusters, setup.fixed_tail or 1.0))
     if not setup.prior.fixed_tail:
         gamma = {
@@ -120,13 +120,13 @@ def _add_parameters(setup: Setup) -> Mixture:
 
 def _inverse_wishart_root(setup: Setup) -> Any:
     """Omega's Cholesky factor L B^-1, where L L' is the scale and B'B is a standard Wishart."""
-    n_clusters, p = setup.n_clusters, setup.n_columns
+    p = setup.n_columns
     degrees = setup.prior.omega_df - p + 1 + np.arange(p)
     diagonal = pm.ChiSquared("omega_diagonal", degrees, dims=("cluster", "column"))
     bartlett = pt.sqrt(diagonal)[:, :, None] * np.eye(p)
     if p > 1:
         rows, columns = np.tril_indices(p, -1)
-        below = pm.Normal("omega_below", shape=(n_clusters, len(rows)))
+        below = pm.Normal("omega_below", dims=DIMS["omega_below"])
         bartlett = bartlett[:, rows, columns].set(below)
     inverse = pt.linalg.solve_triangular(bartlett, np.eye(p), lower=True, b_ndim=2)
-    return pt.as_tensor(np.linalg.cholesky(setup.priors.omega_scale)) @ inverse
+    return product(pt.as_tensor(np.linalg.cholesky(setup.priors.omega_scale)), inverse)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 
 
 def outer(vector: Any) -> Any:
@@ -18,16 +17,6 @@ def whiten(lower: Any, vector: Any) -> Any:
     return pt.linalg.solve_triangular(lower, vector, lower=True, b_ndim=1)
 
 
-def inverse_root(sigma: Any) -> Any:
-    """The symmetric Sigma^(-1/2).
-
-    The gradient of `eigh` is undefined at equal eigenvalues, as in the identity, though this
-    function is smooth there. So the eigenvectors are held fixed, and a term that is zero in
-    value carries the exact first derivative.
-    """
-    held = disconnected_grad(sigma)
-    values, vectors = pt.vectorize(pt.linalg.eigh, "(m,m)->(m),(m,m)")(held)
-    roots, vectors = pt.sqrt(disconnected_grad(values)), disconnected_grad(vectors)
-    divided_differences = -1 / (outer(roots) * (roots[..., :, None] + roots[..., None, :]))
-    change = vectors.mT @ (sigma - held) @ vectors * divided_differences
-    return (vectors / roots[..., None, :] + vectors @ change) @ vectors.mT
+def product(left: Any, right: Any) -> Any:
+    """left @ right. For small batched matrices this compiles far sooner than a BLAS call."""
+    return (left[..., :, :, None] * right[..., None, :, :]).sum(axis=-2)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayes_smsn.arviz_compat import from_groups
 from bayes_smsn.model.dimensions import DIMS, coordinates
+from bayes_smsn.model.free_variables import auxiliary_values
 from bayes_smsn.model.setup import Setup
 from bayes_smsn.results.prediction import Prediction
 from bayes_smsn.sampling.draws import Sample, evenly, in_data_units, take
@@ -44,6 +45,9 @@ def inference_data(prediction: Prediction, sample: Sample, draws: int | None) ->
     n_chains, length = sample.log_likelihood.shape
     kept = evenly(length, draws or length)
     groups = parameter_groups(setup, sample, kept)
+    # Without its free variables, PyMC would redraw them from the prior when it predicts.
+    free = auxiliary_values(setup, take(sample.draws, (slice(None), kept)))
+    groups["posterior"].update(labelled(setup, free))
     seen = np.flatnonzero(~np.isnan(table.values).all(axis=1))  # an empty row predicts nothing
     rows = {"row": seen, "column": table.names}
     groups["observed_data"] = xr.Dataset({"x": (("row", "column"), table.values[seen])}, rows)

@@ -14,6 +14,7 @@ from bayes_smsn.sampling.scouts import dispersed_chains
 from em_reference.ecm.result import ECMResult
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
+from em_reference.parallel import serial_blas
 
 SAMPLERS = ("auto", "gibbs", "nuts", "laplace")
 _LARGE_TABLE = 5_000
@@ -47,6 +48,7 @@ def _nuts(
     return sample_nuts(setup, normals, control, rng)
 
 
+@serial_blas()
 def draw_posterior(
     setup: Setup, ecm: ECMResult, sampler: str, control: Control, rng: np.random.Generator
 ) -> Sample:

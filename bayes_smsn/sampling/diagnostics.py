@@ -3,6 +3,7 @@
 import numpy as np
 from arviz_stats.base import array_stats
 
+from bayes_smsn.model.free_variables import auxiliary_values
 from bayes_smsn.model.setup import Setup
 from bayes_smsn.sampling.draws import Diagnostics, flattened, in_data_units
 from em_reference.arrays import Floats
@@ -42,6 +43,11 @@ def diagnose(
     """
     labels, values = flattened(setup, in_data_units(setup, draws))
     labels, values = ["the log-likelihood", *labels], np.concatenate([log_likelihood[None], values])
+    for name, free in auxiliary_values(setup, draws).items():
+        if name.startswith(("omega", "delta")):  # the others rank as mu and the tail do
+            lines = np.moveaxis(free.reshape(*log_likelihood.shape, -1), -1, 0)
+            labels += [f"{name}[{g}, {j}]" for g, j in np.ndindex(free.shape[2:])]
+            values = np.concatenate([values, lines])
     if glance:
         r_hat, ess = mixing(values[_likely_worst(values)])
         if r_hat.max() > HIGHEST_R_HAT or ess.min() < LOWEST_ESS:

@@ -1,6 +1,7 @@
 """Finding the table in a grid: its header, its body, and what surrounds them."""
 
 import itertools
+from collections import Counter
 from dataclasses import dataclass
 
 from bayes_smsn.tables.grids import Grid
@@ -29,10 +30,13 @@ def _is_comment(row: list[str]) -> bool:
 def _find_header(grid: Grid) -> int:
     """The first row that is as full as any. Titles and notes above it have fewer cells."""
 
+    lengths = Counter(map(len, filter(_filled, grid.rows[:_ROWS_SEARCHED])))
+    width = max(lengths, key=lambda length: (lengths[length], length))
+
     def fullness(row: list[str]) -> int:
         if _is_comment(row) or not _filled(row):
             return 0
-        return _filled(row[1:]) + 1  # an index column often has no name
+        return _filled(row[1:width]) + 1  # an index column often has no name
 
     top = [fullness(row) for row in grid.rows[:_ROWS_SEARCHED]]
     index = top.index(max(top))

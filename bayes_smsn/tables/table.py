@@ -149,7 +149,7 @@ def _as_frame(data: Any, width: int | None = None) -> tuple[pd.DataFrame, Kind]:
     if isinstance(data, str | os.PathLike):
         frame = read_table(data)
     elif isinstance(data, pd.DataFrame | pd.Series):
-        frame = pd.DataFrame(data).copy()
+        frame = data.to_frame() if isinstance(data, pd.Series) else data.copy()
     elif isinstance(data, dict):
         frame = pd.DataFrame(data)
     elif type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):

@@ -19,6 +19,7 @@ from em_reference.families import get_family
 from em_reference.kernels.mixture import Mixture, factorise_mixture
 from em_reference.kernels.rows import group_rows
 from em_reference.kernels.special import HALF_NORMAL_MEAN
+from em_reference.parallel import serial_blas
 from em_reference.parameters import Parameters, check_model, from_mixture, to_mixture
 from em_reference.passes import total_log_likelihood
 from em_reference.scaling import Scaling
@@ -125,6 +126,7 @@ def fit(
     return result
 
 
+@serial_blas()
 def estimate(X: Floats, n_clusters: int, family: str, seed: Seed, options: Options) -> ECMResult:
     """`fit` for a table that is already checked, without its warning."""
     if not options.tol > 0:

@@ -13,7 +13,8 @@ import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.kernels import conjugate, scales, skew_move, variates
 from bayes_smsn.kernels.allocation import allocate, cluster_odds, new_members
-from bayes_smsn.model.points import PointMap, latent_values, parameter_values
+from bayes_smsn.model.free_variables import parameter_values
+from bayes_smsn.model.points import PointMap, latent_values
 from bayes_smsn.model.pymc_models import setup_of
 from bayes_smsn.sampling.latents import LatentSampler
 from em_reference.kernels.mixing import coefficients

@@ -8,11 +8,11 @@ import pytest
 from bayes_smsn.kernels import sweep as sweep_module
 from bayes_smsn.kernels.allocation import new_members
 from bayes_smsn.model.priors import for_kernels
+from bayes_smsn.sampling.draws import stack
 from em_reference.families import get_family
 from em_reference.kernels.mixture import squared_skew
 from em_reference.kernels.rows import group_rows
 from em_reference.scaling import Scaling
-from bayes_smsn.sampling.draws import stack
 from tests.bayes import joint
 from tests.support import chain_z_scores, every_family, z_limit
 

@@ -23,10 +23,8 @@ from em_reference.kernels.score import score
 
 
 @compiled
-def log_likelihood_slopes(
-    weights: Floats, mu: Floats, delta: Floats, omega: Floats, tail: Floats, rows: Rows, law: Law
-) -> tuple[float, Mixture]:
-    mixture, n_blocks = Mixture(weights, mu, delta, omega, tail), len(rows.values)
+def log_likelihood_slopes(mixture: Mixture, rows: Rows, law: Law) -> tuple[float, Mixture]:
+    n_blocks = len(rows.values)
     factors, no_rows = factorise_mixture(mixture, law), np.empty((0, 0))
     # Computed, not literal, so that Numba reuses the compiled pass.
     moments = expect(rows, n_blocks - n_blocks, n_blocks, factors, law, n_blocks > 0, no_rows)

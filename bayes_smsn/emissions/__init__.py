@@ -1,0 +1,1 @@
+"""The paper's application: countries clustered by their emissions in seven sectors."""

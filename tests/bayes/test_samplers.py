@@ -1,0 +1,124 @@
+"""The samplers against each other, and against the truth that made the data."""
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import bayes_smsn as bs
+from bayes_smsn.model.pymc_models import setup_of
+from bayes_smsn.model.setup import Setup
+from bayes_smsn.sampling import nuts
+from bayes_smsn.sampling.draws import each, pooled, stack
+from bayes_smsn.sampling.jumps import Jumps
+from bayes_smsn.tables.table import as_table
+from tests.bayes import calibration
+from tests.bayes.agreement import agreement_scores
+from tests.bayes.joint import PRIORS
+from tests.em.test_fit import PAPER
+from tests.support import assert_mean, every_family, may_not_converge, simulated, z_limit
+
+SETTINGS = {"seed": 0, "progress": False}
+
+
+def assert_agreement(first, second):
+    scores = agreement_scores(first.posterior, second.posterior)
+    assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
+
+
+@every_family
+def test_gibbs_and_nuts_agree(family):
+    X = simulated(family, 2, 80, apart=12)[0]
+    gibbs, by_nuts = (bs.fit(X, 2, family, sampler=name, **SETTINGS) for name in ("gibbs", "nuts"))
+    assert set(by_nuts.idata.posterior) == set(gibbs.idata.posterior)
+    assert_agreement(gibbs.idata, by_nuts.idata)
+
+
+def test_laplace_agrees_with_gibbs_and_knows_when_it_cannot():
+    X = simulated("skew-normal", 2, 1500, 1, seed=3)[0]
+    X[40:] = np.where(np.isnan(X[40:]).any(axis=1, keepdims=True), X[0, 0] * np.nan, X[40:])
+    X = X[~np.isnan(X).all(axis=1)]
+    gibbs, laplace = (
+        bs.fit(X, 1, "skew-normal", sampler=name, **SETTINGS) for name in ("gibbs", "laplace")
+    )
+    assert laplace.diagnostics.pareto_k < 0.7
+    assert_agreement(gibbs.idata, laplace.idata)
+    with pytest.warns(bs.ConvergenceWarning, match="not close enough to normal"):
+        bs.fit(simulated("skew-t", 5, 60)[0], 3, sampler="laplace", **SETTINGS)
+
+
+def test_jumps_alone_keep_the_posterior():
+    """Started from Gibbs draws, and fitted to other draws, jumps must change no mean."""
+    X = simulated("skew-t", 2, 40)[0]
+    draws = bs.fit(X, 1, **SETTINGS)._sample.draws
+    setup, rng = Setup.of(as_table(X), 1, "skew-t", None), np.random.default_rng(0)
+    skewed = type(draws)(*(values[:1] for values in draws))
+    jumps = Jumps(setup, skewed._replace(mu=skewed.mu + 0.1), rng)
+    before = list(each(pooled(draws)))[1000::6]
+    after = [jumps.attempt(mixture, 12, rng) or mixture for mixture in before]
+    assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.5
+    before, after = stack(before), stack(after)
+    assert_mean(after.mu - before.mu, 0)
+    assert_mean(after.delta**2 - before.delta**2, 0)
+    assert_mean(np.log(after.tail / before.tail), 0)
+
+
+def test_divergences_are_reported_and_the_draws_kept(monkeypatch):
+    monkeypatch.setattr(nuts, "_TARGET_ACCEPT", (0.05, 0.05))
+    with pytest.warns(bs.ConvergenceWarning, match="NUTS diverged"):
+        fit = bs.fit(PAPER[:60], 2, sampler="nuts", chains=2, draws=100, max_sweeps=100, **SETTINGS)
+    assert not fit.converged
+    assert fit.idata.sample_stats["diverging"].sum() == fit.diagnostics.divergences > 0
+
+
+def test_the_step_method_samples_the_same_posterior_under_pm_sample():
+    X, params = simulated("skew-slash", 2, 25, 1)
+    fit = bs.fit(X, 1, "skew-slash", priors=PRIORS, **SETTINGS)
+    with fit.model as model:
+        start = bs.initial_values(model, params, 0)
+        settings = {"chains": 2, "cores": 1, "tune": 20, "random_seed": 0, "progressbar": False}
+        idata = pm.sample(500, step=bs.BlockedGibbs(), initvals=start, **settings)
+        replicated = pm.sample_posterior_predictive(idata, random_seed=0, progressbar=False)
+    assert_agreement(fit.idata, idata)
+    cells = replicated.posterior_predictive["x_observed"].mean(("chain", "draw"))
+    assert np.corrcoef(cells, X[~np.isnan(X)])[0, 1] > 0.3
+
+
+def test_pymc_predicts_from_a_fits_own_draws(paper_fit):
+    fit = paper_fit("skew-t")
+    idata = fit.to_idata(10)
+    with fit.model:
+        cells = pm.sample_posterior_predictive(idata, random_seed=0, progressbar=False)
+    mean = cells.posterior_predictive["x_observed"].mean(("chain", "draw"))
+    assert np.corrcoef(mean, PAPER[~np.isnan(PAPER)])[0, 1] > 0.7
+
+
+def test_plain_pm_sample_moves_every_latent():
+    with bs.build_model(simulated("skew-t", 2, 10)[0], 2, priors=PRIORS):
+        settings = {
+            "chains": 1,
+            "random_seed": 0,
+            "progressbar": False,
+            "compute_convergence_checks": False,
+        }
+        posterior = pm.sample(
+            10, tune=10, nuts={"max_treedepth": 3, "early_max_treedepth": 3}, **settings
+        ).posterior
+    for name in ("z", "u", "t", "x_missing", "mu"):
+        assert np.isfinite(posterior[name]).all()
+        assert posterior[name].std("draw").max() > 0
+
+
+def test_the_step_method_refuses_a_model_that_it_would_get_wrong():
+    with bs.build_model(PAPER[:30], 2) as model:
+        assert setup_of(model).n_clusters == 2
+        pm.Normal("outcome", model["t"], observed=np.zeros(30))
+        with pytest.raises(ValueError, match="'outcome' depends on the mixture"):
+            bs.BlockedGibbs()
+
+
+@may_not_converge
+@pytest.mark.parametrize("broken", [False, True])
+def test_ranks_are_uniform_unless_the_sampler_is_broken(broken):
+    """The quick form of benchmarks/calibration.py: ten replications of each family."""
+    ranks = [calibration.ranks(family, i, broken, 500) for family in bs.FAMILIES for i in range(10)]
+    assert (calibration.band_p_values(ranks).min() < 0.001) == broken
