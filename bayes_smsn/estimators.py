@@ -101,9 +101,7 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
 
     def predict_proba(self, X: Any) -> Floats:
         X = self._new_rows(X)
-        return sum(em.responsibilities(X, params) for params in self._draws) / np.float64(
-            len(self._draws)
-        )
+        return np.mean([em.responsibilities(X, params) for params in self._draws], axis=0)
 
     def predict(self, X: Any) -> Ints:
         return self.predict_proba(X).argmax(axis=1)

@@ -67,7 +67,7 @@ def fit(
     check_sampler(sampler, bool(isinstance(priors, Priors) and priors.custom))
     seed, table = whole_seed(seed), as_table(data, columns, log)
     check_memory(
-        *table.values.shape,
+        table,
         check_count("n_clusters", 4 if n_clusters is None else n_clusters),
         control,
     )

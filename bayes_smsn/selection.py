@@ -45,7 +45,7 @@ class _Cell:
     control: Control = field(default_factory=Control)
 
     def solve(self) -> Solution:
-        check_memory(*self.table.values.shape, self.n_clusters, self.control)
+        check_memory(self.table, self.n_clusters, self.control)
         priors = self.priors
         if priors is not None and get_family(self.family).tail is None:
             priors = replace(priors, tail=None)

@@ -1,5 +1,6 @@
 """What the benchmarks share: R peers, the machine's description and Markdown output."""
 
+import argparse
 import os
 import platform
 import re
@@ -15,7 +16,14 @@ import pandas as pd
 from em_reference.arrays import Floats
 
 HERE = Path(__file__).parent
+PAPER_TABLES = HERE.parent / "tests" / "data"
 DOCS = HERE.parent / "docs"
+
+
+def data_folder() -> Path:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--data", type=Path, default=Path("data"), help="the folder of real tables")
+    return parser.parse_known_args()[0].data
 
 
 def has_r_package(name: str) -> bool:

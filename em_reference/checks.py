@@ -37,7 +37,7 @@ def as_matrix(X: Any, n_columns: int | None = None) -> Floats:
         if np.iscomplexobj(X):
             raise TypeError("complex values")
         if np.ma.isMaskedArray(X):
-            matrix = X.astype(np.float64).filled(np.nan)
+            matrix = np.ma.asarray(X, dtype=np.float64).filled(np.nan)
         elif hasattr(X, "isna"):
             matrix = X.to_numpy(dtype=np.float64, na_value=np.nan)
         else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from em_reference.arrays import Floats
+from em_reference.arrays import Bools, Floats
 from em_reference.kernels.centred import MEAN, TAIL, WEIGHT, Anchor, decode
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
@@ -33,8 +33,8 @@ class Coordinates:
         self.anchor = Anchor(*mean_and_root(origin), 0.0 if fixed_tail else float(tail_floor))
         p = origin.mu.shape[1]
         self._whitener, self._lower = np.linalg.inv(self.anchor.root), np.tril_indices(p)
-        self._origin = self._lines_of(origin)
-        free = np.ones(self._origin.shape, dtype=bool)
+        self._origin = self.lines_of(origin)
+        free: Bools = np.ones(self._origin.shape, dtype=bool)
         free[0, WEIGHT] = False
         free[:, TAIL] = not fixed_tail
         free[:, MEAN + p : MEAN + 2 * p] = not symmetric
@@ -44,15 +44,17 @@ class Coordinates:
         error[:, TAIL] *= 3.0
         if shared_tail:
             names[:, TAIL], error[:, TAIL] = TAIL, 3.0 / np.sqrt(n_rows)
-        self._slots = np.flatnonzero(free)
-        _, self._first, self._source = np.unique(names[free], True, True)
+        self.slots = np.flatnonzero(free)
+        _, self._first, self._source = np.unique(
+            names[free], return_index=True, return_inverse=True
+        )
         self._error = np.minimum(error[free], 1.0)
         self.size = len(self._first)
-        self.is_tail = self._slots[self._first] % free.shape[1] == TAIL
+        self.is_tail = self.slots[self._first] % free.shape[1] == TAIL
 
     def lines(self, vector: Floats) -> Floats:
         lines = self._origin.copy()
-        lines.reshape(-1)[self._slots] += self._error * vector[self._source]
+        lines.reshape(-1)[self.slots] += self._error * vector[self._source]
         return lines
 
     def mixture(self, vector: Floats) -> Mixture:
@@ -60,14 +62,14 @@ class Coordinates:
 
     def vector(self, mixture: Mixture) -> Floats:
         """The inverse of `mixture`, which also takes draws with leading axes."""
-        offsets = (self._lines_of(mixture) - self._origin).reshape(*mixture.weights.shape[:-1], -1)
-        return offsets[..., self._slots[self._first]] / self._error[self._first]
+        offsets = (self.lines_of(mixture) - self._origin).reshape(*mixture.weights.shape[:-1], -1)
+        return offsets[..., self.slots[self._first]] / self._error[self._first]
 
     def gradient(self, by_lines: Floats) -> Floats:
-        by_slots = by_lines.reshape(-1)[self._slots] * self._error
+        by_slots = by_lines.reshape(-1)[self.slots] * self._error
         return np.bincount(self._source, by_slots, self.size).astype(np.float64, copy=False)
 
-    def _lines_of(self, mixture: Mixture) -> Floats:
+    def lines_of(self, mixture: Mixture) -> Floats:
         mean, root = mean_and_root(mixture)
         relative, diagonal = self._whitener @ root, np.arange(mean.shape[-1])
         relative[..., diagonal, diagonal] = np.log(relative[..., diagonal, diagonal])

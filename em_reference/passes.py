@@ -25,7 +25,7 @@ def _pass(rows: Rows, factors: Factors, law: Law, with_moments: bool, per_row: F
         first, last = piece * n_blocks // n_pieces, (piece + 1) * n_blocks // n_pieces
         return expect(rows, first, last, factors, law, with_moments, per_row)
 
-    return Moments(*map(sum, zip(*thread_map(run, range(n_pieces)), strict=True)))
+    return Moments._make(map(sum, zip(*thread_map(run, range(n_pieces)), strict=True)))
 
 
 def e_step(rows: Rows, factors: Factors, law: Law) -> Moments:

@@ -37,9 +37,8 @@ def run(arguments: Namespace) -> None:
         table, 3, seed=arguments.seed, progress=files.show_progress(), cores=arguments.cores
     )
     print(result.verdict(), pd.crosstab(penguins["species"], result.labels), sep="\n\n")
-    print(
-        f"\nAdjusted Rand index against the species: {adjusted_rand_score(penguins['species'], result.labels):.2f}"
-    )
+    agreement = adjusted_rand_score(penguins["species"], result.labels)
+    print(f"\nAdjusted Rand index against the species: {agreement:.2f}")
 
     cells = result.intervals(0.9).assign(truth=truth[table.gaps]).dropna()
     covered = cells["truth"].between(cells["lower"], cells["upper"])

@@ -32,7 +32,8 @@ def run(arguments: Namespace) -> None:
     for line in table[table["status"] == "failed"].itertuples():
         print(f"{line.family} with {line.n_clusters} cluster(s) failed. {line.note}")
     print(
-        f"To fit the best, give 'bayes-smsn fit' --family {best['family']} --clusters {best['n_clusters']}"
+        f"To fit the best, give 'bayes-smsn fit' "
+        f"--family {best['family']} --clusters {best['n_clusters']}"
     )
     if arguments.out is None:
         return

@@ -2,6 +2,7 @@
 
 import json
 from importlib.metadata import PackageNotFoundError, distribution
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def outlines() -> list[tuple[str, Floats]]:
         raise InputError(
             "The map needs its outlines: install bayes-smsn with the 'maps' extra."
         ) from None
-    topology = json.loads(source.read_text(encoding="utf-8"))
+    topology = json.loads(Path(str(source)).read_bytes())
     scale, offset = topology["transform"]["scale"], topology["transform"]["translate"]
     arcs = [
         np.cumsum(arc, axis=0) * scale + offset for arc in topology["arcs"]
@@ -61,8 +62,7 @@ def draw_map(figure: Figure, rings: list[tuple[str, Floats]], membership: pd.Dat
     axes.set(xlim=(-170, 192), ylim=(-58, 85), aspect=1.1)
     axes.set_axis_off()
     drawn = {name for code, _ in rings for name in (code, _MERGED.get(code))}
-    axes.set_title(
-        f"Paler is less certain. {len(set(known) - drawn)} small countries have no outline at this scale."
-    )
+    unseen = len(set(known) - drawn)
+    axes.set_title(f"Paler is less certain. {unseen} small countries have no outline here.")
     handles = [Patch(color=colour(g), label=f"cluster {g}") for g in range(membership.shape[1])]
     axes.legend(handles=[*handles, Patch(color=_NO_DATA, label="no data")], loc="lower left")

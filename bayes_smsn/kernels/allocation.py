@@ -27,9 +27,9 @@ from em_reference.kernels.special import log, log_ndtr
 
 
 class Members(NamedTuple):
-    """Each cluster's rows, side by side. Only the first `count[g]` places are in use."""
+    """Each cluster's rows, side by side. Only the first `size[g]` places are in use."""
 
-    count: Ints  # (G,)
+    size: Ints  # (G,)
     row: Ints  # (G, n) the sorted row in each place
     vectors: Floats  # (G, 2 + p, n) 1, T and X - mu, with the gaps at their mean given T
     noise: Floats  # (G, p, n) what the gaps add to that mean when kappa = 1
@@ -90,8 +90,8 @@ def _enrol(
         slot = run - rows.first_run[block]
         for i in range(start, stop):
             g = variates.category(shares, i, rng)
-            place = out.count[g]
-            out.count[g] += 1
+            place = out.size[g]
+            out.size[g] += 1
             standard_t = draw_standard_t(view.slant[g, i], precision[first_row + i], rng)
             tau = standard_t - view.slant[g, i]
             out.row[g, place], out.cells[g, place] = first_row + i, p - m + 1
@@ -120,7 +120,7 @@ def allocate(
 ) -> None:
     shares = np.empty((len(factors.mu), BLOCK))
     for g in range(len(shares)):
-        out.count[g] = 0
+        out.size[g] = 0
     for block in range(len(rows.values)):
         project(rows, block, factors, view)
         count, scales = block_size(rows, block), precision[block * BLOCK :]

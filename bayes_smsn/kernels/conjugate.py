@@ -97,6 +97,6 @@ def draw_cluster(
     df, scale = omega_conditional(products, count, shift, delta, prior)
     variates.inverse_wishart(df, scale, rng, omega)
     a, b, c = rescaling_conditional(products, count, delta, omega, prior)
-    w = variates.precision(a, b, c, np.bool_(False), rng)
+    w = variates.precision(a, b, c, False, rng)
     for j in range(p):
         delta[j] /= math.sqrt(w)

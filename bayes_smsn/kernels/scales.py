@@ -71,7 +71,7 @@ def move_tail(
 
     Updates the mixture, and returns the stretch that `draw_scales` must apply to the rows.
     """
-    count, old = members.count[g], mixture.tail[g]
+    count, old = members.size[g], mixture.tail[g]
     # Step sizes are drawn, not tuned, from the posterior's narrowest to the prior's width.
     error = 1.0 / math.sqrt(count + 16.0)
     step = 1.5 * (3.0 * error) ** rng.random() * rng.standard_normal()
@@ -96,7 +96,7 @@ def draw_scales(
     g: int, stretch: float, law: Law, tail: float, rng: Generator, members: Members
 ) -> None:
     """Draw U given T with the gaps integrated out, and complete the gaps at that scale."""
-    count, precision = members.count[g], members.precision[g]
+    count, precision = members.size[g], members.precision[g]
     if law.support != POINT_MASS:
         a, b, c = coefficients(law, tail)
         for i in range(count):

@@ -41,7 +41,7 @@ def sweep(
         allocate(rows, factorise_mixture(mixture, law), law, precision, view, rng, members)
         total = 0.0
         for g in range(n_clusters):
-            count, stretch, origin = members.count[g], 1.0, mixture.mu[g].copy()
+            count, stretch, origin = members.size[g], 1.0, mixture.mu[g].copy()
             if not prior.fixed_tail and rng.random() < _TAIL_MOVE_SHARE:
                 stretch = move_tail(g, members, law, prior, rng, mixture)
             draw_scales(g, stretch, law, mixture.tail[g], rng, members)

@@ -59,7 +59,7 @@ def add_cells(X: Floats, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
     if not missing.any():
         return
 
-    def gaps_at(centre: Any, root: Any, observed: Any, noise: Any) -> Any:
+    def gaps_at(centre: Any, root: Any, observed: Any, *, noise: Any) -> Any:
         return (centre + times(root, noise_of(centre, root, observed)[unseen].set(noise)))[unseen]
 
     pm.CustomDist(
@@ -67,9 +67,11 @@ def add_cells(X: Floats, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
         centre,
         root,
         observed,
-        dist=lambda *given: gaps_at(*given[:3], pm.Normal.dist(shape=len(unseen[0]))),
-        logp=lambda value, *given: log_density(noise_of(*given, value), given[1], unseen),
-        support_point=lambda rv, size, *given: gaps_at(*given, 0.0),
+        dist=lambda *given: gaps_at(*given[:3], noise=pm.Normal.dist(shape=len(unseen[0]))),
+        logp=lambda value, centre, root, observed: log_density(
+            noise_of(centre, root, observed, value), root, unseen
+        ),
+        support_point=lambda rv, size, *given: gaps_at(*given, noise=0.0),
         signature="(n,p),(n,p,p),(c)->(m)",
         dims="gap",
     )

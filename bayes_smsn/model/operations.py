@@ -133,7 +133,7 @@ class MixtureLogLikelihood(_WithSlopes):
         return Apply(self, tensors, outputs)
 
     def function(self) -> Any:
-        fields = tuple(self.law)
+        fields: Any = tuple(self.law)
 
         def function(weights: Any, mu: Any, delta: Any, omega: Any, tail: Any, *data: Any) -> Any:
             values, cells, order, first_run, bounds, gaps = data
@@ -153,7 +153,7 @@ class MixtureLogLikelihood(_WithSlopes):
 
 
 class LogScaleIntegral(_WithSlopes):
-    """(d, A, tail) of one shape, and k, to log E[kappa^(-k/2) exp(-d/2kappa) Phi(A/sqrt(kappa))]."""
+    """(d, A, tail) of one shape, and k, to the quadrature's log I."""
 
     n_slopes = 3
 
@@ -162,7 +162,7 @@ class LogScaleIntegral(_WithSlopes):
         return Apply(self, tensors, [tensors[0].type() for _ in tensors])
 
     def function(self) -> Any:
-        fields = tuple(self.law)
+        fields: Any = tuple(self.law)
 
         def function(distance: Any, slant: Any, tail: Any, k: Any) -> Any:
             shape, cells = distance.shape, np.full(distance.size, k.item())

@@ -56,7 +56,8 @@ class BlockedGibbs(BlockedStep):
                     "Sample an extended model with NUTS, from build_model(marginal=True)."
                 )
         self.vars, self._map = [model.rvs_to_values[rv] for rv in ours], PointMap(model, ours)
-        self.rng, self.blocked, self.stats_dtypes = get_random_generator(rng), True, [{}]
+        self.rng, self.blocked = get_random_generator(rng), True
+        self.stats_dtypes: list[dict[str, type]] = [{}]
         standard = self._setup.scaling.standardise(self._setup.table.values)
         self._latents = LatentSampler(standard, self._setup.family.law)
 

@@ -78,7 +78,9 @@ class Prediction:
                 slice(first, first + _DRAWS_A_TASK),
                 stream(self.seed, Stream.LATENTS, key, first),
             )
-            sampler.fill(self.factors(picks[span]), 1, rng, Latents(*(part[span] for part in out)))
+            sampler.fill(
+                self.factors(picks[span]), 1, rng, Latents._make(part[span] for part in out)
+            )
 
         thread_map(run, range(0, len(picks), _DRAWS_A_TASK))
         return out._replace(gaps=self._restored(out.gaps))
@@ -116,7 +118,7 @@ class Prediction:
     def _piecewise_quantiles(self, levels: list[float]) -> Floats:
         missing = np.isnan(self.standard)
         order = group_rows(self.standard).order
-        order = order[missing.any(axis=1)[order]]
+        order = order[missing[order].any(axis=1)]
         factors = list(self.factors(self._picks_for(len(order))))
         repeats = -(-_QUANTILE_DRAWS // len(factors))
         place = np.cumsum(missing).reshape(missing.shape) - 1

@@ -128,7 +128,10 @@ def _read_table(settings: dict[str, Any], stored: bytes) -> Table:
 
 
 def _read_priors(numbers: dict[str, Any]) -> Priors:
-    return Priors(**{k: np.array(v) if isinstance(v, list) else v for k, v in numbers.items()})
+    given: dict[str, Any] = {
+        k: np.array(v) if isinstance(v, list) else v for k, v in numbers.items()
+    }
+    return Priors(**given)
 
 
 def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def draw_posterior(
     if sampler == "gibbs" or (sampler == "auto" and not (is_large or setup.priors.custom)):
         return sample_gibbs(setup, ecm, control, rng)
     if sampler != "laplace" and not is_large:
-        chains = dispersed_chains(setup, ecm, control.chains, rng)
+        chains = dispersed_chains(setup, ecm, control, rng)
         return _nuts(setup, [_normal_near(posterior, c.mixture) for c in chains], control, rng)
     normal = _normal_near(posterior, setup.inside_support(setup.mixture(ecm.params)))
     notes = ("Every chain began at the highest mode that the ECM found.",)

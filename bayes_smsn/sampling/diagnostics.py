@@ -6,7 +6,7 @@ from arviz_stats.base import array_stats
 from bayes_smsn.model.free_variables import auxiliary_values
 from bayes_smsn.model.setup import Setup
 from bayes_smsn.sampling.draws import Diagnostics, flattened, in_data_units
-from em_reference.arrays import Floats
+from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 
 HIGHEST_R_HAT = 1.01
@@ -26,7 +26,7 @@ def mixing(values: Floats) -> tuple[Floats, Floats]:
     return np.nan_to_num(r_hat, nan=np.inf), np.nan_to_num(ess, nan=0.0)
 
 
-def _likely_worst(values: Floats) -> Floats:
+def _likely_worst(values: Floats) -> Ints:
     """The few quantities whose eighths of a chain differ most."""
     length = values.shape[2] // 8 * 8
     batches = values[..., :length].reshape(len(values), -1, length // 8).mean(axis=2)

@@ -79,7 +79,7 @@ def sample_gibbs(
     base = math.ceil(control.draws / (1 - _WARM_UP))
     thin, spent, rescued = _FIRST_THIN if budget >= _FIRST_THIN * base else 1, 0, 0
     with control.bar("Gibbs", min(base * thin, budget), " sweeps") as bar:
-        chains = dispersed_chains(setup, ecm, control.chains, rng)
+        chains = dispersed_chains(setup, ecm, control, rng)
         jumps = None
         while True:
             have = len(chains[0].records)

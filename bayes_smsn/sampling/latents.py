@@ -29,7 +29,7 @@ class LatentSampler:
     ) -> Latents:
         """Write `repeats` lines of `out` for each draw of the parameters."""
         for index, one in enumerate(factors):
-            lines = Latents(*(values[index * repeats : (index + 1) * repeats] for values in out))
+            lines = Latents._make(values[index * repeats : (index + 1) * repeats] for values in out)
             draw_latents(self.rows, self._first_gap, one, self._law, rng, lines)
         return out
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import psutil
 
 from bayes_smsn.sampling.control import Control
+from bayes_smsn.tables.table import Table
 from em_reference.errors import InputError
 from em_reference.parallel import available_cores
 
@@ -19,7 +20,8 @@ def available_bytes() -> int:
     return min(limits)
 
 
-def check_memory(n: int, p: int, n_clusters: int, control: Control) -> None:
+def check_memory(table: Table, n_clusters: int, control: Control) -> None:
+    n, p = table.values.shape
     running = min(control.chains, available_cores())
     for_rows = 8 * n * (8 * p + running * (n_clusters + 1) * (p + 4))
     # Kept draws, their copies while they are relabelled and diagnosed, and the witnesses.

@@ -72,5 +72,5 @@ def by_first_column(draws: Mixture) -> Mixture:
 def relabel(draws: Mixture, memberships: Floats, log_likelihood: Floats) -> Mixture:
     """Give (chain, draw) draws common labels."""
     orders = stephens(memberships.reshape(-1, *memberships.shape[2:]), int(log_likelihood.argmax()))
-    chain, draw, _ = np.indices(draws.weights.shape, sparse=True)
+    chain, draw = np.indices(log_likelihood.shape)[..., None]
     return by_first_column(take(draws, (chain, draw, orders.reshape(draws.weights.shape))))

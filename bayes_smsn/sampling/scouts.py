@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_smsn.model.setup import Setup
 from bayes_smsn.sampling.chain import Chain, log_mass, negligible_gap
+from bayes_smsn.sampling.control import Control
 from bayes_smsn.sampling.relabel import Witnesses, best_order
 from em_reference.arrays import Floats
 from em_reference.ecm.result import ECMResult
@@ -14,7 +15,7 @@ from em_reference.ecm.starts import Starts
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
-_SCOUTS = 16
+_SCOUTS_A_CHAIN = 4
 _RECORDS = 40
 _ROW_SWEEPS = 100_000  # for each scout, within the bounds below
 _FEWEST_SWEEPS, _MOST_SWEEPS = 80, 400
@@ -48,14 +49,17 @@ def _explore(
 
 
 def dispersed_chains(
-    setup: Setup, ecm: ECMResult, n_chains: int, rng: np.random.Generator
+    setup: Setup, ecm: ECMResult, control: Control, rng: np.random.Generator
 ) -> list[Chain]:
     """The best scout, then those most unlike the ones already chosen."""
-    starts = candidate_starts(setup, ecm, max(_SCOUTS, n_chains), rng)
+    n_chains = control.chains
+    starts = candidate_starts(setup, ecm, _SCOUTS_A_CHAIN * n_chains, rng)
     witnesses = Witnesses(setup, starts[0])
     streams = rng.spawn(len(starts))
     scouts = [Chain(setup, witnesses, *pair) for pair in zip(starts, streams, strict=True)]
     sweeps = int(np.clip(_ROW_SWEEPS // len(setup.informative), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    if control.max_sweeps is not None:  # a small budget asks for a quick answer
+        sweeps = min(sweeps, max(control.max_sweeps // 25, _RECORDS))
     masses, views, contenders = _explore(setup, scouts, sweeps)
     if max(_distance(views[i], views[masses.argmax()]) for i in contenders) > _DIFFERENT_VIEW:
         scouts = [scouts[index] for index in contenders]  # several modes: give each time to settle

@@ -40,7 +40,7 @@ def true_parameters(family: str, overlap: str) -> Parameters:
     return Parameters(
         family,
         weights=[0.3, 0.7],
-        mu=[[-5, 0], [SECOND_LOCATION[overlap], 0]],
+        mu=[[-5.0, 0.0], [SECOND_LOCATION[overlap], 0.0]],
         sigma=[[[3, -1], [-1, 3]], [[3, 1], [1, 3]]],
         skew=[[3, 6], [5, 4]],
         tail=TAILS.get(family),

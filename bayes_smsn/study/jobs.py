@@ -65,7 +65,7 @@ def _errors(
 
 
 def _ecm(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str, Any]:
-    ecm = estimate(data.X, 2, family, data.seed, Options(n_starts=1))
+    ecm = estimate(data.X, 2, family, data.seed, Options(n_starts=1, raw_k_means=True))
     status = "at bound" if ecm.at_bound else "converged" if ecm.converged else "not converged"
     return {"status": status} | _errors(
         _quantities(vars(ecm.params)), ecm.responsibilities, data, truth

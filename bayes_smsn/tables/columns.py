@@ -54,7 +54,7 @@ def numbers_in(frame: pd.DataFrame, name: Any) -> Floats:
     cells = _cells(column)
     row = cells.first_stray(".")
     if row is None and cells.evident_decimal() is None:
-        row = next(iter(np.flatnonzero(cells.text.str.contains(",").to_numpy(bool))), None)
+        row = next(map(int, np.flatnonzero(cells.text.str.contains(",").to_numpy(bool))), None)
     if name in origin.unreadable and (row is not None or cells.first_with_mark() is not None):
         raise InputError(origin.unreadable[name])
     if row is None:

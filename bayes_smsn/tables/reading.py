@@ -20,7 +20,8 @@ from em_reference.errors import InputError
 
 _ATTRIBUTE = "bayes_smsn"
 _IDENTIFIER = re.compile(
-    r"(^|[^a-z])(id|code|zip|postcode|uuid)$|^id[^a-z]|^(index|row|no\.?|#|unnamed: 0)$|(?-i:[a-z]I[Dd])$",
+    r"(^|[^a-z])(id|code|zip|postcode|uuid)$|^id[^a-z]"
+    r"|^(index|row|no\.?|#|unnamed: 0)$|(?-i:[a-z]I[Dd])$",
     re.IGNORECASE,
 )
 

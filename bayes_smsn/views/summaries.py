@@ -29,7 +29,9 @@ def draw_intervals(figure: Figure, prediction: Prediction, prob: float) -> None:
         axes, gaps = figure.add_subplot(height, width, place), np.flatnonzero(columns == j)
         gaps = gaps[np.argsort(quantiles[0, gaps])][evenly(len(gaps), _MOST_INTERVALS)]
         colours = list(map(colour, prediction.membership[rows[gaps]].argmax(axis=1)))
-        axes.vlines(np.arange(len(gaps)), *quantiles[1:, gaps], colors=colours, alpha=0.6)
+        axes.vlines(
+            np.arange(len(gaps)), quantiles[1, gaps], quantiles[2, gaps], colors=colours, alpha=0.6
+        )
         axes.scatter(np.arange(len(gaps)), quantiles[0, gaps], 7, colours)
         axes.set(xticks=[], xlabel="gaps, by median", ylabel=axis_label(table, j))
 

@@ -30,7 +30,10 @@ def convergence(solution: Solution) -> str:
         if found.pareto_k is None
         else f"Pareto k {found.pareto_k:.2f}"
     )
-    return f"The fit converged. {name} gave {check} and an effective sample size of at least {found.ess:,.0f}."
+    return (
+        f"The fit converged. {name} gave {check} and an effective sample size of "
+        f"at least {int(found.ess):,}."
+    )
 
 
 def clusters(prediction: Prediction) -> str:

@@ -54,7 +54,7 @@ def step(
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The arguments of `fit`, and a ridge (rows, Omega) for tables with no plain maximum."""
+    """The arguments of `fit`, and two that only this project uses."""
 
     n_starts: int = 10
     init: Parameters | None = None
@@ -66,6 +66,9 @@ class Options:
     tol: float = 1e-9
     accelerate: bool = True
     ridge: tuple[float, Floats] | None = None
+    """Rows and an Omega to shrink towards, for tables with no plain maximum."""
+    raw_k_means: bool = False
+    """Start from k-means in the data's own units, as the paper does."""
 
 
 def fit(
@@ -92,7 +95,7 @@ def fit(
     n_clusters : G.
     family : "skew-t", unless `init` is of another family.
     seed : fixes the starts.
-    n_starts : the first is the paper's k-means start. Ignored with `init`.
+    n_starts : the first is k-means on standardised columns. Ignored with `init`.
     init : the only start.
     shared_tail : estimate one tail parameter for all clusters.
     tail : fix the tail parameter, at one value or one for each cluster.
@@ -179,7 +182,7 @@ def _starts(
         if options.symmetric and init.skew.any():
             raise InputError("symmetric=True needs an init whose skew is zero.")
         return iter([scaling.standardise_mixture(to_mixture(init))._replace(tail=tail)])
-    starts = Starts(sample, n_clusters, rng)
+    starts = Starts(sample, n_clusters, rng, scaling.spread if options.raw_k_means else None)
     mixtures = starts.symmetric() if options.symmetric else starts.skewed()
     return (mixture._replace(tail=tail) for mixture in mixtures)
 

@@ -70,7 +70,7 @@ class Run:
     def _gain_left(self, allowed: float) -> float:
         if len(self.history) < 3:
             return math.inf
-        return aitken_gap(*self.history[-3:], noise=1e-3 * allowed)
+        return aitken_gap(self.history[-3], self.history[-2], self.history[-1], 1e-3 * allowed)
 
     def _iterate(self) -> None:
         if self.status is not Status.RUNNING:

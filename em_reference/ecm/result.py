@@ -111,7 +111,8 @@ def bounds_reached(mixture: Mixture, problem: Problem) -> list[str]:
     ]
     if tail := problem.family.tail:
         messages += [
-            f"The tail parameter {tail.symbol} of cluster {g} is at its bound, {mixture.tail[g]:.3g}."
+            f"The tail parameter {tail.symbol} of cluster {g} is at its bound, "
+            f"{mixture.tail[g]:.3g}."
             for g in np.flatnonzero(tail_at_bound(mixture, problem))
         ]
     return messages

@@ -81,8 +81,11 @@ def _moment_direction(X: Floats, mixture: Mixture) -> Floats:
 class Starts:
     """Draws starts for a table in standard units with no empty row."""
 
-    def __init__(self, X: Floats, n_clusters: int, rng: np.random.Generator) -> None:
-        self.n_clusters, self.rng = n_clusters, rng
+    def __init__(
+        self, X: Floats, n_clusters: int, rng: np.random.Generator, units: Floats | None = None
+    ) -> None:
+        """`units` weighs the columns in the first k-means, in place of equal variances."""
+        self.n_clusters, self.rng, self.units = n_clusters, rng, units
         # Outliers would otherwise claim clusters of their own.
         low, high = np.nanquantile(X, [0.005, 0.995], axis=0, method="nearest")
         self.raw, self.X = X, np.where(low < high, np.clip(X, low, high), X)
@@ -92,7 +95,8 @@ class Starts:
     def symmetric(self) -> Iterator[Mixture]:
         """Gaussian mixtures without end: k-means first, then other partitions, settled."""
         spread = np.nanstd(self.X, axis=0) + 1e-300
-        first = self._from(k_means(self.X / spread, self.n_clusters, self.rng, n_tries=4))
+        weighed = self.X / spread if self.units is None else self.X * self.units
+        first = self._from(k_means(weighed, self.n_clusters, self.rng, n_tries=4))
         yield first
         yield _settle(self.normal, first, 15)
         white, ranks = self._whitened(), _ranks(self.X)

@@ -1,5 +1,6 @@
 """Numba decorators, with an on-disk cache that follows the source of every kernel."""
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -28,13 +29,28 @@ def _cache_folder(kernel_folder: Path) -> str:
     return str(Path(root, digest.hexdigest()[:16]))
 
 
+def _with_locked_saves(dispatcher: Any) -> Any:
+    """Two processes that save different signatures at once could be given one file name."""
+    cache: Any = getattr(dispatcher, "_cache", None)  # absent under NUMBA_DISABLE_JIT
+
+    def save_overload(*arguments: Any) -> None:
+        import filelock
+
+        with contextlib.suppress(OSError), filelock.FileLock(Path(cache.cache_path, "lock")):
+            type(cache).save_overload(cache, *arguments)
+
+    if cache is not None:
+        cache.save_overload = save_overload
+    return dispatcher
+
+
 def _jit(function: Function, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     config = cast(Any, numba.config)
     previous = config.CACHE_DIR
     config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, _with_locked_saves(numba.njit(cache=True, **options)(function)))
     except RuntimeError:  # No folder is writable: compile in each process instead.
         return cast(Function, numba.njit(**options)(function))
     finally:

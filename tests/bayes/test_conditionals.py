@@ -164,7 +164,7 @@ def test_z_t_and_the_gap_of_a_row_given_u(state):
     precision, shares, draws = state.w[rows.order], np.empty((2, BLOCK)), []
     for _ in range(6000):
         allocate(rows, factors, state.law, precision, view, state.rng, members)
-        g = int(place in members.row[1, : members.count[1]])
+        g = int(place in members.row[1, : members.size[1]])
         i = list(members.row[g]).index(place)
         gap = (
             state.mixture.mu[g, 1]

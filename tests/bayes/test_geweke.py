@@ -70,7 +70,7 @@ def geweke_scores(family, sweep, n_draws):
         z, kappa = np.empty_like(z), np.empty_like(kappa)
         kappa[layout.order] = 1 / precision
         for g in range(2):
-            z[layout.order[members.row[g, : members.count[g]]]] = g
+            z[layout.order[members.row[g, : members.size[g]]]] = g
         states.append((mixture, z, kappa, X))
         X = joint.draw_cells(mixture, z, kappa, rng)
     return chain_z_scores(features(states), prior_features(family))

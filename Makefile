@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebooks test-notebooks test-install
+
+demo: $(VENV)/.run
+	$(BIN)/bayes-smsn demo --out out/demo
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(VENV)/.lab
+	$(BIN)/jupyter lab notebooks
+
+# Runs each notebook from its first cell. REFRESH=1 also stores the new output.
+test-notebooks: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 -m notebook
+
+# Builds a wheel from the last commit's git URL, and runs its demo outside the checkout.
+test-install: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -m install
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[dev]'
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.lab: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[notebooks]' jupyterlab
+	@touch $@ $(VENV)/.run
