@@ -50,7 +50,9 @@ def test_a_wheel_from_the_git_url_runs_the_demo_elsewhere_and_writes_nothing_int
         for name in ("bayes_smsn", "em_reference")
     ]
     before = {path for package in packages for path in package.rglob("*")}
-    printed = run("env/bin/bayes-smsn", "demo", "--out", "out", PYTHONDONTWRITEBYTECODE="1")
+    demo = "env/bin/bayes-smsn", "demo", "--out", "out"
+    printed, from_the_cache = (run(*demo, PYTHONDONTWRITEBYTECODE="1") for _ in range(2))
+    assert printed == from_the_cache
     assert "The fit converged" in printed
     assert (tmp_path / "out" / "report.html").exists()
     assert before == {path for package in packages for path in package.rglob("*")} != set()

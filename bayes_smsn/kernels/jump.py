@@ -20,6 +20,7 @@ from em_reference.kernels.linalg import dot
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.mixture import factorise_mixture
 from em_reference.kernels.rows import Rows
+from em_reference.kernels.sums import sum_of_pairs
 
 _FRESH_DIMENSIONS = 30.0  # a jump refreshes at most this much of the whitened state
 
@@ -42,7 +43,7 @@ def _whiten(lines: Floats, regions: Regions, white: Floats, shares: Floats) -> f
         for j in range(len(centred)):
             centred[j] = flat[regions.slots[j]] - regions.means[k, j]
         for j in range(len(centred)):
-            white[k, j] = dot(regions.whiteners[k, j, : j + 1], centred)
+            white[k, j] = sum_of_pairs(regions.whiteners[k, j], centred, j + 1)
         shares[k, 0] = -0.5 * dot(white[k], white[k]) - regions.log_scales[k]
         top = max(top, shares[k, 0])
     total = 0.0
@@ -60,7 +61,7 @@ def _propose(white: Floats, regions: Regions, rng: Generator, lines: Floats) -> 
     moved, flat = variates.normals(size, rng), lines.ravel()
     for j in range(size):
         moved[j] = math.sqrt(1.0 - fresh) * white[j] + math.sqrt(fresh) * moved[j]
-        colour = dot(regions.roots[target, j, : j + 1], moved)
+        colour = sum_of_pairs(regions.roots[target, j], moved, j + 1)
         flat[regions.slots[j]] = regions.means[target, j] + colour
 
 

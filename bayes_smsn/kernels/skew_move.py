@@ -40,6 +40,7 @@ class Held(NamedTuple):
     root: Floats  # L
     whitener: Floats  # its inverse
     root_w: Floats  # (count,) kappa^(-1/2)
+    scratch: Floats  # (count,)
 
 
 @compiled
@@ -58,7 +59,7 @@ def hold(mu: Floats, delta: Floats, omega: Floats, precision: Floats) -> Held:
     cholesky(whitener, p, root)
     cholesky(whitener, p, whitener)
     invert_lower(whitener, p)
-    return Held(b, v, mean, root, whitener, root_w)
+    return Held(b, v, mean, root, whitener, root_w, np.empty(count))
 
 
 @compiled
@@ -92,10 +93,12 @@ def log_skew_target(point: Floats, held: Held, prior: Prior) -> float:
     share, beta, stretch = squared * shrink * shrink, held.b / math.sqrt(v), (1.0 - v) / v
     to_slant = (1.0 + squared) / math.sqrt(v + squared)
     along, skewing, linear, quadratic = point[4 * p :], 0.0, 0.0, 0.0
+    for i in range(len(along)):  # apart from the sums, so that it vectorises
+        held.scratch[i] = log_ndtr(to_slant * (shrink * along[i] + beta * share * root_w[i]))
     for i in range(len(along)):
         offset = beta * share * root_w[i]
         position = shrink * along[i] + offset
-        skewing += log_ndtr(to_slant * position)
+        skewing += held.scratch[i]
         linear += root_w[i] * (2.0 * position - offset)
         quadratic += position * position
     widening = 1.0 + stretch * share

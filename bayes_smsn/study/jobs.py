@@ -19,6 +19,10 @@ from em_reference.ecm.fitting import Options, estimate
 from em_reference.parameters import Parameters
 
 QUANTITIES = ("weight", "mu", "skew", "trace", "antitrace")
+_ERRORS = (
+    "ari",
+    *(f"{kind}_{name}_{g}" for name in QUANTITIES for g in (1, 2) for kind in ("abs", "squared")),
+)
 _FIT_FAILURES = (ValueError, FloatingPointError)
 
 
@@ -105,7 +109,7 @@ def run_job(job: Job) -> pd.DataFrame:
             try:
                 scores = (_ecm if job.method == "ecm" else _bayes)(job, family, data, truth)
             except _FIT_FAILURES:
-                scores = {"status": "failed"}
+                scores = {"status": "failed"} | dict.fromkeys(_ERRORS, np.nan)
             place = {"method": job.method, "fitted": family, "replication": replication}
             lines.append(job.scenario._asdict() | place | scores)
     return pd.DataFrame(lines)

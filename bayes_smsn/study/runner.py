@@ -125,7 +125,7 @@ def run_study(
             lines.to_csv(partial, index=False)
 
     runs = pd.concat([pd.read_csv(folder / job.file_name) for job in jobs], ignore_index=True)
-    summary = summarise(runs[runs["method"] == "ecm"].dropna(axis=1, how="all"))
+    summary = summarise(runs[runs["method"] == "ecm"].filter(regex="^(?!covered)"))
     study = Study(runs, summary, bayes_beside_ecm(runs) if bayes else pd.DataFrame())
     with staged(out, _FILES) as stage:
         summary.to_csv(stage / "summary.csv", index=False, float_format="%.4g")

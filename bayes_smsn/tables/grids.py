@@ -57,7 +57,9 @@ def _decode(raw: bytes, encoding: str | None, doubts: list[str]) -> str:
 def _guess_code_page(raw: bytes) -> str | None:
     import charset_normalizer
 
-    if b"\0" in raw:
+    lenient = raw.decode("utf-8", "replace")
+    damaged_utf_8 = len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd")
+    if b"\0" in raw or damaged_utf_8:
         return None
     # Western code pages differ in a few letters, which no detector can tell in a table.
     western = charset_normalizer.from_bytes(raw, cp_isolation=["cp1252"]).best()
@@ -92,7 +94,8 @@ def read_delimited(path: Path, separator: str | None, encoding: str | None) -> G
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(f"--sep must be one character, 'tab' or 'space', not {separator!r}.")
     grid.separator = separator
-    source, padded = io.StringIO(text, newline=""), separator == " " or f'{separator} "' in text
+    head, source = text[:200], io.StringIO(text, newline="")
+    padded = separator == " " or 2 * head.count(f"{separator} ") > head.count(separator)
     reader, line = csv.reader(source, delimiter=separator, skipinitialspace=padded, strict=True), 1
     try:
         for row in reader:

@@ -74,7 +74,10 @@ class Points:
             for count, (marker, label) in enumerate(_MARKERS)
         ]
         figure.legend(
-            handles=handles, loc="outside upper center", ncols=min(len(handles), 6), columnspacing=1
+            handles=handles,
+            loc="outside upper center",
+            ncols=6 if figure.get_figwidth() > 7.5 else 3,
+            columnspacing=1,
         )
 
 

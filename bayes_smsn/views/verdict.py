@@ -79,7 +79,9 @@ def cluster_table(prediction: Prediction) -> pd.DataFrame:
     table, labels = prediction.table, prediction.membership.argmax(axis=1)
     medians = pd.DataFrame(table.raw, columns=table.names).groupby(labels).median()
     medians = medians.reindex(range(prediction.setup.n_clusters))
-    medians.insert(0, "weight", prediction.draws.weights.mean(axis=0), allow_duplicates=True)
+    medians.insert(
+        0, "weight", prediction.draws.weights.mean(axis=0).round(3), allow_duplicates=True
+    )
     return medians.T.add_prefix("cluster ")
 
 

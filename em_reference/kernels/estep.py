@@ -29,6 +29,7 @@ from em_reference.kernels.projection import (
 )
 from em_reference.kernels.quadrature import LOG_I, N_LINES, PRECISION, TAIL_SCORE, XI, integrate
 from em_reference.kernels.rows import BLOCK, Rows
+from em_reference.kernels.sums import sum_of_pairs
 
 
 class Moments(NamedTuple):
@@ -71,14 +72,13 @@ def _add_moments(
 ) -> None:
     count, first = block_size(rows, block), rows.first_run[block]
     vectors, slant, t_scale = view.vectors[g], view.slant[g], view.t_scale[g]
-    tau, weight, score = scale[LOG_I], scale[PRECISION], 0.0  # reuses lines that are done with
+    tau, weight = scale[LOG_I], scale[PRECISION]  # reuses lines that are done with
     for i in range(count):
         tau[i] = scale[XI, i] / weight[i]
         vectors[T, i] = t_scale[i] * (slant[i] + tau[i])
     for i in range(count):
         weight[i] *= share[i]
-        score += share[i] * scale[TAIL_SCORE, i]
-    out.tail_score[g] += score
+    out.tail_score[g] += sum_of_pairs(share, scale[TAIL_SCORE], count)
     for run in range(first, rows.first_run[block + 1]):
         start, stop, m = run_span(rows, run)
         size, tau_spread = 0.0, 0.0

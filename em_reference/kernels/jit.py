@@ -1,4 +1,8 @@
-"""Numba decorators, with an on-disk cache that follows the source of every kernel."""
+"""Numba decorators, with an on-disk cache that follows the source of every kernel.
+
+There is no fast-math. With it, a function rounds differently in each caller that it is
+linked into, and a seed's result would depend on what the cache already held.
+"""
 
 import contextlib
 import functools
@@ -12,9 +16,6 @@ import numba
 import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-_REORDER = {"contract", "reassoc", "nsz"}
 
 
 @functools.cache
@@ -59,12 +60,12 @@ def _jit(function: Function, **options: Any) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile a kernel that may create arrays."""
-    return _jit(function, fastmath=_REORDER, _nrt=True)
+    return _jit(function, _nrt=True)
 
 
 def threaded(function: Function) -> Function:
     """Like `compiled`, but release the GIL. Short kernels keep it: winning it back is slow."""
-    return _jit(function, fastmath=_REORDER, _nrt=True, nogil=True)
+    return _jit(function, _nrt=True, nogil=True)
 
 
 def in_place(function: Function) -> Function:
@@ -72,9 +73,9 @@ def in_place(function: Function) -> Function:
 
     Counting the arrays inside a tuple would cost more than a row's arithmetic.
     """
-    return _jit(function, fastmath=_REORDER, _nrt=False)
+    return _jit(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small function into its callers, keeping the order of its arithmetic."""
-    return _jit(function, fastmath={"contract"}, forceinline=True, _nrt=False)
+    """Compile a small function into its callers."""
+    return _jit(function, forceinline=True, _nrt=False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place
+from em_reference.kernels.sums import sum_of_triples
 
 
 @in_place
@@ -143,8 +144,5 @@ def add_weighted_products(lines: Floats, weights: Floats, count: int, out: Float
     """Add the sum over i < count of weights[i] v v' with v = lines[:, i]."""
     for row in range(len(lines)):
         for column in range(row + 1):
-            total = 0.0
-            for i in range(count):
-                total += weights[i] * lines[row, i] * lines[column, i]
-            out[row, column] += total
+            out[row, column] += sum_of_triples(weights, lines[row], lines[column], count)
             out[column, row] = out[row, column]

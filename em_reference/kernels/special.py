@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import scipy.special
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -48,9 +49,11 @@ def _polynomial(series: Sequence[float]) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def fused(left: Any, right: Any, addend: Any) -> Any:
-            flags = ("contract",)
-            return builder.fadd(builder.fmul(left, right, flags=flags), addend, flags=flags)
+            return builder.call(multiply_add, [left, right, addend])
 
+        double = ir.DoubleType()
+        kind = ir.FunctionType(double, [double] * 3)
+        multiply_add = builder.module.declare_intrinsic("llvm.fmuladd", [double], kind)
         # Even and odd powers run as two chains, which halves the latency of Horner's rule.
         (x,) = arguments
         square = builder.fmul(x, x)

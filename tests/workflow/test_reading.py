@@ -53,6 +53,7 @@ FORMS = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
+    "padded": CLEAN.replace(",", ", "),
     "european": EUROPEAN,
     "declared": "sep=;\n" + EUROPEAN,
     "thousands": CLEAN.replace("1234.5", '"1,234.5"'),
@@ -119,10 +120,11 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, content, message, o
         ("a;b\n1,5;1\n2.5;2\n3,5;3\n", "'2.5'"),
         ("a,b\n1,inf\n2,3\n", r"'b' has an infinite value in row 0 \(line 2"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(1, 256)), "not .*text"),
+        ("a,é é é\n1,2".encode() + b"\xff", "not UTF-8 text"),
         (b"PK\x03\x04broken", "not a readable workbook"),
         (b"PAR1broken", "not readable Parquet"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_broken_file_names_the_cause(read, content, message):
     with pytest.raises(ValueError, match=message):
