@@ -18,7 +18,7 @@ from em_reference.coordinates import Coordinates
 from em_reference.kernels.mixture import Mixture
 
 HIGHEST_PARETO_K = 0.7
-_BATCH = 200
+_FIRST_BATCH, _BATCH = 200, 40
 _MOST_PROPOSALS = 6000
 _LEAST_CURVATURE = 0.02  # in units where a typical one is 1
 
@@ -58,10 +58,13 @@ def _smoothed(log_ratios: Floats) -> tuple[Floats, float]:
 def sample_laplace(
     setup: Setup, normal: Normal, control: Control, rng: np.random.Generator
 ) -> Sample:
-    points, log_ratios, likelihoods = [], [], []
-    with control.bar("Laplace", 3 * _BATCH, " proposals") as bar:
+    points: list[Floats] = []
+    log_ratios, likelihoods = [], []
+    with control.bar("Laplace", 3 * _FIRST_BATCH, " proposals") as bar:
         while True:
-            for white in rng.standard_normal((_BATCH, len(normal.mean))):
+            for white in rng.standard_normal(
+                (_BATCH if points else _FIRST_BATCH, len(normal.mean))
+            ):
                 points.append(normal.point(white))
                 value, likelihood = normal.posterior.centred_value(normal.coordinates, points[-1])
                 log_ratios.append(value + 0.5 * white @ white)

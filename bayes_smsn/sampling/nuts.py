@@ -17,10 +17,10 @@ from bayes_smsn.sampling.relabel import Witnesses, relabel
 from em_reference.arrays import Floats
 from em_reference.parallel import limit_cores, thread_map
 
-_TUNE = 400
+_FEWEST_TUNING_STEPS, _MOST_TUNING_STEPS = 150, 400  # the whitening leaves little to tune
 _TARGET_ACCEPT = (0.85, 0.95)  # the second after a divergence
 _MOST_DOUBLINGS = 7
-_WORK_BUDGET = 4e8  # iterations x rows x clusters x columns, for each chain
+_WORK_BUDGET = 2e8  # iterations x rows x clusters x columns, for each chain
 _STATS = ("diverging", "energy", "n_steps", "step_size")
 
 
@@ -30,6 +30,11 @@ class _Leg:
 
     white: Floats
     stats: dict[str, np.ndarray]
+
+
+def _joined(first: _Leg, second: _Leg) -> _Leg:
+    stats = {name: np.concatenate([first.stats[name], second.stats[name]]) for name in _STATS}
+    return _Leg(np.concatenate([first.white, second.white]), stats)
 
 
 def _run(
@@ -95,31 +100,36 @@ def _assess(
 def sample_nuts(
     setup: Setup, normals: list[Normal], control: Control, rng: np.random.Generator
 ) -> Sample:
-    """One chain for each of `normals`. A run that falls short is repeated at greater length."""
+    """One chain for each of `normals`. A run that falls short is doubled; one that
+    diverged is repeated once, with smaller steps.
+    """
     work = setup.informative.size * setup.n_clusters
-    budget = control.max_sweeps or int(np.clip(_WORK_BUDGET / work, 2_000, 16_000))
-    first = normals[0]
+    budget = control.max_sweeps or int(np.clip(_WORK_BUDGET / work, 600, 16_000))
+    tune = int(np.clip(budget // 5, _FEWEST_TUNING_STEPS, _MOST_TUNING_STEPS))
+    first, earlier = normals[0], None
     witnesses = Witnesses(setup, first.coordinates.mixture(first.mean))
     starts = [0.5 * rng.standard_normal(len(first.mean)) for _ in normals]
     length, spent, diverged, stop = min(control.draws, budget), 0, False, threading.Event()
     while True:
         settings = {
             "draws": length,
-            "tune": _TUNE,
+            "tune": tune,
             "target_accept": _TARGET_ACCEPT[diverged],
             "maxdepth": _MOST_DOUBLINGS,
         }
         jobs = zip(normals, starts, rng.integers(2**31, size=len(normals)).tolist(), strict=True)
-        with control.bar("NUTS", (length + _TUNE) * len(normals), " draws") as bar:
+        with control.bar("NUTS", (length + tune) * len(normals), " draws") as bar:
             try:
                 legs = thread_map(lambda job: _run(*job, settings, stop, bar), jobs)  # noqa: B023
             except BaseException:
                 stop.set()  # or the other threads would sample on after Ctrl-C
                 raise
         spent += length
+        legs = legs if earlier is None else list(map(_joined, earlier, legs))
         sample = _assess(setup, normals, legs, witnesses, control)
         found = sample.diagnostics
-        diverged, starts = diverged or found.divergences > 0, [leg.white[-1] for leg in legs]
-        if not found.problems or budget - spent < 2 * length:
+        diverged_before, starts = diverged, [leg.white[-1] for leg in legs]
+        diverged = diverged or found.divergences > 0
+        if not found.problems or budget - spent < length or (diverged_before and found.divergences):
             return replace(sample, diagnostics=replace(found, iterations=spent))
-        length = min(3 * length, budget - spent)
+        earlier, length = None if found.divergences else legs, min(spent, budget - spent)
