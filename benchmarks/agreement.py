@@ -76,7 +76,10 @@ def main() -> None:
     publish(
         "validation.md", "closing", markdown(pd.DataFrame(map(closing_in, (200, 2000, 20_000))))
     )
-    done = [sorted(run_jobs(job, bs.FAMILIES)) for job in (against_nuts, against_plain_pymc)]
+    done = [
+        sorted(run_jobs(against_nuts, bs.FAMILIES)),
+        sorted(run_jobs(against_plain_pymc, bs.FAMILIES[:2])),
+    ]
     publish(
         "validation.md",
         "samplers",

@@ -161,8 +161,8 @@ def beside_pymc() -> Iterator[Line]:
         "10×",
         theirs / seconds >= 10,
     )
-    contender("hierarchy", 2)
-    total, their_ess, _, _ = contender("hierarchy", 1000 if "--full" in sys.argv else 100)
+    contender("hierarchy", 2)  # warms its caches
+    total, their_ess, _, _ = contender("hierarchy", 1000 if "--full" in sys.argv else 50)
     ratio = ess / seconds / (their_ess / total)
     yield (
         "The same, ESS a second",

@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_smsn.model.tensors import times, whiten
+from bayes_smsn.model.tensors import times
 from em_reference.arrays import Floats
 from em_reference.kernels.special import LOG_2PI
 
@@ -29,49 +29,48 @@ def add_cells(X: Floats, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
     is_gap = np.take_along_axis(missing, order, axis=1)
     seen, unseen = np.nonzero(~is_gap), np.nonzero(is_gap)
 
+    # Factored for each cluster and pattern: PyTensor loops over a batch in Python.
     roots = pt.linalg.cholesky(omega[:, orders[:, :, None], orders[:, None, :]])
-    root = pt.sqrt(kappa)[:, None, None] * roots[z, pattern_of.ravel()]
-    centre = mean[np.arange(len(X))[:, None], order]
+    whiteners = pt.linalg.solve_triangular(roots, np.eye(X.shape[1]), lower=True, b_ndim=2)
+    own, spread = (z, pattern_of.ravel()), pt.sqrt(kappa)[:, None, None]
+    law = mean[np.arange(len(X))[:, None], order], roots[own] * spread, whiteners[own] / spread
 
-    def noise_of(centre: Any, root: Any, observed: Any, gaps: Any = None) -> Any:
+    def noise_of(law: Any, observed: Any, gaps: Any = None) -> Any:
+        centre, _, whitener = law
         residual = pt.zeros(X.shape)[seen].set(observed - centre[seen])
-        return whiten(
-            root, residual if gaps is None else residual[unseen].set(gaps - centre[unseen])
+        return times(
+            whitener, residual if gaps is None else residual[unseen].set(gaps - centre[unseen])
         )
 
-    def log_density(noise: Any, root: Any, cells: Any) -> Any:
-        scale = pt.diagonal(root, axis1=-2, axis2=-1)
-        return (-0.5 * (noise[cells] ** 2 + LOG_2PI) - pt.log(scale[cells])).sum()
+    def cells_of(law: Any, noise: Any) -> Any:
+        return law[0] + times(law[1], noise)
 
-    def draw_observed(centre: Any, root: Any, size: Any) -> Any:
-        return (centre + times(root, pm.Normal.dist(shape=X.shape)))[seen]
+    def log_density(law: Any, noise: Any, cells: Any) -> Any:
+        scale = law[2][*cells, cells[1]]
+        return (pt.log(scale) - 0.5 * (noise[cells] ** 2 + LOG_2PI)).sum()
 
     observed = pm.CustomDist(
         "x_observed",
-        centre,
-        root,
-        dist=draw_observed,
-        logp=lambda value, centre, root: log_density(noise_of(centre, root, value), root, seen),
-        support_point=lambda rv, size, centre, root: centre[seen],
-        signature="(n,p),(n,p,p)->(c)",
+        *law,
+        dist=lambda *given: cells_of(given, pm.Normal.dist(shape=X.shape))[seen],
+        logp=lambda value, *given: log_density(given, noise_of(given, value), seen),
+        support_point=lambda rv, size, centre, *_: centre[seen],
+        signature="(n,p),(n,p,p),(n,p,p)->(c)",
         observed=X[~missing],
     )
     if not missing.any():
         return
 
-    def gaps_at(centre: Any, root: Any, observed: Any, *, noise: Any) -> Any:
-        return (centre + times(root, noise_of(centre, root, observed)[unseen].set(noise)))[unseen]
+    def gaps_at(given: Any, noise: Any) -> Any:
+        return cells_of(given, noise_of(given[:3], given[3])[unseen].set(noise))[unseen]
 
     pm.CustomDist(
         "x_missing",
-        centre,
-        root,
+        *law,
         observed,
-        dist=lambda *given: gaps_at(*given[:3], noise=pm.Normal.dist(shape=len(unseen[0]))),
-        logp=lambda value, centre, root, observed: log_density(
-            noise_of(centre, root, observed, value), root, unseen
-        ),
-        support_point=lambda rv, size, *given: gaps_at(*given, noise=0.0),
-        signature="(n,p),(n,p,p),(c)->(m)",
+        dist=lambda *given: gaps_at(given, pm.Normal.dist(shape=len(unseen[0]))),
+        logp=lambda value, *given: log_density(given, noise_of(given[:3], given[3], value), unseen),
+        support_point=lambda rv, size, *given: gaps_at(given, 0.0),
+        signature="(n,p),(n,p,p),(n,p,p),(c)->(m)",
         dims="gap",
     )

@@ -9,7 +9,7 @@ from bayes_smsn.arviz_compat import from_groups
 from bayes_smsn.model.dimensions import DIMS, coordinates
 from bayes_smsn.model.free_variables import auxiliary_values
 from bayes_smsn.model.setup import Setup
-from bayes_smsn.results.prediction import Prediction
+from bayes_smsn.results.prediction import ROW_DRAW_BYTES, Prediction
 from bayes_smsn.sampling.draws import Sample, evenly, in_data_units, take
 
 
@@ -40,7 +40,9 @@ def parameter_groups(
 
 
 def inference_data(prediction: Prediction, sample: Sample, draws: int | None) -> Any:
-    """With `draws` for each chain and every per-row variable; with None, parameters alone."""
+    """With `draws` for each chain and every per-row variable; with None, every draw of
+    the parameters, and of the log-likelihood if that alone is within the budget.
+    """
     setup, table = prediction.setup, prediction.table
     n_chains, length = sample.log_likelihood.shape
     kept = evenly(length, draws or length)
@@ -51,23 +53,23 @@ def inference_data(prediction: Prediction, sample: Sample, draws: int | None) ->
     seen = np.flatnonzero(~np.isnan(table.values).all(axis=1))  # an empty row predicts nothing
     rows = {"row": seen, "column": table.names}
     groups["observed_data"] = xr.Dataset({"x": (("row", "column"), table.values[seen])}, rows)
+    picks, shape = (np.arange(n_chains)[:, None] * length + kept).ravel(), (n_chains, len(kept), -1)
+    if draws is not None or 8 * len(picks) * len(table.values) <= ROW_DRAW_BYTES:
+        densities = prediction.log_densities(picks)[:, seen].reshape(shape)
+        labels = {"chain": np.arange(n_chains), "draw": np.arange(len(kept)), "row": seen}
+        groups["log_likelihood"] = xr.Dataset({"x": (tuple(labels), densities)}, labels)
     if draws is None:
         groups["posterior"].attrs["per_row_variables"] = "over budget: use Fit.to_idata(draws)"
         return from_groups(groups)
 
-    picks = (np.arange(n_chains)[:, None] * length + kept).ravel()
     latents = prediction.all_latents if len(kept) == length else prediction.latents(picks)
     per_row: dict[str, np.ndarray] = {"z": latents.z, "t": latents.t}
     per_row["u"] = latents.precision**-setup.family.kappa_power
     if latents.gaps.size:
         per_row["x_missing"] = latents.gaps
-    shape = n_chains, len(kept), -1
     groups["posterior"].update(labelled(setup, {k: v.reshape(shape) for k, v in per_row.items()}))
     if latents.gaps.size:
         groups["posterior"] = groups["posterior"].assign_coords(
             gap_row=("gap", table.gaps[0]), gap_column=("gap", np.array(table.names)[table.gaps[1]])
         )
-    densities = prediction.log_densities(picks)[:, seen].reshape(shape)
-    labels = {"chain": np.arange(n_chains), "draw": np.arange(len(kept)), "row": seen}
-    groups["log_likelihood"] = xr.Dataset({"x": (tuple(labels), densities)}, labels)
     return from_groups(groups)

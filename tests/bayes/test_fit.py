@@ -217,6 +217,20 @@ def test_piecewise_quantiles_cut_the_same_law(paper_fit, monkeypatch):
     assert np.abs(below - 0.9).max() < z_limit(len(below)) * np.sqrt(0.09 * (1 / 1000 + 1 / 4000))
 
 
+@may_not_converge
+def test_a_middling_table_keeps_its_log_likelihood_without_the_latents():
+    idata = bs.fit(
+        simulated("skew-normal", 2, 2500)[0],
+        1,
+        "skew-normal",
+        sampler="laplace",
+        progress=False,
+        seed=0,
+    ).idata
+    assert "z" not in idata.posterior
+    assert idata.log_likelihood["x"].shape == (4, 1000, 2500)
+
+
 def test_outlier_scores_are_standard_and_find_a_stray_row(paper_fit):
     fit = paper_fit("skew-t")
     rows = em.simulate(fit.parameter_draws(1)[0], 300, 0)[0]

@@ -35,8 +35,7 @@ def test_gibbs_and_nuts_agree(family):
 
 def test_laplace_agrees_with_gibbs_and_knows_when_it_cannot():
     X = simulated("skew-normal", 2, 1500, 1, seed=3)[0]
-    X[40:] = np.where(np.isnan(X[40:]).any(axis=1, keepdims=True), X[0, 0] * np.nan, X[40:])
-    X = X[~np.isnan(X).all(axis=1)]
+    X = X[(np.arange(len(X)) < 40) | ~np.isnan(X).any(axis=1)]
     gibbs, laplace = (
         bs.fit(X, 1, "skew-normal", sampler=name, **SETTINGS) for name in ("gibbs", "laplace")
     )
