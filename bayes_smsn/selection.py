@@ -88,7 +88,7 @@ def _with_loo(cell: _Cell, line: dict[str, Any]) -> _Outcome:
 
     try:
         solution = cell.solve()
-    except (InputError, CollapseError, FloatingPointError, np.linalg.LinAlgError) as error:
+    except (InputError, CollapseError, np.linalg.LinAlgError) as error:
         return _Outcome(line | {"note": f"The posterior failed: {error}"})
     idata = Fit(solution).to_idata()
     elpd, k = pointwise_loo(idata)

@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:
         return 141
-    except (ValueError, OSError, FloatingPointError, MemoryError) as error:
+    except (ValueError, OSError, MemoryError) as error:
         reason = (
             "Out of memory. Use fewer rows, columns or clusters."
             if isinstance(error, MemoryError)

@@ -16,8 +16,17 @@ from bayes_smsn.sampling.latents import LatentSampler
 from bayes_smsn.sampling.relabel import Witnesses
 from em_reference.arrays import Floats
 from em_reference.coordinates import mean_and_root
+from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture, squared_skew
 from em_reference.kernels.special import HALF_NORMAL_VARIANCE
+
+
+class PrecisionError(InputError):
+    def __str__(self) -> str:
+        return (
+            "The sampler lost precision: a cluster became singular. Look for extreme values, such "
+            "as a code for a gap, or collinear columns, or set a larger Priors(omega_scale=...)."
+        )
 
 
 @dataclass(frozen=True)
@@ -51,10 +60,7 @@ class Chain:
             sweep(*model, thin, self.rng, self.mixture, self.precision, members)
             log_likelihood, memberships = self.witnesses.observe(self.mixture)
             if not math.isfinite(log_likelihood):
-                raise FloatingPointError(
-                    "The sampler lost precision: a cluster became singular. Look for collinear "
-                    "columns or extreme values, or set a larger Priors(omega_scale=...)."
-                )
+                raise PrecisionError
             self.records.append(Record(copied(self.mixture), log_likelihood, memberships))
 
     def move_to(self, mixture: Mixture) -> None:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from bayes_smsn.model.setup import Setup
-from bayes_smsn.sampling.chain import Chain, log_mass, negligible_gap
+from bayes_smsn.sampling.chain import Chain, PrecisionError, log_mass, negligible_gap
 from bayes_smsn.sampling.control import Control
 from bayes_smsn.sampling.relabel import Witnesses, best_order
 from em_reference.arrays import Floats
@@ -37,15 +37,25 @@ def _distance(first: Floats, second: Floats) -> float:
     return float(np.abs(first[:, best_order(first, second)] - second).mean())
 
 
-def _explore(
-    setup: Setup, scouts: list[Chain], sweeps: int
-) -> tuple[Floats, list[Floats], list[int]]:
-    """Each scout's log mass and mean memberships, and those whose mass is not negligible."""
-    thread_map(lambda scout: scout.advance(_RECORDS, sweeps // _RECORDS), scouts)
-    late = [scout.records[-_RECORDS // 2 :] for scout in scouts]
-    masses = np.array([log_mass(setup, records) for records in late])
-    views = [np.mean([record.memberships for record in records], axis=0) for records in late]
-    return masses, views, np.flatnonzero(masses >= masses.max() - negligible_gap(setup)).tolist()
+def _survey(scout: Chain, sweeps: int) -> tuple[float, Floats] | None:
+    """The log mass of the scout's mode and its mean memberships, or None if it broke down."""
+    try:
+        scout.advance(_RECORDS, sweeps // _RECORDS)
+    except PrecisionError:
+        return None
+    late = scout.records[-_RECORDS // 2 :]
+    return log_mass(scout.setup, late), np.mean([record.memberships for record in late], axis=0)
+
+
+def _contenders(scouts: list[Chain], sweeps: int) -> tuple[list[Chain], list[Floats]]:
+    """The scouts whose mass is not negligible, best first, and their memberships."""
+    surveys = thread_map(lambda scout: _survey(scout, sweeps), scouts)
+    found = [(*survey, scout) for survey, scout in zip(surveys, scouts, strict=True) if survey]
+    if not found:
+        raise PrecisionError
+    found.sort(key=lambda entry: -entry[0])
+    kept = [entry for entry in found if entry[0] >= found[0][0] - negligible_gap(scouts[0].setup)]
+    return [scout for _, _, scout in kept], [view for _, view, _ in kept]
 
 
 def dispersed_chains(
@@ -60,13 +70,12 @@ def dispersed_chains(
     sweeps = int(np.clip(_ROW_SWEEPS // len(setup.informative), _FEWEST_SWEEPS, _MOST_SWEEPS))
     if control.max_sweeps is not None:  # a small budget asks for a quick answer
         sweeps = min(sweeps, max(control.max_sweeps // 25, _RECORDS))
-    masses, views, contenders = _explore(setup, scouts, sweeps)
-    if max(_distance(views[i], views[masses.argmax()]) for i in contenders) > _DIFFERENT_VIEW:
-        scouts = [scouts[index] for index in contenders]  # several modes: give each time to settle
-        masses, views, contenders = _explore(setup, scouts, _LONGER * sweeps)
-    chosen = [int(masses.argmax())]
-    while len(chosen) < min(n_chains, len(contenders)):
-        rest = [index for index in contenders if index not in chosen]
+    scouts, views = _contenders(scouts, sweeps)
+    if max(_distance(view, views[0]) for view in views) > _DIFFERENT_VIEW:
+        scouts, views = _contenders(scouts, _LONGER * sweeps)  # several modes: let each settle
+    chosen = [0]
+    while len(chosen) < min(n_chains, len(scouts)):
+        rest = [index for index in range(len(scouts)) if index not in chosen]
         chosen.append(max(rest, key=lambda i: min(_distance(views[i], views[j]) for j in chosen)))
 
     places = zip(itertools.cycle(chosen), rng.spawn(n_chains))

@@ -23,7 +23,6 @@ _ERRORS = (
     "ari",
     *(f"{kind}_{name}_{g}" for name in QUANTITIES for g in (1, 2) for kind in ("abs", "squared")),
 )
-_FIT_FAILURES = (ValueError, FloatingPointError)
 
 
 @dataclass(frozen=True)
@@ -108,7 +107,7 @@ def run_job(job: Job) -> pd.DataFrame:
         for family in job.fitted:
             try:
                 scores = (_ecm if job.method == "ecm" else _bayes)(job, family, data, truth)
-            except _FIT_FAILURES:
+            except ValueError:
                 scores = {"status": "failed"} | dict.fromkeys(_ERRORS, np.nan)
             place = {"method": job.method, "fitted": family, "replication": replication}
             lines.append(job.scenario._asdict() | place | scores)
