@@ -8,9 +8,9 @@ from scipy.special import expit, logit, softmax
 
 from bayes_smsn.kernels.latents import Latents
 from bayes_smsn.model.free_variables import Values, parameter_values
+from bayes_smsn.model.latents import LatentSampler
 from bayes_smsn.model.pymc_models import setup_of
 from bayes_smsn.model.setup import Setup
-from bayes_smsn.sampling.latents import LatentSampler
 from em_reference.arrays import Seed
 from em_reference.parameters import Parameters, check_model
 

@@ -10,9 +10,9 @@ from pytensor.graph.traversal import ancestors
 from bayes_smsn.kernels.allocation import new_members
 from bayes_smsn.kernels.sweep import sweep
 from bayes_smsn.model.free_variables import mixture_of, parameter_values
+from bayes_smsn.model.latents import LatentSampler
 from bayes_smsn.model.points import PointMap, latent_values
 from bayes_smsn.model.pymc_models import setup_of
-from bayes_smsn.sampling.latents import LatentSampler
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from bayes_smsn.kernels.latents import Latents
+from bayes_smsn.model.latents import LatentSampler
 from bayes_smsn.model.setup import Setup
 from bayes_smsn.sampling.draws import each, evenly, take
-from bayes_smsn.sampling.latents import LatentSampler
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Ints, Seed
 from em_reference.checks import check_count

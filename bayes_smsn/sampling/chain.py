@@ -8,11 +8,11 @@ import numpy as np
 from bayes_smsn.kernels.allocation import new_members
 from bayes_smsn.kernels.prior import add_log_prior
 from bayes_smsn.kernels.sweep import sweep
+from bayes_smsn.model.latents import LatentSampler
 from bayes_smsn.model.posterior import zeros_like
 from bayes_smsn.model.setup import Setup
 from bayes_smsn.sampling.draws import stack
 from bayes_smsn.sampling.jumps import Jumps
-from bayes_smsn.sampling.latents import LatentSampler
 from bayes_smsn.sampling.relabel import Witnesses
 from em_reference.arrays import Floats
 from em_reference.coordinates import mean_and_root

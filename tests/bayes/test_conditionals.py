@@ -14,9 +14,9 @@ import em_reference as em
 from bayes_smsn.kernels import conjugate, scales, skew_move, variates
 from bayes_smsn.kernels.allocation import allocate, cluster_odds, new_members
 from bayes_smsn.model.free_variables import parameter_values
+from bayes_smsn.model.latents import LatentSampler
 from bayes_smsn.model.points import PointMap, latent_values
 from bayes_smsn.model.pymc_models import setup_of
-from bayes_smsn.sampling.latents import LatentSampler
 from em_reference.kernels.mixing import coefficients
 from em_reference.kernels.projection import new_projection
 from em_reference.kernels.rows import BLOCK
