@@ -66,7 +66,7 @@ def imputations(prediction: Prediction) -> str:
     return (
         f"{count:,} gaps ({count / prediction.standard.size:.0%} of the cells) were imputed. A "
         f"typical 90% interval is {np.median(_relative_widths(prediction)):.0%} as wide as the "
-        "middle 90% of its column; 100% would mean that the other columns tell nothing."
+        "middle 90% of its column; from about 100%, the other columns tell little."
     )
 
 
