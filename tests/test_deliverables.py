@@ -22,8 +22,10 @@ def test_the_notebook_runs_and_plots(path, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     notebook = nbformat.read(path, 4)
     NotebookClient(notebook, timeout=1200, record_timing=False).execute(cwd=tmp_path)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    plotting = [cell for cell in notebook.cells if cell.source.endswith((";", "read_bytes())"))]
+    assert plotting
+    for cell in plotting:
+        assert any("image/png" in output.get("data", {}) for output in cell.outputs), cell.source
     if os.environ.get("REFRESH"):
         nbformat.write(notebook, path)
 

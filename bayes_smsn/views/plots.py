@@ -21,15 +21,17 @@ def shown(draw: Callable[..., None], *arguments: Any) -> Figure:
     """Draw on a pyplot figure, which a notebook or `plt.show()` displays."""
     from matplotlib import pyplot
 
+    # Made first: a notebook's backend starts here, and the context would undo its settings.
+    figure = pyplot.figure(layout="constrained")
     with matplotlib.rc_context(RC):
-        draw(figure := pyplot.figure(), *arguments)
+        draw(figure, *arguments)
     return figure
 
 
 def offscreen(draw: Callable[..., None], *arguments: Any) -> Figure:
     """Draw on a figure that pyplot never hears of."""
     with matplotlib.rc_context(RC):
-        draw(figure := Figure(), *arguments)
+        draw(figure := Figure(layout="constrained"), *arguments)
     return figure
 
 

@@ -13,7 +13,6 @@ RC: dict[Any, Any] = {
     "axes.spines.right": False,
     "font.size": 9,
     "legend.frameon": False,
-    "figure.constrained_layout.use": True,
 }
 
 
