@@ -18,7 +18,7 @@ from em_reference.ecm.result import ECMResult
 from em_reference.parallel import thread_map
 
 MOST_SWEEPS = 640_000
-_WORK_BUDGET = 1.5e9  # for each chain, in the units of `_sweep_work`: a minute or two
+_WORK_BUDGET = 1.5e9  # for each chain, in the units of `_sweep_work`: up to a few minutes
 _WORK_BETWEEN_UPDATES = 1e7  # about a tenth of a second, so that Ctrl-C is prompt
 _FIRST_THIN = 4
 _WARM_UP = 0.2
