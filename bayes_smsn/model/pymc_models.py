@@ -58,7 +58,10 @@ def setup_of(model: pm.Model) -> Setup:
 
 def _add_hierarchy(setup: Setup, parameters: Mixture) -> None:
     weights, mu, delta, omega, tail = parameters
-    z = pm.Categorical("z", weights, dims="row")
+    if setup.n_clusters > 1:
+        z = pm.Categorical("z", weights, dims="row")
+    else:  # PyMC would propose other labels for a categorical with one
+        z = pm.Deterministic("z", pt.zeros(len(setup.table.values), dtype="int64"), dims="row")
     if law := setup.family.tail:
         u = getattr(pm, law.u_distribution)("u", **law.u_arguments(tail[z]), dims="row")
     else:

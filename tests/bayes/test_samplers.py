@@ -107,6 +107,12 @@ def test_plain_pm_sample_moves_every_latent():
         assert posterior[name].std("draw").max() > 0
 
 
+def test_one_cluster_has_no_label_to_sample():
+    model = bs.build_model(PAPER[:30], 1)
+    assert "z" in model.named_vars
+    assert not model.discrete_value_vars
+
+
 def test_the_step_method_refuses_a_model_that_it_would_get_wrong():
     with bs.build_model(PAPER[:30], 2) as model:
         assert setup_of(model).n_clusters == 2
