@@ -161,8 +161,12 @@ def beside_pymc() -> Iterator[Line]:
         "10×",
         theirs / seconds >= 10,
     )
+    if "--full" not in sys.argv:
+        peer = "default `pm.sample`: not run without `--full`"
+        yield "The same, ESS a second", f"{ess / seconds:.0f}", peer, "", "3,000×", None
+        return
     contender("hierarchy", 2)  # warms its caches
-    total, their_ess, _, _ = contender("hierarchy", 1000 if "--full" in sys.argv else 50)
+    total, their_ess, _, _ = contender("hierarchy", 1000)
     ratio = ess / seconds / (their_ess / total)
     yield (
         "The same, ESS a second",
