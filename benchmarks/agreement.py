@@ -9,12 +9,13 @@ import pymc as pm
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.study.design import Scenario, replicate
-from bayes_smsn.workers import run_jobs
+from bayes_smsn.replication.study.design import Scenario, replicate
+from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.common import PAPER_TABLES, markdown, publish
-from tests.bayes.agreement import agreement_scores
-from tests.bayes.joint import PRIORS
-from tests.support import simulated, z_limit
+from validation.agreement import agreement_scores
+from validation.joint import PRIORS
+from validation.monte_carlo import z_limit
+from validation.simulated import simulated
 
 QUIET = {"seed": 0, "progress": False}
 

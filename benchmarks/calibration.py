@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 import bayes_smsn as bs
-from bayes_smsn.workers import run_jobs
+from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.common import markdown, publish
-from tests.bayes.calibration import QUANTITIES, band_p_values, ranks
+from validation.calibration import QUANTITIES, band_p_values, ranks
 
 REPLICATIONS = 200
 LEVEL = 0.05 / (len(bs.FAMILIES) * len(QUANTITIES))  # 5% over the whole table

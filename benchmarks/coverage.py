@@ -8,8 +8,8 @@ import statsmodels.api as sm
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.study.design import Scenario, replicate, true_parameters
-from bayes_smsn.workers import run_jobs
+from bayes_smsn.replication.study.design import Scenario, replicate, true_parameters
+from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.common import markdown, publish
 
 TABLES_A_FAMILY, REGRESSIONS, SLOPE = 12, 600, 0.5

@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
 import bayes_smsn as bs
-from bayes_smsn.workers import run_jobs
+from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.common import data_folder, has_r_package, markdown, publish, r_imputations
 from benchmarks.real_tables import Labelled, hide_quarter, real_tables
 from em_reference.arrays import Floats

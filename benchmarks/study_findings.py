@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.study.design import Scenario
-from bayes_smsn.study.summary import bayes_beside_ecm
+from bayes_smsn.replication.study.design import Scenario
+from bayes_smsn.replication.study.summary import bayes_beside_ecm
 from benchmarks.common import DOCS, markdown, publish
 
 SHORT = {"skew-normal": "SN", "skew-t": "ST", "skew-slash": "SS", "skew-variance-gamma": "SVG"}

@@ -1,8 +1,9 @@
 """Mixtures of scale mixtures of skew-normals with values missing at random, fitted by ECM.
 
-The names in `__all__` are the public interface; the submodules are internal.
+The names in `__all__` are the public interface; other submodules are internal.
 """
 
+from em_reference import paper
 from em_reference.distribution import impute, logpdf, moments, responsibilities, simulate
 from em_reference.ecm.fitting import fit, step
 from em_reference.ecm.result import ECMResult
@@ -26,6 +27,7 @@ __all__ = [
     "impute",
     "logpdf",
     "moments",
+    "paper",
     "responsibilities",
     "simulate",
     "skew_to_delta",

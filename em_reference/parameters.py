@@ -145,7 +145,9 @@ def to_mixture(params: Parameters) -> Mixture:
 
 def from_mixture(family: str, mixture: Mixture) -> Parameters:
     tail = None if get_family(family).tail is None else mixture.tail
-    return Parameters.from_hierarchy(family, *mixture[:4], tail)
+    return Parameters.from_hierarchy(
+        family, mixture.weights, mixture.mu, mixture.delta, mixture.omega, tail
+    )
 
 
 def to_factors(params: Parameters) -> Factors:

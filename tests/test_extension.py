@@ -13,7 +13,8 @@ import em_reference as em
 from em_reference.families import REGISTRY
 from em_reference.families.base import Family, Tail
 from em_reference.kernels.mixing import WHOLE_LINE, Law
-from tests.support import may_not_converge, with_gaps
+from tests.support import may_not_converge
+from validation.simulated import with_gaps
 
 INVERSE_GAUSSIAN = Family(
     "skew-nig",

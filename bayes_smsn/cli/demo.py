@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
+from bayes_smsn.api.fitting import fit
 from bayes_smsn.cli import files
-from bayes_smsn.fitting import fit
-from bayes_smsn.results.prediction import whole_seed
+from bayes_smsn.sampling.streams import whole_seed
 from bayes_smsn.tables.table import as_table
 from bayes_smsn.tables.writing import check_destination, staged
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.result import Fit
+from bayes_smsn.api.fit import Fit
 from bayes_smsn.tables.reading import read_table
 from bayes_smsn.tables.table import Table, as_table
 from bayes_smsn.tables.writing import write_csv

@@ -6,11 +6,12 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
+from bayes_smsn.api.fitting import fit
+from bayes_smsn.api.selection import choose_clusters
 from bayes_smsn.cli import files
-from bayes_smsn.fitting import fit
-from bayes_smsn.model.setup import Setup
-from bayes_smsn.results.prediction import Stream, stream, whole_seed
-from bayes_smsn.selection import choose_clusters
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.starts import run_ecm
+from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.tables.table import Table
 from bayes_smsn.tables.writing import check_destination, staged
 from em_reference.checks import check_count
@@ -39,7 +40,9 @@ def run(arguments: Namespace) -> None:
 def _ecm(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> None:
     if files.show_progress():
         print(*table.describe(), sep="\n")
-    ecm = Setup.of(table, n_clusters, arguments.family, None).run_ecm(stream(seed, Stream.ECM))
+    ecm = run_ecm(
+        Specification.of(table, n_clusters, arguments.family, None), stream(seed, Stream.ECM)
+    )
     if ecm.problems:
         warnings.warn(" ".join(ecm.problems), ConvergenceWarning, stacklevel=1)
     tables = {

@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
+from bayes_smsn.api.selection import select
 from bayes_smsn.cli import files
-from bayes_smsn.selection import select
 from bayes_smsn.tables.writing import check_destination, staged
 from em_reference.errors import InputError
 from em_reference.families import FAMILIES

@@ -5,7 +5,7 @@ from argparse import Namespace
 import pandas as pd
 
 from bayes_smsn.cli.files import show_progress
-from bayes_smsn.study.runner import run_study
+from bayes_smsn.replication.study.runner import run_study
 
 _OPTIONS = ("replications", "mechanism", "families", "sizes", "percents", "bayes", "max_sweeps")
 

@@ -1,1 +1,1 @@
-"""The model: its priors, its posterior density, and its forms in PyMC."""
+"""What is modelled: the data, the structure, the priors and the log density. No PyMC."""

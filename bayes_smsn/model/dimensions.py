@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.specification import Specification
 
 DIMS = {
     "weights": ("cluster",),
@@ -26,14 +26,14 @@ DIMS = {
 }
 
 
-def coordinates(setup: Setup) -> dict[str, Any]:
+def coordinates(spec: Specification) -> dict[str, Any]:
     """Rows are numbered by position, and gaps row by row."""
-    table = setup.table
+    table = spec.data.table
     return {
-        "cluster": np.arange(setup.n_clusters),
+        "cluster": np.arange(spec.structure.n_clusters),
         "column": table.names,
         "other_column": table.names,
-        "column_pair": np.arange(setup.n_columns * (setup.n_columns - 1) // 2),
+        "column_pair": np.arange(spec.structure.n_columns * (spec.structure.n_columns - 1) // 2),
         "row": np.arange(len(table.values)),
         "gap": np.arange(len(table.gaps[0])),
     }

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_smsn.kernels.prior import add_log_prior
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.prior_density import add_log_prior
+from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats
 from em_reference.coordinates import Coordinates
 from em_reference.kernels.centred import add_log_jacobian, decode, pull_back
@@ -25,23 +25,21 @@ def zeros_like(mixture: Mixture) -> Mixture:
 class Posterior:
     """Densities of a mixture in standard units, each up to a constant."""
 
-    def __init__(self, setup: Setup) -> None:
-        setup.require_whole_priors()
-        self.setup, self._prior = setup, setup.prior
+    def __init__(self, spec: Specification) -> None:
+        spec.priors.require_whole()
+        self.spec, self._prior = spec, spec.priors.standard
         self._add_custom: Callable[[Mixture, Mixture], float] | None = None
-        if custom := setup.priors.custom:
-            from bayes_smsn.model.custom import compile_custom_prior
-
-            self._add_custom = compile_custom_prior(setup)
-            self._prior = setup.prior._replace(
-                mu_precision=setup.prior.mu_precision * ("mu" not in custom),
-                skew_precision=setup.prior.skew_precision * ("delta" not in custom),
-                tail_rate=setup.prior.tail_rate * ("tail" not in custom),
+        if evaluator := spec.priors.evaluator:
+            custom, self._add_custom = spec.priors.custom, evaluator.log_density(spec.data.scaling)
+            self._prior = spec.priors.standard._replace(
+                mu_precision=spec.priors.standard.mu_precision * ("mu" not in custom),
+                skew_precision=spec.priors.standard.skew_precision * ("delta" not in custom),
+                tail_rate=spec.priors.standard.tail_rate * ("tail" not in custom),
             )
 
     def likelihood_slope(self, mixture: Mixture) -> tuple[float, Mixture]:
-        law = self.setup.family.law
-        moments = e_step(self.setup.rows, self.setup.factors(mixture), law)
+        law = self.spec.structure.family.law
+        moments = e_step(self.spec.data.rows, self.spec.structure.factors(mixture), law)
         return moments.log_likelihood, score(mixture, moments, law)
 
     def slope(self, mixture: Mixture) -> tuple[float, Mixture]:
@@ -50,7 +48,7 @@ class Posterior:
         return value + self._add_prior(mixture, gradient), gradient
 
     def coordinates(self, origin: Mixture) -> Coordinates:
-        prior, n = self.setup.prior, len(self.setup.informative)
+        prior, n = self.spec.priors.standard, len(self.spec.data.informative)
         return Coordinates(origin, n, fixed_tail=prior.fixed_tail, tail_floor=prior.tail_floor)
 
     def centred_slope(self, coordinates: Coordinates, vector: Floats) -> tuple[float, Floats]:
@@ -68,8 +66,10 @@ class Posterior:
     def centred_value(self, coordinates: Coordinates, vector: Floats) -> tuple[float, float]:
         """The same density without its gradient, and the log-likelihood."""
         lines = coordinates.lines(vector)
-        mixture, setup = decode(lines, coordinates.anchor), self.setup
-        likelihood = total_log_likelihood(setup.rows, setup.factors(mixture), setup.family.law)
+        mixture, spec = decode(lines, coordinates.anchor), self.spec
+        likelihood = total_log_likelihood(
+            spec.data.rows, spec.structure.factors(mixture), spec.structure.family.law
+        )
         value = likelihood + self._add_prior(mixture, zeros_like(mixture))
         value += add_log_jacobian(lines, mixture, np.zeros_like(lines))
         return (value if math.isfinite(value) else -math.inf), likelihood

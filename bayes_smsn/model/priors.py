@@ -1,17 +1,16 @@
-"""The priors: what a user may set, and the defaults that follow the data."""
+"""The priors: as a user sets them, and as a model holds them."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from bayes_smsn.kernels.prior import Prior
-from bayes_smsn.model.pilot import unexplained_variances, within_cluster_scale
-from em_reference.arrays import Floats
+from bayes_smsn.model.prior_density import StandardPriors
 from em_reference.errors import InputError
 from em_reference.families import Family
-from em_reference.parameters import check_positive_definite
+from em_reference.kernels.mixture import Mixture
 from em_reference.scaling import Scaling
 
 
@@ -79,80 +78,54 @@ def _check_number(name: str, value: Any, zero_allowed: bool = False) -> None:
         raise InputError(f"The prior's {name} must be a positive number, not {value!r}.")
 
 
-def _per_column(name: str, value: Any, p: int, positive: bool) -> Floats:
-    try:
-        array = np.broadcast_to(np.asarray(value, dtype=float), (p,)).copy()
-    except (TypeError, ValueError):
-        raise InputError(f"The prior's {name} must be one number or {p}, one a column.") from None
-    if not np.isfinite(array).all() or (positive and (array <= 0).any()):
-        raise InputError(f"The prior's {name} must be finite{' and positive' * positive}.")
-    return array
+class CustomPriors(Protocol):
+    """Evaluates the priors that were given as PyMC distributions, in standard units."""
+
+    def tail_floor(self) -> float:
+        """Where the support of the tail's prior begins."""
+
+    def log_density(self, scaling: Scaling) -> Callable[[Mixture, Mixture], float]:
+        """A function that returns the log density at a mixture, and adds its gradient."""
+
+    def inside_support(self, start: Mixture, scaling: Scaling) -> Mixture:
+        """`start`, with any parameter that its prior excludes moved to that prior's centre."""
 
 
-def _given(value: Any, default: Any) -> Any:
-    return default if value is None else value
+@dataclass(frozen=True, eq=False)
+class ResolvedPriors:
+    requested: Priors
+    filled: Priors
+    """The same with every default filled in."""
+    standard: StandardPriors
+    evaluator: CustomPriors | None = None
+    lost: tuple[str, ...] = ()
+    """In a loaded fit, the parameters whose PyMC priors the file could not hold."""
+
+    @property
+    def custom(self) -> dict[str, Any]:
+        return self.filled.custom
+
+    def require_whole(self) -> None:
+        if self.lost:
+            raise InputError(
+                f"This needs the PyMC priors of {', '.join(self.lost)}, which a saved fit "
+                "does not hold. Fit again with them."
+            )
 
 
-def _omega_scale(given: Any, X: Floats, scaling: Scaling, n_clusters: int) -> Floats:
-    p = X.shape[1]
-    if given is None:
-        within = within_cluster_scale(scaling.standardise(X), n_clusters)
-        # The diagonal is a ridge on each column's regression on the rest. With many rows for
-        # each parameter little is needed, and more would hide strong skewness: Omega is thin.
-        rows = (~np.isnan(X)).any(axis=1).sum() / n_clusters
-        scale = np.clip(5 * p**2 / rows, 0.05, 1.0) * (
-            within + 1.5 * p * unexplained_variances(within)
-        )
-        return scale * np.outer(scaling.spread, scaling.spread)
-    if np.ndim(given) < 2:
-        return np.diag(_per_column("omega_scale", given, p, positive=True))
-    scale = np.array(given, dtype=float)
-    if scale.shape != (p, p) or not np.isfinite(scale).all():
-        raise InputError(f"The prior's omega_scale must be a finite {p} by {p} matrix.")
-    check_positive_definite("The prior's omega_scale", scale)
-    return scale
-
-
-def resolve(priors: Priors, X: Floats, scaling: Scaling, n_clusters: int, family: Family) -> Priors:
-    """Fill every None with its default for this table."""
-    p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
-    if priors.omega_df is not None and priors.omega_df <= p - 1:
-        raise InputError(f"The prior's omega_df must exceed {p - 1}, the columns less one.")
-    filled = replace(
-        priors,
-        mu_mean=_per_column("mu_mean", _given(priors.mu_mean, scaling.centre), p, positive=False),
-        mu_sd=_per_column("mu_sd", _given(priors.mu_sd, half_range), p, positive=True),
-        omega_df=_given(priors.omega_df, p + 2.0),
-        omega_scale=_omega_scale(priors.omega_scale, X, scaling, n_clusters),
-        skew_sd=_given(priors.skew_sd, float(np.sqrt(12 / p + 40 / p**2))),
-    )
-    if family.tail is None:
-        if priors.tail is not None:
-            raise InputError(f"{family.name} has no tail parameter to fix or give a prior.")
-        return filled
-    floor = _given(priors.tail_floor, float(family.tail.prior_floor(p)))
-    if "tail" in priors.custom:
-        from bayes_smsn.model.custom import lower_limit
-
-        floor = lower_limit(priors.tail)
-    return replace(
-        filled, tail_floor=floor, tail_rate=_given(priors.tail_rate, family.tail.prior_rate)
-    )
-
-
-def for_kernels(priors: Priors, scaling: Scaling, family: Family) -> Prior:
+def for_kernels(priors: Priors, scaling: Scaling, family: Family) -> StandardPriors:
     """Resolved priors in standard units. PyMC distributions are not carried over."""
-    return Prior(
+    return StandardPriors(
         concentration=float(priors.concentration),
         mu_mean=scaling.standardise(priors.mu_mean),
         mu_precision=(scaling.spread / priors.mu_sd) ** 2,
-        omega_df=float(_given(priors.omega_df, 0)),
+        omega_df=float(priors.omega_df or 0),
         omega_scale=np.ascontiguousarray(
             priors.omega_scale / np.outer(scaling.spread, scaling.spread)
         ),
-        skew_precision=float(_given(priors.skew_sd, 1)) ** -2,
-        tail_floor=float(_given(priors.tail_floor, 0)),
+        skew_precision=float(priors.skew_sd or 1) ** -2,
+        tail_floor=float(priors.tail_floor or 0),
         tail_shape=float(priors.tail_shape),
-        tail_rate=float(_given(priors.tail_rate, 0)),
+        tail_rate=float(priors.tail_rate or 0),
         fixed_tail=family.tail is None or isinstance(priors.tail, Real),
     )

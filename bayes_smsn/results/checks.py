@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from bayes_smsn.model.setup import Setup
-from bayes_smsn.results.prediction import Prediction, Stream, stream
-from bayes_smsn.results.solution import Solution
-from bayes_smsn.sampling.control import Control
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.results.fitted_model import FittedModel
+from bayes_smsn.results.prediction import Prediction
 from bayes_smsn.sampling.draws import evenly, take
+from bayes_smsn.sampling.settings import SamplerSettings
+from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.tables.table import as_table
 from em_reference.arrays import Floats
 from em_reference.distribution import simulate
@@ -21,21 +22,27 @@ _STATISTICS = ("mean", "sd", "skewness", "kurtosis", "1% quantile", "99% quantil
 
 
 def holdout_check(
-    solution: Solution, share: float, prob: float, progress: bool
-) -> tuple[pd.DataFrame, Solution]:
+    fitted: FittedModel, share: float, prob: float, progress: bool
+) -> tuple[pd.DataFrame, FittedModel]:
     """The scores, on the modelled scale, and the refit that gave them."""
-    setup, table = solution.setup, solution.setup.table
-    setup.require_whole_priors()
+    spec, table = fitted.spec, fitted.spec.data.table
+    spec.priors.require_whole()
     X = table.values
-    hidden = (stream(solution.seed, Stream.CHECKS).random(X.shape) < share) & ~np.isnan(X)
+    hidden = (stream(fitted.seed, Stream.CHECKS).random(X.shape) < share) & ~np.isnan(X)
     if not hidden.any():
         raise InputError(f"A share of {share} hides no cell of this table. Raise it.")
     # Priors that followed the data are worked out again, so that they cannot see the answers.
     reduced = as_table(pd.DataFrame(np.where(hidden, np.nan, X), columns=table.names), table.names)
-    again = Setup.of(reduced, setup.n_clusters, setup.family.name, setup.requested)
-    chains, draws = solution.sample.log_likelihood.shape
-    control = Control(chains, draws, progress=progress)
-    refit = Solution.find(again, "auto", control, solution.seed)
+    again = Specification.of(
+        reduced,
+        spec.structure.n_clusters,
+        spec.structure.family.name,
+        spec.priors.requested,
+        spec.priors.evaluator,
+    )
+    chains, draws = fitted.sample.log_likelihood.shape
+    settings = SamplerSettings(chains, draws, progress=progress)
+    refit = FittedModel.find(again, "auto", settings, fitted.seed)
     median, lower, upper = refit.own.quantiles(prob)[:, hidden[reduced.gaps]]
     truth, columns = X[hidden], np.nonzero(hidden)[1]
     typical, spread = np.nanmedian(reduced.values, axis=0)[columns], np.nanstd(X, axis=0)[columns]
@@ -65,16 +72,16 @@ def predictive_check(prediction: Prediction, n_draws: int) -> pd.DataFrame:
     """Each draw completes the table and simulates another. Observed cells alone would differ
     from the model whenever the gaps depend on the values.
     """
-    setup, table = prediction.setup, prediction.table
+    spec, table = prediction.spec, prediction.table
     rows = evenly(len(table.values), _MOST_ROWS_CHECKED)
     part = replace(table, frame=table.frame.iloc[rows])
     picks, rng = evenly(prediction.n_draws, n_draws), stream(prediction.seed, Stream.CHECKS)
-    gaps = Prediction(setup, prediction.draws, prediction.seed, part).latents(picks).gaps
+    gaps = Prediction(spec, prediction.draws, prediction.seed, part).latents(picks).gaps
     completed, seen, simulated = part.values.copy(), [], []
     for pick, values in zip(picks, gaps, strict=True):
         completed[part.gaps] = values
         seen.append(_statistics(completed))
-        params = setup.parameters(take(prediction.draws, pick))
+        params = spec.parameters(take(prediction.draws, pick))
         simulated.append(_statistics(simulate(params, len(rows), rng)[0]))
     lower, upper = np.quantile(simulated, [0.05, 0.95], axis=0)
     columns = {"data": np.median(seen, axis=0), "model_lower": lower, "model_upper": upper}

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.model.mode import best_mode, likelihood_problem
 from bayes_smsn.model.posterior import curvature
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import mixing
 from bayes_smsn.sampling.draws import Sample, flattened, in_data_units, stack, take
+from bayes_smsn.sampling.mode import best_mode, likelihood_problem
 from bayes_smsn.sampling.relabel import best_order
+from bayes_smsn.sampling.starts import inside_support
 from em_reference.arrays import Floats
 from em_reference.distribution import responsibilities
 from em_reference.ecm.result import ECMResult, skew_at_bound, tail_at_bound
@@ -20,12 +21,12 @@ from em_reference.kernels.mixture import Mixture
 _FAINT_SKEW = 1.0
 
 
-def _scalars(setup: Setup, draws: Mixture) -> tuple[list[str], Floats]:
-    return flattened(setup, in_data_units(setup, draws))
+def _scalars(spec: Specification, draws: Mixture) -> tuple[list[str], Floats]:
+    return flattened(spec, in_data_units(spec, draws))
 
 
-def summary(setup: Setup, sample: Sample, prob: float) -> pd.DataFrame:
-    labels, values = _scalars(setup, sample.draws)
+def summary(spec: Specification, sample: Sample, prob: float) -> pd.DataFrame:
+    labels, values = _scalars(spec, sample.draws)
     lower, upper = np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=(1, 2))
     r_hat, ess = mixing(values)
     columns = {"mean": values.mean(axis=(1, 2)), "sd": values.std(axis=(1, 2), ddof=1)}
@@ -33,12 +34,12 @@ def summary(setup: Setup, sample: Sample, prob: float) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.Index(labels, name="parameter"))
 
 
-def standard_errors(setup: Setup, estimate: Mixture) -> Floats:
+def standard_errors(spec: Specification, estimate: Mixture) -> Floats:
     """From the observed information by the delta method. NaN unless it is positive definite.
 
     A tail at its bound is held there, and has none.
     """
-    problem = likelihood_problem(setup)
+    problem = likelihood_problem(spec)
     coordinates = problem.coordinates(estimate)
 
     def gradient(point: Floats) -> Floats:
@@ -54,7 +55,8 @@ def standard_errors(setup: Setup, estimate: Mixture) -> Floats:
     information = curvature(gradient, np.zeros(coordinates.size))[np.ix_(free, free)]
     nudges = step * np.eye(coordinates.size)[free]
     # Differenced about zero: a large offset in the data would swallow the step in mu.
-    uncentred = replace(setup, scaling=replace(setup.scaling, centre=np.zeros(setup.n_columns)))
+    scaling = replace(spec.data.scaling, centre=np.zeros(spec.structure.n_columns))
+    uncentred = replace(spec, data=replace(spec.data, scaling=scaling))
     above, below = (
         _scalars(uncentred, stack([coordinates.mixture(sign * nudge) for nudge in nudges]))[1]
         for sign in (1, -1)
@@ -67,18 +69,18 @@ def standard_errors(setup: Setup, estimate: Mixture) -> Floats:
     return np.where(errors > 0, errors, np.nan)
 
 
-def _flags(setup: Setup, ecm: ECMResult, labels: list[str], errors: Floats) -> list[str]:
-    estimate = setup.mixture(ecm.params)
-    runaway, pinned = skew_at_bound(estimate), tail_at_bound(estimate, likelihood_problem(setup))
+def _flags(spec: Specification, ecm: ECMResult, labels: list[str], errors: Floats) -> list[str]:
+    estimate = spec.mixture(ecm.params)
+    runaway, pinned = skew_at_bound(estimate), tail_at_bound(estimate, likelihood_problem(spec))
     faint = np.linalg.norm(ecm.params.skew, axis=1) < _FAINT_SKEW
 
     def flag(label: str, error: float) -> str:
         name, place = label.split("[", 1)
         g = int(place.split(",")[0].rstrip("]"))
         fixed = (
-            setup.n_clusters == 1
+            spec.structure.n_clusters == 1
             if name == "weights"
-            else name == "tail" and setup.prior.fixed_tail
+            else name == "tail" and spec.priors.standard.fixed_tail
         )
         reasons = {
             "fixed": fixed,
@@ -94,18 +96,18 @@ def _flags(setup: Setup, ecm: ECMResult, labels: list[str], errors: Floats) -> l
 
 
 def compare(
-    setup: Setup, sample: Sample, ecm: ECMResult, membership: Floats, prob: float
+    spec: Specification, sample: Sample, ecm: ECMResult, membership: Floats, prob: float
 ) -> pd.DataFrame:
-    table = summary(setup, sample, prob)[["mean", "sd", "lower", "upper"]]
-    estimate = setup.mixture(ecm.params)
+    table = summary(spec, sample, prob)[["mean", "sd", "lower", "upper"]]
+    estimate = spec.mixture(ecm.params)
     best = np.unravel_index(sample.log_likelihood.argmax(), sample.log_likelihood.shape)
-    mode = best_mode(setup, [take(sample.draws, best), setup.inside_support(estimate)])
-    order = best_order(responsibilities(setup.table.values, mode.params), membership)
-    errors = standard_errors(setup, estimate)
-    table.insert(0, "ecm", _scalars(setup, estimate)[1])
+    mode = best_mode(spec, [take(sample.draws, best), inside_support(spec, estimate)])
+    order = best_order(responsibilities(spec.data.table.values, mode.params), membership)
+    errors = standard_errors(spec, estimate)
+    table.insert(0, "ecm", _scalars(spec, estimate)[1])
     table.insert(1, "ecm_se", errors)
-    table.insert(2, "map", _scalars(setup, take(setup.mixture(mode.params), order))[1])
+    table.insert(2, "map", _scalars(spec, take(spec.mixture(mode.params), order))[1])
     table["distance"] = (table["mean"] - table["ecm"]) / table["sd"].where(table["sd"] > 0)
-    table["ecm_se_flag"] = _flags(setup, ecm, list(table.index), errors)
+    table["ecm_se_flag"] = _flags(spec, ecm, list(table.index), errors)
     table.attrs["problems"] = [*ecm.problems, *mode.problems]
     return table

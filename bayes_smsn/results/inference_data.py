@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_smsn.arviz_compat import from_groups
 from bayes_smsn.model.dimensions import DIMS, coordinates
 from bayes_smsn.model.free_variables import auxiliary_values
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.results.arviz_compat import from_groups
 from bayes_smsn.results.prediction import ROW_DRAW_BYTES, Prediction
 from bayes_smsn.sampling.draws import Sample, evenly, in_data_units, take
 
 
-def labelled(setup: Setup, variables: dict[str, np.ndarray]) -> xr.Dataset:
+def labelled(spec: Specification, variables: dict[str, np.ndarray]) -> xr.Dataset:
     """Arrays (chain, draw, ...) of the model's variables, or of scalars."""
     dataset = xr.Dataset(
         {
@@ -21,21 +21,21 @@ def labelled(setup: Setup, variables: dict[str, np.ndarray]) -> xr.Dataset:
             for name, values in variables.items()
         }
     )
-    labels = coordinates(setup) | {
+    labels = coordinates(spec) | {
         name: np.arange(dataset.sizes[name]) for name in ("chain", "draw")
     }
     return dataset.assign_coords({name: labels[str(name)] for name in dataset.dims})
 
 
 def parameter_groups(
-    setup: Setup, sample: Sample, kept: Any = slice(None)
+    spec: Specification, sample: Sample, kept: Any = slice(None)
 ) -> dict[str, xr.Dataset]:
-    posterior = labelled(setup, in_data_units(setup, take(sample.draws, (slice(None), kept))))
-    posterior.attrs |= {"family": setup.family.name, "sampler": sample.sampler}
-    stats = {"total_log_likelihood": sample.log_likelihood + setup.log_jacobian, **sample.stats}
+    posterior = labelled(spec, in_data_units(spec, take(sample.draws, (slice(None), kept))))
+    posterior.attrs |= {"family": spec.structure.family.name, "sampler": sample.sampler}
+    stats = {"total_log_likelihood": sample.log_likelihood + spec.data.log_jacobian, **sample.stats}
     return {
         "posterior": posterior,
-        "sample_stats": labelled(setup, {name: values[:, kept] for name, values in stats.items()}),
+        "sample_stats": labelled(spec, {name: values[:, kept] for name, values in stats.items()}),
     }
 
 
@@ -43,13 +43,13 @@ def inference_data(prediction: Prediction, sample: Sample, draws: int | None) ->
     """With `draws` for each chain and every per-row variable; with None, every draw of
     the parameters, and of the log-likelihood if that alone is within the budget.
     """
-    setup, table = prediction.setup, prediction.table
+    spec, table = prediction.spec, prediction.table
     n_chains, length = sample.log_likelihood.shape
     kept = evenly(length, draws or length)
-    groups = parameter_groups(setup, sample, kept)
+    groups = parameter_groups(spec, sample, kept)
     # Without its free variables, PyMC would redraw them from the prior when it predicts.
-    free = auxiliary_values(setup, take(sample.draws, (slice(None), kept)))
-    groups["posterior"].update(labelled(setup, free))
+    free = auxiliary_values(spec, take(sample.draws, (slice(None), kept)))
+    groups["posterior"].update(labelled(spec, free))
     seen = np.flatnonzero(~np.isnan(table.values).all(axis=1))  # an empty row predicts nothing
     rows = {"row": seen, "column": table.names}
     groups["observed_data"] = xr.Dataset({"x": (("row", "column"), table.values[seen])}, rows)
@@ -64,10 +64,10 @@ def inference_data(prediction: Prediction, sample: Sample, draws: int | None) ->
 
     latents = prediction.all_latents if len(kept) == length else prediction.latents(picks)
     per_row: dict[str, np.ndarray] = {"z": latents.z, "t": latents.t}
-    per_row["u"] = latents.precision**-setup.family.kappa_power
+    per_row["u"] = latents.precision**-spec.structure.family.kappa_power
     if latents.gaps.size:
         per_row["x_missing"] = latents.gaps
-    groups["posterior"].update(labelled(setup, {k: v.reshape(shape) for k, v in per_row.items()}))
+    groups["posterior"].update(labelled(spec, {k: v.reshape(shape) for k, v in per_row.items()}))
     if latents.gaps.size:
         groups["posterior"] = groups["posterior"].assign_coords(
             gap_row=("gap", table.gaps[0]), gap_column=("gap", np.array(table.names)[table.gaps[1]])

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bayes_smsn.results.prediction import Prediction, Stream, stream
+from bayes_smsn.results.prediction import Prediction
 from bayes_smsn.sampling.draws import each, evenly, take
+from bayes_smsn.sampling.streams import Stream, stream
 from em_reference.arrays import Floats
 from em_reference.distribution import simulate
 from em_reference.kernels.rows import group_rows
@@ -17,15 +18,17 @@ def outlier_scores(prediction: Prediction) -> Floats:
     """Standard deviations by which a row's log density lies below that of simulated rows
     with its pattern. A density alone would depend on the units, and on which cells are seen.
     """
-    setup, missing = prediction.setup, np.isnan(prediction.standard)
+    spec, missing = prediction.spec, np.isnan(prediction.standard)
     patterns, pattern_of = np.unique(missing, axis=0, return_inverse=True)
     picks, rng = evenly(prediction.n_draws, _DRAWS), stream(prediction.seed, Stream.OUTLIERS)
     own = sum(log_density for log_density, _ in prediction.weighed(picks)) / len(picks)
     sums = np.zeros((2, len(patterns)))
     for mixture in each(take(prediction.draws, picks)):
-        rows = simulate(from_mixture(setup.family.name, mixture), _REFERENCE_ROWS, rng)[0]
-        masked = np.where(patterns[:, None], np.nan, rows).reshape(-1, setup.n_columns)
-        reference = weigh_rows(group_rows(masked), setup.factors(mixture), setup.family.law)[0]
+        rows = simulate(from_mixture(spec.structure.family.name, mixture), _REFERENCE_ROWS, rng)[0]
+        masked = np.where(patterns[:, None], np.nan, rows).reshape(-1, spec.structure.n_columns)
+        reference = weigh_rows(
+            group_rows(masked), spec.structure.factors(mixture), spec.structure.family.law
+        )[0]
         reference = reference.reshape(len(patterns), -1)
         sums += reference.mean(axis=1), (reference**2).mean(axis=1)
     mean, square = sums[:, pattern_of.ravel()] / len(picks)

@@ -1,18 +1,16 @@
 """The posterior predictive law of any rows. Per-row draws are made when asked for."""
 
 from collections.abc import Iterator
-from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
-from bayes_smsn.kernels.latents import Latents
-from bayes_smsn.model.latents import LatentSampler
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import each, evenly, take
+from bayes_smsn.sampling.latents import Latents, LatentSampler
+from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.tables.table import Table
-from em_reference.arrays import Floats, Ints, Seed
-from em_reference.checks import check_count
+from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Factors, Mixture
 from em_reference.kernels.rows import group_rows
 from em_reference.parallel import thread_map
@@ -28,35 +26,12 @@ _EVALUATIONS = 4_000_000  # rows x parameter draws, for a summary of a large tab
 _FEWEST_DRAWS = 50
 
 
-class Stream(IntEnum):
-    """Independent uses of a fit's seed. Saved fits rely on these numbers."""
-
-    ECM = 0
-    SAMPLER = 1
-    LATENTS = 2
-    QUANTILES = 3
-    OUTLIERS = 4
-    CHECKS = 5
-    STACKING = 6
-
-
-def whole_seed(seed: Seed) -> int:
-    """One integer that stands for `seed`, and can be stored."""
-    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
-        return int(np.random.default_rng(seed).integers(2**32))
-    return check_count("seed", seed, least=0)
-
-
-def stream(seed: int, *key: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
-
-
 class Prediction:
     """For the rows of `table`, under pooled `draws` of the parameters."""
 
-    def __init__(self, setup: Setup, draws: Mixture, seed: int, table: Table) -> None:
-        self.setup, self.draws, self.seed, self.table = setup, draws, seed, table
-        self.standard = setup.scaling.standardise(table.values)
+    def __init__(self, spec: Specification, draws: Mixture, seed: int, table: Table) -> None:
+        self.spec, self.draws, self.seed, self.table = spec, draws, seed, table
+        self.standard = spec.data.scaling.standardise(table.values)
         self.n_draws = len(draws.weights)
         self._quantiles: dict[float, Floats] = {}
 
@@ -66,11 +41,11 @@ class Prediction:
         return ROW_DRAW_BYTES // (8 * (4 * len(self.standard) + len(self.table.gaps[0])) + 1)
 
     def factors(self, picks: Ints) -> Iterator[Factors]:
-        return map(self.setup.factors, each(take(self.draws, picks)))
+        return map(self.spec.structure.factors, each(take(self.draws, picks)))
 
     def latents(self, picks: Ints, key: int = 0) -> Latents:
         """One draw of every latent for each of `picks`, with the gaps in the data's units."""
-        sampler = LatentSampler(self.standard, self.setup.family.law)
+        sampler = LatentSampler(self.standard, self.spec.structure.family.law)
         out = sampler.allocate(len(picks))
 
         def run(first: int) -> None:
@@ -94,7 +69,7 @@ class Prediction:
         return self.latents(np.resize(evenly(self.n_draws, m), m), key).gaps
 
     def _restored(self, gap_values: Floats) -> Floats:
-        columns, scaling = self.table.gaps[1], self.setup.scaling
+        columns, scaling = self.table.gaps[1], self.spec.data.scaling
         gap_values *= scaling.spread[columns]
         gap_values += scaling.centre[columns]
         return gap_values
@@ -127,7 +102,7 @@ class Prediction:
 
         def run(first: int) -> None:
             rows, rng = order[first : first + size], stream(self.seed, Stream.QUANTILES, first)
-            sampler = LatentSampler(self.standard[rows], self.setup.family.law)
+            sampler = LatentSampler(self.standard[rows], self.spec.structure.family.law)
             drawn = sampler.fill(factors, repeats, rng, sampler.allocate(repeats * len(factors)))
             out[:, place[rows][missing[rows]]] = _sorted_quantiles(drawn.gaps, levels)
 
@@ -137,12 +112,15 @@ class Prediction:
     def weighed(self, picks: Ints) -> Iterator[tuple[Floats, Floats]]:
         """Under each of `picks`: log densities in standard units, and responsibilities."""
         rows = group_rows(self.standard)
-        return (weigh_rows(rows, factors, self.setup.family.law) for factors in self.factors(picks))
+        return (
+            weigh_rows(rows, factors, self.spec.structure.family.law)
+            for factors in self.factors(picks)
+        )
 
     @cached_property
     def membership(self) -> Floats:
         picks = self._picks_for(len(self.standard))
-        total = np.zeros((len(self.standard), self.setup.n_clusters))
+        total = np.zeros((len(self.standard), self.spec.structure.n_clusters))
         for _, shares in self.weighed(picks):
             total += shares
         total[np.isnan(self.standard).all(axis=1)] = len(picks) * self.draws.weights.mean(axis=0)
@@ -159,7 +137,7 @@ class Prediction:
                 out[line] = weighed[0]
 
         thread_map(run, range(0, len(picks), _DRAWS_A_TASK))
-        out += self.setup.scaling.log_jacobian(self.standard)
+        out += self.spec.data.scaling.log_jacobian(self.standard)
         out[:, np.isnan(self.standard).all(axis=1)] = 0.0
         return out
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.results.prediction import ROW_DRAW_BYTES, Stream, stream
-from bayes_smsn.results.solution import Solution
+from bayes_smsn.results.fitted_model import FittedModel
+from bayes_smsn.results.prediction import ROW_DRAW_BYTES
 from bayes_smsn.sampling.memory import check_copies
+from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats
 from em_reference.checks import check_count, check_probability
@@ -32,7 +33,7 @@ class Stack:
     methods are those of `Fit`.
     """
 
-    def __init__(self, solutions: list[Solution], weights: Floats) -> None:
+    def __init__(self, solutions: list[FittedModel], weights: Floats) -> None:
         self._solutions, self._weights = solutions, weights
 
     def _draws(self, m: int, new: Any) -> Floats:
@@ -45,7 +46,7 @@ class Stack:
         return rng.permutation(np.concatenate(parts))
 
     def _table(self, new: Any) -> Table:
-        table = self._solutions[0].setup.table
+        table = self._solutions[0].spec.data.table
         return table if new is None else table.like(new)
 
     def _quantiles(self, prob: float, new: Any) -> Floats:

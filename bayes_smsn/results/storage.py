@@ -1,4 +1,4 @@
-"""A fit as one netCDF file, with no pickle. docs/file-format.md describes the format."""
+"""A fit as one netCDF file, with no pickle. docs/files.md describes the format."""
 
 import hashlib
 import io
@@ -13,11 +13,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_smsn import __version__
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.dimensions import DIMS
-from bayes_smsn.model.priors import Priors
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.priors import Priors, ResolvedPriors, for_kernels
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.structure import Structure
+from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.inference_data import parameter_groups
-from bayes_smsn.results.solution import Solution
 from bayes_smsn.sampling.draws import Diagnostics, Sample
 from bayes_smsn.tables.reading import TableWarning
 from bayes_smsn.tables.table import Table
@@ -30,6 +32,7 @@ from em_reference.parameters import Parameters
 from em_reference.scaling import Scaling
 
 FORMAT_VERSION = 1
+_DRAWN = ("weights", "mu", "delta", "omega", "tail")  # the file's names, whatever `Mixture` gains
 _ECM_ARRAYS = ("weights", "mu", "sigma", "skew", "tail")
 _ECM_ELSEWHERE = ("params", "alternatives", "history", "X")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError, IndexError, AttributeError)
@@ -64,17 +67,17 @@ def _table_bytes(table: Table) -> bytes:
     return buffer.getvalue()
 
 
-def _settings(solution: Solution) -> dict[str, Any]:
-    setup, table, ecm = solution.setup, solution.setup.table, solution.start
+def _settings(fitted: FittedModel) -> dict[str, Any]:
+    spec, table, ecm = fitted.spec, fitted.spec.data.table, fitted.start
     names = list(table.frame.columns)
     return {
-        "family": setup.family.name,
-        "seed": solution.seed,
-        "sampler": solution.sample.sampler,
-        "diagnostics": asdict(solution.sample.diagnostics),
-        "priors": setup.priors.numbers(),
-        "requested_priors": setup.requested.numbers(),
-        "pymc_priors": [*setup.priors.custom, *setup.lost_priors],
+        "family": spec.structure.family.name,
+        "seed": fitted.seed,
+        "sampler": fitted.sample.sampler,
+        "diagnostics": asdict(fitted.sample.diagnostics),
+        "priors": spec.priors.filled.numbers(),
+        "requested_priors": spec.priors.requested.numbers(),
+        "pymc_priors": [*spec.priors.custom, *spec.priors.lost],
         "ecm": {f.name: getattr(ecm, f.name) for f in fields(ecm) if f.name not in _ECM_ELSEWHERE},
         "table": {
             "kind": table.kind,
@@ -86,9 +89,10 @@ def _settings(solution: Solution) -> dict[str, Any]:
     }
 
 
-def _state(solution: Solution) -> xr.Dataset:
-    sample, ecm, scaling = solution.sample, solution.start, solution.setup.scaling
-    per_draw = sample.draws._asdict() | {"log_likelihood": sample.log_likelihood}
+def _state(fitted: FittedModel) -> xr.Dataset:
+    sample, ecm, scaling = fitted.sample, fitted.start, fitted.spec.data.scaling
+    per_draw = {name: getattr(sample.draws, name) for name in _DRAWN}
+    per_draw["log_likelihood"] = sample.log_likelihood
     per_draw |= {f"stat_{name}": values for name, values in sample.stats.items()}
     state: dict[str, Any] = {
         name: (("chain", "draw", *DIMS.get(name, ())), values) for name, values in per_draw.items()
@@ -99,15 +103,15 @@ def _state(solution: Solution) -> xr.Dataset:
             state[f"ecm_{name}"] = ("solution", *DIMS[name]), np.array(values)
     state["ecm_history"] = "iteration", ecm.history
     state |= {"centre": ("column", scaling.centre), "spread": ("column", scaling.spread)}
-    state["table"] = "byte", np.frombuffer(_table_bytes(solution.setup.table), np.uint8)
+    state["table"] = "byte", np.frombuffer(_table_bytes(fitted.spec.data.table), np.uint8)
     return xr.Dataset(state)
 
 
-def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
-    settings, state = json.dumps(_settings(solution), default=_plain), _state(solution)
+def write_fit(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
+    settings, state = json.dumps(_settings(fitted), default=_plain), _state(fitted)
     state.attrs = {"settings": settings, "sha256": _checksum(settings, state)}
     root = xr.Dataset(attrs={"bayes_smsn_format": FORMAT_VERSION, "written_by": __version__})
-    groups = {"/": root, "state": state, **parameter_groups(solution.setup, solution.sample)}
+    groups = {"/": root, "state": state, **parameter_groups(fitted.spec, fitted.sample)}
     with staged_file(path) as partial:
         xr.DataTree.from_dict(groups).to_netcdf(partial, engine="h5netcdf")
 
@@ -140,20 +144,22 @@ def _with_tuples(record: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _rebuild(settings: dict[str, Any], state: dict[str, np.ndarray]) -> Solution:
+def _rebuild(settings: dict[str, Any], state: dict[str, np.ndarray]) -> FittedModel:
     table, family = _read_table(settings["table"], state["table"].tobytes()), settings["family"]
-    setup = Setup(
-        table=table,
-        n_clusters=state["weights"].shape[-1],
-        family=get_family(family),
-        scaling=Scaling(state["centre"], state["spread"]),
-        priors=_read_priors(settings["priors"]),
-        requested=_read_priors(settings["requested_priors"]),
-        lost_priors=tuple(settings["pymc_priors"]),
+    scaling, filled = Scaling(state["centre"], state["spread"]), _read_priors(settings["priors"])
+    spec = Specification(
+        Data(table, scaling),
+        Structure.of(get_family(family), state["weights"].shape[-1], len(table.columns), filled),
+        ResolvedPriors(
+            requested=_read_priors(settings["requested_priors"]),
+            filled=filled,
+            standard=for_kernels(filled, scaling, get_family(family)),
+            lost=tuple(settings["pymc_priors"]),
+        ),
     )
     sample = Sample(
         settings["sampler"],
-        Mixture(*(state[name] for name in Mixture._fields)),
+        Mixture(**{name: state[name] for name in _DRAWN}),
         state["log_likelihood"],
         Diagnostics(**_with_tuples(settings["diagnostics"])),
         {name.removeprefix("stat_"): state[name] for name in state if name.startswith("stat_")},
@@ -167,10 +173,10 @@ def _rebuild(settings: dict[str, Any], state: dict[str, np.ndarray]) -> Solution
         X=table.values,
         **_with_tuples(settings["ecm"]),
     )
-    return Solution(setup, sample, ecm, settings["seed"])
+    return FittedModel(spec, sample, ecm, settings["seed"])
 
 
-def read_solution(path: str | os.PathLike[str]) -> Solution:
+def read_fit(path: str | os.PathLike[str]) -> FittedModel:
     if not os.path.isfile(path):
         raise InputError(f"Cannot read {path}: there is no such file.")
     try:

@@ -1,1 +1,1 @@
-"""From a setup and its ECM solutions to relabelled, diagnosed draws of the parameters."""
+"""From a specification to relabelled, diagnosed draws of the parameters."""

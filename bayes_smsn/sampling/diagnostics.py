@@ -4,7 +4,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 from bayes_smsn.model.free_variables import auxiliary_values
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Diagnostics, flattened, in_data_units
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
@@ -35,15 +35,15 @@ def _likely_worst(values: Floats) -> Ints:
 
 
 def diagnose(
-    setup: Setup, draws: Mixture, log_likelihood: Floats, advice: str, glance: bool = False
+    spec: Specification, draws: Mixture, log_likelihood: Floats, advice: str, glance: bool = False
 ) -> Diagnostics:
     """Check every parameter and the log-likelihood, which no relabelling can reconcile.
 
     With `glance`, stop at the first few quantities if they already fail.
     """
-    labels, values = flattened(setup, in_data_units(setup, draws))
+    labels, values = flattened(spec, in_data_units(spec, draws))
     labels, values = ["the log-likelihood", *labels], np.concatenate([log_likelihood[None], values])
-    for name, free in auxiliary_values(setup, draws).items():
+    for name, free in auxiliary_values(spec, draws).items():
         if name.startswith(("omega", "delta")):  # the others rank as mu and the tail do
             lines = np.moveaxis(free.reshape(*log_likelihood.shape, -1), -1, 0)
             labels += [f"{name}[{g}, {j}]" for g, j in np.ndindex(free.shape[2:])]
@@ -64,7 +64,9 @@ def diagnose(
             f"at least {LOWEST_ESS:.0f} is wanted."
         )
     if r_hat[0] > 1.1:
-        levels = ", ".join(f"{level + setup.log_jacobian:.1f}" for level in log_likelihood.mean(1))
+        levels = ", ".join(
+            f"{level + spec.data.log_jacobian:.1f}" for level in log_likelihood.mean(1)
+        )
         findings.append(f"They sit in different modes, with mean log-likelihoods {levels}.")
     problems = (*findings, advice) if findings else ()
     return Diagnostics(float(r_hat.max()), float(ess.min()), problems)

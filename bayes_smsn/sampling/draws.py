@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 from em_reference.skewness import delta_to_skew
@@ -14,6 +14,10 @@ from em_reference.skewness import delta_to_skew
 
 def stack(mixtures: Sequence[Mixture]) -> Mixture:
     return Mixture(*map(np.stack, zip(*mixtures, strict=True)))
+
+
+def copied(mixture: Mixture) -> Mixture:
+    return Mixture(*(values.copy() for values in mixture))
 
 
 def take(draws: Mixture, index: Any) -> Mixture:
@@ -35,17 +39,22 @@ def evenly(total: int, count: int) -> Ints:
     return (np.arange(count) * 2 + 1) * total // (2 * count)
 
 
-def in_data_units(setup: Setup, draws: Mixture) -> dict[str, Floats]:
+def in_data_units(spec: Specification, draws: Mixture) -> dict[str, Floats]:
     """The paper's parameters, for any leading axes."""
-    weights, mu, delta, omega, tail = setup.scaling.restore_mixture(draws)
-    sigma = omega + delta[..., :, None] * delta[..., None, :]
-    named = {"weights": weights, "mu": mu, "sigma": sigma, "skew": delta_to_skew(sigma, delta)}
-    return named if setup.family.tail is None else named | {"tail": tail}
+    own = spec.data.scaling.restore_mixture(draws)
+    sigma = own.omega + own.delta[..., :, None] * own.delta[..., None, :]
+    skew = delta_to_skew(sigma, own.delta)
+    named = {"weights": own.weights, "mu": own.mu, "sigma": sigma, "skew": skew}
+    return named if spec.structure.family.tail is None else named | {"tail": own.tail}
 
 
-def flattened(setup: Setup, named: dict[str, Floats]) -> tuple[list[str], Floats]:
+def flattened(spec: Specification, named: dict[str, Floats]) -> tuple[list[str], Floats]:
     """Labels, and the values (labels, ...) of each distinct scalar in `named`."""
-    names, n_clusters, p = setup.table.names, setup.n_clusters, setup.n_columns
+    names, n_clusters, p = (
+        spec.data.table.names,
+        spec.structure.n_clusters,
+        spec.structure.n_columns,
+    )
     upper = np.triu_indices(p)
     pairs = [f", {names[a]}, {names[b]}" for a, b in zip(*upper, strict=True)]
     labels: list[str] = []

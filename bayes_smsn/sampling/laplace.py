@@ -6,13 +6,13 @@ import numpy as np
 from arviz_stats.base import array_stats
 from scipy.special import softmax
 
-from bayes_smsn.model.mode import ascend
 from bayes_smsn.model.posterior import Posterior, curvature
-from bayes_smsn.model.setup import Setup
-from bayes_smsn.sampling.control import Control
+from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import LOWEST_ESS, diagnose
 from bayes_smsn.sampling.draws import Sample, stack, take
+from bayes_smsn.sampling.mode import ascend
 from bayes_smsn.sampling.relabel import by_first_column
+from bayes_smsn.sampling.settings import SamplerSettings
 from em_reference.arrays import Floats
 from em_reference.coordinates import Coordinates
 from em_reference.kernels.mixture import Mixture
@@ -24,7 +24,7 @@ _LEAST_CURVATURE = 0.02  # in units where a typical one is 1
 
 
 @dataclass(frozen=True)
-class Normal:
+class NormalApproximation:
     """Standard normal z stands for the coordinates `mean + root z`."""
 
     posterior: Posterior
@@ -33,7 +33,7 @@ class Normal:
     root: Floats
 
     @classmethod
-    def near(cls, posterior: Posterior, start: Mixture) -> "Normal":
+    def near(cls, posterior: Posterior, start: Mixture) -> "NormalApproximation":
         coordinates = posterior.coordinates(ascend(posterior, start).mixture)
         mean = np.zeros(coordinates.size)
         hessian = curvature(lambda point: posterior.centred_slope(coordinates, point)[1], mean)
@@ -56,11 +56,14 @@ def _smoothed(log_ratios: Floats) -> tuple[Floats, float]:
 
 
 def sample_laplace(
-    setup: Setup, normal: Normal, control: Control, rng: np.random.Generator
+    spec: Specification,
+    normal: NormalApproximation,
+    settings: SamplerSettings,
+    rng: np.random.Generator,
 ) -> Sample:
     points: list[Floats] = []
     log_ratios, likelihoods = [], []
-    with control.bar("Laplace", 3 * _FIRST_BATCH, " proposals") as bar:
+    with settings.bar("Laplace", 3 * _FIRST_BATCH, " proposals") as bar:
         while True:
             for white in rng.standard_normal(
                 (_BATCH if points else _FIRST_BATCH, len(normal.mean))
@@ -78,9 +81,9 @@ def sample_laplace(
                 break
             bar.total = max(bar.total, len(points) + _BATCH)
     # Systematic resampling keeps repeats adjacent, so ArviZ's ESS sees them for what they are.
-    size = control.chains * control.draws
+    size = settings.chains * settings.draws
     picks = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(size) + rng.random()) / size)
-    picks = picks.reshape(control.chains, control.draws)
+    picks = picks.reshape(settings.chains, settings.draws)
     draws = by_first_column(take(stack([normal.coordinates.mixture(x) for x in points]), picks))
     log_likelihood = np.array(likelihoods)[picks]
     problem = (
@@ -89,7 +92,7 @@ def sample_laplace(
         f"{LOWEST_ESS:.0f}). Use sampler='nuts' or 'gibbs'."
     )
     diagnostics = replace(
-        diagnose(setup, draws, log_likelihood, ""),
+        diagnose(spec, draws, log_likelihood, ""),
         ess=ess,
         problems=() if succeeded else (problem,),
         notes=("The Laplace method sees only the highest mode that the ECM found.",),

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import psutil
 
-from bayes_smsn.sampling.control import Control
+from bayes_smsn.sampling.settings import SamplerSettings
 from bayes_smsn.tables.table import Table
 from em_reference.errors import InputError
 from em_reference.parallel import available_cores
@@ -20,12 +20,12 @@ def available_bytes() -> int:
     return min(limits)
 
 
-def check_memory(table: Table, n_clusters: int, control: Control) -> None:
+def check_memory(table: Table, n_clusters: int, settings: SamplerSettings) -> None:
     n, p = table.values.shape
-    running = min(control.chains, available_cores())
+    running = min(settings.chains, available_cores())
     for_rows = 8 * n * (8 * p + running * (n_clusters + 1) * (p + 4))
-    # Kept draws, their copies while they are relabelled and diagnosed, and the witnesses.
-    for_draws = 8 * control.chains * control.draws * n_clusters * (12 * (p + 2) ** 2 + 1500)
+    # Kept draws, their copies while they are relabelled and diagnosed, and the reference_rows.
+    for_draws = 8 * settings.chains * settings.draws * n_clusters * (12 * (p + 2) ** 2 + 1500)
     if (needed := for_rows + for_draws) > (available := available_bytes()):
         remedy = "draws or chains" if for_draws > for_rows else "rows (impute the rest as new rows)"
         raise InputError(

@@ -8,12 +8,12 @@ import numpy as np
 import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from bayes_smsn.model.setup import Setup
-from bayes_smsn.sampling.control import Control
+from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import Sample, evenly, stack
-from bayes_smsn.sampling.laplace import Normal
-from bayes_smsn.sampling.relabel import Witnesses, relabel
+from bayes_smsn.sampling.laplace import NormalApproximation
+from bayes_smsn.sampling.options import SamplerSettings
+from bayes_smsn.sampling.relabel import ReferenceRows, relabel
 from em_reference.arrays import Floats
 from em_reference.parallel import limit_cores, thread_map
 
@@ -25,26 +25,26 @@ _STATS = ("diverging", "energy", "n_steps", "step_size")
 
 
 @dataclass
-class _Leg:
+class _Segment:
     """One run of one chain: its whitened positions, and the sampler's statistics."""
 
     white: Floats
     stats: dict[str, np.ndarray]
 
 
-def _joined(first: _Leg, second: _Leg) -> _Leg:
+def _joined(first: _Segment, second: _Segment) -> _Segment:
     stats = {name: np.concatenate([first.stats[name], second.stats[name]]) for name in _STATS}
-    return _Leg(np.concatenate([first.white, second.white]), stats)
+    return _Segment(np.concatenate([first.white, second.white]), stats)
 
 
 def _run(
-    normal: Normal,
+    normal: NormalApproximation,
     start: Floats,
     seed: int,
-    settings: dict[str, Any],
+    options: dict[str, Any],
     stop: threading.Event,
     bar: Any,
-) -> _Leg:
+) -> _Segment:
     def log_density(white: Floats) -> tuple[float, Floats]:
         if stop.is_set():
             raise KeyboardInterrupt
@@ -66,70 +66,79 @@ def _run(
         make_initial_point_fn=lambda _: start.copy(),
     )
     trace = nutpie.sample(
-        model, chains=1, cores=1, seed=seed, progress_bar=False, save_warmup=False, **settings
+        model, chains=1, cores=1, seed=seed, progress_bar=False, save_warmup=False, **options
     )
     stats = {name: trace.sample_stats[name].to_numpy()[0] for name in _STATS}
-    return _Leg(trace.posterior["white"].to_numpy()[0], stats)
+    return _Segment(trace.posterior["white"].to_numpy()[0], stats)
 
 
 def _assess(
-    setup: Setup, normals: list[Normal], legs: list[_Leg], witnesses: Witnesses, control: Control
+    spec: Specification,
+    normals: list[NormalApproximation],
+    segments: list[_Segment],
+    reference_rows: ReferenceRows,
+    settings: SamplerSettings,
 ) -> Sample:
-    kept = evenly(len(legs[0].white), control.draws)
+    kept = evenly(len(segments[0].white), settings.draws)
     mixtures = [
-        [normal.coordinates.mixture(normal.point(white)) for white in leg.white[kept]]
-        for normal, leg in zip(normals, legs, strict=True)
+        [normal.coordinates.mixture(normal.point(white)) for white in segment.white[kept]]
+        for normal, segment in zip(normals, segments, strict=True)
     ]
-    seen = thread_map(lambda chain: [witnesses.observe(mixture) for mixture in chain], mixtures)
+    seen = thread_map(
+        lambda chain: [reference_rows.observe(mixture) for mixture in chain], mixtures
+    )
     log_likelihood, memberships = (
         np.array([[s[i] for s in chain] for chain in seen]) for i in (0, 1)
     )
     draws = relabel(stack([stack(chain) for chain in mixtures]), memberships, log_likelihood)
     advice = "The draws are kept. Try a larger max_sweeps, sampler='gibbs', or fewer clusters."
-    found = diagnose(setup, draws, log_likelihood, advice)
-    if divergences := int(sum(leg.stats["diverging"].sum() for leg in legs)):
+    found = diagnose(spec, draws, log_likelihood, advice)
+    if divergences := int(sum(segment.stats["diverging"].sum() for segment in segments)):
         warning = (
             f"NUTS diverged in {divergences} iteration(s), so part of the posterior may be "
             "missed. The draws are kept; compare them with sampler='gibbs'."
         )
         found = replace(found, problems=(warning, *found.problems), divergences=divergences)
-    stats = {name: np.array([leg.stats[name][kept] for leg in legs]) for name in _STATS}
+    stats = {name: np.array([segment.stats[name][kept] for segment in segments]) for name in _STATS}
     return Sample("nuts", draws, log_likelihood, found, stats)
 
 
 def sample_nuts(
-    setup: Setup, normals: list[Normal], control: Control, rng: np.random.Generator
+    spec: Specification,
+    normals: list[NormalApproximation],
+    settings: SamplerSettings,
+    rng: np.random.Generator,
 ) -> Sample:
     """One chain for each of `normals`. A run that falls short is doubled; one that
     diverged is repeated once, with smaller steps.
     """
-    work = setup.informative.size * setup.n_clusters
-    budget = control.max_sweeps or int(np.clip(_WORK_BUDGET / work, 600, 16_000))
+    work = spec.data.informative.size * spec.structure.n_clusters
+    budget = settings.max_sweeps or int(np.clip(_WORK_BUDGET / work, 600, 16_000))
     tune = int(np.clip(budget // 5, _FEWEST_TUNING_STEPS, _MOST_TUNING_STEPS))
     first, earlier = normals[0], None
-    witnesses = Witnesses(setup, first.coordinates.mixture(first.mean))
+    reference_rows = ReferenceRows(spec, first.coordinates.mixture(first.mean))
     starts = [0.5 * rng.standard_normal(len(first.mean)) for _ in normals]
-    length, spent, diverged, stop = min(control.draws, budget), 0, False, threading.Event()
+    length, spent, diverged, stop = min(settings.draws, budget), 0, False, threading.Event()
     while True:
-        settings = {
+        options = {
             "draws": length,
             "tune": tune,
             "target_accept": _TARGET_ACCEPT[diverged],
             "maxdepth": _MOST_DOUBLINGS,
         }
         jobs = zip(normals, starts, rng.integers(2**31, size=len(normals)).tolist(), strict=True)
-        with control.bar("NUTS", (length + tune) * len(normals), " draws") as bar:
+        with settings.bar("NUTS", (length + tune) * len(normals), " draws") as bar:
             try:
-                legs = thread_map(lambda job: _run(*job, settings, stop, bar), jobs)  # noqa: B023
+                segments = thread_map(lambda job: _run(*job, options, stop, bar), jobs)  # noqa: B023
             except BaseException:
                 stop.set()  # or the other threads would sample on after Ctrl-C
                 raise
         spent += length
-        legs = legs if earlier is None else list(map(_joined, earlier, legs))
-        sample = _assess(setup, normals, legs, witnesses, control)
+        segments = segments if earlier is None else list(map(_joined, earlier, segments))
+        sample = _assess(spec, normals, segments, reference_rows, settings)
         found = sample.diagnostics
-        diverged_before, starts = diverged, [leg.white[-1] for leg in legs]
+        diverged_before, starts = diverged, [segment.white[-1] for segment in segments]
         diverged = diverged or found.divergences > 0
         if not found.problems or budget - spent < length or (diverged_before and found.divergences):
             return replace(sample, diagnostics=replace(found, iterations=spent))
-        earlier, length = None if found.divergences else legs, min(spent, budget - spent)
+        earlier, length = None if found.divergences else segments, min(spent, budget - spent)

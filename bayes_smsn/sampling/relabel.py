@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import evenly, take
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
@@ -11,32 +11,36 @@ from em_reference.kernels.rows import group_rows
 from em_reference.kernels.special import HALF_NORMAL_MEAN
 from em_reference.passes import weigh_rows
 
-_WITNESSES = 256
+_MOST_REFERENCE_ROWS = 256
 _MOST_ROUNDS = 20
 
 
-class Witnesses:
+class ReferenceRows:
     """Rows from every cluster of `guide`, whose memberships say which cluster is which."""
 
-    def __init__(self, setup: Setup, guide: Mixture) -> None:
-        self._setup, n = setup, len(setup.informative)
+    def __init__(self, spec: Specification, guide: Mixture) -> None:
+        self._spec, n = spec, len(spec.data.informative)
         self.index = np.arange(n)
-        if n > _WITNESSES:
-            labels = weigh_rows(setup.rows, setup.factors(guide), setup.family.law)[1].argmax(
-                axis=1
-            )
+        if n > _MOST_REFERENCE_ROWS:
+            labels = weigh_rows(
+                spec.data.rows, spec.structure.factors(guide), spec.structure.family.law
+            )[1].argmax(axis=1)
             groups = [np.flatnonzero(labels == g) for g in np.unique(labels)]
-            share = _WITNESSES // len(groups)
+            share = _MOST_REFERENCE_ROWS // len(groups)
             self.index = np.concatenate([rows[evenly(len(rows), share)] for rows in groups])
-        self._rows = group_rows(setup.informative[self.index])
+        self._rows = group_rows(spec.data.informative[self.index])
 
     def memberships(self, mixture: Mixture) -> Floats:
-        return weigh_rows(self._rows, self._setup.factors(mixture), self._setup.family.law)[1]
+        return weigh_rows(
+            self._rows, self._spec.structure.factors(mixture), self._spec.structure.family.law
+        )[1]
 
     def observe(self, mixture: Mixture) -> tuple[float, Floats]:
-        """The log-likelihood of all the rows, and the witnesses' memberships."""
-        setup = self._setup
-        densities, shares = weigh_rows(setup.rows, setup.factors(mixture), setup.family.law)
+        """The log-likelihood of all the rows, and the reference_rows' memberships."""
+        spec = self._spec
+        densities, shares = weigh_rows(
+            spec.data.rows, spec.structure.factors(mixture), spec.structure.family.law
+        )
         return float(densities.sum()), shares[self.index]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bayes_smsn.tables.numbers import Cells, stray_message
+from bayes_smsn.tables.numbers import TextColumn, stray_message
 from bayes_smsn.tables.reading import Origin, named_like_identifier
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
@@ -39,8 +39,8 @@ def _holds_text(column: pd.Series) -> bool:
     return types.is_object_dtype(column.dtype) or types.is_string_dtype(column.dtype)
 
 
-def _cells(column: pd.Series) -> Cells:
-    return Cells.of(
+def _cells(column: pd.Series) -> TextColumn:
+    return TextColumn.of(
         ["" if gap else str(cell) for cell, gap in zip(column, column.isna(), strict=True)]
     )
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bayes_smsn.tables import limits
+from bayes_smsn.tables import size_limits
 from em_reference.errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",")  # in a tie the comma loses: it may be a decimal mark
@@ -86,7 +86,7 @@ def read_delimited(path: Path, separator: str | None, encoding: str | None) -> G
     text = _decode(path.read_bytes(), encoding, grid.doubts).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("The file is not text. Save it as CSV, TSV, xlsx or Parquet.")
-    limits.check_shape(text.count("\n") - 100, 0)
+    size_limits.check_shape(text.count("\n") - 100, 0)
     declared = re.match(r'"?sep=(.)"?[^\r\n]*', text)  # a line that Excel reads and writes
     if declared:
         text, separator = text[declared.end() :], separator or declared[1]
@@ -99,7 +99,7 @@ def read_delimited(path: Path, separator: str | None, encoding: str | None) -> G
     reader, line = csv.reader(source, delimiter=separator, skipinitialspace=padded, strict=True), 1
     try:
         for row in reader:
-            limits.check_shape(0, len(row))
+            size_limits.check_shape(0, len(row))
             grid.rows.append(row)
             grid.lines.append(line)
             line = reader.line_num + 1
@@ -123,7 +123,7 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
                 unpacked = sum(entry.file_size for entry in archive.infolist())
-            limits.check_bytes(unpacked, "The unpacked workbook")
+            size_limits.check_bytes(unpacked, "The unpacked workbook")
         with path.open("rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
         names = book.sheet_names
@@ -135,7 +135,7 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
             listed = ", ".join(map(repr, names))
             raise InputError(f"The workbook has the sheets {listed}. Choose one with --sheet.")
         chosen = book.get_sheet_by_name(names[0])
-        limits.check_shape(chosen.height, chosen.width)
+        size_limits.check_shape(chosen.height, chosen.width)
         cells = chosen.to_python()
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(f"The file is not a readable workbook: {error}.") from None

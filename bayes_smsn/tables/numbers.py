@@ -34,7 +34,7 @@ def is_number(cell: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Cells:
+class TextColumn:
     """A column of text, with what each cell could be."""
 
     text: pd.Series
@@ -43,7 +43,7 @@ class Cells:
     """For each decimal mark, the cells that are numbers when read with it."""
 
     @classmethod
-    def of(cls, column: Iterable[str], extra_gaps: Iterable[str] = ()) -> "Cells":
+    def of(cls, column: Iterable[str], extra_gaps: Iterable[str] = ()) -> "TextColumn":
         text = pd.Series(column, dtype="string[pyarrow]").fillna("")
         text = text.str.strip().str.lower().str.replace("\N{MINUS SIGN}", "-")
         is_gap = text.isin(GAP_WORDS | {word.strip().lower() for word in extra_gaps}).to_numpy(bool)

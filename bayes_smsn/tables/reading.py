@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.tables import limits
+from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.grids import Grid, read_delimited, read_workbook
 from bayes_smsn.tables.layout import Layout, find_table
-from bayes_smsn.tables.numbers import OTHER_MARK, Cells, is_number, stray_message
+from bayes_smsn.tables.numbers import OTHER_MARK, TextColumn, is_number, stray_message
 from em_reference.errors import InputError
 
 _ATTRIBUTE = "bayes_smsn"
@@ -80,7 +80,7 @@ def read_table(
     if decimal not in (None, *OTHER_MARK):
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
     try:
-        limits.check_bytes(path.stat().st_size, path.name)
+        size_limits.check_bytes(path.stat().st_size, path.name)
         with path.open("rb") as stream:
             magic = stream.read(4)
     except OSError as error:
@@ -92,7 +92,7 @@ def read_table(
     else:
         grid = read_delimited(path, sep, encoding)
     layout = find_table(grid, header)
-    limits.check_shape(len(layout.lines), len(layout.names))
+    size_limits.check_shape(len(layout.lines), len(layout.names))
     frame = _interpret(grid, layout, decimal, gaps)
     if any(column[-1].strip().lower() in ("total", "totals", "sum") for column in layout.columns):
         grid.doubts.append(f"Line {layout.lines[-1]} looks like a total, but is read as a row.")
@@ -107,8 +107,8 @@ def _read_parquet(path: Path, gaps: list[str]) -> pd.DataFrame:
 
     try:
         metadata = pyarrow.parquet.read_metadata(path)
-        limits.check_shape(metadata.num_rows, metadata.num_columns)
-        limits.check_bytes(metadata.num_rows * metadata.num_columns, "The unpacked table")
+        size_limits.check_shape(metadata.num_rows, metadata.num_columns)
+        size_limits.check_bytes(metadata.num_rows * metadata.num_columns, "The unpacked table")
         # Nullable integers, because a long identifier would not survive as a float.
         whole = {pyarrow.int64(): pd.Int64Dtype(), pyarrow.uint64(): pd.UInt64Dtype()}
         frame = pyarrow.parquet.read_table(path).to_pandas(types_mapper=whole.get)
@@ -121,7 +121,7 @@ def _read_parquet(path: Path, gaps: list[str]) -> pd.DataFrame:
 
 
 def _numeric_gaps(gaps: list[str]) -> list[float]:
-    return list(Cells.of([word for word in gaps if is_number(word)]).values("."))
+    return list(TextColumn.of([word for word in gaps if is_number(word)]).values("."))
 
 
 def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: list[str]) -> pd.DataFrame:
@@ -133,7 +133,7 @@ def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: list[str])
     columns = dict(zip(layout.names, layout.columns, strict=True))
     numeric = {}
     for name, column in columns.items():
-        cells = Cells.of(column, gaps)
+        cells = TextColumn.of(column, gaps)
         keeps_text = cells.is_code or named_like_identifier(name)
         if cells.is_gap.all() or (cells.mostly_numbers and not keeps_text):
             numeric[name] = cells
@@ -156,7 +156,7 @@ def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: list[str])
     return frame
 
 
-def _shared_mark(cells: Cells, evidence: set[str | None], separator: str | None) -> str | None:
+def _shared_mark(cells: TextColumn, evidence: set[str | None], separator: str | None) -> str | None:
     """The decimal mark of a column whose own cells, like 1.234, could be read both ways."""
     if cells.first_with_mark() is None:
         return "."
@@ -166,7 +166,7 @@ def _shared_mark(cells: Cells, evidence: set[str | None], separator: str | None)
     return None if european else "."
 
 
-def _typed(cells: Cells, mark: str, gaps: list[str]) -> Any:
+def _typed(cells: TextColumn, mark: str, gaps: list[str]) -> Any:
     values = cells.values(mark)
     if gaps:
         values[np.isin(values, _numeric_gaps(gaps))] = np.nan

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.tables import limits
+from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.columns import Names, choose_columns, listed, numbers_in
 from bayes_smsn.tables.reading import Origin, TableWarning, check_unique, read_table
 from em_reference.arrays import Bools, Floats, Ints
@@ -157,10 +157,10 @@ def _as_frame(data: Any, width: int | None = None) -> tuple[pd.DataFrame, Kind]:
     else:
         is_row = width not in (None, 1) and np.ndim(data) == 1
         matrix = as_matrix(np.reshape(data, (1, -1)) if is_row else data)
-        limits.check_shape(*matrix.shape)
+        size_limits.check_shape(*matrix.shape)
         kind = "vector" if np.ndim(data) == 1 and not is_row else "array"
         frame = pd.DataFrame(matrix, copy=True)
-    limits.check_shape(*frame.shape)
+    size_limits.check_shape(*frame.shape)
     check_unique(frame.columns)
     return frame, kind
 
@@ -173,10 +173,10 @@ def as_table(data: Any, columns: Names | None = None, log: Names | bool | None =
     if columns is None and kind in ("array", "vector"):
         columns = list(frame.columns)
     chosen, left_out = choose_columns(frame, columns)
-    if len(chosen) > limits.MOST_MODELLED_COLUMNS:
+    if len(chosen) > size_limits.MOST_MODELLED_COLUMNS:
         raise InputError(
             f"{len(chosen):,} columns would be modelled; the limit is "
-            f"{limits.MOST_MODELLED_COLUMNS}. Choose some with --columns."
+            f"{size_limits.MOST_MODELLED_COLUMNS}. Choose some with --columns."
         )
     logged = (
         chosen if log is True else [] if log is None or log is False else listed(log, chosen, "log")

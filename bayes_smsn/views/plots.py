@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from bayes_smsn.results.solution import Solution
+from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.tables.columns import Names, listed
 from bayes_smsn.views import scatter, summaries
 from bayes_smsn.views.style import RC
@@ -38,8 +38,8 @@ def offscreen(draw: Callable[..., None], *arguments: Any) -> Figure:
 class Plots:
     """Each method returns a Matplotlib figure, on the modelled scale."""
 
-    def __init__(self, solution: Solution, render: Callable[..., Figure] = shown) -> None:
-        self._solution, self._own, self._render = solution, solution.own, render
+    def __init__(self, fitted: FittedModel, render: Callable[..., Figure] = shown) -> None:
+        self._fitted, self._own, self._render = fitted, fitted.own, render
 
     @cached_property
     def _points(self) -> scatter.Points:
@@ -76,5 +76,5 @@ class Plots:
 
     def comparison(self, prob: float = 0.9) -> Figure:
         """The ECM's estimate and the MAP against the posterior."""
-        table = self._solution.compare(check_probability("prob", prob))
+        table = self._fitted.compare(check_probability("prob", prob))
         return self._render(summaries.draw_comparison, table)

@@ -12,7 +12,7 @@ from markupsafe import Markup
 
 from bayes_smsn import __version__
 from bayes_smsn.results import comparison
-from bayes_smsn.results.solution import Solution
+from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.tables.writing import staged_file
 from bayes_smsn.views import verdict
 
@@ -35,43 +35,43 @@ def _picture(figure: Any) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _render(template: str, solution: Solution, **values: Any) -> str:
+def _render(template: str, fitted: FittedModel, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters.update(table=_table, picture=_picture)
     return environment.get_template(template).render(
-        converged=not solution.sample.diagnostics.problems,
-        sentences=verdict.sentences(solution),
+        converged=not fitted.sample.diagnostics.problems,
+        sentences=verdict.sentences(fitted),
         assumption=verdict.ASSUMPTION,
-        clusters=verdict.cluster_table(solution.own),
+        clusters=verdict.cluster_table(fitted.own),
         **values,
     )
 
 
-def notebook_card(solution: Solution) -> str:
-    return _render("card.html", solution)
+def notebook_card(fitted: FittedModel) -> str:
+    return _render("card.html", fitted)
 
 
-def write_report(solution: Solution, path: str | os.PathLike[str]) -> None:
+def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
     from bayes_smsn.results.checks import predictive_check
     from bayes_smsn.views.plots import MOST_PAIRED, Plots, offscreen
 
-    setup, sample = solution.setup, solution.sample
-    check = predictive_check(solution.own, 200)
+    spec, sample = fitted.spec, fitted.sample
+    check = predictive_check(fitted.own, 200)
     page = _render(
         "report.html",
-        solution,
-        plots=Plots(solution, offscreen),
-        setup=setup,
+        fitted,
+        plots=Plots(fitted, offscreen),
+        structure=spec.structure,
         most_paired=MOST_PAIRED,
-        gaps=verdict.gap_table(solution.own),
+        gaps=verdict.gap_table(fitted.own),
         misfits=check[(check["p_value"] - 0.5).abs() > 0.5 - _P_VALUE_LIMIT],
         n_checks=len(check),
-        summary=comparison.summary(setup, sample, 0.9),
-        notes=[*setup.table.describe(), *sample.diagnostics.notes],
-        ecm=solution.ecm,
-        seed=solution.seed,
+        summary=comparison.summary(spec, sample, 0.9),
+        notes=[*spec.data.table.describe(), *sample.diagnostics.notes],
+        ecm=fitted.ecm,
+        seed=fitted.seed,
         version=__version__,
     )
     with staged_file(path) as partial:

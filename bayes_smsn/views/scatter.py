@@ -103,18 +103,20 @@ def draw_pairs(figure: Figure, points: Points, columns: list[int]) -> None:
 
 def draw_contours(figure: Figure, prediction: Prediction, points: Points, x: int, y: int) -> None:
     figure.set_size_inches(6.5, 5)
-    axes, setup = figure.subplots(), prediction.setup
+    axes, spec = figure.subplots(), prediction.spec
     points.scatter(axes, x, y)
     axes.margins(0.12)
     mesh = np.meshgrid(np.linspace(*axes.get_xlim(), _GRID), np.linspace(*axes.get_ylim(), _GRID))
-    rows = np.full((_GRID**2, setup.n_columns), np.nan)  # the other columns are integrated out
+    rows = np.full(
+        (_GRID**2, spec.structure.n_columns), np.nan
+    )  # the other columns are integrated out
     rows[:, x], rows[:, y] = mesh[0].ravel(), mesh[1].ravel()
     grouped, density = (
-        group_rows(setup.scaling.standardise(rows)),
-        np.zeros((len(rows), setup.n_clusters)),
+        group_rows(spec.data.scaling.standardise(rows)),
+        np.zeros((len(rows), spec.structure.n_clusters)),
     )
     for factors in prediction.factors(evenly(prediction.n_draws, _CONTOUR_DRAWS)):
-        log_density, shares = weigh_rows(grouped, factors, setup.family.law)
+        log_density, shares = weigh_rows(grouped, factors, spec.structure.family.law)
         density += np.exp(log_density)[:, None] * shares
     for g, heights in enumerate(density.T):
         if heights.any():

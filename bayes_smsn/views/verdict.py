@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.prediction import Prediction
-from bayes_smsn.results.solution import Solution
 
 ASSUMPTION = (
     "Gaps are taken to be missing at random: whether a cell is missing may depend on the row's "
@@ -19,8 +19,8 @@ _SAMPLER_NAMES = {
 }
 
 
-def convergence(solution: Solution) -> str:
-    found, name = solution.sample.diagnostics, _SAMPLER_NAMES[solution.sample.sampler]
+def convergence(fitted: FittedModel) -> str:
+    found, name = fitted.sample.diagnostics, _SAMPLER_NAMES[fitted.sample.sampler]
     if found.problems:
         return " ".join(
             ["The fit did NOT converge, so treat every result as provisional.", *found.problems]
@@ -37,7 +37,7 @@ def convergence(solution: Solution) -> str:
 
 
 def clusters(prediction: Prediction) -> str:
-    membership, family = prediction.membership, prediction.setup.family.name
+    membership, family = prediction.membership, prediction.spec.structure.family.name
     if membership.shape[1] == 1:
         return f"One {family} cluster holds all {len(membership):,} rows."
     *most, last = (
@@ -70,15 +70,15 @@ def imputations(prediction: Prediction) -> str:
     )
 
 
-def sentences(solution: Solution) -> list[str]:
-    return [convergence(solution), clusters(solution.own), imputations(solution.own)]
+def sentences(fitted: FittedModel) -> list[str]:
+    return [convergence(fitted), clusters(fitted.own), imputations(fitted.own)]
 
 
 def cluster_table(prediction: Prediction) -> pd.DataFrame:
     """Each cluster's weight, and the median observed value of its rows, in the original units."""
     table, labels = prediction.table, prediction.membership.argmax(axis=1)
     medians = pd.DataFrame(table.raw, columns=table.names).groupby(labels).median()
-    medians = medians.reindex(range(prediction.setup.n_clusters))
+    medians = medians.reindex(range(prediction.spec.structure.n_clusters))
     medians.insert(
         0, "weight", prediction.draws.weights.mean(axis=0).round(3), allow_duplicates=True
     )

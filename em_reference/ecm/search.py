@@ -47,7 +47,7 @@ def _is_spurious(run: Run) -> bool:
     rows, law = run.problem.rows, run.problem.family.law
     if run.problem.rules.ridge_rows:
         return False
-    weights, _, delta, omega, _ = run.mixture
+    weights, delta, omega = run.mixture.weights, run.mixture.delta, run.mixture.omega
     p = delta.shape[1]
     sigma = omega + delta[:, :, None] * delta[:, None, :]
     whitener = np.linalg.inv(np.linalg.cholesky(np.tensordot(weights, sigma, 1)))

@@ -8,6 +8,8 @@ import contextlib
 import functools
 import hashlib
 import os
+import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,18 +18,31 @@ import numba
 import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OUR_IMPORT = re.compile(r"^from ((?:em_reference|bayes_smsn)\S*) import (.*)", re.MULTILINE)
 
 
 @functools.cache
-def _cache_folder(kernel_folder: Path) -> str:
+def _source(module: str) -> str:
+    path = getattr(sys.modules.get(module), "__file__", None)
+    return Path(path).read_text(encoding="utf-8") if path else ""
+
+
+def _reachable(module: str, found: set[str]) -> set[str]:
+    """The module, and all of ours that it imports, directly or not."""
+    found.add(module)
+    for package, names in _OUR_IMPORT.findall(_source(module)):
+        for name in {package, *(f"{package}.{part}" for part in names.split(", "))} - found:
+            _reachable(name, found)
+    return found
+
+
+@functools.cache
+def _cache_folder(module: str) -> str:
     # Numba notices a change only in a function's own file, not in what it calls,
     # so the folder is named after all the source that a kernel can reach.
-    digest = hashlib.sha256()
-    for folder in (Path(__file__).parent, kernel_folder):
-        for source in sorted(folder.glob("*.py")):
-            digest.update(source.read_bytes())
+    source = "".join(map(_source, sorted(_reachable(module, set()))))
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("bayes-smsn")
-    return str(Path(root, digest.hexdigest()[:16]))
+    return str(Path(root, hashlib.sha256(source.encode()).hexdigest()[:16]))
 
 
 def _with_locked_saves(dispatcher: Any) -> Any:
@@ -49,7 +64,7 @@ def _jit(function: Function, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     config = cast(Any, numba.config)
     previous = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+    config.CACHE_DIR = _cache_folder(function.__module__)
     try:
         return cast(Function, _with_locked_saves(numba.njit(cache=True, **options)(function)))
     except RuntimeError:  # No folder is writable: compile in each process instead.

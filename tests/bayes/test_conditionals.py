@@ -11,17 +11,21 @@ from scipy import special, stats
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.kernels import conjugate, scales, skew_move, variates
-from bayes_smsn.kernels.allocation import allocate, cluster_odds, new_members
 from bayes_smsn.model.free_variables import parameter_values
-from bayes_smsn.model.latents import LatentSampler
-from bayes_smsn.model.points import PointMap, latent_values
-from bayes_smsn.model.pymc_models import setup_of
+from bayes_smsn.pymc_models.building import specification_of
+from bayes_smsn.pymc_models.points import PointMap, latent_values
+from bayes_smsn.sampling import variates
+from bayes_smsn.sampling.gibbs.state import new_members
+from bayes_smsn.sampling.gibbs.updates import conjugate, scales, skewness
+from bayes_smsn.sampling.gibbs.updates.labels import allocate, cluster_odds
+from bayes_smsn.sampling.latents import LatentSampler
+from bayes_smsn.sampling.starts import inside_support
 from em_reference.kernels.mixing import coefficients
 from em_reference.kernels.projection import new_projection
 from em_reference.kernels.rows import BLOCK
-from tests.bayes.joint import PRIORS
-from tests.support import FALSE_ALARM, assert_mean, simulated
+from validation.joint import PRIORS
+from validation.monte_carlo import FALSE_ALARM, assert_mean
+from validation.simulated import simulated
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(60)
 
@@ -37,11 +41,15 @@ class State:
         X, params = simulated(family, 2, 12)
         X[0], X[1, 0] = [0.3, np.nan], 0.1
         self.model = bs.build_model(X, 2, family, priors=PRIORS)
-        self.setup = setup = setup_of(self.model)
-        self.prior, self.law, self.rng = setup.prior, setup.family.law, np.random.default_rng(0)
-        self.mixture = setup.inside_support(setup.mixture(params))
-        self.sampler = LatentSampler(setup.informative, self.law)
-        self.latents = self.sampler.once(setup.factors(self.mixture), self.rng)
+        self.spec = spec = specification_of(self.model)
+        self.prior, self.law, self.rng = (
+            spec.priors.standard,
+            spec.structure.family.law,
+            np.random.default_rng(0),
+        )
+        self.mixture = inside_support(spec, spec.mixture(params))
+        self.sampler = LatentSampler(spec.data.informative, self.law)
+        self.latents = self.sampler.once(spec.structure.factors(self.mixture), self.rng)
         self.z, self.w, self.t, self.gaps = (values[0] for values in self.latents)
         self.g = self.z[0]
         self.own = self.z == self.g
@@ -50,8 +58,8 @@ class State:
         self._logp = self.model.compile_fn(
             terms, inputs=self.model.value_vars, on_unused_input="ignore"
         )
-        self.X = setup.informative.copy()
-        self.X[setup.table.gaps] = self.gaps
+        self.X = spec.data.informative.copy()
+        self.X[spec.data.table.gaps] = self.gaps
         vectors = np.column_stack([np.ones(12), self.t, self.X - self.mixture.mu[self.g]])[self.own]
         self.products = vectors.T * self.w[self.own] @ vectors
 
@@ -62,7 +70,7 @@ class State:
             getattr(mixture, name)[... if name == "weights" else self.g] = value
         given = zip((z, w, t, gaps), self.latents, strict=True)
         latents = type(self.latents)(*(old if new is None else new[None] for new, old in given))
-        values = parameter_values(self.setup, mixture) | latent_values(self.setup, latents)
+        values = parameter_values(self.spec, mixture) | latent_values(self.spec, latents)
         total = sum(np.sum(term) for term in self._logp(self._map.point(values)))
         return total + log_jacobian(mixture.omega)
 
@@ -130,11 +138,11 @@ def test_the_rescaling_of_t(state):
 def test_skewness_with_t_integrated_out(state):
     """The model's density is Gaussian in each T, so three points give its integral."""
     mu, delta, omega = (values[state.g] for values in state.mixture[1:4])
-    held = skew_move.hold(mu, delta, omega, state.w[state.own])
+    held = skewness.hold(mu, delta, omega, state.w[state.own])
     residual, theirs, ours = np.ascontiguousarray((state.X[state.own] - mu).T), [], []
     for gamma in state.rng.normal(size=(4, 2)):
-        point = skew_move.image(gamma, residual, mu, held, state.prior)
-        ours.append(skew_move.log_skew_target(point, held, state.prior))
+        point = skewness.image(gamma, residual, mu, held, state.prior)
+        ours.append(skewness.log_skew_target(point, held, state.prior))
         new = held.root @ gamma / np.sqrt(held.v * (1 + gamma @ gamma))
         cluster = {"mu": held.mean - held.b * new, "delta": new}
         cluster["omega"] = held.root @ held.root.T - held.v * np.outer(new, new)
@@ -159,7 +167,7 @@ def test_z_t_and_the_gap_of_a_row_given_u(state):
         log_mass[g, i] = np.polyval(np.polyfit([-1, 0, 1], heights, 2), x) + log_dt[i] + log_dx
     mass = special.softmax(log_mass)
 
-    rows, factors = state.sampler.rows, state.setup.factors(state.mixture)
+    rows, factors = state.sampler.rows, state.spec.structure.factors(state.mixture)
     view, members, place = new_projection(rows, 2), new_members(2, 12, 2), rows.order.argsort()[0]
     precision, shares, draws = state.w[rows.order], np.empty((2, BLOCK)), []
     for _ in range(6000):
@@ -180,19 +188,21 @@ def test_z_t_and_the_gap_of_a_row_given_u(state):
 
 
 def test_u_and_the_tail_with_u_integrated_out(state):
-    if state.setup.family.tail is None:
+    if state.spec.structure.family.tail is None:
         assert "u" not in [rv.name for rv in state.model.free_RVs]
         return
     _, mu, delta, omega, tail = (values[state.g] for values in state.mixture)
     error = state.X - mu - state.t[:, None] * delta
     distance = (error @ np.linalg.inv(omega) * error).sum(axis=1) + state.t**2
-    log_du = -state.setup.family.kappa_power  # du = u d(log w), and log u is this times log w
+    log_du = (
+        -state.spec.structure.family.kappa_power
+    )  # du = u d(log w), and log u is this times log w
     a, b, c = coefficients(state.law, tail)
     w = np.array([0.2, 0.5, 0.7, 0.95])
     theirs = [state.logp(**state.with_first("w", one)) for one in w] + log_du * np.log(w)
     assert_proportional(theirs, (a + 1.5) * np.log(w) - (b + distance[0] / 2) * w - c / w)
 
-    s, log_ds = quadrature(-7, 0 if state.setup.family.name == "skew-slash" else 4)
+    s, log_ds = quadrature(-7, 0 if state.spec.structure.family.name == "skew-slash" else 4)
     theirs, ours, count = [], [], state.own.sum()
     for new, stretch in [(3.0, 1.0), (5.0, 1.0), (4.0, 1.4)]:
         given = distance[state.own], np.full(count, 3.0), omega, state.law, state.prior
@@ -243,7 +253,7 @@ def test_truncated_normal_variates(bound):
 def test_pymc_tools_work_on_the_hierarchy(state):
     free = {rv.name for rv in state.model.free_RVs}
     assert {"z", "t", "x_missing"} <= free
-    assert ("u" in free) == (state.setup.family.tail is not None)
+    assert ("u" in free) == (state.spec.structure.family.tail is not None)
     assert np.isfinite(list(state.model.point_logps().values())).all()
 
 

@@ -11,7 +11,9 @@ from scipy import stats
 import bayes_smsn as bs
 import em_reference as em
 from tests.bayes.test_marginal import assert_gradient, differences
-from tests.support import FALSE_ALARM, every_family, random_parameters, z_limit
+from tests.support import every_family
+from validation.monte_carlo import FALSE_ALARM, z_limit
+from validation.simulated import random_parameters
 
 CLASSES = dict(
     zip(

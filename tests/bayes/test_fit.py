@@ -10,21 +10,14 @@ from sklearn.metrics import adjusted_rand_score
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.arviz_compat import import_arviz
 from bayes_smsn.results import prediction
+from bayes_smsn.results.arviz_compat import import_arviz
 from bayes_smsn.sampling import memory
 from bayes_smsn.sampling.relabel import stephens
 from tests.em.test_fit import BAD_TABLES, PAPER
-from tests.support import (
-    assert_mean,
-    every_family,
-    may_not_converge,
-    mixed_frame,
-    random_parameters,
-    real_table,
-    simulated,
-    z_limit,
-)
+from tests.support import every_family, may_not_converge, mixed_frame, real_table
+from validation.monte_carlo import assert_mean, z_limit
+from validation.simulated import random_parameters, simulated
 
 az = import_arviz()
 PARAMETERS = ["weights", "mu", "sigma", "skew"]

@@ -5,16 +5,18 @@ import functools
 import numpy as np
 import pytest
 
-from bayes_smsn.kernels import sweep as sweep_module
-from bayes_smsn.kernels.allocation import new_members
 from bayes_smsn.model.priors import for_kernels
 from bayes_smsn.sampling.draws import stack
+from bayes_smsn.sampling.gibbs import sweep as sweep_module
+from bayes_smsn.sampling.gibbs.state import State, new_members
+from bayes_smsn.sampling.gibbs.updates import conjugate, scales
 from em_reference.families import get_family
 from em_reference.kernels.mixture import squared_skew
 from em_reference.kernels.rows import group_rows
 from em_reference.scaling import Scaling
-from tests.bayes import joint
-from tests.support import chain_z_scores, every_family, z_limit
+from tests.support import every_family
+from validation import joint
+from validation.monte_carlo import chain_z_scores, z_limit
 
 HIDDEN = np.array([[0, 0], [0, 0], [0, 0], [0, 0], [1, 0], [0, 1], [0, 1], [1, 1]], bool)
 N_DRAWS = 20_000
@@ -66,7 +68,7 @@ def geweke_scores(family, sweep, n_draws):
     for _ in range(n_draws):
         layout.values[0, :, : len(X)] = np.where(HIDDEN, 0, X)[layout.order].T
         mixture, precision = type(mixture)(*map(np.copy, mixture)), 1 / kappa[layout.order]
-        sweep(layout, law.law, prior, 1, rng, mixture, precision, members)
+        sweep(layout, law.law, prior, 1, rng, State(mixture, precision, members))
         z, kappa = np.empty_like(z), np.empty_like(kappa)
         kappa[layout.order] = 1 / precision
         for g in range(2):
@@ -82,18 +84,21 @@ def test_the_sampler_keeps_the_joint_distribution(family):
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
-def forget_one_row(draw_cluster):
-    return lambda g, products, count, *rest: draw_cluster(g, products, max(count - 1, 0), *rest)
+def forget_one_row(g, prior, rng, state):
+    products, count = conjugate.cluster_products(g, state.members), state.members.size[g]
+    conjugate.draw_cluster(g, products, max(count - 1, 0), prior, rng, state.mixture)
 
 
-def forget_the_tail(draw_scales):
-    return lambda g, stretch, law, tail, *rest: draw_scales(g, stretch, law, 2.0, *rest)
+def forget_the_tail(g, law, prior, rng, state):
+    two_degrees = law._replace(a_slope=0.0, b_slope=0.0, a_offset=1.0, b_offset=1.0)
+    scales.update_tail_and_scales(g, two_degrees, prior, rng, state)
 
 
 @pytest.mark.parametrize(
-    ("name", "spoil"), [("draw_cluster", forget_one_row), ("draw_scales", forget_the_tail)]
+    ("name", "broken"),
+    [("update_cluster", forget_one_row), ("update_tail_and_scales", forget_the_tail)],
 )
-def test_one_broken_conditional_is_caught(name, spoil, monkeypatch):
-    monkeypatch.setattr(sweep_module, name, spoil(getattr(sweep_module, name)))
+def test_one_broken_conditional_is_caught(name, broken, monkeypatch):
+    monkeypatch.setattr(sweep_module, name, broken)
     scores = geweke_scores("skew-t", sweep_module.sweep.py_func, N_DRAWS // 3)
     assert np.abs(scores).max() > z_limit(len(scores))

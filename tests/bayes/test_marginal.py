@@ -13,23 +13,19 @@ from pymc.blocking import DictToArrayBijection
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.model.free_variables import parameter_values
-from bayes_smsn.model.points import PointMap
 from bayes_smsn.model.posterior import Posterior
-from bayes_smsn.model.pymc_models import setup_of
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.pymc_models.building import specification_of
+from bayes_smsn.pymc_models.points import PointMap
 from bayes_smsn.results.comparison import standard_errors
+from bayes_smsn.sampling.starts import inside_support
 from bayes_smsn.tables.table import as_table
-from tests.bayes.joint import PRIORS
 from tests.bayes.test_conditionals import log_jacobian
 from tests.em.test_fit import PAPER
-from tests.support import (
-    DATA,
-    every_family,
-    may_not_converge,
-    random_parameters,
-    simulated,
-    z_limit,
-)
+from tests.support import DATA, every_family, may_not_converge
+from validation.joint import PRIORS
+from validation.monte_carlo import z_limit
+from validation.simulated import random_parameters, simulated
 
 
 def differences(function, point, step=1e-3):
@@ -70,13 +66,13 @@ def test_the_pymc_gradient_matches_finite_differences(family, far):
 def test_the_compiled_posterior_is_the_pymc_model_in_centred_coordinates(family):
     X, params = simulated(family, 2, 40)
     model = bs.build_model(X, 2, family, priors=PRIORS, marginal=True)
-    setup, logp = setup_of(model), model.compile_logp(jacobian=False)
-    posterior, route = Posterior(setup), PointMap(model, model.free_RVs)
-    coordinates = posterior.coordinates(setup.inside_support(setup.mixture(params)))
+    spec, logp = specification_of(model), model.compile_logp(jacobian=False)
+    posterior, route = Posterior(spec), PointMap(model, model.free_RVs)
+    coordinates = posterior.coordinates(inside_support(spec, spec.mixture(params)))
 
     def natural(vector):
         weights, mu, delta, omega, tail = coordinates.mixture(vector)
-        tail = tail if setup.family.tail else []
+        tail = tail if spec.structure.family.tail else []
         return np.r_[
             weights[0], mu.ravel(), delta.ravel(), omega[:, [0, 1, 1], [0, 0, 1]].ravel(), tail
         ]
@@ -87,7 +83,7 @@ def test_the_compiled_posterior_is_the_pymc_model_in_centred_coordinates(family)
             coordinates.mixture(vector),
             posterior.centred_slope(coordinates, vector),
         )
-        point = route.point(parameter_values(setup, mixture))
+        point = route.point(parameter_values(spec, mixture))
         jacobian = log_jacobian(mixture.omega) + np.linalg.slogdet(differences(natural, vector))[1]
         gaps.append(logp(point) + jacobian - value)
         assert_allclose(coordinates.vector(mixture), vector, atol=1e-9)
@@ -98,7 +94,7 @@ def test_the_compiled_posterior_is_the_pymc_model_in_centred_coordinates(family)
     likelihood = model.compile_fn(
         model.potentiallogp, inputs=model.value_vars, on_unused_input="ignore"
     )
-    assert likelihood(point) == pytest.approx(em.logpdf(X, setup.parameters(mixture)).sum())
+    assert likelihood(point) == pytest.approx(em.logpdf(X, spec.parameters(mixture)).sum())
 
 
 def test_nutpie_runs_the_marginal_model_without_python_objects():
@@ -155,9 +151,9 @@ def test_standard_errors_match_the_information_in_the_papers_parameters():
 
     point = np.r_[params.mu[0], params.sigma[0, 0], params.skew[0], params.tail]
     hessian = differences(lambda x: differences(likelihood, x, 1e-2), point, 1e-2)
-    setup = Setup.of(as_table(X), 1, "skew-t", None)
+    spec = Specification.of(as_table(X), 1, "skew-t", None)
     assert_allclose(
-        standard_errors(setup, setup.mixture(params))[1:],
+        standard_errors(spec, spec.mixture(params))[1:],
         np.diag(np.linalg.inv(-hessian)) ** 0.5,
         1e-2,
     )

@@ -5,17 +5,19 @@ import pymc as pm
 import pytest
 
 import bayes_smsn as bs
-from bayes_smsn.model.pymc_models import setup_of
-from bayes_smsn.model.setup import Setup
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.sampling import nuts
 from bayes_smsn.sampling.draws import each, pooled, stack
-from bayes_smsn.sampling.jumps import Jumps
+from bayes_smsn.sampling.gibbs.jumps import Jumps
 from bayes_smsn.tables.table import as_table
-from tests.bayes import calibration
-from tests.bayes.agreement import agreement_scores
-from tests.bayes.joint import PRIORS
 from tests.em.test_fit import PAPER
-from tests.support import assert_mean, every_family, may_not_converge, simulated, z_limit
+from tests.support import every_family, may_not_converge
+from validation import calibration
+from validation.agreement import agreement_scores
+from validation.joint import PRIORS
+from validation.monte_carlo import assert_mean, z_limit
+from validation.simulated import simulated
 
 SETTINGS = {"seed": 0, "progress": False}
 
@@ -49,9 +51,9 @@ def test_jumps_alone_keep_the_posterior():
     """Started from Gibbs draws, and fitted to other draws, jumps must change no mean."""
     X = simulated("skew-t", 2, 40)[0]
     draws = bs.fit(X, 1, **SETTINGS)._sample.draws
-    setup, rng = Setup.of(as_table(X), 1, "skew-t", None), np.random.default_rng(0)
+    spec, rng = Specification.of(as_table(X), 1, "skew-t", None), np.random.default_rng(0)
     skewed = type(draws)(*(values[:1] for values in draws))
-    jumps = Jumps(setup, skewed._replace(mu=skewed.mu + 0.1), rng)
+    jumps = Jumps(spec, skewed._replace(mu=skewed.mu + 0.1), rng)
     before = list(each(pooled(draws)))[1000::6]
     after = [jumps.attempt(mixture, 12, rng) or mixture for mixture in before]
     assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.5
@@ -115,7 +117,7 @@ def test_one_cluster_has_no_label_to_sample():
 
 def test_the_step_method_refuses_a_model_that_it_would_get_wrong():
     with bs.build_model(PAPER[:30], 2) as model:
-        assert setup_of(model).n_clusters == 2
+        assert specification_of(model).n_clusters == 2
         pm.Normal("outcome", model["t"], observed=np.zeros(30))
         with pytest.raises(ValueError, match="'outcome' depends on the mixture"):
             bs.BlockedGibbs()

@@ -11,9 +11,11 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import em_reference as em
+from em_reference import paper
 from em_reference.kernels import special as fast
-from tests.em import oracle
-from tests.support import DATA, FALSE_ALARM, assert_mean, every_family, random_parameters, simulated
+from tests.support import DATA, every_family
+from validation.monte_carlo import FALSE_ALARM, assert_mean
+from validation.simulated import random_parameters, simulated
 
 REFERENCE = json.loads((DATA / "densities.json").read_text())
 
@@ -56,9 +58,7 @@ def test_logpdf_matches_integration_on_hard_inputs(
     tail = None if base.tail is None else [np.exp(log_tail)]
     params = em.Parameters(family, [1], 0 * base.mu, base.sigma, base.skew * np.exp(log_skew), tail)
     X = np.vstack([X, -X]) * np.exp(log_distance)
-    assert_density(
-        np.array([em.logpdf([x], params)[0] for x in X]), oracle.e_step(X, params)["logpdf"]
-    )
+    assert_density(np.array([em.logpdf([x], params)[0] for x in X]), paper.logpdf(X, params))
 
 
 def test_special_functions_match_scipy():
@@ -68,7 +68,7 @@ def test_special_functions_match_scipy():
         (fast.log, np.log, np.exp(690 * x)),
         (fast.erfcx, special.erfcx, np.exp(20 * x)),
         (fast.log_ndtr, special.log_ndtr, -np.exp(10 * x)),
-        (fast.mills, oracle.mills, 8 * x),
+        (fast.mills, paper._W, 8 * x),
         (fast.digamma, special.digamma, 2 + np.exp(10 * x)),
     ]
     for ours, theirs, points in pairs:
@@ -78,7 +78,7 @@ def test_special_functions_match_scipy():
 def test_skew_t_has_its_closed_form():
     params = random_parameters("skew-t", 3, 1)
     X, (mu,), (sigma,), (nu,) = em.simulate(params, 50, 0)[0], params.mu, params.sigma, params.tail
-    white = (X - mu) @ oracle.power(sigma, -0.5)
+    white = (X - mu) @ paper._power(sigma, -0.5)
     argument = white @ params.skew[0] * np.sqrt((nu + 3) / ((white**2).sum(axis=1) + nu))
     expected = (
         np.log(2) + stats.multivariate_t(mu, sigma, nu).logpdf(X) + stats.t.logcdf(argument, nu + 3)

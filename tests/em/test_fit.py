@@ -10,7 +10,8 @@ from sklearn.metrics import adjusted_rand_score
 import em_reference as em
 from tests.em.test_density import parameters_of
 from tests.em.test_step import assert_same_parameters
-from tests.support import DATA, every_family, may_not_converge, real_table, simulated, with_gaps
+from tests.support import DATA, every_family, may_not_converge, real_table
+from validation.simulated import simulated, with_gaps
 
 MIXSMSN = json.loads((DATA / "mixsmsn.json").read_text())
 PAPER = pd.read_csv(DATA / "paper_skew-t_gaps.csv").to_numpy()

@@ -6,13 +6,15 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import em_reference as em
+from em_reference import paper
 from em_reference.families import get_family
 from em_reference.kernels.rows import group_rows
 from em_reference.parallel import limit_cores
 from em_reference.parameters import to_factors
 from em_reference.passes import e_step
-from tests.em import oracle
-from tests.support import assert_mean, every_family, random_parameters, simulated
+from tests.support import every_family
+from validation.monte_carlo import assert_mean
+from validation.simulated import random_parameters, simulated
 
 
 def assert_same_parameters(found, expected, rtol):
@@ -25,20 +27,20 @@ def assert_same_parameters(found, expected, rtol):
 @pytest.mark.parametrize(
     ("p", "n_clusters", "shared"), [(1, 1, False), (3, 2, False), (2, 2, True)]
 )
-def test_step_equals_the_transcription(family, p, n_clusters, shared):
+def test_step_equals_the_papers(family, p, n_clusters, shared):
     X, params = simulated(family, p, 30, n_clusters)
     X[0] = np.nan
     assert_same_parameters(
-        em.step(X, params, shared_tail=shared), oracle.step(X, params, shared), 1e-8
+        em.step(X, params, shared_tail=shared), paper.step(X, params, shared_tail=shared), 1e-8
     )
 
 
 @every_family
-def test_imputations_and_responsibilities_equal_the_transcription(family):
+def test_imputations_and_responsibilities_equal_the_papers(family):
     X, params = simulated(family, 4, 15)
-    e = oracle.e_step(X, params)
-    assert_allclose(em.responsibilities(X, params), e["z"], atol=1e-9)
-    assert_allclose(em.impute(X, params), (e["z"][..., None] * e["mean"]).sum(axis=1), atol=1e-8)
+    e = paper.e_step(X, params)
+    assert_allclose(em.responsibilities(X, params), e.z, atol=1e-9)
+    assert_allclose(em.impute(X, params), (e.z[..., None] * e.x).sum(axis=1), atol=1e-8)
 
 
 @every_family
@@ -88,14 +90,12 @@ def test_many_blocks_and_patterns_sum_alike_on_any_number_of_cores():
     with limit_cores(3):
         assert_same_parameters(em.step(X, params), serial, 0)
     assert_same_parameters(em.step(X[::-1], params), serial, 1e-9)
-    assert_allclose(
-        em.logpdf(X, params)[::900], oracle.e_step(X[::900], params)["logpdf"], atol=1e-8
-    )
+    assert_allclose(em.logpdf(X, params)[::900], paper.logpdf(X[::900], params), atol=1e-8)
 
 
 def test_the_truncated_normals_variance_has_the_term_in_a():
     """Slip 1."""
-    a, w = 0.8, oracle.mills(0.8)
+    a, w = 0.8, paper._W(0.8)
     variance = stats.truncnorm(-a, np.inf).var()
     assert variance == pytest.approx(1 - a * w - w**2)
     assert variance != pytest.approx(1 - w**2, rel=0.1)
@@ -105,14 +105,14 @@ def test_the_mean_of_t_takes_a_over_root_kappa():
     """Slip 2."""
     A, kappa = 0.8, 4.0
     mean = stats.truncnorm(-A / np.sqrt(kappa), np.inf, A, np.sqrt(kappa)).mean()
-    assert mean == pytest.approx(A + np.sqrt(kappa) * oracle.mills(A / np.sqrt(kappa)))
-    assert mean != pytest.approx(A + np.sqrt(kappa) * oracle.mills(A), rel=0.1)
+    assert mean == pytest.approx(A + np.sqrt(kappa) * paper._W(A / np.sqrt(kappa)))
+    assert mean != pytest.approx(A + np.sqrt(kappa) * paper._W(A), rel=0.1)
 
 
 def test_the_printed_omega_does_not_maximise_q():
     """Slip 5: it has the old mu in some terms and the new in others."""
     X, params = simulated("skew-normal", 1, 40, 1)
-    e = {key: values.mean() for key, values in oracle.e_step(X, params).items()}
+    e = {key: values.mean() for key, values in vars(paper.e_step(X, params)).items()}
     ours = em.step(X, params)
 
     def scatter(mu, other_mu, delta):
@@ -121,7 +121,9 @@ def test_the_printed_omega_does_not_maximise_q():
 
     new = ours.mu.item()
     assert ours.omega.item() == pytest.approx(scatter(new, new, ours.delta.item()))
-    assert ours.omega.item() != pytest.approx(scatter(params.mu.item(), new, e["delta"]), rel=0.01)
+    assert ours.omega.item() != pytest.approx(
+        scatter(params.mu.item(), new, params.delta.item()), rel=0.01
+    )
 
 
 def test_the_taylor_form_of_the_mean_log_scale_is_not_exact():

@@ -6,8 +6,8 @@ from matplotlib.path import Path
 
 import bayes_smsn as bs
 from bayes_smsn.cli.main import main
-from bayes_smsn.emissions import analysis, published, world
-from bayes_smsn.emissions.edgar import SECTORS
+from bayes_smsn.replication.emissions import analysis, published, world
+from bayes_smsn.replication.emissions.edgar import SECTORS
 from tests.support import may_not_converge
 
 ROAD, LIME = SECTORS["road_transport"], SECTORS["lime"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import bayes_smsn as bs
-from bayes_smsn.tables import limits
+from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.table import as_table
 from bayes_smsn.tables.writing import staged, write_csv
 
@@ -199,7 +199,7 @@ def test_other_kinds_of_table_come_back_in_kind():
     ],
 )
 def test_limits_are_enforced(read, monkeypatch, limit, message):
-    monkeypatch.setattr(limits, limit, 1)
+    monkeypatch.setattr(size_limits, limit, 1)
     with pytest.raises(ValueError, match=message):
         read(CLEAN)
 

@@ -5,7 +5,8 @@ from scipy import optimize, special
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.results.stacking import stacking_weights
-from tests.support import may_not_converge, simulated
+from tests.support import may_not_converge
+from validation.simulated import simulated
 
 X = simulated("skew-t", 2, 200, apart=9)[0]
 SETTINGS = {"seed": 0, "progress": False}

@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_smsn as bs
-from bayes_smsn.arviz_compat import import_arviz
-from tests.support import DATA, may_not_converge, mixed_frame, simulated
+from bayes_smsn.results.arviz_compat import import_arviz
+from tests.support import DATA, may_not_converge, mixed_frame
+from validation.simulated import simulated
 
 
 def test_a_loaded_fit_answers_exactly_as_before(frame_fit, tmp_path):

@@ -12,8 +12,9 @@ from numpy.testing import assert_allclose
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.cli.main import main
-from bayes_smsn.study import design, jobs
-from tests.support import assert_mean, simulated
+from bayes_smsn.replication.study import design, jobs
+from validation.monte_carlo import assert_mean
+from validation.simulated import simulated
 
 SMALL = {
     "replications": 12,

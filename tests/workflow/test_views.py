@@ -6,7 +6,8 @@ import pytest
 from matplotlib import pyplot
 
 import bayes_smsn as bs
-from tests.support import may_not_converge, mixed_frame, simulated
+from tests.support import may_not_converge, mixed_frame
+from validation.simulated import simulated
 
 
 @pytest.fixture(autouse=True)

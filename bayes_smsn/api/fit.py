@@ -1,0 +1,238 @@
+"""The result of a Bayesian fit."""
+
+import os
+import warnings
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayes_smsn.model.priors import Priors
+from bayes_smsn.results import comparison
+from bayes_smsn.results.fitted_model import FittedModel
+from bayes_smsn.results.outliers import outlier_scores
+from bayes_smsn.sampling.draws import Diagnostics, each, evenly, take
+from bayes_smsn.sampling.memory import check_copies
+from bayes_smsn.views import verdict
+from em_reference.checks import check_count, check_probability
+from em_reference.ecm.result import ECMResult
+from em_reference.errors import ConvergenceWarning
+from em_reference.parameters import Parameters
+
+if TYPE_CHECKING:
+    from bayes_smsn.views.plots import Plots
+
+
+class Fit:
+    """A posterior, from `fit` or `load`. Clusters are numbered by their mean in the first column.
+
+    Tables come back in the type that went in, and in the original units. Where a method
+    takes `new`, it answers for those rows instead, without refitting: a frame is matched
+    by column name, and an array by position.
+    """
+
+    def __init__(self, fitted: FittedModel) -> None:
+        self._fitted, self._spec, self._sample = fitted, fitted.spec, fitted.sample
+        self._own, self._predict = fitted.own, fitted.predict
+
+    @property
+    def family(self) -> str:
+        return self._spec.structure.family.name
+
+    @property
+    def n_clusters(self) -> int:
+        return self._spec.structure.n_clusters
+
+    @property
+    def columns(self) -> list[Any]:
+        """The modelled columns."""
+        return list(self._spec.data.table.columns)
+
+    @property
+    def log(self) -> list[Any]:
+        """Those of them modelled on the log scale."""
+        return self._spec.data.table.logged
+
+    @property
+    def left_out(self) -> dict[Any, str]:
+        """The other columns, each with the reason."""
+        return dict(self._spec.data.table.left_out)
+
+    @property
+    def priors(self) -> Priors:
+        """The priors used, with every default filled in."""
+        return self._spec.priors.filled
+
+    @property
+    def seed(self) -> int:
+        """The seed given, or the one drawn in its place."""
+        return self._fitted.seed
+
+    @property
+    def sampler(self) -> str:
+        """The method that ran: "gibbs", "nuts" or "laplace"."""
+        return self._sample.sampler
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self._sample.diagnostics
+
+    @property
+    def converged(self) -> bool:
+        return not self.diagnostics.problems
+
+    @property
+    def ecm(self) -> ECMResult:
+        """The ECM's estimate, with its clusters numbered as the posterior's."""
+        return self._fitted.ecm
+
+    @cached_property
+    def model(self) -> Any:
+        """The `pm.Model` of this posterior: the hierarchy for Gibbs, otherwise the marginal."""
+        from bayes_smsn.pymc_models.building import model_of
+
+        return model_of(self._spec, marginal=self.sampler != "gibbs")
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ data with every draw. For a large table see `to_idata`: `z`, `u`, `t`,
+        `x_missing` and the log-likelihood are here only if they fit in 256 MB.
+        """
+        from bayes_smsn.results.inference_data import inference_data
+
+        affordable = self._own.n_draws <= self._own.affordable_draws
+        length = self._sample.log_likelihood.shape[1]
+        return inference_data(self._own, self._sample, length if affordable else None)
+
+    def to_idata(self, draws: int | None = None) -> Any:
+        """ArviZ data with every per-row variable, for `draws` evenly spaced draws of each
+        chain. By default, as many as fit in 256 MB.
+        """
+        from bayes_smsn.results.inference_data import inference_data
+
+        if draws is None:
+            draws = max(self._own.affordable_draws // len(self._sample.log_likelihood), 1)
+        return inference_data(self._own, self._sample, check_count("draws", draws))
+
+    def predict_proba(self, new: Any = None) -> Any:
+        """(n, G) the posterior probability of each cluster."""
+        prediction = self._predict(new)
+        return prediction.table.by_row(prediction.membership.copy())
+
+    @property
+    def membership(self) -> Any:
+        """`predict_proba` for the fitted rows."""
+        return self.predict_proba()
+
+    @property
+    def labels(self) -> Any:
+        """(n,) the most probable cluster."""
+        return self._spec.data.table.by_row(self._own.membership.argmax(axis=1), name="cluster")
+
+    def impute(self, new: Any = None) -> Any:
+        """The table with each gap at its posterior median. For inference use `imputations`."""
+        prediction = self._predict(new)
+        return prediction.table.completed(prediction.quantiles(0.9)[0])
+
+    def intervals(self, prob: float = 0.9, new: Any = None) -> pd.DataFrame:
+        """One line for each gap: row, column, median, and the central interval's ends."""
+        prob, prediction = check_probability("prob", prob), self._predict(new)
+        return prediction.table.interval_lines(prediction.quantiles(prob))
+
+    def imputations(self, m: int, new: Any = None) -> list[Any]:
+        """`m` completed tables, each a joint draw from the posterior. Analyse each, then `pool`."""
+        m, prediction = check_count("m", m), self._predict(new)
+        check_copies(m, prediction.table.frame.size)
+        return [prediction.table.completed(values) for values in prediction.gap_draws(m)]
+
+    def outlier_score(self, new: Any = None) -> Any:
+        """(n,) how many standard deviations each row's log density lies below that of a
+        typical row with the same gaps. Few rows that follow the model exceed 4.
+        """
+        prediction = self._predict(new)
+        return prediction.table.by_row(outlier_scores(prediction), name="outlier_score")
+
+    def verdict(self) -> str:
+        """Three plain lines: convergence, the clusters, and how sure the imputations are."""
+        return "\n".join(verdict.sentences(self._fitted))
+
+    def parameter_draws(self, count: int = 100) -> list[Parameters]:
+        """Evenly spaced posterior draws, at most all of them, for `em_reference`'s functions."""
+        picks = evenly(self._own.n_draws, check_count("count", count))
+        return list(map(self._spec.parameters, each(take(self._own.draws, picks))))
+
+    def summary(self, prob: float = 0.9) -> pd.DataFrame:
+        """For each parameter: mean, sd, central interval, bulk ESS and R-hat."""
+        return comparison.summary(self._spec, self._sample, check_probability("prob", prob))
+
+    def compare(self, prob: float = 0.9) -> pd.DataFrame:
+        """For each parameter: the ECM's estimate and standard error, the MAP, and the posterior.
+
+        `distance` is the posterior mean less the ECM's estimate, in posterior standard
+        deviations. `ecm_se_flag` says why a standard error is unreliable, or is empty.
+        """
+        return self._fitted.compare(check_probability("prob", prob))
+
+    def holdout_check(
+        self, share: float = 0.1, prob: float = 0.9, progress: bool = False
+    ) -> pd.DataFrame:
+        """Hide a `share` of the observed cells, refit, and report how well they come back.
+
+        For each column: the intervals' `coverage` and `width`, the medians' mean absolute
+        `error`, and the `baseline_error` of the column's median. All but coverage are in
+        standard deviations of the column.
+        """
+        from bayes_smsn.results.checks import holdout_check
+
+        share, prob = check_probability("share", share), check_probability("prob", prob)
+        scores, refit = holdout_check(self._fitted, share, prob, progress)
+        warn_unless_converged(Fit(refit))
+        return scores
+
+    def predictive_check(self, draws: int = 200) -> pd.DataFrame:
+        """Statistics of each column beside those of tables simulated from the posterior.
+
+        A `p_value` near 0 or 1 marks a feature that the model does not reproduce.
+        """
+        from bayes_smsn.results.checks import predictive_check
+
+        return predictive_check(self._own, check_count("draws", draws))
+
+    @property
+    def plot(self) -> "Plots":
+        """Matplotlib figures, such as `fit.plot.pairs()`."""
+        from bayes_smsn.views.plots import Plots
+
+        return Plots(self._fitted)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page that needs no network."""
+        from bayes_smsn.views.report import write_report
+
+        write_report(self._fitted, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `load` opens. It holds the table as well."""
+        from bayes_smsn.results.storage import write_fit
+
+        write_fit(self._fitted, path)
+
+    def __repr__(self) -> str:
+        n, p = self._own.standard.shape
+        state = "converged" if self.converged else "NOT converged"
+        return (
+            f"<Fit: {self.n_clusters} {self.family} cluster(s), {n:,} rows, {p} column(s), "
+            f"{len(self._own.table.gaps[0]):,} gaps; {self.sampler}, {state}>"
+        )
+
+    def _repr_html_(self) -> str:
+        from bayes_smsn.views.report import notebook_card
+
+        return notebook_card(self._fitted)
+
+
+def warn_unless_converged(result: Fit) -> Fit:
+    if not result.converged:
+        message = " ".join(["The fit did not converge.", *result.diagnostics.problems])
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return result

@@ -1,0 +1,117 @@
+"""From a table to a posterior, or to its mode."""
+
+import sys
+import warnings
+from typing import Any
+
+from bayes_smsn.api.fit import Fit, warn_unless_converged
+from bayes_smsn.api.selection import choose_clusters
+from bayes_smsn.api.specify import specify
+from bayes_smsn.model.priors import Priors
+from bayes_smsn.results.fitted_model import FittedModel
+from bayes_smsn.sampling.choice import check_sampler
+from bayes_smsn.sampling.memory import check_memory
+from bayes_smsn.sampling.mode import MAPResult, best_mode, likelihood_problem
+from bayes_smsn.sampling.settings import SamplerSettings
+from bayes_smsn.sampling.starts import candidate_starts, feasible_start, inside_support, run_ecm
+from bayes_smsn.sampling.streams import Stream, stream, whole_seed
+from bayes_smsn.tables.columns import Names
+from bayes_smsn.tables.table import as_table
+from em_reference.arrays import Seed
+from em_reference.checks import check_count
+from em_reference.ecm.fitting import Options, estimate
+from em_reference.errors import ConvergenceWarning, InputError
+from em_reference.parallel import limit_cores
+from em_reference.parameters import Parameters, check_model
+
+_MAP_STARTS = 4
+
+
+def fit(
+    data: Any,
+    n_clusters: int | None = None,
+    family: str = "skew-t",
+    *,
+    columns: Names | None = None,
+    log: Names | bool | None = None,
+    priors: Priors | None = None,
+    sampler: str = "auto",
+    seed: Seed = None,
+    progress: bool = True,
+    chains: int = 4,
+    draws: int = 1000,
+    max_sweeps: int | None = None,
+    cores: int | None = None,
+) -> Fit:
+    """Cluster a table and impute its gaps, which are taken to be missing at random.
+
+    Parameters
+    ----------
+    data : an array with NaN for gaps, a pandas or polars frame, or a file's path.
+    n_clusters : None chooses from 1 to 4 by the BIC.
+    family : one of `FAMILIES`.
+    columns : those to model. By default, every column of measurements.
+    log : those of them to model on the log scale, or True for all.
+    priors : in place of the defaults, which follow the data.
+    sampler : "gibbs", "nuts", "laplace", or "auto" to choose by the table's size and the priors.
+    seed : fixes the result, whatever the number of cores.
+    progress : say what is modelled, and show a progress bar.
+    chains, draws : the chains to run, and the draws to keep from each.
+    max_sweeps : the budget of sweeps (or NUTS iterations) for each chain.
+    cores : the most threads to use.
+
+    Sampling goes on until R-hat <= 1.01 and bulk ESS >= 400, or the budget is spent. Then
+    `Fit.converged` is false, and a `ConvergenceWarning` says why.
+    """
+    settings = SamplerSettings(chains, draws, max_sweeps, progress)
+    check_sampler(sampler, bool(isinstance(priors, Priors) and priors.custom))
+    seed, table = whole_seed(seed), as_table(data, columns, log)
+    check_memory(
+        table,
+        check_count("n_clusters", 4 if n_clusters is None else n_clusters),
+        settings,
+    )
+    if progress:
+        print(*table.describe(), sep="\n", file=sys.stderr)
+    with limit_cores(cores if cores is None else check_count("cores", cores)):
+        if n_clusters is None:
+            n_clusters = choose_clusters(table, family, seed, progress)
+        spec = specify(table, n_clusters, family, priors)
+        return warn_unless_converged(Fit(FittedModel.find(spec, sampler, settings, seed)))
+
+
+def find_map(
+    data: Any,
+    n_clusters: int,
+    family: str = "skew-t",
+    *,
+    columns: Names | None = None,
+    log: Names | bool | None = None,
+    priors: Priors | str | None = None,
+    seed: Seed = None,
+    init: Parameters | None = None,
+) -> MAPResult:
+    """The posterior mode in (pi, mu, Delta, Omega, tail), found by L-BFGS.
+
+    With `priors="flat"` it is the maximum-likelihood estimate, within the ECM's bounds on
+    the tail. The optimiser starts from `init`, or near the ECM's solutions.
+    """
+    flat = isinstance(priors, str) and priors == "flat"
+    if isinstance(priors, str) and not flat:
+        raise InputError(f"priors must be 'flat', None or a Priors, not {priors!r}.")
+    table, seed = as_table(data, columns, log), whole_seed(seed)
+    spec = specify(table, n_clusters, family, priors if not isinstance(priors, str) else None)
+    for_ecm, rng = stream(seed, Stream.ECM), stream(seed, Stream.SAMPLER)
+    if init is not None:
+        check_model(init, family, n_clusters, spec.structure.n_columns)
+        starts = [spec.mixture(init) if flat else inside_support(spec, spec.mixture(init))]
+    elif flat:  # half a standard error away, so that the optimiser finds the maximum itself
+        ecm = estimate(table.values, n_clusters, family, for_ecm, Options())
+        around = likelihood_problem(spec).coordinates(spec.mixture(ecm.params))
+        starts = list(map(around.mixture, rng.normal(0, 0.5, (_MAP_STARTS, around.size))))
+    else:
+        starts = candidate_starts(spec, run_ecm(spec, for_ecm), _MAP_STARTS, rng)
+    result = best_mode(spec, [feasible_start(spec, start) for start in starts], flat)
+    if result.problems:
+        warnings.warn(" ".join(result.problems), ConvergenceWarning, stacklevel=2)
+    return result

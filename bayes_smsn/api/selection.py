@@ -1,0 +1,238 @@
+"""Choosing the family and the number of clusters."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+from tqdm import tqdm
+
+from bayes_smsn.api.fit import Fit, warn_unless_converged
+from bayes_smsn.api.specify import specify
+from bayes_smsn.model.priors import Priors
+from bayes_smsn.results.fitted_model import FittedModel
+from bayes_smsn.results.stacking import Stack, stacking_weights
+from bayes_smsn.sampling.memory import check_memory
+from bayes_smsn.sampling.settings import SamplerSettings
+from bayes_smsn.sampling.streams import Stream, stream, whole_seed
+from bayes_smsn.sampling.workers import run_jobs
+from bayes_smsn.tables.columns import Names
+from bayes_smsn.tables.table import Table, as_table
+from em_reference.arrays import Floats, Seed
+from em_reference.checks import check_count, check_fittable
+from em_reference.ecm.fitting import Options, estimate
+from em_reference.errors import CollapseError, ConvergenceWarning, InputError
+from em_reference.families import FAMILIES, get_family
+
+DEFAULT_CLUSTERS = range(1, 5)
+HIGHEST_PARETO_K = 0.7
+_SCORES = ["log_likelihood", "n_parameters", "bic", "icl"]
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    table: Table
+    family: str
+    n_clusters: int
+    seed: int
+    priors: Priors | None = None
+    loo: bool = False
+    settings: SamplerSettings = field(default_factory=SamplerSettings)
+
+    def solve(self) -> FittedModel:
+        check_memory(self.table, self.n_clusters, self.settings)
+        priors = self.priors
+        if priors is not None and get_family(self.family).tail is None:
+            priors = replace(priors, tail=None)
+        spec = specify(self.table, self.n_clusters, self.family, priors)
+        return FittedModel.find(spec, "auto", self.settings, self.seed)
+
+
+@dataclass
+class _Outcome:
+    line: dict[str, Any]
+    fitted: FittedModel | None = None
+    pointwise: Floats | None = None
+
+
+def _score(cell: _Candidate) -> _Outcome:
+    line: dict[str, Any] = {"family": cell.family, "n_clusters": cell.n_clusters}
+    line |= dict.fromkeys(_SCORES, np.nan) | {"status": "failed"}
+    try:
+        check_fittable(cell.table.values, cell.n_clusters, cell.table.columns)
+    except InputError as error:
+        return _Outcome(line | {"note": str(error)})
+    options = Options()
+    if cell.priors and get_family(cell.family).tail and "tail" not in cell.priors.custom:
+        options = Options(tail=cell.priors.tail)
+    try:
+        ecm = estimate(
+            cell.table.values, cell.n_clusters, cell.family, stream(cell.seed, Stream.ECM), options
+        )
+        line |= {name: getattr(ecm, name) for name in _SCORES} | {"note": " ".join(ecm.problems)}
+        line["status"] = (
+            "at a bound" if ecm.at_bound else "converged" if ecm.converged else "not converged"
+        )
+    except (CollapseError, np.linalg.LinAlgError) as error:
+        line["note"] = str(error)
+    return _with_loo(cell, line) if cell.loo else _Outcome(line)
+
+
+def _with_loo(cell: _Candidate, line: dict[str, Any]) -> _Outcome:
+    from bayes_smsn.results.arviz_compat import pointwise_loo
+
+    try:
+        fitted = cell.solve()
+    except (InputError, CollapseError, np.linalg.LinAlgError) as error:
+        return _Outcome(line | {"note": f"The posterior failed: {error}"})
+    idata = Fit(fitted).to_idata()
+    elpd, k = pointwise_loo(idata)
+    densities = idata.log_likelihood["x"].to_numpy().reshape(-1, len(elpd))
+    within_sample = logsumexp(densities, axis=0, b=1 / len(densities)).sum()
+    line |= {"elpd_loo": elpd.sum(), "elpd_se": np.sqrt(len(elpd)) * elpd.std()}
+    line |= {"p_loo": within_sample - elpd.sum(), "max_pareto_k": k.max()}
+    line["rows_with_high_k"] = int((k > HIGHEST_PARETO_K).sum())
+    line["posterior_converged"] = not fitted.sample.diagnostics.problems
+    return _Outcome(line, replace(fitted), elpd)  # a copy without the cached per-row draws
+
+
+class Selection:
+    """A ranked grid of models, from `select`.
+
+    Attributes
+    ----------
+    table : one line a model, best first. For `bic`, `icl` and `elpd_loo` larger is better.
+    criterion : "bic" or "elpd_loo", whichever ranks them.
+    """
+
+    def __init__(self, cells: list[_Candidate], outcomes: list[_Outcome]) -> None:
+        self.criterion = "elpd_loo" if cells[0].loo else "bic"
+        table = pd.DataFrame([outcome.line for outcome in outcomes])
+        if self.criterion not in table or table[self.criterion].isna().all():
+            raise CollapseError(f"No model of the grid could be fitted. {table['note'].iloc[0]}")
+        table = table.sort_values(self.criterion, ascending=False, kind="stable")
+        self._cells = [cells[index] for index in table.index]
+        self._outcomes = [outcomes[index] for index in table.index]
+        self.table = table.reset_index(drop=True)
+        if cells[0].loo:
+            pointwise = [o.pointwise for o in self._outcomes if o.pointwise is not None]
+            self.table["stacking_weight"] = pd.Series(stacking_weights(np.array(pointwise)))
+        self.table["note"] = self.table.pop("note")
+
+    @cached_property
+    def best(self) -> Fit:
+        """The posterior of the first model, sampled when first asked for."""
+        return warn_unless_converged(Fit(self._outcomes[0].fitted or self._cells[0].solve()))
+
+    @cached_property
+    def stacked(self) -> Stack:
+        """`impute`, `intervals` and `imputations`, pooled over the models by stacking weights."""
+        if self.criterion != "elpd_loo":
+            raise InputError("Stacking needs each model's posterior: call select with loo=True.")
+        solutions = [outcome.fitted for outcome in self._outcomes if outcome.fitted]
+        return Stack(solutions, self.table["stacking_weight"].dropna().to_numpy())
+
+    def plot(self) -> Any:
+        """The criterion against the number of clusters, for each family."""
+        from bayes_smsn.views.plots import shown
+        from bayes_smsn.views.summaries import draw_grid
+
+        return shown(draw_grid, self.table, self.criterion)
+
+    def __repr__(self) -> str:
+        ranking = self.table.drop(columns="note").to_string(
+            index=False, float_format="{:.2f}".format
+        )
+        return f"Ranked by {self.criterion} (larger is better):\n{ranking}"
+
+
+def _rank(
+    cells: list[_Candidate], progress: bool, cores: int | None, scheduler: str | None
+) -> Selection:
+    jobs = run_jobs(_score, cells, cores, scheduler)
+    done = dict(
+        tqdm(jobs, "Selecting", len(cells), leave=False, disable=not progress, unit=" models")
+    )
+    return Selection(cells, [done[index] for index in range(len(cells))])
+
+
+def select(
+    data: Any,
+    clusters: int | Iterable[int] = DEFAULT_CLUSTERS,
+    families: str | Iterable[str] = FAMILIES,
+    *,
+    columns: Names | None = None,
+    log: Names | bool | None = None,
+    priors: Priors | None = None,
+    loo: bool = False,
+    seed: Seed = None,
+    progress: bool = True,
+    max_sweeps: int | None = None,
+    cores: int | None = None,
+    scheduler: str | None = None,
+) -> Selection:
+    """Fit every family with every number of clusters by the ECM, and rank them by the BIC.
+
+    Parameters
+    ----------
+    loo : also sample every posterior, rank by PSIS-LOO, and find stacking weights.
+    cores : the most processes to use.
+    scheduler : the address of a Dask scheduler to use instead.
+
+    The other arguments are those of `fit`. A model that fails keeps its line, with the reason.
+    """
+    counts = [
+        check_count("clusters", g)
+        for g in (clusters if isinstance(clusters, Iterable) else [clusters])
+    ]
+    names = [
+        get_family(name).name for name in ([families] if isinstance(families, str) else families)
+    ]
+    if not (counts and names):
+        raise InputError("clusters and families must each name at least one.")
+    table, seed = as_table(data, columns, log), whole_seed(seed)
+    check_fittable(table.values, min(counts), table.columns)
+    if progress:
+        print(*table.describe(), sep="\n", file=sys.stderr)
+    settings = SamplerSettings(max_sweeps=max_sweeps)
+    grid = [(name, g) for g in sorted(set(counts), reverse=True) for name in dict.fromkeys(names)]
+    selection = _rank(
+        [_Candidate(table, *place, seed, priors, loo, settings) for place in grid],
+        progress,
+        cores,
+        scheduler,
+    )
+    if loo and (doubts := _loo_doubts(selection.table.dropna(subset="elpd_loo"))):
+        warnings.warn(doubts, ConvergenceWarning, stacklevel=2)
+    return selection
+
+
+def _loo_doubts(table: pd.DataFrame) -> str:
+    doubts = []
+    if count := (~table["posterior_converged"].astype(bool)).sum():
+        doubts.append(f"{count} posterior(s) did not converge: see posterior_converged.")
+    if count := (table["rows_with_high_k"] > 0).sum():
+        doubts.append(
+            f"PSIS-LOO is unreliable for some rows of {count} model(s): see rows_with_high_k."
+        )
+    return " ".join(doubts)
+
+
+def choose_clusters(table: Table, family: str, seed: int, progress: bool) -> int:
+    """The number of clusters with the best BIC."""
+    check_fittable(table.values, 1, table.columns)
+    cells = [_Candidate(table, get_family(family).name, g, seed) for g in DEFAULT_CLUSTERS]
+    try:
+        chosen = int(Selection(cells, list(map(_score, cells))).table["n_clusters"].iloc[0])
+    except CollapseError:
+        message = "The likelihood has no maximum here, so the BIC cannot choose: using one cluster."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return 1
+    if progress:
+        print(f"The BIC chooses {chosen} of 1 to {DEFAULT_CLUSTERS[-1]} clusters.", file=sys.stderr)
+    return chosen

@@ -1,1 +1,0 @@
-"""Compiled kernels behind the PyTensor operations."""

@@ -1,1 +1,0 @@
-"""Compiled samplers and priors, all in standard units. Internal: nothing checks its input."""

@@ -1,0 +1,80 @@
+"""The defaults of the priors, which follow the data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_smsn.model.pilot import unexplained_variances, within_cluster_scale
+from bayes_smsn.model.priors import CustomPriors, Priors
+from em_reference.arrays import Floats
+from em_reference.errors import InputError
+from em_reference.families import Family
+from em_reference.parameters import check_positive_definite
+from em_reference.scaling import Scaling
+
+
+def _given(value: Any, default: Any) -> Any:
+    return default if value is None else value
+
+
+def _per_column(name: str, value: Any, p: int, positive: bool) -> Floats:
+    try:
+        array = np.broadcast_to(np.asarray(value, dtype=float), (p,)).copy()
+    except (TypeError, ValueError):
+        raise InputError(f"The prior's {name} must be one number or {p}, one a column.") from None
+    if not np.isfinite(array).all() or (positive and (array <= 0).any()):
+        raise InputError(f"The prior's {name} must be finite{' and positive' * positive}.")
+    return array
+
+
+def _omega_scale(given: Any, X: Floats, scaling: Scaling, n_clusters: int) -> Floats:
+    p = X.shape[1]
+    if given is None:
+        within = within_cluster_scale(scaling.standardise(X), n_clusters)
+        # The diagonal is a ridge on each column's regression on the rest. With many rows for
+        # each parameter little is needed, and more would hide strong skewness: Omega is thin.
+        rows = (~np.isnan(X)).any(axis=1).sum() / n_clusters
+        scale = np.clip(5 * p**2 / rows, 0.05, 1.0) * (
+            within + 1.5 * p * unexplained_variances(within)
+        )
+        return scale * np.outer(scaling.spread, scaling.spread)
+    if np.ndim(given) < 2:
+        return np.diag(_per_column("omega_scale", given, p, positive=True))
+    scale = np.array(given, dtype=float)
+    if scale.shape != (p, p) or not np.isfinite(scale).all():
+        raise InputError(f"The prior's omega_scale must be a finite {p} by {p} matrix.")
+    check_positive_definite("The prior's omega_scale", scale)
+    return scale
+
+
+def with_defaults(
+    priors: Priors,
+    X: Floats,
+    scaling: Scaling,
+    n_clusters: int,
+    family: Family,
+    evaluator: CustomPriors | None,
+) -> Priors:
+    """Fill every None with its default for this table."""
+    p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
+    if priors.omega_df is not None and priors.omega_df <= p - 1:
+        raise InputError(f"The prior's omega_df must exceed {p - 1}, the columns less one.")
+    filled = replace(
+        priors,
+        mu_mean=_per_column("mu_mean", _given(priors.mu_mean, scaling.centre), p, positive=False),
+        mu_sd=_per_column("mu_sd", _given(priors.mu_sd, half_range), p, positive=True),
+        omega_df=_given(priors.omega_df, p + 2.0),
+        omega_scale=_omega_scale(priors.omega_scale, X, scaling, n_clusters),
+        skew_sd=_given(priors.skew_sd, float(np.sqrt(12 / p + 40 / p**2))),
+    )
+    if family.tail is None:
+        if priors.tail is not None:
+            raise InputError(f"{family.name} has no tail parameter to fix or give a prior.")
+        return filled
+    floor = _given(priors.tail_floor, float(family.tail.prior_floor(p)))
+    if evaluator and "tail" in priors.custom:
+        floor = evaluator.tail_floor()
+    return replace(
+        filled, tail_floor=floor, tail_rate=_given(priors.tail_rate, family.tail.prior_rate)
+    )

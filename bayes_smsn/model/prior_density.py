@@ -1,0 +1,61 @@
+"""The conjugate priors as the kernels read them, and their log density."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from em_reference.arrays import Floats
+from em_reference.kernels.jit import compiled, inlined
+from em_reference.kernels.linalg import add_outer, invert, product, times
+from em_reference.kernels.mixture import Mixture
+
+
+class StandardPriors(NamedTuple):
+    concentration: float  # pi ~ Dirichlet
+    mu_mean: Floats  # (p,) mu ~ Normal, independent in each column
+    mu_precision: Floats  # (p,)
+    omega_df: float  # Omega ~ InverseWishart
+    omega_scale: Floats  # (p, p)
+    skew_precision: float  # Delta | Omega ~ Normal(0, Omega / skew_precision)
+    tail_floor: float  # tail - floor ~ Gamma
+    tail_shape: float
+    tail_rate: float
+    fixed_tail: bool
+
+
+@inlined
+def log_tail_prior(prior: StandardPriors, tail: float) -> float:
+    excess = tail - prior.tail_floor
+    return (prior.tail_shape - 1.0) * math.log(excess) - prior.tail_rate * excess
+
+
+@compiled
+def add_log_prior(mixture: Mixture, prior: StandardPriors, gradient: Mixture) -> float:
+    """Return the log density in (pi, mu, Delta, Omega, tail), up to a constant, and add
+    its gradient. Zero for `mu_precision`, `skew_precision` or `tail_rate` leaves that part out.
+    """
+    n_clusters, p = mixture.mu.shape
+    whitener, inverse, scatter = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
+    power = prior.omega_df + p + (2.0 if prior.skew_precision > 0.0 else 1.0)
+    total = 0.0
+    for g in range(n_clusters):
+        total += (prior.concentration - 1.0) * math.log(mixture.weights[g])
+        gradient.weights[g] += (prior.concentration - 1.0) / mixture.weights[g]
+        if not prior.fixed_tail and prior.tail_rate > 0.0:
+            excess = mixture.tail[g] - prior.tail_floor
+            total += log_tail_prior(prior, mixture.tail[g])
+            gradient.tail[g] += (prior.tail_shape - 1.0) / excess - prior.tail_rate
+        total -= 0.5 * power * invert(mixture.omega[g], whitener, inverse)
+        add_outer(prior.omega_scale, prior.skew_precision, mixture.delta[g], scatter)
+        sandwich = product(product(inverse, scatter), inverse)
+        direction = times(inverse, mixture.delta[g])
+        for a in range(p):
+            offset = mixture.mu[g, a] - prior.mu_mean[a]
+            total -= 0.5 * prior.mu_precision[a] * offset * offset
+            gradient.mu[g, a] -= prior.mu_precision[a] * offset
+            gradient.delta[g, a] -= prior.skew_precision * direction[a]
+            for b in range(p):
+                total -= 0.5 * scatter[a, b] * inverse[a, b]
+                gradient.omega[g, a, b] += 0.5 * (sandwich[a, b] - power * inverse[a, b])
+    return total

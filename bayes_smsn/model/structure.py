@@ -1,0 +1,30 @@
+"""Which parameters a model has."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+from bayes_smsn.model.priors import Priors
+from em_reference.families import Family
+from em_reference.kernels.mixture import Factors, Mixture, factorise_mixture
+
+
+@dataclass(frozen=True)
+class Structure:
+    family: Family
+    n_clusters: int
+    n_columns: int
+    fixed_tail: float | None = None
+
+    @classmethod
+    def of(cls, family: Family, n_clusters: int, n_columns: int, priors: Priors) -> Self:
+        tail = float(priors.tail) if isinstance(priors.tail, Real) else None
+        return cls(family, n_clusters, n_columns, tail)
+
+    @property
+    def n_parameters(self) -> int:
+        p, has_tail = self.n_columns, self.family.tail is not None and self.fixed_tail is None
+        return self.n_clusters * (1 + 2 * p + p * (p + 1) // 2 + has_tail) - 1
+
+    def factors(self, mixture: Mixture) -> Factors:
+        return factorise_mixture(mixture, self.family.law)

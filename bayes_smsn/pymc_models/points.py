@@ -1,0 +1,72 @@
+"""Between a mixture and the values of the PyMC model's free variables."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from scipy.special import expit, logit, softmax
+
+from bayes_smsn.model.free_variables import Values, parameter_values
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.pymc_models.building import specification_of
+from bayes_smsn.sampling.latents import Latents, LatentSampler
+from bayes_smsn.sampling.starts import inside_support
+from em_reference.arrays import Seed
+from em_reference.parameters import Parameters, check_model
+
+# PyMC's transforms as (forward, backward) in NumPy: compiling its own takes seconds.
+_TRANSFORMS: dict[str | None, tuple[Any, Any]] = {
+    None: (np.asarray, np.asarray),
+    "log": (np.log, np.exp),
+    "logodds": (lambda u: logit(np.minimum(u, 1 - 1e-16)), expit),
+    "simplex": (
+        lambda weights: np.log(weights)[:-1] - np.log(weights).mean(),
+        lambda free: softmax(np.append(free, -free.sum())),
+    ),
+}
+
+
+def latent_values(spec: Specification, latents: Latents) -> Values:
+    columns, scaling = spec.data.table.gaps[1], spec.data.scaling
+    return {
+        "z": latents.z[0],
+        "u": latents.precision[0] ** -spec.structure.family.kappa_power,
+        "t": latents.t[0],
+        "x_missing": scaling.centre[columns] + scaling.spread[columns] * latents.gaps[0],
+    }
+
+
+class PointMap:
+    """Between named values and a PyMC point, whose variables are transformed."""
+
+    def __init__(self, model: pm.Model, variables: list[Any]) -> None:
+        self._routes = {
+            rv.name: (
+                model.rvs_to_values[rv].name,
+                getattr(model.rvs_to_transforms[rv], "name", None),
+            )
+            for rv in variables
+        }
+
+    def point(self, values: Values) -> Values:
+        return {key: _TRANSFORMS[how][0](values[name]) for name, (key, how) in self._routes.items()}
+
+    def values(self, point: Values) -> Values:
+        return {name: _TRANSFORMS[how][1](point[key]) for name, (key, how) in self._routes.items()}
+
+
+def initial_values(model: pm.Model, params: Parameters, seed: Seed = None) -> Values:
+    """`initvals` for `pm.sample` on a model from `build_model`: near `params`, such as the
+    ECM's, with any latents drawn to match.
+    """
+    spec = specification_of(model)
+    check_model(
+        params, spec.structure.family.name, spec.structure.n_clusters, spec.structure.n_columns
+    )
+    mixture = inside_support(spec, spec.mixture(params))
+    sampler = LatentSampler(
+        spec.data.scaling.standardise(spec.data.table.values), spec.structure.family.law
+    )
+    latents = sampler.once(spec.structure.factors(mixture), np.random.default_rng(seed))
+    values = parameter_values(spec, mixture) | latent_values(spec, latents)
+    return {rv.name: values[rv.name] for rv in model.free_RVs if rv.name in values}

@@ -1,0 +1,49 @@
+"""Everything that a fit consists of."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import pandas as pd
+
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.results import comparison
+from bayes_smsn.results.prediction import Prediction
+from bayes_smsn.sampling.choice import draw_posterior
+from bayes_smsn.sampling.draws import Sample, pooled
+from bayes_smsn.sampling.relabel import best_order
+from bayes_smsn.sampling.settings import SamplerSettings
+from bayes_smsn.sampling.starts import run_ecm
+from bayes_smsn.sampling.streams import Stream, stream
+from em_reference.ecm.result import ECMResult, reordered
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    spec: Specification
+    sample: Sample
+    start: ECMResult
+    """The ECM's result in its own labels."""
+    seed: int
+
+    @classmethod
+    def find(cls, spec: Specification, sampler: str, settings: SamplerSettings, seed: int) -> Self:
+        ecm = run_ecm(spec, stream(seed, Stream.ECM))
+        sample = draw_posterior(spec, ecm, sampler, settings, stream(seed, Stream.SAMPLER))
+        return cls(spec, sample, ecm, seed)
+
+    @cached_property
+    def own(self) -> Prediction:
+        return Prediction(self.spec, pooled(self.sample.draws), self.seed, self.spec.data.table)
+
+    def predict(self, new: Any) -> Prediction:
+        if new is None:
+            return self.own
+        return Prediction(self.spec, self.own.draws, self.seed, self.spec.data.table.like(new))
+
+    @cached_property
+    def ecm(self) -> ECMResult:
+        return reordered(self.start, best_order(self.start.responsibilities, self.own.membership))
+
+    def compare(self, prob: float) -> pd.DataFrame:
+        return comparison.compare(self.spec, self.sample, self.ecm, self.own.membership, prob)

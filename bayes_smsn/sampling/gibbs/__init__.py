@@ -1,0 +1,1 @@
+"""The blocked Gibbs sampler: its sweep, its chains and their starts."""

@@ -1,0 +1,106 @@
+"""Gibbs chains run side by side until they agree or the budget is spent."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.diagnostics import diagnose
+from bayes_smsn.sampling.draws import Sample, evenly, stack, take
+from bayes_smsn.sampling.gibbs.chain import Chain, Record, log_mass, negligible_gap
+from bayes_smsn.sampling.gibbs.jumps import MOST_PARAMETERS, Jumps
+from bayes_smsn.sampling.gibbs.scouts import dispersed_chains
+from bayes_smsn.sampling.relabel import relabel
+from bayes_smsn.sampling.settings import SamplerSettings
+from em_reference.ecm.result import ECMResult
+from em_reference.parallel import thread_map
+
+MOST_SWEEPS = 640_000
+_WORK_BUDGET = 1.5e9  # for each chain, in the units of `_sweep_work`: up to a few minutes
+_WORK_BETWEEN_UPDATES = 1e7  # about a tenth of a second, so that Ctrl-C is prompt
+_FIRST_THIN = 4
+_WARM_UP = 0.2
+
+
+def _sweep_work(spec: Specification) -> float:
+    (n, p), n_clusters = spec.data.informative.shape, spec.structure.n_clusters
+    return n_clusters * (n * (6 + p + p * p / 20) + p**3 / 2 + 200)
+
+
+def default_budget(spec: Specification) -> int:
+    return int(np.clip(_WORK_BUDGET / _sweep_work(spec), 5_000, MOST_SWEEPS))
+
+
+def _kept(chain: Chain, count: int) -> list[Record]:
+    records = chain.records[int(_WARM_UP * len(chain.records)) :]
+    return [records[index] for index in evenly(len(records), count)]
+
+
+def _extend(chains: list[Chain], n_records: int, thin: int, jumps: Jumps | None, bar: Any) -> None:
+    stride = max(int(_WORK_BETWEEN_UPDATES / (thin * _sweep_work(chains[0].spec))), 1)
+    bar.total = bar.n + (n_records - len(chains[0].records)) * thin
+    while (count := min(stride, n_records - len(chains[0].records))) > 0:
+        thread_map(lambda chain: chain.advance(count, thin, jumps), chains)
+        bar.update(count * thin)
+
+
+def _assess(spec: Specification, kept: list[list[Record]], budget: int, last: bool) -> Sample:
+    log_likelihood = np.array([[record.log_likelihood for record in chain] for chain in kept])
+    memberships = np.array([[record.memberships for record in chain] for chain in kept])
+    draws = stack([stack([record.mixture for record in chain]) for chain in kept])
+    draws = relabel(draws, memberships, log_likelihood)
+    advice = (
+        f"The budget of {budget:,} sweeps a chain is spent. Try a larger max_sweeps, fewer "
+        "clusters, logs of very skewed columns, or a smaller Priors(skew_sd=...)."
+    )
+    diagnostics = diagnose(spec, draws, log_likelihood, advice, glance=not last)
+    return Sample("gibbs", draws, log_likelihood, diagnostics)
+
+
+def _rescue(spec: Specification, chains: list[Chain]) -> int:
+    """Move chains out of modes of negligible mass. All draws so far then count as warm-up."""
+    late = [chain.records[len(chain.records) // 2 :] for chain in chains]
+    masses = np.array([log_mass(spec, records[:: len(records) // 100 + 1]) for records in late])
+    stuck = np.flatnonzero(masses < masses.max() - negligible_gap(spec))
+    for index in stuck:
+        chains[index].move_to(chains[masses.argmax()].mixture)
+    if len(stuck):
+        for chain in chains:
+            chain.records.clear()
+    return len(stuck)
+
+
+def sample_gibbs(
+    spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
+) -> Sample:
+    budget = settings.max_sweeps or default_budget(spec)
+    base = math.ceil(settings.draws / (1 - _WARM_UP))
+    thin, spent, rescued = _FIRST_THIN if budget >= _FIRST_THIN * base else 1, 0, 0
+    with settings.bar("Gibbs", min(base * thin, budget), " sweeps") as bar:
+        chains = dispersed_chains(spec, ecm, settings, rng)
+        jumps = None
+        while True:
+            have = len(chains[0].records)
+            count = min(base if have == 0 else (base + 1) // 2, (budget - spent) // thin)
+            _extend(chains, have + count, thin, jumps, bar)
+            spent += count * thin
+            if have + count >= 2 * base:  # a longer run is stored more sparsely
+                for chain in chains:
+                    chain.records = chain.records[::-2][::-1]
+                thin *= 2
+            last = budget - spent < thin
+            sample = _assess(spec, [_kept(chain, settings.draws) for chain in chains], budget, last)
+            found = sample.diagnostics
+            bar.set_postfix_str(f"R-hat {found.r_hat:.3f}, ESS {found.ess:.0f}")
+            if last or not found.problems:
+                break
+            if spec.structure.n_parameters <= MOST_PARAMETERS:
+                jumps = Jumps(spec, sample.draws, rng)
+                for index, chain in enumerate(chains):  # in the labels that the jumps know
+                    chain.move_to(take(sample.draws, (index, -1)))
+            if found.r_hat > 1.1 and budget - spent >= max(spent, base * thin):
+                rescued += _rescue(spec, chains)
+    notes = [f"{rescued} chain(s) were moved out of a mode of negligible mass."] * bool(rescued)
+    return replace(sample, diagnostics=replace(found, iterations=spent, notes=tuple(notes)))

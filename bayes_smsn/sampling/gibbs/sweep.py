@@ -1,0 +1,33 @@
+"""One sweep of the blocked Gibbs sampler: its updates, in order."""
+
+from numpy.random import Generator
+
+from bayes_smsn.model.prior_density import StandardPriors
+from bayes_smsn.sampling.gibbs.state import State
+from bayes_smsn.sampling.gibbs.updates.conjugate import update_cluster
+from bayes_smsn.sampling.gibbs.updates.labels import allocate
+from bayes_smsn.sampling.gibbs.updates.scales import update_tail_and_scales
+from bayes_smsn.sampling.gibbs.updates.skewness import update_skewness
+from bayes_smsn.sampling.gibbs.updates.weights import normalise_weights, update_weight
+from em_reference.kernels.jit import threaded
+from em_reference.kernels.mixing import Law
+from em_reference.kernels.mixture import factorise_mixture
+from em_reference.kernels.projection import new_projection
+from em_reference.kernels.rows import Rows
+
+
+@threaded
+def sweep(
+    rows: Rows, law: Law, prior: StandardPriors, n_sweeps: int, rng: Generator, state: State
+) -> None:
+    n_clusters = len(state.mixture.weights)
+    view = new_projection(rows, n_clusters)
+    for _ in range(n_sweeps):
+        factors = factorise_mixture(state.mixture, law)
+        allocate(rows, factors, law, state.precision, view, rng, state.members)
+        for g in range(n_clusters):
+            update_tail_and_scales(g, law, prior, rng, state)
+            update_cluster(g, prior, rng, state)
+            update_skewness(g, prior, rng, state)
+            update_weight(g, prior, rng, state)
+        normalise_weights(state.mixture.weights)

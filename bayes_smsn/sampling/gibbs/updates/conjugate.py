@@ -1,0 +1,127 @@
+"""The conjugate conditionals of one cluster, given its completed rows.
+
+`products` is the sum of v v' / kappa with v = (1, T, X - origin), and `shift` is mu - origin.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from bayes_smsn.model.prior_density import StandardPriors
+from bayes_smsn.sampling import variates
+from bayes_smsn.sampling.gibbs.state import Members, State
+from em_reference.arrays import Floats
+from em_reference.kernels.jit import compiled
+from em_reference.kernels.linalg import (
+    add_outer,
+    add_weighted_products,
+    cholesky,
+    dot,
+    invert,
+    times,
+    transposed_times,
+)
+from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.mstep import residual_scatter
+from em_reference.kernels.projection import ONE, RESIDUAL, T
+
+
+@compiled
+def shift_conditional(
+    products: Floats, origin: Floats, omega: Floats, prior: StandardPriors
+) -> tuple[Floats, Floats]:
+    """The mean of mu - origin given Omega, with Delta integrated out, and a lower W whose
+    W'W is its covariance.
+    """
+    p = len(origin)
+    whitener, inverse, precision = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
+    invert(omega, whitener, inverse)
+    t_share = products[T, ONE] / (products[T, T] + prior.skew_precision)
+    weight, linear = products[ONE, ONE] - t_share * products[T, ONE], np.empty(p)
+    for a in range(p):
+        linear[a] = prior.mu_precision[a] * (prior.mu_mean[a] - origin[a])
+        for b in range(p):
+            pull = products[RESIDUAL + b, ONE] - t_share * products[RESIDUAL + b, T]
+            linear[a] += inverse[a, b] * pull
+            precision[a, b] = weight * inverse[a, b]
+        precision[a, a] += prior.mu_precision[a]
+    invert(precision, whitener, inverse)
+    return times(inverse, linear), whitener
+
+
+@compiled
+def delta_conditional(
+    products: Floats, shift: Floats, prior: StandardPriors
+) -> tuple[Floats, float]:
+    """The mean of Delta given mu, and the factor by which Omega is its covariance."""
+    factor, mean = 1.0 / (products[T, T] + prior.skew_precision), np.empty(len(shift))
+    for j in range(len(shift)):
+        mean[j] = factor * (products[RESIDUAL + j, T] - shift[j] * products[T, ONE])
+    return mean, factor
+
+
+@compiled
+def omega_conditional(
+    products: Floats, count: int, shift: Floats, delta: Floats, prior: StandardPriors
+) -> tuple[float, Floats]:
+    """The degrees of freedom and scale of Omega's inverse Wishart."""
+    p = len(shift)
+    scale = np.empty((p, p))
+    residual_scatter(products, shift, delta, scale)
+    add_outer(scale, prior.skew_precision, delta, scale)
+    for a in range(p):
+        for b in range(p):
+            scale[a, b] += prior.omega_scale[a, b]
+    return prior.omega_df + count + 1.0, scale
+
+
+@compiled
+def rescaling_conditional(
+    products: Floats, count: int, delta: Floats, omega: Floats, prior: StandardPriors
+) -> tuple[float, float, float]:
+    """(a, b, c) of the w in (T, Delta) -> (T sqrt(w), Delta / sqrt(w)), as `precision` takes."""
+    p = len(delta)
+    whitener = np.empty((p, p))
+    invert(omega, whitener, np.empty((p, p)))
+    white = times(whitener, delta)
+    return 0.5 * (count - p), 0.5 * products[T, T], 0.5 * prior.skew_precision * dot(white, white)
+
+
+@compiled
+def draw_cluster(
+    g: int, products: Floats, count: int, prior: StandardPriors, rng: Generator, mixture: Mixture
+) -> None:
+    """(mu, Delta) jointly, then Omega, then the rescaling of T. T is stale afterwards."""
+    mu, delta, omega = mixture.mu[g], mixture.delta[g], mixture.omega[g]
+    p = len(mu)
+    shift, root = shift_conditional(products, mu, omega, prior)
+    noise = transposed_times(root, variates.normals(p, rng))
+    for j in range(p):
+        shift[j] += noise[j]
+        mu[j] += shift[j]
+    mean, factor = delta_conditional(products, shift, prior)
+    cholesky(omega, p, root)
+    noise = times(root, variates.normals(p, rng))
+    for j in range(p):
+        delta[j] = mean[j] + math.sqrt(factor) * noise[j]
+    df, scale = omega_conditional(products, count, shift, delta, prior)
+    variates.inverse_wishart(df, scale, rng, omega)
+    a, b, c = rescaling_conditional(products, count, delta, omega, prior)
+    w = variates.precision(a, b, c, False, rng)
+    for j in range(p):
+        delta[j] /= math.sqrt(w)
+
+
+@compiled
+def cluster_products(g: int, members: Members) -> Floats:
+    vectors = members.vectors[g]
+    products = np.zeros((len(vectors), len(vectors)))
+    add_weighted_products(vectors, members.precision[g], members.size[g], products)
+    return products
+
+
+@compiled
+def update_cluster(g: int, prior: StandardPriors, rng: Generator, state: State) -> None:
+    members = state.members
+    draw_cluster(g, cluster_products(g, members), members.size[g], prior, rng, state.mixture)

@@ -1,0 +1,169 @@
+"""Moves of Delta with T integrated out, holding the cluster's mean and covariance.
+
+Given T, Delta can barely turn. The data pin the mean m = mu + b Delta and the covariance
+L L' = Omega + v Delta Delta' far better than the skewness, so with those two held, Delta
+is free to travel. The move is an elliptical slice step in gamma, where
+
+    Delta = L gamma / sqrt(v (1 + gamma' gamma)).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from bayes_smsn.model.prior_density import StandardPriors
+from bayes_smsn.sampling.gibbs.state import State
+from em_reference.arrays import Floats
+from em_reference.kernels.jit import compiled, in_place
+from em_reference.kernels.linalg import (
+    add_outer,
+    cholesky,
+    combine,
+    dot,
+    invert_lower,
+    times,
+    transposed_times,
+)
+from em_reference.kernels.projection import RESIDUAL
+from em_reference.kernels.special import HALF_NORMAL_MEAN, log_ndtr
+
+_SLICE_STEPS = 2
+_MOST_SHRINKS = 60
+
+
+class HeldMoments(NamedTuple):
+    """What the move leaves as it is."""
+
+    b: float  # the mean and variance of T, weighted by 1 / kappa
+    v: float
+    mean: Floats
+    root: Floats  # L
+    whitener: Floats  # its inverse
+    root_w: Floats  # (count,) kappa^(-1/2)
+    scratch: Floats  # (count,)
+
+
+@compiled
+def hold(mu: Floats, delta: Floats, omega: Floats, precision: Floats) -> HeldMoments:
+    p, count = len(mu), len(precision)
+    root_w, sum_root = np.empty(count), 0.0
+    for i in range(count):
+        root_w[i] = math.sqrt(precision[i])
+        sum_root += root_w[i]
+    b = HALF_NORMAL_MEAN * sum_root / dot(root_w, root_w)
+    v = 1.0 - b * HALF_NORMAL_MEAN * sum_root / count
+    mean, root, whitener = np.empty(p), np.empty((p, p)), np.empty((p, p))
+    for j in range(p):
+        mean[j] = mu[j] + b * delta[j]
+    add_outer(omega, v, delta, whitener)
+    cholesky(whitener, p, root)
+    cholesky(whitener, p, whitener)
+    invert_lower(whitener, p)
+    return HeldMoments(b, v, mean, root, whitener, root_w, np.empty(count))
+
+
+@compiled
+def image(
+    gamma: Floats, residual: Floats, origin: Floats, held: HeldMoments, prior: StandardPriors
+) -> Floats:
+    """All that is linear in gamma, end to end, so that an ellipse is traced in O(n + p):
+    gamma, L gamma, a = L^-T gamma, Psi a, and each row's a'(x - m) / sqrt(kappa).
+    """
+    p, count = len(gamma), len(held.root_w)
+    out, dual = np.empty(4 * p + count), transposed_times(held.whitener, gamma)
+    direction, pulled = times(held.root, gamma), times(prior.omega_scale, dual)
+    for j in range(p):
+        out[j], out[p + j], out[2 * p + j], out[3 * p + j] = (
+            gamma[j],
+            direction[j],
+            dual[j],
+            pulled[j],
+        )
+    along, centre = out[4 * p :], dot(dual, held.mean) - dot(dual, origin)
+    combine(dual, residual, count, along)
+    for i in range(count):
+        along[i] = (along[i] - centre) * held.root_w[i]
+    return out
+
+
+@in_place
+def log_skew_target(point: Floats, held: HeldMoments, prior: StandardPriors) -> float:
+    """The log density of gamma, up to a constant, from its `image`."""
+    p, v, root_w = len(held.mean), held.v, held.root_w
+    squared = dot(point[:p], point[:p])
+    shrink = 1.0 / math.sqrt(1.0 + squared)
+    share, beta, stretch = squared * shrink * shrink, held.b / math.sqrt(v), (1.0 - v) / v
+    to_slant = (1.0 + squared) / math.sqrt(v + squared)
+    along, skewing, linear, quadratic = point[4 * p :], 0.0, 0.0, 0.0
+    for i in range(len(along)):  # apart from the sums, so that it vectorises
+        held.scratch[i] = log_ndtr(to_slant * (shrink * along[i] + beta * share * root_w[i]))
+    for i in range(len(along)):
+        offset = beta * share * root_w[i]
+        position = shrink * along[i] + offset
+        skewing += held.scratch[i]
+        linear += root_w[i] * (2.0 * position - offset)
+        quadratic += position * position
+    widening = 1.0 + stretch * share
+    normal = len(along) * math.log(widening) + beta * linear - stretch * quadratic / widening
+    penalty = dot(point[2 * p : 3 * p], point[3 * p : 4 * p]) + prior.skew_precision * squared / v
+    for j in range(p):
+        offset = held.mean[j] - beta * shrink * point[p + j] - prior.mu_mean[j]
+        penalty += prior.mu_precision[j] * offset * offset
+    return skewing + 0.5 * (prior.omega_df * math.log1p(squared) - normal - penalty)
+
+
+@compiled
+def _slice_step(
+    point: Floats,
+    height: float,
+    other: Floats,
+    variance: float,
+    held: HeldMoments,
+    prior: StandardPriors,
+    rng: Generator,
+) -> tuple[Floats, float]:
+    """Murray, Adams and MacKay's step, on the ellipse through `point` and `other`."""
+    p, trial = len(held.mean), np.empty(len(point))
+    level = height + 0.5 * dot(point[:p], point[:p]) / variance - rng.standard_exponential()
+    angle = 2.0 * math.pi * rng.random()
+    low, high = angle - 2.0 * math.pi, angle
+    for _ in range(_MOST_SHRINKS):
+        cosine, sine = math.cos(angle), math.sin(angle)
+        for index in range(len(point)):
+            trial[index] = cosine * point[index] + sine * other[index]
+        trial_height = log_skew_target(trial, held, prior)
+        if trial_height + 0.5 * dot(trial[:p], trial[:p]) / variance > level:
+            return trial, trial_height
+        low, high = (angle, high) if angle < 0.0 else (low, angle)
+        angle = low + (high - low) * rng.random()
+    return point, height
+
+
+@compiled
+def update_skewness(g: int, prior: StandardPriors, rng: Generator, state: State) -> None:
+    members, mixture = state.members, state.mixture
+    if not members.size[g]:
+        return
+    residual, origin = members.vectors[g, RESIDUAL:], members.origin[g]
+    mu, delta, omega = mixture.mu[g], mixture.delta[g], mixture.omega[g]
+    p, held = len(mu), hold(mu, delta, omega, members.precision[g, : members.size[g]])
+    gamma = times(held.whitener, delta)
+    lengthen = math.sqrt(held.v / (1.0 - held.v * dot(gamma, gamma)))
+    for j in range(p):
+        gamma[j] *= lengthen
+    point = image(gamma, residual, origin, held, prior)
+    height = log_skew_target(point, held, prior)
+    for _ in range(_SLICE_STEPS):
+        variance = 16.0 ** rng.random() / p  # |gamma| from 1 to 4
+        for j in range(p):
+            gamma[j] = math.sqrt(variance) * rng.standard_normal()
+        other = image(gamma, residual, origin, held, prior)
+        point, height = _slice_step(point, height, other, variance, held, prior, rng)
+    add_outer(omega, held.v, delta, omega)
+    shrink = 1.0 / math.sqrt(held.v * (1.0 + dot(point[:p], point[:p])))
+    for j in range(p):
+        delta[j] = shrink * point[p + j]
+        mu[j] = held.mean[j] - held.b * delta[j]
+    add_outer(omega, -held.v, delta, omega)

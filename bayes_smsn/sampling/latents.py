@@ -1,0 +1,156 @@
+"""Exact draws of Z, U, T and the gaps, given the parameters and the observed cells."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from bayes_smsn.sampling import variates
+from em_reference.arrays import Floats, Ints
+from em_reference.kernels.estep import weigh_block
+from em_reference.kernels.jit import in_place, inlined, threaded
+from em_reference.kernels.mixing import POINT_MASS, TRUNCATED, Law, coefficients
+from em_reference.kernels.mixture import Factors
+from em_reference.kernels.projection import RESIDUAL, Projection, new_projection, run_span
+from em_reference.kernels.quadrature import N_LINES
+from em_reference.kernels.rows import BLOCK, Rows, group_rows
+from em_reference.kernels.special import SQRT_HALF, erfcx
+
+
+class Latents(NamedTuple):
+    """One line for each draw. Rows and gaps are in the table's order."""
+
+    z: Ints  # (draws, n)
+    precision: Floats  # (draws, n) 1 / kappa
+    t: Floats  # (draws, n)
+    gaps: Floats  # (draws, missing cells)
+
+
+@in_place
+def draw_precision(
+    distance: float, slant: float, cells: float, law: Law, tail: float, rng: Generator
+) -> float:
+    """1/kappa given the observed cells, by rejection on the factor Phi(A / sqrt(kappa))."""
+    if law.support == POINT_MASS:
+        return 1.0
+    a, b, c = coefficients(law, tail)
+    negative = min(slant, 0.0)
+    a, b = a + 0.5 * cells, b + 0.5 * (distance + negative * negative)
+    while True:
+        w = variates.precision(a, b, c, law.support == TRUNCATED, rng)
+        if slant < 0.0:
+            if not rng.random() > erfcx(-slant * SQRT_HALF * math.sqrt(w)):
+                return w
+        elif not rng.standard_normal() > slant * math.sqrt(w):
+            return w
+
+
+@inlined
+def draw_standard_t(slant: float, w: float, rng: Generator) -> float:
+    """T / sigma_T, which is Normal(A, kappa) above zero."""
+    root = math.sqrt(w)
+    return variates.normal_excess(-slant * root, rng) / root
+
+
+@inlined
+def draw_gap_noise(
+    rows: Rows,
+    run: int,
+    slot: int,
+    g: int,
+    factors: Factors,
+    view: Projection,
+    rng: Generator,
+    out: Floats,
+) -> None:
+    """Write a Normal(0, Omega_c) draw: one from Sigma_c, less its regression on T."""
+    start, _, m = run_span(rows, run)
+    for a in range(m):
+        out[a] = 0.0
+    for a in range(m):
+        white = rng.standard_normal()
+        for b in range(a + 1):
+            out[b] += view.gap_root[g, slot, a, b] * white
+    tau = rng.standard_normal()
+    for a in range(m):
+        tau += factors.alpha[g, rows.run_gaps[run, a]] * out[a]
+    tau *= factors.t_scale[g] / view.t_scale[g, start]
+    for a in range(m):
+        out[a] -= tau * view.gap_delta[g, slot, a]
+
+
+@in_place
+def _draw_block(
+    rows: Rows,
+    block: int,
+    first_gap: Ints,
+    factors: Factors,
+    law: Law,
+    view: Projection,
+    shares: Floats,
+    rng: Generator,
+    out: Latents,
+) -> None:
+    p, noise = factors.mu.shape[1], view.per_column
+    for run in range(rows.first_run[block], rows.first_run[block + 1]):
+        start, stop, m = run_span(rows, run)
+        slot, cells = run - rows.first_run[block], float(p - m)
+        for draw in range(len(out.z)):
+            for i in range(start, stop):
+                row, g = rows.order[block * BLOCK + i], variates.category(shares, i, rng)
+                slant = view.slant[g, i]
+                w = draw_precision(view.distance[g, i], slant, cells, law, factors.tail[g], rng)
+                standard_t = draw_standard_t(slant, w, rng)
+                out.z[draw, row], out.precision[draw, row] = g, w
+                out.t[draw, row] = view.t_scale[g, i] * standard_t
+                if m:
+                    draw_gap_noise(rows, run, slot, g, factors, view, rng, noise)
+                for a in range(m):
+                    j = rows.run_gaps[run, a]
+                    out.gaps[draw, first_gap[row] + a] = (
+                        factors.mu[g, j]
+                        + view.vectors[g, RESIDUAL + j, i]
+                        + (standard_t - slant) * view.gap_delta[g, slot, a]
+                        + noise[a] / math.sqrt(w)
+                    )
+
+
+@threaded
+def draw_latents(
+    rows: Rows, first_gap: Ints, factors: Factors, law: Law, rng: Generator, out: Latents
+) -> None:
+    """Fill every line of `out`. `first_gap` (n,) is where each row's gaps begin."""
+    n_clusters = len(factors.mu)
+    view = new_projection(rows, n_clusters)
+    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
+    for block in range(len(rows.values)):
+        weigh_block(rows, block, factors, law, view, scale, shares)
+        _draw_block(rows, block, first_gap, factors, law, view, shares, rng, out)
+
+
+class LatentSampler:
+    """For rows in standard units."""
+
+    def __init__(self, standard: Floats, law: Law, rows: Rows | None = None) -> None:
+        self.rows, self._law = rows or group_rows(standard), law
+        n_gaps = np.isnan(standard).sum(axis=1)
+        self._first_gap, self._n_gaps = np.cumsum(n_gaps) - n_gaps, int(n_gaps.sum())
+
+    def allocate(self, n_draws: int) -> Latents:
+        shape = n_draws, len(self._first_gap)
+        gaps = np.empty((n_draws, self._n_gaps))
+        return Latents(np.empty(shape, np.int64), np.empty(shape), np.empty(shape), gaps)
+
+    def fill(
+        self, factors: Iterable[Factors], repeats: int, rng: np.random.Generator, out: Latents
+    ) -> Latents:
+        """Write `repeats` lines of `out` for each draw of the parameters."""
+        for index, one in enumerate(factors):
+            lines = Latents._make(values[index * repeats : (index + 1) * repeats] for values in out)
+            draw_latents(self.rows, self._first_gap, one, self._law, rng, lines)
+        return out
+
+    def once(self, factors: Factors, rng: np.random.Generator) -> Latents:
+        return self.fill([factors], 1, rng, self.allocate(1))

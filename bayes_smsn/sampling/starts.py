@@ -1,0 +1,61 @@
+"""Where samplers and optimisers begin: at the ECM's solutions, inside the priors' support."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.draws import copied
+from em_reference.arrays import Seed
+from em_reference.ecm.fitting import Options, estimate
+from em_reference.ecm.result import ECMResult
+from em_reference.ecm.search import sample_rows
+from em_reference.ecm.starts import Starts
+from em_reference.errors import CollapseError
+from em_reference.kernels.mixture import Mixture
+
+
+def run_ecm(spec: Specification, seed: Seed) -> ECMResult:
+    """The ECM's estimate, penalised towards the prior if the likelihood has no maximum."""
+    structure, omega_df = spec.structure, spec.priors.standard.omega_df
+    arguments = spec.data.table.values, structure.n_clusters, structure.family.name, seed
+    options = Options(tail=structure.fixed_tail)
+    try:
+        return estimate(*arguments, options)
+    except CollapseError:
+        ridge = omega_df, spec.priors.filled.omega_scale / omega_df
+        return estimate(*arguments, replace(options, ridge=ridge))
+
+
+def inside_support(spec: Specification, mixture: Mixture) -> Mixture:
+    """A copy away from the edges that an ECM estimate may lie on and the priors exclude."""
+    prior = spec.priors.standard
+    tail = np.full(spec.structure.n_clusters, spec.structure.fixed_tail or 1.0)
+    if not prior.fixed_tail:
+        typical = prior.tail_shape / prior.tail_rate
+        excess = np.clip(mixture.tail - prior.tail_floor, typical / 20, typical * 2)
+        tail = prior.tail_floor + excess
+    sizes = mixture.weights * len(spec.data.informative) + prior.omega_df
+    omega = mixture.omega + prior.omega_scale / sizes[:, None, None]
+    return copied(mixture)._replace(omega=np.ascontiguousarray(omega), tail=tail)
+
+
+def feasible_start(spec: Specification, start: Mixture) -> Mixture:
+    """The same for priors that are PyMC distributions."""
+    evaluator = spec.priors.evaluator
+    return evaluator.inside_support(start, spec.data.scaling) if evaluator else start
+
+
+def candidate_starts(
+    spec: Specification, ecm: ECMResult, count: int, rng: np.random.Generator
+) -> list[Mixture]:
+    """The ECM's solutions, then fresh starts in place of those that collapsed."""
+    solutions = map(spec.mixture, (ecm.params, *ecm.alternatives))
+    fresh = Starts(
+        sample_rows(spec.data.informative, spec.structure.n_clusters, rng),
+        spec.structure.n_clusters,
+        rng,
+    )
+    starts = itertools.islice(itertools.chain(solutions, fresh.skewed()), count)
+    return [inside_support(spec, start) for start in starts]

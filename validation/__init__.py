@@ -1,0 +1,1 @@
+"""Statistical checks that the tests run briefly, and the benchmarks at length."""

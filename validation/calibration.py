@@ -1,0 +1,65 @@
+"""Simulation-based calibration on quantities that do not depend on the labels."""
+
+import contextlib
+import warnings
+from unittest import mock
+
+import numpy as np
+from scipy import stats
+
+import bayes_smsn as bs
+import em_reference as em
+from bayes_smsn.sampling.gibbs import chain
+from em_reference.parameters import from_mixture
+from validation import joint
+
+N_ROWS, N_DRAWS = 30, 49
+POINTS = np.array([[0.5, -0.5], [2.0, 1.0], [-1.5, np.nan]])
+QUANTITIES = ("log-likelihood", *(f"density {i}" for i in (1, 2, 3)), "cell 1", "cell 2", "cell 3")
+
+
+def _sweep_with_too_wide_a_prior(rows, law, prior, *rest, sweep=chain.sweep):
+    sweep(rows, law, prior._replace(omega_scale=4 * prior.omega_scale), *rest)
+
+
+def ranks(family, replication, broken=False, sweeps=2000):
+    """Each true quantity's rank among `N_DRAWS` thinned draws from `bs.fit`."""
+    rng = np.random.default_rng([replication, em.FAMILIES.index(family)])
+    mixture = joint.draw_parameters(family, rng)
+    truth = joint.draw_cells(
+        mixture, *joint.draw_labels_and_scales(family, mixture, N_ROWS, rng), rng
+    )
+    X = truth.copy()
+    X[0, 0] = X[1, 1] = X[2, 0] = np.nan
+    X[3:, 1][(X[3:, 0] > 0.5) & (rng.random(N_ROWS - 3) < 0.5)] = (
+        np.nan
+    )  # depends on the first column
+    spoil = mock.patch.object(chain, "sweep", _sweep_with_too_wide_a_prior)
+    with warnings.catch_warnings(), spoil if broken else contextlib.nullcontext():
+        warnings.simplefilter("ignore", bs.ConvergenceWarning)
+        settings = {"chains": 2, "draws": 100, "max_sweeps": sweeps, "progress": False}
+        fit = bs.fit(X, 2, family, priors=joint.PRIORS, seed=rng, **settings)
+
+    def quantities(params, table):
+        return np.r_[em.logpdf(X, params).sum(), em.logpdf(POINTS, params), table[np.isnan(X)][:3]]
+
+    drawn = list(map(quantities, fit.parameter_draws(N_DRAWS), fit.imputations(N_DRAWS)))
+    return (np.array(drawn) < quantities(from_mixture(family, mixture), truth)).sum(axis=0)
+
+
+def band_p_values(all_ranks):
+    """For each quantity, the chance that uniform ranks stray as far from their distribution
+    function. Below alpha, the ranks leave the simultaneous band of level 1 - alpha.
+    """
+    n, cuts = len(all_ranks), np.arange(1, N_DRAWS + 1)
+    law = stats.binom(n, cuts / (N_DRAWS + 1))
+
+    def extremity(counts):
+        return np.minimum(law.cdf(counts), law.sf(counts - 1)).min(axis=-1)
+
+    uniform = np.random.default_rng(0).multinomial(
+        n, np.full(N_DRAWS + 1, 1 / (N_DRAWS + 1)), 20_000
+    )
+    reference = extremity(uniform.cumsum(axis=1)[:, :-1])
+    found = extremity((np.asarray(all_ranks)[..., None] < cuts).sum(axis=0))
+    return (1 + (reference <= found[:, None]).sum(axis=1)) / (1 + len(reference))
