@@ -27,7 +27,7 @@ def _members(cls, built_by_users):
         name: _arguments(member) if callable(member := getattr(cls, name, None)) else None
         for name in sorted(names)
     }
-    return members | ({"()": _arguments(cls)} if built_by_users else {})
+    return members | ({"()": _arguments(vars(cls).get("__init__", cls))} if built_by_users else {})
 
 
 def python_surface():
