@@ -59,7 +59,7 @@ class Posterior:
         by_lines = pull_back(lines, coordinates.anchor, mixture, gradient)
         value += add_log_jacobian(lines, mixture, by_lines)
         by_vector = coordinates.gradient(by_lines)
-        if not math.isfinite(value + by_vector.sum()):
+        if not (math.isfinite(value) and np.isfinite(by_vector).all()):
             return -math.inf, np.zeros_like(vector)
         return value, by_vector
 

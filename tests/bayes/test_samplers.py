@@ -117,7 +117,7 @@ def test_one_cluster_has_no_label_to_sample():
 
 def test_the_step_method_refuses_a_model_that_it_would_get_wrong():
     with bs.build_model(PAPER[:30], 2) as model:
-        assert specification_of(model).n_clusters == 2
+        assert specification_of(model).structure.n_clusters == 2
         pm.Normal("outcome", model["t"], observed=np.zeros(30))
         with pytest.raises(ValueError, match="'outcome' depends on the mixture"):
             bs.BlockedGibbs()
