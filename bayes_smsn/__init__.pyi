@@ -3,6 +3,8 @@ from .api.estimators import SMSNMixture as SMSNMixture
 from .api.fit import Fit as Fit
 from .api.fitting import find_map as find_map
 from .api.fitting import fit as fit
+from .api.imputer import Imputer as Imputer
+from .api.imputer import fit_imputer as fit_imputer
 from .api.loading import load as load
 from .api.models import build_model as build_model
 from .api.reexported import FAMILIES as FAMILIES

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 import em_reference as em
 from bayes_smsn.api.fitting import fit
+from bayes_smsn.api.imputer import fit_imputer
 from bayes_smsn.api.selection import choose_clusters
 from bayes_smsn.api.specify import specify
 from bayes_smsn.model.priors import Priors
@@ -65,6 +66,9 @@ class _SMSNEstimator(BaseEstimator):
     def _checked(self, X: Any, **options: Any) -> Floats:
         return validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", **options)
 
+    def _seed(self) -> int:
+        return int(check_random_state(self.random_state).randint(2**31 - 1))
+
     def _new_rows(self, X: Any) -> Floats:
         check_is_fitted(self)
         return self._checked(X, reset=False)
@@ -76,8 +80,7 @@ class _SMSNEstimator(BaseEstimator):
         X = self._checked(X, ensure_min_samples=3)
         names = list(getattr(self, "feature_names_in_", range(X.shape[1])))
         table = as_table(dict(zip(names, X.T, strict=True)), names)
-        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        n_clusters = self.n_clusters
+        seed, n_clusters = self._seed(), self.n_clusters
         if n_clusters is None:
             n_clusters = choose_clusters(table, self.family, seed, progress=False)
         if self.method == "ecm":
@@ -122,10 +125,45 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
 
 
 class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
-    __doc__ = f"Fills each gap with its predictive mean.\n{_SMSNEstimator.__doc__}"
+    __doc__ = f"""Fills each gap with its predictive mean.
 
-    def transform(self, X: Any) -> Floats:
-        """The means are computed, not simulated, so a row's result does not depend on the rest."""
+    With method="mixed" it runs `fit_imputer` instead, on a frame with columns of any kind, and
+    fills in medians and likeliest levels. `imputer_` is then the `Imputer`, and of the other
+    arguments only `random_state` applies.
+    {_SMSNEstimator.__doc__}"""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = tags.input_tags.categorical = self.method == "mixed"
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit every column of `X`, with NaN for gaps."""
+        if self.method != "mixed":
+            return super().fit(X, y)
+        if (self.n_clusters, self.family, self.priors, self.max_sweeps) != (
+            None,
+            "skew-t",
+            None,
+            None,
+        ):
+            raise InputError("method='mixed' takes no n_clusters, family, priors or max_sweeps.")
+        validate_data(self, X, skip_check_array=True)
+        self.imputer_ = fit_imputer(X, seed=self._seed(), progress=False)
+        self.converged_ = self.imputer_.converged
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, **_: Any) -> Any:
+        self.fit(X)
+        return self.imputer_.impute() if self.method == "mixed" else self.transform(X)
+
+    def transform(self, X: Any) -> Any:
+        """The means are computed, not simulated, so a row's result does not depend on the rest.
+        The medians of method="mixed" are simulated, and do within Monte Carlo error.
+        """
+        if self.method == "mixed":
+            check_is_fitted(self)
+            return self.imputer_.impute(validate_data(self, X, reset=False, skip_check_array=True))
         X = self._new_rows(X)
         means = sum(em.impute(X, params) for params in self._draws) / len(self._draws)
         return np.where(np.isnan(X), means, X)

@@ -11,12 +11,12 @@ from bayes_smsn.model.priors import Priors
 from bayes_smsn.results import comparison
 from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.outliers import outlier_scores
-from bayes_smsn.sampling.draws import Diagnostics, each, evenly, take
+from bayes_smsn.sampling.draws import Diagnostics, each, evenly, take, warn_of_problems
 from bayes_smsn.sampling.memory import check_copies
+from bayes_smsn.tables.reading import TableWarning
 from bayes_smsn.views import verdict
 from em_reference.checks import check_count, check_probability
 from em_reference.ecm.result import ECMResult
-from em_reference.errors import ConvergenceWarning
 from em_reference.parameters import Parameters
 
 if TYPE_CHECKING:
@@ -140,8 +140,20 @@ class Fit:
         return prediction.table.interval_lines(prediction.quantiles(prob))
 
     def imputations(self, m: int, new: Any = None) -> list[Any]:
-        """`m` completed tables, each a joint draw from the posterior. Analyse each, then `pool`."""
+        """`m` completed tables, each a joint draw from the posterior. Analyse each, then `pool`.
+
+        Their associations with a left-out column shrink towards zero, and a warning says so.
+        `fit_imputer` models every column.
+        """
         m, prediction = check_count("m", m), self._predict(new)
+        if len(prediction.table.gaps[0]) and (ignored := self._spec.data.table.ignored_variables):
+            warnings.warn(
+                f"These tables were imputed without {', '.join(map(repr, ignored[:5]))}"
+                f"{' and others' * (len(ignored) > 5)}, so associations with those columns shrink "
+                "towards zero. To analyse them, impute with fit_imputer or 'bayes-smsn impute'.",
+                TableWarning,
+                stacklevel=2,
+            )
         check_copies(m, prediction.table.frame.size)
         return [prediction.table.completed(values) for values in prediction.gap_draws(m)]
 
@@ -186,7 +198,7 @@ class Fit:
 
         share, prob = check_probability("share", share), check_probability("prob", prob)
         scores, refit = holdout_check(self._fitted, share, prob, progress)
-        warn_unless_converged(Fit(refit))
+        warn_of_problems(refit.sample.diagnostics, "The fit")
         return scores
 
     def predictive_check(self, draws: int = 200) -> pd.DataFrame:
@@ -213,7 +225,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It holds the table as well."""
-        from bayes_smsn.results.storage import write_fit
+        from bayes_smsn.results.storage.fits import write_fit
 
         write_fit(self._fitted, path)
 
@@ -229,10 +241,3 @@ class Fit:
         from bayes_smsn.views.report import notebook_card
 
         return notebook_card(self._fitted)
-
-
-def warn_unless_converged(result: Fit) -> Fit:
-    if not result.converged:
-        message = " ".join(["The fit did not converge.", *result.diagnostics.problems])
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return result

@@ -4,12 +4,13 @@ import sys
 import warnings
 from typing import Any
 
-from bayes_smsn.api.fit import Fit, warn_unless_converged
+from bayes_smsn.api.fit import Fit
 from bayes_smsn.api.selection import choose_clusters
 from bayes_smsn.api.specify import specify
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.sampling.choice import check_sampler
+from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.memory import check_memory
 from bayes_smsn.sampling.mode import MAPResult, best_mode, likelihood_problem
 from bayes_smsn.sampling.settings import SamplerSettings
@@ -33,6 +34,7 @@ def fit(
     family: str = "skew-t",
     *,
     columns: Names | None = None,
+    exclude: Names | None = None,
     log: Names | bool | None = None,
     priors: Priors | None = None,
     sampler: str = "auto",
@@ -50,7 +52,7 @@ def fit(
     data : an array with NaN for gaps, a pandas or polars frame, or a file's path.
     n_clusters : None chooses from 1 to 4 by the BIC.
     family : one of `FAMILIES`.
-    columns : those to model. By default, every column of measurements.
+    columns, exclude : those to model, and those not to. By default, every column of measurements.
     log : those of them to model on the log scale, or True for all.
     priors : in place of the defaults, which follow the data.
     sampler : "gibbs", "nuts", "laplace", or "auto" to choose by the table's size and the priors.
@@ -65,7 +67,7 @@ def fit(
     """
     settings = SamplerSettings(chains, draws, max_sweeps, progress)
     check_sampler(sampler, bool(isinstance(priors, Priors) and priors.custom))
-    seed, table = whole_seed(seed), as_table(data, columns, log)
+    seed, table = whole_seed(seed), as_table(data, columns, log, exclude)
     check_memory(
         table,
         check_count("n_clusters", 4 if n_clusters is None else n_clusters),
@@ -77,7 +79,9 @@ def fit(
         if n_clusters is None:
             n_clusters = choose_clusters(table, family, seed, progress)
         spec = specify(table, n_clusters, family, priors)
-        return warn_unless_converged(Fit(FittedModel.find(spec, sampler, settings, seed)))
+        fitted = FittedModel.find(spec, sampler, settings, seed)
+    warn_of_problems(fitted.sample.diagnostics, "The fit")
+    return Fit(fitted)
 
 
 def find_map(
@@ -86,6 +90,7 @@ def find_map(
     family: str = "skew-t",
     *,
     columns: Names | None = None,
+    exclude: Names | None = None,
     log: Names | bool | None = None,
     priors: Priors | str | None = None,
     seed: Seed = None,
@@ -99,7 +104,7 @@ def find_map(
     flat = isinstance(priors, str) and priors == "flat"
     if isinstance(priors, str) and not flat:
         raise InputError(f"priors must be 'flat', None or a Priors, not {priors!r}.")
-    table, seed = as_table(data, columns, log), whole_seed(seed)
+    table, seed = as_table(data, columns, log, exclude), whole_seed(seed)
     spec = specify(table, n_clusters, family, priors if not isinstance(priors, str) else None)
     for_ecm, rng = stream(seed, Stream.ECM), stream(seed, Stream.SAMPLER)
     if init is not None:

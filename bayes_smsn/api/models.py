@@ -17,6 +17,7 @@ def build_model(
     family: str = "skew-t",
     *,
     columns: Names | None = None,
+    exclude: Names | None = None,
     log: Names | bool | None = None,
     priors: Priors | None = None,
     marginal: bool = False,
@@ -27,4 +28,6 @@ def build_model(
     `x_observed`. With `marginal`, those are integrated out into the potential `likelihood`.
     Both have `weights`, `mu`, `delta`, `omega`, `sigma`, `skew` and `tail`.
     """
-    return model_of(specify(as_table(data, columns, log), n_clusters, family, priors), marginal)
+    return model_of(
+        specify(as_table(data, columns, log, exclude), n_clusters, family, priors), marginal
+    )

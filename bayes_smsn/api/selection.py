@@ -12,11 +12,12 @@ import pandas as pd
 from scipy.special import logsumexp
 from tqdm import tqdm
 
-from bayes_smsn.api.fit import Fit, warn_unless_converged
+from bayes_smsn.api.fit import Fit
 from bayes_smsn.api.specify import specify
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.stacking import Stack, stacking_weights
+from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.memory import check_memory
 from bayes_smsn.sampling.settings import SamplerSettings
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
@@ -127,7 +128,9 @@ class Selection:
     @cached_property
     def best(self) -> Fit:
         """The posterior of the first model, sampled when first asked for."""
-        return warn_unless_converged(Fit(self._outcomes[0].fitted or self._cells[0].solve()))
+        fitted = self._outcomes[0].fitted or self._cells[0].solve()
+        warn_of_problems(fitted.sample.diagnostics, "The fit")
+        return Fit(fitted)
 
     @cached_property
     def stacked(self) -> Stack:
@@ -167,6 +170,7 @@ def select(
     families: str | Iterable[str] = FAMILIES,
     *,
     columns: Names | None = None,
+    exclude: Names | None = None,
     log: Names | bool | None = None,
     priors: Priors | None = None,
     loo: bool = False,
@@ -195,7 +199,7 @@ def select(
     ]
     if not (counts and names):
         raise InputError("clusters and families must each name at least one.")
-    table, seed = as_table(data, columns, log), whole_seed(seed)
+    table, seed = as_table(data, columns, log, exclude), whole_seed(seed)
     check_fittable(table.values, min(counts), table.columns)
     if progress:
         print(*table.describe(), sep="\n", file=sys.stderr)

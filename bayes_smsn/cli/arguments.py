@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bayes_smsn import __version__
 
@@ -14,14 +14,12 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {message}\nSee '{self.prog} --help'.\n")
 
 
-def _add_table_options(parser: argparse.ArgumentParser) -> None:
+def _add_table_options(parser: argparse.ArgumentParser, default_columns: str) -> None:
     parser.add_argument("file", type=Path, help="CSV, TSV, xlsx or Parquet")
     parser.add_argument(
-        "--columns", nargs="+", metavar="NAME", help="model these (default: all measurements)"
+        "--columns", nargs="+", metavar="NAME", help=f"model these (default: {default_columns})"
     )
-    parser.add_argument(
-        "--log", nargs="*", metavar="NAME", help="model these, or with no name all, as logs"
-    )
+    parser.add_argument("--exclude", nargs="+", metavar="NAME", help="leave these out")
     group = parser.add_argument_group("reading the file (each is detected if left out)")
     group.add_argument("--sep", help="the separator: a character, 'tab' or 'space'")
     group.add_argument("--decimal", help="the decimal mark: . or ,")
@@ -42,6 +40,28 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
         "--verbatim",
         action="store_true",
         help="write text as it is, even where a spreadsheet would run it as a formula",
+    )
+
+
+def _add_log(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--log", nargs="*", metavar="NAME", help="model these, or with no name all, as logs"
+    )
+
+
+def _add_kinds(parser: argparse.ArgumentParser) -> None:
+    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    parser.add_argument(
+        "--kind",
+        metavar="NAME=KIND",
+        help="continuous, count, ordinal, nominal, date, or levels in order: low,mid,high",
+        **many,
+    )
+    parser.add_argument(
+        "--bounds",
+        metavar="NAME=LOW:HIGH",
+        help="what a column can hold; an end may be empty",
+        **many,
     )
 
 
@@ -79,8 +99,18 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
+    impute = command("impute", "Fill every gap of a table, whatever its columns hold.")
+    _add_table_options(impute, "all but identifiers and free text")
+    _add_out(impute, required=True)
+    _add_kinds(impute)
+    impute.add_argument(
+        "--imputations", type=int, default=5, metavar="M", help="completed tables (default: 5)"
+    )
+    _add_run_options(impute, None, cluster=True)
+
     fit = command("fit", "Cluster a table and impute its gaps.")
-    _add_table_options(fit)
+    _add_table_options(fit, "all measurements")
+    _add_log(fit)
     _add_out(fit, required=True)
     fit.add_argument(
         "--clusters", type=int, metavar="G", help="default: chosen from 1 to 4 by the BIC"
@@ -98,7 +128,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_run_options(fit, None)
 
     select = command("select", "Rank families and numbers of clusters.")
-    _add_table_options(select)
+    _add_table_options(select, "all measurements")
+    _add_log(select)
     _add_out(select, required=False)
     select.add_argument(
         "--clusters",
@@ -120,7 +151,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_budget(select)
     _add_run_options(select, None, cluster=True)
 
-    demo = command("demo", "Hide cells of the Palmer penguins, and see how they come back.")
+    demo = command("demo", "Hide cells of the Palmer penguins, then fill and cluster them.")
     _add_out(demo, required=False)
     _add_run_options(demo, 0)
 

@@ -13,6 +13,7 @@ from bayes_smsn.tables.reading import read_table
 from bayes_smsn.tables.table import Table, as_table
 from bayes_smsn.tables.writing import write_csv
 from em_reference.arrays import Floats
+from em_reference.errors import InputError
 
 FIT_FILES = (
     "clusters.csv",
@@ -34,15 +35,55 @@ def _names(given: list[str], frame: pd.DataFrame) -> list[str]:
     return [part for name in given for part in ([name] if name in frame else name.split(","))]
 
 
-def read_input(arguments: Namespace) -> Table:
+def _pairs(given: list[str], flag: str, frame: pd.DataFrame) -> dict[str, str]:
+    """NAME=VALUE, where either may hold an equals sign."""
+    pairs = {}
+    for text in given:
+        cuts = [i for i, mark in enumerate(text) if mark == "="]
+        if not cuts:
+            raise InputError(f"{flag} takes NAME=VALUE, not {text!r}.")
+        cut = next((i for i in cuts if text[:i] in frame), cuts[0])
+        pairs[text[:cut]] = text[cut + 1 :]
+    return pairs
+
+
+def _bounds(name: str, text: str) -> tuple[float | None, float | None]:
+    try:
+        low, high = (float(end) if end else None for end in text.split(":"))
+    except ValueError:
+        raise InputError(
+            f"--bounds takes {name}=LOW:HIGH, with either end optional, not {text!r}."
+        ) from None
+    return low, high
+
+
+def column_options(arguments: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
+    kinds, bounds = (
+        _pairs(arguments.kind, "--kind", frame),
+        _pairs(arguments.bounds, "--bounds", frame),
+    )
+    return {
+        "columns": arguments.columns and _names(arguments.columns, frame),
+        "exclude": arguments.exclude and _names(arguments.exclude, frame),
+        "kinds": {name: kind.split(",") if "," in kind else kind for name, kind in kinds.items()},
+        "bounds": {name: _bounds(name, text) for name, text in bounds.items()},
+    }
+
+
+def read_frame(arguments: Namespace) -> pd.DataFrame:
     options = ("sep", "decimal", "na", "encoding", "sheet", "header")
     frame = read_table(arguments.file, **{name: getattr(arguments, name) for name in options})
     if any(name is not None for name in frame.index.names):  # Parquet's index is data too
         frame = frame.reset_index()
-    frame = frame.reset_index(drop=True)
+    return frame.reset_index(drop=True)
+
+
+def read_input(arguments: Namespace) -> Table:
+    frame = read_frame(arguments)
     columns = arguments.columns and _names(arguments.columns, frame)
+    exclude = arguments.exclude and _names(arguments.exclude, frame)
     log = None if arguments.log is None else _names(arguments.log, frame) or True
-    table = as_table(frame, columns, log)
+    table = as_table(frame, columns, log, exclude)
     if not show_progress():  # with progress, the fit says this itself
         print(*table.describe(), sep="\n")
     return table

@@ -20,7 +20,9 @@ def auxiliary_values(spec: Specification, mixture: Mixture) -> Values:
     if spec.structure.n_columns > 1:
         values["omega_below"] = bartlett[..., *np.tril_indices(spec.structure.n_columns, -1)]
     if "mu" not in custom:
-        values["mu_standard"] = (mixture.mu - prior.mu_mean) * np.sqrt(prior.mu_precision)
+        values["mu_standard"] = (mixture.mu - prior.mu_mean) * np.sqrt(
+            prior.mu_precision.diagonal()
+        )
     if "delta" in custom:
         values["delta"] = mixture.delta * spec.data.scaling.spread
     else:
@@ -44,7 +46,7 @@ def mixture_of(spec: Specification, values: Values) -> Mixture:
     fixed = np.full(spec.structure.n_clusters, spec.structure.fixed_tail or 1.0)
     return Mixture(
         np.array(values.get("weights", [1.0])),
-        prior.mu_mean + values["mu_standard"] / np.sqrt(prior.mu_precision),
+        prior.mu_mean + values["mu_standard"] / np.sqrt(prior.mu_precision.diagonal()),
         (root @ values["delta_standard"][..., None])[..., 0] / np.sqrt(prior.skew_precision),
         root @ root.mT,
         fixed if prior.fixed_tail else prior.tail_floor + values["tail_excess"],

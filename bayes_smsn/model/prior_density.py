@@ -13,8 +13,8 @@ from em_reference.kernels.mixture import Mixture
 
 class StandardPriors(NamedTuple):
     concentration: float  # pi ~ Dirichlet
-    mu_mean: Floats  # (p,) mu ~ Normal, independent in each column
-    mu_precision: Floats  # (p,)
+    mu_mean: Floats  # (p,) mu ~ Normal
+    mu_precision: Floats  # (p, p)
     omega_df: float  # Omega ~ InverseWishart
     omega_scale: Floats  # (p, p)
     skew_precision: float  # Delta | Omega ~ Normal(0, Omega / skew_precision)
@@ -28,6 +28,15 @@ class StandardPriors(NamedTuple):
 def log_tail_prior(prior: StandardPriors, tail: float) -> float:
     excess = tail - prior.tail_floor
     return (prior.tail_shape - 1.0) * math.log(excess) - prior.tail_rate * excess
+
+
+@inlined
+def mu_pull(prior: StandardPriors, mu: Floats, column: int) -> float:
+    """The slope of mu's log prior in one column."""
+    total = 0.0
+    for j in range(len(mu)):
+        total += prior.mu_precision[column, j] * (prior.mu_mean[j] - mu[j])
+    return total
 
 
 @compiled
@@ -51,9 +60,9 @@ def add_log_prior(mixture: Mixture, prior: StandardPriors, gradient: Mixture) ->
         sandwich = product(product(inverse, scatter), inverse)
         direction = times(inverse, mixture.delta[g])
         for a in range(p):
-            offset = mixture.mu[g, a] - prior.mu_mean[a]
-            total -= 0.5 * prior.mu_precision[a] * offset * offset
-            gradient.mu[g, a] -= prior.mu_precision[a] * offset
+            pull = mu_pull(prior, mixture.mu[g], a)
+            total += 0.5 * pull * (mixture.mu[g, a] - prior.mu_mean[a])
+            gradient.mu[g, a] += pull
             gradient.delta[g, a] -= prior.skew_precision * direction[a]
             for b in range(p):
                 total -= 0.5 * scatter[a, b] * inverse[a, b]

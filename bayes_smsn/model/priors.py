@@ -118,7 +118,7 @@ def for_kernels(priors: Priors, scaling: Scaling, family: Family) -> StandardPri
     return StandardPriors(
         concentration=float(priors.concentration),
         mu_mean=scaling.standardise(priors.mu_mean),
-        mu_precision=(scaling.spread / priors.mu_sd) ** 2,
+        mu_precision=np.diag((scaling.spread / priors.mu_sd) ** 2),
         omega_df=float(priors.omega_df or 0),
         omega_scale=np.ascontiguousarray(
             priors.omega_scale / np.outer(scaling.spread, scaling.spread)

@@ -1,5 +1,6 @@
 """Draws of the parameters: a `Mixture` whose arrays have leading axes, in standard units."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats, Ints
+from em_reference.errors import ConvergenceWarning
 from em_reference.kernels.mixture import Mixture
 from em_reference.skewness import delta_to_skew
 
@@ -78,7 +80,8 @@ class Diagnostics:
     Attributes
     ----------
     r_hat, ess : the worst rank-normalised R-hat and bulk effective sample size over the
-        parameters and the log-likelihood, after relabelling.
+        parameters and the log-likelihood, after relabelling. For an imputer, those of a typical
+        gap in the worst column.
     problems : a sentence for each reason to doubt the draws; empty when they converged.
     notes : what else the sampler did that a reader should know.
     iterations : sweeps or NUTS iterations for each chain, or proposals in all.
@@ -93,6 +96,13 @@ class Diagnostics:
     iterations: int = 0
     divergences: int = 0
     pareto_k: float | None = None
+
+
+def warn_of_problems(diagnostics: Diagnostics, subject: str) -> None:
+    """To the caller of the public function that calls this."""
+    if diagnostics.problems:
+        message = " ".join([f"{subject} did not converge.", *diagnostics.problems])
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import Sample, evenly, stack
 from bayes_smsn.sampling.laplace import NormalApproximation
-from bayes_smsn.sampling.settings import SamplerSettings
 from bayes_smsn.sampling.relabel import ReferenceRows, relabel
+from bayes_smsn.sampling.settings import SamplerSettings
 from em_reference.arrays import Floats
 from em_reference.parallel import limit_cores, thread_map
 

@@ -18,6 +18,8 @@ class Stream(IntEnum):
     OUTLIERS = 4
     CHECKS = 5
     STACKING = 6
+    RELATIONS = 7
+    TABLES = 8
 
 
 def whole_seed(seed: Seed) -> int:
@@ -27,5 +29,18 @@ def whole_seed(seed: Seed) -> int:
     return check_count("seed", seed, least=0)
 
 
-def stream(seed: int, *key: int) -> np.random.Generator:
+def stream(seed: int | list[int], *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+class CallCounter:
+    """Keys for the streams of repeated calls, so that each differs and a program is repeatable."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def key(self, seed: Seed) -> tuple[int, int]:
+        if seed is not None:
+            return 2, whole_seed(seed)
+        self._count += 1
+        return 1, self._count

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place
-from em_reference.kernels.linalg import cholesky, invert_lower, product, square
+from em_reference.kernels.linalg import cholesky, gram, invert_lower, product, square
 from em_reference.kernels.mixing import mode, reach
 
 _MOST_TRIES = 100_000  # reached only with NaN arguments, which must not hang a chain
@@ -27,6 +27,26 @@ def normal_excess(bound: float, rng: Generator) -> float:
         miss = bound + excess - rate
         if not rng.standard_exponential() < 0.5 * miss * miss:
             return excess
+
+
+@in_place
+def normal_between(lower: float, upper: float, rng: Generator) -> float:
+    """A standard normal, given that it lies between these limits, which may be infinite."""
+    sign, near, far = (-1.0, -upper, -lower) if lower + upper < 0.0 else (1.0, lower, upper)
+    peak, width = max(near, 0.0), far - near
+    if width * (1.0 + 0.7 * peak) < 2.0:  # nearly flat, so a uniform is a tight envelope
+        while True:
+            x = near + width * rng.random()
+            fall = 0.5 * (x - peak) * (x + peak)
+            chance = rng.random()
+            if chance < 1.0 - fall or not chance > math.exp(-fall):
+                return sign * x
+    while True:
+        x = near + normal_excess(near, rng) if near > 0.0 else rng.standard_normal()
+        if not (x < near or x > far):
+            return sign * x
+        if math.isnan(width):
+            return math.nan
 
 
 @in_place
@@ -104,14 +124,32 @@ def category(probabilities: Floats, i: int, rng: Generator) -> int:
 
 
 @compiled
-def inverse_wishart(df: float, scale: Floats, rng: Generator, out: Floats) -> None:
-    """Write (L B^-1)(L B^-1)', with L L' = scale and B'B a standard Wishart, after Bartlett."""
-    p = len(scale)
-    root, bartlett = np.empty((p, p)), np.zeros((p, p))
-    cholesky(scale, p, root)
+def _bartlett(df: float, p: int, rng: Generator) -> Floats:
+    """A lower B whose B'B is a standard Wishart."""
+    bartlett = np.zeros((p, p))
     for a in range(p):
         bartlett[a, a] = math.sqrt(2.0 * rng.standard_gamma(0.5 * (df - p + 1 + a)))
         for b in range(a):
             bartlett[a, b] = rng.standard_normal()
+    return bartlett
+
+
+@compiled
+def inverse_wishart(df: float, scale: Floats, rng: Generator, out: Floats) -> None:
+    """Write (L B^-1)(L B^-1)', with L L' = scale."""
+    p = len(scale)
+    root, bartlett = np.empty((p, p)), _bartlett(df, p, rng)
+    cholesky(scale, p, root)
     invert_lower(bartlett, p)
     square(product(root, bartlett), out)
+
+
+@compiled
+def wishart(df: float, rate: Floats, rng: Generator) -> Floats:
+    """The Wishart whose mean is df rate^-1: (B L^-1)'(B L^-1), with L L' = rate."""
+    p = len(rate)
+    whitener, out = np.empty((p, p)), np.empty((p, p))
+    cholesky(rate, p, whitener)
+    invert_lower(whitener, p)
+    gram(product(_bartlett(df, p, rng), whitener), p, out)
+    return out

@@ -29,17 +29,17 @@ def listed(names: Names, available: list[Any], argument: str) -> list[Any]:
     return [available[available.index(name)] for name in chosen]
 
 
-def _holds_numbers(column: pd.Series) -> bool:
+def holds_numbers(column: pd.Series) -> bool:
     kind = column.dtype
     plain = not (types.is_bool_dtype(kind) or types.is_complex_dtype(kind))
     return types.is_numeric_dtype(kind) and plain
 
 
-def _holds_text(column: pd.Series) -> bool:
+def holds_text(column: pd.Series) -> bool:
     return types.is_object_dtype(column.dtype) or types.is_string_dtype(column.dtype)
 
 
-def _cells(column: pd.Series) -> TextColumn:
+def as_text(column: pd.Series) -> TextColumn:
     return TextColumn.of(
         ["" if gap else str(cell) for cell, gap in zip(column, column.isna(), strict=True)]
     )
@@ -47,11 +47,11 @@ def _cells(column: pd.Series) -> TextColumn:
 
 def numbers_in(frame: pd.DataFrame, name: Any) -> Floats:
     column, origin = frame[name], Origin.of(frame)
-    if _holds_numbers(column) or types.is_bool_dtype(column.dtype):
+    if holds_numbers(column) or types.is_bool_dtype(column.dtype):
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    if not _holds_text(column):
+    if not holds_text(column):
         raise InputError(f"Column {name!r} holds {column.dtype}, not real numbers.")
-    cells = _cells(column)
+    cells = as_text(column)
     row = cells.first_stray(".")
     if row is None and cells.evident_decimal() is None:
         row = next(map(int, np.flatnonzero(cells.text.str.contains(",").to_numpy(bool))), None)
@@ -67,8 +67,8 @@ def numbers_in(frame: pd.DataFrame, name: Any) -> Floats:
 
 def _reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
     column = frame[name]
-    if _holds_text(column) and column.notna().any():
-        cells = _cells(column)
+    if holds_text(column) and column.notna().any():
+        cells = as_text(column)
         if not cells.mostly_numbers:
             has_units = (
                 cells.text.str.fullmatch(r"[-+]?[$€£]? ?[-+]?[0-9][0-9., ]*[%$€£]?").mean() > 0.5
@@ -83,7 +83,7 @@ def _reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
         all_digits = cells.text.str.fullmatch("[0-9]+").all()
         if all_digits and types.infer_dtype(column) == "string":
             return "digits stored as text"
-    elif not _holds_numbers(column) and column.notna().any():
+    elif not holds_numbers(column) and column.notna().any():
         return f"not numbers ({column.dtype})"
     values = numbers_in(frame, name)
     seen = values[np.isfinite(values)]
@@ -98,15 +98,33 @@ def _reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
     return None
 
 
-def choose_columns(frame: pd.DataFrame, columns: Names | None) -> tuple[list[Any], dict[Any, str]]:
-    """The columns to model, and the reason for leaving out each of the others."""
+def requested_columns(
+    frame: pd.DataFrame, columns: Names | None, exclude: Names | None
+) -> tuple[list[Any], dict[Any, str]]:
+    """The columns that the two arguments allow, and the reason against each of the others."""
     names = list(frame.columns)
+    wanted = names if columns is None else listed(columns, names, "columns")
+    if columns is not None and not wanted:
+        raise InputError("columns is empty: name at least one.")
+    excluded = [] if exclude is None else listed(exclude, names, "exclude")
+    if columns is not None and (both := [name for name in wanted if name in excluded]):
+        raise InputError(f"Both columns and exclude name {both[0]!r}.")
+    left_out = {name: "not asked for" for name in names if name not in wanted}
+    return [name for name in wanted if name not in excluded], left_out | dict.fromkeys(
+        excluded, "excluded"
+    )
+
+
+def choose_columns(
+    frame: pd.DataFrame, columns: Names | None, exclude: Names | None = None
+) -> tuple[list[Any], dict[Any, str]]:
+    """The columns to model, and the reason for leaving out each of the others."""
+    names, (wanted, left_out) = list(frame.columns), requested_columns(frame, columns, exclude)
     if columns is not None:
-        chosen = listed(columns, names, "columns")
-        if not chosen:
-            raise InputError("columns is empty: name at least one.")
-        return chosen, {name: "not asked for" for name in names if name not in chosen}
-    left_out = {name: why for name in names if (why := _reason_to_leave(frame, name))}
+        return wanted, left_out
+    left_out = {
+        name: why for name in names if (why := left_out.get(name) or _reason_to_leave(frame, name))
+    }
     if len(left_out) == len(names):
         reasons = "; ".join(f"{name!r} is {why}" for name, why in list(left_out.items())[:5])
         raise InputError(

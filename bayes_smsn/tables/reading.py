@@ -43,10 +43,15 @@ class Origin:
     """Columns of numbers that could not be read, with the error to raise if one is needed."""
     jumps: list[list[int]] = field(default_factory=list)
     """[row, line] wherever the line is not the previous row's plus one."""
+    gap_words: list[str] = field(default_factory=list)
+    """The spellings of a gap that the reader was given."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Origin":
         return cls(**frame.attrs.get(_ATTRIBUTE, {}))
+
+    def attach(self, frame: pd.DataFrame) -> None:
+        frame.attrs[_ATTRIBUTE] = vars(self)
 
     def place(self, label: Any) -> str:
         if not (self.jumps and isinstance(label, int | np.integer) and label >= 0):
@@ -128,7 +133,7 @@ def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: list[str])
     check_unique(layout.names)
     steps = np.diff(layout.lines, prepend=-1)
     origin = Origin(
-        layout.notes, {}, [[int(i), layout.lines[i]] for i in np.flatnonzero(steps != 1)]
+        layout.notes, {}, [[int(i), layout.lines[i]] for i in np.flatnonzero(steps != 1)], gaps
     )
     columns = dict(zip(layout.names, layout.columns, strict=True))
     numeric = {}
@@ -152,7 +157,7 @@ def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: list[str])
                 "could be a decimal or a thousands separator. Give --decimal . or --decimal ,"
             )
     frame = pd.DataFrame(result)
-    frame.attrs[_ATTRIBUTE] = vars(origin)
+    origin.attach(frame)
     return frame
 
 

@@ -24,3 +24,11 @@ def check_bytes(n_bytes: int, what: str) -> None:
             f"{what} holds {n_bytes / 1e6:,.0f} MB; the limit is {MOST_BYTES / 1e6:,.0f} MB. "
             "Save only the columns or rows that you need."
         )
+
+
+def check_modelled(n_columns: int) -> None:
+    if n_columns > MOST_MODELLED_COLUMNS:
+        raise InputError(
+            f"{n_columns:,} columns would be modelled; the limit is {MOST_MODELLED_COLUMNS}. "
+            "Choose some with --columns, or leave some out with --exclude."
+        )

@@ -1,29 +1,28 @@
 """The user's table beside the checked array that is modelled."""
 
-import os
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables import size_limits
-from bayes_smsn.tables.columns import Names, choose_columns, listed, numbers_in
-from bayes_smsn.tables.reading import Origin, TableWarning, check_unique, read_table
+from bayes_smsn.tables.columns import Names, choose_columns, listed, numbers_in, requested_columns
+from bayes_smsn.tables.frames import Container, as_frame, matching_columns
+from bayes_smsn.tables.reading import Origin, TableWarning
 from em_reference.arrays import Bools, Floats, Ints
-from em_reference.checks import as_matrix, check_finite
+from em_reference.checks import check_finite
 from em_reference.errors import InputError
 
-Kind = Literal["pandas", "polars", "array", "vector"]
 _LARGEST_LOG = 700.0
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     frame: pd.DataFrame
-    kind: Kind
+    kind: Container
     columns: list[Any]
     is_logged: Bools
     left_out: dict[Any, str]
@@ -63,6 +62,19 @@ class Table:
     @property
     def names(self) -> list[str]:
         return [str(name) for name in self.columns]
+
+    @property
+    def ignored_variables(self) -> list[Any]:
+        """The left-out columns that an analysis might use: all but the names of rows."""
+        return [
+            name
+            for name, why in self.left_out.items()
+            if why not in ("an identifier", "a row counter")
+            and (
+                pd.api.types.is_float_dtype(self.frame[name])
+                or self.frame[name].astype(str).duplicated().any()
+            )
+        ]
 
     def _place(self, row: int) -> str:
         return Origin.of(self.frame).place(self.frame.index[row])
@@ -110,20 +122,8 @@ class Table:
 
     def like(self, data: Any) -> "Table":
         """New rows with the same modelled columns: by name, or by position in an array."""
-        frame, kind = _as_frame(data, self.frame.shape[1])
-        columns = self.columns
-        if kind in ("array", "vector"):
-            positions = list(self.frame.columns.get_indexer(pd.Index(columns)))
-            if frame.shape[1] not in (len(columns), self.frame.shape[1]):
-                raise InputError(
-                    f"The new rows have {frame.shape[1]} columns; the model has {len(columns)}."
-                )
-            columns = list(range(len(columns))) if frame.shape[1] == len(columns) else positions
-        elif absent := [name for name in columns if name not in frame.columns]:
-            raise InputError(
-                f"The new rows lack the modelled column(s) {', '.join(map(repr, absent))}. "
-                "To impute a whole column, add it empty."
-            )
+        frame, kind = as_frame(data, self.frame.shape[1])
+        columns = matching_columns(frame, kind, self.frame, self.columns)
         return Table(frame, kind, columns, self.is_logged, {}, data if kind == "polars" else None)
 
     def describe(self) -> list[str]:
@@ -144,45 +144,26 @@ def _float_type(dtype: Any) -> Any:
     return "Float64" if nullable else np.float64
 
 
-def _as_frame(data: Any, width: int | None = None) -> tuple[pd.DataFrame, Kind]:
-    kind: Kind = "pandas"
-    if isinstance(data, str | os.PathLike):
-        frame = read_table(data)
-    elif isinstance(data, pd.DataFrame | pd.Series):
-        frame = data.to_frame() if isinstance(data, pd.Series) else data.copy()
-    elif isinstance(data, dict):
-        frame = pd.DataFrame(data)
-    elif type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
-        frame, kind = data.to_pandas(use_pyarrow_extension_array=True), "polars"
-    else:
-        is_row = width not in (None, 1) and np.ndim(data) == 1
-        matrix = as_matrix(np.reshape(data, (1, -1)) if is_row else data)
-        size_limits.check_shape(*matrix.shape)
-        kind = "vector" if np.ndim(data) == 1 and not is_row else "array"
-        frame = pd.DataFrame(matrix, copy=True)
-    size_limits.check_shape(*frame.shape)
-    check_unique(frame.columns)
-    return frame, kind
-
-
-def as_table(data: Any, columns: Names | None = None, log: Names | bool | None = None) -> Table:
+def as_table(
+    data: Any,
+    columns: Names | None = None,
+    log: Names | bool | None = None,
+    exclude: Names | None = None,
+) -> Table:
     """Read and check `data`. An array has all its columns modelled unless some are named."""
     if isinstance(data, Table):
         return data
-    frame, kind = _as_frame(data)
+    frame, kind = as_frame(data)
     if columns is None and kind in ("array", "vector"):
-        columns = list(frame.columns)
-    chosen, left_out = choose_columns(frame, columns)
-    if len(chosen) > size_limits.MOST_MODELLED_COLUMNS:
-        raise InputError(
-            f"{len(chosen):,} columns would be modelled; the limit is "
-            f"{size_limits.MOST_MODELLED_COLUMNS}. Choose some with --columns."
-        )
+        columns, exclude = requested_columns(frame, None, exclude)[0], None
+    chosen, left_out = choose_columns(frame, columns, exclude)
+    size_limits.check_modelled(len(chosen))
     logged = (
         chosen if log is True else [] if log is None or log is False else listed(log, chosen, "log")
     )
     for name, why in left_out.items():
-        if columns is None and pd.api.types.is_numeric_dtype(frame[name]) and frame[name].hasnans:
+        is_unasked = columns is None and why != "excluded"
+        if is_unasked and pd.api.types.is_numeric_dtype(frame[name]) and frame[name].hasnans:
             message = (
                 f"Column {name!r} keeps its gaps: it is {why}. Name it in columns to model it."
             )

@@ -23,6 +23,11 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
+def _shortest(number: float) -> str:
+    """The fewest digits that read back as this number, so that 22 does not become 22.0."""
+    return str(number).removesuffix(".0")
+
+
 def write_csv(frame: pd.DataFrame, path: Path, verbatim: bool = False) -> int:
     """Write UTF-8. Unless `verbatim`, text that a spreadsheet would run as a formula gets a
     leading apostrophe. Returns how many cells did.
@@ -41,7 +46,7 @@ def write_csv(frame: pd.DataFrame, path: Path, verbatim: bool = False) -> int:
                     guarded += changed
         guarded += sum(_as_text(name) != name for name in frame.columns)
         frame = frame.rename(columns=_as_text)
-    frame.to_csv(path, index=False, lineterminator="\n")
+    frame.to_csv(path, index=False, lineterminator="\n", float_format=_shortest)
     return guarded
 
 

@@ -68,7 +68,9 @@ class Plots:
 
     def missingness(self) -> Figure:
         """Which cells are missing."""
-        return self._render(summaries.draw_missingness, self._own.table)
+        return self._render(
+            summaries.draw_missingness, self._own.table.values, self._own.table.names
+        )
 
     def membership(self) -> Figure:
         """How sure each row's cluster is."""

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from bayes_smsn.results.prediction import Prediction
 from bayes_smsn.sampling.draws import evenly
-from bayes_smsn.tables.table import Table
 from bayes_smsn.views.style import axis_label, colour, short
 from em_reference.arrays import Floats
 from em_reference.kernels.rows import group_rows
@@ -36,10 +35,10 @@ def draw_intervals(figure: Figure, prediction: Prediction, prob: float) -> None:
         axes.set(xticks=[], xlabel="gaps, by median", ylabel=axis_label(table, j))
 
 
-def draw_missingness(figure: Figure, table: Table) -> None:
-    missing = np.isnan(table.values)
+def draw_missingness(figure: Figure, X: Floats, names: list[str]) -> None:
+    missing = np.isnan(X)
     figure.set_size_inches(8, 1.2 + 0.22 * missing.shape[1])
-    axes, order = figure.subplots(), group_rows(table.values).order
+    axes, order = figure.subplots(), group_rows(X).order
     extent = (0, len(order), missing.shape[1] - 0.5, -0.5)
     picture = missing[order[evenly(len(order), _MOST_LINES)]].T
     colours = ListedColormap(["#DDE6ED", "#22313F"])
@@ -48,7 +47,7 @@ def draw_missingness(figure: Figure, table: Table) -> None:
     )
     labels = [
         f"{short(name)} ({share:.0%})"
-        for name, share in zip(table.names, missing.mean(axis=0), strict=True)
+        for name, share in zip(names, missing.mean(axis=0), strict=True)
     ]
     axes.set_yticks(range(len(labels)), labels)
     axes.set(xlabel="rows, sorted by pattern", title="Gaps (dark), with each column's share")

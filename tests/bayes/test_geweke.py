@@ -86,7 +86,8 @@ def test_the_sampler_keeps_the_joint_distribution(family):
 
 def forget_one_row(g, prior, rng, state):
     products, count = conjugate.cluster_products(g, state.members), state.members.size[g]
-    conjugate.draw_cluster(g, products, max(count - 1, 0), prior, rng, state.mixture)
+    shift = conjugate.draw_location(g, products, prior, rng, state.mixture)
+    conjugate.draw_scale(g, products, max(count - 1, 0), shift, prior, rng, state.mixture)
 
 
 def forget_the_tail(g, law, prior, rng, state):

@@ -95,7 +95,8 @@ def test_a_stopped_study_resumes_without_loss(local, monkeypatch):
     for path in lost:
         path.unlink()
     monkeypatch.setattr(
-        "bayes_smsn.replication.study.runner.run_job", lambda job: done.append(job) or jobs.run_job(job)
+        "bayes_smsn.replication.study.runner.run_job",
+        lambda job: done.append(job) or jobs.run_job(job),
     )
     pd.testing.assert_frame_equal(bs.run_study(folder, cores=1, **SMALL).runs, whole.runs)
     assert len(done) == 2

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from bayes_smsn.model.prior_density import StandardPriors
+from bayes_smsn.model.prior_density import StandardPriors, mu_pull
 from bayes_smsn.sampling import variates
 from bayes_smsn.sampling.gibbs.state import Members, State
 from em_reference.arrays import Floats
@@ -40,12 +40,11 @@ def shift_conditional(
     t_share = products[T, ONE] / (products[T, T] + prior.skew_precision)
     weight, linear = products[ONE, ONE] - t_share * products[T, ONE], np.empty(p)
     for a in range(p):
-        linear[a] = prior.mu_precision[a] * (prior.mu_mean[a] - origin[a])
+        linear[a] = mu_pull(prior, origin, a)
         for b in range(p):
             pull = products[RESIDUAL + b, ONE] - t_share * products[RESIDUAL + b, T]
             linear[a] += inverse[a, b] * pull
-            precision[a, b] = weight * inverse[a, b]
-        precision[a, a] += prior.mu_precision[a]
+            precision[a, b] = weight * inverse[a, b] + prior.mu_precision[a, b]
     invert(precision, whitener, inverse)
     return times(inverse, linear), whitener
 
@@ -89,10 +88,10 @@ def rescaling_conditional(
 
 
 @compiled
-def draw_cluster(
-    g: int, products: Floats, count: int, prior: StandardPriors, rng: Generator, mixture: Mixture
-) -> None:
-    """(mu, Delta) jointly, then Omega, then the rescaling of T. T is stale afterwards."""
+def draw_location(
+    g: int, products: Floats, prior: StandardPriors, rng: Generator, mixture: Mixture
+) -> Floats:
+    """(mu, Delta) jointly. Returns how far mu moved."""
     mu, delta, omega = mixture.mu[g], mixture.delta[g], mixture.omega[g]
     p = len(mu)
     shift, root = shift_conditional(products, mu, omega, prior)
@@ -105,11 +104,26 @@ def draw_cluster(
     noise = times(root, variates.normals(p, rng))
     for j in range(p):
         delta[j] = mean[j] + math.sqrt(factor) * noise[j]
+    return shift
+
+
+@compiled
+def draw_scale(
+    g: int,
+    products: Floats,
+    count: int,
+    shift: Floats,
+    prior: StandardPriors,
+    rng: Generator,
+    mixture: Mixture,
+) -> None:
+    """Omega, then the rescaling of T against Delta. T is stale afterwards."""
+    delta, omega = mixture.delta[g], mixture.omega[g]
     df, scale = omega_conditional(products, count, shift, delta, prior)
     variates.inverse_wishart(df, scale, rng, omega)
     a, b, c = rescaling_conditional(products, count, delta, omega, prior)
     w = variates.precision(a, b, c, False, rng)
-    for j in range(p):
+    for j in range(len(delta)):
         delta[j] /= math.sqrt(w)
 
 
@@ -123,5 +137,6 @@ def cluster_products(g: int, members: Members) -> Floats:
 
 @compiled
 def update_cluster(g: int, prior: StandardPriors, rng: Generator, state: State) -> None:
-    members = state.members
-    draw_cluster(g, cluster_products(g, members), members.size[g], prior, rng, state.mixture)
+    products = cluster_products(g, state.members)
+    shift = draw_location(g, products, prior, rng, state.mixture)
+    draw_scale(g, products, state.members.size[g], shift, prior, rng, state.mixture)

@@ -116,12 +116,18 @@ def draw_scales(
 
 
 @compiled
-def update_tail_and_scales(
-    g: int, law: Law, prior: StandardPriors, rng: Generator, state: State
-) -> None:
-    members, stretch = state.members, 1.0
-    if not prior.fixed_tail and rng.random() < _TAIL_MOVE_SHARE:
-        stretch = move_tail(g, members, law, prior, rng, state.mixture)
+def update_scales(g: int, stretch: float, law: Law, rng: Generator, state: State) -> None:
+    members = state.members
     draw_scales(g, stretch, law, state.mixture.tail[g], rng, members)
     for place in range(members.size[g]):
         state.precision[members.row[g, place]] = members.precision[g, place]
+
+
+@compiled
+def update_tail_and_scales(
+    g: int, law: Law, prior: StandardPriors, rng: Generator, state: State
+) -> None:
+    stretch = 1.0
+    if not prior.fixed_tail and rng.random() < _TAIL_MOVE_SHARE:
+        stretch = move_tail(g, state.members, law, prior, rng, state.mixture)
+    update_scales(g, stretch, law, rng, state)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from bayes_smsn.model.prior_density import StandardPriors
+from bayes_smsn.model.prior_density import StandardPriors, mu_pull
 from bayes_smsn.sampling.gibbs.state import State
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place
@@ -43,6 +43,7 @@ class HeldMoments(NamedTuple):
     whitener: Floats  # its inverse
     root_w: Floats  # (count,) kappa^(-1/2)
     scratch: Floats  # (count,)
+    mu: Floats  # (p,) more scratch
 
 
 @compiled
@@ -61,7 +62,7 @@ def hold(mu: Floats, delta: Floats, omega: Floats, precision: Floats) -> HeldMom
     cholesky(whitener, p, root)
     cholesky(whitener, p, whitener)
     invert_lower(whitener, p)
-    return HeldMoments(b, v, mean, root, whitener, root_w, np.empty(count))
+    return HeldMoments(b, v, mean, root, whitener, root_w, np.empty(count), np.empty(p))
 
 
 @compiled
@@ -109,8 +110,9 @@ def log_skew_target(point: Floats, held: HeldMoments, prior: StandardPriors) -> 
     normal = len(along) * math.log(widening) + beta * linear - stretch * quadratic / widening
     penalty = dot(point[2 * p : 3 * p], point[3 * p : 4 * p]) + prior.skew_precision * squared / v
     for j in range(p):
-        offset = held.mean[j] - beta * shrink * point[p + j] - prior.mu_mean[j]
-        penalty += prior.mu_precision[j] * offset * offset
+        held.mu[j] = held.mean[j] - beta * shrink * point[p + j]
+    for j in range(p):
+        penalty -= mu_pull(prior, held.mu, j) * (held.mu[j] - prior.mu_mean[j])
     return skewing + 0.5 * (prior.omega_df * math.log1p(squared) - normal - penalty)
 
 

@@ -1,0 +1,129 @@
+"""A whole table's links, and how they are chosen."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayes_smsn.model.links.curve import POWERS, Curve, log_slope, powered, shift_for
+from bayes_smsn.model.links.cutoffs import Cutoffs
+from bayes_smsn.model.links.questions import Questions
+from bayes_smsn.tables.mixed.column import Column
+from em_reference.arrays import Floats
+
+Link = Curve | Cutoffs | Questions
+_MOST_QUESTIONS, _QUESTIONS_IN_ALL = 12, 60
+_ROWS_A_PREDICTOR = 4
+
+
+class Cells(NamedTuple):
+    """(n, latent columns). Every cell is a point, an interval or a gap."""
+
+    lower: Floats
+    upper: Floats
+
+    @property
+    def is_gap(self) -> np.ndarray:
+        return np.isinf(self.lower) & np.isinf(self.upper)
+
+
+def best_power(seen: Floats, column: Column, predictors: Floats) -> float:
+    """Box and Cox's choice: the power most likely to be normal about a linear regression."""
+    off_pile = seen > column.low if column.step < 1 else np.ones(len(seen), bool)
+    if seen.min() < 0 or column.kind == "date" or len(np.unique(seen[off_pile])) < 3:
+        return 1.0
+    shift, x = shift_for(seen, column), seen[off_pile]
+    usable = (
+        predictors[off_pile]
+        if len(x) > _ROWS_A_PREDICTOR * predictors.shape[1]
+        else x[:, None][:, :0]
+    )
+    basis = np.linalg.qr(np.column_stack([np.ones(len(x)), usable]))[0]
+
+    def likelihood(power: float) -> float:
+        t = powered(x, power, shift)
+        t = t - t.mean()
+        spread = (t - basis @ (basis.T @ t)).std() + 1e-9 * t.std()
+        return float(log_slope(x, power, shift).mean() - np.log(spread))
+
+    return max(POWERS, key=likelihood)
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """A link for each modelled column, whose latent columns lie side by side."""
+
+    links: list[Link]
+
+    @classmethod
+    def first(cls, X: Floats, columns: list[Column]) -> Self:
+        """Links chosen from each column alone."""
+        nothing = np.zeros((len(X), 1))
+        return cls(
+            [_link(x, column, columns, nothing) for x, column in zip(X.T, columns, strict=True)]
+        )
+
+    def refined(self, X: Floats, latent: Floats, powers: dict[int, float]) -> Self:
+        """Links chosen again, each given the other columns of a completed `latent` table.
+        `powers` are fixed: those under which an exact relation is linear.
+        """
+        columns, latent, links = (
+            [link.column for link in self.links],
+            latent.copy(),
+            list(self.links),
+        )
+        for j in 2 * list(range(len(links))):  # twice, since the best powers depend on each other
+            link, span = links[j], self.spans[j]
+            others = np.column_stack([np.zeros(len(X)), np.delete(latent, span, axis=1)])
+            links[j] = new = _link(X[:, j], link.column, columns, others, powers.get(j))
+            if isinstance(link, Curve) and isinstance(new, Curve) and new.power != link.power:
+                latent[:, span.start] = new.latent(link.values(latent[:, span]))
+        return type(self)(links)
+
+    def with_scores(self, X: Floats, share: float, spared: Container[int]) -> Self:
+        """The same, with each curve mixed with a `share` of its column's normal scores."""
+        return type(self)(
+            [
+                Curve.of(x[~np.isnan(x)], link.column, link.power, share)
+                if isinstance(link, Curve) and j not in spared
+                else link
+                for j, (x, link) in enumerate(zip(X.T, self.links, strict=True))
+            ]
+        )
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        ends = np.cumsum([0, *(link.width for link in self.links)]).tolist()
+        return list(map(slice, ends[:-1], ends[1:]))
+
+    def cells(self, X: Floats) -> Cells:
+        lower, upper = zip(
+            *(link.limits(x) for link, x in zip(self.links, X.T, strict=True)), strict=True
+        )
+        return Cells(np.hstack(lower), np.hstack(upper))
+
+    def values(self, j: int, latent: Floats, rng: np.random.Generator) -> Floats:
+        """Column `j`'s, from its own latent columns (..., width)."""
+        link = self.links[j]
+        return link.values(latent, rng) if isinstance(link, Questions) else link.values(latent)
+
+
+def _link(
+    x: Floats, column: Column, columns: list[Column], predictors: Floats, power: float | None = None
+) -> Link:
+    seen = ~np.isnan(x)
+    if column.kind == "nominal" and len(column.levels) > 2:
+        wanted = np.array([len(c.levels) - 1 for c in columns if c.kind == "nominal"])
+        most = max(
+            k
+            for k in range(1, _MOST_QUESTIONS + 1)
+            if k <= 2 or wanted.clip(0, k).sum() <= _QUESTIONS_IN_ALL
+        )
+        return Questions.of(x[seen], column, predictors[seen], most)
+    if column.levels:
+        return Cutoffs.of(x[seen], column)
+    varying = predictors[seen][:, np.ptp(predictors[seen], axis=0) > 0]
+    power = best_power(x[seen], column, varying) if power is None else power
+    return Curve.of(x[seen], column, power, 0.0)

@@ -1,0 +1,178 @@
+"""The imputer's draws and summaries of any rows' gaps."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+from pandas.util import hash_array
+from scipy.stats import mode
+
+from bayes_smsn.sampling.draws import take
+from bayes_smsn.sampling.imputer.new_rows import draw_new_rows
+from bayes_smsn.sampling.imputer.sampler import ImputerSample
+from bayes_smsn.sampling.streams import Stream, stream
+from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.table import MixedTable
+from bayes_smsn.tables.relations.relations import Relations, keep_sound_draws
+from em_reference.arrays import Bools, Floats, Ints
+from em_reference.parallel import serial_blas, thread_map
+
+_SUMMARY_DRAWS, _FEWEST_DRAWS = 400, 64
+_PIECE_CELLS = 8_000_000  # draws x rows x columns
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
+Key = tuple[int, int]
+_SUMMARIES, _SHOWN = (0, 0), (0, 1)
+_MOST_PIECE_ROWS = 2000
+
+
+def _has_freak(draws: Floats, free: Bools, columns: list[Column]) -> Bools:
+    """Which draws (draws, rows) put a gap beyond the column's observed range, and also beyond
+    Tukey's outer fences of that gap's own draws. A row has one scale, so a heavy tail in one
+    column would otherwise give ages of 140 in another. A gap that belongs beyond the range stays.
+    """
+    found = np.zeros(draws.shape[:2], bool)
+    for j, column in enumerate(columns):
+        if not column.levels and free[:, j].any():
+            own = draws[:, free[:, j], j]
+            low, high = np.sort(own, axis=0)[[len(own) // 4, -1 - len(own) // 4]]
+            reach, (least, most) = 3 * (high - low), column.observed_range
+            found[:, free[:, j]] |= (own < np.minimum(low - reach, least)) | (
+                own > np.maximum(high + reach, most)
+            )
+    return found
+
+
+class GapPrediction:
+    """The law of the gaps of `table`. They are drawn a few thousand rows at a time."""
+
+    def __init__(
+        self,
+        table: MixedTable,
+        relations: Relations,
+        sample: ImputerSample,
+        seed: int,
+        fitted_rows: Ints,
+    ) -> None:
+        """`fitted_rows` are those whose draws the sample holds."""
+        self.table, self._sample, self._relations = table, sample, relations
+        self._X = relations.settled(table.values)
+        self._is_stored: Bools = np.zeros(len(self._X), bool)
+        self._is_stored[fitted_rows] = True
+        drawn = np.isnan(self._X[:, self._relations.modelled]) & self._is_stored[:, None]
+        self._places: Ints = np.where(drawn, np.cumsum(drawn).reshape(drawn.shape) - 1, -1)
+        # Other rows get other noise, so that tables imputed in batches vary as they should.
+        content = (
+            np.nan_to_num(self._X, nan=-1.5).tobytes()
+            + hash_array(table.frame.index.astype(str).to_numpy(object)).tobytes()
+        )
+        self._seed = [seed, int.from_bytes(hashlib.sha256(content).digest()[:8])]
+        self._summaries: dict[float, Floats] = {}
+
+    def _from_chains(self, rows: Ints, count: int, rng: np.random.Generator) -> Floats:
+        """Draws go round the chains, and those of one chain lie far apart."""
+        n_chains, length, _ = self._sample.gap_draws.shape
+        turn, chain = np.divmod(np.arange(count), n_chains)
+        scattered = np.argsort(np.argsort(np.arange(length) * _GOLDEN % 1))
+        spaced = (scattered[turn] + rng.integers(length, size=n_chains)[chain]) % length
+        places: Ints = self._places[rows]
+        return self._sample.gap_draws[
+            rng.permutation(n_chains)[chain, None], spaced[:, None], places[places >= 0]
+        ]
+
+    def _afresh(self, X: Floats, count: int, rng: np.random.Generator) -> Floats:
+        n_chains = len(self._sample.gap_draws)
+        streams, out = rng.spawn(n_chains), np.empty((count, np.isnan(X).sum()))
+
+        def run(chain: int) -> None:
+            lines, draws = out[chain::n_chains], take(self._sample.draws, chain)
+            lines[:] = draw_new_rows(
+                self._sample.coding(chain), draws, X, len(lines), streams[chain]
+            )
+
+        thread_map(run, range(min(count, n_chains) if out.size else 0))
+        return out
+
+    def _pieces(self, count: int, key: Key) -> Iterator[tuple[Ints, Floats]]:
+        """Rows with gaps, and `count` draws (count, rows, columns) of them."""
+        relations, with_gaps = self._relations, self.table.is_gap.any(axis=1)
+        stored = self._is_stored & (count <= np.prod(self._sample.gap_draws.shape[:2]))
+        size = int(np.clip(_PIECE_CELLS // (count * self._X.shape[1]), 1, _MOST_PIECE_ROWS))
+        for from_chains in (True, False):
+            chosen = np.flatnonzero(with_gaps & (stored == from_chains))
+            for first in range(0, len(chosen), size):
+                rows = chosen[first : first + size]
+                rng = stream(self._seed, Stream.TABLES, *key, 1, int(rows[0]))
+                seen = self._X[rows][:, relations.modelled]
+                draws, (at, j) = (
+                    np.repeat(self._X[None, rows], count, axis=0),
+                    np.nonzero(np.isnan(seen)),
+                )
+                draws[:, at, np.array(relations.modelled)[j]] = (
+                    self._from_chains(rows, count, stream(self._seed, Stream.TABLES, *key))
+                    if from_chains
+                    else self._afresh(seen, count, rng)
+                )
+                free = np.isnan(self._X[rows])
+                keep_sound_draws(draws, ~_has_freak(draws, free, relations.columns), rng)
+                relations.enforce(draws, free, rng)
+                yield rows, draws
+
+    @serial_blas()
+    def _gather(self, count: int, key: Key, summarise: Callable[[Ints, Floats], Floats]) -> Floats:
+        """(lines, gaps), where `summarise` makes (lines, rows, columns) of each piece."""
+        is_gap, out = self.table.is_gap, None
+        places = np.cumsum(is_gap).reshape(is_gap.shape) - 1
+        for rows, draws in self._pieces(count, key):
+            lines = summarise(rows, draws)[..., : is_gap.shape[1]][:, is_gap[rows]]
+            out = np.empty((len(lines), is_gap.sum())) if out is None else out
+            out[:, places[rows][is_gap[rows]]] = lines
+        return np.empty((max(count, 3), 0)) if out is None else out
+
+    @property
+    def _n_summary_draws(self) -> int:
+        stored = int(np.prod(self._sample.gap_draws.shape[:2]))
+        return stored if self._is_stored.any() else _SUMMARY_DRAWS
+
+    def draws(self, m: int, key: Key) -> Floats:
+        """(m, gaps) joint draws. More may be made, to stand in for those rejected."""
+        return self._gather(max(m, _FEWEST_DRAWS), key, lambda _, draws: draws[:m])[:m]
+
+    @cached_property
+    def some_draws(self) -> Floats:
+        """Ten, for figures and reports."""
+        return self.draws(10, _SHOWN)
+
+    def summary(self, prob: float) -> Floats:
+        """(3, gaps): each gap's median or commonest level, and its central interval's ends."""
+
+        def summarise(rows: Ints, draws: Floats) -> Floats:
+            free, count = np.isnan(self._X[rows]), len(draws)
+            beyond = max(
+                round((count + 1) * (1 - prob) / 2) - 1, 0
+            )  # covers a further draw with `prob`
+            out = np.repeat(self._X[None, rows], 3, axis=0)
+            out[:, free] = np.sort(draws[:, free], axis=0)[[count // 2, beyond, -1 - beyond]]
+            for j, column in enumerate(self._relations.columns):
+                if column.kind == "nominal" and free[:, j].any():
+                    out[0, free[:, j], j] = mode(draws[:, free[:, j], j], axis=0).mode
+            self._relations.enforce(out[:1], free, stream(self._seed, Stream.RELATIONS))
+            out[1], out[2] = np.minimum(out[0], out[1]), np.maximum(out[0], out[2])
+            return out
+
+        if prob not in self._summaries:
+            self._summaries[prob] = self._gather(self._n_summary_draws, _SUMMARIES, summarise)[:3]
+        return self._summaries[prob]
+
+    @serial_blas()
+    def level_shares(self, wanted: list[int]) -> dict[int, Floats]:
+        """For each of these columns, (its gaps, its levels)."""
+        is_gap, columns = self.table.is_gap, self.table.columns
+        out = {j: np.zeros((is_gap[:, j].sum(), len(columns[j].levels))) for j in wanted}
+        places = np.cumsum(is_gap, axis=0) - 1
+        for rows, draws in self._pieces(self._n_summary_draws, _SUMMARIES):
+            for j, shares in out.items():
+                own = is_gap[rows, j]
+                levels = np.searchsorted(columns[j].support, draws[:, own, j])
+                np.add.at(shares, (places[rows[own], j], levels), 1 / len(draws))
+        return out

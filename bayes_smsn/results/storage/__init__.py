@@ -1,0 +1,1 @@
+"""Results as netCDF files, with no pickle. docs/files.md describes the formats."""

@@ -1,0 +1,135 @@
+"""A fit as settings and arrays."""
+
+import io
+import os
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_smsn.model.data import Data
+from bayes_smsn.model.dimensions import DIMS
+from bayes_smsn.model.priors import Priors, ResolvedPriors, for_kernels
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.structure import Structure
+from bayes_smsn.results.fitted_model import FittedModel
+from bayes_smsn.results.inference_data import parameter_groups
+from bayes_smsn.results.storage.container import Arrays, with_tuples, write_file
+from bayes_smsn.results.storage.frames import restore_frame, store_frame
+from bayes_smsn.sampling.draws import Diagnostics, Sample
+from bayes_smsn.tables.table import Table
+from em_reference.ecm.result import ECMResult
+from em_reference.families import get_family
+from em_reference.kernels.mixture import Mixture
+from em_reference.parameters import Parameters
+from em_reference.scaling import Scaling
+
+DRAWN = ("weights", "mu", "delta", "omega", "tail")  # the file's names, whatever `Mixture` gains
+_ECM_ARRAYS = ("weights", "mu", "sigma", "skew", "tail")
+_ECM_ELSEWHERE = ("params", "alternatives", "history", "X")
+
+
+def _settings(fitted: FittedModel) -> dict[str, Any]:
+    spec, table, ecm = fitted.spec, fitted.spec.data.table, fitted.start
+    names = list(table.frame.columns)
+    return {
+        "result": "fit",
+        "family": spec.structure.family.name,
+        "seed": fitted.seed,
+        "sampler": fitted.sample.sampler,
+        "diagnostics": asdict(fitted.sample.diagnostics),
+        "priors": spec.priors.filled.numbers(),
+        "requested_priors": spec.priors.requested.numbers(),
+        "pymc_priors": [*spec.priors.custom, *spec.priors.lost],
+        "ecm": {f.name: getattr(ecm, f.name) for f in fields(ecm) if f.name not in _ECM_ELSEWHERE},
+        "table": {
+            "kind": table.kind,
+            "modelled": [names.index(name) for name in table.columns],
+            "logged": table.is_logged,
+            "left_out": [[names.index(name), why] for name, why in table.left_out.items()],
+        },
+    }
+
+
+def _state(fitted: FittedModel) -> xr.Dataset:
+    sample, ecm, scaling = fitted.sample, fitted.start, fitted.spec.data.scaling
+    per_draw = {name: getattr(sample.draws, name) for name in DRAWN}
+    per_draw["log_likelihood"] = sample.log_likelihood
+    per_draw |= {f"stat_{name}": values for name, values in sample.stats.items()}
+    state: dict[str, Any] = {
+        name: (("chain", "draw", *DIMS.get(name, ())), values) for name, values in per_draw.items()
+    }
+    for name in _ECM_ARRAYS:
+        if getattr(ecm.params, name) is not None:
+            values = [getattr(params, name) for params in (ecm.params, *ecm.alternatives)]
+            state[f"ecm_{name}"] = ("solution", *DIMS[name]), np.array(values)
+    state["ecm_history"] = "iteration", ecm.history
+    state |= {"centre": ("column", scaling.centre), "spread": ("column", scaling.spread)}
+    return xr.Dataset(state)
+
+
+def write_fit(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
+    table, settings, state = fitted.spec.data.table, _settings(fitted), _state(fitted)
+    settings["table"]["frame"], stored = store_frame(table.frame, table.polars)
+    state["table"] = "byte", stored
+    write_file(path, settings, state, parameter_groups(fitted.spec, fitted.sample))
+
+
+def _frame_of_format_1(settings: dict[str, Any], stored: np.ndarray) -> tuple[pd.DataFrame, Any]:
+    if settings["kind"] == "polars":
+        return restore_frame({"polars": True}, stored)
+    names = [tuple(name) if isinstance(name, list) else name for name in settings["names"]]
+    return pd.read_parquet(io.BytesIO(stored.tobytes())).set_axis(pd.Index(names), axis=1), None
+
+
+def _read_table(version: int, settings: dict[str, Any], stored: np.ndarray) -> Table:
+    frame, polars = (
+        _frame_of_format_1(settings, stored)
+        if version == 1
+        else restore_frame(settings["frame"], stored)
+    )
+    names = list(frame.columns)
+    columns = [names[j] for j in settings["modelled"]]
+    left_out = {names[j]: why for j, why in settings["left_out"]}
+    return Table(frame, settings["kind"], columns, np.array(settings["logged"]), left_out, polars)
+
+
+def _read_priors(numbers: dict[str, Any]) -> Priors:
+    given: dict[str, Any] = {
+        k: np.array(v) if isinstance(v, list) else v for k, v in numbers.items()
+    }
+    return Priors(**given)
+
+
+def rebuild_fit(version: int, settings: dict[str, Any], state: Arrays) -> FittedModel:
+    table, family = _read_table(version, settings["table"], state["table"]), settings["family"]
+    scaling, filled = Scaling(state["centre"], state["spread"]), _read_priors(settings["priors"])
+    spec = Specification(
+        Data(table, scaling),
+        Structure.of(get_family(family), state["weights"].shape[-1], len(table.columns), filled),
+        ResolvedPriors(
+            requested=_read_priors(settings["requested_priors"]),
+            filled=filled,
+            standard=for_kernels(filled, scaling, get_family(family)),
+            lost=tuple(settings["pymc_priors"]),
+        ),
+    )
+    sample = Sample(
+        settings["sampler"],
+        Mixture(**{name: state[name] for name in DRAWN}),
+        state["log_likelihood"],
+        Diagnostics(**with_tuples(settings["diagnostics"])),
+        {name.removeprefix("stat_"): state[name] for name in state if name.startswith("stat_")},
+    )
+    arrays = [state[f"ecm_{name}"] for name in _ECM_ARRAYS if f"ecm_{name}" in state]
+    params, *others = (Parameters(family, *values) for values in zip(*arrays, strict=True))
+    ecm = ECMResult(
+        params=params,
+        alternatives=tuple(others),
+        history=state["ecm_history"],
+        X=table.values,
+        **with_tuples(settings["ecm"]),
+    )
+    return FittedModel(spec, sample, ecm, settings["seed"])

@@ -1,0 +1,50 @@
+"""A table's latent values, in the layout that the kernels read and write."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayes_smsn.model.links.coding import Cells
+from bayes_smsn.sampling.gibbs.updates.intervals import Intervals
+from em_reference.arrays import Floats, Ints
+from em_reference.kernels.rows import BLOCK, group_rows
+
+
+def standard_draws(cells: Cells, rng: np.random.Generator) -> Floats:
+    """A start: every cell standard normal within its limits."""
+    low, high = ndtr(cells.lower), ndtr(cells.upper)
+    chance = np.clip(low + (high - low) * rng.random(low.shape), 1e-9, 1 - 1e-9)
+    return np.clip(ndtri(chance), cells.lower, cells.upper)
+
+
+class LatentTable:
+    """Two views of one array of values. In `collapsed` the gaps are integrated out when labels
+    are drawn, which lets rows move more freely. In `completed` they are not, which is several
+    times quicker when every row has its own pattern.
+    """
+
+    def __init__(self, cells: Cells, start: Floats) -> None:
+        by_pattern = group_rows(np.where(cells.is_gap, np.nan, start))
+        order = by_pattern.order
+        self.completed = group_rows(start[order])
+        self.collapsed = by_pattern._replace(values=self.completed.values)
+        columns = np.flatnonzero((cells.lower < cells.upper).any(axis=0))
+        self.intervals = Intervals(
+            columns, cells.lower[order].T.copy(), cells.upper[order].T.copy()
+        )
+        self._place = np.argsort(order)
+
+    def __len__(self) -> int:
+        return len(self._place)
+
+    def addresses(self, rows: Ints, columns: Ints) -> Ints:
+        """Where these cells are, for `take`."""
+        block, place = np.divmod(self._place[rows], BLOCK)
+        return (block * self.completed.values.shape[1] + columns) * BLOCK + place
+
+    def take(self, addresses: Ints) -> Floats:
+        return self.completed.values.take(addresses)
+
+    def matrix(self) -> Floats:
+        """(n, p) in the table's order."""
+        p = self.completed.values.shape[1]
+        return self.take(self.addresses(np.arange(len(self))[:, None], np.arange(p)))

@@ -1,0 +1,55 @@
+"""Whatever holds a table, as a pandas frame."""
+
+import os
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn.tables import size_limits
+from bayes_smsn.tables.reading import check_unique, read_table
+from em_reference.checks import as_matrix
+from em_reference.errors import InputError
+
+Container = Literal["pandas", "polars", "array", "vector"]
+
+
+def as_frame(data: Any, width: int | None = None) -> tuple[pd.DataFrame, Container]:
+    kind: Container = "pandas"
+    if isinstance(data, str | os.PathLike):
+        frame = read_table(data)
+    elif isinstance(data, pd.DataFrame | pd.Series):
+        frame = data.to_frame() if isinstance(data, pd.Series) else data.copy()
+    elif isinstance(data, dict):
+        frame = pd.DataFrame(data)
+    elif type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
+        frame, kind = data.to_pandas(use_pyarrow_extension_array=True), "polars"
+    else:
+        is_row = width not in (None, 1) and np.ndim(data) == 1
+        matrix = as_matrix(np.reshape(data, (1, -1)) if is_row else data)
+        size_limits.check_shape(*matrix.shape)
+        kind = "vector" if np.ndim(data) == 1 and not is_row else "array"
+        frame = pd.DataFrame(matrix, copy=True)
+    size_limits.check_shape(*frame.shape)
+    check_unique(frame.columns)
+    return frame, kind
+
+
+def matching_columns(
+    new: pd.DataFrame, container: Container, fitted: pd.DataFrame, columns: list[Any]
+) -> list[Any]:
+    """What the modelled `columns` of `fitted` are called in `new`. An array is matched by
+    position: it has all the fitted table's columns, or else the modelled ones alone.
+    """
+    if container not in ("array", "vector"):
+        if absent := [name for name in columns if name not in new.columns]:
+            raise InputError(
+                f"The new rows lack the modelled column(s) {', '.join(map(repr, absent))}. "
+                "To impute a whole column, add it empty."
+            )
+        return columns
+    if new.shape[1] == fitted.shape[1]:
+        return [list(fitted.columns).index(name) for name in columns]
+    if new.shape[1] != len(columns):
+        raise InputError(f"The new rows have {new.shape[1]} columns; the model has {len(columns)}.")
+    return list(range(len(columns)))

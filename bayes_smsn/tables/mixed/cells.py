@@ -1,0 +1,95 @@
+"""Between a frame's cells and the numbers that stand for them."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from bayes_smsn.tables.columns import numbers_in
+from bayes_smsn.tables.mixed import dates
+from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.labels import labels_in
+from bayes_smsn.tables.reading import Origin, TableWarning
+from em_reference.arrays import Bools, Floats, Ints
+from em_reference.checks import check_finite
+from em_reference.errors import InputError
+
+
+def _codes(cells: pd.Series, levels: tuple[Any, ...]) -> Floats:
+    """A level is also known by its text, since a file of new rows may type it otherwise."""
+    known = {str(level): code for code, level in enumerate(levels)}
+    known |= {level: code for code, level in enumerate(levels)}
+    places, distinct = pd.factorize(cells.to_numpy())
+    return np.array([*(known.get(v, known.get(str(v), np.nan)) for v in distinct), np.nan])[places]
+
+
+def read_cells(frame: pd.DataFrame, name: Any, column: Column) -> tuple[Floats, Bools]:
+    """The numbers, with NaN for a gap or an unseen level, and which cells are gaps."""
+    if column.is_labelled:
+        cells = labels_in(frame, name)
+        values, is_gap = _codes(cells, column.levels), cells.isna().to_numpy()
+    elif column.kind == "date":
+        cells = labels_in(frame, name)
+        try:
+            values = dates.as_numbers(cells, column.date_unit, column.date_format)
+        except (ValueError, TypeError) as error:
+            reason = str(error).split(". You might")[0]
+            raise InputError(f"Column {name!r} must hold dates: {reason}.") from None
+        is_gap = np.isnan(values)
+    else:
+        values = numbers_in(frame, name)
+        check_finite(values[:, None], [name], lambda row: Origin.of(frame).place(frame.index[row]))
+        is_gap = np.isnan(values)
+        if column.levels:
+            level = column.nearest(values)
+            values = np.where(np.isclose(level, values, rtol=1e-6, atol=0), level, np.nan)
+    if len(unseen := np.flatnonzero(np.isnan(values) & ~is_gap)):
+        warnings.warn(
+            f"Column {name!r} has {len(unseen):,} cell(s) with a level that the fitted table "
+            f"lacked, such as {frame[name].iloc[unseen[:1]].tolist()[0]!r}. They are kept, but "
+            "tell nothing about their rows' gaps.",
+            TableWarning,
+            stacklevel=2,
+        )
+    return values, is_gap
+
+
+def as_cells(column: Column, values: Floats, like: pd.Series | None = None) -> Any:
+    """The labels, dates or numbers that `values` stand for."""
+    if column.is_labelled:
+        return np.fromiter(column.levels, object)[values.astype(int)]
+    if column.kind != "date":
+        return values
+    if column.date_format and (like is None or not dates.holds_dates(like)):
+        return dates.as_dates(values, column.date_unit).strftime(column.date_format)
+    return dates.as_dates(values, column.date_unit, like)
+
+
+def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> pd.Series:
+    """A copy with `values` in these rows, of the same dtype if that can hold them."""
+    cells, dtype = as_cells(column, values, original), original.dtype
+    if isinstance(dtype, pd.SparseDtype):
+        return filled(original.sparse.to_dense(), rows, column, values).astype(dtype)
+    if isinstance(dtype, pd.CategoricalDtype):
+        trimmed = {one.strip(): one for one in dtype.categories if isinstance(one, str)}
+        cells = [trimmed.get(cell, cell) for cell in cells]
+        original = original.cat.add_categories(
+            pd.Index(cells).unique().difference(dtype.categories)
+        )
+    elif column.is_number and types.infer_dtype(original) == "string" and original.notna().any():
+        cells = [np.format_float_positional(value, trim="-") for value in values]
+    elif column.is_number and isinstance(dtype, np.dtype) and dtype.kind == "f":
+        cells = values.astype(dtype)
+    result = original.copy()
+    try:
+        with warnings.catch_warnings(action="error", category=FutureWarning):
+            result.iloc[rows] = (
+                cells.tolist() if column.is_labelled and hasattr(cells, "tolist") else cells
+            )
+    except (TypeError, ValueError, FutureWarning, NotImplementedError):
+        result = original.astype(object)  # such as an empty column, which came as floats
+        result.iloc[rows] = np.fromiter(cells, object)
+        return result.infer_objects()
+    return result.infer_objects() if dtype == np.dtype(object) and original.isna().all() else result

@@ -1,0 +1,65 @@
+"""A column of any kind, and the numbers that stand for its cells."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from em_reference.arrays import Floats
+
+KINDS = ("continuous", "count", "ordinal", "nominal", "date")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A label stands as its position in `levels`, a date as days or seconds since 1970, and a
+    number as itself.
+    """
+
+    name: Any
+    kind: str
+    levels: tuple[Any, ...] = ()
+    """Of an ordinal or nominal column, in order."""
+    is_labelled: bool = False
+    """Whether the levels are labels, and not numbers."""
+    low: float = -math.inf
+    high: float = math.inf
+    observed_range: tuple[float, float] = (-math.inf, math.inf)
+    decimals: int | None = None
+    """The precision of its values; None if they are not rounded."""
+    never_zero: bool = False
+    date_unit: str = "D"
+    date_format: str | None = None
+
+    @cached_property
+    def support(self) -> Floats:
+        """The numbers that stand for the levels."""
+        return np.array(range(len(self.levels)) if self.is_labelled else self.levels, dtype=float)
+
+    @property
+    def step(self) -> float:
+        return 0.0 if self.decimals is None else 10.0**-self.decimals
+
+    @property
+    def is_number(self) -> bool:
+        """Whether arithmetic on its cells means something."""
+        return not (self.is_labelled or self.kind == "date")
+
+    def nearest(self, values: Floats) -> Floats:
+        """The nearest values that the column can hold. NaN stays."""
+        if self.levels:
+            support = self.support
+            found = support[np.searchsorted((support[1:] + support[:-1]) / 2, values)]
+            return np.where(np.isnan(values), np.nan, found)
+        low, high = self.low, self.high
+        if self.never_zero:
+            low = max(low, self.step, np.finfo(np.float32).tiny.item())
+        if self.decimals is None:
+            return np.clip(values, low, high)
+        scale = 10.0**self.decimals
+        steps = np.clip(
+            np.rint(values * scale), np.ceil(low * scale - 1e-6), np.floor(high * scale + 1e-6)
+        )
+        return steps / scale + 0.0  # which also removes the sign of a zero

@@ -1,0 +1,104 @@
+"""One column as a function of another: a recode, a coarser grouping, or bands of a number."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import gammaln
+
+from bayes_smsn.tables.mixed.column import Column
+from em_reference.arrays import Bools, Floats
+
+LEAST_EVIDENCE = 25.0  # minus the log of the chance that unrelated columns would agree so well
+
+
+@dataclass(frozen=True, eq=False)
+class Recode:
+    """A source from `starts[k]` to `ends[k]` gives the target `values[k]`. Between two such
+    stretches the target is free, or lies between their values if it is `monotone`.
+    """
+
+    source: int
+    target: int
+    starts: Floats
+    ends: Floats
+    values: Floats
+    monotone: bool = False
+
+    @classmethod
+    def of_levels(cls, source: int, target: int, levels: Floats, values: Floats) -> Self:
+        return cls(source, target, levels, levels, values)
+
+    def allowed(self, source: Floats) -> tuple[Floats, Floats]:
+        """The least and greatest target for each source."""
+        place = np.searchsorted(self.starts, source, side="right")
+        inside = source <= np.r_[-math.inf, self.ends][place]
+        rising = 1.0 if self.values[-1] > self.values[0] else -1.0
+        beyond = rising * math.inf
+        before, after = np.r_[-beyond, self.values][place], np.r_[self.values, beyond][place]
+        known = ~np.isnan(source) & self.monotone
+        low = np.where(known, np.minimum(before, after), -math.inf)
+        high = np.where(known, np.maximum(before, after), math.inf)
+        return np.where(inside, before, low), np.where(inside, before, high)
+
+    def holds(self, X: Floats) -> Bools:
+        low, high = self.allowed(X[..., self.source])
+        return ~((X[..., self.target] < low) | (X[..., self.target] > high))
+
+    def deduce(self, X: Floats) -> None:
+        """Fill the gaps of (n, p) that the other column settles."""
+        source, target = X[:, self.source], X[:, self.target]
+        low, high = self.allowed(source)
+        np.copyto(target, low, where=np.isnan(target) & (low == high))
+
+    def set_target(self, X: Floats, free: Bools) -> None:
+        """Bring the target of (draws, n, p) into line, in the rows where it is `free`."""
+        low, high = self.allowed(X[..., self.source])
+        target = np.where(low == high, low, np.clip(X[..., self.target], low, high))
+        np.copyto(X[..., self.target], target, where=free[:, self.target])
+
+    def set_source(self, X: Floats, free: Bools, rng: np.random.Generator) -> None:
+        """Where the two still disagree, move a free source to a stretch that gives the target."""
+        for draw, row in np.argwhere(~self.holds(X) & free[:, self.source]):
+            distance = np.abs(self.values - X[draw, row, self.target])
+            k = rng.choice(np.flatnonzero(distance == distance.min()))
+            X[draw, row, self.source] = np.clip(
+                X[draw, row, self.source], self.starts[k], self.ends[k]
+            )
+
+    def covers(self, source: Column) -> bool:
+        """Whether every level of the source settles the target."""
+        return bool(source.levels) and bool(np.equal(*self.allowed(source.support)).all())
+
+
+def find_recode(X: Floats, columns: list[Column], source: int, target: int) -> Recode | None:
+    """`X` must be sorted by the source, and have none of its gaps."""
+    both = ~np.isnan(X[:, target])
+    x, y = X[both, source], X[both, target]
+    new_x, new_y = np.diff(x, prepend=np.nan) != 0, np.diff(y, prepend=np.nan) != 0
+    if (new_y & ~new_x).any() or new_y.sum() < 2:
+        return None
+    _, level, counts = np.unique(y, return_inverse=True, return_counts=True)
+    if columns[source].kind != "nominal" and new_y.sum() == len(counts):
+        values, steps = y[new_y], np.diff(y[new_y])
+        monotone = columns[target].kind != "nominal" and bool(
+            (steps > 0).all() or (steps < 0).all()
+        )
+        orders = math.log(2) if monotone else gammaln(len(counts) + 1)
+        if gammaln(len(y) + 1) - gammaln(counts + 1).sum() - orders >= LEAST_EVIDENCE:
+            return Recode(source, target, x[new_y], x[np.roll(new_y, -1)], values, monotone)
+    # Each repeat of a source's value tests the function, and most rows must be such tests.
+    surprise = -np.log(counts[level] / len(y))[~new_x]
+    same_count = new_x.sum() == len(counts)  # one to one, which few rows suffice to show
+    if 2 * len(surprise) > len(y) and surprise.sum() >= LEAST_EVIDENCE / (1 + same_count):
+        return Recode.of_levels(source, target, x[new_x], y[new_x])
+    return None
+
+
+def find_recodes(X: Floats, columns: list[Column], among: list[int]) -> list[Recode]:
+    found = []
+    for source in among:
+        ordered = X[np.argsort(X[:, source])[: (~np.isnan(X[:, source])).sum()]]
+        found += [find_recode(ordered, columns, source, j) for j in among if j != source]
+    return [recode for recode in found if recode]

@@ -1,0 +1,105 @@
+"""The figures of an imputer."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from bayes_smsn.results.gap_prediction import GapPrediction
+from bayes_smsn.tables.columns import Names, listed
+from bayes_smsn.tables.mixed import dates
+from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.views.imputer_verdict import shown_draws
+from bayes_smsn.views.plots import shown
+from bayes_smsn.views.style import colour, short
+from bayes_smsn.views.summaries import draw_missingness
+from em_reference.arrays import Floats
+
+_MOST_LEVELS, _BINS = 12, 24
+_GROUPS = (("observed", colour(0)), ("imputed", colour(4)))
+
+
+def _draw_levels(axes: Any, column: Column, groups: tuple[Floats, Floats]) -> None:
+    shares = [
+        (values[:, None] == column.support).sum(axis=0) / max(len(values), 1) for values in groups
+    ]
+    kept = np.sort(np.argsort(-shares[0] - shares[1], kind="stable")[:_MOST_LEVELS])
+    for offset, share, (_, tint) in zip((-0.2, 0.2), shares, _GROUPS, strict=True):
+        axes.bar(np.arange(len(kept)) + offset, share[kept], 0.4, color=tint)
+    levels = [column.levels[k] for k in kept]
+    labels = [
+        f"{level:g}" if isinstance(level, float) else short(str(level), 12) for level in levels
+    ]
+    slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels)) > 26 else {}
+    axes.set_xticks(range(len(kept)), labels, **slanted)
+
+
+def _draw_numbers(axes: Any, column: Column, groups: tuple[Floats, Floats]) -> None:
+    both = np.concatenate(groups)
+    low, high = both.min(), both.max()
+    if column.is_number and low > 0 and high > 30 * np.median(groups[0]):
+        edges = np.geomspace(low, high, _BINS + 1)
+        axes.set_xscale("log")
+    else:  # whole steps in each bin, or rounding would look like a comb
+        step = column.step or (high - low) * 1e-6
+        width = np.ceil((high - low + step) / step / _BINS) * step
+        edges = low - step / 2 + width * np.arange(np.ceil((high - low + step) / width) + 1)
+    places = dates.as_dates(edges, column.date_unit) if column.kind == "date" else edges
+    for values, (name, tint) in zip(groups, _GROUPS, strict=True):
+        if len(values):
+            shares = np.histogram(values, edges)[0] / len(values)
+            style = {"alpha": 0.45} if name == "observed" else {"facecolor": "none", "lw": 1.4}
+            axes.fill_between(
+                places,
+                np.r_[shares, 0],
+                step="post",
+                edgecolor=tint,
+                **({"facecolor": tint} | style),
+            )
+    axes.set_ylim(bottom=0)
+    if column.kind == "date":
+        axes.tick_params(axis="x", rotation=40)
+
+
+def draw_distributions(figure: Figure, prediction: GapPrediction, positions: list[int]) -> None:
+    table, imputed, width = prediction.table, shown_draws(prediction), min(len(positions), 3)
+    height = -(-len(positions) // width)
+    figure.set_size_inches(max(2.9 * width, 4), 2.1 * height + 0.4)
+    for place, j in enumerate(positions, 1):
+        axes, column = figure.add_subplot(height, width, place), table.columns[j]
+        groups = table.values[~table.is_gap[:, j], j], imputed[j]
+        (_draw_levels if column.levels else _draw_numbers)(axes, column, groups)
+        gaps = int(table.is_gap[:, j].sum())
+        axes.set_title(
+            f"{short(str(column.name))}\n{column.kind}, {gaps:,} gap{'s' * (gaps != 1)}", size=9
+        )
+        axes.set_ylabel("share" if place % width == 1 % width else "")
+    handles = [Patch(color=tint, label=name) for name, tint in _GROUPS]
+    figure.legend(handles=handles, loc="outside upper center", ncols=2)
+
+
+class ImputerPlots:
+    """Each method returns a Matplotlib figure."""
+
+    def __init__(self, prediction: GapPrediction, render: Callable[..., Figure] = shown) -> None:
+        self._own, self._render = prediction, render
+
+    def distributions(self, columns: Names | None = None) -> Figure:
+        """Imputed beside observed values, by default for every column with a gap."""
+        table = self._own.table
+        if columns is None:
+            positions = np.unique(table.gaps[1]).tolist()
+        else:
+            positions = [
+                table.names.index(name) for name in listed(columns, table.names, "columns")
+            ]
+        return self._render(
+            draw_distributions, self._own, positions or list(range(len(table.names)))
+        )
+
+    def missingness(self) -> Figure:
+        """Which cells are missing."""
+        table = self._own.table
+        return self._render(draw_missingness, table.values, list(map(str, table.names)))

@@ -1,0 +1,93 @@
+"""An imputer's result in plain sentences and small tables."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn.results.fitted_imputer import FittedImputer
+from bayes_smsn.results.gap_prediction import GapPrediction
+from bayes_smsn.sampling.imputer.diagnostics import LOWEST_ESS
+from bayes_smsn.tables.mixed.cells import as_cells
+from bayes_smsn.tables.mixed.column import Column
+from em_reference.arrays import Floats
+
+_MOSTLY_MISSING = 0.5
+
+
+def _convergence(fitted: FittedImputer) -> str:
+    found = fitted.sample.diagnostics
+    if found.problems:
+        opening = ["The imputer did NOT converge, so treat its values as provisional."]
+        return " ".join([*opening, *found.problems, *found.notes])
+    opening = [
+        f"The imputer converged. In every column a typical gap rests on at least "
+        f"{int(found.ess):,} effective draws from {len(fitted.sample.gap_draws)} chains; "
+        f"{LOWEST_ESS:.0f} are needed."
+    ]
+    return " ".join([*opening, *found.notes])
+
+
+def _filled(fitted: FittedImputer) -> str:
+    table = fitted.table
+    kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(c.kind for c in table.columns).items())
+    if not (count := len(table.gaps[0])):
+        return f"The {len(table.columns)} modelled columns ({kinds}) have no gaps."
+    sentence = (
+        f"{count:,} gaps ({table.is_gap.mean():.0%} of the cells) were filled from "
+        f"{len(table.columns)} columns ({kinds})."
+    )
+    shares = zip(table.names, table.is_gap.mean(axis=0), strict=True)
+    if sparse := [f"{name} ({share:.0%})" for name, share in shares if share > _MOSTLY_MISSING]:
+        sentence += (
+            f" Mostly gaps: {', '.join(sparse)}. Their imputations assume that the rows with a "
+            "value are like the rest."
+        )
+    return sentence
+
+
+def sentences(fitted: FittedImputer) -> list[str]:
+    passed = "; ".join(f"{name} ({why})" for name, why in fitted.table.left_out.items())
+    return [_convergence(fitted), _filled(fitted), *[f"Passed through: {passed}."] * bool(passed)]
+
+
+def notes(fitted: FittedImputer) -> list[str]:
+    n, n_fitted = len(fitted.table.frame), len(fitted.rows)
+    is_sample = n_fitted < int((~fitted.table.is_gap.all(axis=1)).sum())
+    sample = f"The model was fitted to a random {n_fitted:,} of the {n:,} rows, and fills them all."
+    return [*fitted.relations.describe(), *[sample] * is_sample]
+
+
+def shown_draws(prediction: GapPrediction) -> list[Floats]:
+    """Each column's imputed values in a few completed tables."""
+    draws, places = prediction.some_draws, prediction.table.gaps[1]
+    return [draws[:, places == j].ravel() for j in range(len(prediction.table.columns))]
+
+
+def _in_brief(column: Column, values: Floats) -> str:
+    if not len(values):
+        return ""
+    if column.is_labelled or len(column.levels) == 2:
+        shares = pd.Series(values).value_counts(normalize=True).head(3)
+        levels = as_cells(column, shares.index.to_numpy())
+        texts = [f"{level:g}" if isinstance(level, float) else str(level) for level in levels]
+        return ", ".join(f"{text} {share:.0%}" for text, share in zip(texts, shares, strict=True))
+    ends = as_cells(column, np.quantile(values, [0.5, 0, 1], method="nearest"))
+    median, least, most = (str(end) if column.kind == "date" else f"{end:.6g}" for end in ends)
+    return f"{median} ({least} to {most})"
+
+
+def column_table(prediction: GapPrediction) -> pd.DataFrame:
+    table = prediction.table
+    lines = [
+        {
+            "kind": column.kind,
+            "gaps": int(table.is_gap[:, j].sum()),
+            "observed": _in_brief(column, table.values[~table.is_gap[:, j], j]),
+            "imputed": _in_brief(column, imputed),
+        }
+        for j, (column, imputed) in enumerate(
+            zip(table.columns, shown_draws(prediction), strict=True)
+        )
+    ]
+    return pd.DataFrame(lines, index=list(map(str, table.names)))

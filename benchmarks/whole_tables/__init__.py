@@ -1,0 +1,1 @@
+"""The imputer on real tables of mixed columns, beside mice and miceforest."""
