@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import bayes_smsn as bs
-from tests.support import DATA, mixed_frame
+from tests.support import DATA, mixed_frame, survey
 
 # Most graphs here run a few times, so compiling them would take longer than running them.
 # The tests of nutpie compile regardless.
@@ -48,3 +48,8 @@ def paper_fit():
 def frame_fit():
     """A fit of a frame with text, a logged column and an empty row."""
     return bs.fit(mixed_frame(), 2, log="mass", seed=0, progress=False)
+
+
+@pytest.fixture(scope="session")
+def survey_imputer():
+    return bs.fit_imputer(survey()[1], seed=0, progress=False)

@@ -36,3 +36,32 @@ def mixed_frame(n=120):
         },
         index=pd.Index([f"r{i}" for i in range(n)], name="key"),
     )
+
+
+def assert_proportional(model_values, our_values, atol=1e-7):
+    """Two log densities differ by a constant."""
+    assert np.ptp(model_values) > 0.01
+    assert np.ptp(np.subtract(model_values, our_values)) < atol
+
+
+def survey(n=150, share=0.15):
+    """A frame with a column of every kind, and the same with gaps."""
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(n, 1)) + 0.6 * rng.normal(size=(n, 9))
+    grades = ["low", "mid", "high"]
+    truth = pd.DataFrame(
+        {
+            "height": (170 + 8 * z[:, 0]).round(1),
+            "income": np.exp(7 + z[:, 1]).round(2),
+            "cost": (50 * z[:, 2]).clip(0).round(2).astype(np.float32),
+            "visits": pd.array(rng.poisson(np.exp(1.5 + 0.6 * z[:, 3])), "Int64"),
+            "grade": pd.cut(z[:, 4], [-9, -0.5, 0.7, 9], labels=grades),
+            "smoker": pd.array(z[:, 5] > 0.3, "boolean"),
+            "region": np.array(["é", "NA", "south"])[np.argmax(z[:, 6:9] * [1, -1, 0.2], axis=1)],
+            "seen": pd.Timestamp("2020-06-01") + pd.to_timedelta((90 * z[:, 8]).round(), "D"),
+        },
+        index=pd.Index([f"r{i}" for i in range(n)], name="key"),
+    )
+    given = truth.mask(rng.random(truth.shape) < share)
+    notes = [f"note {i}" for i in range(n)]
+    return truth.assign(note=notes), given.assign(note=notes)

@@ -43,6 +43,8 @@ def draw_labels_and_scales(family, mixture, n, rng):
 
 
 def draw_cells(mixture, z, kappa, rng):
-    noise = (np.linalg.cholesky(mixture.omega)[z] @ rng.normal(size=(len(z), 2, 1)))[..., 0]
+    noise = (np.linalg.cholesky(mixture.omega)[z] @ rng.normal(size=(*mixture.mu[z].shape, 1)))[
+        ..., 0
+    ]
     skewing = np.abs(rng.normal(size=(len(z), 1))) * mixture.delta[z]
     return mixture.mu[z] + np.sqrt(kappa)[:, None] * (skewing + noise)

@@ -21,7 +21,7 @@ def random_parameters(family, p, n_clusters=2, seed=0, apart=2.0):
 
 
 def with_gaps(X, share=0.25, seed=0):
-    """TextColumn hidden at random, leaving every row at least one."""
+    """Cells hidden at random, leaving every row at least one."""
     rng = np.random.default_rng(seed)
     hidden = rng.random(X.shape) < share
     hidden[np.arange(len(X)), rng.integers(X.shape[1], size=len(X))] &= ~hidden.all(axis=1)

@@ -28,7 +28,7 @@ _MOST_PIECE_ROWS = 2000
 
 def _has_freak(draws: Floats, free: Bools, columns: list[Column]) -> Bools:
     """Which draws (draws, rows) put a gap beyond the column's observed range, and also beyond
-    Tukey's outer fences of that gap's own draws. A row has one scale, so a heavy tail in one
+    Tukey's fences of that gap's own draws. A row has one scale, so a heavy tail in one
     column would otherwise give ages of 140 in another. A gap that belongs beyond the range stays.
     """
     found = np.zeros(draws.shape[:2], bool)
@@ -36,7 +36,7 @@ def _has_freak(draws: Floats, free: Bools, columns: list[Column]) -> Bools:
         if not column.levels and free[:, j].any():
             own = draws[:, free[:, j], j]
             low, high = np.sort(own, axis=0)[[len(own) // 4, -1 - len(own) // 4]]
-            reach, (least, most) = 3 * (high - low), column.observed_range
+            reach, (least, most) = 1.5 * (high - low), column.observed_range
             found[:, free[:, j]] |= (own < np.minimum(low - reach, least)) | (
                 own > np.maximum(high + reach, most)
             )

@@ -10,6 +10,8 @@ from bayes_smsn.results.gap_prediction import GapPrediction
 from bayes_smsn.sampling.imputer.diagnostics import LOWEST_ESS
 from bayes_smsn.tables.mixed.cells import as_cells
 from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.overlap import unobserved_regions
+from bayes_smsn.tables.mixed.table import MixedTable
 from em_reference.arrays import Floats
 
 _MOSTLY_MISSING = 0.5
@@ -46,9 +48,29 @@ def _filled(fitted: FittedImputer) -> str:
     return sentence
 
 
+def _extrapolated(table: MixedTable) -> list[str]:
+    places: dict[str, list[str]] = {}
+    for one in unobserved_regions(table):
+        limit = as_cells(table.columns[one.predictor], np.array([one.limit]))[0]
+        limit = f"{limit:g}" if isinstance(limit, float) else limit
+        place = f"{table.names[one.predictor]} is {'above' if one.is_above else 'below'} {limit}"
+        places.setdefault(place, []).append(f"{table.names[one.column]} ({one.n_gaps:,} gaps)")
+    listed = "; ".join(f"{', '.join(names)} where {place}" for place, names in places.items())
+    sentence = (
+        f"Never observed: {listed}. These gaps are extrapolated. If the value does not apply to "
+        "such rows, ignore it there."
+    )
+    return [sentence] * bool(places)
+
+
 def sentences(fitted: FittedImputer) -> list[str]:
     passed = "; ".join(f"{name} ({why})" for name, why in fitted.table.left_out.items())
-    return [_convergence(fitted), _filled(fitted), *[f"Passed through: {passed}."] * bool(passed)]
+    return [
+        _convergence(fitted),
+        _filled(fitted),
+        *_extrapolated(fitted.table),
+        *[f"Passed through: {passed}."] * bool(passed),
+    ]
 
 
 def notes(fitted: FittedImputer) -> list[str]:

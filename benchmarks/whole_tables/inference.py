@@ -90,7 +90,8 @@ def main() -> None:
         lines.groupby(["design", "term", "method"], sort=False).mean().unstack(sort=False).round(3)
     )
     table.columns = [f"{measure}, {method}" for measure, method in table.columns]
-    note = f"{count} tables of each design, so a coverage has a standard error of about {(0.0475 / count) ** 0.5:.3f}."
+    error = (0.95 * 0.05 / count) ** 0.5
+    note = f"{count} tables of each design, so a coverage has a standard error of {error:.3f}."
     publish("accuracy.md", "inference", f"{markdown(table.reset_index())}\n\n{note}")
 
 

@@ -23,6 +23,7 @@ from bayes_smsn.sampling.starts import inside_support
 from em_reference.kernels.mixing import coefficients
 from em_reference.kernels.projection import new_projection
 from em_reference.kernels.rows import BLOCK
+from tests.support import assert_proportional
 from validation.joint import PRIORS
 from validation.monte_carlo import FALSE_ALARM, assert_mean
 from validation.simulated import simulated
@@ -89,11 +90,6 @@ def log_jacobian(omega):
 @pytest.fixture(scope="module", params=em.FAMILIES)
 def state(request):
     return State(request.param)
-
-
-def assert_proportional(model_values, our_values, atol=1e-7):
-    assert np.ptp(model_values) > 0.01
-    assert np.ptp(np.subtract(model_values, our_values)) < atol
 
 
 def test_weights(state):

@@ -84,6 +84,7 @@ def test_select_prints_and_writes_the_ranking(source, tmp_path, capsys):
 def test_the_demo_recovers_the_species(capsys):
     assert run("demo") == 0
     printed = capsys.readouterr().out
+    assert "The imputer converged" in printed
     assert "The fit converged" in printed
     assert float(re.search(r"against the species: (\S+)", printed)[1]) > 0.75
 

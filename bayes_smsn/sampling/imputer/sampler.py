@@ -23,9 +23,9 @@ _ROUNDS = ((8, 250), (8, 625), (16, 625), (16, 1560), (32, 1560))
 _KEPT_SHARE = 0.6
 _SCORE_SHARES = (0.0, 0.5)  # the chains take these links in turn
 _MOST_COMPONENTS, _ROWS_A_COMPONENT = 20, 15
-_GAP_DRAWS, _FEWEST_GAP_DRAWS, _GAP_BYTES = 600, 160, 200_000_000
+_GAP_DRAWS, _FEWEST_GAP_DRAWS, _GAP_BYTES = 600, 160, 80_000_000
 _PARAMETER_DRAWS = 64
-_WORK_BUDGET = 1.5e11  # in the units of `_sweep_work`: a few minutes on two cores
+_WORK_BUDGET = 6e11  # in the units of `_sweep_work`: a few minutes on two cores
 _PROBE_ROWS, _PROBE_SHARE = 200, 0.2
 
 

@@ -95,7 +95,7 @@ def describe_numbers(name: Any, seen: Floats, kind: str | None, bounds: Any) -> 
         high=float(high),
         observed_range=(float(distinct[0]), float(distinct[-1])),
         decimals=decimals,
-        never_zero=bool(distinct[0] > 0 and not given and kind != "count"),
+        never_zero=bool(distinct[0] > 0 and not given and (kind != "count" or counts[0] >= 5)),
     )
 
 

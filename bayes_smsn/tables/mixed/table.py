@@ -15,6 +15,7 @@ from bayes_smsn.tables.mixed.cells import as_cells, filled, read_cells
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.labels import labels_in
+from bayes_smsn.tables.mixed.stages import as_stages
 from bayes_smsn.tables.reading import Origin, TableWarning
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
@@ -137,4 +138,12 @@ def as_mixed_table(
         reasons = "; ".join(f"{name!r} is {why}" for name, why in list(left_out.items())[:5])
         raise InputError(f"No column can be modelled: {reasons or 'the table has none'}.")
     size_limits.check_modelled(len(modelled))
-    return MixedTable(frame, container, modelled, left_out, data if container == "polars" else None)
+    table = MixedTable(
+        frame, container, modelled, left_out, data if container == "polars" else None
+    )
+    numbers = table.values[:, [column.is_number for column in modelled]]
+    staged = [
+        column if column.name in given else as_stages(column, codes, numbers)
+        for column, codes in zip(modelled, table.values.T, strict=True)
+    ]
+    return table if staged == modelled else replace(table, columns=staged)

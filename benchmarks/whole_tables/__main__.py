@@ -1,0 +1,107 @@
+"""Loss, energy distance, coverage and time on each table. The peers' tables are kept in --cache."""
+
+import argparse
+import pickle
+import resource
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayes_smsn as bs
+from benchmarks.common import machine, markdown, publish
+from benchmarks.whole_tables import scores
+from benchmarks.whole_tables.peers import PEERS, Tables, completed_by
+from benchmarks.whole_tables.tables import SEED, TUNED, UNSEEN, Case, load
+
+M, OUR_DRAWS = 20, 200
+
+
+def peer_run(case: Case, peer: str, cache: Path) -> tuple[Tables, float]:
+    path = cache / f"{case.name}, {peer}.pickle"
+    if not path.exists():
+        m = M // 2 if peer == "miceforest" else M  # it takes ten times as long as mice
+        path.write_bytes(pickle.dumps(completed_by(peer, case.given, m)))
+    return pickle.loads(path.read_bytes())
+
+
+def impossible_cells(case: Case, tables: Tables) -> int:
+    """Empty, an unknown level, negative where no value is, or broken where all are whole."""
+    count = 0
+    for name, column in case.given.items():
+        seen, drawn = column.dropna(), pd.concat([table[name] for table in tables])
+        if not pd.api.types.is_numeric_dtype(column):
+            count += (~drawn.isin(seen)).sum()
+        else:
+            broken = (drawn % 1 != 0) & (seen % 1 == 0).all()
+            count += (drawn.isna() | ((drawn < 0) & (seen >= 0).all()) | broken).sum()
+    return int(count)
+
+
+def measure(case: Case, cache: Path) -> dict[str, Any]:
+    start = time.perf_counter()
+    imputer = bs.fit_imputer(case.given, seed=SEED, progress=False)
+    imputer.imputations(M)
+    seconds, tables = time.perf_counter() - start, imputer.imputations(OUR_DRAWS)
+    theirs = {peer: peer_run(case, peer, cache) for peer in PEERS}
+    cells = imputer.intervals()
+    cells = cells[cells["column"].map(imputer.kinds) == "continuous"]
+    truth = [
+        case.truth.at[row, name] for row, name in zip(cells["row"], cells["column"], strict=True)
+    ]
+    energy = [scores.energy_distance(case, one) for one in (tables, theirs["mice CART"][0])]
+    return {
+        "table": f"{case.name} ({len(case.truth)} × {case.truth.shape[1]})",
+        "ours": scores.column_losses(case, tables).mean(),
+        **{peer: scores.column_losses(case, run[0]).mean() for peer, run in theirs.items()},
+        "energy / CART's": energy[0] / energy[1],
+        "coverage": ((cells["lower"] <= truth) & (truth <= cells["upper"])).mean(),
+        "seconds": round(seconds, 1),
+        "mice's": round(theirs["mice"][1], 1),
+        "cells": len(cells),
+        "impossible": impossible_cells(case, tables),
+        "converged": imputer.converged,
+    }
+
+
+def summary(results: pd.DataFrame) -> str:
+    def geometric(ratios: pd.Series) -> str:
+        return f"{np.exp(np.log(ratios).mean()):.3f}"
+
+    results.insert(6, "ours / best peer", results["ours"] / results[list(PEERS)].min(axis=1))
+    cells, impossible, converged = map(results.pop, ("cells", "impossible", "converged"))
+    others = ", ".join(f"{peer} {geometric(results[peer] / results['mice'])}" for peer in PEERS[1:])
+    energy, ours, theirs = results["energy / CART's"], results["seconds"], results["mice's"]
+    coverage = (results["coverage"] * cells).sum() / cells.sum()
+    loss = geometric(results["ours"] / results["mice"])
+    lines = [
+        f"- Geometric mean loss over default mice's: **{loss}** ({others}).",
+        f"- Geometric mean energy distance over CART's: **{geometric(energy)}**.",
+        f"- 90% intervals cover **{coverage:.1%}** of {cells.sum():,} continuous cells.",
+        f"- {converged.sum()} of {len(results)} converged, with {impossible.sum()} empty or "
+        "impossible cells.",
+        f"- {ours.sum():.0f} s in all, **{ours.sum() / theirs.sum():.2f}** of default mice's "
+        f"{theirs.sum():.0f} s.",
+    ]
+    return markdown(results.round(3).fillna("")) + "\n\n" + "\n".join(lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--cache", type=Path, default=Path("out/peers"))
+    (cache := parser.parse_args().cache).mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore", bs.ConvergenceWarning)
+    bs.fit_imputer(load("Salaries").given, progress=False)  # compiles
+    for section, names in (("tuned tables", TUNED), ("unseen tables", UNSEEN)):
+        text = summary(pd.DataFrame([measure(load(name), cache) for name in names]))
+        if names is UNSEEN:
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+            text += f"\n\nThe whole run took at most {peak:.2f} GB. {machine()}."
+        publish("accuracy.md", section, text)
+
+
+if __name__ == "__main__":
+    main()

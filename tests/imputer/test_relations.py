@@ -1,0 +1,74 @@
+"""Redundant and awkward columns are no error, and stay consistent."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bayes_smsn as bs
+from bayes_smsn.tables.mixed.table import as_mixed_table
+from bayes_smsn.tables.relations.relations import Relations
+from tests.support import may_not_converge
+
+pytestmark = may_not_converge
+N = 200
+
+
+def completed(frame, share=0.2):
+    hidden = np.random.default_rng(1).random(frame.shape) < share
+    imputer = bs.fit_imputer(frame.mask(hidden), seed=0, progress=False)
+    tables = pd.concat([imputer.impute(), *imputer.imputations(5)])
+    assert tables.notna().all().all()
+    return tables
+
+
+def test_sums_and_products_hold():
+    rng = np.random.default_rng(0)
+    school, work = rng.integers(8, 21, N), rng.integers(0, 40, N)
+    height, weight = rng.normal(1.7, 0.1, N).round(3), rng.normal(70, 9, N).round(2)
+    frame = pd.DataFrame({"school": school, "work": work, "age": school + work + 6})
+    t = completed(frame.assign(height=height, weight=weight, bmi=(weight / height**2).round(2)))
+    assert (t["age"] == t["school"] + t["work"] + 6).all()
+    assert (t["work"] >= 0).all()
+    assert_allclose(t["bmi"], t["weight"] / t["height"] ** 2, rtol=3e-3)  # the columns' rounding
+
+
+def test_recodes_bands_and_one_hot_groups_hold():
+    rng = np.random.default_rng(0)
+    port, age = pd.Series(rng.choice(list("CQS"), N)), rng.uniform(0, 60, N).round()
+    names = {"C": "Cherbourg", "Q": "Queenstown", "S": "Southampton"}
+    frame = pd.DataFrame(
+        {"port": port, "town": port.map(names), "age": age, "adult": 1 * (age > 17)}
+    )
+    t = completed(frame.join(pd.get_dummies(rng.choice(list("xyz"), N), dtype=int)))
+    assert (t["town"] == t["port"].map(names)).all()
+    assert (t[list("xyz")].sum(axis=1) == 1).all()
+    assert t.query("age < 15")["adult"].eq(0).all()
+    assert t.query("age > 20")["adult"].eq(1).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_close_columns_are_not_taken_for_a_relation(seed):
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=(N, 1)) + 0.05 * rng.normal(size=(N, 6))
+    X = np.column_stack([(50 + 10 * z[:, :4]).round(1), z[:, 4] + z[::-1, 5] > 0])
+    table = as_mixed_table(np.where(rng.random(X.shape) < 0.2, np.nan, X))
+    assert Relations.find(table.values, table.columns).describe() == []
+
+
+def test_hundreds_of_levels_and_a_level_seen_once():
+    rng = np.random.default_rng(0)
+    shop = rng.integers(250, size=700)
+    size = np.r_[["huge"], rng.choice(["small", "large"], 699)]
+    frame = pd.DataFrame({"shop": [f"s{k}" for k in shop], "size": size})
+    t = completed(frame.assign(sales=shop % 2 + rng.normal(size=700)), 0.05)
+    assert set(t["shop"]) <= set(frame["shop"])
+    assert set(t["size"]) <= set(size)
+
+
+def test_a_table_with_no_complete_row():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(N, 1)) + 0.3 * rng.normal(size=(N, 3))
+    hidden = np.arange(3) == np.arange(N)[:, None] % 3
+    filled = bs.fit_imputer(np.where(hidden, np.nan, truth), seed=0, progress=False).impute()
+    assert (filled - truth)[hidden].std() < 0.5  # the best possible is 0.37, and the mean's 1.04
