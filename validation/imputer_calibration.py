@@ -14,7 +14,7 @@ from validation.calibration import N_DRAWS
 from validation.latent_joint import CODING, FIXED, HYPER, P
 
 N_ROWS, N_CLUSTERS = 25, 3
-QUANTITIES = ("ν", "det Ψ", "skew sd", "m", "det Q", "density", "gap", "count", "grade", "question")
+QUANTITIES = ("d", "det Ψ", "s", "m", "det Q", "density", "gap", "count", "grade", "question")
 
 
 def _sweep_with_too_wide_a_psi(rows, intervals, law, prior, hyper, *rest, sweep=chain.pooled_sweep):
