@@ -54,6 +54,48 @@ def as_matrix(X: Any, n_columns: int | None = None) -> Floats:
     return matrix
 
 
+def as_covariates(covariates: Any, n: int, q: int | None = None) -> Floats:
+    """(n, q) with no gap. None is no column."""
+    if covariates is None:
+        return np.zeros((n, 0))
+    matrix = as_matrix(covariates, q)
+    if len(matrix) != n:
+        raise InputError(f"The covariates have {len(matrix)} rows, and the data {n}.")
+    check_no_gap(matrix, column_names(covariates if hasattr(covariates, "columns") else matrix))
+    return matrix
+
+
+def check_no_gap(
+    covariates: Floats, names: Sequence[Any], place: Callable[[int], str] = "row {}".format
+) -> None:
+    for row, column in np.argwhere(np.isnan(covariates))[:1]:
+        raise InputError(
+            f"Covariate {names[column]!r} has a gap in {place(row)}. Fill it first, drop such "
+            "rows, or model the column with the others."
+        )
+
+
+def check_covariates(
+    X: Floats, names: Sequence[Any], covariates: Floats, terms: Sequence[Any]
+) -> None:
+    """Refuse covariates whose effects on `X` cannot be told apart, or that leave nothing over."""
+    if not covariates.size:
+        return
+    informative = covariates[~np.isnan(X).all(axis=1)]
+    if len(informative) < (needed := len(terms) + len(names) + 2):
+        raise InputError(
+            f"Too few rows: {len(terms)} terms of covariates need at least {needed}, and there "
+            f"are {len(informative)}. A covariate of labels has a term for each level."
+        )
+    for term, values in zip(terms, informative.T, strict=True):
+        if not np.ptp(values):
+            raise InputError(f"Covariate {term!r} is constant in the rows that have a value.")
+    if (related := _related_columns(informative)).any():
+        listed = ", ".join(repr(terms[k]) for k in np.flatnonzero(related).tolist())
+        raise InputError(f"Covariates {listed} are collinear. Leave one of them out.")
+    _check_independent(np.hstack([X, covariates]), [*names, *terms])
+
+
 def check_finite(
     X: Floats, names: Sequence[Any], place: Callable[[int], str] = "row {}".format
 ) -> None:

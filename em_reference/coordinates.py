@@ -3,7 +3,7 @@
 import numpy as np
 
 from em_reference.arrays import Bools, Floats
-from em_reference.kernels.centred import MEAN, TAIL, WEIGHT, Anchor, decode
+from em_reference.kernels.centred import MEAN, TAIL, WEIGHT, Anchor, decode, first_effect
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 
@@ -28,10 +28,13 @@ class Coordinates:
         fixed_tail: bool,
         shared_tail: bool = False,
         symmetric: bool = False,
+        cluster_effects: bool = False,
         tail_floor: float = 0.0,
     ) -> None:
-        self.anchor = Anchor(*mean_and_root(origin), 0.0 if fixed_tail else float(tail_floor))
-        p = origin.mu.shape[1]
+        (mean, root), p = mean_and_root(origin), origin.mu.shape[1]
+        common = np.tensordot(origin.weights, root, 1)
+        effect_root = root if cluster_effects else np.repeat(common[None], len(root), axis=0)
+        self.anchor = Anchor(mean, root, 0.0 if fixed_tail else float(tail_floor), effect_root)
         self._whitener, self._lower = np.linalg.inv(self.anchor.root), np.tril_indices(p)
         self._origin = self.lines_of(origin)
         free: Bools = np.ones(self._origin.shape, dtype=bool)
@@ -44,7 +47,11 @@ class Coordinates:
         error[:, TAIL] *= 3.0
         if shared_tail:
             names[:, TAIL], error[:, TAIL] = TAIL, 3.0 / np.sqrt(n_rows)
+        if not cluster_effects:
+            effects = slice(first_effect(p), None)
+            names[:, effects], error[:, effects] = names[0, effects], 1 / np.sqrt(n_rows)
         self.slots = np.flatnonzero(free)
+        self.unshared_slots = np.flatnonzero(free & (np.bincount(names.ravel())[names] == 1))
         _, self._first, self._source = np.unique(
             names[free], return_index=True, return_inverse=True
         )
@@ -76,11 +83,13 @@ class Coordinates:
         white = (
             np.sqrt(HALF_NORMAL_VARIANCE) * np.linalg.solve(root, mixture.delta[..., None])[..., 0]
         )
+        effects = np.linalg.solve(self.anchor.effect_root, mixture.coefficients.mT).mT
         parts = (
             np.log(mixture.weights / mixture.weights[..., :1])[..., None],
             np.log(mixture.tail - self.anchor.tail_floor)[..., None],
             (self._whitener @ (mean - self.anchor.mean)[..., None])[..., 0],
             white / np.sqrt(1 - (white**2).sum(axis=-1, keepdims=True)),
             relative[..., *self._lower],
+            effects.reshape(*mixture.weights.shape, -1),
         )
         return np.ascontiguousarray(np.concatenate(parts, axis=-1))

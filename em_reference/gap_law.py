@@ -10,7 +10,7 @@ from em_reference.arrays import Floats, Seed
 from em_reference.checks import as_matrix, check_count
 from em_reference.errors import InputError
 from em_reference.kernels.special import LOG_2PI, mills
-from em_reference.parameters import Parameters, to_factors
+from em_reference.parameters import Parameters, covariates_for, to_factors
 from em_reference.skewness import roots, skew_to_delta, solve_lower, whitened_skew
 
 
@@ -58,6 +58,7 @@ def conditional(
 ) -> ExtendedSkewNormal:
     """The law of the NaN cells of `row`, given the others, the cluster and the scale kappa."""
     (values,) = as_matrix(np.reshape(row, (1, -1)), params.n_columns)
+    covariates_for(params, None, 1)
     gaps = np.isnan(values)
     if not gaps.any():
         raise InputError("The row has no gap.")

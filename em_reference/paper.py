@@ -179,6 +179,8 @@ def _expectations(x: Floats, params: Parameters, g: int) -> dict[str, Any]:
 def e_step(X: ArrayLike, params: Parameters) -> Expectations:
     """Equations (18) and (19) for `X`, which is (n, p) with NaN for gaps."""
     rows = as_matrix(X, params.n_columns)
+    if params.coefficients is not None:
+        raise InputError("The paper's model has no covariates.")
     if not len(rows):
         raise InputError("The table has no rows.")
     cells = [[_expectations(x, params, g) for g in range(params.n_clusters)] for x in rows]

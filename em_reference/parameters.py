@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from em_reference.arrays import Floats
+from em_reference.checks import as_covariates
 from em_reference.errors import InputError
 from em_reference.families import get_family
 from em_reference.kernels.mixture import Factors, Mixture, factorise
@@ -50,6 +51,8 @@ class Parameters:
     sigma : (G, p, p) scale matrices.
     skew : (G, p) lambda.
     tail : (G,) nu, alpha or eta; None for the skew-normal.
+    coefficients : (q, p) of covariates that shift every location, or (G, q, p) for each
+        cluster's own. `mu` is then the intercept.
     """
 
     family: str
@@ -58,6 +61,7 @@ class Parameters:
     sigma: Floats
     skew: Floats
     tail: Floats | None
+    coefficients: Floats | None = None
 
     def __init__(
         self,
@@ -67,6 +71,7 @@ class Parameters:
         sigma: ArrayLike,
         skew: ArrayLike,
         tail: ArrayLike | None = None,
+        coefficients: ArrayLike | None = None,
     ) -> None:
         has_tail = get_family(family).tail is not None
         if has_tail == (tail is None):
@@ -86,6 +91,12 @@ class Parameters:
                 raise InputError("tail must be positive.")
         skew = _checked("skew", skew, (n_clusters, p))
         vars(self).update(family=family, weights=weights, mu=mu, sigma=sigma, skew=skew, tail=tail)
+        if coefficients is not None:
+            coefficients = _checked("coefficients", coefficients)
+            shape = coefficients.shape
+            if len(shape) < 2 or shape[-1] != p or shape[:-2] not in ((), (n_clusters,)):
+                raise InputError(f"coefficients must be (q, {p}) or ({n_clusters}, q, {p}).")
+            vars(self).update(coefficients=coefficients)
 
     @classmethod
     def from_hierarchy(
@@ -96,13 +107,14 @@ class Parameters:
         delta: ArrayLike,
         omega: ArrayLike,
         tail: ArrayLike | None = None,
+        coefficients: ArrayLike | None = None,
     ) -> Self:
         """Build from Delta (G, p) and Omega (G, p, p) in place of Sigma and lambda."""
         delta = _checked("delta", delta)
         omega = _checked("omega", omega, delta.shape + delta.shape[-1:])
         check_positive_definite("omega", omega)
         sigma = omega + delta[..., :, None] * delta[..., None, :]
-        return cls(family, weights, mu, sigma, delta_to_skew(sigma, delta), tail)
+        return cls(family, weights, mu, sigma, delta_to_skew(sigma, delta), tail, coefficients)
 
     @property
     def n_clusters(self) -> int:
@@ -137,16 +149,45 @@ def _kernel_tail(params: Parameters) -> Floats:
     return np.ones(params.n_clusters) if params.tail is None else params.tail.copy()
 
 
+def has_cluster_effects(params: Parameters) -> bool:
+    return params.coefficients is not None and params.coefficients.ndim == 3
+
+
+def kernel_coefficients(params: Parameters) -> Floats:
+    given = np.zeros((0, params.n_columns)) if params.coefficients is None else params.coefficients
+    return np.broadcast_to(given, (params.n_clusters, *given.shape[-2:])).copy()
+
+
+def covariates_for(params: Parameters, covariates: ArrayLike | None, n: int) -> Floats:
+    """(n, q), checked against the parameters."""
+    q = kernel_coefficients(params).shape[1]
+    if (covariates is None) == bool(q):
+        raise InputError(f"These parameters are for {q or 'no'} covariate(s).")
+    return as_covariates(covariates, n, q)
+
+
 def to_mixture(params: Parameters) -> Mixture:
     return Mixture(
-        params.weights.copy(), params.mu.copy(), params.delta, params.omega, _kernel_tail(params)
+        params.weights.copy(),
+        params.mu.copy(),
+        params.delta,
+        params.omega,
+        _kernel_tail(params),
+        kernel_coefficients(params),
     )
 
 
-def from_mixture(family: str, mixture: Mixture) -> Parameters:
+def from_mixture(family: str, mixture: Mixture, cluster_effects: bool = False) -> Parameters:
+    coefficients = mixture.coefficients if cluster_effects else mixture.coefficients[0]
     tail = None if get_family(family).tail is None else mixture.tail
     return Parameters.from_hierarchy(
-        family, mixture.weights, mixture.mu, mixture.delta, mixture.omega, tail
+        family,
+        mixture.weights,
+        mixture.mu,
+        mixture.delta,
+        mixture.omega,
+        tail,
+        coefficients if coefficients.size else None,
     )
 
 
@@ -157,4 +198,12 @@ def to_factors(params: Parameters) -> Factors:
     law, tail = get_family(params.family).law, _kernel_tail(params)
     log_normaliser = np.array([normaliser(law, value)[0] for value in tail])
     weights = params.weights / params.weights.sum()
-    return factorise(weights, params.mu.copy(), params.sigma.copy(), alpha, log_normaliser, tail)
+    return factorise(
+        weights,
+        params.mu.copy(),
+        params.sigma.copy(),
+        alpha,
+        log_normaliser,
+        tail,
+        kernel_coefficients(params),
+    )

@@ -1,6 +1,6 @@
 """Standard units. Every fit runs in them, so the units of the columns cannot matter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -13,13 +13,25 @@ from em_reference.kernels.mixture import Mixture
 class Scaling:
     centre: Floats
     spread: Floats
+    covariate_centre: Floats = field(default_factory=lambda: np.zeros(0))
+    covariate_root: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """Upper triangular R, with R'R the covariates' covariance."""
 
     @classmethod
-    def of(cls, X: Floats) -> Self:
+    def of(cls, X: Floats, covariates: Floats | None = None) -> Self:
         """The median, and the mean distance from it: one wild value barely moves either."""
         centre = np.array([np.nanmedian(column) for column in X.T])
         pairs = zip(X.T, centre, strict=True)
-        return cls(centre, np.array([np.nanmean(np.abs(x - middle)) for x, middle in pairs]))
+        spread = np.array([np.nanmean(np.abs(x - middle)) for x, middle in pairs])
+        if covariates is None or not covariates.size:
+            return cls(centre, spread)
+        mean = covariates.mean(axis=0)
+        root = np.linalg.qr(covariates - mean, mode="r") / np.sqrt(len(covariates))
+        return cls(centre, spread, mean, root * np.sign(root.diagonal())[:, None])
+
+    def design(self, covariates: Floats) -> Floats:
+        """The covariates centred and made uncorrelated, with unit variances."""
+        return (covariates - self.covariate_centre) @ np.linalg.inv(self.covariate_root)
 
     def standardise(self, X: Floats) -> Floats:
         standard = X - self.centre
@@ -31,15 +43,39 @@ class Scaling:
         return -(~np.isnan(X) @ np.log(self.spread))
 
     def standardise_mixture(self, mixture: Mixture) -> Mixture:
+        """mu moves from covariates of zero to their mean. The arrays may be tensors."""
+        mu, coefficients = mixture.mu, mixture.coefficients
+        if len(self.covariate_centre):
+            mu = mu + (self.covariate_centre[:, None] * coefficients).sum(axis=-2)
+            coefficients = _combined(self.covariate_root, coefficients) / self.spread
         return mixture._replace(
-            mu=(mixture.mu - self.centre) / self.spread,
+            mu=(mu - self.centre) / self.spread,
             delta=mixture.delta / self.spread,
             omega=mixture.omega / np.outer(self.spread, self.spread),
+            coefficients=coefficients,
         )
 
+    def restore_effects(self, mu: Floats, effects: Floats) -> tuple[Floats, Floats]:
+        """The intercept and coefficients, from the location at the covariates' mean and the
+        effects of the design's columns.
+        """
+        if not len(self.covariate_centre):
+            return mu, effects
+        coefficients = _combined(np.linalg.inv(self.covariate_root), effects)
+        return mu - (self.covariate_centre[:, None] * coefficients).sum(axis=-2), coefficients
+
     def restore_mixture(self, mixture: Mixture) -> Mixture:
+        mu, coefficients = self.restore_effects(
+            self.centre + mixture.mu * self.spread, mixture.coefficients * self.spread
+        )
         return mixture._replace(
-            mu=self.centre + mixture.mu * self.spread,
+            mu=mu,
             delta=mixture.delta * self.spread,
             omega=mixture.omega * np.outer(self.spread, self.spread),
+            coefficients=coefficients,
         )
+
+
+def _combined(matrix: Floats, coefficients: Floats) -> Floats:
+    """matrix @ coefficients, without the loop in Python that PyTensor has for a batch."""
+    return (matrix[:, :, None] * coefficients[..., None, :, :]).sum(axis=-2)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.sampling.gibbs import chain
+from bayes_smsn.sampling.gibbs import augmented
 from em_reference.parameters import from_mixture
 from validation import joint
 
@@ -18,7 +18,7 @@ POINTS = np.array([[0.5, -0.5], [2.0, 1.0], [-1.5, np.nan]])
 QUANTITIES = ("log-likelihood", *(f"density {i}" for i in (1, 2, 3)), "cell 1", "cell 2", "cell 3")
 
 
-def _sweep_with_too_wide_a_prior(rows, law, prior, *rest, sweep=chain.sweep):
+def _sweep_with_too_wide_a_prior(rows, law, prior, *rest, sweep=augmented.sweep):
     sweep(rows, law, prior._replace(omega_scale=4 * prior.omega_scale), *rest)
 
 
@@ -34,7 +34,7 @@ def ranks(family, replication, broken=False, sweeps=2000):
     X[3:, 1][(X[3:, 0] > 0.5) & (rng.random(N_ROWS - 3) < 0.5)] = (
         np.nan
     )  # depends on the first column
-    spoil = mock.patch.object(chain, "sweep", _sweep_with_too_wide_a_prior)
+    spoil = mock.patch.object(augmented, "sweep", _sweep_with_too_wide_a_prior)
     with warnings.catch_warnings(), spoil if broken else contextlib.nullcontext():
         warnings.simplefilter("ignore", bs.ConvergenceWarning)
         settings = {"chains": 2, "draws": 100, "max_sweeps": sweeps, "progress": False}

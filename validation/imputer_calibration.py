@@ -6,8 +6,8 @@ from unittest import mock
 import numpy as np
 
 import em_reference as em
+from bayes_smsn.sampling.gibbs.latent_table import standard_draws
 from bayes_smsn.sampling.imputer import chain
-from bayes_smsn.sampling.latent_table import standard_draws
 from em_reference.parameters import from_mixture
 from validation import latent_joint
 from validation.calibration import N_DRAWS

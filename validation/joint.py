@@ -17,10 +17,11 @@ PRIORS = bs.Priors(
     tail_floor=2.0,
     tail_shape=3.0,
     tail_rate=1.0,
+    coefficient_sd=np.array([0.7, 1.2]),
 )
 
 
-def draw_parameters(family, rng, n_clusters=2):
+def draw_parameters(family, rng, n_clusters=2, q=0, cluster_effects=False):
     omega = stats.invwishart.rvs(PRIORS.omega_df, PRIORS.omega_scale, n_clusters, rng).reshape(
         -1, 2, 2
     )
@@ -34,6 +35,9 @@ def draw_parameters(family, rng, n_clusters=2):
         delta,
         np.ascontiguousarray(omega),
         tail if get_family(family).tail else np.ones(n_clusters),
+        rng.normal(0, PRIORS.coefficient_sd, (n_clusters, q, 2))[
+            np.arange(n_clusters) * cluster_effects
+        ],
     )
 
 
@@ -42,9 +46,10 @@ def draw_labels_and_scales(family, mixture, n, rng):
     return z, law.tail.draw_u(rng, mixture.tail[z]) ** law.kappa_power if law.tail else np.ones(n)
 
 
-def draw_cells(mixture, z, kappa, rng):
+def draw_cells(mixture, z, kappa, rng, design=None):
+    effects = 0 if design is None else np.einsum("ik,ikj->ij", design, mixture.coefficients[z])
     noise = (np.linalg.cholesky(mixture.omega)[z] @ rng.normal(size=(*mixture.mu[z].shape, 1)))[
         ..., 0
     ]
     skewing = np.abs(rng.normal(size=(len(z), 1))) * mixture.delta[z]
-    return mixture.mu[z] + np.sqrt(kappa)[:, None] * (skewing + noise)
+    return mixture.mu[z] + effects + np.sqrt(kappa)[:, None] * (skewing + noise)

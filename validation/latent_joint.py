@@ -75,6 +75,7 @@ def draw_mixture(prior, n_clusters, rng):
         direction / np.sqrt(prior.skew_precision),
         np.ascontiguousarray(omega),
         prior.tail_floor + rng.gamma(prior.tail_shape, 1 / prior.tail_rate, n_clusters),
+        np.zeros((n_clusters, 0, P)),
     )
 
 

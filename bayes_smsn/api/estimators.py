@@ -16,7 +16,7 @@ from bayes_smsn.api.selection import choose_clusters
 from bayes_smsn.api.specify import specify
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.starts import run_ecm
-from bayes_smsn.tables.table import as_table
+from bayes_smsn.tables.choosing import as_table
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import ConvergenceWarning, InputError
 
@@ -79,7 +79,7 @@ class _SMSNEstimator(BaseEstimator):
             raise InputError(f"method must be 'bayes' or 'ecm', not {self.method!r}.")
         X = self._checked(X, ensure_min_samples=3)
         names = list(getattr(self, "feature_names_in_", range(X.shape[1])))
-        table = as_table(dict(zip(names, X.T, strict=True)), names)
+        table = as_table(dict(zip(names, X.T, strict=True)), names, piles="points")
         seed, n_clusters = self._seed(), self.n_clusters
         if n_clusters is None:
             n_clusters = choose_clusters(table, self.family, seed, progress=False)

@@ -230,7 +230,7 @@ class Fit:
         write_fit(self._fitted, path)
 
     def __repr__(self) -> str:
-        n, p = self._own.standard.shape
+        n, p = self._own.table.raw.shape
         state = "converged" if self.converged else "NOT converged"
         return (
             f"<Fit: {self.n_clusters} {self.family} cluster(s), {n:,} rows, {p} column(s), "

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from bayes_smsn.api.fit import Fit
@@ -9,15 +10,18 @@ from bayes_smsn.api.selection import choose_clusters
 from bayes_smsn.api.specify import specify
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.results.fitted_model import FittedModel
-from bayes_smsn.sampling.choice import check_sampler
+from bayes_smsn.results.impossible import impossible_draws
+from bayes_smsn.sampling.choice import check_sampler, check_takes_intervals
 from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.memory import check_memory
 from bayes_smsn.sampling.mode import MAPResult, best_mode, likelihood_problem
 from bayes_smsn.sampling.settings import SamplerSettings
 from bayes_smsn.sampling.starts import candidate_starts, feasible_start, inside_support, run_ecm
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
+from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.tables.columns import Names
-from bayes_smsn.tables.table import as_table
+from bayes_smsn.tables.mixed.detection import Kinds
+from bayes_smsn.tables.reading import TableWarning
 from em_reference.arrays import Seed
 from em_reference.checks import check_count
 from em_reference.ecm.fitting import Options, estimate
@@ -36,6 +40,11 @@ def fit(
     columns: Names | None = None,
     exclude: Names | None = None,
     log: Names | bool | None = None,
+    kinds: Kinds = None,
+    bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    limits: Any = None,
+    covariates: Names | None = None,
+    cluster_effects: bool = False,
     priors: Priors | None = None,
     sampler: str = "auto",
     seed: Seed = None,
@@ -54,6 +63,13 @@ def fit(
     family : one of `FAMILIES`.
     columns, exclude : those to model, and those not to. By default, every column of measurements.
     log : those of them to model on the log scale, or True for all.
+    kinds : "auto" lets counts, grades and labels form clusters too. A mapping does so for the
+        columns that it names, as in `fit_imputer`.
+    bounds : maps a column to (low, high), with None for an open end.
+    limits : a pair of tables (lower, upper) for cells that hold no value, with NaN for an open
+        end. Text such as "<0.5" needs none. For text such as "ND", map columns to their limits.
+    covariates : columns of numbers or labels, with no gaps, that shift the location.
+    cluster_effects : give each cluster its own coefficients.
     priors : in place of the defaults, which follow the data.
     sampler : "gibbs", "nuts", "laplace", or "auto" to choose by the table's size and the priors.
     seed : fixes the result, whatever the number of cores.
@@ -66,8 +82,19 @@ def fit(
     `Fit.converged` is false, and a `ConvergenceWarning` says why.
     """
     settings = SamplerSettings(chains, draws, max_sweeps, progress)
-    check_sampler(sampler, bool(isinstance(priors, Priors) and priors.custom))
-    seed, table = whole_seed(seed), as_table(data, columns, log, exclude)
+    is_custom, seed = bool(isinstance(priors, Priors) and priors.custom), whole_seed(seed)
+    check_sampler(sampler, is_custom)
+    table = as_table(
+        data,
+        columns,
+        log,
+        exclude,
+        kinds=kinds,
+        bounds=bounds,
+        limits=limits,
+        covariates=covariates,
+        piles="warn" if is_custom or sampler in ("nuts", "laplace") else "intervals",
+    )
     check_memory(
         table,
         check_count("n_clusters", 4 if n_clusters is None else n_clusters),
@@ -77,9 +104,11 @@ def fit(
         print(*table.describe(), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):
         if n_clusters is None:
-            n_clusters = choose_clusters(table, family, seed, progress)
-        spec = specify(table, n_clusters, family, priors)
+            n_clusters = choose_clusters(table, family, seed, progress, cluster_effects)
+        spec = specify(table, n_clusters, family, priors, cluster_effects)
         fitted = FittedModel.find(spec, sampler, settings, seed)
+        for sentence in impossible_draws(fitted.own):
+            warnings.warn(sentence, TableWarning, stacklevel=2)
     warn_of_problems(fitted.sample.diagnostics, "The fit")
     return Fit(fitted)
 
@@ -104,8 +133,9 @@ def find_map(
     flat = isinstance(priors, str) and priors == "flat"
     if isinstance(priors, str) and not flat:
         raise InputError(f"priors must be 'flat', None or a Priors, not {priors!r}.")
-    table, seed = as_table(data, columns, log, exclude), whole_seed(seed)
+    table, seed = as_table(data, columns, log, exclude, piles="points"), whole_seed(seed)
     spec = specify(table, n_clusters, family, priors if not isinstance(priors, str) else None)
+    check_takes_intervals(spec.data, "find_map")
     for_ecm, rng = stream(seed, Stream.ECM), stream(seed, Stream.SAMPLER)
     if init is not None:
         check_model(init, family, n_clusters, spec.structure.n_columns)

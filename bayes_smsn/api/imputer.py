@@ -150,6 +150,7 @@ def fit_imputer(
     exclude: Names | None = None,
     kinds: Kinds = "auto",
     bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    limits: Any = None,
     seed: Seed = None,
     progress: bool = True,
     cores: int | None = None,
@@ -168,6 +169,7 @@ def fit_imputer(
     kinds : maps a column to "continuous", "count", "ordinal", "nominal", "date" or a list of
         its levels in order. The kinds of the others are detected.
     bounds : maps a column to (low, high), with None for an open end.
+    limits : of censored cells, as in `fit`. Text such as "<0.5" needs none.
     seed : fixes the result, whatever the number of cores.
     progress : say what is modelled, and show a progress bar.
     cores : the most threads to use.
@@ -176,7 +178,7 @@ def fit_imputer(
     Chains run longer, and in greater number, until `Imputer.converged` holds or the budget is
     spent. Then a `ConvergenceWarning` says which columns fall short.
     """
-    seed, table = whole_seed(seed), as_mixed_table(data, columns, exclude, kinds, bounds)
+    seed, table = whole_seed(seed), as_mixed_table(data, columns, exclude, kinds, bounds, limits)
     if progress:
         print(*table.describe(), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):

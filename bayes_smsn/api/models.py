@@ -1,5 +1,6 @@
 """From a table to a PyMC model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pymc as pm
@@ -7,8 +8,9 @@ import pymc as pm
 from bayes_smsn.api.specify import specify
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.pymc_models.building import model_of
+from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.tables.columns import Names
-from bayes_smsn.tables.table import as_table
+from bayes_smsn.tables.mixed.detection import Kinds
 
 
 def build_model(
@@ -19,6 +21,11 @@ def build_model(
     columns: Names | None = None,
     exclude: Names | None = None,
     log: Names | bool | None = None,
+    kinds: Kinds = None,
+    bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    limits: Any = None,
+    covariates: Names | None = None,
+    cluster_effects: bool = False,
     priors: Priors | None = None,
     marginal: bool = False,
 ) -> pm.Model:
@@ -26,8 +33,20 @@ def build_model(
 
     The hierarchy has the latent variables `z`, `u`, `t` and `x_missing`, and the observed
     `x_observed`. With `marginal`, those are integrated out into the potential `likelihood`.
-    Both have `weights`, `mu`, `delta`, `omega`, `sigma`, `skew` and `tail`.
+    Both have `weights`, `mu`, `delta`, `omega`, `sigma`, `skew` and `tail`, and with
+    covariates `coefficients`. Interval cells are the bounded variable `x_interval`, which the
+    marginal model cannot take.
     """
-    return model_of(
-        specify(as_table(data, columns, log, exclude), n_clusters, family, priors), marginal
+    has_gibbs = not (marginal or (isinstance(priors, Priors) and priors.custom))
+    table = as_table(
+        data,
+        columns,
+        log,
+        exclude,
+        kinds=kinds,
+        bounds=bounds,
+        limits=limits,
+        covariates=covariates,
+        piles="intervals" if has_gibbs else "warn",
     )
+    return model_of(specify(table, n_clusters, family, priors, cluster_effects), marginal)

@@ -14,19 +14,22 @@ from tqdm import tqdm
 
 from bayes_smsn.api.fit import Fit
 from bayes_smsn.api.specify import specify
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.stacking import Stack, stacking_weights
 from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.memory import check_memory
 from bayes_smsn.sampling.settings import SamplerSettings
+from bayes_smsn.sampling.starts import ecm_options, stand_in_notes
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.sampling.workers import run_jobs
+from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.tables.columns import Names
-from bayes_smsn.tables.table import Table, as_table
+from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Seed
-from em_reference.checks import check_count, check_fittable
-from em_reference.ecm.fitting import Options, estimate
+from em_reference.checks import check_count
+from em_reference.ecm.fitting import estimate
 from em_reference.errors import CollapseError, ConvergenceWarning, InputError
 from em_reference.families import FAMILIES, get_family
 
@@ -44,6 +47,7 @@ class _Candidate:
     priors: Priors | None = None
     loo: bool = False
     settings: SamplerSettings = field(default_factory=SamplerSettings)
+    cluster_effects: bool = False
 
     def solve(self) -> FittedModel:
         check_memory(self.table, self.n_clusters, self.settings)
@@ -65,17 +69,18 @@ def _score(cell: _Candidate) -> _Outcome:
     line: dict[str, Any] = {"family": cell.family, "n_clusters": cell.n_clusters}
     line |= dict.fromkeys(_SCORES, np.nan) | {"status": "failed"}
     try:
-        check_fittable(cell.table.values, cell.n_clusters, cell.table.columns)
+        data = Data.of(cell.table, cell.n_clusters)
     except InputError as error:
         return _Outcome(line | {"note": str(error)})
-    options = Options()
+    options = ecm_options(data, None, cell.cluster_effects)
     if cell.priors and get_family(cell.family).tail and "tail" not in cell.priors.custom:
-        options = Options(tail=cell.priors.tail)
+        options = replace(options, tail=cell.priors.tail)
     try:
         ecm = estimate(
-            cell.table.values, cell.n_clusters, cell.family, stream(cell.seed, Stream.ECM), options
+            data.values, cell.n_clusters, cell.family, stream(cell.seed, Stream.ECM), options
         )
-        line |= {name: getattr(ecm, name) for name in _SCORES} | {"note": " ".join(ecm.problems)}
+        line |= {name: getattr(ecm, name) for name in _SCORES}
+        line["note"] = " ".join([*stand_in_notes(data), *ecm.problems])
         line["status"] = (
             "at a bound" if ecm.at_bound else "converged" if ecm.converged else "not converged"
         )
@@ -200,7 +205,7 @@ def select(
     if not (counts and names):
         raise InputError("clusters and families must each name at least one.")
     table, seed = as_table(data, columns, log, exclude), whole_seed(seed)
-    check_fittable(table.values, min(counts), table.columns)
+    Data.of(table, min(counts))  # refuses a table that no model can take
     if progress:
         print(*table.describe(), sep="\n", file=sys.stderr)
     settings = SamplerSettings(max_sweeps=max_sweeps)
@@ -227,10 +232,15 @@ def _loo_doubts(table: pd.DataFrame) -> str:
     return " ".join(doubts)
 
 
-def choose_clusters(table: Table, family: str, seed: int, progress: bool) -> int:
+def choose_clusters(
+    table: Table, family: str, seed: int, progress: bool, cluster_effects: bool = False
+) -> int:
     """The number of clusters with the best BIC."""
-    check_fittable(table.values, 1, table.columns)
-    cells = [_Candidate(table, get_family(family).name, g, seed) for g in DEFAULT_CLUSTERS]
+    Data.of(table, 1)
+    cells = [
+        _Candidate(table, get_family(family).name, g, seed, cluster_effects=cluster_effects)
+        for g in DEFAULT_CLUSTERS
+    ]
     try:
         chosen = int(Selection(cells, list(map(_score, cells))).table["n_clusters"].iloc[0])
     except CollapseError:

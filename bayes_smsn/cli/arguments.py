@@ -20,6 +20,7 @@ def _add_table_options(parser: argparse.ArgumentParser, default_columns: str) ->
         "--columns", nargs="+", metavar="NAME", help=f"model these (default: {default_columns})"
     )
     parser.add_argument("--exclude", nargs="+", metavar="NAME", help="leave these out")
+    _add_limit(parser)
     group = parser.add_argument_group("reading the file (each is detected if left out)")
     group.add_argument("--sep", help="the separator: a character, 'tab' or 'space'")
     group.add_argument("--decimal", help="the decimal mark: . or ,")
@@ -54,7 +55,8 @@ def _add_kinds(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--kind",
         metavar="NAME=KIND",
-        help="continuous, count, ordinal, nominal, date, or levels in order: low,mid,high",
+        help="continuous, count, ordinal, nominal, date, or levels in order: low,mid,high; "
+        "or just 'auto', to detect every kind",
         **many,
     )
     parser.add_argument(
@@ -62,6 +64,17 @@ def _add_kinds(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=LOW:HIGH",
         help="what a column can hold; an end may be empty",
         **many,
+    )
+
+
+def _add_limit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--limit",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the detection limit of a column's cells such as ND; <0.5 needs none",
     )
 
 
@@ -112,6 +125,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_table_options(fit, "all measurements")
     _add_log(fit)
     _add_out(fit, required=True)
+    _add_kinds(fit)
+    fit.add_argument("--covariates", nargs="+", metavar="NAME", help="these shift the location")
+    fit.add_argument(
+        "--cluster-effects", action="store_true", help="each cluster has its own coefficients"
+    )
     fit.add_argument(
         "--clusters", type=int, metavar="G", help="default: chosen from 1 to 4 by the BIC"
     )

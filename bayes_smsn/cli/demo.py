@@ -13,7 +13,8 @@ from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.imputer import Imputer, fit_imputer
 from bayes_smsn.cli import files, impute
 from bayes_smsn.sampling.streams import whole_seed
-from bayes_smsn.tables.table import Table, as_table
+from bayes_smsn.tables.choosing import as_table
+from bayes_smsn.tables.table import Table
 from bayes_smsn.tables.writing import check_destination, staged
 
 HIDDEN_SHARE = 0.2

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.fit import Fit
+from bayes_smsn.tables.choosing import Piles, as_table
 from bayes_smsn.tables.reading import read_table
-from bayes_smsn.tables.table import Table, as_table
+from bayes_smsn.tables.table import Table
 from bayes_smsn.tables.writing import write_csv
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
@@ -57,17 +58,32 @@ def _bounds(name: str, text: str) -> tuple[float | None, float | None]:
     return low, high
 
 
+def _limit(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--limit takes {name}=NUMBER, not {text!r}.") from None
+
+
+def _kinds(given: list[str], frame: pd.DataFrame) -> Any:
+    if given == ["auto"]:
+        return "auto"
+    pairs = _pairs(given, "--kind", frame).items()
+    return {name: kind.split(",") if "," in kind else kind for name, kind in pairs}
+
+
 def column_options(arguments: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
-    kinds, bounds = (
-        _pairs(arguments.kind, "--kind", frame),
-        _pairs(arguments.bounds, "--bounds", frame),
-    )
-    return {
-        "columns": arguments.columns and _names(arguments.columns, frame),
-        "exclude": arguments.exclude and _names(arguments.exclude, frame),
-        "kinds": {name: kind.split(",") if "," in kind else kind for name, kind in kinds.items()},
-        "bounds": {name: _bounds(name, text) for name, text in bounds.items()},
-    }
+    """Those that the command has."""
+    limits = _pairs(arguments.limit, "--limit", frame).items()
+    options: dict[str, Any] = {"limits": {name: _limit(name, text) for name, text in limits}}
+    for name in ("columns", "exclude", "covariates"):
+        if names := getattr(arguments, name, None):
+            options[name] = _names(names, frame)
+    if "kind" in arguments:
+        bounds = _pairs(arguments.bounds, "--bounds", frame).items()
+        options["bounds"] = {name: _bounds(name, text) for name, text in bounds}
+        options["kinds"] = _kinds(arguments.kind, frame)
+    return options
 
 
 def read_frame(arguments: Namespace) -> pd.DataFrame:
@@ -78,12 +94,10 @@ def read_frame(arguments: Namespace) -> pd.DataFrame:
     return frame.reset_index(drop=True)
 
 
-def read_input(arguments: Namespace) -> Table:
+def read_input(arguments: Namespace, piles: Piles = "intervals") -> Table:
     frame = read_frame(arguments)
-    columns = arguments.columns and _names(arguments.columns, frame)
-    exclude = arguments.exclude and _names(arguments.exclude, frame)
     log = None if arguments.log is None else _names(arguments.log, frame) or True
-    table = as_table(frame, columns, log, exclude)
+    table = as_table(frame, log=log, piles=piles, **column_options(arguments, frame))
     if not show_progress():  # with progress, the fit says this itself
         print(*table.describe(), sep="\n")
     return table
@@ -106,7 +120,7 @@ def cluster_lines(table: Table, membership: Floats, **more: Any) -> pd.DataFrame
     ours = pd.DataFrame(membership).add_prefix("probability_").assign(**more)
     ours.insert(0, "cluster", membership.argmax(axis=1))
     ours.insert(0, "row", np.arange(len(ours)))
-    return beside(ours, table.frame[list(table.left_out)])
+    return beside(ours, table.frame[[name for name in table.frame if name not in table.columns]])
 
 
 def write_tables(tables: dict[str, pd.DataFrame], folder: Path, verbatim: bool = False) -> None:

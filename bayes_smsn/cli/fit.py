@@ -8,8 +8,9 @@ import pandas as pd
 
 from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.selection import choose_clusters
+from bayes_smsn.api.specify import specify
 from bayes_smsn.cli import files
-from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.choice import check_takes_intervals
 from bayes_smsn.sampling.starts import run_ecm
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.tables.table import Table
@@ -28,10 +29,12 @@ def run(arguments: Namespace) -> None:
     if arguments.method == "ecm" and arguments.imputations:
         raise InputError("--imputations needs --method bayes.")
     check_destination(arguments.out, files.FIT_FILES, arguments.file)
-    table, seed = files.read_input(arguments), whole_seed(arguments.seed)
+    has_gibbs = arguments.method == "bayes" and arguments.sampler in ("auto", "gibbs")
+    table = files.read_input(arguments, "intervals" if has_gibbs else "warn")
+    seed = whole_seed(arguments.seed)
     with limit_cores(arguments.cores):
         n_clusters = arguments.clusters or choose_clusters(
-            table, arguments.family, seed, progress=True
+            table, arguments.family, seed, True, arguments.cluster_effects
         )
         (_ecm if arguments.method == "ecm" else _bayes)(arguments, table, n_clusters, seed)
     print(f"Results are in {arguments.out} (seed {seed}).")
@@ -40,14 +43,16 @@ def run(arguments: Namespace) -> None:
 def _ecm(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> None:
     if files.show_progress():
         print(*table.describe(), sep="\n")
-    ecm = run_ecm(
-        Specification.of(table, n_clusters, arguments.family, None), stream(seed, Stream.ECM)
-    )
+    spec = specify(table, n_clusters, arguments.family, None, arguments.cluster_effects)
+    check_takes_intervals(spec.data, "--method ecm")
+    ecm = run_ecm(spec, stream(seed, Stream.ECM))
     if ecm.problems:
         warnings.warn(" ".join(ecm.problems), ConvergenceWarning, stacklevel=1)
     tables = {
         "clusters.csv": files.cluster_lines(table, ecm.responsibilities),
-        "imputed.csv": table.completed(ecm.imputed[table.gaps]),
+        "imputed.csv": table.completed(
+            spec.data.gap_values(ecm.imputed[None, *spec.data.hidden], stream(seed))[0]
+        ),
     }
     with staged(arguments.out, files.FIT_FILES) as stage:
         files.write_tables(tables, stage, arguments.verbatim)
@@ -63,6 +68,7 @@ def _bayes(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> No
         table,
         n_clusters,
         arguments.family,
+        cluster_effects=arguments.cluster_effects,
         sampler=arguments.sampler,
         seed=seed,
         progress=files.show_progress(),

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.pilot import unexplained_variances, within_cluster_scale
 from bayes_smsn.model.priors import CustomPriors, Priors
 from em_reference.arrays import Floats
+from em_reference.ecm.regression import least_squares
 from em_reference.errors import InputError
 from em_reference.families import Family
 from em_reference.parameters import check_positive_definite
-from em_reference.scaling import Scaling
 
 
 def _given(value: Any, default: Any) -> Any:
@@ -28,13 +29,13 @@ def _per_column(name: str, value: Any, p: int, positive: bool) -> Floats:
     return array
 
 
-def _omega_scale(given: Any, X: Floats, scaling: Scaling, n_clusters: int) -> Floats:
-    p = X.shape[1]
+def _omega_scale(given: Any, data: Data, n_clusters: int) -> Floats:
+    X, scaling, p = data.informative, data.scaling, len(data.names)
     if given is None:
-        within = within_cluster_scale(scaling.standardise(X), n_clusters)
+        within = within_cluster_scale(X - data.design @ least_squares(X, data.design), n_clusters)
         # The diagonal is a ridge on each column's regression on the rest. With many rows for
         # each parameter little is needed, and more would hide strong skewness: Omega is thin.
-        rows = (~np.isnan(X)).any(axis=1).sum() / n_clusters
+        rows = len(X) / n_clusters
         scale = np.clip(5 * p**2 / rows, 0.05, 1.0) * (
             within + 1.5 * p * unexplained_variances(within)
         )
@@ -50,13 +51,13 @@ def _omega_scale(given: Any, X: Floats, scaling: Scaling, n_clusters: int) -> Fl
 
 def with_defaults(
     priors: Priors,
-    X: Floats,
-    scaling: Scaling,
+    data: Data,
     n_clusters: int,
     family: Family,
     evaluator: CustomPriors | None,
 ) -> Priors:
     """Fill every None with its default for this table."""
+    X, scaling = data.values, data.scaling
     p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
     if priors.omega_df is not None and priors.omega_df <= p - 1:
         raise InputError(f"The prior's omega_df must exceed {p - 1}, the columns less one.")
@@ -65,7 +66,10 @@ def with_defaults(
         mu_mean=_per_column("mu_mean", _given(priors.mu_mean, scaling.centre), p, positive=False),
         mu_sd=_per_column("mu_sd", _given(priors.mu_sd, half_range), p, positive=True),
         omega_df=_given(priors.omega_df, p + 2.0),
-        omega_scale=_omega_scale(priors.omega_scale, X, scaling, n_clusters),
+        omega_scale=_omega_scale(priors.omega_scale, data, n_clusters),
+        coefficient_sd=_per_column(
+            "coefficient_sd", _given(priors.coefficient_sd, half_range), p, positive=True
+        ),
         skew_sd=_given(priors.skew_sd, float(np.sqrt(12 / p + 40 / p**2))),
     )
     if family.tail is None:

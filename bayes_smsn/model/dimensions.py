@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_smsn.model.specification import Specification
+from em_reference.arrays import Floats
 
 DIMS = {
     "weights": ("cluster",),
@@ -23,17 +24,32 @@ DIMS = {
     "u": ("row",),
     "t": ("row",),
     "x_missing": ("gap",),
+    "x_interval": ("interval",),
+    "coefficients": ("cluster", "covariate", "column"),
+    "coefficients_standard": ("cluster", "covariate", "column"),
 }
+
+
+def dims_of(spec: Specification, name: str) -> tuple[str, ...]:
+    is_common = name.startswith("coefficients") and not spec.structure.cluster_effects
+    return DIMS.get(name, ())[is_common:]
+
+
+def distinct_effects(spec: Specification, coefficients: Floats) -> Floats:
+    """(..., G, q, p) in the shape that `dims_of` names."""
+    return coefficients if spec.structure.cluster_effects else coefficients[..., 0, :, :]
 
 
 def coordinates(spec: Specification) -> dict[str, Any]:
     """Rows are numbered by position, and gaps row by row."""
-    table = spec.data.table
+    data = spec.data
     return {
         "cluster": np.arange(spec.structure.n_clusters),
-        "column": table.names,
-        "other_column": table.names,
+        "column": data.names,
+        "other_column": data.names,
         "column_pair": np.arange(spec.structure.n_columns * (spec.structure.n_columns - 1) // 2),
-        "row": np.arange(len(table.values)),
-        "gap": np.arange(len(table.gaps[0])),
+        "row": np.arange(len(data.points)),
+        "gap": np.arange(len(data.hidden[0]) - data.n_intervals),
+        "interval": np.arange(data.n_intervals),
+        "covariate": data.table.terms,
     }

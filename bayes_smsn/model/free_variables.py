@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_smsn.model.dimensions import distinct_effects
 from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats
 from em_reference.kernels.mixture import Mixture
@@ -30,6 +31,9 @@ def auxiliary_values(spec: Specification, mixture: Mixture) -> Values:
         values["delta_standard"] = white * np.sqrt(prior.skew_precision)
     if not (prior.fixed_tail or "tail" in custom):
         values["tail_excess"] = mixture.tail - prior.tail_floor
+    if spec.structure.n_covariates:
+        effects = distinct_effects(spec, mixture.coefficients)
+        values["coefficients_standard"] = effects * np.sqrt(prior.effect_precision)
     return values
 
 
@@ -44,10 +48,13 @@ def mixture_of(spec: Specification, values: Values) -> Mixture:
     bartlett[:, *np.tril_indices(p, -1)] = values.get("omega_below", 0.0)
     root = np.linalg.cholesky(prior.omega_scale) @ np.linalg.inv(bartlett)
     fixed = np.full(spec.structure.n_clusters, spec.structure.fixed_tail or 1.0)
+    effects = np.zeros((spec.structure.n_clusters, spec.structure.n_covariates, p))
+    effects += values.get("coefficients_standard", 0.0) / np.sqrt(prior.effect_precision)
     return Mixture(
         np.array(values.get("weights", [1.0])),
         prior.mu_mean + values["mu_standard"] / np.sqrt(prior.mu_precision.diagonal()),
         (root @ values["delta_standard"][..., None])[..., 0] / np.sqrt(prior.skew_precision),
         root @ root.mT,
         fixed if prior.fixed_tail else prior.tail_floor + values["tail_excess"],
+        effects,
     )

@@ -60,4 +60,6 @@ def starting_prior(covariance: Floats) -> StandardPriors:
         tail_shape=2.0,
         tail_rate=0.1,
         fixed_tail=False,
+        effect_precision=np.ones(len(covariance)),
+        cluster_effects=False,
     )

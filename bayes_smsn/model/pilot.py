@@ -26,7 +26,7 @@ _N_STARTS, _N_STEPS = 6, 25
 def within_cluster_scale(standard: Floats, n_clusters: int) -> Floats:
     """The harmonic mean of the scale matrices of a robust, shrunken mixture: (p, p)."""
     rng, p = np.random.default_rng(0), standard.shape[1]
-    sample = sample_rows(standard[~np.isnan(standard).all(axis=1)], n_clusters, rng)
+    sample = standard[sample_rows(standard, n_clusters, rng)]
     family = get_family("skew-t")
     rules = constraints(family, p, symmetric=True, fixed_tail=True)
     problem, floor = Problem(group_rows(sample), family, rules), _rounding_variance(sample)

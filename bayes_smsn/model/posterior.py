@@ -49,7 +49,13 @@ class Posterior:
 
     def coordinates(self, origin: Mixture) -> Coordinates:
         prior, n = self.spec.priors.standard, len(self.spec.data.informative)
-        return Coordinates(origin, n, fixed_tail=prior.fixed_tail, tail_floor=prior.tail_floor)
+        return Coordinates(
+            origin,
+            n,
+            fixed_tail=prior.fixed_tail,
+            cluster_effects=prior.cluster_effects,
+            tail_floor=prior.tail_floor,
+        )
 
     def centred_slope(self, coordinates: Coordinates, vector: Floats) -> tuple[float, Floats]:
         """The log density of the centred coordinates, and its gradient."""

@@ -22,6 +22,8 @@ class StandardPriors(NamedTuple):
     tail_shape: float
     tail_rate: float
     fixed_tail: bool
+    effect_precision: Floats  # (p,) each coefficient ~ Normal(0, 1 / effect_precision)
+    cluster_effects: bool  # or else every cluster holds a copy of the same ones
 
 
 @inlined
@@ -47,8 +49,13 @@ def add_log_prior(mixture: Mixture, prior: StandardPriors, gradient: Mixture) ->
     n_clusters, p = mixture.mu.shape
     whitener, inverse, scatter = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
     power = prior.omega_df + p + (2.0 if prior.skew_precision > 0.0 else 1.0)
-    total = 0.0
+    total, share = 0.0, 1.0 if prior.cluster_effects else 1.0 / n_clusters
     for g in range(n_clusters):
+        for k in range(mixture.coefficients.shape[1]):
+            for a in range(p):
+                slope = share * prior.effect_precision[a] * mixture.coefficients[g, k, a]
+                total -= 0.5 * slope * mixture.coefficients[g, k, a]
+                gradient.coefficients[g, k, a] -= slope
         total += (prior.concentration - 1.0) * math.log(mixture.weights[g])
         gradient.weights[g] += (prior.concentration - 1.0) / mixture.weights[g]
         if not prior.fixed_tail and prior.tail_rate > 0.0:

@@ -23,10 +23,11 @@ class Priors:
         Omega ~ InverseWishart(omega_df, omega_scale)
         Delta | Omega ~ Normal(0, skew_sd^2 Omega), so that lambda has about that spread
         tail - tail_floor ~ Gamma(tail_shape, rate tail_rate)
+        each effect ~ Normal(0, coefficient_sd), for the covariates made uncorrelated with unit sds
 
-    `mu_mean` and `mu_sd` take a number or one for each column. `omega_scale` takes a
-    matrix, its diagonal, or one number for the whole diagonal. `tail` may be a number,
-    which fixes it.
+    `mu_mean`, `mu_sd` and `coefficient_sd` take a number or one for each column. With covariates,
+    the prior on mu is for the location at their mean. `omega_scale` takes a matrix, its diagonal,
+    or one number for the whole diagonal. `tail` may be a number, which fixes it.
 
     `mu`, `delta` and `tail` also take a continuous PyMC distribution made with `.dist()`,
     for one cluster, in place of the prior above. Such a model is sampled by NUTS.
@@ -41,6 +42,7 @@ class Priors:
     tail_floor: float | None = None
     tail_shape: float = 2.0
     tail_rate: float | None = None
+    coefficient_sd: Any = None
     mu: Any = None
     delta: Any = None
     tail: Any = None
@@ -113,8 +115,11 @@ class ResolvedPriors:
             )
 
 
-def for_kernels(priors: Priors, scaling: Scaling, family: Family) -> StandardPriors:
+def for_kernels(
+    priors: Priors, scaling: Scaling, family: Family, cluster_effects: bool = False
+) -> StandardPriors:
     """Resolved priors in standard units. PyMC distributions are not carried over."""
+    effect_sd = priors.mu_sd if priors.coefficient_sd is None else priors.coefficient_sd
     return StandardPriors(
         concentration=float(priors.concentration),
         mu_mean=scaling.standardise(priors.mu_mean),
@@ -128,4 +133,6 @@ def for_kernels(priors: Priors, scaling: Scaling, family: Family) -> StandardPri
         tail_shape=float(priors.tail_shape),
         tail_rate=float(priors.tail_rate or 0),
         fixed_tail=family.tail is None or isinstance(priors.tail, Real),
+        effect_precision=(scaling.spread / effect_sd) ** 2,
+        cluster_effects=cluster_effects,
     )

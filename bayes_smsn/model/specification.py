@@ -8,11 +8,17 @@ from bayes_smsn.model.default_priors import with_defaults
 from bayes_smsn.model.priors import CustomPriors, Priors, ResolvedPriors, for_kernels
 from bayes_smsn.model.structure import Structure
 from bayes_smsn.tables.table import Table
-from em_reference.checks import check_count, check_fittable
+from em_reference.checks import check_count
+from em_reference.errors import InputError
 from em_reference.families import get_family
 from em_reference.kernels.mixture import Mixture
-from em_reference.parameters import Parameters, from_mixture, to_mixture
-from em_reference.scaling import Scaling
+from em_reference.parameters import (
+    Parameters,
+    from_mixture,
+    has_cluster_effects,
+    kernel_coefficients,
+    to_mixture,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,22 +35,29 @@ class Specification:
         family: str,
         priors: Priors | None = None,
         evaluator: CustomPriors | None = None,
+        cluster_effects: bool = False,
     ) -> Self:
         """Check the table, and fill in the priors. `evaluator` serves their PyMC distributions."""
         chosen, n_clusters = get_family(family), check_count("n_clusters", n_clusters)
-        check_fittable(table.values, n_clusters, table.columns)
-        requested, scaling = priors or Priors(), Scaling.of(table.values)
-        filled = with_defaults(requested, table.values, scaling, n_clusters, chosen, evaluator)
+        data, requested = Data.of(table, n_clusters), priors or Priors()
+        if cluster_effects and not table.covariates:
+            raise InputError("cluster_effects needs covariates.")
+        filled = with_defaults(requested, data, n_clusters, chosen, evaluator)
+        standard = for_kernels(filled, data.scaling, chosen, bool(cluster_effects))
         return cls(
-            Data(table, scaling),
-            Structure.of(chosen, n_clusters, len(table.columns), requested),
-            ResolvedPriors(requested, filled, for_kernels(filled, scaling, chosen), evaluator),
+            data,
+            Structure.of(chosen, n_clusters, data, requested, bool(cluster_effects)),
+            ResolvedPriors(requested, filled, standard, evaluator),
         )
 
     def parameters(self, mixture: Mixture) -> Parameters:
         """From standard units to the paper's parameters in the data's."""
-        return from_mixture(self.structure.family.name, self.data.scaling.restore_mixture(mixture))
+        structure, own = self.structure, self.data.scaling.restore_mixture(mixture)
+        return from_mixture(structure.family.name, own, structure.cluster_effects)
 
     def mixture(self, params: Parameters) -> Mixture:
         """The inverse of `parameters`."""
+        q, own = self.structure.n_covariates, has_cluster_effects(params)
+        if kernel_coefficients(params).shape[1] != q or own > self.structure.cluster_effects:
+            raise InputError(f"The start's coefficients do not suit this model's {q} covariate(s).")
         return self.data.scaling.standardise_mixture(to_mixture(params))

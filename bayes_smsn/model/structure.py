@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Self
 
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
 from em_reference.families import Family
 from em_reference.kernels.mixture import Factors, Mixture, factorise_mixture
@@ -15,16 +16,23 @@ class Structure:
     n_clusters: int
     n_columns: int
     fixed_tail: float | None = None
+    n_covariates: int = 0
+    cluster_effects: bool = False
 
     @classmethod
-    def of(cls, family: Family, n_clusters: int, n_columns: int, priors: Priors) -> Self:
+    def of(
+        cls, family: Family, n_clusters: int, data: Data, priors: Priors, cluster_effects: bool
+    ) -> Self:
         tail = float(priors.tail) if isinstance(priors.tail, Real) else None
-        return cls(family, n_clusters, n_columns, tail)
+        return cls(
+            family, n_clusters, len(data.names), tail, len(data.table.terms), cluster_effects
+        )
 
     @property
     def n_parameters(self) -> int:
         p, has_tail = self.n_columns, self.family.tail is not None and self.fixed_tail is None
-        return self.n_clusters * (1 + 2 * p + p * (p + 1) // 2 + has_tail) - 1
+        effects = self.n_covariates * p * (self.n_clusters if self.cluster_effects else 1)
+        return self.n_clusters * (1 + 2 * p + p * (p + 1) // 2 + has_tail) - 1 + effects
 
     def factors(self, mixture: Mixture) -> Factors:
         return factorise_mixture(mixture, self.family.law)

@@ -7,6 +7,7 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.hierarchy import add_hierarchy
 from bayes_smsn.pymc_models.marginal import add_marginal_likelihood
 from bayes_smsn.pymc_models.parameters import add_parameters
+from bayes_smsn.sampling.choice import check_takes_intervals
 from em_reference.errors import InputError
 
 _SPECIFICATION = "_bayes_smsn_specification"
@@ -14,13 +15,15 @@ _SPECIFICATION = "_bayes_smsn_specification"
 
 def model_of(spec: Specification, marginal: bool) -> pm.Model:
     spec.priors.require_whole()
+    if marginal:
+        check_takes_intervals(spec.data, "The marginal model")
     labels = {name: values for name, values in coordinates(spec).items() if len(values)}
     with pm.Model(coords=labels, model=None) as model:
         parameters = add_parameters(spec)
         if marginal:
             add_marginal_likelihood(spec.data, spec.structure, parameters)
         else:
-            add_hierarchy(spec.data.table.values, spec.structure, parameters)
+            add_hierarchy(spec.data, spec.structure, parameters)
     setattr(model, _SPECIFICATION, spec)
     return model
 

@@ -1,6 +1,7 @@
-"""X | Z, U, T ~ Normal(mean, kappa Omega), as the observed cells and then the gaps given them.
+"""X | Z, U, T ~ Normal(mean, kappa Omega): the observed cells, the interval cells given them, and
+then the gaps given both.
 
-Both are flat vectors, row by row. PyMC's automatic imputation would instead count imputed
+Each is a flat vector, row by row. PyMC's automatic imputation would instead count imputed
 cells as observations.
 """
 
@@ -10,24 +11,28 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_smsn.model.data import Data
+from bayes_smsn.pymc_models.limits import WithinLimits
 from bayes_smsn.pymc_models.tensors import times
-from em_reference.arrays import Floats
 from em_reference.kernels.special import LOG_2PI
 
+_POINT, _INTERVAL, _GAP = range(3)
 
-def add_cells(X: Floats, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
-    """Add `x_observed`, and `x_missing` if there are gaps, to the current model.
 
-    With a row's observed columns first, its cells are mean + L e for independent normal e,
+def add_cells(data: Data, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
+    """Add those of `x_observed`, `x_interval` and `x_missing` that have cells to the model.
+
+    With a row's columns in that order, its cells are mean + L e for independent normal e,
     and L is lower triangular: so the first of the e give the marginal, and the rest the
-    conditional.
+    conditionals. The density of `x_interval` is zero beyond its limits, and is not rescaled: its
+    integral is their probability.
     """
-    missing = np.isnan(X)
-    patterns, pattern_of = np.unique(missing, axis=0, return_inverse=True)
-    orders = np.argsort(patterns, axis=1, kind="stable")
+    X, is_interval = data.points, data.observations.is_interval
+    stages = np.where(is_interval, _INTERVAL, np.where(np.isnan(X), _GAP, _POINT))
+    orders, pattern_of = np.unique(
+        np.argsort(stages, axis=1, kind="stable"), axis=0, return_inverse=True
+    )
     order = orders[pattern_of.ravel()]
-    is_gap = np.take_along_axis(missing, order, axis=1)
-    seen, unseen = np.nonzero(~is_gap), np.nonzero(is_gap)
 
     # Factored for each cluster and pattern: PyTensor loops over a batch in Python.
     roots = pt.linalg.cholesky(omega[:, orders[:, :, None], orders[:, None, :]])
@@ -35,42 +40,65 @@ def add_cells(X: Floats, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
     own, spread = (z, pattern_of.ravel()), pt.sqrt(kappa)[:, None, None]
     law = mean[np.arange(len(X))[:, None], order], roots[own] * spread, whiteners[own] / spread
 
-    def noise_of(law: Any, observed: Any, gaps: Any = None) -> Any:
-        centre, _, whitener = law
-        residual = pt.zeros(X.shape)[seen].set(observed - centre[seen])
-        return times(
-            whitener, residual if gaps is None else residual[unseen].set(gaps - centre[unseen])
+    earlier: list[tuple[Any, Any]] = []
+    for stage in np.unique(stages):
+        cells, options = (
+            np.nonzero(np.take_along_axis(stages, order, axis=1) == stage),
+            dict[str, Any](),
         )
+        if stage == _POINT:
+            name, options["observed"] = "x_observed", X[~np.isnan(X)]
+        elif stage == _INTERVAL and data.cells:
+            lower, upper = (side[is_interval] for side in data.cells)
+            spread = data.scaling.spread[np.nonzero(is_interval)[1]]
+            name, options["dims"] = "x_interval", "interval"
+            options["default_transform"] = WithinLimits(lower, upper, spread)
+        else:
+            name, options["dims"] = "x_missing", "gap"
+        earlier.append((cells, _add_stage(name, cells, X.shape, law, list(earlier), options)))
 
-    def cells_of(law: Any, noise: Any) -> Any:
-        return law[0] + times(law[1], noise)
 
-    def log_density(law: Any, noise: Any, cells: Any) -> Any:
-        scale = law[2][*cells, cells[1]]
-        return (pt.log(scale) - 0.5 * (noise[cells] ** 2 + LOG_2PI)).sum()
+def _add_stage(
+    name: str,
+    cells: Any,
+    shape: tuple[int, ...],
+    law: tuple[Any, Any, Any],
+    earlier: list[tuple[Any, Any]],
+    options: dict[str, Any],
+) -> Any:
+    """`law` is the mean, L and its inverse. `earlier` holds each stage's cells and variable."""
+    limits, known = options.get("default_transform"), [places for places, _ in earlier]
 
-    observed = pm.CustomDist(
-        "x_observed",
+    def noise_of(given: Any, value: Any = None) -> Any:
+        residual = pt.zeros(shape)
+        for places, values in zip(
+            [*known, cells], [*given[3 : 3 + len(known)], value], strict=True
+        ):
+            if values is not None:
+                residual = residual[places].set(values - given[0][places])
+        return times(given[2], residual)
+
+    def cells_at(given: Any, noise: Any) -> Any:
+        return (given[0] + times(given[1], noise_of(given)[cells].set(noise)))[cells]
+
+    def log_density(value: Any, *given: Any) -> Any:
+        scale = given[2][*cells, cells[1]]
+        terms = pt.log(scale) - 0.5 * (noise_of(given, value)[cells] ** 2 + LOG_2PI)
+        if limits:
+            terms = pt.switch((value >= limits.lower) & (value <= limits.upper), terms, -np.inf)
+        return terms.sum()
+
+    def start(rv: Any, size: Any, *given: Any) -> Any:
+        return limits.backward(pt.zeros(len(cells[0]))) if limits else cells_at(given, 0.0)
+
+    inputs = ["(n,p)", "(n,p,p)", "(n,p,p)", *(f"(c{k})" for k in range(len(known)))]
+    return pm.CustomDist(
+        name,
         *law,
-        dist=lambda *given: cells_of(given, pm.Normal.dist(shape=X.shape))[seen],
-        logp=lambda value, *given: log_density(given, noise_of(given, value), seen),
-        support_point=lambda rv, size, centre, *_: centre[seen],
-        signature="(n,p),(n,p,p),(n,p,p)->(c)",
-        observed=X[~missing],
-    )
-    if not missing.any():
-        return
-
-    def gaps_at(given: Any, noise: Any) -> Any:
-        return cells_of(given, noise_of(given[:3], given[3])[unseen].set(noise))[unseen]
-
-    pm.CustomDist(
-        "x_missing",
-        *law,
-        observed,
-        dist=lambda *given: gaps_at(given, pm.Normal.dist(shape=len(unseen[0]))),
-        logp=lambda value, *given: log_density(given, noise_of(given[:3], given[3], value), unseen),
-        support_point=lambda rv, size, *given: gaps_at(given, 0.0),
-        signature="(n,p),(n,p,p),(n,p,p),(c)->(m)",
-        dims="gap",
+        *(variable for _, variable in earlier),
+        dist=lambda *given: cells_at(given, pm.Normal.dist(shape=len(cells[0]))),
+        logp=log_density,
+        support_point=start,
+        signature=f"{','.join(inputs)}->(m)",
+        **options,
     )

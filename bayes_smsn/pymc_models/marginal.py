@@ -11,7 +11,5 @@ from em_reference.kernels.mixture import Mixture
 def add_marginal_likelihood(data: Data, structure: Structure, parameters: Mixture) -> None:
     """Add the potential `likelihood` to the current model. `parameters` holds tensors."""
     standard = data.scaling.standardise_mixture(parameters)
-    value = MixtureLogLikelihood(structure.family.law)(
-        standard.weights, standard.mu, standard.delta, standard.omega, standard.tail, *data.rows
-    )[0]
+    value = MixtureLogLikelihood(structure.family.law)(*standard, *data.rows)[0]
     pm.Potential("likelihood", value + data.log_jacobian)

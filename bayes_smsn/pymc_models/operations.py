@@ -123,9 +123,9 @@ class _WithSlopes(_Compiled):
 
 
 class MixtureLogLikelihood(_WithSlopes):
-    """(weights, mu, delta, omega, tail, *rows) to the log density of all observed cells."""
+    """(*mixture, *rows) to the log density of all observed cells."""
 
-    n_slopes = 5
+    n_slopes = 6
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor(value) for value in inputs]
@@ -135,8 +135,10 @@ class MixtureLogLikelihood(_WithSlopes):
     def function(self) -> Any:
         fields: Any = tuple(self.law)
 
-        def function(weights: Any, mu: Any, delta: Any, omega: Any, tail: Any, *data: Any) -> Any:
-            values, cells, order, first_run, bounds, gaps = data
+        def function(
+            weights: Any, mu: Any, delta: Any, omega: Any, tail: Any, coefficients: Any, *data: Any
+        ) -> Any:
+            values, cells, order, first_run, bounds, gaps, design = data
             rows = Rows(
                 values.copy(),
                 cells.copy(),
@@ -144,10 +146,18 @@ class MixtureLogLikelihood(_WithSlopes):
                 first_run.copy(),
                 bounds.copy(),
                 gaps.copy(),
+                design.copy(),
             )
-            mixture = Mixture(weights.copy(), mu.copy(), delta.copy(), omega.copy(), tail.copy())
+            mixture = Mixture(
+                weights.copy(),
+                mu.copy(),
+                delta.copy(),
+                omega.copy(),
+                tail.copy(),
+                coefficients.copy(),
+            )
             value, by = log_likelihood_slopes(mixture, rows, Law(*fields))
-            return np.array(value), by.weights, by.mu, by.delta, by.omega, by.tail
+            return np.array(value), by.weights, by.mu, by.delta, by.omega, by.tail, by.coefficients
 
         return function
 

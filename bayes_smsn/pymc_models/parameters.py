@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_smsn.model.dimensions import DIMS
+from bayes_smsn.model.dimensions import DIMS, dims_of
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.custom_priors import PyMCPriors
 from bayes_smsn.pymc_models.operations import inverse_root
@@ -20,7 +20,7 @@ def add_parameters(spec: Specification) -> Mixture:
     custom = PyMCPriors(priors.custom, n_clusters, spec.structure.n_columns)
 
     def named(name: str, value: Any) -> Any:
-        return pm.Deterministic(name, value, dims=DIMS[name])
+        return pm.Deterministic(name, value, dims=dims_of(spec, name))
 
     def prior(name: str, conjugate: Any) -> Any:
         if name not in priors.custom:
@@ -30,7 +30,7 @@ def add_parameters(spec: Specification) -> Mixture:
         )
 
     def standard(name: str) -> Any:
-        return pm.Normal(f"{name}_standard", dims=DIMS[name])
+        return pm.Normal(f"{name}_standard", dims=dims_of(spec, name))
 
     if n_clusters > 1:
         weights = pm.Dirichlet(
@@ -38,7 +38,15 @@ def add_parameters(spec: Specification) -> Mixture:
         )
     else:
         weights = named("weights", pt.ones(1))
-    mu = prior("mu", lambda: priors.mu_mean + priors.mu_sd * standard("mu"))
+    coefficients = pt.zeros((n_clusters, spec.structure.n_covariates, spec.structure.n_columns))
+    if spec.structure.n_covariates:
+        mu, effects = spec.data.scaling.restore_effects(
+            priors.mu_mean + priors.mu_sd * standard("mu"),
+            priors.coefficient_sd * standard("coefficients"),
+        )
+        mu, coefficients = named("mu", mu), coefficients + named("coefficients", effects)
+    else:
+        mu = prior("mu", lambda: priors.mu_mean + priors.mu_sd * standard("mu"))
     root = _inverse_wishart_root(spec)
     omega = named("omega", product(root, root.mT))
     delta = prior("delta", lambda: priors.skew_sd * times(root, standard("delta")))
@@ -57,7 +65,7 @@ def add_parameters(spec: Specification) -> Mixture:
         )
     elif spec.structure.family.tail:
         named("tail", tail)
-    return Mixture(weights, mu, delta, omega, tail)
+    return Mixture(weights, mu, delta, omega, tail, coefficients)
 
 
 def _inverse_wishart_root(spec: Specification) -> Any:

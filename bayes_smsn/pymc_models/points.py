@@ -1,5 +1,6 @@
 """Between a mixture and the values of the PyMC model's free variables."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from scipy.special import expit, logit, softmax
 from bayes_smsn.model.free_variables import Values, parameter_values
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
-from bayes_smsn.sampling.latents import Latents, LatentSampler
+from bayes_smsn.pymc_models.limits import WithinLimits
+from bayes_smsn.sampling.gibbs.augmented import AugmentedRows
+from bayes_smsn.sampling.latents import Latents
 from bayes_smsn.sampling.starts import inside_support
-from em_reference.arrays import Seed
+from em_reference.arrays import Floats, Seed
 from em_reference.parameters import Parameters, check_model
 
 # PyMC's transforms as (forward, backward) in NumPy: compiling its own takes seconds.
@@ -26,14 +29,25 @@ _TRANSFORMS: dict[str | None, tuple[Any, Any]] = {
 }
 
 
-def latent_values(spec: Specification, latents: Latents) -> Values:
-    columns, scaling = spec.data.table.gaps[1], spec.data.scaling
+def latent_values(spec: Specification, latents: Latents, cells: Floats) -> Values:
+    """From a draw given the values `cells` of the interval cells, all in standard units."""
+    data = spec.data
+    is_interval, hidden = data.observations.is_interval[data.hidden], np.empty(len(data.hidden[0]))
+    hidden[is_interval], hidden[~is_interval] = cells, latents.gaps[0]
+    data.restored(hidden)
     return {
         "z": latents.z[0],
         "u": latents.precision[0] ** -spec.structure.family.kappa_power,
         "t": latents.t[0],
-        "x_missing": scaling.centre[columns] + scaling.spread[columns] * latents.gaps[0],
+        "x_interval": hidden[is_interval],
+        "x_missing": hidden[~is_interval],
     }
+
+
+def _in_numpy(transform: Any) -> tuple[Any, Any]:
+    if isinstance(transform, WithinLimits):
+        return partial(transform.forward, xp=np), partial(transform.backward, xp=np)
+    return _TRANSFORMS[getattr(transform, "name", None)]
 
 
 class PointMap:
@@ -43,16 +57,16 @@ class PointMap:
         self._routes = {
             rv.name: (
                 model.rvs_to_values[rv].name,
-                getattr(model.rvs_to_transforms[rv], "name", None),
+                model.rvs_to_transforms[rv],
             )
             for rv in variables
         }
 
     def point(self, values: Values) -> Values:
-        return {key: _TRANSFORMS[how][0](values[name]) for name, (key, how) in self._routes.items()}
+        return {key: _in_numpy(how)[0](values[name]) for name, (key, how) in self._routes.items()}
 
     def values(self, point: Values) -> Values:
-        return {name: _TRANSFORMS[how][1](point[key]) for name, (key, how) in self._routes.items()}
+        return {name: _in_numpy(how)[1](point[key]) for name, (key, how) in self._routes.items()}
 
 
 def initial_values(model: pm.Model, params: Parameters, seed: Seed = None) -> Values:
@@ -64,9 +78,9 @@ def initial_values(model: pm.Model, params: Parameters, seed: Seed = None) -> Va
         params, spec.structure.family.name, spec.structure.n_clusters, spec.structure.n_columns
     )
     mixture = inside_support(spec, spec.mixture(params))
-    sampler = LatentSampler(
-        spec.data.scaling.standardise(spec.data.table.values), spec.structure.family.law
-    )
-    latents = sampler.once(spec.structure.factors(mixture), np.random.default_rng(seed))
-    values = parameter_values(spec, mixture) | latent_values(spec, latents)
+    rows = AugmentedRows(spec.data.observations, spec.structure.family.law, spec.priors.standard)
+    factors, rng = spec.structure.factors(mixture), np.random.default_rng(seed)
+    rows.redraw_cells(factors, rng)
+    latents = latent_values(spec, rows.completed.once(factors, rng), rows.cells)
+    values = parameter_values(spec, mixture) | latents
     return {rv.name: values[rv.name] for rv in model.free_RVs if rv.name in values}

@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
@@ -10,14 +11,13 @@ from pytensor.graph.traversal import ancestors
 from bayes_smsn.model.free_variables import mixture_of, parameter_values
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap, latent_values
+from bayes_smsn.sampling.gibbs.augmented import AugmentedRows
 from bayes_smsn.sampling.gibbs.state import new_state
-from bayes_smsn.sampling.gibbs.sweep import sweep
-from bayes_smsn.sampling.latents import LatentSampler
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 
 _OURS = {"weights", "mu_standard", "omega_diagonal", "omega_below", "delta_standard", "tail_excess"}
-_OURS |= {"z", "u", "t", "x_missing", "x_observed"}
+_OURS |= {"z", "u", "t", "x_missing", "x_interval", "x_observed", "coefficients_standard"}
 
 
 class BlockedGibbs(BlockedStep):
@@ -58,16 +58,18 @@ class BlockedGibbs(BlockedStep):
         self.vars, self._map = [model.rvs_to_values[rv] for rv in ours], PointMap(model, ours)
         self.rng, self.blocked = get_random_generator(rng), True
         self.stats_dtypes: list[dict[str, type]] = [{}]
-        standard = self._spec.data.scaling.standardise(self._spec.data.table.values)
-        self._latents = LatentSampler(standard, self._spec.structure.family.law)
+        law, prior = self._spec.structure.family.law, self._spec.priors.standard
+        self._rows = AugmentedRows(self._spec.data.observations, law, prior)
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        spec, rows, values = self._spec, self._latents.rows, self._map.values(point)
-        mixture = mixture_of(spec, values)
+        spec, table, values = self._spec, self._rows, self._map.values(point)
+        mixture, scaling = mixture_of(spec, values), spec.data.scaling
+        if spec.data.n_intervals:
+            columns = np.nonzero(spec.data.observations.is_interval)[1]
+            table.cells = (values["x_interval"] - scaling.centre[columns]) / scaling.spread[columns]
         u = values.get("u", values["t"] ** 0)
-        precision = u[rows.order] ** -spec.structure.family.kappa_power
-        state = new_state(mixture, precision)
-        sweep(rows, spec.structure.family.law, spec.priors.standard, self._sweeps, self.rng, state)
-        latents = self._latents.once(spec.structure.factors(mixture), self.rng)
-        values = parameter_values(spec, mixture) | latent_values(spec, latents)
+        precision = u[table.rows.order] ** -spec.structure.family.kappa_power
+        table.sweep(self._sweeps, self.rng, new_state(mixture, precision))
+        latents = table.completed.once(spec.structure.factors(mixture), self.rng)
+        values = parameter_values(spec, mixture) | latent_values(spec, latents, table.cells)
         return point | self._map.point(values), [{}]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayes_smsn.model.dimensions import dims_of
 from bayes_smsn.model.posterior import curvature
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import mixing
@@ -76,7 +77,11 @@ def _flags(spec: Specification, ecm: ECMResult, labels: list[str], errors: Float
 
     def flag(label: str, error: float) -> str:
         name, place = label.split("[", 1)
-        g = int(place.split(",")[0].rstrip("]"))
+        g = (
+            int(place.split(",")[0].rstrip("]"))
+            if "cluster" in dims_of(spec, name)
+            else slice(None)
+        )
         fixed = (
             spec.structure.n_clusters == 1
             if name == "weights"
@@ -84,10 +89,11 @@ def _flags(spec: Specification, ecm: ECMResult, labels: list[str], errors: Float
         )
         reasons = {
             "fixed": fixed,
+            "interval cells drawn once": spec.data.n_intervals > 0,
             "penalised": ecm.penalised,
-            "skewness at its bound": runaway[g],
-            "tail at its bound": pinned[g] and name in ("tail", "sigma"),
-            "skewness near zero": faint[g] and name in ("mu", "sigma", "skew"),
+            "skewness at its bound": runaway[g].any(),
+            "tail at its bound": pinned[g].any() and name in ("tail", "sigma"),
+            "skewness near zero": faint[g].any() and name in ("mu", "sigma", "skew"),
             "ECM not at an interior maximum": not ecm.converged or np.isnan(error),
         }
         return next((reason for reason, holds in reasons.items() if holds), "")
@@ -102,7 +108,7 @@ def compare(
     estimate = spec.mixture(ecm.params)
     best = np.unravel_index(sample.log_likelihood.argmax(), sample.log_likelihood.shape)
     mode = best_mode(spec, [take(sample.draws, best), inside_support(spec, estimate)])
-    order = best_order(responsibilities(spec.data.table.values, mode.params), membership)
+    order = best_order(responsibilities(ecm.X, mode.params, covariates=ecm.covariates), membership)
     errors = standard_errors(spec, estimate)
     table.insert(0, "ecm", _scalars(spec, estimate)[1])
     table.insert(1, "ecm_se", errors)

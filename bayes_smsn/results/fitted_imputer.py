@@ -11,7 +11,7 @@ from bayes_smsn.sampling.imputer.sampler import ImputerSample, sample_imputer
 from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.tables.mixed.table import MixedTable
 from bayes_smsn.tables.relations.relations import Relations
-from em_reference.arrays import Floats, Ints
+from em_reference.arrays import Ints
 from em_reference.errors import InputError
 from em_reference.parallel import serial_blas
 
@@ -19,9 +19,10 @@ MOST_FITTED_ROWS = 25_000
 _FEWEST_ROWS = 5
 
 
-def _fitted_rows(X: Floats, seed: int) -> Ints:
+def _fitted_rows(table: MixedTable, seed: int) -> Ints:
     """Those with an observed cell. Of a large table, a sample with some of every column's."""
-    rows = np.flatnonzero(~np.isnan(X).all(axis=1))
+    X = table.values
+    rows = np.flatnonzero((~np.isnan(X) | table.limits.is_censored).any(axis=1))
     if len(rows) <= MOST_FITTED_ROWS:
         return rows
     rows = stream(seed, Stream.ECM).permutation(rows)
@@ -44,16 +45,26 @@ class FittedImputer:
     @classmethod
     @serial_blas()
     def find(cls, table: MixedTable, seed: int, progress: bool, scheduler: str | None) -> Self:
-        rows = _fitted_rows(table.values, seed)
+        rows = _fitted_rows(table, seed)
         if len(rows) < _FEWEST_ROWS:
             raise InputError(
                 f"Too few rows: {len(rows)} have an observed value, and {_FEWEST_ROWS} are needed."
             )
         relations = Relations.find(table.values, table.columns)
-        X = relations.settled(table.values[rows])[:, relations.modelled]
+        settled = relations.settled(table.values[rows])
+        X, limits = (
+            settled[:, relations.modelled],
+            relations.modelled_limits(table.limits.at(rows), settled),
+        )
         columns = [relations.columns[j] for j in relations.modelled]
         sample = sample_imputer(
-            X, columns, relations.linear_powers, stream(seed, Stream.SAMPLER), progress, scheduler
+            X,
+            limits,
+            columns,
+            relations.linear_powers,
+            stream(seed, Stream.SAMPLER),
+            progress,
+            scheduler,
         )
         return cls(table, relations, rows, sample, seed)
 

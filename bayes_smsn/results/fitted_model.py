@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.results import comparison
 from bayes_smsn.results.prediction import Prediction
-from bayes_smsn.sampling.choice import draw_posterior
+from bayes_smsn.sampling.choice import check_takes_intervals, draw_posterior
 from bayes_smsn.sampling.draws import Sample, pooled
 from bayes_smsn.sampling.relabel import best_order
 from bayes_smsn.sampling.settings import SamplerSettings
@@ -25,21 +25,28 @@ class FittedModel:
     start: ECMResult
     """The ECM's result in its own labels."""
     seed: int
+    requested_sampler: str = "auto"
+    max_sweeps: int | None = None
 
     @classmethod
     def find(cls, spec: Specification, sampler: str, settings: SamplerSettings, seed: int) -> Self:
+        if spec.priors.custom or sampler in ("nuts", "laplace"):
+            check_takes_intervals(
+                spec.data, "A PyMC prior" if spec.priors.custom else f"sampler={sampler!r}"
+            )
         ecm = run_ecm(spec, stream(seed, Stream.ECM))
         sample = draw_posterior(spec, ecm, sampler, settings, stream(seed, Stream.SAMPLER))
-        return cls(spec, sample, ecm, seed)
+        return cls(spec, sample, ecm, seed, sampler, settings.max_sweeps)
 
     @cached_property
     def own(self) -> Prediction:
-        return Prediction(self.spec, pooled(self.sample.draws), self.seed, self.spec.data.table)
+        return Prediction(self.spec, pooled(self.sample.draws), self.seed, self.spec.data)
 
     def predict(self, new: Any) -> Prediction:
         if new is None:
             return self.own
-        return Prediction(self.spec, self.own.draws, self.seed, self.spec.data.table.like(new))
+        data = self.spec.data
+        return Prediction(self.spec, self.own.draws, self.seed, data.like(data.table.like(new)))
 
     @cached_property
     def ecm(self) -> ECMResult:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pandas.util import hash_array
@@ -12,6 +13,7 @@ from bayes_smsn.sampling.draws import take
 from bayes_smsn.sampling.imputer.new_rows import draw_new_rows
 from bayes_smsn.sampling.imputer.sampler import ImputerSample
 from bayes_smsn.sampling.streams import Stream, stream
+from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.table import MixedTable
 from bayes_smsn.tables.relations.relations import Relations, keep_sound_draws
@@ -74,20 +76,20 @@ class GapPrediction:
         n_chains, length, _ = self._sample.gap_draws.shape
         turn, chain = np.divmod(np.arange(count), n_chains)
         scattered = np.argsort(np.argsort(np.arange(length) * _GOLDEN % 1))
-        spaced = (scattered[turn] + rng.integers(length, size=n_chains)[chain]) % length
-        places: Ints = self._places[rows]
+        spaced: Any = (scattered[turn] + rng.integers(length, size=n_chains)[chain]) % length
+        places: Any = self._places[rows]
         return self._sample.gap_draws[
             rng.permutation(n_chains)[chain, None], spaced[:, None], places[places >= 0]
         ]
 
-    def _afresh(self, X: Floats, count: int, rng: np.random.Generator) -> Floats:
+    def _afresh(self, X: Floats, limits: Limits, count: int, rng: np.random.Generator) -> Floats:
         n_chains = len(self._sample.gap_draws)
         streams, out = rng.spawn(n_chains), np.empty((count, np.isnan(X).sum()))
 
         def run(chain: int) -> None:
             lines, draws = out[chain::n_chains], take(self._sample.draws, chain)
             lines[:] = draw_new_rows(
-                self._sample.coding(chain), draws, X, len(lines), streams[chain]
+                self._sample.coding(chain), draws, X, len(lines), streams[chain], limits
             )
 
         thread_map(run, range(min(count, n_chains) if out.size else 0))
@@ -111,7 +113,12 @@ class GapPrediction:
                 draws[:, at, np.array(relations.modelled)[j]] = (
                     self._from_chains(rows, count, stream(self._seed, Stream.TABLES, *key))
                     if from_chains
-                    else self._afresh(seen, count, rng)
+                    else self._afresh(
+                        seen,
+                        relations.modelled_limits(self.table.limits.at(rows), self._X[rows]),
+                        count,
+                        rng,
+                    )
                 )
                 free = np.isnan(self._X[rows])
                 keep_sound_draws(draws, ~_has_freak(draws, free, relations.columns), rng)
@@ -127,7 +134,9 @@ class GapPrediction:
             lines = summarise(rows, draws)[..., : is_gap.shape[1]][:, is_gap[rows]]
             out = np.empty((len(lines), is_gap.sum())) if out is None else out
             out[:, places[rows][is_gap[rows]]] = lines
-        return np.empty((max(count, 3), 0)) if out is None else out
+        if out is None:
+            return np.empty((max(count, 3), 0))
+        return np.clip(out, *self.table.limits.at(is_gap), out=out)  # whatever a relation says
 
     @property
     def _n_summary_draws(self) -> int:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.results.fitted_imputer import FittedImputer
-from bayes_smsn.sampling.streams import Stream, stream
+from bayes_smsn.results.holdout import cells_to_hide, holdout_scores
+from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.mixed.measurements import narrowed
 from bayes_smsn.tables.mixed.table import MixedTable
 from em_reference.arrays import Bools
-from em_reference.errors import InputError
 
 
 def _without(table: MixedTable, hidden: Bools) -> MixedTable:
@@ -25,7 +25,11 @@ def _without(table: MixedTable, hidden: Bools) -> MixedTable:
         )
         for j, column in enumerate(table.columns)
     ]
-    return MixedTable(pd.DataFrame(X), "pandas", columns, {})
+    given = {
+        j: table.limits.at((..., j))
+        for j in np.flatnonzero(table.limits.is_censored.any(axis=0)).tolist()
+    }
+    return MixedTable(pd.DataFrame(X), "pandas", columns, {}, None, Censoring({}, dict(given)))
 
 
 def holdout_check(
@@ -33,31 +37,9 @@ def holdout_check(
 ) -> tuple[pd.DataFrame, FittedImputer]:
     """The scores, and the refit that gave them."""
     table, X = fitted.table, fitted.table.values
-    hidden = (stream(fitted.seed, Stream.CHECKS).random(X.shape) < share) & ~np.isnan(X)
-    for j, x in enumerate(np.where(hidden, np.nan, X).T):  # a column must go on varying
-        hidden[:, j] &= len(np.unique(x[~np.isnan(x)])) > 1
-    if not hidden.any():
-        raise InputError(f"A share of {share} hides no cell of this table. Raise it.")
+    hidden = cells_to_hide(X, share, fitted.seed)
     reduced = _without(table, hidden)
     refit = FittedImputer.find(reduced, fitted.seed, progress, None)
-    best, lower, upper = refit.own.summary(prob)[:, hidden[reduced.gaps]]
-    truth, places, parts = X[hidden], np.nonzero(hidden)[1], {}
-    for j in np.unique(places):
-        own, seen = places == j, pd.Series(reduced.values[:, j]).dropna()
-        if table.columns[j].kind == "nominal":
-            scores = {
-                "error": best[own] != truth[own],
-                "baseline_error": seen.mode()[0] != truth[own],
-            }
-        else:
-            scores = {
-                "coverage": (lower[own] <= truth[own]) & (truth[own] <= upper[own]),
-                "width": (upper - lower)[own] / seen.std(),
-                "error": np.abs(best - truth)[own] / seen.std(),
-                "baseline_error": np.abs(seen.median() - truth[own]) / seen.std(),
-            }
-        parts[str(table.names[j])] = pd.DataFrame(scores, dtype=float)
-    parts["(all)"] = pd.concat(parts.values())
-    lines = [{"column": name, "cells": len(part), **part.mean()} for name, part in parts.items()]
-    names = ["column", "cells", "coverage", "width", "error", "baseline_error"]
-    return pd.DataFrame(lines, columns=names).set_index("column"), refit
+    summary = refit.own.summary(prob)[:, hidden[reduced.gaps]]
+    nominal = [j for j, column in enumerate(table.columns) if column.kind == "nominal"]
+    return holdout_scores(X, hidden, summary, list(map(str, table.names)), nominal), refit

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_smsn.model.dimensions import DIMS, coordinates
+from bayes_smsn.model.dimensions import coordinates, dims_of
 from bayes_smsn.model.free_variables import auxiliary_values
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.results.arviz_compat import from_groups
@@ -17,7 +17,7 @@ def labelled(spec: Specification, variables: dict[str, np.ndarray]) -> xr.Datase
     """Arrays (chain, draw, ...) of the model's variables, or of scalars."""
     dataset = xr.Dataset(
         {
-            name: (("chain", "draw", *DIMS.get(name, ())), values)
+            name: (("chain", "draw", *dims_of(spec, name)), values)
             for name, values in variables.items()
         }
     )
@@ -32,7 +32,8 @@ def parameter_groups(
 ) -> dict[str, xr.Dataset]:
     posterior = labelled(spec, in_data_units(spec, take(sample.draws, (slice(None), kept))))
     posterior.attrs |= {"family": spec.structure.family.name, "sampler": sample.sampler}
-    stats = {"total_log_likelihood": sample.log_likelihood + spec.data.log_jacobian, **sample.stats}
+    total = "completed_log_likelihood" if spec.data.n_intervals else "total_log_likelihood"
+    stats = {total: sample.log_likelihood + spec.data.log_jacobian, **sample.stats}
     return {
         "posterior": posterior,
         "sample_stats": labelled(spec, {name: values[:, kept] for name, values in stats.items()}),
@@ -43,18 +44,19 @@ def inference_data(prediction: Prediction, sample: Sample, draws: int | None) ->
     """With `draws` for each chain and every per-row variable; with None, every draw of
     the parameters, and of the log-likelihood if that alone is within the budget.
     """
-    spec, table = prediction.spec, prediction.table
+    spec, data = prediction.spec, prediction.data
     n_chains, length = sample.log_likelihood.shape
     kept = evenly(length, draws or length)
     groups = parameter_groups(spec, sample, kept)
     # Without its free variables, PyMC would redraw them from the prior when it predicts.
     free = auxiliary_values(spec, take(sample.draws, (slice(None), kept)))
     groups["posterior"].update(labelled(spec, free))
-    seen = np.flatnonzero(~np.isnan(table.values).all(axis=1))  # an empty row predicts nothing
-    rows = {"row": seen, "column": table.names}
-    groups["observed_data"] = xr.Dataset({"x": (("row", "column"), table.values[seen])}, rows)
+    seen = np.flatnonzero(data.observations.is_informative)  # an empty row predicts nothing
+    rows = {"row": seen, "column": data.names}
+    groups["observed_data"] = xr.Dataset({"x": (("row", "column"), data.points[seen])}, rows)
     picks, shape = (np.arange(n_chains)[:, None] * length + kept).ravel(), (n_chains, len(kept), -1)
-    if draws is not None or 8 * len(picks) * len(table.values) <= ROW_DRAW_BYTES:
+    is_small = 8 * len(picks) * len(data.points) <= ROW_DRAW_BYTES
+    if draws is not None or (is_small and len(picks) <= prediction.simulable_draws):
         densities = prediction.log_densities(picks)[:, seen].reshape(shape)
         labels = {"chain": np.arange(n_chains), "draw": np.arange(len(kept)), "row": seen}
         groups["log_likelihood"] = xr.Dataset({"x": (tuple(labels), densities)}, labels)
@@ -65,11 +67,15 @@ def inference_data(prediction: Prediction, sample: Sample, draws: int | None) ->
     latents = prediction.all_latents if len(kept) == length else prediction.latents(picks)
     per_row: dict[str, np.ndarray] = {"z": latents.z, "t": latents.t}
     per_row["u"] = latents.precision**-spec.structure.family.kappa_power
-    if latents.gaps.size:
-        per_row["x_missing"] = latents.gaps
+    is_interval, cells = data.observations.is_interval[data.hidden], dict[str, Any]()
+    for name, dim, own in (
+        ("x_missing", "gap", ~is_interval),
+        ("x_interval", "interval", is_interval),
+    ):
+        if own.any():
+            per_row[name] = latents.gaps if own.all() else latents.gaps[:, own]
+            cells[f"{dim}_row"] = dim, data.hidden[0][own]
+            cells[f"{dim}_column"] = dim, np.array(data.names)[data.hidden[1][own]]
     groups["posterior"].update(labelled(spec, {k: v.reshape(shape) for k, v in per_row.items()}))
-    if latents.gaps.size:
-        groups["posterior"] = groups["posterior"].assign_coords(
-            gap_row=("gap", table.gaps[0]), gap_column=("gap", np.array(table.names)[table.gaps[1]])
-        )
+    groups["posterior"] = groups["posterior"].assign_coords(cells)
     return from_groups(groups)

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.stats import mode
 
+from bayes_smsn.model.data import Data
+from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import each, evenly, take
-from bayes_smsn.sampling.latents import Latents, LatentSampler
+from bayes_smsn.sampling.latents import Latents
+from bayes_smsn.sampling.row_law import RowLaw
 from bayes_smsn.sampling.streams import Stream, stream
-from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Factors, Mixture
-from em_reference.kernels.rows import group_rows
 from em_reference.parallel import thread_map
-from em_reference.passes import weigh_rows
 
 ROW_DRAW_BYTES = 256_000_000
 """The most that per-row draws may take. Beyond it they are summarised a piece at a time."""
@@ -24,41 +26,69 @@ _PIECE_CELLS = 16_000
 _QUANTILE_DRAWS = 1000
 _EVALUATIONS = 4_000_000  # rows x parameter draws, for a summary of a large table
 _FEWEST_DRAWS = 50
+_SIMULATED_CELLS = 10_000_000  # interval cells x clusters x draws: about half a minute on a core
+_SIMULATED_PIECE_ROWS = 64
 
 
 class Prediction:
-    """For the rows of `table`, under pooled `draws` of the parameters."""
+    """For the rows of `data`, under pooled `draws` of the parameters."""
 
-    def __init__(self, spec: Specification, draws: Mixture, seed: int, table: Table) -> None:
-        self.spec, self.draws, self.seed, self.table = spec, draws, seed, table
-        self.standard = spec.data.scaling.standardise(table.values)
-        self.n_draws = len(draws.weights)
+    def __init__(self, spec: Specification, draws: Mixture, seed: int, data: Data) -> None:
+        self.spec, self.draws, self.seed, self.data, self.table = (
+            spec,
+            draws,
+            seed,
+            data,
+            data.table,
+        )
+        self.seen, self.n_draws = data.observations, len(draws.weights)
         self._quantiles: dict[float, Floats] = {}
+
+    @cached_property
+    def simulable_draws(self) -> int:
+        """Under how many draws of the parameters the interval cells can be simulated promptly."""
+        limited = self.data.n_intervals + self.seen.is_interval.any(axis=1).sum()
+        return max(
+            int(_SIMULATED_CELLS // (self.spec.structure.n_clusters * limited + 1e-9)),
+            _FEWEST_DRAWS,
+        )
 
     @property
     def affordable_draws(self) -> int:
-        """For how many draws z, u, t, the gaps and the log-likelihood fit the budget."""
-        return ROW_DRAW_BYTES // (8 * (4 * len(self.standard) + len(self.table.gaps[0])) + 1)
+        """For how many draws z, u, t, the hidden cells and the log-likelihood fit the budget."""
+        cells = 4 * len(self.seen) + len(self.data.hidden[0])
+        return min(ROW_DRAW_BYTES // (8 * cells + 1), self.simulable_draws)
+
+    def picks(self, count: int) -> Ints:
+        """At most `count` draws of the parameters, for a summary."""
+        return evenly(self.n_draws, min(count, max(self.simulable_draws // 8, _FEWEST_DRAWS)))
 
     def factors(self, picks: Ints) -> Iterator[Factors]:
         return map(self.spec.structure.factors, each(take(self.draws, picks)))
 
+    def _law(self, seen: Observations) -> RowLaw:
+        return RowLaw(seen, self.spec.structure.family.law)
+
+    def _tasks(self, count: int) -> list[slice]:
+        size = _DRAWS_A_TASK // (10 if self.seen.limits else 1)
+        return [slice(first, first + size) for first in range(0, count, size)]
+
+    def standard_latents(self, seen: Observations, picks: Ints, key: int = 0) -> Latents:
+        """One draw of every latent of these rows for each of `picks`."""
+        law = self._law(seen)
+        out = law.allocate(len(picks))
+
+        def run(span: slice) -> None:
+            rng = stream(self.seed, Stream.LATENTS, key, span.start)
+            law.fill(self.factors(picks[span]), 1, rng, Latents._make(part[span] for part in out))
+
+        thread_map(run, self._tasks(len(picks)))
+        return out
+
     def latents(self, picks: Ints, key: int = 0) -> Latents:
-        """One draw of every latent for each of `picks`, with the gaps in the data's units."""
-        sampler = LatentSampler(self.standard, self.spec.structure.family.law)
-        out = sampler.allocate(len(picks))
-
-        def run(first: int) -> None:
-            span, rng = (
-                slice(first, first + _DRAWS_A_TASK),
-                stream(self.seed, Stream.LATENTS, key, first),
-            )
-            sampler.fill(
-                self.factors(picks[span]), 1, rng, Latents._make(part[span] for part in out)
-            )
-
-        thread_map(run, range(0, len(picks), _DRAWS_A_TASK))
-        return out._replace(gaps=self._restored(out.gaps))
+        """The same for all rows, with the hidden cells in the data's units."""
+        out = self.standard_latents(self.seen, picks, key)
+        return out._replace(gaps=self.data.restored(out.gaps))
 
     @cached_property
     def all_latents(self) -> Latents:
@@ -66,79 +96,76 @@ class Prediction:
 
     def gap_draws(self, m: int, key: int = 0) -> Floats:
         """(m, gaps) joint draws, each under its own parameters while those last."""
-        return self.latents(np.resize(evenly(self.n_draws, m), m), key).gaps
-
-    def _restored(self, gap_values: Floats) -> Floats:
-        columns, scaling = self.table.gaps[1], self.spec.data.scaling
-        gap_values *= scaling.spread[columns]
-        gap_values += scaling.centre[columns]
-        return gap_values
+        hidden = self.latents(np.resize(evenly(self.n_draws, m), m), key).gaps
+        return self.data.gap_values(hidden, stream(self.seed, Stream.TABLES, key))
 
     def quantiles(self, prob: float) -> Floats:
-        """(3, gaps): each gap's median, and the ends of its central interval."""
+        """(3, gaps): each gap's median or likeliest level, and the ends of its central interval."""
         if prob not in self._quantiles:
             levels = [0.5, (1 - prob) / 2, (1 + prob) / 2]
             if not len(self.table.gaps[0]):
                 return np.empty((3, 0))
-            if self.n_draws <= self.affordable_draws:
+            if self.data.cells is None and self.n_draws <= self.affordable_draws:
                 self._quantiles[prob] = _sorted_quantiles(self.all_latents.gaps, levels)
             else:
                 self._quantiles[prob] = self._piecewise_quantiles(levels)
         return self._quantiles[prob]
 
     def _picks_for(self, n_rows: int) -> Ints:
-        count = np.clip(_EVALUATIONS // max(n_rows, 1), _FEWEST_DRAWS, _QUANTILE_DRAWS)
-        return evenly(self.n_draws, int(count))
+        return self.picks(
+            int(np.clip(_EVALUATIONS // max(n_rows, 1), _FEWEST_DRAWS, _QUANTILE_DRAWS))
+        )
 
     def _piecewise_quantiles(self, levels: list[float]) -> Floats:
-        missing = np.isnan(self.standard)
-        order = group_rows(self.standard).order
-        order = order[missing[order].any(axis=1)]
+        is_gap, order = self.table.is_gap, self.seen.rows.order
+        order = order[is_gap[order].any(axis=1)]
         factors = list(self.factors(self._picks_for(len(order))))
         repeats = -(-_QUANTILE_DRAWS // len(factors))
-        place = np.cumsum(missing).reshape(missing.shape) - 1
+        place = np.cumsum(is_gap).reshape(is_gap.shape) - 1
         out = np.empty((3, len(self.table.gaps[0])))
-        size = max(_PIECE_CELLS // (3 + missing.shape[1]), 1)
+        size = max(_PIECE_CELLS // (3 + len(self.data.names)), 1)
+        size = min(size, _SIMULATED_PIECE_ROWS) if self.seen.limits else size
 
         def run(first: int) -> None:
             rows, rng = order[first : first + size], stream(self.seed, Stream.QUANTILES, first)
-            sampler = LatentSampler(self.standard[rows], self.spec.structure.family.law)
-            drawn = sampler.fill(factors, repeats, rng, sampler.allocate(repeats * len(factors)))
-            out[:, place[rows][missing[rows]]] = _sorted_quantiles(drawn.gaps, levels)
+            law = self._law(self.seen[rows])
+            hidden = law.fill(factors, repeats, rng, law.allocate(repeats * len(factors))).gaps
+            values = self.data.gap_values(self.data.restored(hidden, rows), rng, rows)
+            summary, columns = _sorted_quantiles(values, levels), np.nonzero(is_gap[rows])[1]
+            if (unordered := np.isin(columns, self.table.nominal)).any():
+                summary[0, unordered] = mode(values[:, unordered], axis=0).mode
+            out[:, place[rows][is_gap[rows]]] = summary
 
         thread_map(run, range(0, len(order), size))
-        return self._restored(out)
+        return out
 
-    def weighed(self, picks: Ints) -> Iterator[tuple[Floats, Floats]]:
+    def weighed(self, picks: Ints, key: int) -> Iterator[tuple[Floats, Floats]]:
         """Under each of `picks`: log densities in standard units, and responsibilities."""
-        rows = group_rows(self.standard)
-        return (
-            weigh_rows(rows, factors, self.spec.structure.family.law)
-            for factors in self.factors(picks)
-        )
+        law, rng = self._law(self.seen), stream(self.seed, Stream.RECTANGLES, key)
+        return (law.weigh(factors, rng) for factors in self.factors(picks))
 
     @cached_property
     def membership(self) -> Floats:
-        picks = self._picks_for(len(self.standard))
-        total = np.zeros((len(self.standard), self.spec.structure.n_clusters))
-        for _, shares in self.weighed(picks):
-            total += shares
-        total[np.isnan(self.standard).all(axis=1)] = len(picks) * self.draws.weights.mean(axis=0)
-        return total / len(picks)
+        picks = self._picks_for(len(self.seen))
+        spans = self._tasks(len(picks)) if self.seen.limits else [slice(0, None)]
+        parts: Any = thread_map(
+            lambda span: sum(one[1] for one in self.weighed(picks[span], span.start)), spans
+        )
+        membership = np.sum(parts, axis=0) / len(picks)
+        membership[~self.seen.is_informative] = self.draws.weights.mean(axis=0)
+        return np.asarray(membership)
 
     def log_densities(self, picks: Ints) -> Floats:
         """(picks, n) each row's observed-data log density, in the data's units."""
-        out = np.empty((len(picks), len(self.standard)))
+        out = np.empty((len(picks), len(self.seen)))
 
-        def run(first: int) -> None:
-            for line, weighed in enumerate(
-                self.weighed(picks[first : first + _DRAWS_A_TASK]), first
-            ):
+        def run(span: slice) -> None:
+            for line, weighed in enumerate(self.weighed(picks[span], span.start), span.start):
                 out[line] = weighed[0]
 
-        thread_map(run, range(0, len(picks), _DRAWS_A_TASK))
-        out += self.spec.data.scaling.log_jacobian(self.standard)
-        out[:, np.isnan(self.standard).all(axis=1)] = 0.0
+        thread_map(run, self._tasks(len(picks)))
+        out += self.data.scaling.log_jacobian(self.seen.points)
+        out[:, ~self.seen.is_informative] = 0.0
         return out
 
 

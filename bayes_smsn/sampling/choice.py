@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Sample
@@ -27,6 +28,16 @@ def check_sampler(sampler: str, has_custom_priors: bool) -> None:
         raise InputError(f"Unknown sampler {sampler!r}. Choose one of: {', '.join(SAMPLERS)}.")
     if sampler == "gibbs" and has_custom_priors:
         raise InputError("The Gibbs sampler takes no PyMC priors. Use sampler='nuts' or 'auto'.")
+
+
+def check_takes_intervals(data: Data, what: str) -> None:
+    """Refuse interval cells on behalf of a method that has none."""
+    if data.cells and data.n_intervals:
+        name = data.names[int(data.cells.is_interval.any(axis=0).argmax())]
+        raise InputError(
+            f"{what} cannot take censored cells, counts, labels or values on a bound, such as "
+            f"those of {name!r}. The Gibbs sampler can, with conjugate priors."
+        )
 
 
 def _normal_near(posterior: Posterior, start: Mixture) -> NormalApproximation:
@@ -54,7 +65,8 @@ def draw_posterior(
 ) -> Sample:
     n, posterior = len(spec.data.informative), Posterior(spec)
     is_large = n >= max(_LARGE_TABLE, _ROWS_A_PARAMETER * spec.structure.n_parameters)
-    if sampler == "gibbs" or (sampler == "auto" and not (is_large or spec.priors.custom)):
+    suits_gibbs = not spec.priors.custom and (spec.data.n_intervals or not is_large)
+    if sampler == "gibbs" or (sampler == "auto" and suits_gibbs):
         return sample_gibbs(spec, ecm, settings, rng)
     if sampler != "laplace" and not is_large:
         chains = dispersed_chains(spec, ecm, settings, rng)

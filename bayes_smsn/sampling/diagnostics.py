@@ -6,6 +6,7 @@ from arviz_stats.base import array_stats
 from bayes_smsn.model.free_variables import auxiliary_values
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Diagnostics, flattened, in_data_units
+from bayes_smsn.sampling.identified import identified
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 
@@ -34,13 +35,9 @@ def _likely_worst(values: Floats) -> Ints:
     return np.argsort(-unevenness)[:_MOST_IN_A_GLANCE]
 
 
-def diagnose(
-    spec: Specification, draws: Mixture, log_likelihood: Floats, advice: str, glance: bool = False
-) -> Diagnostics:
-    """Check every parameter and the log-likelihood, which no relabelling can reconcile.
-
-    With `glance`, stop at the first few quantities if they already fail.
-    """
+def _everything(
+    spec: Specification, draws: Mixture, log_likelihood: Floats
+) -> tuple[list[str], Floats]:
     labels, values = flattened(spec, in_data_units(spec, draws))
     labels, values = ["the log-likelihood", *labels], np.concatenate([log_likelihood[None], values])
     for name, free in auxiliary_values(spec, draws).items():
@@ -48,6 +45,20 @@ def diagnose(
             lines = np.moveaxis(free.reshape(*log_likelihood.shape, -1), -1, 0)
             labels += [f"{name}[{g}, {j}]" for g, j in np.ndindex(free.shape[2:])]
             values = np.concatenate([values, lines])
+    return labels, values
+
+
+def diagnose(
+    spec: Specification, draws: Mixture, log_likelihood: Floats, advice: str, glance: bool = False
+) -> Diagnostics:
+    """Check every parameter and the log-likelihood, which no relabelling can reconcile.
+
+    With `glance`, stop at the first few quantities if they already fail.
+    """
+    has_points = ~np.isnan(spec.data.points).all(axis=0)
+    labels, values = (
+        _everything(spec, draws, log_likelihood) if has_points.all() else identified(spec, draws)
+    )
     if glance:
         r_hat, ess = mixing(values[_likely_worst(values)])
         if r_hat.max() > HIGHEST_R_HAT or ess.min() < LOWEST_ESS:
@@ -63,7 +74,7 @@ def diagnose(
             f"The effective sample size of {labels[ess.argmin()]} is {ess.min():.0f}; "
             f"at least {LOWEST_ESS:.0f} is wanted."
         )
-    if r_hat[0] > 1.1:
+    if r_hat[0] > 1.1 and has_points.all():
         levels = ", ".join(
             f"{level + spec.data.log_jacobian:.1f}" for level in log_likelihood.mean(1)
         )

@@ -1,5 +1,6 @@
 """Draws of the parameters: a `Mixture` whose arrays have leading axes, in standard units."""
 
+import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_smsn.model.dimensions import dims_of, distinct_effects
 from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import ConvergenceWarning
@@ -32,7 +34,8 @@ def each(draws: Mixture) -> Iterator[Mixture]:
 
 def pooled(draws: Mixture) -> Mixture:
     """(chain, draw, ...) as (sample, ...)."""
-    return Mixture(*(values.reshape(-1, *values.shape[2:]) for values in draws))
+    count = draws.weights[..., 0].size
+    return Mixture(*(values.reshape(count, *values.shape[2:]) for values in draws))
 
 
 def evenly(total: int, count: int) -> Ints:
@@ -47,29 +50,32 @@ def in_data_units(spec: Specification, draws: Mixture) -> dict[str, Floats]:
     sigma = own.omega + own.delta[..., :, None] * own.delta[..., None, :]
     skew = delta_to_skew(sigma, own.delta)
     named = {"weights": own.weights, "mu": own.mu, "sigma": sigma, "skew": skew}
-    return named if spec.structure.family.tail is None else named | {"tail": own.tail}
+    if spec.structure.family.tail is not None:
+        named["tail"] = own.tail
+    if spec.structure.n_covariates:
+        named["coefficients"] = distinct_effects(spec, own.coefficients)
+    return named
 
 
 def flattened(spec: Specification, named: dict[str, Floats]) -> tuple[list[str], Floats]:
     """Labels, and the values (labels, ...) of each distinct scalar in `named`."""
-    names, n_clusters, p = (
-        spec.data.table.names,
-        spec.structure.n_clusters,
-        spec.structure.n_columns,
-    )
-    upper = np.triu_indices(p)
-    pairs = [f", {names[a]}, {names[b]}" for a, b in zip(*upper, strict=True)]
+    axes: dict[str, Any] = {
+        "cluster": range(spec.structure.n_clusters),
+        "covariate": spec.data.table.terms,
+        "column": spec.data.names,
+        "other_column": spec.data.names,
+    }
     labels: list[str] = []
     lines = []
     for name, values in named.items():
-        if name == "sigma":
-            values, entries = values[..., *upper], pairs
-        elif name in ("mu", "skew"):
-            entries = [f", {column}" for column in names]
-        else:
-            values, entries = values[..., None], [""]
-        labels += [f"{name}[{g}{entry}]" for g in range(n_clusters) for entry in entries]
-        lines.append(values.reshape(*values.shape[:-2], -1))
+        dims = dims_of(spec, name)
+        is_distinct = np.ones(values.shape[values.ndim - len(dims) :], bool)
+        is_distinct = np.triu(is_distinct) if name == "sigma" else is_distinct
+        entries = itertools.compress(
+            itertools.product(*map(axes.__getitem__, dims)), is_distinct.flat
+        )
+        labels += [f"{name}[{', '.join(map(str, entry))}]" for entry in entries]
+        lines.append(values[..., is_distinct])
     return labels, np.moveaxis(np.concatenate(lines, axis=-1), -1, 0)
 
 

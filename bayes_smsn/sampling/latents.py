@@ -1,7 +1,6 @@
 """Exact draws of Z, U, T and the gaps, given the parameters and the observed cells."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,9 @@ from em_reference.kernels.estep import weigh_block
 from em_reference.kernels.jit import in_place, inlined, threaded
 from em_reference.kernels.mixing import POINT_MASS, TRUNCATED, Law, coefficients
 from em_reference.kernels.mixture import Factors
-from em_reference.kernels.projection import RESIDUAL, Projection, new_projection, run_span
+from em_reference.kernels.projection import RESIDUAL, Projection, effect, new_projection, run_span
 from em_reference.kernels.quadrature import N_LINES
-from em_reference.kernels.rows import BLOCK, Rows, group_rows
+from em_reference.kernels.rows import BLOCK, Rows
 from em_reference.kernels.special import SQRT_HALF, erfcx
 
 
@@ -25,7 +24,7 @@ class Latents(NamedTuple):
     z: Ints  # (draws, n)
     precision: Floats  # (draws, n) 1 / kappa
     t: Floats  # (draws, n)
-    gaps: Floats  # (draws, missing cells)
+    gaps: Floats  # (draws, hidden cells)
 
 
 @in_place
@@ -111,6 +110,7 @@ def _draw_block(
                     j = rows.run_gaps[run, a]
                     out.gaps[draw, first_gap[row] + a] = (
                         factors.mu[g, j]
+                        + effect(rows, block, i, factors.coefficients[g], j)
                         + view.vectors[g, RESIDUAL + j, i]
                         + (standard_t - slant) * view.gap_delta[g, slot, a]
                         + noise[a] / math.sqrt(w)
@@ -128,29 +128,3 @@ def draw_latents(
     for block in range(len(rows.values)):
         weigh_block(rows, block, factors, law, view, scale, shares)
         _draw_block(rows, block, first_gap, factors, law, view, shares, rng, out)
-
-
-class LatentSampler:
-    """For rows in standard units."""
-
-    def __init__(self, standard: Floats, law: Law, rows: Rows | None = None) -> None:
-        self.rows, self._law = rows or group_rows(standard), law
-        n_gaps = np.isnan(standard).sum(axis=1)
-        self._first_gap, self._n_gaps = np.cumsum(n_gaps) - n_gaps, int(n_gaps.sum())
-
-    def allocate(self, n_draws: int) -> Latents:
-        shape = n_draws, len(self._first_gap)
-        gaps = np.empty((n_draws, self._n_gaps))
-        return Latents(np.empty(shape, np.int64), np.empty(shape), np.empty(shape), gaps)
-
-    def fill(
-        self, factors: Iterable[Factors], repeats: int, rng: np.random.Generator, out: Latents
-    ) -> Latents:
-        """Write `repeats` lines of `out` for each draw of the parameters."""
-        for index, one in enumerate(factors):
-            lines = Latents._make(values[index * repeats : (index + 1) * repeats] for values in out)
-            draw_latents(self.rows, self._first_gap, one, self._law, rng, lines)
-        return out
-
-    def once(self, factors: Factors, rng: np.random.Generator) -> Latents:
-        return self.fill([factors], 1, rng, self.allocate(1))

@@ -77,6 +77,7 @@ def likelihood_problem(spec: Specification) -> Problem:
         spec.structure.family,
         spec.structure.n_columns,
         fixed_tail=spec.structure.fixed_tail is not None,
+        cluster_effects=spec.structure.cluster_effects,
     )
     return Problem(spec.data.rows, spec.structure.family, rules)
 

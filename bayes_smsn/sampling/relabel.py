@@ -7,7 +7,7 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import evenly, take
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
-from em_reference.kernels.rows import group_rows
+from em_reference.kernels.rows import Rows
 from em_reference.kernels.special import HALF_NORMAL_MEAN
 from em_reference.passes import weigh_rows
 
@@ -28,19 +28,11 @@ class ReferenceRows:
             groups = [np.flatnonzero(labels == g) for g in np.unique(labels)]
             share = _MOST_REFERENCE_ROWS // len(groups)
             self.index = np.concatenate([rows[evenly(len(rows), share)] for rows in groups])
-        self._rows = group_rows(spec.data.informative[self.index])
 
-    def memberships(self, mixture: Mixture) -> Floats:
-        return weigh_rows(
-            self._rows, self._spec.structure.factors(mixture), self._spec.structure.family.law
-        )[1]
-
-    def observe(self, mixture: Mixture) -> tuple[float, Floats]:
-        """The log-likelihood of all the rows, and the reference_rows' memberships."""
-        spec = self._spec
-        densities, shares = weigh_rows(
-            spec.data.rows, spec.structure.factors(mixture), spec.structure.family.law
-        )
+    def observe(self, mixture: Mixture, rows: Rows | None = None) -> tuple[float, Floats]:
+        """The log-likelihood of all the rows, and the reference rows' memberships."""
+        structure, rows = self._spec.structure, rows or self._spec.data.rows
+        densities, shares = weigh_rows(rows, structure.factors(mixture), structure.family.law)
         return float(densities.sum()), shares[self.index]
 
 

@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_smsn.model import stand_ins
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
 from em_reference.arrays import Seed
 from em_reference.ecm.fitting import Options, estimate
+from em_reference.ecm.regression import regression_starts
 from em_reference.ecm.result import ECMResult
 from em_reference.ecm.search import sample_rows
 from em_reference.ecm.starts import Starts
@@ -16,16 +19,27 @@ from em_reference.errors import CollapseError
 from em_reference.kernels.mixture import Mixture
 
 
+def ecm_options(data: Data, tail: float | None = None, cluster_effects: bool = False) -> Options:
+    return Options(
+        tail=tail, covariates=data.table.covariate_values, cluster_effects=cluster_effects
+    )
+
+
+def stand_in_notes(data: Data) -> tuple[str, ...]:
+    return (stand_ins.NOTE.format(data.n_intervals),) * bool(data.n_intervals)
+
+
 def run_ecm(spec: Specification, seed: Seed) -> ECMResult:
     """The ECM's estimate, penalised towards the prior if the likelihood has no maximum."""
     structure, omega_df = spec.structure, spec.priors.standard.omega_df
-    arguments = spec.data.table.values, structure.n_clusters, structure.family.name, seed
-    options = Options(tail=structure.fixed_tail)
+    arguments = spec.data.values, structure.n_clusters, structure.family.name, seed
+    options = ecm_options(spec.data, structure.fixed_tail, structure.cluster_effects)
     try:
-        return estimate(*arguments, options)
+        ecm = estimate(*arguments, options)
     except CollapseError:
         ridge = omega_df, spec.priors.filled.omega_scale / omega_df
-        return estimate(*arguments, replace(options, ridge=ridge))
+        ecm = estimate(*arguments, replace(options, ridge=ridge))
+    return replace(ecm, problems=(*stand_in_notes(spec.data), *ecm.problems))
 
 
 def inside_support(spec: Specification, mixture: Mixture) -> Mixture:
@@ -52,10 +66,14 @@ def candidate_starts(
 ) -> list[Mixture]:
     """The ECM's solutions, then fresh starts in place of those that collapsed."""
     solutions = map(spec.mixture, (ecm.params, *ecm.alternatives))
-    fresh = Starts(
-        sample_rows(spec.data.informative, spec.structure.n_clusters, rng),
-        spec.structure.n_clusters,
+    data, n_clusters = spec.data, spec.structure.n_clusters
+    chosen = sample_rows(data.informative, n_clusters, rng)
+    fresh = regression_starts(
+        data.informative[chosen],
+        data.design[chosen],
+        spec.structure.cluster_effects,
+        lambda residual: Starts(residual, n_clusters, rng).skewed(),
         rng,
     )
-    starts = itertools.islice(itertools.chain(solutions, fresh.skewed()), count)
+    starts = itertools.islice(itertools.chain(solutions, fresh), count)
     return [inside_support(spec, start) for start in starts]

@@ -20,6 +20,7 @@ class Stream(IntEnum):
     STACKING = 6
     RELATIONS = 7
     TABLES = 8
+    RECTANGLES = 9
 
 
 def whole_seed(seed: Seed) -> int:

@@ -45,27 +45,39 @@ def as_text(column: pd.Series) -> TextColumn:
     )
 
 
-def numbers_in(frame: pd.DataFrame, name: Any) -> Floats:
+def read_numbers(frame: pd.DataFrame, name: Any) -> tuple[Floats, TextColumn | None]:
+    """The values, with a limit in each censored cell, and the cells if they were text."""
     column, origin = frame[name], Origin.of(frame)
     if holds_numbers(column) or types.is_bool_dtype(column.dtype):
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+        return column.to_numpy(dtype=np.float64, na_value=np.nan), None
     if not holds_text(column):
         raise InputError(f"Column {name!r} holds {column.dtype}, not real numbers.")
     cells = as_text(column)
-    row = cells.first_stray(".")
-    if row is None and cells.evident_decimal() is None:
-        row = next(map(int, np.flatnonzero(cells.text.str.contains(",").to_numpy(bool))), None)
+    # Beside a limit such as <0,5, a comma that cannot separate thousands is a decimal mark.
+    by_comma = cells.fits[","] & ~cells.fits["."] & cells.is_censored.any()
+    doubtful = cells.strays | (cells.fits[","] & ~cells.fits["."] & ~by_comma)
+    if cells.evident_decimal() != "." or by_comma.any():
+        doubtful |= cells.text.str.contains(",").to_numpy(bool) & ~by_comma & ~cells.is_gap
+    row = next(map(int, np.flatnonzero(doubtful)), None)
     if name in origin.unreadable and (row is not None or cells.first_with_mark() is not None):
         raise InputError(origin.unreadable[name])
     if row is None:
-        return cells.values(".")
+        values = cells.values(".")
+        return np.where(by_comma, cells.values(","), values) if by_comma.any() else values, cells
     cell, place = column.iloc[row], origin.place(frame.index[row])
     if cells.mostly_numbers:
         raise InputError(stray_message(name, cell, place))
     raise InputError(f"Column {name!r} holds text, not numbers: {place} has {cell!r}.")
 
 
-def _reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
+def numbers_in(frame: pd.DataFrame, name: Any) -> Floats:
+    """With NaN for a gap, and for a censored cell."""
+    values, cells = read_numbers(frame, name)
+    return values if cells is None else np.where(cells.is_censored, np.nan, values)
+
+
+def reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
+    """Why `fit` does not take this column for a measurement."""
     column = frame[name]
     if holds_text(column) and column.notna().any():
         cells = as_text(column)
@@ -78,6 +90,8 @@ def _reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
                 if has_units
                 else "text"
             )
+        if cells.is_censored.any():
+            return None
         if cells.is_code or named_like_identifier(name):
             return "an identifier"
         all_digits = cells.text.str.fullmatch("[0-9]+").all()
@@ -113,22 +127,3 @@ def requested_columns(
     return [name for name in wanted if name not in excluded], left_out | dict.fromkeys(
         excluded, "excluded"
     )
-
-
-def choose_columns(
-    frame: pd.DataFrame, columns: Names | None, exclude: Names | None = None
-) -> tuple[list[Any], dict[Any, str]]:
-    """The columns to model, and the reason for leaving out each of the others."""
-    names, (wanted, left_out) = list(frame.columns), requested_columns(frame, columns, exclude)
-    if columns is not None:
-        return wanted, left_out
-    left_out = {
-        name: why for name in names if (why := left_out.get(name) or _reason_to_leave(frame, name))
-    }
-    if len(left_out) == len(names):
-        reasons = "; ".join(f"{name!r} is {why}" for name, why in list(left_out.items())[:5])
-        raise InputError(
-            f"No column holds measurements: {reasons or 'the table has none'}. Name them with "
-            "--columns, or check --sep and --decimal."
-        )
-    return [name for name in names if name not in left_out], left_out

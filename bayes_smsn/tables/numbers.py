@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,11 @@ def _pattern(decimal: str) -> str:
 
 
 _PATTERNS = {decimal: _pattern(decimal) for decimal in OTHER_MARK}
-_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+_COMPARISON = r"^(?:[<>]=?|[≤≥⩽⩾])\s*"
+_UNDETECTED = (
+    r"n[./]?d\.?|b\.?d\.?l\.?|bl[dq]|bql|not detected|non-?detect(?:ed)?|(?:<=?|≤) ?[a-z.]+"
+)
+_ANY_NUMBER = re.compile(f"(?:{_COMPARISON})?(?:{'|'.join(_PATTERNS.values())})")
 
 
 def is_number(cell: str) -> bool:
@@ -38,24 +43,47 @@ class TextColumn:
     """A column of text, with what each cell could be."""
 
     text: pd.Series
+    """Without the `<` or `>` of a censored cell."""
     is_gap: Bools
     fits: dict[str, Bools]
     """For each decimal mark, the cells that are numbers when read with it."""
+    comparison: Any
+    """For each cell, the sign before its number, if it has one: "<", "<=", ">" or ">="."""
+    is_undetected: Bools
+    """The cells below a limit that they do not state, such as ND."""
 
     @classmethod
     def of(cls, column: Iterable[str], extra_gaps: Iterable[str] = ()) -> "TextColumn":
         text = pd.Series(column, dtype="string[pyarrow]").fillna("")
         text = text.str.strip().str.lower().str.replace("\N{MINUS SIGN}", "-")
         is_gap = text.isin(GAP_WORDS | {word.strip().lower() for word in extra_gaps}).to_numpy(bool)
+        comparison = np.full(len(text), "", "U2")
+        if (signed := text.str.contains(_COMPARISON + "[-+.,0-9]").to_numpy(bool) & ~is_gap).any():
+            signs = text[signed].str.extract(f"({_COMPARISON})", expand=False).str.strip()
+            comparison[signed] = signs.replace({"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">="})
+            text = text.mask(signed, text.str.replace(_COMPARISON, "", regex=True))
         fits = {
             decimal: text.str.fullmatch(pattern).to_numpy(bool) & ~is_gap
             for decimal, pattern in _PATTERNS.items()
         }
-        return cls(text, is_gap, fits)
+        return cls(
+            text, is_gap, fits, comparison, text.str.fullmatch(_UNDETECTED).to_numpy(bool) & ~is_gap
+        )
+
+    @property
+    def is_censored(self) -> Bools:
+        return (self.comparison != "") | self.is_undetected
+
+    @property
+    def strays(self) -> Bools:
+        """The cells that no decimal mark can read."""
+        return ~(self.fits["."] | self.fits[","] | self.is_gap | self.is_undetected)
 
     @property
     def mostly_numbers(self) -> bool:
-        return 2 * (self.fits["."] | self.fits[","]).sum() > (~self.is_gap).sum()
+        """Not so for bands such as <50 and >50, with no plain number among them."""
+        has_number = ((self.fits["."] | self.fits[","]) & ~self.is_censored).any()
+        return bool(has_number) and 2 * self.strays.sum() < (~self.is_gap).sum()
 
     @property
     def is_code(self) -> bool:
@@ -73,10 +101,11 @@ class TextColumn:
         return int(marked[0]) if len(marked) else None
 
     def first_stray(self, decimal: str) -> int | None:
-        strays = np.flatnonzero(~self.fits[decimal] & ~self.is_gap)
+        strays = np.flatnonzero(~(self.fits[decimal] | self.is_gap | self.is_undetected))
         return int(strays[0]) if len(strays) else None
 
     def values(self, decimal: str) -> Floats:
+        """With each censored cell's limit."""
         plain = self.text.where(self.fits[decimal], "nan")
         plain = plain.str.replace(f"[{OTHER_MARK[decimal]}{_GROUPERS}]", "", regex=True)
         return plain.str.replace(",", ".").to_numpy(object).astype(np.float64)
@@ -85,5 +114,5 @@ class TextColumn:
 def stray_message(column: object, cell: object, place: str) -> str:
     return (
         f"Column {column!r} holds numbers, but {place} has {cell!r}. Correct it, declare it a "
-        "gap with --na, or leave the column out with --columns."
+        "gap with --na, or leave the column out with --exclude."
     )

@@ -126,7 +126,11 @@ def _read_parquet(path: Path, gaps: list[str]) -> pd.DataFrame:
 
 
 def _numeric_gaps(gaps: list[str]) -> list[float]:
-    return list(TextColumn.of([word for word in gaps if is_number(word)]).values("."))
+    return list(
+        TextColumn.of(
+            [word for word in gaps if is_number(word) and word.strip()[0] not in "<>≤≥⩽⩾"]
+        ).values(".")
+    )
 
 
 def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: list[str]) -> pd.DataFrame:
@@ -149,6 +153,8 @@ def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: list[str])
         row = cells.first_stray(mark) if mark else cells.first_with_mark()
         if row is None:
             result[name] = _typed(cells, mark or ".", gaps)
+            if cells.is_censored.any():
+                result[name] = _with_limits(cells, result[name], columns[name])
         elif mark:
             origin.unreadable[name] = stray_message(name, columns[name][row], origin.place(row))
         else:
@@ -177,6 +183,13 @@ def _typed(cells: TextColumn, mark: str, gaps: list[str]) -> Any:
         values[np.isin(values, _numeric_gaps(gaps))] = np.nan
     whole = cells.text.str.fullmatch("-?[0-9]{1,15}").all() and not np.isnan(values).any()
     return values.astype(np.int64) if whole else values
+
+
+def _with_limits(cells: TextColumn, values: Any, typed: tuple[str, ...]) -> pd.Series:
+    """A column with censored cells stays text, with decimal points whatever the file had."""
+    numbers = [np.format_float_positional(value, trim="-") for value in values.astype(float)]
+    text = np.where(np.isnan(values), "", np.char.add(cells.comparison, numbers))
+    return pd.Series(np.where(cells.is_undetected, typed, text), dtype="str")
 
 
 def check_unique(names: Iterable[Any]) -> None:

@@ -102,4 +102,6 @@ class ImputerPlots:
     def missingness(self) -> Figure:
         """Which cells are missing."""
         table = self._own.table
-        return self._render(draw_missingness, table.values, list(map(str, table.names)))
+        return self._render(
+            draw_missingness, table.is_gap, table.limits, list(map(str, table.names))
+        )

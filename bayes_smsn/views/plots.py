@@ -43,16 +43,17 @@ class Plots:
 
     @cached_property
     def _points(self) -> scatter.Points:
-        return scatter.Points.of(self._own.table, self._own.quantiles(0.9)[0], self._own.membership)
+        return scatter.Points.of(self._own)
 
     def _positions(self, columns: Names | None, most: int) -> list[int]:
         modelled = self._own.table.columns
         chosen = modelled[:most] if columns is None else listed(columns, modelled, "columns")
-        return [modelled.index(name) for name in chosen]
+        return [self._own.data.coding.spans[modelled.index(name)].start for name in chosen]
 
     def pairs(self, columns: Names | None = None) -> Figure:
         """The paper's pair plot, of the first seven columns unless some are named. Solid circles
-        are observed; hollow triangles have one value imputed, and hollow squares both.
+        are observed; hollow triangles have one value imputed, and hollow squares both. Crosses are
+        censored.
         """
         return self._render(scatter.draw_pairs, self._points, self._positions(columns, MOST_PAIRED))
 
@@ -67,9 +68,12 @@ class Plots:
         return self._render(summaries.draw_intervals, self._own, check_probability("prob", prob))
 
     def missingness(self) -> Figure:
-        """Which cells are missing."""
+        """Which cells are missing, and which censored."""
         return self._render(
-            summaries.draw_missingness, self._own.table.values, self._own.table.names
+            summaries.draw_missingness,
+            self._own.table.is_gap,
+            self._own.table.limits,
+            self._own.table.names,
         )
 
     def membership(self) -> Figure:

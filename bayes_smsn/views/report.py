@@ -30,16 +30,20 @@ def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
 
     spec, sample = fitted.spec, fitted.sample
     check = predictive_check(fitted.own, 200)
+    summary = comparison.summary(spec, sample, 0.9)
     write_page(
         path,
         "report.html",
         plots=Plots(fitted, offscreen),
         structure=spec.structure,
+        n_modelled=len(spec.data.table.columns),
         most_paired=MOST_PAIRED,
         gaps=verdict.gap_table(fitted.own),
         misfits=check[(check["p_value"] - 0.5).abs() > 0.5 - _P_VALUE_LIMIT],
         n_checks=len(check),
-        summary=comparison.summary(spec, sample, 0.9),
+        summary=summary,
+        coefficients=summary[summary.index.str.startswith("coefficients")],
+        levels=verdict.level_table(fitted.own),
         notes=[*spec.data.table.describe(), *sample.diagnostics.notes],
         ecm=fitted.ecm,
         seed=fitted.seed,

@@ -10,50 +10,63 @@ from matplotlib.lines import Line2D
 
 from bayes_smsn.results.prediction import Prediction
 from bayes_smsn.sampling.draws import evenly
-from bayes_smsn.tables.table import Table
-from bayes_smsn.views.style import MOST_POINTS, axis_label, colour
+from bayes_smsn.views.style import MOST_POINTS, colour, latent_labels
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.kernels.rows import group_rows
 from em_reference.passes import weigh_rows
 
-_MARKERS = (("o", "observed"), ("^", "one value imputed"), ("s", "both imputed"))
+_MARKERS = {"o": "observed", "^": "one value imputed", "s": "both imputed", "x": "censored"}
+_CENSORED = len(_MARKERS) - 1
 _GRID, _CONTOUR_DRAWS = 90, 30
 _ENCLOSED = (0.95, 0.8, 0.5)
 
 
 @dataclass(frozen=True)
 class Points:
-    """At most `MOST_POINTS` completed rows, on the modelled scale."""
+    """At most `MOST_POINTS` completed rows, in the latent columns. A gap is at its median, and an
+    interval cell at one draw, since medians would hide its spread.
+    """
 
-    table: Table
+    names: list[str]
     values: Floats
     imputed: Bools
+    censored: Bools
     labels: Ints
     n_clusters: int
 
     @classmethod
-    def of(cls, table: Table, gap_values: Floats, membership: Floats) -> Self:
-        values, rows = table.values.copy(), evenly(len(table.values), MOST_POINTS)
-        values[table.gaps] = gap_values
-        imputed = np.isnan(table.values[rows])
-        return cls(
-            table, values[rows], imputed, membership[rows].argmax(axis=1), membership.shape[1]
+    def of(cls, prediction: Prediction) -> Self:
+        data, table, membership = prediction.data, prediction.table, prediction.membership
+        rows, widths = (
+            evenly(len(data.points), MOST_POINTS),
+            [link.width for link in data.coding.links],
         )
+        if data.cells is None:
+            values = data.points.copy()
+            values[table.gaps] = prediction.quantiles(0.9)[0]
+            values = values[rows]
+        else:
+            seen, values = prediction.seen[rows], data.points[rows]
+            draws = data.restored(
+                prediction.standard_latents(seen, prediction.picks(_CONTOUR_DRAWS)).gaps, rows
+            )
+            is_interval = seen.is_interval[np.isnan(values)]
+            values[np.isnan(values)] = np.where(is_interval, draws[0], np.median(draws, axis=0))
+        imputed, censored = (
+            np.repeat(one[rows], widths, axis=1) for one in (table.is_gap, table.limits.is_censored)
+        )
+        labels = membership[rows].argmax(axis=1)
+        return cls(latent_labels(data), values, imputed, censored, labels, membership.shape[1])
 
     def scatter(self, axes: Any, x: int, y: int) -> None:
         n_imputed = self.imputed[:, [x, y]].sum(axis=1)
+        n_imputed[self.censored[:, [x, y]].any(axis=1)] = _CENSORED
         size = 14 if len(self.values) < 600 else 5
-        for (count, (marker, _)), g in itertools.product(
-            enumerate(_MARKERS), range(self.n_clusters)
-        ):
+        for (count, marker), g in itertools.product(enumerate(_MARKERS), range(self.n_clusters)):
             chosen = self.values[(n_imputed == count) & (self.labels == g)]
-            face = "none" if count else colour(g)
-            style = {
-                "marker": marker,
-                "facecolors": face,
-                "edgecolors": colour(g),
-                "linewidths": 0.6,
-            }
+            hollow = {"facecolors": "none", "edgecolors": colour(g)}
+            style: dict[str, Any] = {"marker": marker, "linewidths": 0.6}
+            style |= hollow if 0 < count < _CENSORED else {"color": colour(g)}
             axes.scatter(chosen[:, x], chosen[:, y], size, alpha=0.75, **style)
 
     def add_legend(self, figure: Figure) -> None:
@@ -71,7 +84,8 @@ class Points:
                 mfc="none" if count else "0.3",
                 label=label,
             )
-            for count, (marker, label) in enumerate(_MARKERS)
+            for count, (marker, label) in enumerate(_MARKERS.items())
+            if count != _CENSORED or self.censored.any()
         ]
         figure.legend(
             handles=handles,
@@ -96,8 +110,8 @@ def draw_pairs(figure: Figure, points: Points, columns: list[int]) -> None:
         else:
             points.scatter(axes, x, y)
             axes.tick_params(labelleft=column == 0 or (row, column) == (0, 1))
-        axes.set_xlabel(axis_label(points.table, x) if row == count - 1 else "")
-        axes.set_ylabel(axis_label(points.table, y) if column == 0 else "")
+        axes.set_xlabel(points.names[x] if row == count - 1 else "")
+        axes.set_ylabel(points.names[y] if column == 0 else "")
     points.add_legend(figure)
 
 
@@ -112,7 +126,9 @@ def draw_contours(figure: Figure, prediction: Prediction, points: Points, x: int
     )  # the other columns are integrated out
     rows[:, x], rows[:, y] = mesh[0].ravel(), mesh[1].ravel()
     grouped, density = (
-        group_rows(spec.data.scaling.standardise(rows)),
+        group_rows(
+            spec.data.scaling.standardise(rows), np.zeros((len(rows), spec.structure.n_covariates))
+        ),
         np.zeros((len(rows), spec.structure.n_clusters)),
     )
     for factors in prediction.factors(evenly(prediction.n_draws, _CONTOUR_DRAWS)):
@@ -127,6 +143,7 @@ def draw_contours(figure: Figure, prediction: Prediction, points: Points, x: int
             axes.contour(
                 *mesh, heights.reshape(_GRID, _GRID), levels, colors=colour(g), linewidths=0.9
             )
-    axes.set(xlabel=axis_label(points.table, x), ylabel=axis_label(points.table, y))
-    axes.set_title("Contours hold about 50%, 80% and 95% of each cluster")
+    axes.set(xlabel=points.names[x], ylabel=points.names[y])
+    where = ", at the covariates' mean" * bool(spec.structure.n_covariates)
+    axes.set_title(f"Contours hold about 50%, 80% and 95% of each cluster{where}")
     points.add_legend(figure)

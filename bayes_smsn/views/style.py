@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from bayes_smsn.model.data import Data
+from bayes_smsn.model.links.readable import latent_scale
 from bayes_smsn.tables.table import Table
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -27,3 +29,8 @@ def short(text: str, limit: int = 28) -> str:
 def axis_label(table: Table, j: int) -> str:
     name = short(table.names[j])
     return f"log {name}" if table.is_logged[j] else name
+
+
+def latent_labels(data: Data) -> list[str]:
+    scales = [latent_scale(link) for link in data.coding.links for _ in range(link.width)]
+    return [scale + short(name) for scale, name in zip(scales, data.names, strict=True)]

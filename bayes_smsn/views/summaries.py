@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from bayes_smsn.results.prediction import Prediction
 from bayes_smsn.sampling.draws import evenly
+from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.views.style import axis_label, colour, short
-from em_reference.arrays import Floats
+from em_reference.arrays import Bools, Floats
 from em_reference.kernels.rows import group_rows
 
 _MOST_INTERVALS, _MOST_PANELS, _MOST_LINES, _MOST_PARAMETERS = 80, 12, 1000, 40
@@ -17,12 +18,16 @@ _FARTHEST = 6.0
 
 def draw_intervals(figure: Figure, prediction: Prediction, prob: float) -> None:
     table, (rows, columns) = prediction.table, prediction.table.gaps
-    shown, quantiles = np.unique(columns)[:_MOST_PANELS], prediction.quantiles(prob)
+    shown = np.unique(columns[~table.is_labelled[columns]])[:_MOST_PANELS]
+    quantiles, limits = prediction.quantiles(prob), table.limits.at(table.gaps)
     width = int(np.clip(len(shown), 1, 2 if len(shown) == 4 else 3))
     height = max(-(-len(shown) // width), 1)
     figure.set_size_inches(8, 2.2 * height + 0.4)
     figure.suptitle(
-        f"Medians and {prob:.0%} intervals, coloured by cluster" if len(shown) else "No gaps"
+        f"Medians and {prob:.0%} intervals, coloured by cluster"
+        + "; dashes mark limits" * bool(limits.is_censored.any())
+        if len(shown)
+        else "No gaps in numbers"
     )
     for place, j in enumerate(shown, 1):
         axes, gaps = figure.add_subplot(height, width, place), np.flatnonzero(columns == j)
@@ -32,25 +37,29 @@ def draw_intervals(figure: Figure, prediction: Prediction, prob: float) -> None:
             np.arange(len(gaps)), quantiles[1, gaps], quantiles[2, gaps], colors=colours, alpha=0.6
         )
         axes.scatter(np.arange(len(gaps)), quantiles[0, gaps], 7, colours)
+        for ends in limits.at(gaps):
+            places = np.flatnonzero(np.isfinite(ends) & ((ends > 0) | ~table.is_logged[j]))
+            heights = np.log(ends[places]) if table.is_logged[j] else ends[places]
+            axes.plot(places, heights, "k_", ms=4)
         axes.set(xticks=[], xlabel="gaps, by median", ylabel=axis_label(table, j))
 
 
-def draw_missingness(figure: Figure, X: Floats, names: list[str]) -> None:
-    missing = np.isnan(X)
+def draw_missingness(figure: Figure, missing: Bools, limits: Limits, names: list[str]) -> None:
     figure.set_size_inches(8, 1.2 + 0.22 * missing.shape[1])
-    axes, order = figure.subplots(), group_rows(X).order
+    axes, order = figure.subplots(), group_rows(np.where(missing, np.nan, 0.0)).order
     extent = (0, len(order), missing.shape[1] - 0.5, -0.5)
-    picture = missing[order[evenly(len(order), _MOST_LINES)]].T
-    colours = ListedColormap(["#DDE6ED", "#22313F"])
+    picture = (1 * missing + limits.is_censored)[order[evenly(len(order), _MOST_LINES)]].T
+    colours = ListedColormap(["#DDE6ED", "#22313F", colour(1)])
     axes.imshow(
-        picture, colours, aspect="auto", interpolation="nearest", vmin=0, vmax=1, extent=extent
+        picture, colours, aspect="auto", interpolation="nearest", vmin=0, vmax=2, extent=extent
     )
     labels = [
         f"{short(name)} ({share:.0%})"
         for name, share in zip(names, missing.mean(axis=0), strict=True)
     ]
     axes.set_yticks(range(len(labels)), labels)
-    axes.set(xlabel="rows, sorted by pattern", title="Gaps (dark), with each column's share")
+    what = "Gaps (dark)" + " and censored cells (orange)" * bool(limits.is_censored.any())
+    axes.set(xlabel="rows, sorted by pattern", title=f"{what}, with each column's share")
 
 
 def draw_membership(figure: Figure, membership: Floats) -> None:

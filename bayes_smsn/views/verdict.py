@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.results.fitted_model import FittedModel
+from bayes_smsn.results.impossible import impossible_draws
 from bayes_smsn.results.prediction import Prediction
+from em_reference.arrays import Floats
 
 ASSUMPTION = (
     "Gaps are taken to be missing at random: whether a cell is missing may depend on the row's "
@@ -51,33 +53,62 @@ def clusters(prediction: Prediction) -> str:
     )
 
 
-def _relative_widths(prediction: Prediction) -> np.ndarray:
-    """Each 90% interval's width over that of the middle 90% of its column."""
-    _, lower, upper = prediction.quantiles(0.9)
-    X = prediction.table.values
+def _completed(prediction: Prediction) -> Floats:
+    """The observed cells after any log, with each censored one at its median."""
+    table, X = prediction.table, prediction.table.values
+    if not table.limits.is_censored.any():
+        return X
+    X = X.copy()
+    X[table.limits.is_censored] = prediction.quantiles(0.9)[0, table.limits.is_censored[table.gaps]]
+    return X
+
+
+def _relative_widths(prediction: Prediction) -> pd.Series:
+    """By column, each 90% interval's width over that of the middle 90% of its column."""
+    table, (_, lower, upper), X = (
+        prediction.table,
+        prediction.quantiles(0.9),
+        _completed(prediction),
+    )
     spread = np.ptp(np.nanquantile(X, [0.05, 0.95], axis=0), axis=0)
     spread = np.where(spread > 0, spread, np.nanmax(X, axis=0) - np.nanmin(X, axis=0))
-    return (upper - lower) / spread[prediction.table.gaps[1]]
+    widths = pd.Series(
+        (upper - lower) / spread[table.gaps[1]], np.array(table.names)[table.gaps[1]]
+    )
+    return widths.mask(table.is_labelled[table.gaps[1]])
 
 
 def imputations(prediction: Prediction) -> str:
-    if not (count := len(prediction.table.gaps[0])):
+    table = prediction.table
+    if not (count := len(table.gaps[0])):
         return "The modelled columns have no gaps."
+    censored = table.limits.is_censored.sum()
+    within = f", {censored:,} of them within known limits" * bool(censored)
+    sentence = f"{count:,} gaps ({count / table.raw.size:.0%} of the cells) were imputed{within}."
+    if not len(widths := _relative_widths(prediction).dropna()):
+        return sentence
     return (
-        f"{count:,} gaps ({count / prediction.standard.size:.0%} of the cells) were imputed. A "
-        f"typical 90% interval is {np.median(_relative_widths(prediction)):.0%} as wide as the "
+        f"{sentence} A typical 90% interval is {widths.median():.0%} as wide as the "
         "middle 90% of its column; from about 100%, the other columns tell little."
     )
 
 
 def sentences(fitted: FittedModel) -> list[str]:
-    return [convergence(fitted), clusters(fitted.own), imputations(fitted.own)]
+    own = fitted.own
+    return [convergence(fitted), clusters(own), imputations(own), *impossible_draws(own)]
 
 
 def cluster_table(prediction: Prediction) -> pd.DataFrame:
-    """Each cluster's weight, and the median observed value of its rows, in the original units."""
+    """Each cluster's weight, and the median observed number of its rows, in the original units."""
     table, labels = prediction.table, prediction.membership.argmax(axis=1)
-    medians = pd.DataFrame(table.raw, columns=table.names).groupby(labels).median()
+    raw = table.raw.copy()
+    if (is_censored := table.limits.is_censored).any():
+        raw[is_censored] = table.original_units(prediction.quantiles(0.9)[0])[
+            is_censored[table.gaps]
+        ]
+    medians = (
+        pd.DataFrame(raw, columns=table.names).loc[:, ~table.is_labelled].groupby(labels).median()
+    )
     medians = medians.reindex(range(prediction.spec.structure.n_clusters))
     medians.insert(
         0, "weight", prediction.draws.weights.mean(axis=0).round(3), allow_duplicates=True
@@ -85,9 +116,19 @@ def cluster_table(prediction: Prediction) -> pd.DataFrame:
     return medians.T.add_prefix("cluster ")
 
 
+def level_table(prediction: Prediction) -> pd.DataFrame:
+    """Each cluster's shares of the observed levels, with rows weighed by their membership."""
+    table, lines = prediction.table, {}
+    for j, column in table.described.items():
+        in_level = table.raw[:, [j]] == column.support
+        shares = in_level.T @ prediction.membership
+        for level, line in zip(column.levels, shares / (shares.sum(axis=0) + 1e-300), strict=True):
+            lines[table.names[j], f"{level:g}" if isinstance(level, float) else str(level)] = line
+    return pd.DataFrame(lines).T.round(2).add_prefix("cluster ")
+
+
 def gap_table(prediction: Prediction) -> pd.DataFrame:
-    names = np.array(prediction.table.names)[prediction.table.gaps[1]]
-    widths = pd.Series(100 * _relative_widths(prediction)).groupby(names)
+    widths = (100 * _relative_widths(prediction)).groupby(level=0)
     return pd.DataFrame(
         {"gaps": widths.size(), "typical width, % of the column's": widths.median().round()}
     )

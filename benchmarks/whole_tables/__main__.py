@@ -23,7 +23,7 @@ M, OUR_DRAWS = 20, 200
 def peer_run(case: Case, peer: str, cache: Path) -> tuple[Tables, float]:
     path = cache / f"{case.name}, {peer}.pickle"
     if not path.exists():
-        m = M // 2 if peer == "miceforest" else M  # it takes ten times as long as mice
+        m = M // 2 if "forest" in peer else M  # they take ten times as long as mice
         path.write_bytes(pickle.dumps(completed_by(peer, case.given, m)))
     return pickle.loads(path.read_bytes())
 

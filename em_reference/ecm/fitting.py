@@ -8,19 +8,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from em_reference.arrays import Floats, Seed
-from em_reference.checks import as_matrix, check_count, check_fittable, column_names
+from em_reference.checks import (
+    as_covariates,
+    as_matrix,
+    check_count,
+    check_covariates,
+    check_fittable,
+    column_names,
+)
 from em_reference.ecm.iterate import Run, Status
 from em_reference.ecm.problem import Problem, constraints
+from em_reference.ecm.regression import regression_starts
 from em_reference.ecm.result import ECMResult, bounds_reached
 from em_reference.ecm.search import Stopping, race, sample_rows
 from em_reference.ecm.starts import Starts
 from em_reference.errors import CollapseError, ConvergenceWarning, InputError
 from em_reference.families import get_family
 from em_reference.kernels.mixture import Mixture, factorise_mixture
-from em_reference.kernels.rows import group_rows
+from em_reference.kernels.rows import Rows, group_rows
 from em_reference.kernels.special import HALF_NORMAL_MEAN
 from em_reference.parallel import serial_blas
-from em_reference.parameters import Parameters, check_model, from_mixture, to_mixture
+from em_reference.parameters import (
+    Parameters,
+    check_model,
+    covariates_for,
+    from_mixture,
+    has_cluster_effects,
+    to_mixture,
+)
 from em_reference.passes import total_log_likelihood
 from em_reference.scaling import Scaling
 
@@ -32,11 +47,18 @@ def step(
     shared_tail: bool = False,
     fixed_tail: bool = False,
     symmetric: bool = False,
+    covariates: ArrayLike | None = None,
 ) -> Parameters:
     """One plain iteration of Algorithm 1. The options are those of `fit`."""
     X, family = as_matrix(X, params.n_columns), get_family(params.family)
+    design, own = covariates_for(params, covariates, len(X)), has_cluster_effects(params)
     rules = constraints(
-        family, X.shape[1], shared_tail=shared_tail, fixed_tail=fixed_tail, symmetric=symmetric
+        family,
+        X.shape[1],
+        shared_tail=shared_tail,
+        fixed_tail=fixed_tail,
+        symmetric=symmetric,
+        cluster_effects=own,
     )
     if params.tail is not None:  # widened to the given tail, or the likelihood could fall
         rules = rules._replace(
@@ -45,9 +67,9 @@ def step(
         )
     if symmetric and params.skew.any():
         raise InputError("symmetric=True needs parameters whose skew is zero.")
-    following = Problem(group_rows(X), family, rules).step(to_mixture(params))[1]
+    following = Problem(group_rows(X, design), family, rules).step(to_mixture(params))[1]
     try:
-        return from_mixture(family.name, following)
+        return from_mixture(family.name, following, own)
     except InputError as error:
         raise CollapseError(f"A cluster collapsed in this step: {error}") from error
 
@@ -65,6 +87,8 @@ class Options:
     max_iter: int = 3000
     tol: float = 1e-9
     accelerate: bool = True
+    covariates: Floats | None = None
+    cluster_effects: bool = False
     ridge: tuple[float, Floats] | None = None
     """Rows and an Omega to shrink towards, for tables with no plain maximum."""
     raw_k_means: bool = False
@@ -86,6 +110,8 @@ def fit(
     max_iter: int = Options.max_iter,
     tol: float = Options.tol,
     accelerate: bool = True,
+    covariates: ArrayLike | None = None,
+    cluster_effects: bool = False,
 ) -> ECMResult:
     """Maximise the likelihood of the observed cells by the paper's ECM.
 
@@ -104,6 +130,8 @@ def fit(
     max_iter : the most E-steps for one start.
     tol : stop when the log-likelihood left to gain is below `tol` a row.
     accelerate : climb by L-BFGS between iterations. False runs Algorithm 1 as it stands.
+    covariates : (n, q) numbers with no gap, which shift the location.
+    cluster_effects : give each cluster its own coefficients.
 
     Raises `CollapseError` if no start survives. Warns with `ConvergenceWarning` if the
     result did not converge or lies at a bound.
@@ -112,6 +140,13 @@ def fit(
     names = column_names(X if hasattr(X, "columns") else matrix)
     family = get_family(family or (init.family if init else "skew-t")).name
     check_fittable(matrix, check_count("n_clusters", n_clusters), names)
+    design = as_covariates(covariates, len(matrix)).copy()
+    terms = column_names(covariates if hasattr(covariates, "columns") else design)
+    check_covariates(matrix, names, design, terms)
+    if cluster_effects and covariates is None:
+        raise InputError("cluster_effects needs covariates.")
+    if init:
+        covariates_for(init, covariates, len(matrix))
     options = Options(
         n_starts=n_starts,
         init=init,
@@ -122,6 +157,8 @@ def fit(
         max_iter=max_iter,
         tol=tol,
         accelerate=accelerate,
+        covariates=design,
+        cluster_effects=cluster_effects,
     )
     result = estimate(matrix, n_clusters, family, seed, options)
     if result.problems:
@@ -136,12 +173,19 @@ def estimate(X: Floats, n_clusters: int, family: str, seed: Seed, options: Optio
         raise InputError(f"tol must be positive, not {options.tol!r}.")
     n_starts = 1 if options.init else check_count("n_starts", options.n_starts)
     stopping = Stopping(check_count("max_iter", options.max_iter), options.tol, options.accelerate)
-    rng, scaling = np.random.default_rng(seed), Scaling.of(X)
-    standard = scaling.standardise(X[~np.isnan(X).all(axis=1)])
-    problem = _pose(standard, family, scaling, options)
-    sample = sample_rows(standard, n_clusters, rng) if n_starts > 1 else standard
-    starts = _starts(problem, sample, n_clusters, scaling, options, rng)
-    runs = race(problem, sample, starts, n_starts, stopping)
+    covariates = X[:, :0] if options.covariates is None else options.covariates
+    rng, scaling, seen = (
+        np.random.default_rng(seed),
+        Scaling.of(X, covariates),
+        ~np.isnan(X).all(axis=1),
+    )
+    standard, design = scaling.standardise(X[seen]), scaling.design(covariates[seen])
+    problem = _pose(group_rows(standard, design), family, scaling, options)
+    chosen = sample_rows(standard, n_clusters, rng) if n_starts > 1 else slice(None)
+    sample = standard[chosen], design[chosen]
+    starts = _starts(problem, *sample, n_clusters, scaling, options, rng)
+    heat = problem.rows if len(sample[0]) == len(standard) else group_rows(*sample)
+    runs = race(problem, heat, starts, n_starts, stopping)
     if not runs:
         raise CollapseError(
             f"All {n_starts} start(s) collapsed: a cluster shrank onto a few rows, tied values "
@@ -151,17 +195,18 @@ def estimate(X: Floats, n_clusters: int, family: str, seed: Seed, options: Optio
     return _result(X, runs, scaling, options)
 
 
-def _pose(standard: Floats, name: str, scaling: Scaling, options: Options) -> Problem:
+def _pose(rows: Rows, name: str, scaling: Scaling, options: Options) -> Problem:
     family = get_family(name)
     rules = constraints(
         family,
-        standard.shape[1],
+        rows.values.shape[1],
         shared_tail=options.shared_tail,
         symmetric=options.symmetric,
         fixed_tail=options.tail is not None,
         tail_bounds=options.tail_bounds,
+        cluster_effects=options.cluster_effects,
     )
-    problem = Problem(group_rows(standard), family, rules)
+    problem = Problem(rows, family, rules)
     if options.ridge is None:
         return problem
     n_rows, omega = options.ridge
@@ -171,6 +216,7 @@ def _pose(standard: Floats, name: str, scaling: Scaling, options: Options) -> Pr
 def _starts(
     problem: Problem,
     sample: Floats,
+    design: Floats,
     n_clusters: int,
     scaling: Scaling,
     options: Options,
@@ -181,9 +227,15 @@ def _starts(
         check_model(init, problem.family.name, n_clusters, sample.shape[1])
         if options.symmetric and init.skew.any():
             raise InputError("symmetric=True needs an init whose skew is zero.")
+        if has_cluster_effects(init) and not options.cluster_effects:
+            raise InputError("An init with each cluster's coefficients needs cluster_effects=True.")
         return iter([scaling.standardise_mixture(to_mixture(init))._replace(tail=tail)])
-    starts = Starts(sample, n_clusters, rng, scaling.spread if options.raw_k_means else None)
-    mixtures = starts.symmetric() if options.symmetric else starts.skewed()
+
+    def starts_for(residual: Floats) -> Iterator[Mixture]:
+        starts = Starts(residual, n_clusters, rng, scaling.spread if options.raw_k_means else None)
+        return starts.symmetric() if options.symmetric else starts.skewed()
+
+    mixtures = regression_starts(sample, design, options.cluster_effects, starts_for, rng)
     return (mixture._replace(tail=tail) for mixture in mixtures)
 
 
@@ -215,7 +267,8 @@ def _result(X: Floats, runs: list[Run], scaling: Scaling, options: Options) -> E
         if run.status is not Status.COLLAPSED
     ]
     params, *alternatives = (
-        from_mixture(problem.family.name, scaling.restore_mixture(mixture)) for mixture in mixtures
+        from_mixture(problem.family.name, scaling.restore_mixture(mixture), options.cluster_effects)
+        for mixture in mixtures
     )
     law, jacobian = problem.family.law, scaling.log_jacobian(X).sum()
     history = np.array(best.history) + jacobian
@@ -235,16 +288,22 @@ def _result(X: Floats, runs: list[Run], scaling: Scaling, options: Options) -> E
         at_bound=bool(bounds),
         penalised=options.ridge is not None,
         problems=(*others, *bounds),
-        n_parameters=_count_parameters(problem, params.n_clusters, params.n_columns),
+        n_parameters=_count_parameters(problem, params),
         n_iter=best.n_steps,
         n_failed_starts=len(runs) - len(mixtures),
         alternatives=tuple(alternatives),
         X=X,
+        covariates=None if params.coefficients is None else options.covariates,
     )
 
 
-def _count_parameters(problem: Problem, n_clusters: int, p: int) -> int:
-    rules = problem.rules
+def _count_parameters(problem: Problem, params: Parameters) -> int:
+    rules, (n_clusters, p) = problem.rules, params.mu.shape
     per_cluster = 1 + p + p * (p + 1) // 2 + (0 if rules.symmetric else p)
     tails = 0 if rules.fixed_tail else 1 if rules.shared_tail else n_clusters
-    return n_clusters * per_cluster - 1 + tails
+    return (
+        n_clusters * per_cluster
+        - 1
+        + tails
+        + (0 if params.coefficients is None else params.coefficients.size)
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from em_reference.arrays import Floats
 from em_reference.coordinates import Coordinates
+from em_reference.ecm.regression import maximise_coefficients
 from em_reference.errors import InputError
 from em_reference.families import Family
 from em_reference.kernels.estep import Moments
@@ -25,6 +26,7 @@ def constraints(
     shared_tail: bool = False,
     symmetric: bool = False,
     fixed_tail: bool = False,
+    cluster_effects: bool = False,
     tail_bounds: tuple[float, float] | None = None,
 ) -> Constraints:
     if family.tail is None and (fixed_tail or tail_bounds is not None):
@@ -36,7 +38,14 @@ def constraints(
         lowest, highest = map(float, tail_bounds)
     fixed = fixed_tail or family.tail is None
     return Constraints(
-        bool(symmetric), bool(shared_tail), lowest, highest, fixed, 0.0, np.zeros((p, p))
+        bool(symmetric),
+        bool(shared_tail),
+        lowest,
+        highest,
+        fixed,
+        bool(cluster_effects),
+        0.0,
+        np.zeros((p, p)),
     )
 
 
@@ -54,6 +63,8 @@ class Problem:
     def step(self, mixture: Mixture) -> tuple[float, Mixture]:
         """The objective at `mixture`, and the mixture after one iteration."""
         objective, moments = self._expect(mixture)
+        if mixture.coefficients.size and math.isfinite(objective):
+            mixture, moments = maximise_coefficients(mixture, moments, self.rules.cluster_effects)
         return objective, maximise(mixture, moments, self.family.law, self.rules)
 
     def slope(self, mixture: Mixture) -> tuple[float, Mixture]:
@@ -73,6 +84,7 @@ class Problem:
             fixed_tail=self.rules.fixed_tail,
             shared_tail=self.rules.shared_tail,
             symmetric=self.rules.symmetric,
+            cluster_effects=self.rules.cluster_effects,
         )
 
     def _expect(self, mixture: Mixture) -> tuple[float, Moments]:

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import entr
@@ -13,7 +14,7 @@ from em_reference.distribution import impute, responsibilities
 from em_reference.ecm.iterate import LARGEST_SKEW
 from em_reference.ecm.problem import Problem
 from em_reference.kernels.mixture import Mixture, squared_skew
-from em_reference.parameters import Parameters
+from em_reference.parameters import Parameters, has_cluster_effects
 
 _SUSPECT_SKEW = LARGEST_SKEW / 3
 
@@ -50,6 +51,7 @@ class ECMResult:
     n_failed_starts: int
     alternatives: tuple[Parameters, ...] = field(repr=False)
     X: Floats = field(repr=False)
+    covariates: Floats | None = field(default=None, repr=False)
 
     @property
     def bic(self) -> float:
@@ -66,7 +68,7 @@ class ECMResult:
     @cached_property
     def responsibilities(self) -> Floats:
         """(n, G) the probability of each cluster."""
-        return responsibilities(self.X, self.params)
+        return responsibilities(self.X, self.params, covariates=self.covariates)
 
     @property
     def labels(self) -> Ints:
@@ -76,14 +78,17 @@ class ECMResult:
     @cached_property
     def imputed(self) -> Floats:
         """(n, p) the table with each gap at its conditional mean."""
-        return impute(self.X, self.params)
+        return impute(self.X, self.params, covariates=self.covariates)
 
 
 def reordered(result: ECMResult, order: Ints) -> ECMResult:
     """The same result with cluster `order[g]` renamed g."""
     old, new_name = result.params, np.argsort(order)
     arrays = old.weights, old.mu, old.sigma, old.skew, old.tail
-    params = Parameters(old.family, *(None if a is None else a[order] for a in arrays))  # type: ignore[arg-type]
+    effects = old.coefficients
+    effects = effects[order] if effects is not None and has_cluster_effects(old) else effects
+    renamed: Any = (None if a is None else a[order] for a in arrays)
+    params = Parameters(old.family, *renamed, coefficients=effects)  # type: ignore[misc]
     problems = (
         re.sub(r"(?<=cluster )\d+", lambda found: str(new_name[int(found[0])]), sentence)
         for sentence in result.problems

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from em_reference.arrays import Floats
 from em_reference.ecm.iterate import Run, Status
 from em_reference.ecm.problem import Problem
 from em_reference.kernels.mixture import Mixture, factorise_mixture, squared_skew
-from em_reference.kernels.rows import group_rows
+from em_reference.kernels.rows import Rows
 from em_reference.passes import weigh_rows
 
 _HEAT_STEPS = 45
@@ -71,25 +72,24 @@ def _with_moderate_skew(mixture: Mixture) -> Mixture:
     )
 
 
-def sample_rows(X: Floats, n_clusters: int, rng: np.random.Generator) -> Floats:
-    """Enough rows to tell good starts from bad, with every column well observed."""
+def sample_rows(X: Floats, n_clusters: int, rng: np.random.Generator) -> Any:
+    """The index of enough rows to tell good starts from bad, with every column well observed."""
     size = max(_SAMPLE_ROWS, 50 * n_clusters * X.shape[1])
     if len(X) <= 2 * size:
-        return X
+        return slice(None)
     order = rng.permutation(len(X))
     chosen = [order[~np.isnan(column[order])][:_CELLS_PER_COLUMN] for column in X.T]
-    return X[np.unique(np.concatenate([order[:size], *chosen]))]
+    return np.unique(np.concatenate([order[:size], *chosen]))
 
 
 def race(
-    problem: Problem, sample: Floats, starts: Iterable[Mixture], n_starts: int, stopping: Stopping
+    problem: Problem, sample: Rows, starts: Iterable[Mixture], n_starts: int, stopping: Stopping
 ) -> list[Run]:
     """Run every start briefly on `sample`, and the leaders to the end on all the rows.
 
     Returns every run with the winner first, or none if all collapsed.
     """
-    sampled = len(sample) < len(problem.rows.order)
-    heat = replace(problem, rows=group_rows(sample)) if sampled else problem
+    sampled, heat = len(sample.order) < len(problem.rows.order), replace(problem, rows=sample)
     mixtures = list(itertools.islice(starts, n_starts))
     runs = [Run(heat, mixture) for mixture in mixtures]
     for run in runs:

@@ -10,7 +10,7 @@ from em_reference.ecm.partitions import k_means, slabs
 from em_reference.ecm.problem import Problem, constraints
 from em_reference.families import get_family
 from em_reference.kernels.imputation import add_conditional_means
-from em_reference.kernels.mixture import Mixture, factorise_mixture
+from em_reference.kernels.mixture import Mixture, factorise_mixture, no_coefficients
 from em_reference.kernels.rows import group_rows
 from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 from em_reference.passes import weigh_rows
@@ -33,7 +33,7 @@ def _from_labels(X: Floats, labels: Ints, n_clusters: int) -> Mixture:
     pooled = np.diag(np.diag(scatter.sum(axis=0)) / len(X) + 1e-14)
     omega = (scatter + pooled) / (sizes + 1)[:, None, None]
     weights = (sizes + 1) / (sizes + 1).sum()
-    return Mixture(weights, mu, np.zeros_like(mu), omega, np.ones(n_clusters))
+    return Mixture(weights, mu, np.zeros_like(mu), omega, np.ones(n_clusters), no_coefficients(mu))
 
 
 def _settle(normal: Problem, mixture: Mixture, n_steps: int) -> Mixture:

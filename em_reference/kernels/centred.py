@@ -7,6 +7,7 @@ an anchor (m0, L0), and by a vector gamma. With b and v the half-normal's mean a
     mu = m - b Delta,    Omega = L L' - v Delta Delta'.
 
 Its line holds a log weight, log(tail - floor), z, gamma, and R by rows with a log diagonal.
+Then come each covariate's coefficients, whitened by a fixed root.
 """
 
 import math
@@ -27,11 +28,17 @@ class Anchor(NamedTuple):
     mean: Floats  # (G, p)
     root: Floats  # (G, p, p)
     tail_floor: float
+    effect_root: Floats  # (G, p, p), alike for clusters that share their coefficients
 
 
 @inlined
 def _entry(p: int, row: int, column: int) -> int:
     return MEAN + 2 * p + row * (row + 1) // 2 + column
+
+
+@inlined
+def first_effect(p: int) -> int:
+    return _entry(p, p, 0)
 
 
 @compiled
@@ -50,7 +57,8 @@ def decode(lines: Floats, anchor: Anchor) -> Mixture:
     n_clusters, p = anchor.mean.shape
     weights, tail = np.empty(n_clusters), np.empty(n_clusters)
     mu, delta = np.empty((n_clusters, p)), np.empty((n_clusters, p))
-    omega, total = np.empty((n_clusters, p, p)), 0.0
+    omega, total, first = np.empty((n_clusters, p, p)), 0.0, first_effect(p)
+    coefficients = np.empty((n_clusters, (lines.shape[1] - first) // p, p))
     for g in range(n_clusters):
         total += math.exp(lines[g, WEIGHT])
     for g in range(n_clusters):
@@ -64,7 +72,10 @@ def decode(lines: Floats, anchor: Anchor) -> Mixture:
             mu[g, j] = anchor.mean[g, j] + shift[j] - HALF_NORMAL_MEAN * delta[g, j]
         square(root, omega[g])
         add_outer(omega[g], -HALF_NORMAL_VARIANCE, delta[g], omega[g])
-    return Mixture(weights, mu, delta, omega, tail)
+        for k in range(coefficients.shape[1]):
+            for j in range(p):
+                coefficients[g, k, j] = dot(anchor.effect_root[g, j], lines[g, first + k * p :])
+    return Mixture(weights, mu, delta, omega, tail, coefficients)
 
 
 @compiled
@@ -98,6 +109,10 @@ def pull_back(lines: Floats, anchor: Anchor, mixture: Mixture, gradient: Mixture
                     value += anchor.root[g, j, a] * by_entry
                 out[g, _entry(p, a, b)] = value
             out[g, _entry(p, a, a)] *= math.exp(lines[g, _entry(p, a, a)])
+        for k in range(mixture.coefficients.shape[1]):
+            by_effect = transposed_times(anchor.effect_root[g], gradient.coefficients[g, k])
+            for j in range(p):
+                out[g, first_effect(p) + k * p + j] = by_effect[j]
     return out
 
 

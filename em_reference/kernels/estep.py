@@ -37,7 +37,7 @@ class Moments(NamedTuple):
 
     log_likelihood: float
     size: Floats  # (G,) E[Z]
-    products: Floats  # (G, 2 + p, 2 + p) E[Z v v' / kappa] with v = (1, T, X - mu)
+    products: Floats  # (G, k, k) E[Z v v' / kappa] with v = (1, T, X - location, covariates)
     tail_score: Floats  # (G,) E[Z d log h / d tail], less the normaliser's part
 
 
@@ -132,10 +132,10 @@ def expect(
     Unless it is empty, `per_row` (n, 1 + G) receives each row's log density and
     responsibilities, in the table's order.
     """
-    n_clusters, p = factors.mu.shape
+    n_clusters = len(factors.mu)
     view = new_projection(rows, n_clusters)
     scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
-    products = np.zeros((n_clusters, RESIDUAL + p, RESIDUAL + p))
+    products = np.zeros((n_clusters, view.vectors.shape[1], view.vectors.shape[1]))
     sums = Moments(0.0, np.zeros(n_clusters), products, np.zeros(n_clusters))
     log_likelihood = 0.0
     for block in range(first_block, last_block):

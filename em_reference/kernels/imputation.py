@@ -7,7 +7,7 @@ from em_reference.kernels.estep import weigh_block
 from em_reference.kernels.jit import compiled
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.mixture import Factors
-from em_reference.kernels.projection import RESIDUAL, new_projection, run_span
+from em_reference.kernels.projection import RESIDUAL, effect, new_projection, run_span
 from em_reference.kernels.quadrature import LOG_I, N_LINES, integrate_symmetric
 from em_reference.kernels.rows import BLOCK, Rows
 from em_reference.kernels.special import LOG_2PI, exp
@@ -36,5 +36,6 @@ def add_conditional_means(rows: Rows, factors: Factors, law: Law, table: Floats)
                     for a in range(m):
                         j = rows.run_gaps[run, a]
                         mu_c = factors.mu[g, j] + view.vectors[g, RESIDUAL + j, i]
+                        mu_c += effect(rows, block, i, factors.coefficients[g], j)
                         mean = mu_c + tau * view.gap_delta[g, run - first, a]
                         table[rows.order[block * BLOCK + i], j] += shares[g, i] * mean

@@ -18,6 +18,12 @@ class Mixture(NamedTuple):
     delta: Floats  # (G, p)
     omega: Floats  # (G, p, p)
     tail: Floats  # (G,), ones for the skew-normal
+    coefficients: Floats  # (G, q, p) B: covariates w move a cluster's location to mu + B'w
+
+
+def no_coefficients(mu: Floats) -> Floats:
+    """For a model without covariates, under any leading axes."""
+    return np.zeros((*mu.shape[:-1], 0, mu.shape[-1]))
 
 
 def squared_skew(mixture: Mixture) -> Floats:
@@ -36,11 +42,18 @@ class Factors(NamedTuple):
     t_scale: Floats  # (G,) the paper's sigma_T for a complete row
     log_constant: Floats  # (G,) log of 2 pi_g |Sigma|^(-1/2) over the law's normaliser
     tail: Floats  # (G,)
+    coefficients: Floats  # (G, q, p)
 
 
 @compiled
 def factorise(
-    weights: Floats, mu: Floats, sigma: Floats, alpha: Floats, log_normaliser: Floats, tail: Floats
+    weights: Floats,
+    mu: Floats,
+    sigma: Floats,
+    alpha: Floats,
+    log_normaliser: Floats,
+    tail: Floats,
+    coefficients: Floats,
 ) -> Factors:
     whitener, precision = np.empty(sigma.shape), np.empty(sigma.shape)
     t_scale, log_constant = np.empty(len(weights)), np.empty(len(weights))
@@ -48,7 +61,7 @@ def factorise(
         log_det = invert(sigma[g], whitener[g], precision[g])
         t_scale[g] = 1.0 / math.sqrt(1.0 + dot(alpha[g], times(sigma[g], alpha[g])))
         log_constant[g] = math.log(2.0 * weights[g]) - 0.5 * log_det - log_normaliser[g]
-    return Factors(mu, whitener, precision, alpha, t_scale, log_constant, tail)
+    return Factors(mu, whitener, precision, alpha, t_scale, log_constant, tail, coefficients)
 
 
 @compiled
@@ -65,4 +78,12 @@ def factorise_mixture(mixture: Mixture, law: Law) -> Factors:
             alpha[g, j] = direction[j] / math.sqrt(1.0 + dot(white, white))
         add_outer(mixture.omega[g], 1.0, delta, sigma[g])
         log_normaliser[g] = normaliser(law, mixture.tail[g])[0]
-    return factorise(mixture.weights, mixture.mu, sigma, alpha, log_normaliser, mixture.tail)
+    return factorise(
+        mixture.weights,
+        mixture.mu,
+        sigma,
+        alpha,
+        log_normaliser,
+        mixture.tail,
+        mixture.coefficients,
+    )

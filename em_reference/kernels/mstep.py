@@ -20,6 +20,7 @@ class Constraints(NamedTuple):
     lowest_tail: float
     highest_tail: float
     fixed_tail: bool
+    cluster_effects: bool
     ridge_rows: float  # Omega is shrunk as if by this many rows ...
     ridge_scatter: Floats  # ... with this (p, p) scatter
 
@@ -94,4 +95,4 @@ def maximise(old: Mixture, moments: Moments, law: Law, rules: Constraints) -> Mi
             tail[g] = old.tail[g]
         else:
             tail[g] = best_tail(law, score, rules.lowest_tail, rules.highest_tail)
-    return Mixture(weights, mu, delta, omega, tail)
+    return Mixture(weights, mu, delta, omega, tail, old.coefficients)

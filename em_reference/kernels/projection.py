@@ -17,12 +17,12 @@ from em_reference.kernels.mixture import Factors
 from em_reference.kernels.rows import BLOCK, Rows
 from em_reference.kernels.special import LOG_2PI, exp, log
 
-# A row's vector is (1, t, x - mu), so that one matrix of products holds every moment.
+# A row's vector is (1, t, x - location, covariates), so that one matrix holds every moment.
 ONE, T, RESIDUAL = 0, 1, 2
 
 
 class Projection(NamedTuple):
-    vectors: Floats  # (G, 2 + p, BLOCK) with mu_c - mu in the gaps
+    vectors: Floats  # (G, 2 + p + q, BLOCK) with mu_c less the location in the gaps
     distance: Floats  # (G, BLOCK) d
     slant: Floats  # (G, BLOCK) A
     t_scale: Floats  # (G, BLOCK) sigma_T
@@ -40,7 +40,7 @@ def new_projection(rows: Rows, n_clusters: int) -> Projection:
     most_runs = 0
     for block in range(len(rows.values)):
         most_runs = max(most_runs, rows.first_run[block + 1] - rows.first_run[block])
-    vectors = np.empty((n_clusters, RESIDUAL + p, BLOCK))
+    vectors = np.empty((n_clusters, RESIDUAL + p + rows.design.shape[1], BLOCK))
     for g in range(n_clusters):
         for i in range(BLOCK):
             vectors[g, ONE, i] = 1.0
@@ -69,14 +69,33 @@ def run_span(rows: Rows, run: int) -> tuple[int, int, int]:
     return max(rows.run_bounds[run, 0], 0), rows.run_bounds[run, 1], rows.run_bounds[run, 2]
 
 
+@inlined
+def effect(rows: Rows, block: int, i: int, coefficients: Floats, j: int) -> float:
+    """What one row's covariates add to its location in column j."""
+    total = 0.0
+    for k in range(len(coefficients)):
+        total += coefficients[k, j] * rows.design[block, k, i]
+    return total
+
+
 @in_place
-def _centre(rows: Rows, block: int, mu: Floats, residual: Floats, has_gap: Floats) -> None:
+def _centre(
+    rows: Rows, block: int, mu: Floats, coefficients: Floats, residual: Floats, has_gap: Floats
+) -> None:
     """Subtract the location, leaving zero in the gaps, and mark the columns with any."""
     values, count = rows.values[block], block_size(rows, block)
     for j in range(len(mu)):
         has_gap[j], centre = 0.0, mu[j]
         for i in range(count):
             residual[j, i] = values[j, i] - centre
+    for k in range(len(coefficients)):
+        covariate = rows.design[block, k]
+        for i in range(count):
+            residual[len(mu) + k, i] = covariate[i]
+        for j in range(len(mu)):
+            slope = coefficients[k, j]
+            for i in range(count):
+                residual[j, i] -= slope * covariate[i]
     for run in range(rows.first_run[block], rows.first_run[block + 1]):
         start, stop, n_gaps = run_span(rows, run)
         for gap in range(n_gaps):
@@ -127,7 +146,7 @@ def project(rows: Rows, block: int, factors: Factors, out: Projection) -> None:
     has_gap, white = out.per_column, out.scratch[0]
     for g in range(n_clusters):
         residual = out.vectors[g, RESIDUAL:]
-        _centre(rows, block, factors.mu[g], residual, has_gap)
+        _centre(rows, block, factors.mu[g], factors.coefficients[g], residual, has_gap)
         for j in range(p):
             if has_gap[j]:
                 combine(factors.precision[g, j], residual, count, out.scratch[j])

@@ -18,9 +18,20 @@ class Rows(NamedTuple):
     first_run: Ints  # (blocks + 1,)
     run_bounds: Ints  # (runs, 3) start and stop within the block, and the number of gaps
     run_gaps: Ints  # (runs, most gaps) the missing columns, rising
+    design: Floats  # (blocks, q, BLOCK) the covariates
 
 
-def group_rows(X: Floats) -> Rows:
+def _in_blocks(X: Floats, order: Ints) -> Floats:
+    n_blocks = -(-len(X) // BLOCK)
+    blocks, padded = np.zeros((n_blocks, X.shape[1], BLOCK)), np.zeros(n_blocks * BLOCK)
+    for j, column in enumerate(X.T):
+        padded[: len(X)] = column[order]
+        padded[np.isnan(padded)] = 0.0
+        blocks[:, j] = padded.reshape(n_blocks, BLOCK)
+    return blocks
+
+
+def group_rows(X: Floats, design: Floats | None = None) -> Rows:
     """Sort the rows of `X` so that equal patterns are adjacent, fewest gaps first."""
     n, p = X.shape
     missing = np.isnan(X)
@@ -35,16 +46,12 @@ def group_rows(X: Floats) -> Rows:
     gaps_first = np.argsort(~missing[starts], axis=1, kind="stable")
 
     n_blocks = -(-n // BLOCK)
-    values = np.zeros((n_blocks, p, BLOCK))
-    padded = np.zeros(n_blocks * BLOCK)
-    for column in range(p):
-        padded[:n] = np.where(missing[:, column], 0.0, X[order, column])
-        values[:, column] = padded.reshape(n_blocks, BLOCK)
     return Rows(
-        values=values,
+        values=_in_blocks(X, order),
         cells=(p - n_gaps).astype(np.float64),
         order=order.astype(np.int64),
         first_run=np.searchsorted(starts, np.arange(n_blocks + 1) * BLOCK).astype(np.int64),
         run_bounds=np.column_stack([starts % BLOCK, stops, n_gaps[starts]]).astype(np.int64),
         run_gaps=gaps_first[:, : n_gaps.max(initial=0)].astype(np.int64, order="C"),
+        design=_in_blocks(X[:, :0] if design is None else design, order),
     )

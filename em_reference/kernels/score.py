@@ -20,6 +20,7 @@ def score(mixture: Mixture, moments: Moments, law: Law) -> Mixture:
     by_mu, by_delta = np.zeros((n_clusters, p)), np.zeros((n_clusters, p))
     by_omega, no_shift = np.empty((n_clusters, p, p)), np.zeros(p)
     whitener, inverse, scatter = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
+    by_coefficient = np.zeros(mixture.coefficients.shape)
     for g in range(n_clusters):
         products, size, delta = moments.products[g], moments.size[g], mixture.delta[g]
         by_weight[g] = size / mixture.weights[g]
@@ -34,4 +35,10 @@ def score(mixture: Mixture, moments: Moments, law: Law) -> Mixture:
                 by_delta[g, a] += inverse[a, b] * (centred[T] - delta[b] * products[T, T])
                 symmetric = 0.5 * (sandwich[a, b] + sandwich[b, a])
                 by_omega[g, a, b] = 0.5 * (symmetric - size * inverse[a, b])
-    return Mixture(by_weight, by_mu, by_delta, by_omega, by_tail)
+        for k in range(mixture.coefficients.shape[1]):
+            line = products[RESIDUAL + p + k]
+            for a in range(p):
+                for b in range(p):
+                    pull = line[RESIDUAL + b] - delta[b] * line[T]
+                    by_coefficient[g, k, a] += inverse[a, b] * pull
+    return Mixture(by_weight, by_mu, by_delta, by_omega, by_tail, by_coefficient)

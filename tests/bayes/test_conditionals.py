@@ -18,7 +18,7 @@ from bayes_smsn.sampling import variates
 from bayes_smsn.sampling.gibbs.state import new_members
 from bayes_smsn.sampling.gibbs.updates import conjugate, scales, skewness
 from bayes_smsn.sampling.gibbs.updates.labels import allocate, cluster_odds
-from bayes_smsn.sampling.latents import LatentSampler
+from bayes_smsn.sampling.row_law import RowLaw
 from bayes_smsn.sampling.starts import inside_support
 from em_reference.kernels.mixing import coefficients
 from em_reference.kernels.projection import new_projection
@@ -49,7 +49,7 @@ class State:
             np.random.default_rng(0),
         )
         self.mixture = inside_support(spec, spec.mixture(params))
-        self.sampler = LatentSampler(spec.data.informative, self.law)
+        self.sampler = RowLaw(spec.data.observations, self.law)
         self.latents = self.sampler.once(spec.structure.factors(self.mixture), self.rng)
         self.z, self.w, self.t, self.gaps = (values[0] for values in self.latents)
         self.g = self.z[0]
@@ -71,7 +71,7 @@ class State:
             getattr(mixture, name)[... if name == "weights" else self.g] = value
         given = zip((z, w, t, gaps), self.latents, strict=True)
         latents = type(self.latents)(*(old if new is None else new[None] for new, old in given))
-        values = parameter_values(self.spec, mixture) | latent_values(self.spec, latents)
+        values = parameter_values(self.spec, mixture) | latent_values(self.spec, latents, [])
         total = sum(np.sum(term) for term in self._logp(self._map.point(values)))
         return total + log_jacobian(mixture.omega)
 

@@ -19,7 +19,7 @@ from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
 from bayes_smsn.results.comparison import standard_errors
 from bayes_smsn.sampling.starts import inside_support
-from bayes_smsn.tables.table import as_table
+from bayes_smsn.tables.choosing import as_table
 from tests.bayes.test_conditionals import log_jacobian
 from tests.em.test_fit import PAPER
 from tests.support import DATA, every_family, may_not_converge

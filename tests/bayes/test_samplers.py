@@ -10,7 +10,7 @@ from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.sampling import nuts
 from bayes_smsn.sampling.draws import each, pooled, stack
 from bayes_smsn.sampling.gibbs.jumps import Jumps
-from bayes_smsn.tables.table import as_table
+from bayes_smsn.tables.choosing import as_table
 from tests.em.test_fit import PAPER
 from tests.support import every_family, may_not_converge
 from validation import calibration

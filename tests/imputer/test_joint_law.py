@@ -7,10 +7,10 @@ import pytest
 
 from bayes_smsn.model.hyperpriors import FAMILY
 from bayes_smsn.sampling.draws import copied
+from bayes_smsn.sampling.gibbs.latent_table import LatentTable
 from bayes_smsn.sampling.gibbs.state import new_state
 from bayes_smsn.sampling.gibbs.updates import intervals, pooling
 from bayes_smsn.sampling.imputer import sweep as sweep_module
-from bayes_smsn.sampling.latent_table import LatentTable
 from validation import imputer_calibration, joint, latent_joint
 from validation.calibration import band_p_values
 from validation.latent_joint import CODING, HYPER
@@ -78,9 +78,9 @@ def test_the_sweep_keeps_the_joint_distribution():
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
-def too_narrow_cells(g, limits, rng, state, values):
+def too_narrow_cells(g, limits, rng, state, rows):
     members = state.members._replace(precision=4 * state.members.precision)
-    intervals.update_intervals(g, limits, rng, state._replace(members=members), values)
+    intervals.update_intervals(g, limits, rng, state._replace(members=members), rows)
 
 
 def forget_the_ridge(prior, psi, hyper, rng, state):

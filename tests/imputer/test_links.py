@@ -11,8 +11,8 @@ from bayes_smsn.model.links.coding import Coding, best_power
 from bayes_smsn.model.links.curve import POWERS, Curve
 from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.sampling.draws import stack
+from bayes_smsn.sampling.gibbs.latent_table import standard_draws
 from bayes_smsn.sampling.imputer.new_rows import draw_new_rows
-from bayes_smsn.sampling.latent_table import standard_draws
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.measurements import describe_numbers
 from validation import joint, latent_joint

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import bayes_smsn as bs
 from bayes_smsn.tables import size_limits
-from bayes_smsn.tables.table import as_table
+from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.tables.writing import staged, write_csv
 
 CLEAN = "code,land,x,y\n007,NA,1234.5,2\n010,Côte,,-3.25\n200,ZA,0.5,\n"

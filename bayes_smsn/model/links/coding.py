@@ -10,12 +10,15 @@ import numpy as np
 from bayes_smsn.model.links.curve import POWERS, Curve, log_slope, powered, shift_for
 from bayes_smsn.model.links.cutoffs import Cutoffs
 from bayes_smsn.model.links.questions import Questions
+from bayes_smsn.model.links.units import Units
+from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
 from em_reference.arrays import Floats
 
-Link = Curve | Cutoffs | Questions
+Link = Curve | Cutoffs | Questions | Units
 _MOST_QUESTIONS, _QUESTIONS_IN_ALL = 12, 60
 _ROWS_A_PREDICTOR = 4
+_NARROWEST = 1e-9  # a censored cell stays an interval, however its link rounds
 
 
 class Cells(NamedTuple):
@@ -27,6 +30,10 @@ class Cells(NamedTuple):
     @property
     def is_gap(self) -> np.ndarray:
         return np.isinf(self.lower) & np.isinf(self.upper)
+
+    @property
+    def is_interval(self) -> np.ndarray:
+        return (self.lower < self.upper) & ~self.is_gap
 
 
 def best_power(seen: Floats, column: Column, predictors: Floats) -> float:
@@ -62,7 +69,10 @@ class Coding:
         """Links chosen from each column alone."""
         nothing = np.zeros((len(X), 1))
         return cls(
-            [_link(x, column, columns, nothing) for x, column in zip(X.T, columns, strict=True)]
+            [
+                choose_link(x, column, columns, nothing)
+                for x, column in zip(X.T, columns, strict=True)
+            ]
         )
 
     def refined(self, X: Floats, latent: Floats, powers: dict[int, float]) -> Self:
@@ -77,7 +87,7 @@ class Coding:
         for j in 2 * list(range(len(links))):  # twice, since the best powers depend on each other
             link, span = links[j], self.spans[j]
             others = np.column_stack([np.zeros(len(X)), np.delete(latent, span, axis=1)])
-            links[j] = new = _link(X[:, j], link.column, columns, others, powers.get(j))
+            links[j] = new = choose_link(X[:, j], link.column, columns, others, powers.get(j))
             if isinstance(link, Curve) and isinstance(new, Curve) and new.power != link.power:
                 latent[:, span.start] = new.latent(link.values(latent[:, span]))
         return type(self)(links)
@@ -98,10 +108,17 @@ class Coding:
         ends = np.cumsum([0, *(link.width for link in self.links)]).tolist()
         return list(map(slice, ends[:-1], ends[1:]))
 
-    def cells(self, X: Floats) -> Cells:
+    def cells(self, X: Floats, limits: Limits | None = None) -> Cells:
+        """Of (n, columns) values, with NaN for gaps and for the cells that have `limits`."""
         lower, upper = zip(
             *(link.limits(x) for link, x in zip(self.links, X.T, strict=True)), strict=True
         )
+        limits = limits or Limits.none(*X.shape)
+        for j in np.flatnonzero(limits.is_censored.any(axis=0)):
+            rows = np.flatnonzero(limits.is_censored[:, j])
+            least, most = (np.where(np.isinf(end), np.nan, end) for end in limits.at((rows, j)))
+            lower[j][rows] = self.links[j].limits(least)[0]
+            upper[j][rows] = np.maximum(self.links[j].limits(most)[1], lower[j][rows] + _NARROWEST)
         return Cells(np.hstack(lower), np.hstack(upper))
 
     def values(self, j: int, latent: Floats, rng: np.random.Generator) -> Floats:
@@ -110,7 +127,7 @@ class Coding:
         return link.values(latent, rng) if isinstance(link, Questions) else link.values(latent)
 
 
-def _link(
+def choose_link(
     x: Floats, column: Column, columns: list[Column], predictors: Floats, power: float | None = None
 ) -> Link:
     seen = ~np.isnan(x)

@@ -25,7 +25,7 @@ def powered(x: Floats, power: float, shift: float) -> Floats:
     return positive**power if power else np.log(positive)
 
 
-def _unpowered(t: Floats, power: float, shift: float) -> Floats:
+def unpowered(t: Floats, power: float, shift: float) -> Floats:
     if power == 1:
         return t
     return (np.maximum(t, 0) ** (1 / power) if power else np.exp(np.minimum(t, 700))) - shift
@@ -114,7 +114,7 @@ class Curve:
     def _ends(self) -> Iterator[tuple[float, float, float, float, float]]:
         """For each end: its direction, latent value, value, slope and room before the bound."""
         for sign, k, bound in ((-1.0, 0, self.column.low), (1.0, -1, self.column.high)):
-            x = _unpowered(self.knots[[k]], self.power, self.shift)
+            x = unpowered(self.knots[[k]], self.power, self.shift)
             slope = self.end_slopes[k] / np.exp(
                 log_slope(x.clip(-self.shift / 2), self.power, self.shift)
             )
@@ -139,7 +139,7 @@ class Curve:
 
     def values(self, latent: Floats) -> Floats:
         y = latent[..., 0]
-        x = _unpowered(np.interp(y, self.latent_knots, self.knots), self.power, self.shift)
+        x = unpowered(np.interp(y, self.latent_knots, self.knots), self.power, self.shift)
         for sign, edge, _, slope, room in self._ends():
             beyond = slope * np.maximum(sign * (y - edge), 0)
             x += sign * (beyond if room == math.inf else -room * np.expm1(-beyond / room))

@@ -13,7 +13,7 @@ from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.sampling.draws import in_data_units
 from bayes_smsn.sampling.relabel import best_order
 from bayes_smsn.sampling.settings import SamplerSettings
-from bayes_smsn.tables.table import as_table
+from bayes_smsn.tables.choosing import as_table
 from em_reference.arrays import Floats
 from em_reference.ecm.fitting import Options, estimate
 from em_reference.parameters import Parameters
@@ -76,7 +76,7 @@ def _ecm(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str,
 
 
 def _bayes(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str, Any]:
-    spec = Specification.of(as_table(data.X), 2, family, None)
+    spec = Specification.of(as_table(data.X, piles="points"), 2, family, None)
     fitted = FittedModel.find(
         spec, "gibbs", SamplerSettings(draws=500, max_sweeps=job.max_sweeps), data.seed
     )

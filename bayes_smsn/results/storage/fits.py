@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.dimensions import DIMS
+from bayes_smsn.model.dimensions import DIMS, dims_of
+from bayes_smsn.model.links.readable import readable_coding
 from bayes_smsn.model.priors import Priors, ResolvedPriors, for_kernels
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.model.structure import Structure
@@ -18,17 +19,18 @@ from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.inference_data import parameter_groups
 from bayes_smsn.results.storage.container import Arrays, with_tuples, write_file
 from bayes_smsn.results.storage.frames import restore_frame, store_frame
+from bayes_smsn.results.storage.records import restore_records, store_records
 from bayes_smsn.sampling.draws import Diagnostics, Sample
 from bayes_smsn.tables.table import Table
 from em_reference.ecm.result import ECMResult
 from em_reference.families import get_family
-from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.mixture import Mixture, no_coefficients
 from em_reference.parameters import Parameters
 from em_reference.scaling import Scaling
 
 DRAWN = ("weights", "mu", "delta", "omega", "tail")  # the file's names, whatever `Mixture` gains
-_ECM_ARRAYS = ("weights", "mu", "sigma", "skew", "tail")
-_ECM_ELSEWHERE = ("params", "alternatives", "history", "X")
+_ECM_ARRAYS = ("weights", "mu", "sigma", "skew", "tail", "coefficients")
+_ECM_ELSEWHERE = ("params", "alternatives", "history", "X", "covariates")
 
 
 def _settings(fitted: FittedModel) -> dict[str, Any]:
@@ -39,6 +41,10 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
         "family": spec.structure.family.name,
         "seed": fitted.seed,
         "sampler": fitted.sample.sampler,
+        "requested_sampler": fitted.requested_sampler,
+        "max_sweeps": fitted.max_sweeps,
+        "cluster_effects": spec.structure.cluster_effects,
+        "coding": store_records(spec.data.coding),
         "diagnostics": asdict(fitted.sample.diagnostics),
         "priors": spec.priors.filled.numbers(),
         "requested_priors": spec.priors.requested.numbers(),
@@ -49,6 +55,7 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
             "modelled": [names.index(name) for name in table.columns],
             "logged": table.is_logged,
             "left_out": [[names.index(name), why] for name, why in table.left_out.items()],
+            "cells": store_records([table.described, table.censoring, table.covariates]),
         },
     }
 
@@ -56,6 +63,8 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
 def _state(fitted: FittedModel) -> xr.Dataset:
     sample, ecm, scaling = fitted.sample, fitted.start, fitted.spec.data.scaling
     per_draw = {name: getattr(sample.draws, name) for name in DRAWN}
+    if sample.draws.coefficients.size:
+        per_draw["coefficients"] = sample.draws.coefficients
     per_draw["log_likelihood"] = sample.log_likelihood
     per_draw |= {f"stat_{name}": values for name, values in sample.stats.items()}
     state: dict[str, Any] = {
@@ -64,9 +73,14 @@ def _state(fitted: FittedModel) -> xr.Dataset:
     for name in _ECM_ARRAYS:
         if getattr(ecm.params, name) is not None:
             values = [getattr(params, name) for params in (ecm.params, *ecm.alternatives)]
-            state[f"ecm_{name}"] = ("solution", *DIMS[name]), np.array(values)
+            state[f"ecm_{name}"] = ("solution", *dims_of(fitted.spec, name)), np.array(values)
     state["ecm_history"] = "iteration", ecm.history
     state |= {"centre": ("column", scaling.centre), "spread": ("column", scaling.spread)}
+    if len(scaling.covariate_centre):
+        state["covariate_centre"] = "covariate", scaling.covariate_centre
+        state["covariate_root"] = ("covariate", "other_covariate"), scaling.covariate_root
+    if fitted.spec.data.stand_ins is not None:
+        state["stand_ins"] = "interval", fitted.spec.data.stand_ins
     return xr.Dataset(state)
 
 
@@ -93,7 +107,9 @@ def _read_table(version: int, settings: dict[str, Any], stored: np.ndarray) -> T
     names = list(frame.columns)
     columns = [names[j] for j in settings["modelled"]]
     left_out = {names[j]: why for j, why in settings["left_out"]}
-    return Table(frame, settings["kind"], columns, np.array(settings["logged"]), left_out, polars)
+    cells = restore_records(settings["cells"]) if version > 1 else ()
+    logged = np.array(settings["logged"])
+    return Table(frame, settings["kind"], columns, logged, left_out, polars, *cells)
 
 
 def _read_priors(numbers: dict[str, Any]) -> Priors:
@@ -103,33 +119,55 @@ def _read_priors(numbers: dict[str, Any]) -> Priors:
     return Priors(**given)
 
 
+def stored_draws(state: Arrays) -> Mixture:
+    coefficients = state.get("coefficients", no_coefficients(state["mu"]))
+    return Mixture(**{name: state[name] for name in DRAWN}, coefficients=coefficients)
+
+
 def rebuild_fit(version: int, settings: dict[str, Any], state: Arrays) -> FittedModel:
     table, family = _read_table(version, settings["table"], state["table"]), settings["family"]
-    scaling, filled = Scaling(state["centre"], state["spread"]), _read_priors(settings["priors"])
+    scaling = Scaling(**{one.name: state[one.name] for one in fields(Scaling) if one.name in state})
+    coding = restore_records(settings["coding"]) if version > 1 else readable_coding(table)
+    data, filled = (
+        Data(table, scaling, coding, state.get("stand_ins")),
+        _read_priors(settings["priors"]),
+    )
+    cluster_effects = settings.get("cluster_effects", False)
     spec = Specification(
-        Data(table, scaling),
-        Structure.of(get_family(family), state["weights"].shape[-1], len(table.columns), filled),
+        data,
+        Structure.of(get_family(family), state["weights"].shape[-1], data, filled, cluster_effects),
         ResolvedPriors(
             requested=_read_priors(settings["requested_priors"]),
             filled=filled,
-            standard=for_kernels(filled, scaling, get_family(family)),
+            standard=for_kernels(filled, scaling, get_family(family), cluster_effects),
             lost=tuple(settings["pymc_priors"]),
         ),
     )
     sample = Sample(
         settings["sampler"],
-        Mixture(**{name: state[name] for name in DRAWN}),
+        stored_draws(state),
         state["log_likelihood"],
         Diagnostics(**with_tuples(settings["diagnostics"])),
         {name.removeprefix("stat_"): state[name] for name in state if name.startswith("stat_")},
     )
-    arrays = [state[f"ecm_{name}"] for name in _ECM_ARRAYS if f"ecm_{name}" in state]
-    params, *others = (Parameters(family, *values) for values in zip(*arrays, strict=True))
+    arrays = {name: state[f"ecm_{name}"] for name in _ECM_ARRAYS if f"ecm_{name}" in state}
+    params, *others = (
+        Parameters(family, **{name: values[k] for name, values in arrays.items()})
+        for k in range(len(arrays["mu"]))
+    )
     ecm = ECMResult(
         params=params,
         alternatives=tuple(others),
         history=state["ecm_history"],
-        X=table.values,
+        X=data.values,
+        covariates=table.covariate_values if table.covariates else None,
         **with_tuples(settings["ecm"]),
     )
-    return FittedModel(spec, sample, ecm, settings["seed"])
+    return FittedModel(
+        spec,
+        sample,
+        ecm,
+        settings["seed"],
+        settings.get("requested_sampler", "auto"),
+        settings.get("max_sweeps"),
+    )

@@ -7,26 +7,15 @@ from typing import Any
 import xarray as xr
 
 from bayes_smsn.model.dimensions import DIMS
-from bayes_smsn.model.links.coding import Coding
-from bayes_smsn.model.links.curve import Curve
-from bayes_smsn.model.links.cutoffs import Cutoffs
-from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.results.fitted_imputer import FittedImputer
 from bayes_smsn.results.storage.container import Arrays, with_tuples, write_file
-from bayes_smsn.results.storage.fits import DRAWN
+from bayes_smsn.results.storage.fits import DRAWN, stored_draws
 from bayes_smsn.results.storage.frames import restore_frame, store_frame
 from bayes_smsn.results.storage.plain import from_plain, to_plain
+from bayes_smsn.results.storage.records import restore_records, store_records
 from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.sampling.imputer.sampler import ImputerSample
-from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.table import MixedTable
-from bayes_smsn.tables.relations.equations import Equations
-from bayes_smsn.tables.relations.recodes import Recode
-from bayes_smsn.tables.relations.relations import Relations
-from em_reference.kernels.mixture import Mixture
-
-# The names of these classes and of their fields are part of the format.
-_RECORDS = (Column, Relations, Recode, Equations, Coding, Curve, Cutoffs, Questions)
 
 
 def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
@@ -37,8 +26,9 @@ def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
         "seed": fitted.seed,
         "diagnostics": asdict(sample.diagnostics),
         "table": {"kind": table.kind, "frame": description, "left_out": to_plain(table.left_out)},
-        "relations": to_plain(fitted.relations, records=_RECORDS),
-        "codings": to_plain(sample.codings, records=_RECORDS),
+        "relations": store_records(fitted.relations),
+        "codings": store_records(sample.codings),
+        "censoring": store_records(table.censoring),
     }
     state = xr.Dataset(
         {name: (("chain", "draw", *DIMS[name]), getattr(sample.draws, name)) for name in DRAWN}
@@ -51,13 +41,20 @@ def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
 
 
 def rebuild_imputer(settings: dict[str, Any], state: Arrays) -> FittedImputer:
-    relations, described = from_plain(settings["relations"], _RECORDS), settings["table"]
+    relations, described = restore_records(settings["relations"]), settings["table"]
     frame, polars = restore_frame(described["frame"], state["table"])
     left_out = from_plain(described["left_out"])
-    table = MixedTable(frame, described["kind"], relations.own_columns, left_out, polars)
+    table = MixedTable(
+        frame,
+        described["kind"],
+        relations.own_columns,
+        left_out,
+        polars,
+        restore_records(settings["censoring"]),
+    )
     sample = ImputerSample(
-        from_plain(settings["codings"], _RECORDS),
-        Mixture(**{name: state[name] for name in DRAWN}),
+        restore_records(settings["codings"]),
+        stored_draws(state),
         state["gaps"],
         Diagnostics(**with_tuples(settings["diagnostics"])),
     )

@@ -14,6 +14,7 @@ from bayes_smsn.sampling.gibbs.updates.jump import Regions, jump
 from em_reference.ecm.partitions import k_means
 from em_reference.kernels.centred import decode
 from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.rows import Rows
 
 MOST_PARAMETERS = 400  # a few thousand draws cannot give a larger covariance
 _REGIONS = 4
@@ -23,7 +24,7 @@ class Jumps:
     def __init__(self, spec: Specification, draws: Mixture, rng: np.random.Generator) -> None:
         draws, self._spec = pooled(draws), spec
         self._coordinates = Posterior(spec).coordinates(take(draws, 0))
-        slots = self._coordinates.slots
+        slots = self._coordinates.unshared_slots
         points = np.ascontiguousarray(
             self._coordinates.lines_of(draws).reshape(len(draws.weights), -1)[:, slots]
         )
@@ -42,11 +43,13 @@ class Jumps:
         log_scales = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
         self._regions = Regions(slots, means, roots, np.linalg.inv(roots), log_scales)
 
-    def attempt(self, mixture: Mixture, count: int, rng: np.random.Generator) -> Mixture | None:
+    def attempt(
+        self, rows: Rows, mixture: Mixture, count: int, rng: np.random.Generator
+    ) -> Mixture | None:
         """The state after `count` attempts, or None if all were rejected."""
         spec, anchor = self._spec, self._coordinates.anchor
         model = (
-            spec.data.rows,
+            rows,
             spec.structure.family.law,
             spec.priors.standard,
             anchor,

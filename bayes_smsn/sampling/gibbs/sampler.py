@@ -62,10 +62,15 @@ def _assess(spec: Specification, kept: list[list[Record]], budget: int, last: bo
 def _rescue(spec: Specification, chains: list[Chain]) -> int:
     """Move chains out of modes of negligible mass. All draws so far then count as warm-up."""
     late = [chain.records[len(chain.records) // 2 :] for chain in chains]
-    masses = np.array([log_mass(spec, records[:: len(records) // 100 + 1]) for records in late])
+    masses = np.array(
+        [
+            log_mass(chain, one[:: len(one) // 100 + 1])
+            for chain, one in zip(chains, late, strict=True)
+        ]
+    )
     stuck = np.flatnonzero(masses < masses.max() - negligible_gap(spec))
     for index in stuck:
-        chains[index].move_to(chains[masses.argmax()].mixture)
+        chains[index].restart(chains[masses.argmax()].mixture)
     if len(stuck):
         for chain in chains:
             chain.records.clear()

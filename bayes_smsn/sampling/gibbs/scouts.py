@@ -32,7 +32,7 @@ def _survey(scout: Chain, sweeps: int) -> tuple[float, Floats] | None:
     except PrecisionError:
         return None
     late = scout.records[-_RECORDS // 2 :]
-    return log_mass(scout.spec, late), np.mean([record.memberships for record in late], axis=0)
+    return log_mass(scout, late), np.mean([record.memberships for record in late], axis=0)
 
 
 def _contenders(scouts: list[Chain], sweeps: int) -> tuple[list[Chain], list[Floats]]:

@@ -19,7 +19,7 @@ class Members(NamedTuple):
     distance: Floats  # (G, n) squared Mahalanobis distance of T and the observed cells
     cells: Floats  # (G, n) their number
     precision: Floats  # (G, n) 1 / kappa
-    origin: Floats  # (G, p) the mu that was taken from X
+    origin: Floats  # (G, p) the mu that was taken from X, with the covariates' effects
 
 
 def new_members(n_clusters: int, n: int, p: int) -> Members:

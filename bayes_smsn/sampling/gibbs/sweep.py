@@ -4,11 +4,15 @@ from numpy.random import Generator
 
 from bayes_smsn.model.prior_density import StandardPriors
 from bayes_smsn.sampling.gibbs.state import State
+from bayes_smsn.sampling.gibbs.updates.coefficients import update_coefficients
 from bayes_smsn.sampling.gibbs.updates.conjugate import update_cluster
+from bayes_smsn.sampling.gibbs.updates.intervals import Intervals
 from bayes_smsn.sampling.gibbs.updates.labels import allocate
 from bayes_smsn.sampling.gibbs.updates.scales import update_tail_and_scales
 from bayes_smsn.sampling.gibbs.updates.skewness import update_skewness
+from bayes_smsn.sampling.gibbs.updates.stretch import update_stretched_intervals
 from bayes_smsn.sampling.gibbs.updates.weights import normalise_weights, update_weight
+from em_reference.arrays import Floats
 from em_reference.kernels.jit import threaded
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.mixture import factorise_mixture
@@ -27,6 +31,34 @@ def sweep(
         allocate(rows, factors, law, state.precision, view, rng, state.members)
         for g in range(n_clusters):
             update_tail_and_scales(g, law, prior, rng, state)
+            update_cluster(g, prior, rng, state)
+            update_skewness(g, prior, rng, state)
+            update_weight(g, prior, rng, state)
+        normalise_weights(state.mixture.weights)
+
+
+@threaded
+def extended_sweep(
+    rows: Rows,
+    intervals: Intervals,
+    pivots: Floats,
+    law: Law,
+    prior: StandardPriors,
+    n_sweeps: int,
+    rng: Generator,
+    state: State,
+) -> None:
+    """The same with interval cells, which it writes into `rows`, and with covariates."""
+    n_clusters = len(state.mixture.weights)
+    view = new_projection(rows, n_clusters)
+    for _ in range(n_sweeps):
+        factors = factorise_mixture(state.mixture, law)
+        allocate(rows, factors, law, state.precision, view, rng, state.members)
+        for g in range(n_clusters):
+            update_tail_and_scales(g, law, prior, rng, state)
+            update_stretched_intervals(g, intervals, pivots, prior, rng, state, rows)
+        update_coefficients(rows, prior, rng, state)
+        for g in range(n_clusters):
             update_cluster(g, prior, rng, state)
             update_skewness(g, prior, rng, state)
             update_weight(g, prior, rng, state)

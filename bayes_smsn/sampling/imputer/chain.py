@@ -10,13 +10,14 @@ import numpy as np
 from bayes_smsn.model.hyperpriors import FAMILY, Hyperpriors, default_hyperpriors, starting_prior
 from bayes_smsn.model.links.coding import Cells, Coding
 from bayes_smsn.model.prior_density import StandardPriors
+from bayes_smsn.sampling.gibbs.latent_table import LatentTable, standard_draws
 from bayes_smsn.sampling.gibbs.state import new_state
 from bayes_smsn.sampling.imputer.sweep import pooled_sweep
-from bayes_smsn.sampling.latent_table import LatentTable, standard_draws
+from bayes_smsn.tables.censoring import Limits
 from em_reference.arrays import Floats
 from em_reference.ecm.partitions import k_means
 from em_reference.errors import InputError
-from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.mixture import Mixture, no_coefficients
 
 _COLLAPSED_EVERY = 8
 _PILOT_SWEEPS, _PILOT_RIDGE = 30, 0.01
@@ -32,8 +33,8 @@ class Pilot:
     covariance: Floats
 
     @classmethod
-    def run(cls, coding: Coding, X: Floats, rng: np.random.Generator) -> Self:
-        cells = coding.cells(X)
+    def run(cls, coding: Coding, X: Floats, limits: Limits, rng: np.random.Generator) -> Self:
+        cells = coding.cells(X, limits)
         identity = np.eye(cells.lower.shape[1])
         hyper = default_hyperpriors(identity, _PILOT_RIDGE)
         chain = Chain(cells, standard_draws(cells, rng), 1, starting_prior(identity), hyper, rng)
@@ -56,7 +57,12 @@ def _from_k_means(X: Floats, n: int, prior: StandardPriors, rng: np.random.Gener
     omega = residual.T @ residual / len(X) + 0.1 * prior.omega_scale / prior.omega_df
     tail = np.full(n, prior.tail_floor + 10.0)
     return Mixture(
-        (sizes + 1) / (len(X) + n), mu, np.zeros_like(mu), np.tile(omega, (n, 1, 1)), tail
+        (sizes + 1) / (len(X) + n),
+        mu,
+        np.zeros_like(mu),
+        np.tile(omega, (n, 1, 1)),
+        tail,
+        no_coefficients(mu),
     )
 
 

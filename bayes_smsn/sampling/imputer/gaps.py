@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_smsn.model.links.coding import Coding
-from bayes_smsn.sampling.latent_table import LatentTable
+from bayes_smsn.sampling.gibbs.latent_table import LatentTable
 from em_reference.arrays import Bools, Floats
 
 

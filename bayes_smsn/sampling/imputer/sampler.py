@@ -13,6 +13,7 @@ from bayes_smsn.sampling.imputer.diagnostics import diagnose_gaps
 from bayes_smsn.sampling.imputer.gaps import GapReader
 from bayes_smsn.sampling.imputer.new_rows import draw_new_rows
 from bayes_smsn.sampling.workers import run_jobs
+from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
 from em_reference.arrays import Bools, Floats
 from em_reference.kernels.mixture import Mixture
@@ -90,13 +91,33 @@ def _sweep_work(latent: Floats, n_components: int) -> float:
     return n_components * (n * (40 + p + p * p / 8) + 4 * p**3) + 40 * n * p
 
 
+def _spread_within(limits: Limits, rng: np.random.Generator) -> Floats:
+    """Rough values for censored cells."""
+    lower, upper = (np.where(np.isinf(end), np.nan, end) for end in limits)
+    low = np.where(np.isnan(lower), upper - 0.7 * np.abs(upper), lower)
+    high = np.where(np.isnan(upper), lower + 0.7 * np.abs(lower), upper)
+    return low + (high - low) * rng.random(low.shape)
+
+
 def _pilots(
-    X: Floats, columns: list[Column], powers: dict[int, float], rng: np.random.Generator
+    X: Floats,
+    limits: Limits,
+    columns: list[Column],
+    powers: dict[int, float],
+    rng: np.random.Generator,
 ) -> list[Pilot]:
-    first = Pilot.run(Coding.first(X, columns), X, rng)
-    coding = first.coding.refined(X, first.latent, powers)
+    """The links are chosen with a value in each censored cell: a rough one, then a pilot's."""
+    filled, is_censored = X.copy(), limits.is_censored
+    filled[is_censored] = _spread_within(limits.at(is_censored), rng)
+    first = Pilot.run(Coding.first(filled, columns), X, limits, rng)
+    for j in np.flatnonzero(is_censored.any(axis=0)).tolist():
+        latent = first.latent[is_censored[:, j], first.coding.spans[j]]
+        filled[is_censored[:, j], j] = first.coding.values(j, latent, rng)
+    coding = first.coding.refined(filled, first.latent, powers)
     jobs = zip(_SCORE_SHARES, rng.spawn(len(_SCORE_SHARES)), strict=True)
-    return thread_map(lambda job: Pilot.run(coding.with_scores(X, job[0], powers), X, job[1]), jobs)
+    return thread_map(
+        lambda job: Pilot.run(coding.with_scores(filled, job[0], powers), X, limits, job[1]), jobs
+    )
 
 
 def _diagnose(
@@ -121,6 +142,7 @@ def _diagnose(
 @serial_blas()
 def sample_imputer(
     X: Floats,
+    limits: Limits,
     columns: list[Column],
     powers: dict[int, float],
     rng: np.random.Generator,
@@ -128,7 +150,7 @@ def sample_imputer(
     scheduler: str | None,
 ) -> ImputerSample:
     """For (n, p) values with NaN for gaps. `powers` fixes the curves of some columns."""
-    pilots, wanted = _pilots(X, columns, powers, rng), np.isnan(X)
+    pilots, wanted = _pilots(X, limits, columns, powers, rng), np.isnan(X)
     n_components = int(np.clip(len(X) // _ROWS_A_COMPONENT, 2, _MOST_COMPONENTS))
     work = _sweep_work(pilots[0].latent, n_components)
     rounds = [_ROUNDS[0], *(one for one in _ROUNDS[1:] if np.prod(one) * work <= _WORK_BUDGET)]

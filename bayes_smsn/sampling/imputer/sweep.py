@@ -36,7 +36,7 @@ def pooled_sweep(
         allocate(rows, factors, law, state.precision, view, rng, state.members)
         for g in range(n_clusters):
             update_tail_and_scales(g, law, prior, rng, state)
-            update_intervals(g, intervals, rng, state, rows.values)
+            update_intervals(g, intervals, rng, state, rows)
             update_weight(g, prior, rng, state)
         normalise_weights(state.mixture.weights)
         prior, psi = update_pooled_clusters(prior, hyper, rng, state)
@@ -55,4 +55,4 @@ def row_sweep(
         allocate(rows, factors, law, state.precision, view, rng, state.members)
         for g in range(len(mixture.weights)):
             update_scales(g, 1.0, law, rng, state)
-            update_intervals(g, intervals, rng, state, rows.values)
+            update_intervals(g, intervals, rng, state, rows)

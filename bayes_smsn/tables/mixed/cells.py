@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bayes_smsn.tables.columns import numbers_in
+from bayes_smsn.tables.censoring import Censoring, Limits
+from bayes_smsn.tables.columns import as_text, holds_text, numbers_in
 from bayes_smsn.tables.mixed import dates
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.labels import labels_in
@@ -56,6 +57,23 @@ def read_cells(frame: pd.DataFrame, name: Any, column: Column) -> tuple[Floats, 
     return values, is_gap
 
 
+def read_limits(
+    frame: pd.DataFrame, name: Any, column: Column | None, censoring: Censoring
+) -> Limits:
+    """With each limit at the nearest value inside it that the column can hold."""
+    if column and not column.is_number:
+        return Limits.none(len(frame))
+    limits = censoring.limits_in(frame, name)
+    if not (column and limits.is_censored.any()):
+        return limits
+    inner = zip(limits, column.innermost(*limits), strict=True)
+    lower, upper = (np.where(np.isinf(given), given, end) for given, end in inner)
+    is_narrow = lower > upper  # no such value lies between them
+    return Limits(
+        np.where(is_narrow, limits.lower, lower), np.where(is_narrow, limits.upper, upper)
+    )
+
+
 def as_cells(column: Column, values: Floats, like: pd.Series | None = None) -> Any:
     """The labels, dates or numbers that `values` stand for."""
     if column.is_labelled:
@@ -69,6 +87,10 @@ def as_cells(column: Column, values: Floats, like: pd.Series | None = None) -> A
 
 def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> pd.Series:
     """A copy with `values` in these rows, of the same dtype if that can hold them."""
+    if column.is_number and holds_text(original) and as_text(original).is_censored.any():
+        original = pd.Series(
+            numbers_in(original.to_frame(0), 0), original.index, name=original.name
+        )
     cells, dtype = as_cells(column, values, original), original.dtype
     if isinstance(dtype, pd.SparseDtype):
         return filled(original.sparse.to_dense(), rows, column, values).astype(dtype)
@@ -93,3 +115,17 @@ def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> p
         result.iloc[rows] = np.fromiter(cells, object)
         return result.infer_objects()
     return result.infer_objects() if dtype == np.dtype(object) and original.isna().all() else result
+
+
+def as_polars(name: str, cells: pd.Series, original: Any) -> Any:
+    """A filled column, in the dtype that it has in the polars frame if that can hold it."""
+    import polars
+
+    series, dtype = polars.Series(name, cells), original.schema[name]
+    if isinstance(dtype, polars.Enum | polars.Categorical):
+        series = series.cast(polars.String)
+    if dtype == polars.Null or (dtype == polars.String and series.dtype.is_float()):
+        return series
+    recast = series.cast(dtype, strict=False)
+    is_lossy = recast.has_nulls() or (dtype.is_integer() and (recast != series).any())
+    return series if is_lossy else recast

@@ -63,3 +63,18 @@ class Column:
             np.rint(values * scale), np.ceil(low * scale - 1e-6), np.floor(high * scale + 1e-6)
         )
         return steps / scale + 0.0  # which also removes the sign of a zero
+
+    def innermost(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The least and greatest value that the column can hold within these limits."""
+        if self.levels:
+            support = self.support
+            first = np.searchsorted(support, lower).clip(max=len(support) - 1)
+            return support[first], support[(np.searchsorted(support, upper, "right") - 1).clip(0)]
+        if self.decimals is None:
+            return lower, upper
+        scale, slack = 10.0**self.decimals, 1e-13
+        low, high = lower * scale, upper * scale
+        return (
+            np.ceil(low * (1 - slack * np.sign(low))) / scale,
+            np.floor(high * (1 + slack * np.sign(high))) / scale,
+        )

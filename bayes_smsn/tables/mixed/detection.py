@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.columns import as_text, holds_numbers, holds_text, listed, numbers_in
 from bayes_smsn.tables.mixed import dates
 from bayes_smsn.tables.mixed.column import KINDS, Column
 from bayes_smsn.tables.mixed.labels import labels_in
-from bayes_smsn.tables.mixed.measurements import MOST_GRADES, describe_numbers
+from bayes_smsn.tables.mixed.measurements import MOST_GRADES, describe_censored, describe_numbers
 from bayes_smsn.tables.reading import Origin, named_like_identifier
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
@@ -74,7 +75,7 @@ def _describe_dates(name: Any, cells: pd.Series, form: str | None) -> Column:
 def _is_numbers_as_text(seen: pd.Series) -> bool:
     """Not so for levels such as 0, 1, 2 and 3+. A rare word is a slip, and will be refused."""
     text = as_text(seen)
-    strays = text.text[~(text.fits["."] | text.fits[","] | text.is_gap)]
+    strays = text.text[text.strays]
     are_levels = len(strays) and seen.nunique() <= MOST_GRADES and strays.value_counts().min() >= 3
     return text.mostly_numbers and not (text.is_code or are_levels)
 
@@ -96,7 +97,9 @@ def _reason_to_pass(
     return None
 
 
-def describe(frame: pd.DataFrame, name: Any, kind: Any, bounds: Any, asked: bool) -> Column | str:
+def describe(
+    frame: pd.DataFrame, name: Any, kind: Any, bounds: Any, asked: bool, censoring: Censoring
+) -> Column | str:
     """The column, or the reason to leave it out. One that was `asked` for needs only to vary."""
     if not (kind in (None, *KINDS) if isinstance(kind, str | None) else isinstance(kind, Iterable)):
         raise InputError(
@@ -115,6 +118,8 @@ def describe(frame: pd.DataFrame, name: Any, kind: Any, bounds: Any, asked: bool
         values = numbers_in(frame, name)
         check_finite(values[:, None], [name], lambda row: Origin.of(frame).place(frame.index[row]))
         seen, is_numeric = pd.Series(values).dropna(), True
+        if (limits := censoring.limits_in(frame, name)).is_censored.any() and len(seen):
+            return describe_censored(name, seen.to_numpy(), limits, kind, bounds)
     elif bounds is not None:
         raise InputError(f"bounds names {name!r}, which does not hold numbers.")
     if seen.nunique() < 2:

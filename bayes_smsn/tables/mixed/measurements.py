@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
@@ -13,6 +14,7 @@ from em_reference.errors import InputError
 Bounds = tuple[float | None, float | None]
 MOST_GRADES = 12
 _MOST_DIGITS = 12
+_FEWEST_PILED = 6
 
 
 def decimals_of(distinct: Floats) -> int | None:
@@ -102,3 +104,46 @@ def describe_numbers(name: Any, seen: Floats, kind: str | None, bounds: Any) -> 
 def narrowed(column: Column, values: Floats) -> Column:
     """The column, with the observed range of these of its values."""
     return replace(column, observed_range=(float(np.nanmin(values)), float(np.nanmax(values))))
+
+
+def describe_censored(name: Any, seen: Floats, limits: Limits, kind: Any, bounds: Any) -> Column:
+    """The same where some cells have only limits. A pile beside a limit is then no bound, and
+    the values below one need finer steps than the column shows.
+    """
+    ends = np.array([float(f"{end:.9g}") for end in np.unique(limits) if math.isfinite(end)])
+    column = describe_numbers(name, np.r_[seen, ends], kind or "continuous", bounds)
+    if column.levels:
+        raise InputError(f"Column {name!r} has censored cells, so it cannot be ordinal.")
+    is_below, is_above = np.isfinite(limits.upper).any(), np.isfinite(limits.lower).any()
+    if is_below and column.kind != "count" and column.decimals is not None:
+        column = replace(column, decimals=column.decimals + 2)
+    if bounds is not None:
+        return column
+    is_positive = column.observed_range[0] >= 0 and limits.upper.min() > 0
+    low = (0.0 if is_positive else -math.inf) if is_below else column.low
+    return replace(column, low=low, high=math.inf if is_above else column.high)
+
+
+def pile_of(seen: Floats, n_censored: int = 0) -> float | None:
+    """The value that holds a quarter of a column's cells, if one does."""
+    distinct, counts = np.unique(seen, return_counts=True)
+    if len(distinct) < 2 or counts.max() < max((len(seen) + n_censored) / 4, _FEWEST_PILED):
+        return None
+    return float(distinct[counts.argmax()])
+
+
+def grade_range(seen: Floats) -> tuple[float, float] | None:
+    """The ends of a scale of grades, if these values are one."""
+    distinct, counts = np.unique(seen, return_counts=True)
+    return (distinct[0], distinct[-1]) if _kind_of(distinct, counts) == "ordinal" else None
+
+
+def describe_piled(name: Any, seen: Floats, pile: float) -> Column:
+    """A column that keeps its own units, and ends at its pile if that is its least or greatest."""
+    column = describe_numbers(name, seen, "continuous", None)
+    low, high = grade_range(seen) or (column.low, column.high)
+    return replace(
+        column,
+        low=float(pile if pile == seen.min() else low),
+        high=float(pile if pile == seen.max() else high),
+    )

@@ -22,8 +22,9 @@ class Region(NamedTuple):
 def unobserved_regions(table: MixedTable) -> Iterator[Region]:
     """For each column, the largest end of another's range in which it has nothing but gaps."""
     ordered = [j for j, column in enumerate(table.columns) if column.kind != "nominal"]
-    for j in np.flatnonzero(table.is_gap.any(axis=0)):
-        found, is_gap = [], table.is_gap[:, j]
+    unknown = table.is_gap & ~table.limits.is_censored
+    for j in np.flatnonzero(unknown.any(axis=0)):
+        found, is_gap = [], unknown[:, j]
         for k in ordered:
             x = table.values[:, k]
             with_value, known = x[~is_gap & ~np.isnan(x)], ~np.isnan(x)

@@ -1,7 +1,9 @@
 """Labels such as G1 to G5, which may be stages or mere names. The other columns tell which."""
 
 import re
+from collections.abc import Container
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.stats import spearmanr
@@ -32,7 +34,7 @@ def _rises_or_falls(stage: Floats, x: Floats) -> bool:
     return bool(abs(rho) >= _LEAST_CORRELATION and (steps * rho > 0).all())
 
 
-def as_stages(column: Column, codes: Floats, numbers: Floats) -> Column:
+def _as_stages(column: Column, codes: Floats, numbers: Floats) -> Column:
     """The column as ordinal, if one of `numbers` (n, any) rises or falls with its labels."""
     if column.kind != "nominal" or not 2 < len(column.levels) <= MOST_GRADES:
         return column
@@ -42,3 +44,12 @@ def as_stages(column: Column, codes: Floats, numbers: Floats) -> Column:
     if not any(_rises_or_falls(stage, x) for x in numbers.T):
         return column
     return replace(column, kind="ordinal", levels=tuple(column.levels[k] for k in own.argsort()))
+
+
+def with_stages(columns: list[Column], X: Floats, given: Container[Any]) -> list[Column]:
+    """For the columns of (n, p). Those whose kind was `given` keep it."""
+    numbers = X[:, [column.is_number for column in columns]]
+    return [
+        column if column.name in given else _as_stages(column, codes, numbers)
+        for column, codes in zip(columns, X.T, strict=True)
+    ]

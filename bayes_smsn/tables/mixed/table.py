@@ -1,7 +1,7 @@
 """A user's table of mixed columns, beside the numbers that stand for it."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables import size_limits
+from bayes_smsn.tables.censoring import Censoring, Limits, describe_limits
 from bayes_smsn.tables.columns import Names, requested_columns
 from bayes_smsn.tables.frames import Container, as_frame, matching_columns
-from bayes_smsn.tables.mixed.cells import as_cells, filled, read_cells
+from bayes_smsn.tables.mixed.cells import as_cells, as_polars, filled, read_cells, read_limits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.labels import labels_in
-from bayes_smsn.tables.mixed.stages import as_stages
+from bayes_smsn.tables.mixed.stages import with_stages
 from bayes_smsn.tables.reading import Origin, TableWarning
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
@@ -29,6 +30,7 @@ class MixedTable:
     left_out: dict[Any, str]
     polars: Any = None
     """The original, if `kind` is "polars": pandas cannot hold all its types."""
+    censoring: Censoring = field(default_factory=Censoring)
 
     @cached_property
     def _cells(self) -> tuple[Floats, Bools]:
@@ -42,7 +44,14 @@ class MixedTable:
 
     @property
     def is_gap(self) -> Bools:
+        """Which cells are to be filled: the censored ones too."""
         return self._cells[1]
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits.stacked(
+            [read_limits(self.frame, c.name, c, self.censoring) for c in self.columns]
+        )
 
     @cached_property
     def gaps(self) -> tuple[Ints, Ints]:
@@ -69,7 +78,7 @@ class MixedTable:
         }
         if self.kind == "polars":
             return self.polars.with_columns(
-                _as_polars(*pair, self.polars) for pair in changed.items()
+                as_polars(*pair, self.polars) for pair in changed.items()
             )
         frame = self.frame.copy()
         for name, cells in changed.items():
@@ -81,7 +90,8 @@ class MixedTable:
         frame, kind = as_frame(data, self.frame.shape[1])
         names = matching_columns(frame, kind, self.frame, self.names)
         columns = [replace(c, name=name) for c, name in zip(self.columns, names, strict=True)]
-        return MixedTable(frame, kind, columns, {}, data if kind == "polars" else None)
+        censoring = self.censoring.for_new_rows(self.names, names)
+        return MixedTable(frame, kind, columns, {}, data if kind == "polars" else None, censoring)
 
     def describe(self) -> list[str]:
         """What was read and what is modelled, a sentence a line."""
@@ -91,20 +101,10 @@ class MixedTable:
         return [
             *Origin.of(self.frame).notes,
             f"Modelling {len(self.frame):,} rows with {len(self.gaps[0]):,} gaps.",
+            *describe_limits(self.limits, self.names),
             *(f"{kind.capitalize()}: {', '.join(listed)}." for kind, listed in names.items()),
             *(f"Left out {name}: {why}." for name, why in self.left_out.items()),
         ]
-
-
-def _as_polars(name: str, cells: pd.Series, original: Any) -> Any:
-    import polars
-
-    series, dtype = polars.Series(name, cells), original.schema[name]
-    if isinstance(dtype, polars.Enum | polars.Categorical):
-        series = series.cast(polars.String)
-    if dtype == polars.Null or (recast := series.cast(dtype, strict=False)).has_nulls():
-        return series
-    return series if dtype.is_integer() and (recast != series).any() else recast
 
 
 def as_mixed_table(
@@ -113,6 +113,7 @@ def as_mixed_table(
     exclude: Names | None = None,
     kinds: Kinds = None,
     bounds: Any = None,
+    limits: Any = None,
 ) -> MixedTable:
     """Read `data`, and find the kind of every column that is not given one."""
     if isinstance(data, MixedTable):
@@ -124,9 +125,10 @@ def as_mixed_table(
     given, ends = by_column(kinds, frame, "kinds"), by_column(bounds, frame, "bounds")
     if unused := [name for name in (*given, *ends) if name in left_out]:
         raise InputError(f"Column {unused[0]!r} has a kind or bounds, but is left out.")
+    censoring = Censoring.of(limits, frame)
     asked, modelled = columns is not None or container in ("array", "vector"), []
     for name in wanted:
-        found = describe(frame, name, given.get(name), ends.get(name), asked)
+        found = describe(frame, name, given.get(name), ends.get(name), asked, censoring)
         if isinstance(found, Column):
             modelled.append(found)
             continue
@@ -138,12 +140,9 @@ def as_mixed_table(
         reasons = "; ".join(f"{name!r} is {why}" for name, why in list(left_out.items())[:5])
         raise InputError(f"No column can be modelled: {reasons or 'the table has none'}.")
     size_limits.check_modelled(len(modelled))
+    censoring.check_used(frame, [column.name for column in modelled if column.is_number])
     table = MixedTable(
-        frame, container, modelled, left_out, data if container == "polars" else None
+        frame, container, modelled, left_out, data if container == "polars" else None, censoring
     )
-    numbers = table.values[:, [column.is_number for column in modelled]]
-    staged = [
-        column if column.name in given else as_stages(column, codes, numbers)
-        for column, codes in zip(modelled, table.values.T, strict=True)
-    ]
+    staged = with_stages(modelled, table.values, given)
     return table if staged == modelled else replace(table, columns=staged)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.relations import one_hot
 from bayes_smsn.tables.relations.equation_search import find_equations
@@ -79,6 +80,17 @@ class Relations:
             for system in self.equations:
                 system.solve(X, np.isnan(X), self.columns, exact_only=True)
         return X
+
+    def modelled_limits(self, limits: Limits, settled: Floats) -> Limits:
+        """Of the modelled columns, less those of the cells that a relation has settled."""
+        if not limits.is_censored.any():
+            return Limits.none(len(settled), len(self.modelled))
+        more = (0, 0), (0, len(self.groups))
+        lower, upper = (
+            np.where(np.isnan(settled), np.pad(side, more, constant_values=end), end)
+            for side, end in zip(limits, (-np.inf, np.inf), strict=True)
+        )
+        return Limits(lower[:, self.modelled], upper[:, self.modelled])
 
     @property
     def own_columns(self) -> list[Column]:

@@ -11,8 +11,8 @@ from bayes_smsn.sampling.gibbs.state import State
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.jit import compiled, in_place
 from em_reference.kernels.linalg import combine, dot, invert
-from em_reference.kernels.projection import ONE, RESIDUAL, T
-from em_reference.kernels.rows import BLOCK
+from em_reference.kernels.projection import ONE, RESIDUAL, T, effect
+from em_reference.kernels.rows import BLOCK, Rows
 
 
 class Intervals(NamedTuple):
@@ -23,10 +23,22 @@ class Intervals(NamedTuple):
     upper: Floats  # (p, n)
 
 
+@compiled
+def locations(g: int, j: int, rows: Rows, state: State) -> Floats:
+    """What was taken from each of the cluster's cells in column j."""
+    members, coefficients = state.members, state.mixture.coefficients[g]
+    out = np.empty(members.size[g])
+    for place in range(len(out)):
+        row = members.row[g, place]
+        out[place] = members.origin[g, j] + effect(rows, row // BLOCK, row % BLOCK, coefficients, j)
+    return out
+
+
 @in_place
-def _draw_column(
+def draw_column(
     g: int,
     j: int,
+    origins: Floats,
     offset: Floats,
     variance: float,
     intervals: Intervals,
@@ -35,17 +47,17 @@ def _draw_column(
     values: Floats,
 ) -> None:
     members = state.members
-    line, origin = members.vectors[g, RESIDUAL + j], members.origin[g, j]
+    line = members.vectors[g, RESIDUAL + j]
     for place in range(members.size[g]):
         row = members.row[g, place]
         lower, upper = intervals.lower[j, row], intervals.upper[j, row]
         if lower < upper:
-            mean = origin + line[place] - offset[place]
+            mean = origins[place] + line[place] - offset[place]
             sharpness = math.sqrt(members.precision[g, place] / variance)
             low, high = (lower - mean) * sharpness, (upper - mean) * sharpness
             value = mean + variates.normal_between(low, high, rng) / sharpness
             values[row // BLOCK, j, row % BLOCK] = value = min(max(value, lower), upper)
-            line[place] = value - origin
+            line[place] = value - origins[place]
 
 
 @compiled
@@ -60,11 +72,9 @@ def offset_weights(inverse: Floats, delta: Floats, j: int) -> Floats:
 
 @compiled
 def update_intervals(
-    g: int, intervals: Intervals, rng: Generator, state: State, values: Floats
+    g: int, intervals: Intervals, rng: Generator, state: State, rows: Rows
 ) -> None:
-    """Write one cluster's cells into `values`, the rows' own array. mu must not have moved
-    since the rows were allocated.
-    """
+    """Write one cluster's cells into `rows`. mu must not have moved since they were allocated."""
     count, omega = state.members.size[g], state.mixture.omega[g]
     if not (count and len(intervals.columns)):
         return
@@ -73,4 +83,5 @@ def update_intervals(
     for j in intervals.columns:
         weights = offset_weights(inverse, state.mixture.delta[g], j)
         combine(weights, state.members.vectors[g], count, offset)
-        _draw_column(g, j, offset, 1.0 / inverse[j, j], intervals, rng, state, values)
+        origins = locations(g, j, rows, state)
+        draw_column(g, j, origins, offset, 1.0 / inverse[j, j], intervals, rng, state, rows.values)

@@ -49,6 +49,7 @@ def _revised(
     return StandardPriors(
         old.concentration, mean, precision, df, scale, skew,
         old.tail_floor, old.tail_shape, old.tail_rate, old.fixed_tail,
+        old.effect_precision, old.cluster_effects,
     )  # fmt: skip
 
 

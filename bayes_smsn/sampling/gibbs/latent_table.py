@@ -22,10 +22,10 @@ class LatentTable:
     times quicker when every row has its own pattern.
     """
 
-    def __init__(self, cells: Cells, start: Floats) -> None:
-        by_pattern = group_rows(np.where(cells.is_gap, np.nan, start))
+    def __init__(self, cells: Cells, start: Floats, design: Floats | None = None) -> None:
+        by_pattern = group_rows(np.where(cells.is_gap, np.nan, start), design)
         order = by_pattern.order
-        self.completed = group_rows(start[order])
+        self.completed = group_rows(start[order])._replace(design=by_pattern.design)
         self.collapsed = by_pattern._replace(values=self.completed.values)
         columns = np.flatnonzero((cells.lower < cells.upper).any(axis=0))
         self.intervals = Intervals(
@@ -43,6 +43,9 @@ class LatentTable:
 
     def take(self, addresses: Ints) -> Floats:
         return self.completed.values.take(addresses)
+
+    def put(self, addresses: Ints, values: Floats) -> None:
+        self.completed.values.put(addresses, values)
 
     def matrix(self) -> Floats:
         """(n, p) in the table's order."""

@@ -1,0 +1,41 @@
+"""Rows in standard units, as the samplers take them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_smsn.model.links.coding import Cells
+from em_reference.arrays import Bools, Floats
+from em_reference.kernels.rows import Rows, group_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    points: Floats
+    """(n, p) with NaN for each hidden cell: a gap or an interval."""
+    design: Floats
+    """(n, q) the covariates."""
+    limits: Cells | None = None
+    """Of every cell, if any is an interval."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: Any) -> Self:
+        limits = self.limits and Cells(self.limits.lower[rows], self.limits.upper[rows])
+        return type(self)(self.points[rows], self.design[rows], limits)
+
+    @cached_property
+    def rows(self) -> Rows:
+        return group_rows(self.points, self.design)
+
+    @cached_property
+    def is_interval(self) -> Bools:
+        return self.limits.is_interval if self.limits else np.zeros(self.points.shape, bool)
+
+    @cached_property
+    def is_informative(self) -> Bools:
+        """(n,) which rows have a point or an interval. The others tell nothing."""
+        return np.asarray((~np.isnan(self.points) | self.is_interval).any(axis=1))

@@ -1,0 +1,123 @@
+"""Moves of one column's location and scale, with its interval cells integrated out.
+
+Given their latent values, a column that is mostly intervals holds its parameters almost still,
+and they in turn hold the latent values. So a move maps the cluster's law of the column by
+y -> pivot + a (y - pivot) + b, and the cells are drawn afresh.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from bayes_smsn.model.prior_density import StandardPriors, mu_pull
+from bayes_smsn.sampling.gibbs.state import State
+from bayes_smsn.sampling.gibbs.updates.intervals import (
+    Intervals,
+    draw_column,
+    locations,
+    offset_weights,
+)
+from bayes_smsn.sampling.normal_intervals import log_mass
+from em_reference.arrays import Floats
+from em_reference.kernels.jit import compiled, in_place
+from em_reference.kernels.linalg import combine, dot, invert
+from em_reference.kernels.projection import RESIDUAL
+from em_reference.kernels.rows import Rows
+
+_SHARE_OF_SWEEPS = 0.5
+_LOWER, _UPPER, _MEAN, _SHARPNESS, _SCRATCH = range(5)
+
+
+@in_place
+def _log_likelihood(cells: Floats, stretch: float, shift: float) -> float:
+    """Of a column given the rest of each row. Its limits and means are measured from the pivot."""
+    lower, upper, mean, sharpness = cells[_LOWER], cells[_UPPER], cells[_MEAN], cells[_SHARPNESS]
+    terms, log_stretch, total = cells[_SCRATCH], math.log(stretch), 0.0
+    for i in range(len(terms)):
+        centre, scale = stretch * mean[i] + shift, sharpness[i] / stretch
+        low, high = (lower[i] - centre) * scale, (upper[i] - centre) * scale
+        terms[i] = log_mass(low, high) if lower[i] < upper[i] else -0.5 * low * low - log_stretch
+    for term in terms:
+        total += term
+    return total
+
+
+@in_place
+def _log_prior_gain(
+    j: int, stretch: float, step: float, mu: Floats, inverse: Floats, prior: StandardPriors
+) -> float:
+    """With the map's Jacobian. mu moves by `step`."""
+    own = prior.omega_scale[j, j] * inverse[j, j]
+    others = dot(prior.omega_scale[j], inverse[j]) - own
+    trace = own * (stretch**-2 - 1.0) + 2.0 * others * (1.0 / stretch - 1.0)
+    location = step * (mu_pull(prior, mu, j) - 0.5 * step * prior.mu_precision[j, j])
+    return location - 0.5 * trace + (1.0 - prior.omega_df) * math.log(stretch)
+
+
+@compiled
+def _move_column(
+    g: int,
+    j: int,
+    pivot: float,
+    origins: Floats,
+    offset: Floats,
+    inverse: Floats,
+    intervals: Intervals,
+    prior: StandardPriors,
+    rng: Generator,
+    state: State,
+) -> None:
+    """A stretch and a shift. Keeps `origins`, `offset` and `inverse` in step with the mixture."""
+    members, count = state.members, len(offset)
+    mu, omega, line = state.mixture.mu[g], state.mixture.omega[g], members.vectors[g, RESIDUAL + j]
+    cells = np.empty((_SCRATCH + 1, count))
+    for i in range(count):
+        base, row = pivot + origins[i] - mu[j], members.row[g, i]  # the covariates' part stays
+        cells[_LOWER, i] = intervals.lower[j, row] - base
+        cells[_UPPER, i] = intervals.upper[j, row] - base
+        cells[_MEAN, i] = origins[i] + line[i] - offset[i] - base
+        cells[_SHARPNESS, i] = math.sqrt(members.precision[g, i] * inverse[j, j])
+    stretch, shift, gain, base_height = 1.0, 0.0, 0.0, _log_likelihood(cells, 1.0, 0.0)
+    for is_shift in (False, True):
+        size = 1.5 * (count + 1.0) ** (-0.5 * rng.random()) * rng.standard_normal()
+        a = stretch if is_shift else math.exp(0.5 * size)
+        b = size * stretch / math.sqrt(inverse[j, j]) if is_shift else 0.0
+        new = _log_prior_gain(j, a, (a - 1.0) * (mu[j] - pivot) + b, mu, inverse, prior)
+        new += _log_likelihood(cells, a, b) - base_height
+        if new - gain > -rng.standard_exponential():
+            stretch, shift, gain = a, b, new
+    step = (stretch - 1.0) * (mu[j] - pivot) + shift
+    for i in range(count):
+        offset[i] -= (stretch - 1.0) * cells[_MEAN, i] + shift
+        origins[i], line[i] = origins[i] + step, line[i] - step
+    members.origin[g, j] = mu[j] = mu[j] + step
+    state.mixture.delta[g, j] *= stretch
+    for k in range(len(mu)):
+        omega[j, k], inverse[j, k] = omega[j, k] * stretch, inverse[j, k] / stretch
+        omega[k, j], inverse[k, j] = omega[k, j] * stretch, inverse[k, j] / stretch
+
+
+@compiled
+def update_stretched_intervals(
+    g: int,
+    intervals: Intervals,
+    pivots: Floats,
+    prior: StandardPriors,
+    rng: Generator,
+    state: State,
+    rows: Rows,
+) -> None:
+    """`update_intervals`, with the moves for each column whose pivot is not NaN."""
+    count, omega = state.members.size[g], state.mixture.omega[g]
+    if not (count and len(intervals.columns)):
+        return
+    inverse, offset = np.empty(omega.shape), np.empty(count)
+    invert(omega, np.empty(omega.shape), inverse)
+    for j in intervals.columns:
+        weights = offset_weights(inverse, state.mixture.delta[g], j)
+        combine(weights, state.members.vectors[g], count, offset)
+        origins = locations(g, j, rows, state)
+        if not math.isnan(pivots[j]) and rng.random() < _SHARE_OF_SWEEPS:
+            _move_column(g, j, pivots[j], origins, offset, inverse, intervals, prior, rng, state)
+        draw_column(g, j, origins, offset, 1.0 / inverse[j, j], intervals, rng, state, rows.values)
