@@ -28,7 +28,7 @@ from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.tables.columns import Names
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Seed
-from em_reference.checks import check_count
+from em_reference.checks import check_count, check_fittable
 from em_reference.ecm.fitting import estimate
 from em_reference.errors import CollapseError, ConvergenceWarning, InputError
 from em_reference.families import FAMILIES, get_family
@@ -69,7 +69,8 @@ def _score(cell: _Candidate) -> _Outcome:
     line: dict[str, Any] = {"family": cell.family, "n_clusters": cell.n_clusters}
     line |= dict.fromkeys(_SCORES, np.nan) | {"status": "failed"}
     try:
-        data = Data.of(cell.table, cell.n_clusters)
+        data = Data.of(cell.table, 1)  # every count gets the same stand-ins
+        check_fittable(data.values, cell.n_clusters, data.names)
     except InputError as error:
         return _Outcome(line | {"note": str(error)})
     options = ecm_options(data, None, cell.cluster_effects)
@@ -235,8 +236,11 @@ def _loo_doubts(table: pd.DataFrame) -> str:
 def choose_clusters(
     table: Table, family: str, seed: int, progress: bool, cluster_effects: bool = False
 ) -> int:
-    """The number of clusters with the best BIC."""
-    Data.of(table, 1)
+    """The number of clusters with the best BIC: of latent classes, if most columns have levels."""
+    data = Data.of(table, 1)
+    if 2 * sum(bool(column.levels) for column in table.described.values()) >= len(table.columns):
+        rng, most = stream(seed, Stream.ECM), len(data.informative) // (len(data.names) + 2)
+        return max(DEFAULT_CLUSTERS[:most], key=lambda g: data.classes(g, rng)[0].bic)
     cells = [
         _Candidate(table, get_family(family).name, g, seed, cluster_effects=cluster_effects)
         for g in DEFAULT_CLUSTERS

@@ -6,12 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayes_smsn.model.latent_classes import Classes, find_classes
 from bayes_smsn.model.links.coding import Cells, Coding
 from bayes_smsn.model.links.readable import latent_names, readable_coding
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.stand_ins import draw_stand_ins
 from bayes_smsn.tables.table import Table
-from em_reference.arrays import Floats, Ints
+from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_covariates, check_fittable
 from em_reference.errors import InputError
 from em_reference.kernels.rows import Rows, group_rows
@@ -36,12 +37,22 @@ class Data:
                     f"Column {table.columns[j]!r} has no value, and one limit. Leave it out."
                 )
         data = cls(table, Scaling(np.zeros(0), np.zeros(0)), readable_coding(table))
-        if data.cells and data.cells.is_interval.any():
-            data = replace(data, stand_ins=draw_stand_ins(data.cells, covariates))
+        data = data.with_stand_ins(np.zeros(len(X), np.int64))
         names = table.columns if len(data.names) == len(table.columns) else data.names
         check_fittable(data.values, n_clusters, names)
         check_covariates(data.values, names, covariates, table.terms)
+        if n_clusters > 1 and data.is_levelled.any():
+            data = data.with_stand_ins(data.classes(n_clusters, np.random.default_rng(0))[0].labels)
         return replace(data, scaling=Scaling.of(data.values, covariates))
+
+    def with_stand_ins(self, labels: Ints) -> Self:
+        """Drawn given these groups of rows."""
+        if self.cells is None or not self.n_intervals:
+            return self
+        known = np.column_stack(
+            [self.table.covariate_values, labels[:, None] == np.unique(labels)[1:]]
+        )
+        return replace(self, stand_ins=draw_stand_ins(self.cells, known))
 
     def like(self, table: Table) -> Self:
         return type(self)(table, self.scaling, self.coding)
@@ -50,6 +61,18 @@ class Data:
     def names(self) -> list[str]:
         """Of the latent columns. An unordered label has several."""
         return latent_names(self.coding)
+
+    @cached_property
+    def is_levelled(self) -> Bools:
+        """Which latent columns stand for grades or labels."""
+        links = self.coding.links
+        return np.repeat(
+            [bool(link.column.levels) for link in links], [link.width for link in links]
+        )
+
+    def classes(self, n_clusters: int, rng: np.random.Generator) -> list[Classes]:
+        """For a table with such columns."""
+        return find_classes(self.table, self.values[:, ~self.is_levelled], n_clusters, rng)
 
     @cached_property
     def cells(self) -> Cells | None:

@@ -14,6 +14,8 @@ from em_reference.errors import InputError
 from em_reference.families import Family
 from em_reference.parameters import check_positive_definite
 
+_ROWS_A_LEVELLED_COLUMN = 2
+
 
 def _given(value: Any, default: Any) -> Any:
     return default if value is None else value
@@ -29,17 +31,18 @@ def _per_column(name: str, value: Any, p: int, positive: bool) -> Floats:
     return array
 
 
-def _omega_scale(given: Any, data: Data, n_clusters: int) -> Floats:
-    X, scaling, p = data.informative, data.scaling, len(data.names)
-    if given is None:
-        within = within_cluster_scale(X - data.design @ least_squares(X, data.design), n_clusters)
-        # The diagonal is a ridge on each column's regression on the rest. With many rows for
-        # each parameter little is needed, and more would hide strong skewness: Omega is thin.
-        rows = len(X) / n_clusters
-        scale = np.clip(5 * p**2 / rows, 0.05, 1.0) * (
-            within + 1.5 * p * unexplained_variances(within)
-        )
-        return scale * np.outer(scaling.spread, scaling.spread)
+def _default_omega_scale(data: Data, n_clusters: int, extra_rows: int) -> Floats:
+    X, spread, p = data.informative, data.scaling.spread, len(data.names)
+    within = within_cluster_scale(X - data.design @ least_squares(X, data.design), n_clusters)
+    # The diagonal is a ridge on each column's regression on the rest. With many rows for
+    # each parameter little is needed, and more would hide strong skewness: Omega is thin.
+    share = np.clip(5 * p**2 / (len(X) / n_clusters), 0.05, 1.0)
+    scale = share * (within + 1.5 * p * unexplained_variances(within))
+    may_correlate = np.outer(~data.is_levelled, ~data.is_levelled) | np.eye(p, dtype=bool)
+    return (scale + extra_rows * within * may_correlate) * np.outer(spread, spread)
+
+
+def _checked_omega_scale(given: Any, p: int) -> Floats:
     if np.ndim(given) < 2:
         return np.diag(_per_column("omega_scale", given, p, positive=True))
     scale = np.array(given, dtype=float)
@@ -61,12 +64,18 @@ def with_defaults(
     p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
     if priors.omega_df is not None and priors.omega_df <= p - 1:
         raise InputError(f"The prior's omega_df must exceed {p - 1}, the columns less one.")
+    # Free correlations could explain grades and labels as well as any clusters do. So each adds
+    # rows in which it is independent of the rest.
+    is_default = priors.omega_df is None and priors.omega_scale is None
+    extra_rows = _ROWS_A_LEVELLED_COLUMN * int(data.is_levelled.sum()) * is_default
     filled = replace(
         priors,
         mu_mean=_per_column("mu_mean", _given(priors.mu_mean, scaling.centre), p, positive=False),
         mu_sd=_per_column("mu_sd", _given(priors.mu_sd, half_range), p, positive=True),
-        omega_df=_given(priors.omega_df, p + 2.0),
-        omega_scale=_omega_scale(priors.omega_scale, data, n_clusters),
+        omega_df=_given(priors.omega_df, p + 2.0 + extra_rows),
+        omega_scale=_default_omega_scale(data, n_clusters, extra_rows)
+        if priors.omega_scale is None
+        else _checked_omega_scale(priors.omega_scale, p),
         coefficient_sd=_per_column(
             "coefficient_sd", _given(priors.coefficient_sd, half_range), p, positive=True
         ),

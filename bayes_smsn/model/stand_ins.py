@@ -1,5 +1,5 @@
 """A point for each interval cell, for all that cannot take intervals: the ECM, and the priors'
-defaults. They are one draw under a single normal cluster, with a fixed seed. A constant, such as
+defaults. They are one draw under a normal regression, with a fixed seed. A constant, such as
 half the limit, would make ties on which a cluster closes.
 """
 
@@ -10,8 +10,8 @@ from bayes_smsn.model.links.coding import Cells
 from em_reference.arrays import Floats
 
 NOTE = (
-    "Each of the {:,} interval cells was replaced by one draw within its limits, under a single "
-    "normal cluster. So these estimates are approximate, and their standard errors too small."
+    "Each of the {:,} interval cells was replaced by one draw within its limits, under a simple "
+    "normal model. So these estimates are approximate, and their standard errors too small."
 )
 _FEWEST_ROUNDS, _MOST_ROUNDS, _DRAWS_IN_ALL = 5, 60, 3_000_000
 

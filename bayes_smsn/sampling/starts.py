@@ -11,10 +11,10 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
 from em_reference.arrays import Seed
 from em_reference.ecm.fitting import Options, estimate
-from em_reference.ecm.regression import regression_starts
+from em_reference.ecm.regression import least_squares, regression_starts
 from em_reference.ecm.result import ECMResult
 from em_reference.ecm.search import sample_rows
-from em_reference.ecm.starts import Starts
+from em_reference.ecm.starts import Starts, from_labels
 from em_reference.errors import CollapseError
 from em_reference.kernels.mixture import Mixture
 
@@ -61,11 +61,27 @@ def feasible_start(spec: Specification, start: Mixture) -> Mixture:
     return evaluator.inside_support(start, spec.data.scaling) if evaluator else start
 
 
+def _from_classes(spec: Specification, count: int, rng: np.random.Generator) -> list[Mixture]:
+    """From the best partitions of a table with labels or grades, which the ECM cannot see."""
+    data, n_clusters, starts = spec.data, spec.structure.n_clusters, []
+    for classes in data.classes(n_clusters, rng)[: count // 2]:
+        X = data.with_stand_ins(classes.labels).informative
+        slopes = least_squares(X, data.design)
+        labels = classes.labels[data.observations.is_informative]
+        mixture = from_labels(X - data.design @ slopes, labels, n_clusters)
+        effects = np.repeat(slopes[None], n_clusters, axis=0)
+        start = mixture._replace(tail=np.full(n_clusters, np.inf), coefficients=effects)
+        starts.append(inside_support(spec, start))
+    return starts
+
+
 def candidate_starts(
     spec: Specification, ecm: ECMResult, count: int, rng: np.random.Generator
 ) -> list[Mixture]:
     """The ECM's solutions, then fresh starts in place of those that collapsed."""
     solutions = map(spec.mixture, (ecm.params, *ecm.alternatives))
+    if spec.data.is_levelled.any() and spec.structure.n_clusters > 1:
+        return _from_classes(spec, count, rng)
     data, n_clusters = spec.data, spec.structure.n_clusters
     chosen = sample_rows(data.informative, n_clusters, rng)
     fresh = regression_starts(

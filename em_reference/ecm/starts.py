@@ -19,7 +19,7 @@ _HALF_NORMAL_THIRD_MOMENT = HALF_NORMAL_MEAN * (4 / np.pi - 1)
 _NORMAL = get_family("skew-normal")
 
 
-def _from_labels(X: Floats, labels: Ints, n_clusters: int) -> Mixture:
+def from_labels(X: Floats, labels: Ints, n_clusters: int) -> Mixture:
     """Symmetric clusters from a partition's observed cells, always of full rank."""
     p = X.shape[1]
     mu, scatter = np.zeros((n_clusters, p)), np.zeros((n_clusters, p, p))
@@ -120,11 +120,11 @@ class Starts:
                 yield _skewed(mixture, _moment_direction(self.X, mixture), None)
 
     def _from(self, labels: Ints) -> Mixture:
-        return _from_labels(self.X, labels, self.n_clusters)
+        return from_labels(self.X, labels, self.n_clusters)
 
     def _whitened(self) -> Floats:
         """The table filled and decorrelated, so that long clusters are not cut across."""
-        whole = _settle(self.normal, _from_labels(self.X, np.zeros(len(self.X), int), 1), 10)
+        whole = _settle(self.normal, from_labels(self.X, np.zeros(len(self.X), int), 1), 10)
         factors = factorise_mixture(whole, _NORMAL.law)
         filled = np.ascontiguousarray(np.nan_to_num(self.X))
         add_conditional_means(self.normal.rows, factors, _NORMAL.law, filled)

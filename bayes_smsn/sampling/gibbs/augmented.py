@@ -10,7 +10,7 @@ from bayes_smsn.sampling.gibbs.state import State
 from bayes_smsn.sampling.gibbs.sweep import extended_sweep, sweep
 from bayes_smsn.sampling.gibbs.updates.intervals import Intervals
 from bayes_smsn.sampling.row_law import RowLaw
-from em_reference.arrays import Floats
+from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.mixture import Factors
 
@@ -32,6 +32,7 @@ class AugmentedRows:
         """Given the intervals' limits, and given their latent values."""
         self._intervals = Intervals(np.zeros(0, np.int64), np.zeros((p, 0)), np.zeros((p, 0)))
         self._pivots: Floats = np.zeros(p)
+        self._order: Ints = np.zeros(0, np.int64)
         if seen.limits:
             start = np.where(seen.limits.is_gap, np.nan, np.clip(0.0, *seen.limits))
             self._table = table = LatentTable(seen.limits, np.nan_to_num(start), seen.design)
@@ -39,6 +40,10 @@ class AugmentedRows:
             columns = np.flatnonzero(seen.is_interval.any(axis=0))
             self._intervals = table.intervals._replace(columns=columns)
             self._pivots = _pivots(seen, seen.limits)
+            if seen.is_interval.sum() >= len(
+                seen
+            ):  # points first, so that they guide the proposals
+                self._order = np.argsort(np.isnan(seen.points).sum(axis=0), kind="stable")
             self._addresses = table.addresses(*np.nonzero(seen.is_interval))
         self.rows = self.completed.rows
 
@@ -60,7 +65,14 @@ class AugmentedRows:
     def sweep(self, count: int, rng: np.random.Generator, state: State) -> None:
         if self._seen.limits or self._seen.design.size:
             extended_sweep(
-                self.rows, self._intervals, self._pivots, *self._model, count, rng, state
+                self.rows,
+                self._intervals,
+                self._pivots,
+                self._order,
+                *self._model,
+                count,
+                rng,
+                state,
             )
         else:
             sweep(self.rows, *self._model, count, rng, state)

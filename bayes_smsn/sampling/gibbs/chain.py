@@ -112,6 +112,6 @@ def log_mass(chain: Chain, records: list[Record]) -> float:
 
 def negligible_gap(spec: Specification) -> float:
     """How far below the best a `log_mass` must lie for its mode to be dropped. The
-    estimate's error grows with the number of parameters.
+    estimate's error grows with the number of parameters, and of cells that are simulated.
     """
-    return 5.0 + 0.5 * math.sqrt(spec.structure.n_parameters)
+    return 5.0 + 0.5 * math.sqrt(spec.structure.n_parameters + spec.data.n_intervals)

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import Sample, evenly, stack, take
+from bayes_smsn.sampling.gibbs.budget import default_budget, sweep_work
 from bayes_smsn.sampling.gibbs.chain import Chain, Record, log_mass, negligible_gap
 from bayes_smsn.sampling.gibbs.jumps import MOST_PARAMETERS, Jumps
 from bayes_smsn.sampling.gibbs.scouts import dispersed_chains
@@ -17,20 +18,9 @@ from bayes_smsn.sampling.settings import SamplerSettings
 from em_reference.ecm.result import ECMResult
 from em_reference.parallel import thread_map
 
-MOST_SWEEPS = 640_000
-_WORK_BUDGET = 1.5e9  # for each chain, in the units of `_sweep_work`: up to a few minutes
 _WORK_BETWEEN_UPDATES = 1e7  # about a tenth of a second, so that Ctrl-C is prompt
 _FIRST_THIN = 4
 _WARM_UP = 0.2
-
-
-def _sweep_work(spec: Specification) -> float:
-    (n, p), n_clusters = spec.data.informative.shape, spec.structure.n_clusters
-    return n_clusters * (n * (6 + p + p * p / 20) + p**3 / 2 + 200)
-
-
-def default_budget(spec: Specification) -> int:
-    return int(np.clip(_WORK_BUDGET / _sweep_work(spec), 5_000, MOST_SWEEPS))
 
 
 def _kept(chain: Chain, count: int) -> list[Record]:
@@ -39,7 +29,7 @@ def _kept(chain: Chain, count: int) -> list[Record]:
 
 
 def _extend(chains: list[Chain], n_records: int, thin: int, jumps: Jumps | None, bar: Any) -> None:
-    stride = max(int(_WORK_BETWEEN_UPDATES / (thin * _sweep_work(chains[0].spec))), 1)
+    stride = max(int(_WORK_BETWEEN_UPDATES / (thin * sweep_work(chains[0].spec))), 1)
     bar.total = bar.n + (n_records - len(chains[0].records)) * thin
     while (count := min(stride, n_records - len(chains[0].records))) > 0:
         thread_map(lambda chain: chain.advance(count, thin, jumps), chains)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.gibbs.budget import default_budget
 from bayes_smsn.sampling.gibbs.chain import Chain, PrecisionError, log_mass, negligible_gap
 from bayes_smsn.sampling.relabel import ReferenceRows, best_order
 from bayes_smsn.sampling.settings import SamplerSettings
@@ -56,8 +57,8 @@ def dispersed_chains(
     streams = rng.spawn(len(starts))
     scouts = [Chain(spec, reference_rows, *pair) for pair in zip(starts, streams, strict=True)]
     sweeps = int(np.clip(_ROW_SWEEPS // len(spec.data.informative), _FEWEST_SWEEPS, _MOST_SWEEPS))
-    if settings.max_sweeps is not None:  # a small budget asks for a quick answer
-        sweeps = min(sweeps, max(settings.max_sweeps // 25, _RECORDS))
+    if budget := settings.max_sweeps or (spec.data.n_intervals and default_budget(spec)):
+        sweeps = min(sweeps, max(budget // 25, _RECORDS))  # a small one asks for a quick answer
     scouts, views = _contenders(scouts, sweeps)
     if max(_distance(view, views[0]) for view in views) > _DIFFERENT_VIEW:
         scouts, views = _contenders(scouts, _LONGER * sweeps)  # several modes: let each settle
