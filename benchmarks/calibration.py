@@ -10,13 +10,23 @@ import bayes_smsn as bs
 from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.common import markdown, publish
 from validation import imputer_calibration
-from validation.calibration import QUANTITIES, band_p_values, ranks
+from validation.calibration import (
+    CENSORED_QUANTITIES,
+    QUANTITIES,
+    band_p_values,
+    censored_ranks,
+    ranks,
+)
 
 REPLICATIONS = 200
 
 
 def replication(job: tuple[str, int, bool]) -> np.ndarray:
     return ranks(*job, sweeps=500)
+
+
+def censored_replication(job: tuple[int, bool]) -> np.ndarray:
+    return censored_ranks("skew-t", *job)
 
 
 def imputer_replication(job: tuple[int, bool]) -> np.ndarray:
@@ -36,15 +46,21 @@ def tabulate(section: str, runs: dict[str, Any], quantities: tuple[str, ...]) ->
 
 def main() -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--only", choices=("fit", "imputer"))
+    parser.add_argument("--only", choices=("fit", "censored", "imputer"))
     only, indices = parser.parse_args().only, range(REPLICATIONS)
-    if only != "imputer":
+    if only in (None, "fit"):
         runs = {
             family + ", broken" * broken: (replication, [(family, k, broken) for k in indices])
             for family, broken in [*((name, False) for name in bs.FAMILIES), ("skew-t", True)]
         }
         tabulate("calibration", runs, QUANTITIES)
-    if only != "fit":
+    if only in (None, "censored"):
+        runs = {
+            "skew-t" + ", broken" * broken: (censored_replication, [(k, broken) for k in indices])
+            for broken in (False, True)
+        }
+        tabulate("censored calibration", runs, CENSORED_QUANTITIES)
+    if only in (None, "imputer"):
         runs = {
             "imputer" + ", broken" * broken: (imputer_replication, [(k, broken) for k in indices])
             for broken in (False, True)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import em_reference as em
+from validation.monte_carlo import z_limit
 from validation.simulated import simulated
 
 DATA = Path(__file__).parent / "data"
@@ -65,3 +66,25 @@ def survey(n=150, share=0.15):
     given = truth.mask(rng.random(truth.shape) < share)
     notes = [f"note {i}" for i in range(n)]
     return truth.assign(note=notes), given.assign(note=notes)
+
+
+def assert_share(events, expected):
+    error = np.sqrt(expected * (1 - expected) / np.size(events))
+    assert abs(np.mean(events) - expected) < z_limit() * error
+
+
+def lab_results(n=150):
+    """Concentrations that change with depth, and the same with a limit on each."""
+    rng = np.random.default_rng(0)
+    depth, z = (
+        rng.uniform(0, 4, n).round(2),
+        rng.normal(size=(n, 1)) + 0.6 * rng.normal(size=(n, 3)),
+    )
+    lead, zinc = np.exp([-0.5, 1.2] + 0.7 * z[:, :2] + depth[:, None] * [0.3, 0]).round(3).T
+    colour = np.array(["blue", "green", "red"])[np.digitize(z[:, 2], [-0.5, 0.5])]
+    truth = pd.DataFrame({"lead": lead, "zinc": zinc, "colour": colour, "depth": depth})
+    return truth, truth.assign(
+        lead=np.where(lead < 0.8, "<0.8", lead.astype(str)),
+        zinc=np.where(zinc > 9, ">9", zinc.astype(str)),
+        colour=truth["colour"].mask(rng.random(n) < 0.1),
+    )

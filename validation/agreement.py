@@ -4,7 +4,7 @@ import numpy as np
 
 from validation.monte_carlo import chain_z_scores
 
-_NAMES = ("weights", "mu", "sigma", "skew", "tail", "x_missing")
+_NAMES = ("weights", "mu", "sigma", "skew", "tail", "coefficients", "x_missing", "x_interval")
 
 
 def _quantities(posterior):

@@ -11,11 +11,12 @@ import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.sampling.gibbs import augmented
 from em_reference.parameters import from_mixture
-from validation import joint
+from validation import extended_joint, joint
 
 N_ROWS, N_DRAWS = 30, 49
 POINTS = np.array([[0.5, -0.5], [2.0, 1.0], [-1.5, np.nan]])
 QUANTITIES = ("log-likelihood", *(f"density {i}" for i in (1, 2, 3)), "cell 1", "cell 2", "cell 3")
+CENSORED_QUANTITIES = (*(f"effect {i}" for i in (1, 2, 3, 4)), *QUANTITIES[1:])
 
 
 def _sweep_with_too_wide_a_prior(rows, law, prior, *rest, sweep=augmented.sweep):
@@ -63,3 +64,35 @@ def band_p_values(all_ranks):
     reference = extremity(uniform.cumsum(axis=1)[:, :-1])
     found = extremity((np.asarray(all_ranks)[..., None] < cuts).sum(axis=0))
     return (1 + (reference <= found[:, None]).sum(axis=1)) / (1 + len(reference))
+
+
+def _sweep_with_too_tight_effects(*given, sweep=augmented.extended_sweep):
+    prior = given[5]._replace(effect_precision=50 * given[5].effect_precision)
+    sweep(*given[:5], prior, *given[6:])
+
+
+def censored_ranks(family, replication, broken=False, sweeps=500):
+    """The same with two covariates, and over half of the cells censored."""
+    rng = np.random.default_rng([replication, em.FAMILIES.index(family), 1])
+    design = extended_joint.standard_design(N_ROWS)
+    while True:  # a rule on what is seen leaves the posterior as it is
+        mixture, _, _, truth = extended_joint.draw_everything(family, design, False, rng)
+        X, limits = extended_joint.censor(truth)
+        if (~np.isnan(X)).sum(axis=0).min() >= 2 and np.isnan(X).sum() >= 3:
+            break
+    padded = [np.hstack([side, np.nan * design]) for side in limits]
+    spoil = mock.patch.object(augmented, "extended_sweep", _sweep_with_too_tight_effects)
+    with warnings.catch_warnings(), spoil if broken else contextlib.nullcontext():
+        warnings.simplefilter("ignore")
+        settings = {"chains": 2, "draws": 100, "max_sweeps": sweeps, "progress": False, "seed": rng}
+        table = np.hstack([X, design])
+        fit = bs.fit(
+            table, 2, family, priors=joint.PRIORS, limits=padded, covariates=[2, 3], **settings
+        )
+
+    def quantities(params, table):
+        densities = em.logpdf(POINTS, params, covariates=design[:3])
+        return np.r_[params.coefficients.ravel(), densities, table[:, :2][np.isnan(X)][:3]]
+
+    drawn = list(map(quantities, fit.parameter_draws(N_DRAWS), fit.imputations(N_DRAWS)))
+    return (np.array(drawn) < quantities(from_mixture(family, mixture), truth)).sum(axis=0)

@@ -14,7 +14,7 @@ class WithinLimits(Transform):
     arrays, with nothing to compile.
     """
 
-    name, ndim_supp = "limits", 0
+    name, ndim_supp = "limits", 1
 
     def __init__(self, lower: Floats, upper: Floats, spread: Floats) -> None:
         self.lower, self.upper = lower, upper
@@ -32,4 +32,5 @@ class WithinLimits(Transform):
         return self._base + self._unit * xp.exp(value - self._is_closed * xp.logaddexp(0, value))
 
     def log_jac_det(self, value: Any, *_: Any) -> Any:
-        return np.log(np.abs(self._unit)) + value - 2 * self._is_closed * pt.softplus(value)
+        slopes = np.log(np.abs(self._unit)) + value - 2 * self._is_closed * pt.softplus(value)
+        return slopes.sum(axis=-1)

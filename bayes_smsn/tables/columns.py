@@ -87,7 +87,7 @@ def reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
             )
             return (
                 "numbers with a % or currency sign; remove it to model them"
-                if has_units
+                if has_units and not cells.is_censored.any()
                 else "text"
             )
         if cells.is_censored.any():

@@ -5,17 +5,20 @@ import functools
 import numpy as np
 import pytest
 
+from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.priors import for_kernels
-from bayes_smsn.sampling.draws import stack
+from bayes_smsn.sampling.draws import copied, stack
 from bayes_smsn.sampling.gibbs import sweep as sweep_module
-from bayes_smsn.sampling.gibbs.state import State, new_members
+from bayes_smsn.sampling.gibbs.latent_table import LatentTable
+from bayes_smsn.sampling.gibbs.state import State, new_members, new_state
 from bayes_smsn.sampling.gibbs.updates import conjugate, scales
+from bayes_smsn.sampling.gibbs.updates.stretch import update_stretched_intervals
 from em_reference.families import get_family
 from em_reference.kernels.mixture import squared_skew
 from em_reference.kernels.rows import group_rows
 from em_reference.scaling import Scaling
 from tests.support import every_family
-from validation import joint
+from validation import extended_joint, joint
 from validation.monte_carlo import chain_z_scores, z_limit
 
 HIDDEN = np.array([[0, 0], [0, 0], [0, 0], [0, 0], [1, 0], [0, 1], [0, 1], [1, 1]], bool)
@@ -82,6 +85,71 @@ def geweke_scores(family, sweep, n_draws):
 def test_the_sampler_keeps_the_joint_distribution(family):
     scores = geweke_scores(family, sweep_module.sweep, N_DRAWS)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
+
+
+DESIGN = extended_joint.standard_design(len(HIDDEN))
+
+
+def extended_features(states):
+    """Also of the coefficients, and of the censored cells after the sweep."""
+    mixtures, z, kappa, X = (list(part) for part in zip(*states, strict=True))
+    m, X, own = stack(mixtures), np.array(X), (np.arange(len(z)), np.array(z)[:, 0])
+    error = X[:, 0] - m.mu[own] - DESIGN[0] @ m.coefficients[own]
+    size = np.log(error**2 / m.omega[own].diagonal(axis1=1, axis2=2))
+    effects = m.coefficients[own].reshape(len(z), -1)
+    more = [
+        *effects.T,
+        *(effects**2).T,
+        *size.T,
+        size[:, 0] * np.log(kappa)[:, 0],
+        *np.tanh(X[:, 1]).T,
+    ]
+    more.append(np.tanh(effects[:, 2] * m.mu[own][:, 0]))
+    return np.concatenate(
+        [features(states), np.array([one for one in more if np.ptp(one)])[:, None]]
+    )
+
+
+def extended_scores(family, cluster_effects, n_draws):
+    rng, law = np.random.default_rng(1), get_family(family)
+    prior = for_kernels(joint.PRIORS, Scaling(np.zeros(2), np.ones(2)), law, cluster_effects)
+    model, states = (family, DESIGN, cluster_effects, rng), []
+    mixture, z, kappa, X = extended_joint.draw_everything(*model)
+    for _ in range(n_draws):
+        seen, limits = extended_joint.censor(X)
+        sides = zip(limits, (-np.inf, np.inf), strict=True)
+        cells = Cells(
+            *(np.where(HIDDEN, end, np.where(np.isnan(seen), side, seen)) for side, end in sides)
+        )
+        table = LatentTable(cells, X, DESIGN)
+        order = table.collapsed.order
+        state = new_state(copied(mixture), 1 / kappa[order])
+        given = table.collapsed, table.intervals, np.array([0.8, 0.0]), np.array([1, 0]), law.law
+        sweep_module.extended_sweep(*given, prior, 2, rng, state)
+        mixture, z, kappa = state.mixture, z.copy(), kappa.copy()
+        kappa[order] = 1 / state.precision
+        for g, size in enumerate(state.members.size):
+            z[order[state.members.row[g, :size]]] = g
+        states.append((mixture, z, kappa, table.matrix()))
+        X = joint.draw_cells(mixture, z, kappa, rng, DESIGN)
+    fresh = [extended_joint.draw_everything(*model) for _ in range(n_draws // 3)]
+    return chain_z_scores(extended_features(states), extended_features(fresh))
+
+
+@pytest.mark.parametrize(("family", "cluster_effects"), [("skew-t", False), ("skew-slash", True)])
+def test_so_it_does_with_censoring_and_covariates(family, cluster_effects):
+    scores = extended_scores(family, cluster_effects, 12_000)
+    assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
+
+
+def test_a_broken_stretch_is_caught(monkeypatch):
+    def without_jacobian(g, intervals, pivots, prior, *rest):
+        update_stretched_intervals(g, intervals, pivots, prior._replace(omega_df=2.0), *rest)
+
+    monkeypatch.setattr(sweep_module, "update_stretched_intervals", without_jacobian)
+    monkeypatch.setattr(sweep_module, "extended_sweep", sweep_module.extended_sweep.py_func)
+    scores = extended_scores("skew-t", False, 2000)
+    assert np.abs(scores).max() > z_limit(len(scores))
 
 
 def forget_one_row(g, prior, rng, state):

@@ -16,7 +16,7 @@ from bayes_smsn.sampling.imputer import sampler
 from bayes_smsn.sampling.imputer.diagnostics import LOWEST_ESS, diagnose_gaps
 from bayes_smsn.tables.mixed.column import Column
 from em_reference.parallel import limit_cores
-from tests.support import DATA, may_not_converge, survey
+from tests.support import DATA, assert_share, may_not_converge, survey
 from validation.monte_carlo import z_limit
 
 TRUTH, GIVEN = survey()
@@ -24,11 +24,6 @@ TRUTH, GIVEN = survey()
 
 def fitted(data, **options):
     return bs.fit_imputer(data, seed=0, progress=False, **options)
-
-
-def assert_share(events, expected):
-    error = np.sqrt(expected * (1 - expected) / np.size(events))
-    assert abs(np.mean(events) - expected) < z_limit() * error
 
 
 def test_tables_come_back_whole_with_possible_values(survey_imputer):
