@@ -14,7 +14,7 @@ from em_reference.errors import InputError
 from em_reference.families import Family
 from em_reference.parameters import check_positive_definite
 
-_ROWS_A_LEVELLED_COLUMN = 2
+_ROWS_A_LEVELLED_COLUMN = 5
 
 
 def _given(value: Any, default: Any) -> Any:
@@ -64,12 +64,17 @@ def with_defaults(
     p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
     if priors.omega_df is not None and priors.omega_df <= p - 1:
         raise InputError(f"The prior's omega_df must exceed {p - 1}, the columns less one.")
-    # Free correlations could explain grades and labels as well as any clusters do. So each adds
-    # rows in which it is independent of the rest.
+    # Correlations, or T as a common factor, could explain grades and labels as well as clusters
+    # do, and one cluster would then empty. So each such column adds rows in which it is independent
+    # of the rest, adds one to each weight's prior, and brings no skewness of its own.
+    n_levelled = int(data.is_levelled.sum())
     is_default = priors.omega_df is None and priors.omega_scale is None
-    extra_rows = _ROWS_A_LEVELLED_COLUMN * int(data.is_levelled.sum()) * is_default
+    extra_rows = _ROWS_A_LEVELLED_COLUMN * n_levelled * is_default
+    skew_variance = (12 / p + 40 / p**2) * (max(p - n_levelled, 1) / p)
     filled = replace(
         priors,
+        concentration=priors.concentration
+        + n_levelled * (priors.concentration == Priors.concentration),
         mu_mean=_per_column("mu_mean", _given(priors.mu_mean, scaling.centre), p, positive=False),
         mu_sd=_per_column("mu_sd", _given(priors.mu_sd, half_range), p, positive=True),
         omega_df=_given(priors.omega_df, p + 2.0 + extra_rows),
@@ -79,7 +84,7 @@ def with_defaults(
         coefficient_sd=_per_column(
             "coefficient_sd", _given(priors.coefficient_sd, half_range), p, positive=True
         ),
-        skew_sd=_given(priors.skew_sd, float(np.sqrt(12 / p + 40 / p**2))),
+        skew_sd=_given(priors.skew_sd, float(np.sqrt(skew_variance))),
     )
     if family.tail is None:
         if priors.tail is not None:
