@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from em_reference.arrays import Floats
-from em_reference.errors import InputError
+from em_reference.errors import ColumnError, InputError
 
 LARGEST_VALUE = 1e100  # squares and their sums must stay finite
 SMALLEST_SPREAD = 1e-100
@@ -115,7 +115,9 @@ def check_fittable(X: Floats, n_clusters: int, names: Sequence[Any]) -> None:
         raise InputError("The table has no rows.")
     for name, seen in zip(names, observed.T, strict=True):
         if not seen.any():
-            raise InputError(f"Column {name!r} is empty: it has no observed value. Leave it out.")
+            raise ColumnError(f"Column {name!r} is empty: it has no observed value. Leave it out.")
+        if seen.sum() == 1 < observed.any(axis=1).sum():
+            raise ColumnError(f"Column {name!r} has only one observed value. Leave it out.")
     n_rows, p = observed.any(axis=1).sum(), X.shape[1]
     if n_rows < n_clusters * (p + 2):
         raise InputError(
@@ -126,11 +128,28 @@ def check_fittable(X: Floats, n_clusters: int, names: Sequence[Any]) -> None:
     for name, values, seen in zip(names, X.T, observed.T, strict=True):
         spread = np.ptp(values[seen])
         if spread <= max(SMALLEST_SPREAD, 4 * np.spacing(np.abs(values[seen]).max())):
-            raise InputError(
+            raise ColumnError(
                 f"Column {name!r} is constant: every observed value is {values[seen][0]:g}. "
                 "Leave it out."
             )
     _check_independent(X, names)
+
+
+def cause_of_collapse(X: Floats, n_clusters: int, names: Sequence[Any]) -> str:
+    """A sentence, if the table shows one."""
+    counts, needed = (~np.isnan(X)).sum(axis=0), n_clusters * (X.shape[1] + 2)
+    if counts.min() < needed <= counts.max():
+        return f"Column {names[int(counts.argmin())]!r} has only {counts.min()} observed values. "
+    if (n_distinct := count_distinct_rows(X)) < needed:
+        return f"The table has only {n_distinct} distinct rows. "
+    return ""
+
+
+def count_distinct_rows(X: Floats) -> int:
+    """Of a large table, at least the distinct values of its first column."""
+    if (count := len(np.unique(X[:10_000, 0]))) > 1000:
+        return count
+    return len(np.unique(np.nan_to_num(X, nan=np.inf), axis=0))
 
 
 def _check_independent(X: Floats, names: Sequence[Any]) -> None:
@@ -148,7 +167,7 @@ def _check_independent(X: Floats, names: Sequence[Any]) -> None:
         everywhere = X[:, involved][observed[:, involved].all(axis=1)]
         if len(involved) > 1 and _related_columns(everywhere).any():
             listed = ", ".join(repr(names[column]) for column in involved)
-            raise InputError(
+            raise ColumnError(
                 f"Columns {listed} are collinear: one is an exact linear function of the "
                 "others. Leave one of them out."
             )

@@ -5,6 +5,10 @@ class InputError(ValueError):
     """The data or an argument cannot be used as given."""
 
 
+class ColumnError(InputError):
+    """A fault that leaving out a column would mend."""
+
+
 class CollapseError(ValueError):
     """Every start of the ECM collapsed or failed, so there is no estimate to report."""
 

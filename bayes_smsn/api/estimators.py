@@ -1,5 +1,6 @@
 """The model as scikit-learn estimators."""
 
+import math
 import warnings
 from typing import Any, Self
 
@@ -18,6 +19,7 @@ from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.starts import run_ecm
 from bayes_smsn.tables.choosing import as_table
 from em_reference.arrays import Floats, Ints
+from em_reference.checks import check_count
 from em_reference.errors import ConvergenceWarning, InputError
 
 _DRAWS_AVERAGED = 100
@@ -38,7 +40,7 @@ class _SMSNEstimator(BaseEstimator):
     n_clusters_ : the number used.
     ecm_ : the ECM's result.
     posterior_ : the `Fit`, for intervals and multiple imputations; None with method="ecm".
-    converged_ : of whichever method was asked for.
+    converged_, n_iter_ : of whichever method was asked for.
     """
 
     def __init__(
@@ -66,6 +68,9 @@ class _SMSNEstimator(BaseEstimator):
     def _checked(self, X: Any, **options: Any) -> Floats:
         return validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", **options)
 
+    def _choose_columns(self, X: Floats) -> list[int]:
+        return list(range(X.shape[1]))
+
     def _seed(self) -> int:
         return int(check_random_state(self.random_state).randint(2**31 - 1))
 
@@ -79,7 +84,10 @@ class _SMSNEstimator(BaseEstimator):
             raise InputError(f"method must be 'bayes' or 'ecm', not {self.method!r}.")
         X = self._checked(X, ensure_min_samples=3)
         names = list(getattr(self, "feature_names_in_", range(X.shape[1])))
-        table = as_table(dict(zip(names, X.T, strict=True)), names, piles="points")
+        self._modelled = self._choose_columns(X)
+        table = as_table(
+            dict(zip(names, X.T, strict=True)), [names[j] for j in self._modelled], piles="points"
+        )
         seed, n_clusters = self._seed(), self.n_clusters
         if n_clusters is None:
             n_clusters = choose_clusters(table, self.family, seed, progress=False)
@@ -97,11 +105,50 @@ class _SMSNEstimator(BaseEstimator):
             ecm, self._draws = posterior.ecm, posterior.parameter_draws(_DRAWS_AVERAGED)
         self.n_clusters_, self.ecm_, self.posterior_ = n_clusters, ecm, posterior
         self.converged_ = (posterior or ecm).converged
+        self.n_iter_ = posterior.diagnostics.iterations if posterior else ecm.n_iter
         return self
 
 
 class SMSNMixture(DensityMixin, _SMSNEstimator):
-    __doc__ = f"Clusters rows that may have gaps, like `GaussianMixture`.\n{_SMSNEstimator.__doc__}"
+    __doc__ = f"""Clusters rows that may have gaps, like `GaussianMixture`.
+
+    `weights_`, `means_` and `covariances_` are the clusters' own moments, not mu and Sigma. They
+    are NaN where a tail is too heavy for them to exist.
+    {_SMSNEstimator.__doc__}"""
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit every column of `X`, with NaN for gaps."""
+        draws = super().fit(X, y)._draws
+        self.weights_ = np.mean([params.weights for params in draws], axis=0)
+        moments = zip(*map(em.moments, draws), strict=True)
+        self.means_, self.covariances_ = (np.mean(part, axis=0) for part in moments)
+        return self
+
+    def _deviance(self, X: Any) -> tuple[float, int]:
+        X = self._new_rows(X)
+        return -2 * float(em.logpdf(X, self.ecm_.params).sum()), int(
+            (~np.isnan(X)).any(axis=1).sum()
+        )
+
+    def bic(self, X: Any) -> float:
+        """At the ECM's estimate. As in scikit-learn, and unlike `ecm_.bic`, lower is better."""
+        deviance, n = self._deviance(X)
+        return deviance + self.ecm_.n_parameters * math.log(n)
+
+    def aic(self, X: Any) -> float:
+        """Likewise."""
+        return self._deviance(X)[0] + 2 * self.ecm_.n_parameters
+
+    def sample(self, n_samples: int = 1) -> tuple[Floats, Ints]:
+        """Rows from the predictive distribution, and their clusters."""
+        check_is_fitted(self)
+        rng, count = np.random.default_rng(self._seed()), len(self._draws)
+        sizes = rng.multinomial(check_count("n_samples", n_samples), np.full(count, 1 / count))
+        parts = [
+            em.simulate(params, size, rng) for params, size in zip(self._draws, sizes, strict=True)
+        ]
+        X, labels = map(np.concatenate, zip(*parts, strict=True))
+        return X, labels
 
     def predict_proba(self, X: Any) -> Floats:
         X = self._new_rows(X)
@@ -137,6 +184,31 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         tags.input_tags.string = tags.input_tags.categorical = self.method == "mixed"
         return tags
 
+    def _choose_columns(self, X: Floats) -> list[int]:
+        """All but constant ones, and complete ones that earlier complete ones determine, such as
+        the last of a one-hot group. Their own gaps in new rows follow from that relation.
+        """
+        basis, kept, fitted = np.ones((len(X), 1)), list[int](), {}
+        for j, x in enumerate(X.T):
+            seen = x[~np.isnan(x)]
+            if len(seen) and not np.ptp(seen):
+                fitted[j] = seen[:1]
+            elif len(seen) == len(x):
+                weights = np.linalg.lstsq(basis, x)[0]
+                if len(x) > basis.shape[1] + 1 and np.abs(
+                    x - basis @ weights
+                ).max() < 1e-9 * np.ptp(x):
+                    fitted[j] = weights
+                else:
+                    basis, kept = np.column_stack([basis, x]), [*kept, j]
+        relation = np.zeros((basis.shape[1], len(fitted)))
+        for place, weights in enumerate(fitted.values()):
+            relation[: len(weights), place] = weights
+        self._redundancy = kept, relation
+        if len(fitted) == X.shape[1]:
+            raise InputError("Every column is constant, so there is nothing to model.")
+        return [j for j in range(X.shape[1]) if j not in fitted]
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit every column of `X`, with NaN for gaps."""
         if self.method != "mixed":
@@ -165,5 +237,11 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
             check_is_fitted(self)
             return self.imputer_.impute(validate_data(self, X, reset=False, skip_check_array=True))
         X = self._new_rows(X)
-        means = sum(em.impute(X, params) for params in self._draws) / len(self._draws)
+        own, (kept, relation) = X[:, self._modelled], self._redundancy
+        means = np.empty_like(X)
+        means[:, self._modelled] = sum(em.impute(own, one) for one in self._draws) / len(
+            self._draws
+        )
+        others = np.setdiff1d(np.arange(X.shape[1]), self._modelled)
+        means[:, others] = relation[0] + means[:, kept] @ relation[1:]
         return np.where(np.isnan(X), means, X)

@@ -13,8 +13,10 @@ from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.outliers import outlier_scores
 from bayes_smsn.sampling.draws import Diagnostics, each, evenly, take, warn_of_problems
 from bayes_smsn.sampling.memory import check_copies
-from bayes_smsn.tables.reading import TableWarning
+from bayes_smsn.sampling.streams import CallCounter
+from bayes_smsn.tables.origin import TableWarning
 from bayes_smsn.views import verdict
+from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
 from em_reference.ecm.result import ECMResult
 from em_reference.parameters import Parameters
@@ -28,12 +30,16 @@ class Fit:
 
     Tables come back in the type that went in, and in the original units. Where a method
     takes `new`, it answers for those rows instead, without refitting: a frame is matched
-    by column name, and an array by position.
+    by column name, and an array by position. A dict or Series is one row, and gives a frame.
     """
 
     def __init__(self, fitted: FittedModel) -> None:
         self._fitted, self._spec, self._sample = fitted, fitted.spec, fitted.sample
         self._own, self._predict = fitted.own, fitted.predict
+        self._calls = CallCounter()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "model"}
 
     @property
     def family(self) -> str:
@@ -101,6 +107,13 @@ class Fit:
         from bayes_smsn.results.inference_data import inference_data
 
         affordable = self._own.n_draws <= self._own.affordable_draws
+        if not affordable:
+            warnings.warn(
+                "This table is too large for fit.idata to hold z, u, t and the hidden cells. "
+                "PyMC's posterior predictive would draw new ones from their prior: give it "
+                "fit.to_idata(), which has them for fewer draws.",
+                stacklevel=3,
+            )
         length = self._sample.log_likelihood.shape[1]
         return inference_data(self._own, self._sample, length if affordable else None)
 
@@ -139,8 +152,11 @@ class Fit:
         prob, prediction = check_probability("prob", prob), self._predict(new)
         return prediction.table.interval_lines(prediction.quantiles(prob))
 
-    def imputations(self, m: int, new: Any = None) -> list[Any]:
+    def imputations(self, m: int, new: Any = None, *, seed: Seed = None) -> list[Any]:
         """`m` completed tables, each a joint draw from the posterior. Analyse each, then `pool`.
+
+        Every call gives new tables, unless `seed` repeats one. For `new` rows, table k has the
+        same parameters in every call with the same `m` and `seed`, so batches can be joined.
 
         Their associations with a left-out column shrink towards zero, and a warning says so.
         `fit_imputer` models every column.
@@ -155,7 +171,10 @@ class Fit:
                 stacklevel=2,
             )
         check_copies(m, prediction.table.frame.size)
-        return [prediction.table.completed(values) for values in prediction.gap_draws(m)]
+        return [
+            prediction.table.completed(values)
+            for values in prediction.gap_draws(m, self._calls.key(seed))
+        ]
 
     def outlier_score(self, new: Any = None) -> Any:
         """(n,) how many standard deviations each row's log density lies below that of a
@@ -165,7 +184,7 @@ class Fit:
         return prediction.table.by_row(outlier_scores(prediction), name="outlier_score")
 
     def verdict(self) -> str:
-        """Three plain lines: convergence, the clusters, and how sure the imputations are."""
+        """Plain lines: convergence, the clusters, how sure the imputations are, and any doubts."""
         return "\n".join(verdict.sentences(self._fitted))
 
     def parameter_draws(self, count: int = 100) -> list[Parameters]:

@@ -21,7 +21,7 @@ from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.tables.columns import Names
 from bayes_smsn.tables.mixed.detection import Kinds
-from bayes_smsn.tables.reading import TableWarning
+from bayes_smsn.tables.origin import TableWarning
 from em_reference.arrays import Seed
 from em_reference.checks import check_count
 from em_reference.ecm.fitting import Options, estimate

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 from tqdm import tqdm
 
 from bayes_smsn.api.fit import Fit
@@ -18,7 +17,9 @@ from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.stacking import Stack, stacking_weights
+from bayes_smsn.sampling.diagnostics import LOWEST_ESS
 from bayes_smsn.sampling.draws import warn_of_problems
+from bayes_smsn.sampling.laplace import highest_pareto_k
 from bayes_smsn.sampling.memory import check_memory
 from bayes_smsn.sampling.settings import SamplerSettings
 from bayes_smsn.sampling.starts import ecm_options, stand_in_notes
@@ -28,13 +29,12 @@ from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.tables.columns import Names
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Seed
-from em_reference.checks import check_count, check_fittable
+from em_reference.checks import cause_of_collapse, check_count, check_fittable
 from em_reference.ecm.fitting import estimate
 from em_reference.errors import CollapseError, ConvergenceWarning, InputError
 from em_reference.families import FAMILIES, get_family
 
 DEFAULT_CLUSTERS = range(1, 5)
-HIGHEST_PARETO_K = 0.7
 _SCORES = ["log_likelihood", "n_parameters", "bic", "icl"]
 
 
@@ -86,24 +86,21 @@ def _score(cell: _Candidate) -> _Outcome:
             "at a bound" if ecm.at_bound else "converged" if ecm.converged else "not converged"
         )
     except (CollapseError, np.linalg.LinAlgError) as error:
-        line["note"] = str(error)
+        line["note"] = f"{cause_of_collapse(data.values, cell.n_clusters, data.names)}{error}"
     return _with_loo(cell, line) if cell.loo else _Outcome(line)
 
 
 def _with_loo(cell: _Candidate, line: dict[str, Any]) -> _Outcome:
-    from bayes_smsn.results.arviz_compat import pointwise_loo
+    from bayes_smsn.results.loo import leave_one_out
 
     try:
         fitted = cell.solve()
     except (InputError, CollapseError, np.linalg.LinAlgError) as error:
         return _Outcome(line | {"note": f"The posterior failed: {error}"})
-    idata = Fit(fitted).to_idata()
-    elpd, k = pointwise_loo(idata)
-    densities = idata.log_likelihood["x"].to_numpy().reshape(-1, len(elpd))
-    within_sample = logsumexp(densities, axis=0, b=1 / len(densities)).sum()
+    elpd, k, within_sample, line["loo_draws"] = leave_one_out(fitted)
     line |= {"elpd_loo": elpd.sum(), "elpd_se": np.sqrt(len(elpd)) * elpd.std()}
     line |= {"p_loo": within_sample - elpd.sum(), "max_pareto_k": k.max()}
-    line["rows_with_high_k"] = int((k > HIGHEST_PARETO_K).sum())
+    line["rows_with_high_k"] = int((k > highest_pareto_k(line["loo_draws"])).sum())
     line["posterior_converged"] = not fitted.sample.diagnostics.problems
     return _Outcome(line, replace(fitted), elpd)  # a copy without the cached per-row draws
 
@@ -230,6 +227,8 @@ def _loo_doubts(table: pd.DataFrame) -> str:
         doubts.append(
             f"PSIS-LOO is unreliable for some rows of {count} model(s): see rows_with_high_k."
         )
+    if (fewest := table["loo_draws"].min()) < LOWEST_ESS:
+        doubts.append(f"PSIS-LOO rests on as few as {fewest:.0f} draws: see loo_draws.")
     return " ".join(doubts)
 
 

@@ -15,7 +15,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_table_options(parser: argparse.ArgumentParser, default_columns: str) -> None:
-    parser.add_argument("file", type=Path, help="CSV, TSV, xlsx or Parquet")
+    parser.add_argument("file", type=Path, help="CSV, TSV, xlsx, Parquet, Stata, SPSS or SAS")
     parser.add_argument(
         "--columns", nargs="+", metavar="NAME", help=f"model these (default: {default_columns})"
     )
@@ -30,7 +30,7 @@ def _add_table_options(parser: argparse.ArgumentParser, default_columns: str) ->
         action="extend",
         default=[],
         metavar="WORD",
-        help="more spellings of a gap",
+        help="more spellings of a gap; NAME=WORD is for one column",
     )
     group.add_argument("--encoding", help="such as cp1252")
     group.add_argument("--sheet", help="the sheet of a workbook")

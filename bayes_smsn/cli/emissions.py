@@ -4,6 +4,7 @@ import warnings
 from argparse import Namespace
 
 from bayes_smsn.cli import files
+from bayes_smsn.cli.rounding import significant
 from bayes_smsn.replication.emissions import world
 from bayes_smsn.replication.emissions.analysis import CAVEAT, analyse_emissions
 from bayes_smsn.replication.emissions.edgar import read_edgar
@@ -40,7 +41,8 @@ def run(arguments: Namespace) -> None:
     )
     with staged(arguments.out, _FILES) as stage:
         tables = {f"{name}.csv": getattr(result, name).reset_index() for name in _TABLES}
-        files.write_tables(tables | {"intervals.csv": result.intervals}, stage)
+        tables["intervals.csv"] = result.intervals
+        files.write_tables({name: significant(one, 6) for name, one in tables.items()}, stage)
         result.fit.plot.pairs().savefig(stage / "pairs.png", dpi=100)
         result.fit.save(stage / "fit.nc")
         result.fit.report(stage / "report.html")

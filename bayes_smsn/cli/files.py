@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.fit import Fit
+from bayes_smsn.cli.rounding import GapRounding, rounded_summary
 from bayes_smsn.tables.choosing import Piles, as_table
 from bayes_smsn.tables.reading import read_table
 from bayes_smsn.tables.table import Table
@@ -117,7 +118,7 @@ def beside(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
 
 
 def cluster_lines(table: Table, membership: Floats, **more: Any) -> pd.DataFrame:
-    ours = pd.DataFrame(membership).add_prefix("probability_").assign(**more)
+    ours = pd.DataFrame(membership.round(4)).add_prefix("probability_").assign(**more)
     ours.insert(0, "cluster", membership.argmax(axis=1))
     ours.insert(0, "row", np.arange(len(ours)))
     return beside(ours, table.frame[[name for name in table.frame if name not in table.columns]])
@@ -131,14 +132,25 @@ def write_tables(tables: dict[str, pd.DataFrame], folder: Path, verbatim: bool =
         )
 
 
-def write_fit(fit: Fit, table: Table, folder: Path, verbatim: bool = False) -> None:
+def write_fit(
+    fit: Fit, table: Table, folder: Path, verbatim: bool = False, m: int | None = None
+) -> None:
     scores = np.asarray(fit.outlier_score())
+    rounding = GapRounding(table, intervals := fit.intervals())
     tables = {
-        "clusters.csv": cluster_lines(table, np.asarray(fit.membership), outlier_score=scores),
-        "imputed.csv": fit.impute(),
-        "intervals.csv": fit.intervals(),
-        "parameters.csv": fit.summary().reset_index(),
+        "clusters.csv": cluster_lines(
+            table, np.asarray(fit.membership), outlier_score=scores.round(2)
+        ),
+        "imputed.csv": rounding.table(fit.impute()),
+        "intervals.csv": rounding.lines(intervals),
+        "parameters.csv": rounded_summary(fit.summary()).reset_index(),
     }
+    if m:
+        index = pd.MultiIndex.from_product(
+            [range(m), table.frame.index], names=["imputation", "row"]
+        )
+        stacked = pd.concat(map(rounding.table, fit.imputations(m)))
+        tables["imputations.csv"] = beside(index.to_frame(index=False), stacked)
     write_tables(tables, folder, verbatim)
     fit.save(folder / "fit.nc")
     fit.report(folder / "report.html")

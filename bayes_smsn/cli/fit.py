@@ -4,12 +4,12 @@ import warnings
 from argparse import Namespace
 
 import numpy as np
-import pandas as pd
 
 from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.selection import choose_clusters
 from bayes_smsn.api.specify import specify
 from bayes_smsn.cli import files
+from bayes_smsn.cli.rounding import GapRounding
 from bayes_smsn.sampling.choice import check_takes_intervals
 from bayes_smsn.sampling.starts import run_ecm
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
@@ -48,11 +48,10 @@ def _ecm(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> None
     ecm = run_ecm(spec, stream(seed, Stream.ECM))
     if ecm.problems:
         warnings.warn(" ".join(ecm.problems), ConvergenceWarning, stacklevel=1)
+    means = spec.data.gap_values(ecm.imputed[None, *spec.data.hidden], stream(seed))[0]
     tables = {
         "clusters.csv": files.cluster_lines(table, ecm.responsibilities),
-        "imputed.csv": table.completed(
-            spec.data.gap_values(ecm.imputed[None, *spec.data.hidden], stream(seed))[0]
-        ),
+        "imputed.csv": GapRounding(table, None).table(table.completed(means)),
     }
     with staged(arguments.out, files.FIT_FILES) as stage:
         files.write_tables(tables, stage, arguments.verbatim)
@@ -75,11 +74,5 @@ def _bayes(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> No
         max_sweeps=arguments.max_sweeps,
     )
     with staged(arguments.out, files.FIT_FILES) as stage:
-        files.write_fit(result, table, stage, arguments.verbatim)
-        if m := arguments.imputations:
-            index = pd.MultiIndex.from_product(
-                [range(m), table.frame.index], names=["imputation", "row"]
-            )
-            stacked = files.beside(index.to_frame(index=False), pd.concat(result.imputations(m)))
-            files.write_tables({"imputations.csv": stacked}, stage, arguments.verbatim)
+        files.write_fit(result, table, stage, arguments.verbatim, arguments.imputations)
     print(result.verdict())

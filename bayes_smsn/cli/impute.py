@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_smsn.api.imputer import Imputer, fit_imputer
 from bayes_smsn.cli import files
+from bayes_smsn.cli.rounding import GapRounding
 from bayes_smsn.results.gap_tables import level_lines
 from bayes_smsn.tables.mixed.table import MixedTable, as_mixed_table
 from bayes_smsn.tables.writing import check_destination, staged
@@ -24,7 +25,7 @@ FILES = (
 )
 
 
-def _long_form(imputer: Imputer, table: MixedTable, m: int) -> pd.DataFrame:
+def _long_form(imputer: Imputer, table: MixedTable, rounding: GapRounding, m: int) -> pd.DataFrame:
     """As mice's `as.mids` reads it: table 0 is the input, with its gaps empty."""
     given = table.frame.copy()
     for j, name in enumerate(table.names):
@@ -32,19 +33,24 @@ def _long_form(imputer: Imputer, table: MixedTable, m: int) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(
         [range(m + 1), range(1, len(given) + 1)], names=[".imp", ".id"]
     )
-    ours, theirs = index.to_frame(index=False), pd.concat([given, *imputer.imputations(m)])
+    ours, theirs = (
+        index.to_frame(index=False),
+        pd.concat([given, *map(rounding.table, imputer.imputations(m))]),
+    )
     joined = files.beside(ours, theirs)
     joined.insert(1, ".id", joined.pop(".id"))
     return joined
 
 
 def write_imputer(imputer: Imputer, folder: Path, m: int, verbatim: bool = False) -> None:
-    own = imputer._fitted.own
+    own, relations = imputer._fitted.own, imputer._fitted.relations
+    tied = [relations.columns[j].name for system in relations.equations for j in system.members]
+    rounding = GapRounding(own.table, intervals := imputer.intervals(), tied)
     tables = {
-        "imputed.csv": imputer.impute(),
-        "intervals.csv": imputer.intervals(),
+        "imputed.csv": rounding.table(imputer.impute()),
+        "intervals.csv": rounding.lines(intervals),
         "probabilities.csv": level_lines(own).round({"probability": 3}),
-        "imputations.csv": _long_form(imputer, own.table, m),
+        "imputations.csv": _long_form(imputer, own.table, rounding, m),
     }
     files.write_tables(tables, folder, verbatim)
     imputer.save(folder / "imputer.nc")

@@ -4,6 +4,7 @@ from argparse import Namespace
 
 from bayes_smsn.api.selection import select
 from bayes_smsn.cli import files
+from bayes_smsn.cli.rounding import GapRounding
 from bayes_smsn.tables.writing import check_destination, staged
 from em_reference.errors import InputError
 from em_reference.families import FAMILIES
@@ -16,8 +17,9 @@ def run(arguments: Namespace) -> None:
         check_destination(arguments.out, _FILES, arguments.file)
     elif arguments.stack:
         raise InputError("--stack needs --out, for the imputations.")
+    given = files.read_input(arguments)
     selection = select(
-        files.read_input(arguments),
+        given,
         arguments.clusters,
         arguments.families or FAMILIES,
         loo=arguments.loo or arguments.stack,
@@ -40,10 +42,11 @@ def run(arguments: Namespace) -> None:
     from bayes_smsn.views.plots import offscreen
     from bayes_smsn.views.summaries import draw_grid
 
-    tables = {"selection.csv": table}
+    tables = {"selection.csv": table.round(4)}
     if arguments.stack:
-        tables["stacked_imputed.csv"] = selection.stacked.impute()
-        tables["stacked_intervals.csv"] = selection.stacked.intervals()
+        rounding = GapRounding(given, intervals := selection.stacked.intervals())
+        tables["stacked_imputed.csv"] = rounding.table(selection.stacked.impute())
+        tables["stacked_intervals.csv"] = rounding.lines(intervals)
     with staged(arguments.out, _FILES) as stage:
         files.write_tables(tables, stage, arguments.verbatim)
         offscreen(draw_grid, table, selection.criterion).savefig(stage / "selection.png", dpi=120)

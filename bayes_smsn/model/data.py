@@ -13,8 +13,8 @@ from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.stand_ins import draw_stand_ins
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools, Floats, Ints
-from em_reference.checks import check_covariates, check_fittable
-from em_reference.errors import InputError
+from em_reference.checks import check_covariates, check_fittable, count_distinct_rows
+from em_reference.errors import ColumnError, InputError
 from em_reference.kernels.rows import Rows, group_rows
 from em_reference.scaling import Scaling
 
@@ -34,13 +34,20 @@ class Data:
         for j in np.flatnonzero(table.limits.is_censored.any(axis=0) & np.isnan(X).all(axis=0)):
             if np.isfinite(np.unique(table.limits.at((..., j)))).sum() < 2:
                 raise InputError(
-                    f"Column {table.columns[j]!r} has no value, and one limit. Leave it out."
+                    f"Column {table.columns[j]!r} has no value, and one limit. Exclude it."
                 )
         data = cls(table, Scaling(np.zeros(0), np.zeros(0)), readable_coding(table))
         data = data.with_stand_ins(np.zeros(len(X), np.int64))
         names = table.columns if len(data.names) == len(table.columns) else data.names
-        check_fittable(data.values, n_clusters, names)
-        check_covariates(data.values, names, covariates, table.terms)
+        try:
+            check_fittable(data.values, n_clusters, names)
+            check_covariates(data.values, names, covariates, table.terms)
+        except ColumnError as error:
+            raise InputError(f"{str(error).removesuffix('.')} with --exclude (exclude=).") from None
+        if (n_distinct := count_distinct_rows(X)) < n_clusters:
+            raise InputError(
+                f"The table has only {n_distinct} distinct rows, too few for {n_clusters} clusters."
+            )
         if n_clusters > 1 and data.is_levelled.any():
             data = data.with_stand_ins(data.classes(n_clusters, np.random.default_rng(0))[0].labels)
         return replace(data, scaling=Scaling.of(data.values, covariates))

@@ -86,7 +86,10 @@ def _add_stage(
         terms = pt.log(scale) - 0.5 * (noise_of(given, value)[cells] ** 2 + LOG_2PI)
         if limits:
             terms = pt.switch((value >= limits.lower) & (value <= limits.upper), terms, -np.inf)
-        return terms.sum()
+        if "observed" not in options:
+            return terms.sum()
+        rows, row_of = np.unique(cells[0], return_inverse=True)  # for pm.compute_log_likelihood
+        return pt.zeros(len(rows))[row_of].inc(terms)
 
     def start(rv: Any, size: Any, *given: Any) -> Any:
         return limits.backward(pt.zeros(len(cells[0]))) if limits else cells_at(given, 0.0)

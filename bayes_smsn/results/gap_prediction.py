@@ -1,18 +1,16 @@
 """The imputer's draws and summaries of any rows' gaps."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pandas.util import hash_array
 from scipy.stats import mode
 
 from bayes_smsn.sampling.draws import take
 from bayes_smsn.sampling.imputer.new_rows import draw_new_rows
 from bayes_smsn.sampling.imputer.sampler import ImputerSample
-from bayes_smsn.sampling.streams import Stream, stream
+from bayes_smsn.sampling.streams import Key, Stream, fingerprint, stream
 from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.table import MixedTable
@@ -23,7 +21,6 @@ from em_reference.parallel import serial_blas, thread_map
 _SUMMARY_DRAWS, _FEWEST_DRAWS = 400, 64
 _PIECE_CELLS = 8_000_000  # draws x rows x columns
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
-Key = tuple[int, int]
 _SUMMARIES, _SHOWN = (0, 0), (0, 1)
 _MOST_PIECE_ROWS = 2000
 
@@ -63,19 +60,14 @@ class GapPrediction:
         self._is_stored[fitted_rows] = True
         drawn = np.isnan(self._X[:, self._relations.modelled]) & self._is_stored[:, None]
         self._places: Ints = np.where(drawn, np.cumsum(drawn).reshape(drawn.shape) - 1, -1)
-        # Other rows get other noise, so that tables imputed in batches vary as they should.
-        content = (
-            np.nan_to_num(self._X, nan=-1.5).tobytes()
-            + hash_array(table.frame.index.astype(str).to_numpy(object)).tobytes()
-        )
-        self._seed = [seed, int.from_bytes(hashlib.sha256(content).digest()[:8])]
+        self._seed = [seed, fingerprint(self._X, table.frame.index)]
         self._summaries: dict[float, Floats] = {}
 
     def _from_chains(self, rows: Ints, count: int, rng: np.random.Generator) -> Floats:
         """Draws go round the chains, and those of one chain lie far apart."""
         n_chains, length, _ = self._sample.gap_draws.shape
-        turn, chain = np.divmod(np.arange(count), n_chains)
-        scattered = np.argsort(np.argsort(np.arange(length) * _GOLDEN % 1))
+        turn, chain = np.arange(count) // n_chains, np.arange(count) % n_chains
+        scattered: Any = np.argsort(np.argsort(np.arange(length) * _GOLDEN % 1))
         spaced: Any = (scattered[turn] + rng.integers(length, size=n_chains)[chain]) % length
         places: Any = self._places[rows]
         return self._sample.gap_draws[

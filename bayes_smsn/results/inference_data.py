@@ -57,7 +57,7 @@ def inference_data(prediction: Prediction, sample: Sample, draws: int | None) ->
     picks, shape = (np.arange(n_chains)[:, None] * length + kept).ravel(), (n_chains, len(kept), -1)
     is_small = 8 * len(picks) * len(data.points) <= ROW_DRAW_BYTES
     if draws is not None or (is_small and len(picks) <= prediction.simulable_draws):
-        densities = prediction.log_densities(picks)[:, seen].reshape(shape)
+        densities = prediction.log_densities(picks, seen).reshape(shape)
         labels = {"chain": np.arange(n_chains), "draw": np.arange(len(kept)), "row": seen}
         groups["log_likelihood"] = xr.Dataset({"x": (tuple(labels), densities)}, labels)
     if draws is None:

@@ -34,6 +34,25 @@ def _analyses(values: Any) -> list[Any]:
     )
 
 
+def _by_term(result: Any, values: Any) -> Any:
+    """A result's estimates as a vector, with the names that its model has for them. Those of a
+    multinomial model go by outcome, and then by term.
+    """
+    model = getattr(result, "model", None)
+    if np.ndim(values) == 2:
+        table, outcomes = pd.DataFrame(values), list(getattr(model, "_ynames_map", {}).values())
+        if len(outcomes) == table.shape[1] + 1:  # the first is the reference
+            table.columns = outcomes[1:]
+        return table.rename_axis(index="term", columns="outcome").unstack()
+    is_named = isinstance(getattr(getattr(model, "data", None), "orig_exog", None), pd.DataFrame)
+    names = getattr(model, "exog_names", ()) if is_named else ()
+    return (
+        pd.Series(values, names)
+        if isinstance(values, np.ndarray) and len(names) == len(values)
+        else values
+    )
+
+
 def pool(
     estimates: Iterable[Any],
     variances: Iterable[Any] | None = None,
@@ -60,10 +79,10 @@ def pool(
     if variances is None:
         if not all(hasattr(result, "params") and hasattr(result, "bse") for result in analyses):
             raise InputError("Give statsmodels results, or estimates with their variances.")
-        variances = [result.bse**2 for result in analyses]
+        variances = [_by_term(result, result.bse**2) for result in analyses]
         if df_complete is None:
             df_complete = min(getattr(result, "df_resid", math.inf) for result in analyses)
-        analyses = [result.params for result in analyses]
+        analyses = [_by_term(result, result.params) for result in analyses]
     values, terms = _as_lines("estimates", analyses)
     squared_errors, other_terms = _as_lines("variances", _analyses(variances) or [[]])
     if squared_errors.ndim == 3:

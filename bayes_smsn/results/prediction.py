@@ -13,7 +13,7 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import each, evenly, take
 from bayes_smsn.sampling.latents import Latents
 from bayes_smsn.sampling.row_law import RowLaw
-from bayes_smsn.sampling.streams import Stream, stream
+from bayes_smsn.sampling.streams import COUNTED, Key, Stream, fingerprint, stream
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Factors, Mixture
 from em_reference.parallel import thread_map
@@ -73,19 +73,21 @@ class Prediction:
         size = _DRAWS_A_TASK // (10 if self.seen.limits else 1)
         return [slice(first, first + size) for first in range(0, count, size)]
 
-    def standard_latents(self, seen: Observations, picks: Ints, key: int = 0) -> Latents:
+    def standard_latents(
+        self, seen: Observations, picks: Ints, key: tuple[int, ...] = (0,)
+    ) -> Latents:
         """One draw of every latent of these rows for each of `picks`."""
         law = self._law(seen)
         out = law.allocate(len(picks))
 
         def run(span: slice) -> None:
-            rng = stream(self.seed, Stream.LATENTS, key, span.start)
+            rng = stream(self.seed, Stream.LATENTS, *key, span.start)
             law.fill(self.factors(picks[span]), 1, rng, Latents._make(part[span] for part in out))
 
         thread_map(run, self._tasks(len(picks)))
         return out
 
-    def latents(self, picks: Ints, key: int = 0) -> Latents:
+    def latents(self, picks: Ints, key: tuple[int, ...] = (0,)) -> Latents:
         """The same for all rows, with the hidden cells in the data's units."""
         out = self.standard_latents(self.seen, picks, key)
         return out._replace(gaps=self.data.restored(out.gaps))
@@ -94,10 +96,17 @@ class Prediction:
     def all_latents(self) -> Latents:
         return self.latents(np.arange(self.n_draws))
 
-    def gap_draws(self, m: int, key: int = 0) -> Floats:
-        """(m, gaps) joint draws, each under its own parameters while those last."""
-        hidden = self.latents(np.resize(evenly(self.n_draws, m), m), key).gaps
-        return self.data.gap_values(hidden, stream(self.seed, Stream.TABLES, key))
+    def gap_draws(self, m: int, key: Key) -> Floats:
+        """(m, gaps) joint draws, each under its own parameters while those last. For new rows
+        those depend on no more than a seed, so that batches can be joined.
+        """
+        is_batch = self.data is not self.spec.data and key[0] == COUNTED
+        offset = 0 if is_batch else stream(self.seed, Stream.TABLES, *key).integers(self.n_draws)
+        picks = (np.resize(evenly(self.n_draws, m), m) + offset) % self.n_draws
+        own = *key, fingerprint(self.table.raw, self.table.frame.index)
+        return self.data.gap_values(
+            self.latents(picks, own).gaps, stream(self.seed, Stream.TABLES, *own)
+        )
 
     def quantiles(self, prob: float) -> Floats:
         """(3, gaps): each gap's median or likeliest level, and the ends of its central interval."""
@@ -139,9 +148,9 @@ class Prediction:
         thread_map(run, range(0, len(order), size))
         return out
 
-    def weighed(self, picks: Ints, key: int) -> Iterator[tuple[Floats, Floats]]:
+    def weighed(self, seen: Observations, picks: Ints, key: int) -> Iterator[tuple[Floats, Floats]]:
         """Under each of `picks`: log densities in standard units, and responsibilities."""
-        law, rng = self._law(self.seen), stream(self.seed, Stream.RECTANGLES, key)
+        law, rng = self._law(seen), stream(self.seed, Stream.RECTANGLES, key)
         return (law.weigh(factors, rng) for factors in self.factors(picks))
 
     @cached_property
@@ -149,23 +158,23 @@ class Prediction:
         picks = self._picks_for(len(self.seen))
         spans = self._tasks(len(picks)) if self.seen.limits else [slice(0, None)]
         parts: Any = thread_map(
-            lambda span: sum(one[1] for one in self.weighed(picks[span], span.start)), spans
+            lambda span: sum(one[1] for one in self.weighed(self.seen, picks[span], span.start)),
+            spans,
         )
         membership = np.sum(parts, axis=0) / len(picks)
         membership[~self.seen.is_informative] = self.draws.weights.mean(axis=0)
         return np.asarray(membership)
 
-    def log_densities(self, picks: Ints) -> Floats:
-        """(picks, n) each row's observed-data log density, in the data's units."""
-        out = np.empty((len(picks), len(self.seen)))
+    def log_densities(self, picks: Ints, rows: Ints) -> Floats:
+        """(picks, rows) each row's observed-data log density, in the data's units."""
+        seen, out = self.seen[rows], np.empty((len(picks), len(rows)))
 
         def run(span: slice) -> None:
-            for line, weighed in enumerate(self.weighed(picks[span], span.start), span.start):
+            for line, weighed in enumerate(self.weighed(seen, picks[span], span.start), span.start):
                 out[line] = weighed[0]
 
         thread_map(run, self._tasks(len(picks)))
-        out += self.data.scaling.log_jacobian(self.seen.points)
-        out[:, ~self.seen.is_informative] = 0.0
+        out += self.data.scaling.log_jacobian(seen.points)
         return out
 
 

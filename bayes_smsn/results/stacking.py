@@ -8,9 +8,9 @@ import pandas as pd
 from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.prediction import ROW_DRAW_BYTES
 from bayes_smsn.sampling.memory import check_copies
-from bayes_smsn.sampling.streams import Stream, stream
+from bayes_smsn.sampling.streams import COUNTED, CallCounter, Key, Stream, stream
 from bayes_smsn.tables.table import Table
-from em_reference.arrays import Floats
+from em_reference.arrays import Floats, Seed
 from em_reference.checks import check_count, check_probability
 
 _FEWEST_DRAWS, _MOST_DRAWS = 400, 4000
@@ -35,12 +35,16 @@ class Stack:
 
     def __init__(self, solutions: list[FittedModel], weights: Floats) -> None:
         self._solutions, self._weights = solutions, weights
+        self._calls = CallCounter()
 
-    def _draws(self, m: int, new: Any) -> Floats:
-        rng = stream(self._solutions[0].seed, Stream.STACKING)
+    def _draws(self, m: int, new: Any, key: Key) -> Floats:
+        is_batch = new is not None and key[0] == COUNTED  # table k keeps its model
+        rng = stream(self._solutions[0].seed, Stream.STACKING, *key * (not is_batch))
         sources = np.searchsorted(np.cumsum(self._weights)[:-1], (np.arange(m) + rng.random()) / m)
         parts = [
-            self._solutions[source].predict(new).gap_draws(int(count), int(source))
+            self._solutions[source]
+            .predict(new)
+            .gap_draws(int(count), (key[0], key[1] * len(self._weights) + int(source)))
             for source, count in zip(*np.unique(sources, return_counts=True), strict=True)
         ]
         return rng.permutation(np.concatenate(parts))
@@ -54,7 +58,9 @@ class Stack:
             ROW_DRAW_BYTES // (8 * self._table(new).values.size + 1), _FEWEST_DRAWS, _MOST_DRAWS
         )
         check_copies(int(m), self._table(new).values.size)
-        return np.quantile(self._draws(int(m), new), [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0)
+        return np.quantile(
+            self._draws(int(m), new, (0, 0)), [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0
+        )
 
     def impute(self, new: Any = None) -> Any:
         return self._table(new).completed(self._quantiles(0.9, new)[0])
@@ -64,7 +70,7 @@ class Stack:
             self._quantiles(check_probability("prob", prob), new)
         )
 
-    def imputations(self, m: int, new: Any = None) -> list[Any]:
+    def imputations(self, m: int, new: Any = None, *, seed: Seed = None) -> list[Any]:
         table = self._table(new)
         check_copies(check_count("m", m), table.frame.size)
-        return [table.completed(values) for values in self._draws(m, new)]
+        return [table.completed(values) for values in self._draws(m, new, self._calls.key(seed))]

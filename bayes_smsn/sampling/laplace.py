@@ -1,5 +1,6 @@
 """A normal approximation at the mode, corrected by Pareto-smoothed importance sampling."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,6 @@ from em_reference.arrays import Floats
 from em_reference.coordinates import Coordinates
 from em_reference.kernels.mixture import Mixture
 
-HIGHEST_PARETO_K = 0.7
 _FIRST_BATCH, _BATCH = 200, 40
 _MOST_PROPOSALS = 6000
 _LEAST_CURVATURE = 0.02  # in units where a typical one is 1
@@ -49,6 +49,11 @@ class NormalApproximation:
         return self.mean + np.einsum("ij,j->i", self.root, white)
 
 
+def highest_pareto_k(n_draws: int) -> float:
+    """Above it, this many draws are too few for a reliable estimate (Vehtari and others)."""
+    return min(1 - 1 / math.log10(n_draws), 0.7)
+
+
 def _smoothed(log_ratios: Floats) -> tuple[Floats, float]:
     """Normalised weights and Pareto k. ArviZ takes the negatives, as leave-one-out has them."""
     log_weights, k = array_stats.psislw(-np.maximum(log_ratios - log_ratios.max(), -700.0))
@@ -75,7 +80,7 @@ def sample_laplace(
                 bar.update()
             weights, k = _smoothed(np.array(log_ratios))
             ess = float(1 / (weights @ weights))
-            succeeded = ess >= LOWEST_ESS and k <= HIGHEST_PARETO_K
+            succeeded = ess >= LOWEST_ESS and k <= highest_pareto_k(len(points))
             hopeless = ess / len(points) < LOWEST_ESS / _MOST_PROPOSALS
             if succeeded or hopeless or len(points) >= _MOST_PROPOSALS:
                 break
@@ -88,8 +93,8 @@ def sample_laplace(
     log_likelihood = np.array(likelihoods)[picks]
     problem = (
         f"The posterior is not close enough to normal: Pareto k is {k:.2f} (at most "
-        f"{HIGHEST_PARETO_K} is wanted) and the effective sample size {ess:.0f} (at least "
-        f"{LOWEST_ESS:.0f}). Use sampler='nuts' or 'gibbs'."
+        f"{highest_pareto_k(len(points)):.2f} is wanted) and the effective sample size "
+        f"{ess:.0f} (at least {LOWEST_ESS:.0f}). Use sampler='nuts' or 'gibbs'."
     )
     diagnostics = replace(
         diagnose(spec, draws, log_likelihood, ""),

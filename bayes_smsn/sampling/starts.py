@@ -10,6 +10,7 @@ from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
 from em_reference.arrays import Seed
+from em_reference.checks import cause_of_collapse
 from em_reference.ecm.fitting import Options, estimate
 from em_reference.ecm.regression import least_squares, regression_starts
 from em_reference.ecm.result import ECMResult
@@ -38,7 +39,14 @@ def run_ecm(spec: Specification, seed: Seed) -> ECMResult:
         ecm = estimate(*arguments, options)
     except CollapseError:
         ridge = omega_df, spec.priors.filled.omega_scale / omega_df
-        ecm = estimate(*arguments, replace(options, ridge=ridge))
+        try:
+            ecm = estimate(*arguments, replace(options, ridge=ridge))
+        except CollapseError:
+            cause = cause_of_collapse(spec.data.values, structure.n_clusters, spec.data.names)
+            raise CollapseError(
+                f"{cause}No start kept {structure.n_clusters} cluster(s) apart, even under the "
+                "priors. Ask for fewer clusters, or leave out columns with --exclude (exclude=)."
+            ) from None
     return replace(ecm, problems=(*stand_in_notes(spec.data), *ecm.problems))
 
 

@@ -1,11 +1,17 @@
 """One seed, as independent streams of random numbers."""
 
+import hashlib
 from enum import IntEnum
 
 import numpy as np
+import pandas as pd
+from pandas.util import hash_array
 
-from em_reference.arrays import Seed
+from em_reference.arrays import Floats, Seed
 from em_reference.checks import check_count
+
+COUNTED, SEEDED = 1, 2
+Key = tuple[int, int]
 
 
 class Stream(IntEnum):
@@ -34,14 +40,21 @@ def stream(seed: int | list[int], *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
+def fingerprint(values: Floats, index: pd.Index) -> int:
+    """Other rows get other noise, so that tables imputed in batches vary as they should."""
+    labels = hash_array(index.to_flat_index().astype(str).to_numpy(object))
+    content = np.nan_to_num(values, nan=-1.5).tobytes() + labels.tobytes()
+    return int.from_bytes(hashlib.sha256(content).digest()[:8])
+
+
 class CallCounter:
     """Keys for the streams of repeated calls, so that each differs and a program is repeatable."""
 
     def __init__(self) -> None:
         self._count = 0
 
-    def key(self, seed: Seed) -> tuple[int, int]:
+    def key(self, seed: Seed) -> Key:
         if seed is not None:
-            return 2, whole_seed(seed)
+            return SEEDED, whole_seed(seed)
         self._count += 1
-        return 1, self._count
+        return COUNTED, self._count

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables.columns import as_text, holds_text, listed, numbers_in, read_numbers
-from bayes_smsn.tables.reading import Origin
+from bayes_smsn.tables.origin import Origin
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 

@@ -11,12 +11,13 @@ from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.columns import Names, listed, numbers_in, reason_to_leave, requested_columns
 from bayes_smsn.tables.covariates import describe_covariate
+from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import as_frame
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.measurements import describe_censored, describe_piled, pile_of
 from bayes_smsn.tables.mixed.stages import with_stages
-from bayes_smsn.tables.reading import TableWarning
+from bayes_smsn.tables.origin import TableWarning
 from bayes_smsn.tables.table import Table
 from em_reference.errors import InputError
 
@@ -37,7 +38,9 @@ def _described(
         one = describe(frame, name, kinds.get(name), bounds.get(name), asked, censoring)
         found[name] = one = "dates" if isinstance(one, Column) and one.kind == "date" else one
         if isinstance(one, str) and (asked or name in kinds or name in bounds):
-            raise InputError(f"Column {name!r} cannot be clustered: it is {one}. Leave it out.")
+            raise InputError(
+                f"Column {name!r} cannot be clustered: it is {one}. Leave it out with --exclude."
+            )
     return found
 
 
@@ -149,4 +152,6 @@ def as_table(
     if is_auto:
         staged = with_stages(list(table.described.values()), table.raw, given)
         table = replace(table, described=dict(enumerate(staged)))
-    return _with_piles(table, plain, piles)
+    table = _with_piles(table, plain, piles)
+    warn_of(table.doubts)
+    return table

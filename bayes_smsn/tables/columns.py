@@ -1,14 +1,17 @@
 """Which columns to model, and their values as numbers."""
 
 from collections.abc import Hashable, Iterable
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from bayes_smsn.tables.disguises import is_serial, stored_date_form
 from bayes_smsn.tables.numbers import TextColumn, stray_message
-from bayes_smsn.tables.reading import Origin, named_like_identifier
+from bayes_smsn.tables.origin import Origin, named_like_identifier
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
@@ -40,9 +43,12 @@ def holds_text(column: pd.Series) -> bool:
 
 
 def as_text(column: pd.Series) -> TextColumn:
-    return TextColumn.of(
-        ["" if gap else str(cell) for cell, gap in zip(column, column.isna(), strict=True)]
+    cells, is_gap = column.to_numpy(object), column.isna().to_numpy()
+    is_native = np.array(
+        [isinstance(c, Real | Decimal) and not isinstance(c, bool) for c in cells], bool
     )
+    text = ["" if gap else str(cell) for cell, gap in zip(cells, is_gap, strict=True)]
+    return TextColumn.of(text, (), is_native)
 
 
 def read_numbers(frame: pd.DataFrame, name: Any) -> tuple[Floats, TextColumn | None]:
@@ -53,11 +59,18 @@ def read_numbers(frame: pd.DataFrame, name: Any) -> tuple[Floats, TextColumn | N
     if not holds_text(column):
         raise InputError(f"Column {name!r} holds {column.dtype}, not real numbers.")
     cells = as_text(column)
-    # Beside a limit such as <0,5, a comma that cannot separate thousands is a decimal mark.
-    by_comma = cells.fits[","] & ~cells.fits["."] & cells.is_censored.any()
+    has_comma = cells.text.str.contains(",").to_numpy(bool) & ~cells.is_gap
+    # Beside a limit or a unit, a comma that cannot separate thousands is a decimal mark.
+    by_comma = cells.fits[","] & ~cells.fits["."] & (cells.is_censored.any() or bool(cells.units))
     doubtful = cells.strays | (cells.fits[","] & ~cells.fits["."] & ~by_comma)
-    if cells.evident_decimal() != "." or by_comma.any():
-        doubtful |= cells.text.str.contains(",").to_numpy(bool) & ~by_comma & ~cells.is_gap
+    if by_comma.any():  # 1.234 could then be either
+        doubtful |= (
+            (has_comma | cells.text.str.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}").to_numpy(bool))
+            & ~by_comma
+            & ~cells.is_native
+        )
+    elif cells.evident_decimal() != "." and not cells.units & {"$", "£"}:
+        doubtful |= has_comma
     row = next(map(int, np.flatnonzero(doubtful)), None)
     if name in origin.unreadable and (row is not None or cells.first_with_mark() is not None):
         raise InputError(origin.unreadable[name])
@@ -82,31 +95,31 @@ def reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
     if holds_text(column) and column.notna().any():
         cells = as_text(column)
         if not cells.mostly_numbers:
-            has_units = (
-                cells.text.str.fullmatch(r"[-+]?[$€£]? ?[-+]?[0-9][0-9., ]*[%$€£]?").mean() > 0.5
-            )
-            return (
-                "numbers with a % or currency sign; remove it to model them"
-                if has_units and not cells.is_censored.any()
-                else "text"
-            )
+            units = ", ".join(repr(unit) for unit in sorted(cells.units)[:3])
+            return f"numbers with several units ({units})" if 1 < len(cells.units) < 4 else "text"
         if cells.is_censored.any():
             return None
         if cells.is_code or named_like_identifier(name):
             return "an identifier"
-        all_digits = cells.text.str.fullmatch("[0-9]+").all()
+        if cells.units and cells.text[~cells.is_gap].nunique() == 1:
+            return "constant"
+        all_digits = not cells.units and cells.text.str.fullmatch("[0-9]+").all()
         if all_digits and types.infer_dtype(column) == "string":
             return "digits stored as text"
     elif not holds_numbers(column) and column.notna().any():
         return f"not numbers ({column.dtype})"
     values = numbers_in(frame, name)
     seen = values[np.isfinite(values)]
+    if stored_date_form(name, seen):
+        return "dates stored as numbers"
     if len(seen) < 2 or (seen != np.round(seen)).any():
         return None
     if named_like_identifier(name):
         return "an identifier"
     if len(seen) == len(values) >= 10 and (np.diff(seen) == 1).all():
         return "a row counter"
+    if is_serial(values):
+        return "a serial number"
     if len(seen) >= 20 and 1 < (count := len(np.unique(seen))) <= _MOST_CODES:
         return f"a code, with only {count} whole values"
     return None

@@ -11,7 +11,7 @@ from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.mixed.cells import read_cells
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import describe
-from bayes_smsn.tables.reading import Origin, TableWarning
+from bayes_smsn.tables.origin import Origin, TableWarning
 from em_reference.arrays import Floats
 from em_reference.checks import check_no_gap
 from em_reference.errors import InputError

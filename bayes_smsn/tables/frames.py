@@ -22,6 +22,8 @@ def as_frame(data: Any, width: int | None = None) -> tuple[pd.DataFrame, Contain
         frame = data.to_frame() if isinstance(data, pd.Series) else data.copy()
     elif isinstance(data, dict):
         frame = pd.DataFrame(data)
+    elif type(data).__module__.startswith("polars") and hasattr(data, "collect"):
+        raise InputError("A lazy frame holds no values yet. Call its collect() first.")
     elif type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
         frame, kind = data.to_pandas(use_pyarrow_extension_array=True), "polars"
     else:
@@ -33,6 +35,20 @@ def as_frame(data: Any, width: int | None = None) -> tuple[pd.DataFrame, Contain
     size_limits.check_shape(*frame.shape)
     check_unique(frame.columns)
     return frame, kind
+
+
+def as_new_rows(
+    data: Any, fitted: pd.DataFrame, columns: list[Any]
+) -> tuple[pd.DataFrame, Container]:
+    """The same, where a dict of single values, or a Series indexed by the `columns`, is one row."""
+    if isinstance(data, dict) and not any(map(pd.api.types.is_list_like, data.values())):
+        data = pd.Series(data, dtype=object, name=0)
+    elif not (isinstance(data, pd.Series) and (len(columns) > 1 or isinstance(columns[0], str))):
+        return as_frame(data, fitted.shape[1])
+    elif not any(name in data.index for name in columns):
+        return as_frame(data)
+    row = data.to_frame(0 if data.name is None else data.name).T
+    return as_frame(row.infer_objects())
 
 
 def matching_columns(

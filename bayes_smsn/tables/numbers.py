@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_smsn.tables.affixes import without_affixes
 from em_reference.arrays import Bools, Floats
 
 GAP_WORDS = frozenset(
@@ -34,6 +35,10 @@ _UNDETECTED = (
 _ANY_NUMBER = re.compile(f"(?:{_COMPARISON})?(?:{'|'.join(_PATTERNS.values())})")
 
 
+class Native(str):
+    """The text of a cell that its file holds as a number."""
+
+
 def is_number(cell: str) -> bool:
     return bool(_ANY_NUMBER.fullmatch(cell.strip().lower().replace("\N{MINUS SIGN}", "-")))
 
@@ -51,24 +56,39 @@ class TextColumn:
     """For each cell, the sign before its number, if it has one: "<", "<=", ">" or ">="."""
     is_undetected: Bools
     """The cells below a limit that they do not state, such as ND."""
+    is_native: Bools
+    """The cells that came as numbers, which no decimal mark may change."""
+    units: set[str]
+    """Those on its numbers. Just one, or brackets around negatives, is taken off."""
 
     @classmethod
-    def of(cls, column: Iterable[str], extra_gaps: Iterable[str] = ()) -> "TextColumn":
+    def of(
+        cls, column: Iterable[str], extra_gaps: Iterable[str] = (), is_native: Bools | None = None
+    ) -> "TextColumn":
         text = pd.Series(column, dtype="string[pyarrow]").fillna("")
         text = text.str.strip().str.lower().str.replace("\N{MINUS SIGN}", "-")
         is_gap = text.isin(GAP_WORDS | {word.strip().lower() for word in extra_gaps}).to_numpy(bool)
+        is_native = np.zeros(len(text), bool) if is_native is None else is_native & ~is_gap
         comparison = np.full(len(text), "", "U2")
         if (signed := text.str.contains(_COMPARISON + "[-+.,0-9]").to_numpy(bool) & ~is_gap).any():
             signs = text[signed].str.extract(f"({_COMPARISON})", expand=False).str.strip()
             comparison[signed] = signs.replace({"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">="})
             text = text.mask(signed, text.str.replace(_COMPARISON, "", regex=True))
-        fits = {
-            decimal: text.str.fullmatch(pattern).to_numpy(bool) & ~is_gap
-            for decimal, pattern in _PATTERNS.items()
-        }
-        return cls(
-            text, is_gap, fits, comparison, text.str.fullmatch(_UNDETECTED).to_numpy(bool) & ~is_gap
+
+        def fitting(text: pd.Series) -> dict[str, Bools]:
+            return {
+                decimal: (text.str.fullmatch(pattern).to_numpy(bool) & ~is_gap) | is_native
+                for decimal, pattern in _PATTERNS.items()
+            }
+
+        fits, is_undetected = (
+            fitting(text),
+            text.str.fullmatch(_UNDETECTED).to_numpy(bool) & ~is_gap,
         )
+        is_plain = fits["."] | fits[","]
+        text, units = without_affixes(text, is_plain, ~(is_plain | is_gap | is_undetected))
+        fits = fitting(text) if len(units) == 1 else fits
+        return cls(text, is_gap, fits, comparison, is_undetected, is_native, units)
 
     @property
     def is_censored(self) -> Bools:
@@ -97,7 +117,9 @@ class TextColumn:
         return None if dot == comma else "." if dot > comma else ","
 
     def first_with_mark(self) -> int | None:
-        marked = np.flatnonzero(self.text.str.contains("[.,]").to_numpy(bool) & self.fits["."])
+        marked = np.flatnonzero(
+            self.text.str.contains("[.,]").to_numpy(bool) & self.fits["."] & ~self.is_native
+        )
         return int(marked[0]) if len(marked) else None
 
     def first_stray(self, decimal: str) -> int | None:
@@ -108,11 +130,12 @@ class TextColumn:
         """With each censored cell's limit."""
         plain = self.text.where(self.fits[decimal], "nan")
         plain = plain.str.replace(f"[{OTHER_MARK[decimal]}{_GROUPERS}]", "", regex=True)
-        return plain.str.replace(",", ".").to_numpy(object).astype(np.float64)
+        plain = plain.str.replace(",", ".").mask(self.is_native, self.text)
+        return plain.to_numpy(object).astype(np.float64)
 
 
 def stray_message(column: object, cell: object, place: str) -> str:
     return (
         f"Column {column!r} holds numbers, but {place} has {cell!r}. Correct it, declare it a "
-        "gap with --na, or leave the column out with --exclude."
+        "gap with --na, or leave the column out with --exclude (exclude=)."
     )

@@ -1,11 +1,9 @@
 """A file as a DataFrame: numbers where a column holds them, and all other text untouched."""
 
-import bisect
 import os
-import re
+import tempfile
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,51 +11,37 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables import size_limits
-from bayes_smsn.tables.grids import Grid, read_delimited, read_workbook
-from bayes_smsn.tables.layout import Layout, find_table
-from bayes_smsn.tables.numbers import OTHER_MARK, TextColumn, is_number, stray_message
+from bayes_smsn.tables.files.archives import unpack
+from bayes_smsn.tables.files.grids import Grid, read_delimited
+from bayes_smsn.tables.files.layout import Layout, find_table
+from bayes_smsn.tables.files.margins import find_margins
+from bayes_smsn.tables.files.typed import read_typed
+from bayes_smsn.tables.files.workbooks import read_workbook
+from bayes_smsn.tables.numbers import OTHER_MARK, Native, TextColumn, is_number, stray_message
+from bayes_smsn.tables.origin import Origin, TableWarning, named_like_identifier
 from em_reference.errors import InputError
 
-_ATTRIBUTE = "bayes_smsn"
-_IDENTIFIER = re.compile(
-    r"(^|[^a-z])(id|code|zip|postcode|uuid)$|^id[^a-z]"
-    r"|^(index|row|no\.?|#|unnamed: 0)$|(?-i:[a-z]I[Dd])$",
-    re.IGNORECASE,
-)
 
+class _Gaps:
+    """The spellings of a gap that were given for every column, and for single ones."""
 
-class TableWarning(UserWarning):
-    """The table was read, but on an assumption that deserves a look."""
+    def __init__(self, na: Any, names: list[Any]) -> None:
+        def words(given: Any) -> list[str]:
+            return [str(one) for one in (given if pd.api.types.is_list_like(given) else [given])]
 
+        self.everywhere: list[str] = []
+        self.own = {name: words(one) for name, one in na.items()} if isinstance(na, Mapping) else {}
+        for word in [] if isinstance(na, Mapping) else words(na):
+            name, _, code = word.rpartition("=")
+            if name.strip("<> "):
+                self.own.setdefault(name, []).append(code)
+            else:
+                self.everywhere.append(word)
+        if unknown := [name for name in self.own if name not in names]:
+            raise InputError(f"na names {unknown[0]!r}, which is not among the columns.")
 
-def named_like_identifier(name: Any) -> bool:
-    return bool(_IDENTIFIER.search(str(name)))
-
-
-@dataclass
-class Origin:
-    """What a frame remembers of its file. It lives in `attrs` as plain lists and text."""
-
-    notes: list[str] = field(default_factory=list)
-    unreadable: dict[str, str] = field(default_factory=dict)
-    """Columns of numbers that could not be read, with the error to raise if one is needed."""
-    jumps: list[list[int]] = field(default_factory=list)
-    """[row, line] wherever the line is not the previous row's plus one."""
-    gap_words: list[str] = field(default_factory=list)
-    """The spellings of a gap that the reader was given."""
-
-    @classmethod
-    def of(cls, frame: pd.DataFrame) -> "Origin":
-        return cls(**frame.attrs.get(_ATTRIBUTE, {}))
-
-    def attach(self, frame: pd.DataFrame) -> None:
-        frame.attrs[_ATTRIBUTE] = vars(self)
-
-    def place(self, label: Any) -> str:
-        if not (self.jumps and isinstance(label, int | np.integer) and label >= 0):
-            return f"row {label}"
-        row, line = self.jumps[bisect.bisect(self.jumps, label, key=lambda jump: jump[0]) - 1]
-        return f"row {label} (line {line + label - row} of the file)"
+    def of(self, name: Any) -> list[str]:
+        return self.everywhere + self.own.get(name, [])
 
 
 def read_table(
@@ -65,94 +49,127 @@ def read_table(
     *,
     sep: str | None = None,
     decimal: str | None = None,
-    na: str | Iterable[str] = (),
+    na: Any = (),
     encoding: str | None = None,
     sheet: str | None = None,
     header: int | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, a workbook or Parquet. Each option settles what is otherwise detected.
+    """Read CSV, TSV, a workbook, Parquet, Stata, SPSS or SAS, compressed or not. Each option
+    settles what is otherwise detected.
 
     Parameters
     ----------
     sep : the separator, or "tab" or "space".
     decimal : "." or ","; the other may separate thousands.
-    na : more spellings of a gap, such as "-999".
+    na : more spellings of a gap, such as "-999". For single columns, map their names to these,
+        or write "name=-999".
     encoding : of a text file.
     sheet : its name, in a workbook with several.
     header : the line of the column names, from 1; 0 if there is none.
     """
-    path, gaps = Path(path), [na] if isinstance(na, str) else [str(word) for word in na]
     if decimal not in (None, *OTHER_MARK):
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
-    try:
-        size_limits.check_bytes(path.stat().st_size, path.name)
-        with path.open("rb") as stream:
-            magic = stream.read(4)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if magic == b"PAR1":
-        return _read_parquet(path, gaps)
-    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        grid = read_workbook(path, sheet)
-    else:
-        grid = read_delimited(path, sep, encoding)
+    path, notes = Path(path), list[str]()
+    with tempfile.TemporaryDirectory() as folder:
+        if unpack(path, _head(path), inner := Path(folder, "table")):
+            path = inner
+        if (head := _head(path))[257:262] == b"ustar":
+            raise InputError("The file is a tar archive. Unpack it, and give one table.")
+        if (typed := read_typed(path, head, encoding, notes)) is not None:
+            return _with_gaps(typed, _Gaps(na, list(typed.columns)), notes)
+        is_workbook = head[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+        grid = read_workbook(path, sheet) if is_workbook else read_delimited(path, sep, encoding)
     layout = find_table(grid, header)
     size_limits.check_shape(len(layout.lines), len(layout.names))
-    frame = _interpret(grid, layout, decimal, gaps)
-    if any(column[-1].strip().lower() in ("total", "totals", "sum") for column in layout.columns):
-        grid.doubts.append(f"Line {layout.lines[-1]} looks like a total, but is read as a row.")
+    frame = _interpret(grid, layout, decimal, _Gaps(na, layout.names))
     for doubt in grid.doubts:
         warnings.warn(doubt, TableWarning, stacklevel=2)
     return frame
 
 
-def _read_parquet(path: Path, gaps: list[str]) -> pd.DataFrame:
-    import pyarrow
-    import pyarrow.parquet
-
+def _head(path: Path) -> bytes:
     try:
-        metadata = pyarrow.parquet.read_metadata(path)
-        size_limits.check_shape(metadata.num_rows, metadata.num_columns)
-        size_limits.check_bytes(metadata.num_rows * metadata.num_columns, "The unpacked table")
-        # Nullable integers, because a long identifier would not survive as a float.
-        whole = {pyarrow.int64(): pd.Int64Dtype(), pyarrow.uint64(): pd.UInt64Dtype()}
-        frame = pyarrow.parquet.read_table(path).to_pandas(types_mapper=whole.get)
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"The file is not readable Parquet: {error}") from None
-    if codes := _numeric_gaps(gaps):
-        for name in frame.select_dtypes("number"):
-            frame[name] = frame[name].mask(frame[name].isin(codes))
+        size_limits.check_bytes(path.stat().st_size, path.name)
+        with path.open("rb") as stream:
+            return stream.read(512)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def _with_gaps(frame: pd.DataFrame, gaps: _Gaps, notes: list[str]) -> pd.DataFrame:
+    for name in frame.columns:
+        if words := gaps.of(name):
+            is_numeric = pd.api.types.is_numeric_dtype(frame[name])
+            frame[name] = frame[name].mask(
+                frame[name].isin(_numeric_gaps(words) if is_numeric else words)
+            )
+    if notes:
+        Origin(notes).attach(frame)
     return frame
 
 
 def _numeric_gaps(gaps: list[str]) -> list[float]:
-    return list(
-        TextColumn.of(
-            [word for word in gaps if is_number(word) and word.strip()[0] not in "<>≤≥⩽⩾"]
-        ).values(".")
-    )
+    words = TextColumn.of([word for word in gaps if is_number(word)])
+    return list(np.where(words.fits["."], words.values("."), words.values(","))[~words.is_censored])
 
 
-def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: list[str]) -> pd.DataFrame:
+def _records(grid: Grid, layout: Layout, gaps: _Gaps) -> tuple[Layout, list[TextColumn]]:
+    """The layout without its units, totals and notes, and its columns."""
+
+    def texts_of(layout: Layout) -> list[TextColumn]:
+        return [
+            TextColumn.of(
+                column,
+                gaps.of(name),
+                None if grid.separator else np.array([type(cell) is Native for cell in column]),
+            )
+            for name, column in zip(layout.names, layout.columns, strict=True)
+        ]
+
+    texts = texts_of(layout)
+    if margins := find_margins(layout, texts, grid.doubts):
+        for what in sorted(set(margins.values()) - {""}):
+            lines = [str(layout.lines[row]) for row in sorted(margins) if margins[row] == what]
+            listed = ", ".join(lines[:5]) + ", ..." * (len(lines) > 5)
+            grid.doubts.append(f"Left out line {listed}: it holds {what}, and no record.")
+            layout.notes.append(grid.doubts[-1])
+        layout = layout.without(margins)
+        texts = texts_of(layout)
+    if formulas := [cell for line in layout.lines for cell in grid.uncomputed.get(line, ())]:
+        grid.doubts.append(
+            f"{len(formulas):,} formula(s), such as that in {formulas[0]}, have no stored value, "
+            "and are read as gaps. To compute them, open the workbook in a spreadsheet and save it."
+        )
+        layout.notes.append(grid.doubts[-1])
+    return layout, texts
+
+
+def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: _Gaps) -> pd.DataFrame:
     check_unique(layout.names)
+    layout, texts = _records(grid, layout, gaps)
     steps = np.diff(layout.lines, prepend=-1)
-    origin = Origin(
-        layout.notes, {}, [[int(i), layout.lines[i]] for i in np.flatnonzero(steps != 1)], gaps
-    )
+    jumps = [[int(i), layout.lines[i]] for i in np.flatnonzero(steps != 1)]
+    origin = Origin(layout.notes, {}, jumps, gaps.everywhere)
     columns = dict(zip(layout.names, layout.columns, strict=True))
+    for name, words in gaps.own.items():
+        columns[name] = tuple("" if cell.strip() in words else cell for cell in columns[name])
     numeric = {}
-    for name, column in columns.items():
-        cells = TextColumn.of(column, gaps)
+    for name, cells in zip(layout.names, texts, strict=True):
         keeps_text = cells.is_code or named_like_identifier(name)
         if cells.is_gap.all() or (cells.mostly_numbers and not keeps_text):
             numeric[name] = cells
     evidence = {cells.evident_decimal() for cells in numeric.values()} - {None}
-    result: dict[str, Any] = {name: pd.Series(text, dtype="str") for name, text in columns.items()}
+    result: dict[str, Any] = {
+        name: pd.Series(list(map(str, text)), dtype="str") for name, text in columns.items()
+    }
     for name, cells in numeric.items():
         mark = decimal or cells.evident_decimal() or _shared_mark(cells, evidence, grid.separator)
         row = cells.first_stray(mark) if mark else cells.first_with_mark()
         if row is None:
-            result[name] = _typed(cells, mark or ".", gaps)
+            result[name] = _typed(cells, mark or ".", gaps.of(name))
+            for unit in cells.units:
+                what = f"without their {unit!r}" if unit else "with brackets as a minus sign"
+                origin.notes.append(f"The numbers of {name!r} were read {what}.")
             if cells.is_censored.any():
                 result[name] = _with_limits(cells, result[name], columns[name])
         elif mark:
@@ -173,6 +190,8 @@ def _shared_mark(cells: TextColumn, evidence: set[str | None], separator: str | 
         return "."
     if len(evidence) == 1:
         return next(iter(evidence))
+    if cells.units & {"$", "£"} and not evidence:
+        return "."
     european = evidence or separator == ";" or cells.text.str.contains(",").any()
     return None if european else "."
 

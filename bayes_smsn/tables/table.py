@@ -11,10 +11,11 @@ import pandas as pd
 from bayes_smsn.tables.censoring import Censoring, Limits, describe_limits
 from bayes_smsn.tables.columns import numbers_in
 from bayes_smsn.tables.covariates import covariate_matrix, terms_of
-from bayes_smsn.tables.frames import Container, as_frame, matching_columns
+from bayes_smsn.tables.doubts import find_doubts
+from bayes_smsn.tables.frames import Container, as_new_rows, matching_columns
 from bayes_smsn.tables.mixed.cells import as_cells, as_polars, filled, read_cells, read_limits
 from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.reading import Origin
+from bayes_smsn.tables.origin import Origin
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
@@ -101,6 +102,10 @@ class Table:
     def terms(self) -> list[str]:
         return terms_of(self.covariates)
 
+    @cached_property
+    def doubts(self) -> list[str]:
+        return find_doubts(self.raw, self.columns, ~self.is_labelled, self.limits.is_censored)
+
     @property
     def nominal(self) -> list[int]:
         """The positions of the columns whose levels have no order."""
@@ -125,7 +130,7 @@ class Table:
         return [
             name
             for name, why in self.left_out.items()
-            if why not in ("an identifier", "a row counter")
+            if why not in ("an identifier", "a row counter", "a serial number")
             and (
                 pd.api.types.is_float_dtype(self.frame[name])
                 or self.frame[name].astype(str).duplicated().any()
@@ -195,7 +200,7 @@ class Table:
 
     def like(self, data: Any) -> "Table":
         """New rows with the same modelled columns: by name, or by position in an array."""
-        frame, kind = as_frame(data, self.frame.shape[1])
+        frame, kind = as_new_rows(data, self.frame, self.columns)
         used = [*self.columns, *(one.name for one in self.covariates)]
         names, p = matching_columns(frame, kind, self.frame, used), len(self.columns)
         return replace(

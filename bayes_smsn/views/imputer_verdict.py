@@ -68,6 +68,7 @@ def sentences(fitted: FittedImputer) -> list[str]:
     return [
         _convergence(fitted),
         _filled(fitted),
+        *fitted.table.doubts,
         *_extrapolated(fitted.table),
         *[f"Passed through: {passed}."] * bool(passed),
     ]

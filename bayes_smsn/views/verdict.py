@@ -95,7 +95,13 @@ def imputations(prediction: Prediction) -> str:
 
 def sentences(fitted: FittedModel) -> list[str]:
     own = fitted.own
-    return [convergence(fitted), clusters(own), imputations(own), *impossible_draws(own)]
+    return [
+        convergence(fitted),
+        clusters(own),
+        imputations(own),
+        *own.table.doubts,
+        *impossible_draws(own),
+    ]
 
 
 def cluster_table(prediction: Prediction) -> pd.DataFrame:

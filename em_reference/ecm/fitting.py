@@ -11,6 +11,7 @@ from em_reference.arrays import Floats, Seed
 from em_reference.checks import (
     as_covariates,
     as_matrix,
+    cause_of_collapse,
     check_count,
     check_covariates,
     check_fittable,
@@ -160,7 +161,10 @@ def fit(
         covariates=design,
         cluster_effects=cluster_effects,
     )
-    result = estimate(matrix, n_clusters, family, seed, options)
+    try:
+        result = estimate(matrix, n_clusters, family, seed, options)
+    except CollapseError as error:
+        raise CollapseError(f"{cause_of_collapse(matrix, n_clusters, names)}{error}") from None
     if result.problems:
         warnings.warn(" ".join(result.problems), ConvergenceWarning, stacklevel=2)
     return result

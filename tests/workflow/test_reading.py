@@ -166,7 +166,7 @@ def test_columns_left_out_have_reasons():
     table = as_table(frame)
     assert table.columns == ["acid"]
     assert [why.split()[:2] for why in table.left_out.values()] == [
-        ["an", "identifier"], ["a", "row"], ["a", "code,"], ["not", "numbers"], ["numbers", "with"],
+        ["an", "identifier"], ["a", "row"], ["a", "code,"], ["not", "numbers"], ["constant"],
     ]  # fmt: skip
     with pytest.warns(bs.TableWarning, match="'sex' keeps its gaps"):
         as_table(frame.assign(sex=frame["sex"].mask(frame["n"] == 3)))

@@ -18,7 +18,7 @@ def test_a_loaded_fit_answers_exactly_as_before(frame_fit, tmp_path):
     loaded, new = bs.load(tmp_path / "fit.nc"), mixed_frame().head(7).assign(depth=np.nan)
     for answer in (
         lambda fit: fit.impute(),
-        lambda fit: fit.imputations(2, new)[1],
+        lambda fit: fit.imputations(2, new, seed=1)[1],
         lambda fit: fit.predict_proba(new),
         lambda fit: fit.intervals(0.8),
         lambda fit: fit.compare(),

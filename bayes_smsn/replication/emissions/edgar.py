@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from bayes_smsn.tables.columns import numbers_in
-from bayes_smsn.tables.grids import read_workbook
-from bayes_smsn.tables.reading import TableWarning, read_table
+from bayes_smsn.tables.files.workbooks import read_workbook
+from bayes_smsn.tables.origin import TableWarning
+from bayes_smsn.tables.reading import read_table
 from em_reference.errors import InputError
 
 SECTORS = {

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.results.storage.plain import from_plain, to_plain
-from bayes_smsn.tables.reading import Origin, TableWarning
+from bayes_smsn.tables.origin import Origin, TableWarning
 
 
 def _plain_values(values: Any, label: str) -> Any:

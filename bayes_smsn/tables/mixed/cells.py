@@ -12,7 +12,7 @@ from bayes_smsn.tables.columns import as_text, holds_text, numbers_in
 from bayes_smsn.tables.mixed import dates
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.labels import labels_in
-from bayes_smsn.tables.reading import Origin, TableWarning
+from bayes_smsn.tables.origin import Origin, TableWarning
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
@@ -81,13 +81,14 @@ def as_cells(column: Column, values: Floats, like: pd.Series | None = None) -> A
     if column.kind != "date":
         return values
     if column.date_format and (like is None or not dates.holds_dates(like)):
-        return dates.as_dates(values, column.date_unit).strftime(column.date_format)
+        return dates.as_written(values, column.date_unit, column.date_format)
     return dates.as_dates(values, column.date_unit, like)
 
 
 def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> pd.Series:
     """A copy with `values` in these rows, of the same dtype if that can hold them."""
-    if column.is_number and holds_text(original) and as_text(original).is_censored.any():
+    text = as_text(original) if column.is_number and holds_text(original) else None
+    if text and (text.is_censored.any() or text.units):
         original = pd.Series(
             numbers_in(original.to_frame(0), 0), original.index, name=original.name
         )

@@ -8,9 +8,11 @@ import pandas as pd
 from pandas.api import types
 from pandas.tseries.api import guess_datetime_format
 
+from bayes_smsn.tables.disguises import COMPACT_DATE, SERIAL_DAYS
 from em_reference.arrays import Floats
 
 _EPOCH = np.datetime64("1970-01-01")
+_SERIAL_EPOCH = 25_569  # the same day, as a spreadsheet counts
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -37,8 +39,20 @@ def date_formats(text: pd.Series) -> list[str]:
 def as_numbers(column: pd.Series, unit: str, form: str | None) -> Floats:
     """Days ("D") or seconds ("s") on the column's own clock."""
     cells = column if isinstance(column.dtype, np.dtype) else column.astype(object)
+    if form == SERIAL_DAYS:
+        return pd.to_numeric(cells).to_numpy(np.float64, na_value=np.nan) - _SERIAL_EPOCH
+    if form == COMPACT_DATE:
+        cells = cells.map(lambda cell: f"{float(cell):.0f}", na_action="ignore")
     stamps = pd.DatetimeIndex(pd.to_datetime(cells.where(column.notna()), format=form))
     return (stamps.tz_localize(None).to_numpy() - _EPOCH) / np.timedelta64(1, unit)  # type: ignore[call-overload]
+
+
+def as_written(numbers: Floats, unit: str, form: str) -> Any:
+    """The inverse, for dates that came as text or as numbers."""
+    if form == SERIAL_DAYS:
+        return numbers + _SERIAL_EPOCH
+    text = as_dates(numbers, unit).strftime(form)
+    return text.to_numpy(np.float64) if form == COMPACT_DATE else text
 
 
 def as_dates(numbers: Floats, unit: str, like: pd.Series | None = None) -> Any:

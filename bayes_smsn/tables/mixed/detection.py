@@ -1,5 +1,6 @@
 """Which kind each column is, or why it passes through."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,16 +9,21 @@ import pandas as pd
 
 from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.columns import as_text, holds_numbers, holds_text, listed, numbers_in
+from bayes_smsn.tables.disguises import is_serial, stored_date_form
 from bayes_smsn.tables.mixed import dates
 from bayes_smsn.tables.mixed.column import KINDS, Column
 from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.mixed.measurements import MOST_GRADES, describe_censored, describe_numbers
-from bayes_smsn.tables.reading import Origin, named_like_identifier
+from bayes_smsn.tables.origin import Origin, named_like_identifier
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
 
 Kinds = str | Mapping[Any, Any] | None
 EMPTY, CONSTANT, IDENTIFIER = "empty", "constant", "an identifier"
+_MOST_OCCASIONS = 60
+_SERIAL_NAME = re.compile(
+    r"(^|[^a-z])(number|num|no|nr|sample|serial|seq|row|obs|case)($|[^a-z])", re.IGNORECASE
+)
 
 
 def by_column(given: Any, frame: pd.DataFrame, argument: str) -> dict[Any, Any]:
@@ -90,6 +96,9 @@ def _reason_to_pass(
             return None
         if len(values) >= 10 and (np.diff(values) == 1).all():
             return "a row counter"
+        # An hour or a visit also counts rows, but helps to predict.
+        if is_serial(values) and (count > _MOST_OCCASIONS or _SERIAL_NAME.search(str(name))):
+            return "a serial number"
     if named_like_identifier(name) and count > (MOST_GRADES if count < len(seen) else 2):
         return IDENTIFIER if count > len(seen) / 2 or is_numeric else None
     if not is_numeric and count > max(len(seen) / 2, min(len(seen) - 1, MOST_GRADES)):
@@ -132,6 +141,9 @@ def describe(
             return _describe_dates(name, cells, formats[0] if formats else None)
         if column.dtype.kind in "mc" or isinstance(column.dtype, pd.PeriodDtype):
             return f"not numbers, labels or dates ({column.dtype})"
+    is_whole = is_numeric and kind in (None, "date") and bounds is None and not (seen % 1).any()
+    if is_whole and (form := stored_date_form(name, seen.to_numpy())):
+        return _describe_dates(name, cells, form)
     if kind == "date":
         raise InputError(f"Column {name!r} does not hold dates. Write them as 2024-12-31.")
     if not (asked or kind or bounds) and (why := _reason_to_pass(frame, name, seen, is_numeric)):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables.numbers import GAP_WORDS
-from bayes_smsn.tables.reading import Origin
+from bayes_smsn.tables.origin import Origin
 
 _ALSO_ANSWERS = {"none", "-", "--"}  # beside "mild" or "+", these are levels
 

@@ -11,13 +11,14 @@ import pandas as pd
 from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.censoring import Censoring, Limits, describe_limits
 from bayes_smsn.tables.columns import Names, requested_columns
-from bayes_smsn.tables.frames import Container, as_frame, matching_columns
+from bayes_smsn.tables.doubts import find_doubts, warn_of
+from bayes_smsn.tables.frames import Container, as_frame, as_new_rows, matching_columns
 from bayes_smsn.tables.mixed.cells import as_cells, as_polars, filled, read_cells, read_limits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.mixed.stages import with_stages
-from bayes_smsn.tables.reading import Origin, TableWarning
+from bayes_smsn.tables.origin import Origin, TableWarning
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
 
@@ -59,6 +60,11 @@ class MixedTable:
         rows, columns = np.nonzero(self.is_gap)
         return rows, columns
 
+    @cached_property
+    def doubts(self) -> list[str]:
+        is_number = np.array([column.is_number for column in self.columns])
+        return find_doubts(self.values, self.names, is_number, self.limits.is_censored)
+
     @property
     def names(self) -> list[Any]:
         return [column.name for column in self.columns]
@@ -87,7 +93,7 @@ class MixedTable:
 
     def like(self, data: Any) -> "MixedTable":
         """New rows with the same modelled columns: by name, or by position in an array."""
-        frame, kind = as_frame(data, self.frame.shape[1])
+        frame, kind = as_new_rows(data, self.frame, self.names)
         names = matching_columns(frame, kind, self.frame, self.names)
         columns = [replace(c, name=name) for c, name in zip(self.columns, names, strict=True)]
         censoring = self.censoring.for_new_rows(self.names, names)
@@ -145,4 +151,6 @@ def as_mixed_table(
         frame, container, modelled, left_out, data if container == "polars" else None, censoring
     )
     staged = with_stages(modelled, table.values, given)
-    return table if staged == modelled else replace(table, columns=staged)
+    table = table if staged == modelled else replace(table, columns=staged)
+    warn_of(table.doubts)
+    return table

@@ -1,16 +1,13 @@
-"""Delimited text and workbooks as grids of text cells, before anything is interpreted."""
+"""Delimited text as a grid of text cells, before anything is interpreted."""
 
 import codecs
 import csv
-import datetime
 import io
 import itertools
 import re
-import zipfile
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from bayes_smsn.tables import size_limits
 from em_reference.errors import InputError
@@ -32,6 +29,11 @@ class Grid:
     """Where each row begins in the file, from 1."""
     separator: str | None = None
     doubts: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    merged: list[tuple[range, range]] = field(default_factory=list)
+    """The lines and the columns of each block of merged cells."""
+    uncomputed: dict[int, list[str]] = field(default_factory=dict)
+    """By line, the addresses of the formulas that have no stored value."""
 
 
 def _decode(raw: bytes, encoding: str | None, doubts: list[str]) -> str:
@@ -106,39 +108,3 @@ def read_delimited(path: Path, separator: str | None, encoding: str | None) -> G
     except csv.Error as error:
         raise InputError(f"Line {line} cannot be read ({error}). Check its quotes.") from None
     return grid
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
-        return str(int(cell))
-    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
-        return str(cell.date())
-    return str(cell)
-
-
-def read_workbook(path: Path, sheet: str | None) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                unpacked = sum(entry.file_size for entry in archive.infolist())
-            size_limits.check_bytes(unpacked, "The unpacked workbook")
-        with path.open("rb") as stream:
-            book = CalamineWorkbook.from_filelike(stream)
-        names = book.sheet_names
-        if sheet is None:
-            names = [name for name in names if book.get_sheet_by_name(name).height] or names[:1]
-        elif sheet in names:
-            names = [sheet]
-        if len(names) != 1 or sheet not in (None, names[0]):
-            listed = ", ".join(map(repr, names))
-            raise InputError(f"The workbook has the sheets {listed}. Choose one with --sheet.")
-        chosen = book.get_sheet_by_name(names[0])
-        size_limits.check_shape(chosen.height, chosen.width)
-        cells = chosen.to_python()
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"The file is not a readable workbook: {error}.") from None
-    first_line = 1 + (chosen.start[0] if chosen.start else 0)
-    rows = [[_cell_text(cell) for cell in row] for row in cells]
-    return Grid(rows, list(range(first_line, first_line + len(rows))))

@@ -2,9 +2,10 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass
 
-from bayes_smsn.tables.grids import Grid
+from bayes_smsn.tables.files.grids import Grid
 from bayes_smsn.tables.numbers import GAP_WORDS, is_number
 from em_reference.errors import InputError
 
@@ -17,6 +18,11 @@ class Layout:
     columns: list[tuple[str, ...]]
     lines: list[int]
     notes: list[str]
+
+    def without(self, rows: Container[int]) -> "Layout":
+        kept = [row not in rows for row in range(len(self.lines))]
+        columns = [tuple(itertools.compress(column, kept)) for column in self.columns]
+        return Layout(self.names, columns, list(itertools.compress(self.lines, kept)), self.notes)
 
 
 def _filled(row: list[str]) -> int:
@@ -101,10 +107,37 @@ def _without_blank_rows(
     ]
 
 
+def _fill_merged(grid: Grid, header: int) -> None:
+    """Below the header, cells that are merged down a column all hold its value."""
+    down, across = [], []
+    for lines, columns in grid.merged:
+        rows = range(lines[0] - grid.lines[0], min(lines[-1] - grid.lines[0] + 1, len(grid.rows)))
+        if not (rows and rows[0] > header and 0 <= columns[0] < len(grid.rows[0])):
+            continue
+        value = grid.rows[rows[0]][columns[0]]
+        if len(columns) == 1:
+            for row in rows:
+                grid.rows[row][columns[0]] = value
+            down += [lines[0]] * bool(value)
+        elif _filled(grid.rows[rows[0]]) > 1:
+            across.append(lines[0])
+    if down:
+        grid.doubts.append(
+            f"{len(down)} block(s) of merged cells, the first on line {min(down)}, were read as "
+            "the same value in each of their rows."
+        )
+    if across:
+        grid.doubts.append(
+            f"{len(across)} block(s) of cells are merged across columns, the first on line "
+            f"{min(across)}. The value goes to the first column, and the rest are gaps."
+        )
+
+
 def find_table(grid: Grid, header: int | None) -> Layout:
     if not any(map(_filled, grid.rows[:_ROWS_SEARCHED])):
         raise InputError("The file is empty.")
-    index, notes = _header_index(grid, header), []
+    index, notes = _header_index(grid, header), list(grid.notes)
+    _fill_merged(grid, index)
     if index > 0 and any(map(_filled, grid.rows[:index])):
         notes.append(f"Column names are on line {grid.lines[index]}; the lines above were skipped.")
     names = grid.rows[index] if index >= 0 else [""] * max(map(len, grid.rows))

@@ -1,0 +1,86 @@
+"""Numbers that are not measurements: serial numbers, dates, and codes for a gap."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from em_reference.arrays import Floats
+
+SERIAL_DAYS, COMPACT_DATE = "serial", "%Y%m%d"
+_DATE_NAME = re.compile(
+    r"(^|[^a-z])(dates?|datum|fecha|dob|day|dt|timestamp|datetime|born|birthday|birthdate)($|[^a-z])"
+    r"|(?-i:[a-z]Date)|date$|_(on|at)$",
+    re.IGNORECASE,
+)
+_SERIAL_RANGE = 7_000, 73_000  # a spreadsheet's days, from 1919 to 2099
+_RECENT_RANGE = 32_000, 55_000
+_CODE = re.compile(r"9*[6-9](\.9+)?|(\d)\2+|\d0*|255|3276[78]|65535")
+_FEWEST_ROWS = 20
+
+
+def is_serial(values: Floats) -> bool:
+    """Whether whole numbers count the rows, perhaps afresh in each group, or in shuffled order."""
+    seen = values[~np.isnan(values)]
+    if len(seen) < _FEWEST_ROWS or (seen % 1).any():
+        return False
+    steps, (distinct, counts) = np.diff(values), np.unique(seen, return_counts=True)
+    if len(distinct) > 3 and (steps == 1).sum() > max(
+        0.7 * np.isfinite(steps).sum(), len(seen) / 3
+    ):
+        return True
+    is_run = (
+        len(distinct) >= _FEWEST_ROWS and distinct[0] in (0, 1) and (np.diff(distinct) == 1).all()
+    )
+    return bool(is_run and (np.diff(counts) <= 0).all() and counts[0] < len(distinct))
+
+
+def stored_date_form(name: Any, seen: Floats) -> str | None:
+    """`SERIAL_DAYS` or `COMPACT_DATE`, if these numbers are dates."""
+    if len(seen) < 2:
+        return None
+    least, most, is_whole = seen.min(), seen.max(), not (seen % 1).any()
+    if is_whole and least > 19_000_100 and most < 21_000_000:
+        dates = pd.to_datetime(
+            np.unique(seen).astype(int).astype(str), format=COMPACT_DATE, errors="coerce"
+        )
+        return COMPACT_DATE if dates.notna().all() else None
+    steps = np.diff(seen)
+    is_calendar = (
+        len(seen) >= _FEWEST_ROWS
+        and (steps >= 0).all()
+        and np.isin(steps[steps > 0], [1, 7, 28, 29, 30, 31]).sum() > 0.7 * (steps > 0).sum()
+    )
+    low, high = (
+        _SERIAL_RANGE if _DATE_NAME.search(str(name)) else _RECENT_RANGE if is_calendar else (0, 0)
+    )
+    return SERIAL_DAYS if low < least and most < high else None
+
+
+def _codes_at_the_bottom(distinct: Floats, counts: Floats, sign: float) -> list[float]:
+    for k in range(1, min(4, len(distinct) - 2)):
+        if not _CODE.fullmatch(f"{abs(distinct[k - 1]):.10g}"):
+            break
+        rest, weights, distance = distinct[k:], counts[k:], distinct[k] - distinct[k - 1]
+        spread = np.sqrt(
+            np.average((rest - np.average(rest, weights=weights)) ** 2, weights=weights)
+        )
+        is_nines = f"{abs(distinct[0]):.0f}"[0] == "9"
+        is_unlike = sign > 0 > distinct[k - 1] and rest[0] >= 0  # the only negative value
+        is_isolated = distance > max(2 * spread, 1.5 * np.diff(rest[:5]).max()) or (
+            is_unlike and distance > 3 * np.median(np.diff(rest))
+        )
+        is_repeated = counts[:k].sum() >= (2 if is_nines else 3)
+        if is_isolated and is_repeated and (is_nines or is_unlike or len(rest) >= 10):
+            return (sign * distinct[:k] + 0.0).tolist()
+    return []
+
+
+def gap_codes(seen: Floats) -> list[float]:
+    """Repeated, round values that lie far beyond all the others, such as -999."""
+    distinct, counts = np.unique(seen, return_counts=True)
+    weights = counts.astype(float)
+    return _codes_at_the_bottom(distinct, weights, 1) + _codes_at_the_bottom(
+        -distinct[::-1], weights[::-1], -1
+    )

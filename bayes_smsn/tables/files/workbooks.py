@@ -1,0 +1,107 @@
+"""A workbook's table as a grid."""
+
+import datetime
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from bayes_smsn.tables import size_limits
+from bayes_smsn.tables.files.grids import Grid
+from bayes_smsn.tables.numbers import Native
+from em_reference.errors import InputError
+
+_COMMENTARY = re.compile(
+    r"read ?_?me|notes?|info(rmation)?|about|cover|contents|legend|key|metadata|code ?book"
+    r"|(data )?dictionary|description|documentation|instructions|sources?|variables",
+    re.IGNORECASE,
+)
+# A formula that gives empty text has t="str", and is a true gap.
+_UNCOMPUTED = re.compile(
+    rb'<c (?![^>]*t="str")[^>]*?\br="([A-Z]+(\d+))"[^>]*>\s*<f\b[^>]*?(?:/>|>[^<]*</f>)\s*'
+    rb"(?:<v\s*/>|<v></v>)?\s*</c>"
+)
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, float | int) and not isinstance(cell, bool):
+        return Native(int(cell) if float(cell).is_integer() and abs(cell) < 1e15 else cell)
+    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
+        return str(cell.date())
+    return str(cell)
+
+
+def _choose_sheet(book: Any, sheet: str | None, notes: list[str]) -> str:
+    from python_calamine import SheetVisibleEnum
+
+    names = book.sheet_names
+    if sheet in names:
+        return str(sheet)
+    if sheet is None:
+        shown = [
+            one.name for one in book.sheets_metadata if one.visible == SheetVisibleEnum.Visible
+        ]
+        widths = {name: book.get_sheet_by_name(name).width for name in shown}
+        names = [name for name in shown if widths[name]] or names[:1]
+        tables = [name for name in names if not _COMMENTARY.fullmatch(name.strip())] or names
+        if len(tables) > 1:  # prose has one column, and no number
+            tables = [name for name in tables if widths[name] > 1 or _has_number(book, name)]
+        if len(tables) == 1:
+            notes += [f"Read the sheet {tables[0]!r}, as the only table."] * (len(names) > 1)
+            return str(tables[0])
+    listed = ", ".join(map(repr, names))
+    raise InputError(f"The workbook has the sheets {listed}. Choose one with --sheet.")
+
+
+def _has_number(book: Any, name: str) -> bool:
+    rows = book.get_sheet_by_name(name).to_python(nrows=100)
+    return any(isinstance(cell, float | int) for row in rows for cell in row)
+
+
+def _uncomputed(archive: zipfile.ZipFile, sheet: str) -> dict[int, list[str]]:
+    """Calamine gives these as empty cells."""
+    if "xl/workbook.xml" not in archive.namelist():
+        return {}
+    sheets, links = (
+        ElementTree.fromstring(archive.read(f"xl/{part}"))
+        for part in ("workbook.xml", "_rels/workbook.xml.rels")
+    )
+    entry = next(one for one in sheets.iterfind(".//{*}sheet") if one.get("name") == sheet)
+    key = next(value for name, value in entry.items() if name.endswith("}id"))
+    target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+    xml, found = (
+        archive.read(target[1:] if target[0] == "/" else f"xl/{target}"),
+        dict[int, list[str]](),
+    )
+    for address, line in _UNCOMPUTED.findall(xml) if b"<f" in xml else ():
+        found.setdefault(int(line), []).append(address.decode())
+    return found
+
+
+def read_workbook(path: Path, sheet: str | None) -> Grid:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    grid = Grid([], [])
+    try:
+        if is_zip := zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                unpacked = sum(entry.file_size for entry in archive.infolist())
+            size_limits.check_bytes(unpacked, "The unpacked workbook")
+        with path.open("rb") as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+        chosen = book.get_sheet_by_name(_choose_sheet(book, sheet, grid.notes))
+        size_limits.check_shape(chosen.height, chosen.width)
+        grid.rows = [[_cell_text(cell) for cell in row] for row in chosen.to_python()]
+        if is_zip:
+            with zipfile.ZipFile(path) as archive:
+                grid.uncomputed = _uncomputed(archive, chosen.name)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(f"The file is not a readable workbook: {error}.") from None
+    top, left = chosen.start or (0, 0)
+    grid.lines = list(range(top + 1, top + 1 + len(grid.rows)))
+    grid.merged = [
+        (range(first[0] + 1, last[0] + 2), range(first[1] - left, last[1] - left + 1))
+        for first, last in chosen.merged_cell_ranges or ()
+    ]
+    return grid
