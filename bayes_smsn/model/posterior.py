@@ -12,8 +12,9 @@ from bayes_smsn.model.prior_density import add_log_prior
 from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats
 from em_reference.coordinates import Coordinates
-from em_reference.kernels.centred import add_log_jacobian, decode, pull_back
+from em_reference.kernels.centred import Anchor, add_log_jacobian, decode, pull_back
 from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.rows import Rows
 from em_reference.kernels.score import score
 from em_reference.passes import e_step, total_log_likelihood
 
@@ -25,8 +26,10 @@ def zeros_like(mixture: Mixture) -> Mixture:
 class Posterior:
     """Densities of a mixture in standard units, each up to a constant."""
 
-    def __init__(self, spec: Specification) -> None:
+    def __init__(self, spec: Specification, rows: Rows | None = None) -> None:
+        """`rows` replace those of the data, with other values in the interval cells."""
         spec.priors.require_whole()
+        self._rows = rows or spec.data.rows
         self.spec, self._prior = spec, spec.priors.standard
         self._add_custom: Callable[[Mixture, Mixture], float] | None = None
         if evaluator := spec.priors.evaluator:
@@ -39,7 +42,7 @@ class Posterior:
 
     def likelihood_slope(self, mixture: Mixture) -> tuple[float, Mixture]:
         law = self.spec.structure.family.law
-        moments = e_step(self.spec.data.rows, self.spec.structure.factors(mixture), law)
+        moments = e_step(self._rows, self.spec.structure.factors(mixture), law)
         return moments.log_likelihood, score(mixture, moments, law)
 
     def slope(self, mixture: Mixture) -> tuple[float, Mixture]:
@@ -57,13 +60,16 @@ class Posterior:
             tail_floor=prior.tail_floor,
         )
 
+    def lines_slope(self, lines: Floats, anchor: Anchor) -> tuple[float, Floats]:
+        """The log density of a mixture's centred lines, and its gradient."""
+        mixture = decode(lines, anchor)
+        value, gradient = self.slope(mixture)
+        by_lines = pull_back(lines, anchor, mixture, gradient)
+        return value + add_log_jacobian(lines, mixture, by_lines), by_lines
+
     def centred_slope(self, coordinates: Coordinates, vector: Floats) -> tuple[float, Floats]:
         """The log density of the centred coordinates, and its gradient."""
-        lines = coordinates.lines(vector)
-        mixture = decode(lines, coordinates.anchor)
-        value, gradient = self.slope(mixture)
-        by_lines = pull_back(lines, coordinates.anchor, mixture, gradient)
-        value += add_log_jacobian(lines, mixture, by_lines)
+        value, by_lines = self.lines_slope(coordinates.lines(vector), coordinates.anchor)
         by_vector = coordinates.gradient(by_lines)
         if not (math.isfinite(value) and np.isfinite(by_vector).all()):
             return -math.inf, np.zeros_like(vector)
@@ -74,7 +80,7 @@ class Posterior:
         lines = coordinates.lines(vector)
         mixture, spec = decode(lines, coordinates.anchor), self.spec
         likelihood = total_log_likelihood(
-            spec.data.rows, spec.structure.factors(mixture), spec.structure.family.law
+            self._rows, spec.structure.factors(mixture), spec.structure.family.law
         )
         value = likelihood + self._add_prior(mixture, zeros_like(mixture))
         value += add_log_jacobian(lines, mixture, np.zeros_like(lines))

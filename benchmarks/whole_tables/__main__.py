@@ -2,7 +2,8 @@
 
 import argparse
 import pickle
-import resource
+import subprocess
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -86,7 +87,17 @@ def summary(results: pd.DataFrame) -> str:
         f"- {ours.sum():.0f} s in all, **{ours.sum() / theirs.sum():.2f}** of default mice's "
         f"{theirs.sum():.0f} s.",
     ]
-    return markdown(results.round(3).fillna("")) + "\n\n" + "\n".join(lines)
+    return markdown(results.round(3).astype(object).fillna("")) + "\n\n" + "\n".join(lines)
+
+
+def peak_memory(name: str) -> float:
+    """In GB, of a new process that fits the imputer and draws the tables."""
+    program = (
+        "import bayes_smsn as bs; from benchmarks.whole_tables.tables import load;"
+        f"bs.fit_imputer(load({name!r}).given, seed={SEED}, progress=False).imputations({M});"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", program])) / 1e6
 
 
 def main() -> None:
@@ -98,8 +109,7 @@ def main() -> None:
     for section, names in (("tuned tables", TUNED), ("unseen tables", UNSEEN)):
         text = summary(pd.DataFrame([measure(load(name), cache) for name in names]))
         if names is UNSEEN:
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-            text += f"\n\nThe whole run took at most {peak:.2f} GB. {machine()}."
+            text += f"\n\nThe largest table, bfi, took {peak_memory('bfi'):.2f} GB. {machine()}."
         publish("accuracy.md", section, text)
 
 

@@ -154,10 +154,10 @@ def test_loo_in_pieces_keeps_its_draws(monkeypatch):
 
 
 def test_the_holdout_check_keeps_the_sampler_and_the_budget():
-    for sampler in ("gibbs", "laplace"):
-        fitted = bs.fit(FRAME, 1, sampler=sampler, **QUICK)._fitted
+    for name in ("gibbs", "laplace"):
+        fitted = bs.fit(FRAME, 1, sampler=name, **QUICK)._fitted
         refit = checks.holdout_check(fitted, 0.1, 0.9, False)[1]
-        assert (refit.sample.sampler, refit.max_sweeps) == (sampler, 200)
+        assert (refit.sample.sampler, refit.max_sweeps) == (name, 200)
 
 
 def test_the_limit_on_pareto_k_follows_the_number_of_draws():

@@ -11,7 +11,7 @@ from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import Sample, evenly, stack, take
 from bayes_smsn.sampling.gibbs.budget import default_budget, sweep_work
 from bayes_smsn.sampling.gibbs.chain import Chain, Record, log_mass, negligible_gap
-from bayes_smsn.sampling.gibbs.jumps import MOST_PARAMETERS, Jumps
+from bayes_smsn.sampling.gibbs.jumps import MOST_PARAMETERS, Jumps, suits_curvature
 from bayes_smsn.sampling.gibbs.scouts import dispersed_chains
 from bayes_smsn.sampling.relabel import relabel
 from bayes_smsn.sampling.settings import SamplerSettings
@@ -91,11 +91,15 @@ def sample_gibbs(
             bar.set_postfix_str(f"R-hat {found.r_hat:.3f}, ESS {found.ess:.0f}")
             if last or not found.problems:
                 break
-            if spec.structure.n_parameters <= MOST_PARAMETERS:
-                jumps = Jumps(spec, sample.draws, rng)
+            has_time = found.r_hat > 1.1 and budget - spent >= max(spent, base * thin)
+            is_first_link = has_time and jumps is None and suits_curvature(spec)
+            if is_first_link or spec.structure.n_parameters <= MOST_PARAMETERS:
+                jumps = Jumps(spec, sample.draws, chains[0].table.rows, rng)
                 for index, chain in enumerate(chains):  # in the labels that the jumps know
                     chain.move_to(take(sample.draws, (index, -1)))
-            if found.r_hat > 1.1 and budget - spent >= max(spent, base * thin):
+            if has_time:
                 rescued += _rescue(spec, chains)
+            for chain in chains * is_first_link:  # until now the chains could not change mode
+                chain.records.clear()
     notes = [f"{rescued} chain(s) were moved out of a mode of negligible mass."] * bool(rescued)
     return replace(sample, diagnostics=replace(found, iterations=spent, notes=tuple(notes)))

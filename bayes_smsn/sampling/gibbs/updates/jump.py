@@ -30,9 +30,10 @@ class Regions(NamedTuple):
 
     slots: Ints  # (d,) those entries, counted along the lines
     means: Floats  # (K, d)
-    roots: Floats  # (K, d, d) lower
+    roots: Floats  # (K, d, d) of the covariances
     whiteners: Floats  # (K, d, d) their inverses
     log_scales: Floats  # (K,) their log determinants
+    band: int  # how far above the diagonal the roots reach
 
 
 @compiled
@@ -43,7 +44,9 @@ def _whiten(lines: Floats, regions: Regions, white: Floats, shares: Floats) -> f
         for j in range(len(centred)):
             centred[j] = flat[regions.slots[j]] - regions.means[k, j]
         for j in range(len(centred)):
-            white[k, j] = sum_of_pairs(regions.whiteners[k, j], centred, j + 1)
+            white[k, j] = sum_of_pairs(
+                regions.whiteners[k, j], centred, min(j + 1 + regions.band, len(centred))
+            )
         shares[k, 0] = -0.5 * dot(white[k], white[k]) - regions.log_scales[k]
         top = max(top, shares[k, 0])
     total = 0.0
@@ -61,7 +64,8 @@ def _propose(white: Floats, regions: Regions, rng: Generator, lines: Floats) -> 
     moved, flat = variates.normals(size, rng), lines.ravel()
     for j in range(size):
         moved[j] = math.sqrt(1.0 - fresh) * white[j] + math.sqrt(fresh) * moved[j]
-        colour = sum_of_pairs(regions.roots[target, j], moved, j + 1)
+    for j in range(size):
+        colour = sum_of_pairs(regions.roots[target, j], moved, min(j + 1 + regions.band, size))
         flat[regions.slots[j]] = regions.means[target, j] + colour
 
 
