@@ -64,6 +64,8 @@ class Points:
         size = 14 if len(self.values) < 600 else 5
         for (count, marker), g in itertools.product(enumerate(_MARKERS), range(self.n_clusters)):
             chosen = self.values[(n_imputed == count) & (self.labels == g)]
+            if count == _CENSORED and not len(chosen):
+                continue
             hollow = {"facecolors": "none", "edgecolors": colour(g)}
             style: dict[str, Any] = {"marker": marker, "linewidths": 0.6}
             style |= hollow if 0 < count < _CENSORED else {"color": colour(g)}

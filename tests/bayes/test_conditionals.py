@@ -187,7 +187,7 @@ def test_u_and_the_tail_with_u_integrated_out(state):
     if state.spec.structure.family.tail is None:
         assert "u" not in [rv.name for rv in state.model.free_RVs]
         return
-    _, mu, delta, omega, tail = (values[state.g] for values in state.mixture)
+    _, mu, delta, omega, tail, _ = (values[state.g] for values in state.mixture)
     error = state.X - mu - state.t[:, None] * delta
     distance = (error @ np.linalg.inv(omega) * error).sum(axis=1) + state.t**2
     log_du = (

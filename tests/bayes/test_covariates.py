@@ -105,6 +105,7 @@ def test_bad_covariates_are_named(change, options, message):
 
 
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_calibration_with_censoring_and_covariates(broken):
     ranks = [censored_ranks("skew-t", index, broken) for index in range(16)]
     assert (band_p_values(ranks).min() <= FALSE_ALARM) == broken

@@ -104,6 +104,7 @@ def test_bad_parameters_are_refused():
 
 
 @pytest.mark.filterwarnings("error:.*object mode")
+@pytest.mark.slow
 def test_a_regression_with_skew_t_errors():
     x = np.random.default_rng(0).normal(size=200)
     errors = em.Parameters("skew-t", [1], [[0, 0]], [np.eye(2)], [[3, 0]], [4])

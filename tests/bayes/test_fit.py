@@ -25,6 +25,7 @@ QUICK = {"seed": 0, "progress": False, "draws": 250, "max_sweeps": 700}
 
 
 @every_family
+@pytest.mark.slow
 def test_the_papers_design_converges_by_arvizs_own_measure(paper_fit, family):
     fit = paper_fit(family)
     names = PARAMETERS + ["tail"] * (family != "skew-normal")
@@ -37,6 +38,7 @@ def test_the_papers_design_converges_by_arvizs_own_measure(paper_fit, family):
     assert (abs(mu.mean(("chain", "draw")) - truth) < z_limit(4) * mu.std(("chain", "draw"))).all()
 
 
+@pytest.mark.slow
 def test_edgar_converges():
     fit = bs.fit(real_table("edgar_v81_nox_2022.csv"), 2, log=True, seed=0, progress=False)
     assert fit.converged
@@ -132,6 +134,7 @@ def test_intervals_cover_when_gaps_depend_on_observed_values():
 
 @may_not_converge
 @pytest.mark.parametrize(("scale", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e9)])
+@pytest.mark.slow
 def test_units_change_no_conclusion(paper_fit, scale, shift):
     base = paper_fit("skew-t")
     moved = bs.fit(PAPER * [scale, 1] + [shift, 0], 2, seed=0, progress=False)
@@ -278,6 +281,7 @@ def test_degenerate_tables_give_finite_results(kind):
 
 @may_not_converge
 @pytest.mark.parametrize("name", ["pima.csv", "wdbc.csv", "nhanes.csv"])
+@pytest.mark.slow
 def test_awkward_real_tables_give_finite_results(name):
     frame = bs.read_table(real_table(name)).iloc[:: 14 if name == "nhanes.csv" else 1]
     fit = bs.fit(frame, 2, **QUICK | {"max_sweeps": 100})

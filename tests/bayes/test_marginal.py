@@ -71,7 +71,7 @@ def test_the_compiled_posterior_is_the_pymc_model_in_centred_coordinates(family)
     coordinates = posterior.coordinates(inside_support(spec, spec.mixture(params)))
 
     def natural(vector):
-        weights, mu, delta, omega, tail = coordinates.mixture(vector)
+        weights, mu, delta, omega, tail, _ = coordinates.mixture(vector)
         tail = tail if spec.structure.family.tail else []
         return np.r_[
             weights[0], mu.ravel(), delta.ravel(), omega[:, [0, 1, 1], [0, 0, 1]].ravel(), tail
@@ -97,6 +97,7 @@ def test_the_compiled_posterior_is_the_pymc_model_in_centred_coordinates(family)
     assert likelihood(point) == pytest.approx(em.logpdf(X, spec.parameters(mixture)).sum())
 
 
+@pytest.mark.slow
 def test_nutpie_runs_the_marginal_model_without_python_objects():
     X, params = simulated("skew-t", 2, 100, 1)
     model = bs.build_model(X, 1, marginal=True)
@@ -159,6 +160,7 @@ def test_standard_errors_match_the_information_in_the_papers_parameters():
     )
 
 
+@pytest.mark.slow
 def test_compare_aligns_labels_and_flags_doubtful_errors(paper_fit):
     table = paper_fit("skew-t").compare()
     assert list(table) == [

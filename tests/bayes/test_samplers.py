@@ -28,6 +28,7 @@ def assert_agreement(first, second):
 
 
 @every_family
+@pytest.mark.slow
 def test_gibbs_and_nuts_agree(family):
     X = simulated(family, 2, 80, apart=12)[0]
     gibbs, by_nuts = (bs.fit(X, 2, family, sampler=name, **SETTINGS) for name in ("gibbs", "nuts"))
@@ -47,15 +48,19 @@ def test_laplace_agrees_with_gibbs_and_knows_when_it_cannot():
         bs.fit(simulated("skew-t", 5, 60)[0], 3, sampler="laplace", **SETTINGS)
 
 
-def test_jumps_alone_keep_the_posterior():
+@pytest.mark.parametrize("by_curvature", [False, True])
+def test_jumps_alone_keep_the_posterior(by_curvature, monkeypatch):
     """Started from Gibbs draws, and fitted to other draws, jumps must change no mean."""
     X = simulated("skew-t", 2, 40)[0]
     draws = bs.fit(X, 1, **SETTINGS)._sample.draws
     spec, rng = Specification.of(as_table(X), 1, "skew-t", None), np.random.default_rng(0)
+    monkeypatch.setattr(
+        "bayes_smsn.sampling.gibbs.jumps.MOST_PARAMETERS", 0 if by_curvature else 99
+    )
     skewed = type(draws)(*(values[:1] for values in draws))
-    jumps = Jumps(spec, skewed._replace(mu=skewed.mu + 0.1), rng)
+    jumps = Jumps(spec, skewed._replace(mu=skewed.mu + 0.1), spec.data.rows, rng)
     before = list(each(pooled(draws)))[1000::6]
-    after = [jumps.attempt(mixture, 12, rng) or mixture for mixture in before]
+    after = [jumps.attempt(spec.data.rows, mixture, 12, rng) or mixture for mixture in before]
     assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.5
     before, after = stack(before), stack(after)
     assert_mean(after.mu - before.mu, 0)
@@ -93,6 +98,7 @@ def test_pymc_predicts_from_a_fits_own_draws(paper_fit):
     assert np.corrcoef(mean, PAPER[~np.isnan(PAPER)])[0, 1] > 0.7
 
 
+@pytest.mark.slow
 def test_plain_pm_sample_moves_every_latent():
     with bs.build_model(simulated("skew-t", 2, 10)[0], 2, priors=PRIORS):
         settings = {
@@ -125,6 +131,7 @@ def test_the_step_method_refuses_a_model_that_it_would_get_wrong():
 
 @may_not_converge
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_ranks_are_uniform_unless_the_sampler_is_broken(broken):
     """The quick form of benchmarks/calibration.py: ten replications of each family."""
     ranks = [calibration.ranks(family, i, broken, 500) for family in bs.FAMILIES for i in range(10)]

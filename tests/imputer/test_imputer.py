@@ -118,6 +118,7 @@ def test_polars_frames_and_arrays_keep_their_type():
 
 
 @may_not_converge
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_cores_or_on_dask():
     from distributed import LocalCluster
 

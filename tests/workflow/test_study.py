@@ -104,6 +104,7 @@ def test_a_stopped_study_resumes_without_loss(local, monkeypatch):
         bs.run_study(folder, seed=1, **SMALL)
 
 
+@pytest.mark.slow
 def test_dask_with_a_killed_worker_gives_the_local_results(local, tmp_path):
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

@@ -11,6 +11,7 @@ from bayes_smsn.model.links.curve import powered, unpowered
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.measurements import pile_of
 from em_reference.arrays import Floats
+from em_reference.kernels.special import mills
 
 _COARSE, _WIDE = 0.1, 0.3  # steps, in sds: one that is worth an interval, and one that holds a pile
 
@@ -47,8 +48,10 @@ class Units:
         if pile in (column.low, column.high) or step >= _WIDE * seen.std():
             return cls(column, power, step, pile)
         share = (seen == pile).sum() / (len(seen) + n_censored + 1)
-        room = 2 * ndtri(0.5 + share / 2) * powered(seen, power, 0.0).std()
-        return cls(column, power, step, pile, float(room))
+        # The middle of the normal whose two tails are as long as the other values' distances.
+        edge, t = ndtri(0.5 + share / 2), powered(np.r_[pile, seen[seen != pile]], power, 0.0)
+        sd = np.abs(t[1:] - t[0]).mean() / (mills(-edge) - edge)
+        return cls(column, power, step, pile, float(2 * edge * sd))
 
     def _latent(self, x: Floats, side: float) -> Floats:
         direction = np.where(x == self.pile, side, np.sign(x - self.pile))
