@@ -14,17 +14,10 @@ import bayes_smsn as bs
 from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.common import data_folder, has_r_package, markdown, publish, r_imputations
 from benchmarks.real_tables import Labelled, hide_quarter, real_tables
-from em_reference.arrays import Floats
+from benchmarks.whole_tables.scores import crps
 
 SEED = 1  # the defaults were tuned with seed 0
 OUR_DRAWS, PEER_DRAWS = 200, 20
-
-
-def crps(draws: Floats, truth: Floats) -> Floats:
-    """The form that is unbiased for any number of draws (axis 0)."""
-    m = len(draws)
-    spread = (2 * np.arange(1, m + 1) - m - 1) @ np.sort(draws, axis=0) / (m * (m - 1))
-    return np.abs(draws - truth).mean(axis=0) - spread
 
 
 def score(table: Labelled) -> dict[str, Any]:

@@ -31,7 +31,9 @@ def without_affixes(
     parts = parts[marks.isin(["", "+", "-", "()"])]
     units, marks = (parts[1] + parts[5]).str.strip(), marks[parts.index]
     has_bare = (is_number & ~text.str.fullmatch("[0.,]+").to_numpy(bool)).any()
-    found = set(units) | ({""} if has_bare else set())
+    found = set(units)
+    found -= {f"{unit}s" for unit in found if len(unit) > 2}  # 1 year, 2 years
+    found |= {""} if has_bare else set()
     all_bracketed = (marks == "()").all() and not is_number.any()  # as standard errors are
     if len(found) != 1 or all_bracketed:
         return text, found

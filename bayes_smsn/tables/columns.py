@@ -44,9 +44,10 @@ def holds_text(column: pd.Series) -> bool:
 
 def as_text(column: pd.Series) -> TextColumn:
     cells, is_gap = column.to_numpy(object), column.isna().to_numpy()
-    is_native = np.array(
-        [isinstance(c, Real | Decimal) and not isinstance(c, bool) for c in cells], bool
-    )
+    is_native = np.array([type(cell) is not str for cell in cells], bool) & ~is_gap
+    is_native[is_native] = [
+        isinstance(cell, Real | Decimal) and not isinstance(cell, bool) for cell in cells[is_native]
+    ]
     text = ["" if gap else str(cell) for cell, gap in zip(cells, is_gap, strict=True)]
     return TextColumn.of(text, (), is_native)
 

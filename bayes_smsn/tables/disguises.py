@@ -10,8 +10,8 @@ from em_reference.arrays import Floats
 
 SERIAL_DAYS, COMPACT_DATE = "serial", "%Y%m%d"
 _DATE_NAME = re.compile(
-    r"(^|[^a-z])(dates?|datum|fecha|dob|day|dt|timestamp|datetime|born|birthday|birthdate)($|[^a-z])"
-    r"|(?-i:[a-z]Date)|date$|_(on|at)$",
+    r"(^|[^a-z])((birth|start|end|visit|order)?dates?|datum|fecha|dob|datetime|birthday)($|[^a-z])"
+    r"|(?-i:[a-z]Date)|_(on|at)$|^(day|born|time|timestamp)$",
     re.IGNORECASE,
 )
 _SERIAL_RANGE = 7_000, 73_000  # a spreadsheet's days, from 1919 to 2099

@@ -80,7 +80,7 @@ def batch(job: tuple[str, range, bool]) -> list[dict[str, Any]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--replications", type=int, default=100)
     count = parser.parse_args().replications
     jobs = [
         (name, range(k, min(k + 25, count)), True) for name in DESIGNS for k in range(0, count, 25)

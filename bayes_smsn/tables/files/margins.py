@@ -18,6 +18,7 @@ _NOTE = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_UNIT, _MOST_NOTES = 30, 30
+_MOST_ROWS_BY_HAND = 50_000  # nobody adds an unnamed total to a longer table
 
 
 class _Body:
@@ -69,8 +70,12 @@ def _sums_up(line: Floats, block: Floats, is_labelled: bool) -> bool:
 
 
 def _totals(body: _Body, is_record: Bools, doubts: list[str]) -> list[int]:
-    labels = [cells.text.str.fullmatch(_TOTAL).to_numpy(bool) for cells in body.texts]
-    is_labelled, X = np.any(labels, axis=0) & is_record, body.numbers()
+    is_labelled = np.zeros(len(is_record), bool)
+    for j in np.flatnonzero(body.is_word.any(axis=0)):
+        is_labelled |= body.texts[j].text.str.fullmatch(_TOTAL).to_numpy(bool) & is_record
+    if len(is_record) > _MOST_ROWS_BY_HAND and not is_labelled.any():
+        return []
+    X = body.numbers()
     records, marked = np.flatnonzero(is_record & ~is_labelled), np.flatnonzero(is_labelled)
     found = []
     for row, before, after in zip(
