@@ -11,7 +11,7 @@ from em_reference.arrays import Floats
 SERIAL_DAYS, COMPACT_DATE = "serial", "%Y%m%d"
 _DATE_NAME = re.compile(
     r"(^|[^a-z])((birth|start|end|visit|order)?dates?|datum|fecha|dob|datetime|birthday)($|[^a-z])"
-    r"|(?-i:[a-z]Date)|_(on|at)$|^(day|born|time|timestamp)$",
+    r"|(?-i:[a-z]Date)|_(on|at)$|^(day|when|born|time|timestamp)$",
     re.IGNORECASE,
 )
 _SERIAL_RANGE = 7_000, 73_000  # a spreadsheet's days, from 1919 to 2099
@@ -47,11 +47,8 @@ def stored_date_form(name: Any, seen: Floats) -> str | None:
         )
         return COMPACT_DATE if dates.notna().all() else None
     steps = np.diff(seen)
-    is_calendar = (
-        len(seen) >= _FEWEST_ROWS
-        and (steps >= 0).all()
-        and np.isin(steps[steps > 0], [1, 7, 28, 29, 30, 31]).sum() > 0.7 * (steps > 0).sum()
-    )
+    is_sorted = len(seen) >= _FEWEST_ROWS and ((steps >= 0).all() or (steps <= 0).all())
+    is_calendar = is_sorted and np.median(np.abs(steps)) <= 31
     low, high = (
         _SERIAL_RANGE if _DATE_NAME.search(str(name)) else _RECENT_RANGE if is_calendar else (0, 0)
     )

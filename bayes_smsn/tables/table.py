@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_smsn.tables.censoring import Censoring, Limits, describe_limits
 from bayes_smsn.tables.columns import numbers_in
 from bayes_smsn.tables.covariates import covariate_matrix, terms_of
-from bayes_smsn.tables.doubts import find_doubts
+from bayes_smsn.tables.doubts import find_doubts, find_respellings
 from bayes_smsn.tables.frames import Container, as_new_rows, matching_columns
 from bayes_smsn.tables.mixed.cells import as_cells, as_polars, filled, read_cells, read_limits
 from bayes_smsn.tables.mixed.column import Column
@@ -104,7 +104,8 @@ class Table:
 
     @cached_property
     def doubts(self) -> list[str]:
-        return find_doubts(self.raw, self.columns, ~self.is_labelled, self.limits.is_censored)
+        found = find_doubts(self.raw, self.columns, ~self.is_labelled, self.limits.is_censored)
+        return found + find_respellings([*self.described.values(), *self.covariates])
 
     @property
     def nominal(self) -> list[int]:

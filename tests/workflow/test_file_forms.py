@@ -72,6 +72,7 @@ def test_a_native_number_is_never_read_as_text(read, options):
         ([*BODY, [], ["Survey"]], "a note"),
         ([[None, "kg", "m/s"], *BODY], "units"),
         ([["name", "(kg)", "-"], *BODY], "units"),
+        ([["-", "-", "-"], *BODY], "units"),
         ([*BODY, ["Total", *SUMS]], "a total"),
         ([["TOTAL", *SUMS], *BODY], "a total"),
         ([*BODY, [None, *SUMS]], "a total"),
@@ -81,7 +82,7 @@ def test_a_native_number_is_never_read_as_text(read, options):
             "a total",
         ),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_layout_is_left_out_and_named(read, form, rows, what):
     with pytest.warns(bs.TableWarning) as caught:

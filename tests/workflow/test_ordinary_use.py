@@ -67,6 +67,11 @@ def test_a_code_and_a_nearly_empty_column_reach_the_verdict(method, monkeypatch)
         assert "Very few values are observed in 'c' (3)" in text
 
 
+def test_labels_that_differ_only_in_their_typing_are_named():
+    with pytest.warns(bs.TableWarning, match="'side' has the labels 'SOUTH', 'south', 'south.'"):
+        as_mixed_table(FRAME.assign(side=np.resize(["north", "south", "SOUTH", "south."], 120)))
+
+
 def test_the_air_sensors_code_is_named():
     with pytest.warns(bs.TableWarning, match="-200 lies far from all others in 327 cells"):
         as_table(real_table("air_sensors.csv"))

@@ -30,10 +30,11 @@ class _Body:
         self.has_number: Any = (self.is_filled & ~self.is_word)[:, self.is_numeric].any(axis=1)
 
     def is_units(self, row: int) -> bool:
-        """Words, and no number, where the other rows have numbers."""
-        words = [
-            self.layout.columns[j][row] for j in np.flatnonzero(self.is_word[row] & self.is_numeric)
-        ]
+        """Words, and no number, where the other rows have numbers. Or a dash in every column."""
+        cells = [column[row].strip() for column in self.layout.columns]
+        if len(cells) > 1 and any(cells) and not "".join(cells).strip("-\N{EN DASH}\N{EM DASH}"):
+            return not (~self.is_filled[1:]).all(axis=1).any()
+        words = [cells[j] for j in np.flatnonzero(self.is_word[row] & self.is_numeric)]
         if self.has_number[row] or not words or max(map(len, words)) > _LONGEST_UNIT:
             return False
         is_alone = len(self.texts) > 1 and not self.is_filled[row, ~self.is_numeric].any()

@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.censoring import Censoring, Limits, describe_limits
 from bayes_smsn.tables.columns import Names, requested_columns
-from bayes_smsn.tables.doubts import find_doubts, warn_of
+from bayes_smsn.tables.doubts import find_doubts, find_respellings, warn_of
 from bayes_smsn.tables.frames import Container, as_frame, as_new_rows, matching_columns
 from bayes_smsn.tables.mixed.cells import as_cells, as_polars, filled, read_cells, read_limits
 from bayes_smsn.tables.mixed.column import Column
@@ -63,7 +63,8 @@ class MixedTable:
     @cached_property
     def doubts(self) -> list[str]:
         is_number = np.array([column.is_number for column in self.columns])
-        return find_doubts(self.values, self.names, is_number, self.limits.is_censored)
+        found = find_doubts(self.values, self.names, is_number, self.limits.is_censored)
+        return found + find_respellings(self.columns)
 
     @property
     def names(self) -> list[Any]:
