@@ -44,7 +44,9 @@ class GapRounding:
     def __init__(
         self, table: Table | MixedTable, intervals: pd.DataFrame | None, spared: Container[Any] = ()
     ) -> None:
-        """Without `intervals`, a gap is taken to be known to a tenth of its column's spread."""
+        """Without `intervals`, a gap is taken to be known to a tenth of its column's spread, or of
+        its least value if all are positive.
+        """
         is_fit = isinstance(table, Table)
         names, X = (
             (table.columns, table.raw) if isinstance(table, Table) else (table.names, table.values)
@@ -56,7 +58,8 @@ class GapRounding:
             if name in spared or not (len(rows) and len(seen)):
                 continue
             if intervals is None:
-                widths = np.full(len(rows), np.ptp(np.quantile(seen, [0.25, 0.75])) / 10)
+                spread = np.ptp(np.quantile(seen, [0.25, 0.75]))
+                widths = np.full(len(rows), (min(spread, seen[0]) if seen[0] > 0 else spread) / 10)
             elif len(lines := intervals[intervals["column"] == name]) and isinstance(
                 lines["lower"].iloc[0], float
             ):
