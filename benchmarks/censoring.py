@@ -86,7 +86,7 @@ def with_limits(folder: Path) -> None:
         fit, seconds = timed(frame, log=True, seed=1)
         text = frame[fit.columns].astype(str)
         limit = (
-            text.where(text.map(lambda cell: cell[0] == "<"))
+            text.where(text.map(lambda cell: cell[:1] == "<"))
             .replace("<", "", regex=True)
             .astype(float)
         )
@@ -145,7 +145,7 @@ def main() -> None:
     parts |= {"limits": lambda: with_limits(folder), "kinds": lambda: mixed(folder)}
     parser = argparse.ArgumentParser()
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    warnings.simplefilter("ignore", bs.ConvergenceWarning)
+    warnings.simplefilter("ignore")
     for name in parser.parse_known_args()[0].only:
         parts[name]()
 
