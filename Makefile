@@ -20,7 +20,7 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports --no-cache
 
 notebooks: $(VENV)/.lab
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --allow-root notebooks
 
 # Runs each notebook from its first cell. REFRESH=1 also stores the new output.
 test-notebooks: $(VENV)/.dev

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.stats import mode
@@ -67,9 +66,9 @@ class GapPrediction:
         """Draws go round the chains, and those of one chain lie far apart."""
         n_chains, length, _ = self._sample.gap_draws.shape
         turn, chain = np.arange(count) // n_chains, np.arange(count) % n_chains
-        scattered: Any = np.argsort(np.argsort(np.arange(length) * _GOLDEN % 1))
-        spaced: Any = (scattered[turn] + rng.integers(length, size=n_chains)[chain]) % length
-        places: Any = self._places[rows]
+        scattered = np.argsort(np.argsort(np.arange(length) * _GOLDEN % 1))
+        spaced = (scattered[turn] + np.take(rng.integers(length, size=n_chains), chain)) % length
+        places: Ints = self._places[rows]
         return self._sample.gap_draws[
             rng.permutation(n_chains)[chain, None], spaced[:, None], places[places >= 0]
         ]
