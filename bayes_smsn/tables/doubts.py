@@ -1,14 +1,11 @@
 """What in a table's values should be looked at before its results are trusted."""
 
-import unicodedata
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from bayes_smsn.tables.disguises import gap_codes
-from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.origin import TableWarning
 from em_reference.arrays import Bools, Floats
 
@@ -45,22 +42,6 @@ def find_doubts(X: Floats, names: list[Any], is_number: Bools, is_censored: Bool
             "on the prior, and it can stop a fit from converging. Leave it out with --exclude "
             "(exclude=)."
         )
-    return sentences
-
-
-def find_respellings(columns: Iterable[Column]) -> list[str]:
-    """A sentence for each column with labels that differ only in how they were typed."""
-    sentences = []
-    for column in columns:
-        spellings: dict[str, list[str]] = {}
-        for level in (level for level in column.levels if isinstance(level, str)):
-            plain = " ".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip(".")
-            spellings.setdefault(plain, []).append(level)
-        if alike := [same for same in spellings.values() if len(same) > 1]:
-            sentences.append(
-                f"Column {column.name!r} has the labels {_listed(list(map(repr, alike[0])))}, "
-                "which are modelled as different levels. If they mean the same, spell them alike."
-            )
     return sentences
 
 
