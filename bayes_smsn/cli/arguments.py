@@ -191,6 +191,9 @@ def build_parser() -> argparse.ArgumentParser:
     study.add_argument(
         "--bayes", type=int, metavar="B", help="replications to fit by Gibbs too (default: 0)"
     )
+    study.add_argument(
+        "--aitken", type=float, metavar="EPSILON", help="run Algorithm 1 alone, to this tolerance"
+    )
     _add_budget(study)
     _add_run_options(study, 0, cluster=True)
 

@@ -11,7 +11,7 @@ _OPTIONS = ("replications", "mechanism", "families", "sizes", "percents", "bayes
 
 
 def run(arguments: Namespace) -> None:
-    names = (*_OPTIONS, "seed", "cores", "scheduler")
+    names = (*_OPTIONS, "aitken", "seed", "cores", "scheduler")
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     runs = run_study(arguments.out, progress=show_progress(), **given).runs
     counts = pd.crosstab([runs["method"], runs["fitted"]], runs["status"])

@@ -1,6 +1,6 @@
 """Fitting replications, and scoring each fit against the truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,8 @@ class Job:
     fitted: tuple[str, ...]
     mechanism: str
     seed: int
-    max_sweeps: int
+    max_sweeps: int | None
+    aitken: float | None
 
     @property
     def file_name(self) -> str:
@@ -68,7 +69,10 @@ def _errors(
 
 
 def _ecm(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str, Any]:
-    ecm = estimate(data.X, 2, family, data.seed, Options(n_starts=1, raw_k_means=True))
+    options = Options(n_starts=1, raw_k_means=True)
+    if job.aitken:
+        options = replace(options, accelerate=False, tol=job.aitken / len(data.X))
+    ecm = estimate(data.X, 2, family, data.seed, options)
     status = "at bound" if ecm.at_bound else "converged" if ecm.converged else "not converged"
     return {"status": status} | _errors(
         _quantities(vars(ecm.params)), ecm.responsibilities, data, truth
@@ -78,7 +82,7 @@ def _ecm(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str,
 def _bayes(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str, Any]:
     spec = Specification.of(as_table(data.X, piles="points"), 2, family, None)
     fitted = FittedModel.find(
-        spec, "gibbs", SamplerSettings(draws=500, max_sweeps=job.max_sweeps), data.seed
+        spec, "gibbs", SamplerSettings(max_sweeps=job.max_sweeps), data.seed
     )
     draws, membership = (
         _quantities(in_data_units(spec, fitted.own.draws)),

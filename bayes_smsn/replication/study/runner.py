@@ -1,6 +1,7 @@
 """Running the study, and resuming it."""
 
 import json
+import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -61,7 +62,8 @@ def run_study(
     sizes: Iterable[int] = SIZES,
     percents: Iterable[int] = PERCENTS,
     bayes: int = 0,
-    max_sweeps: int = 10_000,
+    max_sweeps: int | None = 10_000,
+    aitken: float | None = None,
     seed: int = 0,
     progress: bool = True,
     cores: int | None = None,
@@ -78,7 +80,8 @@ def run_study(
     sizes, percents : the numbers of rows, and the percentages of them that are incomplete.
     bayes : replications to fit by Gibbs too, with the true family, at the smallest size and
         the percentage nearest 40.
-    max_sweeps : the budget for each chain of those fits.
+    max_sweeps : the budget for each chain of those fits; None for that of `fit`.
+    aitken : run Algorithm 1 alone, until Aitken's criterion is below this, as the paper does.
     cores, scheduler : as for `select`.
     """
     names = tuple(dict.fromkeys(get_family(name).name for name in families))
@@ -88,10 +91,13 @@ def run_study(
         raise InputError("mechanism must be mcar or mar, percents at most 90, and no list empty.")
     if check_count("bayes", bayes, least=0) > check_count("replications", replications):
         raise InputError("bayes cannot exceed replications.")
+    if aitken is not None and not 0 < aitken < math.inf:
+        raise InputError(f"aitken must be a positive number, not {aitken!r}.")
     shared = (
         mechanism,
         check_count("seed", seed, least=0),
-        check_count("max_sweeps", max_sweeps, 25),
+        None if max_sweeps is None else check_count("max_sweeps", max_sweeps, 25),
+        aitken,
     )
     nearest = min(percents, key=lambda percent: abs(percent - BAYES_PERCENT))
     jobs = [
@@ -111,10 +117,8 @@ def run_study(
     ]
     out, folder = Path(out), Path(out, "runs")
     check_destination(out, _FILES)
-    _claim(
-        folder,
-        {"mechanism": mechanism, "seed": seed, "families": list(names), "max_sweeps": max_sweeps},
-    )
+    settings = {"mechanism": mechanism, "seed": seed, "families": list(names)}
+    _claim(folder, settings | {"max_sweeps": max_sweeps} | ({"aitken": aitken} if aitken else {}))
 
     waiting = [job for job in jobs if not (folder / job.file_name).exists()]
     finished = run_jobs(run_job, waiting, cores, scheduler)
