@@ -4,15 +4,16 @@ import numpy as np
 
 from em_reference.arrays import Bools, Floats
 from em_reference.kernels.centred import MEAN, TAIL, WEIGHT, Anchor, decode, first_effect
-from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.mixture import DIAGONAL, FREE, SHARED, Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 
 
-def mean_and_root(mixture: Mixture) -> tuple[Floats, Floats]:
-    """The mean, and the covariance's Cholesky factor, of each cluster's skew-normal."""
-    delta = mixture.delta
-    covariance = mixture.omega + HALF_NORMAL_VARIANCE * delta[..., :, None] * delta[..., None, :]
-    return mixture.mu + HALF_NORMAL_MEAN * delta, np.linalg.cholesky(covariance)
+def mean_and_root(mixture: Mixture, of_omega: bool = False) -> tuple[Floats, Floats]:
+    """The mean of each cluster's skew-normal, and the Cholesky factor of its covariance."""
+    delta, matrix = mixture.delta, mixture.omega
+    if not of_omega:
+        matrix = matrix + HALF_NORMAL_VARIANCE * delta[..., :, None] * delta[..., None, :]
+    return mixture.mu + HALF_NORMAL_MEAN * delta, np.linalg.cholesky(matrix)
 
 
 class Coordinates:
@@ -30,11 +31,14 @@ class Coordinates:
         symmetric: bool = False,
         cluster_effects: bool = False,
         tail_floor: float = 0.0,
+        form: int = FREE,
     ) -> None:
-        (mean, root), p = mean_and_root(origin), origin.mu.shape[1]
+        (mean, root), p = mean_and_root(origin, form != FREE), origin.mu.shape[1]
         common = np.tensordot(origin.weights, root, 1)
         effect_root = root if cluster_effects else np.repeat(common[None], len(root), axis=0)
-        self.anchor = Anchor(mean, root, 0.0 if fixed_tail else float(tail_floor), effect_root)
+        self.anchor = Anchor(
+            mean, root, 0.0 if fixed_tail else float(tail_floor), effect_root, form
+        )
         self._whitener, self._lower = np.linalg.inv(self.anchor.root), np.tril_indices(p)
         self._origin = self.lines_of(origin)
         free: Bools = np.ones(self._origin.shape, dtype=bool)
@@ -45,6 +49,11 @@ class Coordinates:
         error = np.ones(free.shape) / np.sqrt(origin.weights * n_rows + 1)[:, None]
         error[:, MEAN + p : MEAN + 2 * p] *= 4.0
         error[:, TAIL] *= 3.0
+        entries = slice(MEAN + 2 * p, first_effect(p))
+        if form == DIAGONAL:
+            free[:, entries] = np.equal(*self._lower)
+        if form == SHARED:
+            names[:, entries], error[:, entries] = names[0, entries], 1 / np.sqrt(n_rows)
         if shared_tail:
             names[:, TAIL], error[:, TAIL] = TAIL, 3.0 / np.sqrt(n_rows)
         if not cluster_effects:
@@ -77,18 +86,18 @@ class Coordinates:
         return np.bincount(self._source, by_slots, self.size).astype(np.float64, copy=False)
 
     def lines_of(self, mixture: Mixture) -> Floats:
-        mean, root = mean_and_root(mixture)
+        is_free = self.anchor.form == FREE
+        mean, root = mean_and_root(mixture, not is_free)
         relative, diagonal = self._whitener @ root, np.arange(mean.shape[-1])
         relative[..., diagonal, diagonal] = np.log(relative[..., diagonal, diagonal])
-        white = (
-            np.sqrt(HALF_NORMAL_VARIANCE) * np.linalg.solve(root, mixture.delta[..., None])[..., 0]
-        )
+        white = np.linalg.solve(root if is_free else self.anchor.root, mixture.delta[..., None])
+        white = np.sqrt(HALF_NORMAL_VARIANCE) * white[..., 0]
         effects = np.linalg.solve(self.anchor.effect_root, mixture.coefficients.mT).mT
         parts = (
             np.log(mixture.weights / mixture.weights[..., :1])[..., None],
             np.log(mixture.tail - self.anchor.tail_floor)[..., None],
             (self._whitener @ (mean - self.anchor.mean)[..., None])[..., 0],
-            white / np.sqrt(1 - (white**2).sum(axis=-1, keepdims=True)),
+            white / np.sqrt(1 - is_free * (white**2).sum(axis=-1, keepdims=True)),
             relative[..., *self._lower],
             effects.reshape(*mixture.weights.shape, -1),
         )

@@ -13,8 +13,8 @@ def standard_design(n):
     return (q * np.sign(r.diagonal()))[:, 1:] * np.sqrt(n)
 
 
-def draw_everything(family, design, cluster_effects, rng):
-    mixture = joint.draw_parameters(family, rng, q=design.shape[1], cluster_effects=cluster_effects)
+def draw_everything(family, design, cluster_effects, rng, scale=None):
+    mixture = joint.draw_parameters(family, rng, 2, design.shape[1], cluster_effects, scale)
     z, kappa = joint.draw_labels_and_scales(family, mixture, len(design), rng)
     return mixture, z, kappa, joint.draw_cells(mixture, z, kappa, rng, design)
 

@@ -1,11 +1,16 @@
 """The joint law of parameters and data under fixed priors, drawn with SciPy alone."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 
 import bayes_smsn as bs
+from bayes_smsn.model.standard_priors import for_kernels
+from bayes_smsn.model.structure import Structure
 from em_reference.families import get_family
 from em_reference.kernels.mixture import Mixture
+from em_reference.scaling import Scaling
 
 PRIORS = bs.Priors(
     concentration=3.0,
@@ -21,13 +26,43 @@ PRIORS = bs.Priors(
 )
 
 
-def draw_parameters(family, rng, n_clusters=2, q=0, cluster_effects=False):
-    omega = stats.invwishart.rvs(PRIORS.omega_df, PRIORS.omega_scale, n_clusters, rng).reshape(
-        -1, 2, 2
-    )
-    delta = (
-        PRIORS.skew_sd * (np.linalg.cholesky(omega) @ rng.normal(size=(n_clusters, 2, 1)))[..., 0]
-    )
+# The default kind of prior, with its numbers fixed, for each `scale`.
+_SKEW = {"skew_sd": 3.0, "skew_df": 4.0, "skew_weights": (0.5, 0.2, 0.3)}
+CENTRED = replace(PRIORS, on_covariance=True, pooling=8.0, **_SKEW)
+BY_SCALE = {"partial": CENTRED, "free": CENTRED}
+BY_SCALE |= dict.fromkeys(("shared", "diagonal"), replace(PRIORS, **_SKEW))
+
+
+def standard_priors(family, scale=None, cluster_effects=False):
+    """For two clusters of two columns. Without `scale`, the inverse Wishart on Omega."""
+    structure = Structure(get_family(family), 2, 2, None, 0, cluster_effects, scale or "free")
+    return for_kernels(BY_SCALE.get(scale, PRIORS), Scaling(np.zeros(2), np.ones(2)), structure)
+
+
+def _draw_matrices(scale, n_clusters, rng):
+    df, matrix = PRIORS.omega_df, PRIORS.omega_scale
+    if scale == "diagonal":
+        variances = np.diag(matrix) / rng.chisquare(df - 1, (n_clusters, 2))
+        return variances[:, :, None] * np.eye(2)
+    drawn = stats.invwishart.rvs(df, matrix, n_clusters, rng).reshape(-1, 2, 2)
+    if scale != "partial":
+        return drawn[np.arange(n_clusters) * (scale != "shared")]
+    # The first is the inverse of the precisions' sum, which they share as independent Wisharts do.
+    parts = stats.wishart.rvs(df + rng.gamma(2, CENTRED.pooling / 2), np.eye(2), n_clusters, rng)
+    turn = np.linalg.cholesky(drawn[0]) @ np.linalg.cholesky(parts.sum(axis=0)).T
+    return turn @ np.linalg.inv(parts) @ turn.T
+
+
+def draw_parameters(family, rng, n_clusters=2, q=0, cluster_effects=False, scale=None):
+    omega = _draw_matrices(scale, n_clusters, rng)
+    skew = (CENTRED if scale else PRIORS).skew_sd * rng.normal(size=(n_clusters, 2))
+    if scale:
+        skew /= np.sqrt(rng.chisquare(CENTRED.skew_df, (n_clusters, 1)) / CENTRED.skew_df)
+        skew /= 4.0 ** rng.choice(3, (n_clusters, 1), p=CENTRED.skew_weights)
+    share = (1 - 2 / np.pi) * (scale in ("partial", "free"))
+    skew /= np.sqrt(1 + share * (skew**2).sum(axis=1, keepdims=True))
+    delta = (np.linalg.cholesky(omega) @ skew[..., None])[..., 0]
+    omega = omega - share * delta[:, :, None] * delta[:, None, :]
     tail = PRIORS.tail_floor + rng.gamma(PRIORS.tail_shape, 1 / PRIORS.tail_rate, n_clusters)
     return Mixture(
         rng.dirichlet(np.full(n_clusters, PRIORS.concentration)),

@@ -1,5 +1,6 @@
 """From a table to a posterior, or to its mode."""
 
+import itertools
 import sys
 import warnings
 from collections.abc import Mapping
@@ -145,7 +146,9 @@ def find_map(
         around = likelihood_problem(spec).coordinates(spec.mixture(ecm.params))
         starts = list(map(around.mixture, rng.normal(0, 0.5, (_MAP_STARTS, around.size))))
     else:
-        starts = candidate_starts(spec, run_ecm(spec, for_ecm), _MAP_STARTS, rng)
+        starts = list(
+            itertools.islice(candidate_starts(spec, run_ecm(spec, for_ecm), rng), _MAP_STARTS)
+        )
     result = best_mode(spec, [feasible_start(spec, start) for start in starts], flat)
     if result.problems:
         warnings.warn(" ".join(result.problems), ConvergenceWarning, stacklevel=2)

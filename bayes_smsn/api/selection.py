@@ -48,6 +48,7 @@ class _Candidate:
     loo: bool = False
     settings: SamplerSettings = field(default_factory=SamplerSettings)
     cluster_effects: bool = False
+    scale: str = "free"
 
     def solve(self) -> FittedModel:
         check_memory(self.table, self.n_clusters, self.settings)
@@ -73,7 +74,7 @@ def _score(cell: _Candidate) -> _Outcome:
         check_fittable(data.values, cell.n_clusters, data.names)
     except InputError as error:
         return _Outcome(line | {"note": str(error)})
-    options = ecm_options(data, None, cell.cluster_effects)
+    options = ecm_options(data, None, cell.cluster_effects, cell.scale)
     if cell.priors and get_family(cell.family).tail and "tail" not in cell.priors.custom:
         options = replace(options, tail=cell.priors.tail)
     try:

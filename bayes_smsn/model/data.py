@@ -14,6 +14,7 @@ from bayes_smsn.model.stand_ins import draw_stand_ins
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_covariates, check_fittable, count_distinct_rows
+from em_reference.ecm.search import sample_rows
 from em_reference.errors import ColumnError, InputError
 from em_reference.kernels.rows import Rows, group_rows
 from em_reference.scaling import Scaling
@@ -26,6 +27,8 @@ class Data:
     coding: Coding
     stand_ins: Floats | None = None
     """For the interval cells of a table that is fitted, row by row."""
+    only: Ints | None = None
+    """A sample of the informative rows, if no others are to be fitted."""
 
     @classmethod
     def of(cls, table: Table, n_clusters: int) -> Self:
@@ -110,10 +113,20 @@ class Data:
         return Observations(scaling.standardise(self.points), design, limits)
 
     @cached_property
+    def fitted_rows(self) -> Ints:
+        """Those that tell anything."""
+        rows = np.flatnonzero(self.observations.is_informative)
+        return rows if self.only is None else rows[self.only]
+
+    @cached_property
     def fitted(self) -> Observations:
-        """The rows that tell anything."""
         seen = self.observations
-        return seen if seen.is_informative.all() else seen[seen.is_informative]
+        return seen if len(self.fitted_rows) == len(seen) else seen[self.fitted_rows]
+
+    def sampled(self, n_clusters: int, rng: np.random.Generator) -> Self:
+        """With few enough rows for a search, and enough to tell good modes from bad."""
+        chosen = sample_rows(self.informative, n_clusters, rng)
+        return self if isinstance(chosen, slice) else replace(self, only=chosen)
 
     @cached_property
     def n_intervals(self) -> int:
@@ -133,7 +146,7 @@ class Data:
         """The rows of `values` that tell anything, in standard units."""
         if not self.n_intervals:
             return self.fitted.points
-        return self.scaling.standardise(self.values[self.observations.is_informative])
+        return self.scaling.standardise(self.values[self.fitted_rows])
 
     @property
     def design(self) -> Floats:

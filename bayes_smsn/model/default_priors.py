@@ -1,5 +1,6 @@
 """The defaults of the priors, which follow the data."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,13 +9,17 @@ import numpy as np
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.pilot import unexplained_variances, within_cluster_scale
 from bayes_smsn.model.priors import CustomPriors, Priors
+from bayes_smsn.model.structure import Structure
 from em_reference.arrays import Floats
 from em_reference.ecm.regression import least_squares
 from em_reference.errors import InputError
-from em_reference.families import Family
+from em_reference.kernels.mixture import FREE
 from em_reference.parameters import check_positive_definite
 
 _ROWS_A_LEVELLED_COLUMN = 5
+_SKEW_DF = 4.0
+_SKEW_WEIGHTS = 0.45, 0.15, 0.4  # without mass near symmetry, Sigma would always be overstated
+_POOLING = 4.0  # rows for each degree of freedom that the inverse Wishart has
 
 
 def _given(value: Any, default: Any) -> Any:
@@ -53,23 +58,24 @@ def _checked_omega_scale(given: Any, p: int) -> Floats:
 
 
 def with_defaults(
-    priors: Priors,
-    data: Data,
-    n_clusters: int,
-    family: Family,
-    evaluator: CustomPriors | None,
+    priors: Priors, data: Data, structure: Structure, evaluator: CustomPriors | None
 ) -> Priors:
     """Fill every None with its default for this table."""
-    X, scaling = data.values, data.scaling
+    X, scaling, family = data.values, data.scaling, structure.family
+    if priors.on_covariance and structure.form != FREE:
+        raise InputError(f"on_covariance=True cannot go with scale={structure.scale!r}.")
+    on_covariance = not priors.sets_omega and structure.form == FREE
+    is_pooled = structure.scale == "partial"
     p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
-    if priors.omega_df is not None and priors.omega_df <= p - 1:
-        raise InputError(f"The prior's omega_df must exceed {p - 1}, the columns less one.")
+    if priors.omega_df is not None and priors.omega_df <= (least := p - 1 + on_covariance):
+        raise InputError(f"The prior's omega_df must exceed {least} for {p} column(s).")
     # Correlations, or T as a common factor, could explain grades and labels as well as clusters
     # do, and one cluster would then empty. So each such column adds rows in which it is independent
     # of the rest, adds one to each weight's prior, and brings no skewness of its own.
     n_levelled = int(data.is_levelled.sum())
     is_default = priors.omega_df is None and priors.omega_scale is None
     extra_rows = _ROWS_A_LEVELLED_COLUMN * n_levelled * is_default
+    sharing = structure.n_clusters if is_pooled and not n_levelled else 1  # of one ridge
     skew_variance = (12 / p + 40 / p**2) * (max(p - n_levelled, 1) / p)
     filled = replace(
         priors,
@@ -78,13 +84,17 @@ def with_defaults(
         mu_mean=_per_column("mu_mean", _given(priors.mu_mean, scaling.centre), p, positive=False),
         mu_sd=_per_column("mu_sd", _given(priors.mu_sd, half_range), p, positive=True),
         omega_df=_given(priors.omega_df, p + 2.0 + extra_rows),
-        omega_scale=_default_omega_scale(data, n_clusters, extra_rows)
+        omega_scale=_default_omega_scale(data, structure.n_clusters, extra_rows) / sharing
         if priors.omega_scale is None
         else _checked_omega_scale(priors.omega_scale, p),
         coefficient_sd=_per_column(
             "coefficient_sd", _given(priors.coefficient_sd, half_range), p, positive=True
         ),
         skew_sd=_given(priors.skew_sd, float(np.sqrt(skew_variance))),
+        skew_df=_given(priors.skew_df, math.inf if priors.sets_omega else _SKEW_DF),
+        skew_weights=_given(priors.skew_weights, (1.0,) if priors.sets_omega else _SKEW_WEIGHTS),
+        on_covariance=on_covariance,
+        pooling=_given(priors.pooling, _POOLING * (p + 2.0)) if is_pooled else None,
     )
     if family.tail is None:
         if priors.tail is not None:

@@ -58,6 +58,7 @@ class Posterior:
             fixed_tail=prior.fixed_tail,
             cluster_effects=prior.cluster_effects,
             tail_floor=prior.tail_floor,
+            form=prior.form,
         )
 
     def lines_slope(self, lines: Floats, anchor: Anchor) -> tuple[float, Floats]:
@@ -65,7 +66,7 @@ class Posterior:
         mixture = decode(lines, anchor)
         value, gradient = self.slope(mixture)
         by_lines = pull_back(lines, anchor, mixture, gradient)
-        return value + add_log_jacobian(lines, mixture, by_lines), by_lines
+        return value + add_log_jacobian(lines, anchor.form, mixture, by_lines), by_lines
 
     def centred_slope(self, coordinates: Coordinates, vector: Floats) -> tuple[float, Floats]:
         """The log density of the centred coordinates, and its gradient."""
@@ -83,7 +84,7 @@ class Posterior:
             self._rows, spec.structure.factors(mixture), spec.structure.family.law
         )
         value = likelihood + self._add_prior(mixture, zeros_like(mixture))
-        value += add_log_jacobian(lines, mixture, np.zeros_like(lines))
+        value += add_log_jacobian(lines, self._prior.form, mixture, np.zeros_like(lines))
         return (value if math.isfinite(value) else -math.inf), likelihood
 
     def _add_prior(self, mixture: Mixture, gradient: Mixture) -> float:

@@ -1,5 +1,6 @@
 """The priors: as a user sets them, and as a model holds them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Real
@@ -9,7 +10,6 @@ import numpy as np
 
 from bayes_smsn.model.prior_density import StandardPriors
 from em_reference.errors import InputError
-from em_reference.families import Family
 from em_reference.kernels.mixture import Mixture
 from em_reference.scaling import Scaling
 
@@ -20,10 +20,15 @@ class Priors:
 
         pi ~ Dirichlet(concentration)
         mu ~ Normal(mu_mean, mu_sd), for each column
-        Omega ~ InverseWishart(omega_df, omega_scale)
-        Delta | Omega ~ Normal(0, skew_sd^2 Omega), so that lambda has about that spread
+        C ~ InverseWishart(omega_df, omega_scale)
+        lambda ~ spherical t(skew_df), with the scale skew_sd / 4^k at the odds skew_weights[k]
         tail - tail_floor ~ Gamma(tail_shape, rate tail_rate)
         each effect ~ Normal(0, coefficient_sd), for the covariates made uncorrelated with unit sds
+
+    With `on_covariance`, C is the covariance Omega + (1 - 2/pi) Delta Delta' of the cluster's
+    skew-normal, and scale="partial" ties the clusters' C by about `pooling` rows. That is the
+    default, unless `omega_df`, `omega_scale`, `skew_sd` or `delta` is set. Then C is Omega, nothing
+    is pooled, and Delta | Omega ~ Normal(0, skew_sd^2 Omega).
 
     `mu_mean`, `mu_sd` and `coefficient_sd` take a number or one for each column. With covariates,
     the prior on mu is for the location at their mean. `omega_scale` takes a matrix, its diagonal,
@@ -39,6 +44,10 @@ class Priors:
     omega_df: float | None = None
     omega_scale: Any = None
     skew_sd: float | None = None
+    skew_df: float | None = None
+    skew_weights: Any = None
+    on_covariance: bool | None = None
+    pooling: float | None = None
     tail_floor: float | None = None
     tail_shape: float = 2.0
     tail_rate: float | None = None
@@ -48,8 +57,19 @@ class Priors:
     tail: Any = None
 
     def __post_init__(self) -> None:
-        for name in ("concentration", "omega_df", "skew_sd", "tail_shape", "tail_rate"):
+        for name in ("concentration", "omega_df", "skew_sd", "pooling", "tail_shape", "tail_rate"):
             _check_number(name, getattr(self, name))
+        if self.skew_df != math.inf:
+            _check_number("skew_df", self.skew_df)
+        if self.skew_weights is not None:
+            if np.ndim(self.skew_weights) != 1 or not len(self.skew_weights):
+                raise InputError("The prior's skew_weights must be a list of positive numbers.")
+            for weight in self.skew_weights:
+                _check_number("skew_weights", weight)
+        if self.on_covariance not in (None, True, False):
+            raise InputError(f"on_covariance must be True or False, not {self.on_covariance!r}.")
+        if self.on_covariance and self.delta is not None:
+            raise InputError("A PyMC prior for delta cannot go with on_covariance=True.")
         _check_number("tail_floor", self.tail_floor, zero_allowed=True)
         if isinstance(self.tail, Real):
             _check_number("tail", self.tail)
@@ -64,6 +84,14 @@ class Priors:
         if not isinstance(self.tail, Real):
             given["tail"] = self.tail
         return {name: value for name, value in given.items() if value is not None}
+
+    @property
+    def sets_omega(self) -> bool:
+        """Whether it asks for the inverse Wishart on Omega."""
+        if self.on_covariance is not None:
+            return not self.on_covariance
+        given = self.omega_df, self.omega_scale, self.skew_sd, self.delta
+        return any(value is not None for value in given)
 
     def numbers(self) -> dict[str, Any]:
         """Every setting but the PyMC distributions."""
@@ -113,26 +141,3 @@ class ResolvedPriors:
                 f"This needs the PyMC priors of {', '.join(self.lost)}, which a saved fit "
                 "does not hold. Fit again with them."
             )
-
-
-def for_kernels(
-    priors: Priors, scaling: Scaling, family: Family, cluster_effects: bool = False
-) -> StandardPriors:
-    """Resolved priors in standard units. PyMC distributions are not carried over."""
-    effect_sd = priors.mu_sd if priors.coefficient_sd is None else priors.coefficient_sd
-    return StandardPriors(
-        concentration=float(priors.concentration),
-        mu_mean=scaling.standardise(priors.mu_mean),
-        mu_precision=np.diag((scaling.spread / priors.mu_sd) ** 2),
-        omega_df=float(priors.omega_df or 0),
-        omega_scale=np.ascontiguousarray(
-            priors.omega_scale / np.outer(scaling.spread, scaling.spread)
-        ),
-        skew_precision=float(priors.skew_sd or 1) ** -2,
-        tail_floor=float(priors.tail_floor or 0),
-        tail_shape=float(priors.tail_shape),
-        tail_rate=float(priors.tail_rate or 0),
-        fixed_tail=family.tail is None or isinstance(priors.tail, Real),
-        effect_precision=(scaling.spread / effect_sd) ** 2,
-        cluster_effects=cluster_effects,
-    )

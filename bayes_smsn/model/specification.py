@@ -5,7 +5,8 @@ from typing import Self
 
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.default_priors import with_defaults
-from bayes_smsn.model.priors import CustomPriors, Priors, ResolvedPriors, for_kernels
+from bayes_smsn.model.priors import CustomPriors, Priors, ResolvedPriors
+from bayes_smsn.model.standard_priors import for_kernels
 from bayes_smsn.model.structure import Structure
 from bayes_smsn.tables.table import Table
 from em_reference.checks import check_count
@@ -19,6 +20,7 @@ from em_reference.parameters import (
     kernel_coefficients,
     to_mixture,
 )
+from em_reference.scale_forms import check_scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +38,26 @@ class Specification:
         priors: Priors | None = None,
         evaluator: CustomPriors | None = None,
         cluster_effects: bool = False,
+        scale: str = "partial",
     ) -> Self:
         """Check the table, and fill in the priors. `evaluator` serves their PyMC distributions."""
         chosen, n_clusters = get_family(family), check_count("n_clusters", n_clusters)
-        data, requested = Data.of(table, n_clusters), priors or Priors()
+        scale, requested = check_scale(scale, "partial"), priors or Priors()
+        data = Data.of(table, n_clusters)
         if cluster_effects and not table.covariates:
             raise InputError("cluster_effects needs covariates.")
-        filled = with_defaults(requested, data, n_clusters, chosen, evaluator)
-        standard = for_kernels(filled, data.scaling, chosen, bool(cluster_effects))
-        return cls(
-            data,
-            Structure.of(chosen, n_clusters, data, requested, bool(cluster_effects)),
-            ResolvedPriors(requested, filled, standard, evaluator),
-        )
+        if scale == "partial" and requested.sets_omega and not requested.pooling:
+            scale = "free"
+        structure = Structure.of(chosen, n_clusters, data, requested, bool(cluster_effects), scale)
+        return cls.on(data, structure, requested, evaluator)
+
+    @classmethod
+    def on(
+        cls, data: Data, structure: Structure, priors: Priors, evaluator: CustomPriors | None = None
+    ) -> Self:
+        filled = with_defaults(priors, data, structure, evaluator)
+        standard = for_kernels(filled, data.scaling, structure)
+        return cls(data, structure, ResolvedPriors(priors, filled, standard, evaluator))
 
     def parameters(self, mixture: Mixture) -> Parameters:
         """From standard units to the paper's parameters in the data's."""

@@ -7,7 +7,8 @@ from typing import Self
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
 from em_reference.families import Family
-from em_reference.kernels.mixture import Factors, Mixture, factorise_mixture
+from em_reference.kernels.mixture import FREE, Factors, Mixture, factorise_mixture
+from em_reference.scale_forms import FORMS, count_entries
 
 
 @dataclass(frozen=True)
@@ -18,21 +19,41 @@ class Structure:
     fixed_tail: float | None = None
     n_covariates: int = 0
     cluster_effects: bool = False
+    scale: str = "free"
 
     @classmethod
     def of(
-        cls, family: Family, n_clusters: int, data: Data, priors: Priors, cluster_effects: bool
+        cls,
+        family: Family,
+        n_clusters: int,
+        data: Data,
+        priors: Priors,
+        cluster_effects: bool,
+        scale: str,
     ) -> Self:
         tail = float(priors.tail) if isinstance(priors.tail, Real) else None
         return cls(
-            family, n_clusters, len(data.names), tail, len(data.table.terms), cluster_effects
+            family, n_clusters, len(data.names), tail, len(data.table.terms), cluster_effects, scale
         )
+
+    @property
+    def form(self) -> int:
+        """Of Omega. One cluster has nothing to share."""
+        if self.scale == "partial" or (self.scale == "shared" and self.n_clusters == 1):
+            return FREE
+        return FORMS[self.scale]
+
+    @property
+    def likelihood_scale(self) -> str:
+        """The `scale` for the ECM, in which nothing is partly pooled."""
+        return "free" if self.scale == "partial" else self.scale
 
     @property
     def n_parameters(self) -> int:
         p, has_tail = self.n_columns, self.family.tail is not None and self.fixed_tail is None
         effects = self.n_covariates * p * (self.n_clusters if self.cluster_effects else 1)
-        return self.n_clusters * (1 + 2 * p + p * (p + 1) // 2 + has_tail) - 1 + effects
+        entries = count_entries(self.form, self.n_clusters, p)
+        return self.n_clusters * (1 + 2 * p + has_tail) - 1 + entries + effects
 
     def factors(self, mixture: Mixture) -> Factors:
         return factorise_mixture(mixture, self.family.law)

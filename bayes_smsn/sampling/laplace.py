@@ -100,7 +100,7 @@ def sample_laplace(
         diagnose(spec, draws, log_likelihood, ""),
         ess=ess,
         problems=() if succeeded else (problem,),
-        notes=("The Laplace method sees only the highest mode that the ECM found.",),
+        notes=("The Laplace method sees only the highest mode that the search found.",),
         iterations=len(points),
         pareto_k=k,
     )

@@ -78,6 +78,7 @@ def likelihood_problem(spec: Specification) -> Problem:
         spec.structure.n_columns,
         fixed_tail=spec.structure.fixed_tail is not None,
         cluster_effects=spec.structure.cluster_effects,
+        scale=spec.structure.likelihood_scale if spec.structure.form else "free",
     )
     return Problem(spec.data.rows, spec.structure.family, rules)
 

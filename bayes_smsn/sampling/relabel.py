@@ -1,10 +1,12 @@
 """Undoing label switching by Stephens' algorithm, on the memberships of a few rows."""
 
+import itertools
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.draws import evenly, take
+from bayes_smsn.sampling.draws import evenly
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.rows import Rows
@@ -16,12 +18,14 @@ _MOST_ROUNDS = 20
 
 
 class ReferenceRows:
-    """Rows from every cluster of `guide`, whose memberships say which cluster is which."""
+    """Rows from every cluster of `guide`, whose memberships say which cluster is which.
+    Without one, all the rows.
+    """
 
-    def __init__(self, spec: Specification, guide: Mixture) -> None:
+    def __init__(self, spec: Specification, guide: Mixture | None = None) -> None:
         self._spec, n = spec, len(spec.data.informative)
         self.index = np.arange(n)
-        if n > _MOST_REFERENCE_ROWS:
+        if guide is not None and n > _MOST_REFERENCE_ROWS:
             labels = weigh_rows(
                 spec.data.rows, spec.structure.factors(guide), spec.structure.family.law
             )[1].argmax(axis=1)
@@ -58,15 +62,23 @@ def stephens(memberships: Floats, pivot: int) -> Ints:
     return orders
 
 
+def _reorder(draws: Mixture, orders: Ints) -> None:
+    """In place, a few draws at a time, because a wide table's draws are large."""
+    for values in draws:
+        for chain, first in itertools.product(range(len(values)), range(0, orders.shape[1], 100)):
+            part, order = values[chain, first : first + 100], orders[chain, first : first + 100]
+            part[...] = part[np.arange(len(part))[:, None], order]
+
+
 def by_first_column(draws: Mixture) -> Mixture:
     """Number the clusters of (chain, draw) draws by their typical mean in the first column."""
     position = draws.mu[..., 0] + HALF_NORMAL_MEAN * draws.delta[..., 0]
-    order = np.argsort(np.median(position, axis=(0, 1)))
-    return Mixture(*(np.ascontiguousarray(values[:, :, order]) for values in draws))
+    _reorder(draws, np.broadcast_to(np.argsort(np.median(position, axis=(0, 1))), position.shape))
+    return draws
 
 
 def relabel(draws: Mixture, memberships: Floats, log_likelihood: Floats) -> Mixture:
-    """Give (chain, draw) draws common labels."""
+    """Give (chain, draw) draws common labels, in place."""
     orders = stephens(memberships.reshape(-1, *memberships.shape[2:]), int(log_likelihood.argmax()))
-    chain, draw = np.indices(log_likelihood.shape)[..., None]
-    return by_first_column(take(draws, (chain, draw, orders.reshape(draws.weights.shape))))
+    _reorder(draws, orders.reshape(draws.weights.shape))
+    return by_first_column(draws)

@@ -1,6 +1,7 @@
 """Where samplers and optimisers begin: at the ECM's solutions, inside the priors' support."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from bayes_smsn.model import stand_ins
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
-from em_reference.arrays import Seed
+from em_reference.arrays import Floats, Ints, Seed
 from em_reference.checks import cause_of_collapse
 from em_reference.ecm.fitting import Options, estimate
 from em_reference.ecm.regression import least_squares, regression_starts
@@ -18,12 +19,14 @@ from em_reference.ecm.search import sample_rows
 from em_reference.ecm.starts import Starts, from_labels
 from em_reference.errors import CollapseError
 from em_reference.kernels.mixture import Mixture
+from em_reference.scale_forms import conformed
+
+_FROM_THE_ECM, _CLASSES_A_ROUND = 3, 4
 
 
-def ecm_options(data: Data, tail: float | None = None, cluster_effects: bool = False) -> Options:
-    return Options(
-        tail=tail, covariates=data.table.covariate_values, cluster_effects=cluster_effects
-    )
+def ecm_options(data: Data, tail: float | None, cluster_effects: bool, scale: str) -> Options:
+    covariates = data.table.covariate_values
+    return Options(tail=tail, covariates=covariates, cluster_effects=cluster_effects, scale=scale)
 
 
 def stand_in_notes(data: Data) -> tuple[str, ...]:
@@ -34,7 +37,9 @@ def run_ecm(spec: Specification, seed: Seed) -> ECMResult:
     """The ECM's estimate, penalised towards the prior if the likelihood has no maximum."""
     structure, omega_df = spec.structure, spec.priors.standard.omega_df
     arguments = spec.data.values, structure.n_clusters, structure.family.name, seed
-    options = ecm_options(spec.data, structure.fixed_tail, structure.cluster_effects)
+    options = ecm_options(
+        spec.data, structure.fixed_tail, structure.cluster_effects, structure.likelihood_scale
+    )
     try:
         ecm = estimate(*arguments, options)
     except CollapseError:
@@ -60,7 +65,8 @@ def inside_support(spec: Specification, mixture: Mixture) -> Mixture:
         tail = prior.tail_floor + excess
     sizes = mixture.weights * len(spec.data.informative) + prior.omega_df
     omega = mixture.omega + prior.omega_scale / sizes[:, None, None]
-    return copied(mixture)._replace(omega=np.ascontiguousarray(omega), tail=tail)
+    inside = copied(mixture)._replace(omega=np.ascontiguousarray(omega), tail=tail)
+    return conformed(inside, prior.form)
 
 
 def feasible_start(spec: Specification, start: Mixture) -> Mixture:
@@ -69,28 +75,32 @@ def feasible_start(spec: Specification, start: Mixture) -> Mixture:
     return evaluator.inside_support(start, spec.data.scaling) if evaluator else start
 
 
-def _from_classes(spec: Specification, count: int, rng: np.random.Generator) -> list[Mixture]:
+def from_partition(
+    spec: Specification, residuals: Floats, labels: Ints, slopes: Floats, tail: float = np.inf
+) -> Mixture:
+    """Symmetric clusters of these rows, from which the effects `slopes` have been taken."""
+    n_clusters = spec.structure.n_clusters
+    start = from_labels(residuals, labels, n_clusters)._replace(
+        tail=np.full(n_clusters, tail), coefficients=np.repeat(slopes[None], n_clusters, axis=0)
+    )
+    return inside_support(spec, start)
+
+
+def _from_classes(spec: Specification, rng: np.random.Generator) -> Iterator[Mixture]:
     """From the best partitions of a table with labels or grades, which the ECM cannot see."""
-    data, n_clusters, starts = spec.data, spec.structure.n_clusters, []
-    for classes in data.classes(n_clusters, rng)[: count // 2]:
-        X = data.with_stand_ins(classes.labels).informative
-        slopes = least_squares(X, data.design)
-        labels = classes.labels[data.observations.is_informative]
-        mixture = from_labels(X - data.design @ slopes, labels, n_clusters)
-        effects = np.repeat(slopes[None], n_clusters, axis=0)
-        start = mixture._replace(tail=np.full(n_clusters, np.inf), coefficients=effects)
-        starts.append(inside_support(spec, start))
-    return starts
+    data = spec.data
+    while True:
+        for classes in data.classes(spec.structure.n_clusters, rng)[:_CLASSES_A_ROUND]:
+            X = data.with_stand_ins(classes.labels).informative
+            slopes, labels = least_squares(X, data.design), classes.labels[data.fitted_rows]
+            yield from_partition(spec, X - data.design @ slopes, labels, slopes)
 
 
-def candidate_starts(
-    spec: Specification, ecm: ECMResult, count: int, rng: np.random.Generator
-) -> list[Mixture]:
-    """The ECM's solutions, then fresh starts in place of those that collapsed."""
-    solutions = map(spec.mixture, (ecm.params, *ecm.alternatives))
-    if spec.data.is_levelled.any() and spec.structure.n_clusters > 1:
-        return _from_classes(spec, count, rng)
+def fresh_starts(spec: Specification, rng: np.random.Generator) -> Iterator[Mixture]:
+    """Independent starts without end."""
     data, n_clusters = spec.data, spec.structure.n_clusters
+    if data.is_levelled.any() and n_clusters > 1:
+        return _from_classes(spec, rng)
     chosen = sample_rows(data.informative, n_clusters, rng)
     fresh = regression_starts(
         data.informative[chosen],
@@ -99,5 +109,13 @@ def candidate_starts(
         lambda residual: Starts(residual, n_clusters, rng).skewed(),
         rng,
     )
-    starts = itertools.islice(itertools.chain(solutions, fresh), count)
-    return [inside_support(spec, start) for start in starts]
+    return (inside_support(spec, start) for start in fresh)
+
+
+def candidate_starts(
+    spec: Specification, ecm: ECMResult, rng: np.random.Generator
+) -> Iterator[Mixture]:
+    """The ECM's best solutions, and then fresh starts."""
+    solutions = (ecm.params, *ecm.alternatives)[: _FROM_THE_ECM * (not spec.data.is_levelled.any())]
+    inside = (inside_support(spec, spec.mixture(params)) for params in solutions)
+    return itertools.chain(inside, fresh_starts(spec, rng))

@@ -38,6 +38,7 @@ from em_reference.parameters import (
     to_mixture,
 )
 from em_reference.passes import total_log_likelihood
+from em_reference.scale_forms import count_entries
 from em_reference.scaling import Scaling
 
 
@@ -49,6 +50,7 @@ def step(
     fixed_tail: bool = False,
     symmetric: bool = False,
     covariates: ArrayLike | None = None,
+    scale: str = "free",
 ) -> Parameters:
     """One plain iteration of Algorithm 1. The options are those of `fit`."""
     X, family = as_matrix(X, params.n_columns), get_family(params.family)
@@ -60,6 +62,7 @@ def step(
         fixed_tail=fixed_tail,
         symmetric=symmetric,
         cluster_effects=own,
+        scale=scale,
     )
     if params.tail is not None:  # widened to the given tail, or the likelihood could fall
         rules = rules._replace(
@@ -90,6 +93,7 @@ class Options:
     accelerate: bool = True
     covariates: Floats | None = None
     cluster_effects: bool = False
+    scale: str = "free"
     ridge: tuple[float, Floats] | None = None
     """Rows and an Omega to shrink towards, for tables with no plain maximum."""
     raw_k_means: bool = False
@@ -113,6 +117,7 @@ def fit(
     accelerate: bool = True,
     covariates: ArrayLike | None = None,
     cluster_effects: bool = False,
+    scale: str = "free",
 ) -> ECMResult:
     """Maximise the likelihood of the observed cells by the paper's ECM.
 
@@ -133,6 +138,7 @@ def fit(
     accelerate : climb by L-BFGS between iterations. False runs Algorithm 1 as it stands.
     covariates : (n, q) numbers with no gap, which shift the location.
     cluster_effects : give each cluster its own coefficients.
+    scale : each cluster's Omega is "free", "shared" by all, or "diagonal".
 
     Raises `CollapseError` if no start survives. Warns with `ConvergenceWarning` if the
     result did not converge or lies at a bound.
@@ -160,6 +166,7 @@ def fit(
         accelerate=accelerate,
         covariates=design,
         cluster_effects=cluster_effects,
+        scale=scale,
     )
     try:
         result = estimate(matrix, n_clusters, family, seed, options)
@@ -209,6 +216,7 @@ def _pose(rows: Rows, name: str, scaling: Scaling, options: Options) -> Problem:
         fixed_tail=options.tail is not None,
         tail_bounds=options.tail_bounds,
         cluster_effects=options.cluster_effects,
+        scale=options.scale,
     )
     problem = Problem(rows, family, rules)
     if options.ridge is None:
@@ -303,11 +311,12 @@ def _result(X: Floats, runs: list[Run], scaling: Scaling, options: Options) -> E
 
 def _count_parameters(problem: Problem, params: Parameters) -> int:
     rules, (n_clusters, p) = problem.rules, params.mu.shape
-    per_cluster = 1 + p + p * (p + 1) // 2 + (0 if rules.symmetric else p)
+    per_cluster = 1 + p + (0 if rules.symmetric else p)
     tails = 0 if rules.fixed_tail else 1 if rules.shared_tail else n_clusters
     return (
         n_clusters * per_cluster
         - 1
+        + count_entries(rules.form, n_clusters, p)
         + tails
         + (0 if params.coefficients is None else params.coefficients.size)
     )

@@ -7,7 +7,8 @@ from enum import Enum, auto
 from em_reference.ecm.problem import Problem
 from em_reference.ecm.quasi_newton import climb
 from em_reference.kernels.health import extremes
-from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.mixture import FREE, Mixture
+from em_reference.scale_forms import conformed
 
 LARGEST_SKEW = 300.0  # beyond this a cluster is a half-normal for every purpose
 _BROKEN_SKEW = 1e6  # Omega is singular to working precision
@@ -45,7 +46,8 @@ class Run:
     n_steps: int = 0
 
     def __post_init__(self) -> None:
-        self._move_to(self.mixture, *self.problem.step(self.mixture))
+        start = conformed(self.mixture, self.problem.rules.form)
+        self._move_to(start, *self.problem.step(start))
 
     @property
     def objective(self) -> float:
@@ -108,7 +110,8 @@ class Run:
     def _health(self, mixture: Mixture) -> Status:
         variance, unexplained, skewness = extremes(mixture)
         smallest_size = mixture.weights.min() * len(self.problem.rows.order)
-        fewest_rows = 0.5 if self.problem.rules.ridge_rows else mixture.mu.shape[1] + 1
+        rules, p = self.problem.rules, mixture.mu.shape[1]
+        fewest_rows = 0.5 if rules.ridge_rows else p + 1 if rules.form == FREE else 2
         full_rank = variance > _LEAST_VARIANCE and unexplained > _LEAST_UNEXPLAINED
         if not (full_rank and smallest_size >= fewest_rows and skewness < _BROKEN_SKEW):
             return Status.COLLAPSED

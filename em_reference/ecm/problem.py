@@ -17,6 +17,7 @@ from em_reference.kernels.mstep import Constraints, maximise
 from em_reference.kernels.rows import Rows
 from em_reference.kernels.score import score
 from em_reference.passes import e_step
+from em_reference.scale_forms import FORMS, check_scale
 
 
 def constraints(
@@ -28,6 +29,7 @@ def constraints(
     fixed_tail: bool = False,
     cluster_effects: bool = False,
     tail_bounds: tuple[float, float] | None = None,
+    scale: str = "free",
 ) -> Constraints:
     if family.tail is None and (fixed_tail or tail_bounds is not None):
         raise InputError(f"{family.name} has no tail parameter to fix or to bound.")
@@ -44,6 +46,7 @@ def constraints(
         highest,
         fixed,
         bool(cluster_effects),
+        FORMS[check_scale(scale)],
         0.0,
         np.zeros((p, p)),
     )
@@ -85,6 +88,7 @@ class Problem:
             shared_tail=self.rules.shared_tail,
             symmetric=self.rules.symmetric,
             cluster_effects=self.rules.cluster_effects,
+            form=self.rules.form,
         )
 
     def _expect(self, mixture: Mixture) -> tuple[float, Moments]:

@@ -10,7 +10,7 @@ import numpy as np
 from em_reference.arrays import Floats
 from em_reference.ecm.iterate import Run, Status
 from em_reference.ecm.problem import Problem
-from em_reference.kernels.mixture import Mixture, factorise_mixture, squared_skew
+from em_reference.kernels.mixture import SHARED, Mixture, factorise_mixture, squared_skew
 from em_reference.kernels.rows import Rows
 from em_reference.passes import weigh_rows
 
@@ -46,7 +46,7 @@ def _is_spurious(run: Run) -> bool:
     unbounded likelihood, however many partial rows the cluster holds.
     """
     rows, law = run.problem.rows, run.problem.family.law
-    if run.problem.rules.ridge_rows:
+    if run.problem.rules.ridge_rows or run.problem.rules.form == SHARED:
         return False
     weights, delta, omega = run.mixture.weights, run.mixture.delta, run.mixture.omega
     p = delta.shape[1]

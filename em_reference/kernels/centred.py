@@ -8,6 +8,8 @@ an anchor (m0, L0), and by a vector gamma. With b and v the half-normal's mean a
 
 Its line holds a log weight, log(tail - floor), z, gamma, and R by rows with a log diagonal.
 Then come each covariate's coefficients, whitened by a fixed root.
+
+Where Omega is shared or diagonal it is L L' itself, and Delta = L0 gamma / sqrt(v).
 """
 
 import math
@@ -18,7 +20,7 @@ import numpy as np
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place, inlined
 from em_reference.kernels.linalg import add_outer, dot, product, square, times, transposed_times
-from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.mixture import DIAGONAL, FREE, SHARED, Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 
 WEIGHT, TAIL, MEAN = 0, 1, 2
@@ -29,6 +31,7 @@ class Anchor(NamedTuple):
     root: Floats  # (G, p, p)
     tail_floor: float
     effect_root: Floats  # (G, p, p), alike for clusters that share their coefficients
+    form: int  # of Omega
 
 
 @inlined
@@ -55,7 +58,7 @@ def _root(line: Floats, anchor_root: Floats) -> Floats:
 @compiled
 def decode(lines: Floats, anchor: Anchor) -> Mixture:
     n_clusters, p = anchor.mean.shape
-    weights, tail = np.empty(n_clusters), np.empty(n_clusters)
+    weights, tail, is_free = np.empty(n_clusters), np.empty(n_clusters), anchor.form == FREE
     mu, delta = np.empty((n_clusters, p)), np.empty((n_clusters, p))
     omega, total, first = np.empty((n_clusters, p, p)), 0.0, first_effect(p)
     coefficients = np.empty((n_clusters, (lines.shape[1] - first) // p, p))
@@ -65,13 +68,14 @@ def decode(lines: Floats, anchor: Anchor) -> Mixture:
         weights[g] = math.exp(lines[g, WEIGHT]) / total
         tail[g] = anchor.tail_floor + math.exp(lines[g, TAIL])
         root, gamma = _root(lines[g], anchor.root[g]), lines[g, MEAN + p : MEAN + 2 * p]
-        direction, shift = times(root, gamma), times(anchor.root[g], lines[g, MEAN : MEAN + p])
-        shrink = 1.0 / math.sqrt(HALF_NORMAL_VARIANCE * (1.0 + dot(gamma, gamma)))
+        direction = times(root if is_free else anchor.root[g], gamma)
+        shift = times(anchor.root[g], lines[g, MEAN : MEAN + p])
+        shrink = 1.0 / math.sqrt(HALF_NORMAL_VARIANCE * (1.0 + is_free * dot(gamma, gamma)))
         for j in range(p):
             delta[g, j] = shrink * direction[j]
             mu[g, j] = anchor.mean[g, j] + shift[j] - HALF_NORMAL_MEAN * delta[g, j]
         square(root, omega[g])
-        add_outer(omega[g], -HALF_NORMAL_VARIANCE, delta[g], omega[g])
+        add_outer(omega[g], -HALF_NORMAL_VARIANCE * is_free, delta[g], omega[g])
         for k in range(coefficients.shape[1]):
             for j in range(p):
                 coefficients[g, k, j] = dot(anchor.effect_root[g, j], lines[g, first + k * p :])
@@ -82,30 +86,30 @@ def decode(lines: Floats, anchor: Anchor) -> Mixture:
 def pull_back(lines: Floats, anchor: Anchor, mixture: Mixture, gradient: Mixture) -> Floats:
     """The chain rule: from a gradient in the mixture's parameters to one in the lines."""
     n_clusters, p = anchor.mean.shape
-    out, by_delta = np.empty(lines.shape), np.empty(p)
+    out, by_delta, is_free = np.empty(lines.shape), np.empty(p), anchor.form == FREE
     mean_by_weight = dot(mixture.weights, gradient.weights)
     for g in range(n_clusters):
         out[g, WEIGHT] = mixture.weights[g] * (gradient.weights[g] - mean_by_weight)
         out[g, TAIL] = gradient.tail[g] * math.exp(lines[g, TAIL])
         root, gamma = _root(lines[g], anchor.root[g]), lines[g, MEAN + p : MEAN + 2 * p]
-        length = 1.0 + dot(gamma, gamma)
+        length = 1.0 + is_free * dot(gamma, gamma)
         shrink = 1.0 / math.sqrt(HALF_NORMAL_VARIANCE * length)
         for j in range(p):
             by_delta[j] = (
                 gradient.delta[g, j]
                 - HALF_NORMAL_MEAN * gradient.mu[g, j]
-                - 2.0 * HALF_NORMAL_VARIANCE * dot(gradient.omega[g, j], mixture.delta[g])
+                - 2.0 * HALF_NORMAL_VARIANCE * is_free * dot(gradient.omega[g, j], mixture.delta[g])
             )
         by_mean = transposed_times(anchor.root[g], gradient.mu[g])
-        by_gamma, by_root = transposed_times(root, by_delta), product(gradient.omega[g], root)
-        radial = dot(gamma, by_gamma) / length
+        by_gamma = transposed_times(root if is_free else anchor.root[g], by_delta)
+        by_root, radial = product(gradient.omega[g], root), is_free * dot(gamma, by_gamma) / length
         for a in range(p):
             out[g, MEAN + a] = by_mean[a]
             out[g, MEAN + p + a] = shrink * (by_gamma[a] - radial * gamma[a])
             for b in range(a + 1):
                 value = 0.0
                 for j in range(a, p):
-                    by_entry = 2.0 * by_root[j, b] + shrink * by_delta[j] * gamma[b]
+                    by_entry = 2.0 * by_root[j, b] + is_free * shrink * by_delta[j] * gamma[b]
                     value += anchor.root[g, j, a] * by_entry
                 out[g, _entry(p, a, b)] = value
             out[g, _entry(p, a, a)] *= math.exp(lines[g, _entry(p, a, a)])
@@ -117,20 +121,21 @@ def pull_back(lines: Floats, anchor: Anchor, mixture: Mixture, gradient: Mixture
 
 
 @in_place
-def add_log_jacobian(lines: Floats, mixture: Mixture, gradient: Floats) -> float:
+def add_log_jacobian(lines: Floats, form: int, mixture: Mixture, gradient: Floats) -> float:
     """Return log |d(pi, mu, Delta, Omega, tail) / d lines| up to a constant, and add its
     gradient.
     """
     n_clusters, p = mixture.mu.shape
-    total = 0.0
+    total, is_free, share = 0.0, form == FREE, 1.0 / n_clusters if form == SHARED else 1.0
     for g in range(n_clusters):
         gamma = lines[g, MEAN + p : MEAN + 2 * p]
-        length = 1.0 + dot(gamma, gamma)
+        length = 1.0 + is_free * dot(gamma, gamma)
         total += math.log(mixture.weights[g]) + lines[g, TAIL] - 0.5 * (p + 2) * math.log(length)
         gradient[g, WEIGHT] += 1.0 - n_clusters * mixture.weights[g]
         gradient[g, TAIL] += 1.0
         for j in range(p):
-            total += (p - j + 2) * lines[g, _entry(p, j, j)]
-            gradient[g, _entry(p, j, j)] += p - j + 2
-            gradient[g, MEAN + p + j] -= (p + 2) * gamma[j] / length
+            power = 2.0 if form == DIAGONAL else share * (p - j + 1 + is_free)
+            total += power * lines[g, _entry(p, j, j)]
+            gradient[g, _entry(p, j, j)] += power
+            gradient[g, MEAN + p + j] -= is_free * (p + 2) * gamma[j] / length
     return total

@@ -5,13 +5,65 @@ import math
 import numpy as np
 
 from em_reference.arrays import Floats
-from em_reference.kernels.jit import compiled, in_place
-from em_reference.kernels.sums import sum_of_triples
+from em_reference.kernels.jit import compiled, in_place, inlined
+from em_reference.kernels.sums import sum_of_pairs, sum_of_triples
+
+_WIDE = 16  # from this size, adding whole lines is quicker than one sum for each entry
+
+
+@inlined
+def _add_four(
+    factors: tuple[float, float, float, float],
+    lines: Floats,
+    first: int,
+    start: int,
+    stop: int,
+    out: Floats,
+) -> None:
+    """Add multiples of four lines to out[start:stop]. Lines past the last get a factor of zero."""
+    (a, b, c, d), last = factors, len(lines) - 1
+    one, two = lines[first], lines[min(first + 1, last)]
+    three, four = lines[min(first + 2, last)], lines[min(first + 3, last)]
+    for i in range(max(start, 0), stop):
+        out[i] += a * one[i] + b * two[i] + c * three[i] + d * four[i]
+
+
+@inlined
+def _four(values: Floats, first: int, sign: float) -> tuple[float, float, float, float]:
+    left = len(values) - first
+    return (
+        sign * values[first],
+        sign * values[first + 1] if left > 1 else 0.0,
+        sign * values[first + 2] if left > 2 else 0.0,
+        sign * values[first + 3] if left > 3 else 0.0,
+    )
+
+
+@in_place
+def _wide_cholesky(matrix: Floats, size: int, lower: Floats) -> float:
+    """Builds the transpose in the upper triangle, where its lines are contiguous."""
+    log_det = 0.0
+    for row in range(size):
+        line = lower[row]
+        for column in range(row, size):
+            line[column] = matrix[column, row]
+        for first in range(0, row, 4):
+            _add_four(_four(lower[:row, row], first, -1.0), lower[:row], first, row, size, line)
+        pivot = 1.0 / math.sqrt(line[row]) if line[row] > 0.0 else math.nan
+        log_det -= 2.0 * math.log(pivot)
+        for column in range(row, size):
+            line[column] *= pivot
+    for row in range(size):
+        for column in range(row):
+            lower[row, column], lower[column, row] = lower[column, row], 0.0
+    return log_det
 
 
 @in_place
 def cholesky(matrix: Floats, size: int, lower: Floats) -> float:
     """Factor the leading block and return its log determinant: NaN unless positive definite."""
+    if size >= _WIDE:
+        return _wide_cholesky(matrix, size, lower)
     log_det = 0.0
     for row in range(size):
         for column in range(row + 1):
@@ -32,12 +84,19 @@ def cholesky(matrix: Floats, size: int, lower: Floats) -> float:
 def invert_lower(lower: Floats, size: int) -> None:
     """Replace the leading lower-triangular block by its inverse."""
     for row in range(size):
-        pivot = 1.0 / lower[row, row]
-        for column in range(row):
-            value = 0.0
-            for inner in range(column, row):
-                value += lower[row, inner] * lower[inner, column]
-            lower[row, column] = -value * pivot
+        pivot, line = 1.0 / lower[row, row], lower[row]
+        if row >= _WIDE:
+            for first in range(0, row, 4):
+                factors, stop = _four(line[:row], first, -pivot), min(first + 4, row)
+                for column in range(first, stop):
+                    line[column] = 0.0
+                _add_four(factors, lower[:row], first, 0, stop, line)
+        else:
+            for column in range(row):
+                value = 0.0
+                for inner in range(column, row):
+                    value += line[inner] * lower[inner, column]
+                line[column] = -value * pivot
         lower[row, row] = pivot
 
 
@@ -45,6 +104,15 @@ def invert_lower(lower: Floats, size: int) -> None:
 def gram(lower: Floats, size: int, out: Floats) -> None:
     """Write lower' lower: the inverse of a matrix, given its inverted Cholesky factor."""
     for row in range(size):
+        if row >= _WIDE // 2 and size >= _WIDE:
+            for column in range(row + 1):
+                out[row, column] = 0.0
+            for first in range(row, size, 4):
+                factors = _four(lower[:size, row], first, 1.0)
+                _add_four(factors, lower[:size], first, 0, row + 1, out[row])
+            for column in range(row):
+                out[column, row] = out[row, column]
+            continue
         for column in range(row + 1):
             value = 0.0
             for inner in range(row, size):
@@ -97,10 +165,8 @@ def product(left: Floats, right: Floats) -> Floats:
     """left @ right."""
     out = np.zeros((len(left), right.shape[1]))
     for row in range(len(left)):
-        for inner in range(len(right)):
-            factor = left[row, inner]
-            for column in range(right.shape[1]):
-                out[row, column] += factor * right[inner, column]
+        for first in range(0, len(right), 4):
+            _add_four(_four(left[row], first, 1.0), right, first, 0, right.shape[1], out[row])
     return out
 
 
@@ -109,7 +175,7 @@ def square(root: Floats, out: Floats) -> None:
     """Write root @ root'."""
     for row in range(len(root)):
         for column in range(row + 1):
-            out[row, column] = out[column, row] = dot(root[row], root[column])
+            out[row, column] = out[column, row] = sum_of_pairs(root[row], root[column], len(root))
 
 
 @in_place
@@ -118,6 +184,14 @@ def add_outer(matrix: Floats, factor: float, vector: Floats, out: Floats) -> Non
     for row in range(len(vector)):
         for column in range(len(vector)):
             out[row, column] = matrix[row, column] + factor * (vector[row] * vector[column])
+
+
+@in_place
+def add_scaled(matrix: Floats, factor: float, other: Floats, out: Floats) -> None:
+    """Write matrix + factor * other."""
+    for row in range(len(out)):
+        for column in range(len(out)):
+            out[row, column] = matrix[row, column] + factor * other[row, column]
 
 
 @in_place

@@ -11,6 +11,8 @@ from em_reference.kernels.linalg import add_outer, dot, invert, times
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.quadrature import normaliser
 
+FREE, SHARED, DIAGONAL = range(3)  # the forms of Omega
+
 
 class Mixture(NamedTuple):
     weights: Floats  # (G,)

@@ -9,7 +9,7 @@ from em_reference.arrays import Floats
 from em_reference.kernels.estep import Moments
 from em_reference.kernels.jit import compiled, in_place
 from em_reference.kernels.mixing import Law
-from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.mixture import DIAGONAL, SHARED, Mixture
 from em_reference.kernels.projection import ONE, RESIDUAL, T
 from em_reference.kernels.quadrature import normaliser
 
@@ -21,6 +21,7 @@ class Constraints(NamedTuple):
     highest_tail: float
     fixed_tail: bool
     cluster_effects: bool
+    form: int  # of Omega
     ridge_rows: float  # Omega is shrunk as if by this many rows ...
     ridge_scatter: Floats  # ... with this (p, p) scatter
 
@@ -66,6 +67,18 @@ def best_tail(law: Law, mean_score: float, lowest: float, highest: float) -> flo
     return 1.0 / far
 
 
+@in_place
+def _share(omega: Floats, sizes: Floats, ridge_rows: float) -> None:
+    for a in range(omega.shape[1]):
+        for b in range(omega.shape[1]):
+            scatter, rows = 0.0, 0.0
+            for g in range(len(omega)):
+                scatter += (sizes[g] + ridge_rows) * omega[g, a, b]
+                rows += sizes[g] + ridge_rows
+            for g in range(len(omega)):
+                omega[g, a, b] = scatter / rows
+
+
 @compiled
 def maximise(old: Mixture, moments: Moments, law: Law, rules: Constraints) -> Mixture:
     n_clusters, p = old.mu.shape
@@ -90,9 +103,13 @@ def maximise(old: Mixture, moments: Moments, law: Law, rules: Constraints) -> Mi
             for b in range(p):
                 omega[g, a, b] += rules.ridge_scatter[a, b]
                 omega[g, a, b] /= size + rules.ridge_rows
+                if rules.form == DIAGONAL and a != b:
+                    omega[g, a, b] = 0.0
         score = total_score / n if rules.shared_tail else moments.tail_score[g] / size
         if rules.fixed_tail or math.isnan(score):
             tail[g] = old.tail[g]
         else:
             tail[g] = best_tail(law, score, rules.lowest_tail, rules.highest_tail)
+    if rules.form == SHARED:
+        _share(omega, moments.size, rules.ridge_rows)
     return Mixture(weights, mu, delta, omega, tail, old.coefficients)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from bayes_smsn.model.links.coding import Cells
-from bayes_smsn.model.priors import for_kernels
 from bayes_smsn.sampling.draws import copied, stack
 from bayes_smsn.sampling.gibbs import sweep as sweep_module
 from bayes_smsn.sampling.gibbs.latent_table import LatentTable
@@ -16,7 +15,6 @@ from bayes_smsn.sampling.gibbs.updates.stretch import update_stretched_intervals
 from em_reference.families import get_family
 from em_reference.kernels.mixture import squared_skew
 from em_reference.kernels.rows import group_rows
-from em_reference.scaling import Scaling
 from tests.support import every_family
 from validation import extended_joint, joint
 from validation.monte_carlo import chain_z_scores, z_limit
@@ -40,6 +38,7 @@ def features(states):
         *np.log(np.abs(m.delta)).mean(axis=1).T,
         np.log(squared_skew(m)).mean(axis=1),
         np.linalg.slogdet(m.omega)[1].mean(axis=1),
+        np.abs(np.diff(np.log(m.omega[..., 0, 0] + 0.36 * m.delta[..., 0] ** 2))[:, 0]),
         np.tanh(m.omega[..., 0, 1]).mean(axis=1),
         np.tanh(m.mu * m.delta).mean(axis=(1, 2)),
         z[:, 0] == z[:, 5],
@@ -51,22 +50,22 @@ def features(states):
     return np.array([column for column in columns if np.ptp(column.astype(float))])[:, None]
 
 
-def from_the_prior(family, rng):
-    mixture = joint.draw_parameters(family, rng)
+def from_the_prior(family, rng, scale):
+    mixture = joint.draw_parameters(family, rng, scale=scale)
     z, kappa = joint.draw_labels_and_scales(family, mixture, len(HIDDEN), rng)
     return mixture, z, kappa, joint.draw_cells(mixture, z, kappa, rng)
 
 
 @functools.cache
-def prior_features(family):
+def prior_features(family, scale):
     rng = np.random.default_rng(0)
-    return features([from_the_prior(family, rng) for _ in range(N_DRAWS // 2)])
+    return features([from_the_prior(family, rng, scale) for _ in range(N_DRAWS // 2)])
 
 
-def geweke_scores(family, sweep, n_draws):
+def geweke_scores(family, sweep, n_draws, scale=None):
     rng, law = np.random.default_rng(1), get_family(family)
-    prior = for_kernels(joint.PRIORS, Scaling(np.zeros(2), np.ones(2)), law)
-    mixture, z, kappa, X = from_the_prior(family, rng)
+    prior = joint.standard_priors(family, scale)
+    mixture, z, kappa, X = from_the_prior(family, rng, scale)
     layout, members, states = group_rows(np.where(HIDDEN, np.nan, X)), new_members(2, len(X), 2), []
     for _ in range(n_draws):
         layout.values[0, :, : len(X)] = np.where(HIDDEN, 0, X)[layout.order].T
@@ -78,13 +77,25 @@ def geweke_scores(family, sweep, n_draws):
             z[layout.order[members.row[g, : members.size[g]]]] = g
         states.append((mixture, z, kappa, X))
         X = joint.draw_cells(mixture, z, kappa, rng)
-    return chain_z_scores(features(states), prior_features(family))
+    return chain_z_scores(features(states), prior_features(family, scale))
 
 
 @every_family
 def test_the_sampler_keeps_the_joint_distribution(family):
     scores = geweke_scores(family, sweep_module.sweep, N_DRAWS)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
+
+
+@pytest.mark.parametrize("scale", joint.BY_SCALE)
+def test_so_it_does_with_the_default_kind_of_prior(scale):
+    scores = geweke_scores("skew-t", sweep_module.sweep, N_DRAWS, scale)
+    assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
+
+
+def test_clusters_that_are_not_pooled_are_caught(monkeypatch):
+    monkeypatch.setattr(sweep_module, "unpooled", lambda prior, *_: prior)
+    scores = geweke_scores("skew-t", sweep_module.sweep.py_func, N_DRAWS // 5, "partial")
+    assert np.abs(scores).max() > z_limit(len(scores))
 
 
 DESIGN = extended_joint.standard_design(len(HIDDEN))
@@ -110,10 +121,10 @@ def extended_features(states):
     )
 
 
-def extended_scores(family, cluster_effects, n_draws):
+def extended_scores(family, cluster_effects, n_draws, scale=None):
     rng, law = np.random.default_rng(1), get_family(family)
-    prior = for_kernels(joint.PRIORS, Scaling(np.zeros(2), np.ones(2)), law, cluster_effects)
-    model, states = (family, DESIGN, cluster_effects, rng), []
+    prior = joint.standard_priors(family, scale, cluster_effects)
+    model, states = (family, DESIGN, cluster_effects, rng, scale), []
     mixture, z, kappa, X = extended_joint.draw_everything(*model)
     for _ in range(n_draws):
         seen, limits = extended_joint.censor(X)
@@ -136,9 +147,17 @@ def extended_scores(family, cluster_effects, n_draws):
     return chain_z_scores(extended_features(states), extended_features(fresh))
 
 
-@pytest.mark.parametrize(("family", "cluster_effects"), [("skew-t", False), ("skew-slash", True)])
-def test_so_it_does_with_censoring_and_covariates(family, cluster_effects):
-    scores = extended_scores(family, cluster_effects, 12_000)
+@pytest.mark.parametrize(
+    ("family", "cluster_effects", "scale"),
+    [
+        ("skew-t", False, "partial"),
+        ("skew-slash", True, None),
+        pytest.param("skew-normal", False, "shared", marks=pytest.mark.slow),
+        pytest.param("skew-variance-gamma", True, "diagonal", marks=pytest.mark.slow),
+    ],
+)
+def test_so_it_does_with_censoring_and_covariates(family, cluster_effects, scale):
+    scores = extended_scores(family, cluster_effects, 12_000, scale)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
@@ -152,10 +171,11 @@ def test_a_broken_stretch_is_caught(monkeypatch):
     assert np.abs(scores).max() > z_limit(len(scores))
 
 
-def forget_one_row(g, prior, rng, state):
-    products, count = conjugate.cluster_products(g, state.members), state.members.size[g]
-    shift = conjugate.draw_location(g, products, prior, rng, state.mixture)
-    conjugate.draw_scale(g, products, max(count - 1, 0), shift, prior, rng, state.mixture)
+def forget_one_row(prior, rng, state):
+    for g, count in enumerate(state.members.size):
+        products = conjugate.cluster_products(g, state.members)
+        shift = conjugate.draw_location(g, products, prior, rng, state.mixture)
+        conjugate.draw_scale(g, products, max(count - 1, 0), shift, prior, rng, state.mixture)
 
 
 def forget_the_tail(g, law, prior, rng, state):
@@ -165,7 +185,7 @@ def forget_the_tail(g, law, prior, rng, state):
 
 @pytest.mark.parametrize(
     ("name", "broken"),
-    [("update_cluster", forget_one_row), ("update_tail_and_scales", forget_the_tail)],
+    [("update_clusters", forget_one_row), ("update_tail_and_scales", forget_the_tail)],
 )
 def test_one_broken_conditional_is_caught(name, broken, monkeypatch):
     monkeypatch.setattr(sweep_module, name, broken)

@@ -81,9 +81,7 @@ def _ecm(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str,
 
 def _bayes(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str, Any]:
     spec = Specification.of(as_table(data.X, piles="points"), 2, family, None)
-    fitted = FittedModel.find(
-        spec, "gibbs", SamplerSettings(max_sweeps=job.max_sweeps), data.seed
-    )
+    fitted = FittedModel.find(spec, "gibbs", SamplerSettings(max_sweeps=job.max_sweeps), data.seed)
     draws, membership = (
         _quantities(in_data_units(spec, fitted.own.draws)),
         fitted.own.membership,

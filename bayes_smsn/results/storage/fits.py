@@ -12,8 +12,9 @@ import xarray as xr
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.dimensions import DIMS, dims_of
 from bayes_smsn.model.links.readable import readable_coding
-from bayes_smsn.model.priors import Priors, ResolvedPriors, for_kernels
+from bayes_smsn.model.priors import Priors, ResolvedPriors
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.standard_priors import for_kernels
 from bayes_smsn.model.structure import Structure
 from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.inference_data import parameter_groups
@@ -44,6 +45,7 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
         "requested_sampler": fitted.requested_sampler,
         "max_sweeps": fitted.max_sweeps,
         "cluster_effects": spec.structure.cluster_effects,
+        "scale": spec.structure.scale,
         "coding": store_records(spec.data.coding),
         "diagnostics": asdict(fitted.sample.diagnostics),
         "priors": spec.priors.filled.numbers(),
@@ -116,7 +118,7 @@ def _read_priors(numbers: dict[str, Any]) -> Priors:
     given: dict[str, Any] = {
         k: np.array(v) if isinstance(v, list) else v for k, v in numbers.items()
     }
-    return Priors(**given)
+    return Priors(**{"on_covariance": False} | given)  # a file without it was drawn under that
 
 
 def stored_draws(state: Arrays) -> Mixture:
@@ -132,14 +134,15 @@ def rebuild_fit(version: int, settings: dict[str, Any], state: Arrays) -> Fitted
         Data(table, scaling, coding, state.get("stand_ins")),
         _read_priors(settings["priors"]),
     )
-    cluster_effects = settings.get("cluster_effects", False)
+    choices = settings.get("cluster_effects", False), settings.get("scale", "free")
+    structure = Structure.of(get_family(family), state["weights"].shape[-1], data, filled, *choices)
     spec = Specification(
         data,
-        Structure.of(get_family(family), state["weights"].shape[-1], data, filled, cluster_effects),
+        structure,
         ResolvedPriors(
             requested=_read_priors(settings["requested_priors"]),
             filled=filled,
-            standard=for_kernels(filled, scaling, get_family(family), cluster_effects),
+            standard=for_kernels(filled, scaling, structure),
             lost=tuple(settings["pymc_priors"]),
         ),
     )

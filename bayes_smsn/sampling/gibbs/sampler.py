@@ -8,14 +8,15 @@ import numpy as np
 
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
-from bayes_smsn.sampling.draws import Sample, evenly, stack, take
+from bayes_smsn.sampling.draws import Sample, evenly, take
 from bayes_smsn.sampling.gibbs.budget import default_budget, sweep_work
-from bayes_smsn.sampling.gibbs.chain import Chain, Record, log_mass, negligible_gap
+from bayes_smsn.sampling.gibbs.chain import Chain, Record
 from bayes_smsn.sampling.gibbs.jumps import MOST_PARAMETERS, Jumps, suits_curvature
-from bayes_smsn.sampling.gibbs.scouts import dispersed_chains
-from bayes_smsn.sampling.relabel import relabel
+from bayes_smsn.sampling.gibbs.mass import log_mass, negligible_gap
+from bayes_smsn.sampling.gibbs.search import Search, doubt_of_search
+from bayes_smsn.sampling.relabel import ReferenceRows, relabel
 from bayes_smsn.sampling.settings import SamplerSettings
-from em_reference.ecm.result import ECMResult
+from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
 _WORK_BETWEEN_UPDATES = 1e7  # about a tenth of a second, so that Ctrl-C is prompt
@@ -39,11 +40,14 @@ def _extend(chains: list[Chain], n_records: int, thin: int, jumps: Jumps | None,
 def _assess(spec: Specification, kept: list[list[Record]], budget: int, last: bool) -> Sample:
     log_likelihood = np.array([[record.log_likelihood for record in chain] for chain in kept])
     memberships = np.array([[record.memberships for record in chain] for chain in kept])
-    draws = stack([stack([record.mixture for record in chain]) for chain in kept])
-    draws = relabel(draws, memberships, log_likelihood)
+    draws = Mixture(*(np.empty(log_likelihood.shape + one.shape) for one in kept[0][0].mixture))
+    for chain, draw in np.ndindex(log_likelihood.shape):
+        for values, value in zip(draws, kept[chain][draw].mixture, strict=True):
+            values[chain, draw] = value
+    relabel(draws, memberships, log_likelihood)
     advice = (
         f"The budget of {budget:,} sweeps a chain is spent. Try a larger max_sweeps, fewer "
-        "clusters, logs of very skewed columns, or a smaller Priors(skew_sd=...)."
+        "clusters, or logs of very skewed columns."
     )
     diagnostics = diagnose(spec, draws, log_likelihood, advice, glance=not last)
     return Sample("gibbs", draws, log_likelihood, diagnostics)
@@ -68,13 +72,15 @@ def _rescue(spec: Specification, chains: list[Chain]) -> int:
 
 
 def sample_gibbs(
-    spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
+    spec: Specification, search: Search, settings: SamplerSettings, rng: np.random.Generator
 ) -> Sample:
     budget = settings.max_sweeps or default_budget(spec)
     base = math.ceil(settings.draws / (1 - _WARM_UP))
     thin, spent, rescued = _FIRST_THIN if budget >= _FIRST_THIN * base else 1, 0, 0
     with settings.bar("Gibbs", min(base * thin, budget), " sweeps") as bar:
-        chains = dispersed_chains(spec, ecm, settings, rng)
+        starts = search.dispersed(settings.chains)
+        reference_rows, streams = ReferenceRows(spec, starts[0]), rng.spawn(len(starts))
+        chains = [Chain(spec, reference_rows, *pair) for pair in zip(starts, streams, strict=True)]
         jumps = None
         while True:
             have = len(chains[0].records)
@@ -101,5 +107,8 @@ def sample_gibbs(
                 rescued += _rescue(spec, chains)
             for chain in chains * is_first_link:  # until now the chains could not change mode
                 chain.records.clear()
+            del sample  # or two sets of draws would be held at once
+    if rescued >= settings.chains - 1:  # one chain found what every scout missed
+        found = replace(found, problems=(*found.problems, *doubt_of_search(1, search.n_starts)))
     notes = [f"{rescued} chain(s) were moved out of a mode of negligible mass."] * bool(rescued)
     return replace(sample, diagnostics=replace(found, iterations=spent, notes=tuple(notes)))

@@ -1,71 +1,78 @@
-"""Dispersed starts: short chains from the ECM's solutions, less those in negligible modes."""
+"""Scouts: short chains that settle in a mode and weigh it."""
 
-import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.gibbs.budget import default_budget
-from bayes_smsn.sampling.gibbs.chain import Chain, PrecisionError, log_mass, negligible_gap
-from bayes_smsn.sampling.relabel import ReferenceRows, best_order
-from bayes_smsn.sampling.settings import SamplerSettings
-from bayes_smsn.sampling.starts import candidate_starts
+from bayes_smsn.sampling.gibbs.chain import Chain, PrecisionError
+from bayes_smsn.sampling.gibbs.mass import log_mass
+from bayes_smsn.sampling.relabel import ReferenceRows
+from bayes_smsn.sampling.row_law import RowLaw
+from bayes_smsn.sampling.starts import from_partition
 from em_reference.arrays import Floats
-from em_reference.ecm.result import ECMResult
+from em_reference.ecm.regrouping import Regrouper, distinct
+from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
-_SCOUTS_A_CHAIN = 4
-_RECORDS = 40
-_ROW_SWEEPS = 100_000  # for each scout, within the bounds below
-_FEWEST_SWEEPS, _MOST_SWEEPS = 80, 400
-_LONGER = 5
-_DIFFERENT_VIEW = 0.08  # mean difference in membership
+SWEEPS = 100
+_RECORDS = 12
 
 
-def _distance(first: Floats, second: Floats) -> float:
-    return float(np.abs(first[:, best_order(first, second)] - second).mean())
+@dataclass(frozen=True, eq=False)
+class Scout:
+    mixture: Mixture
+    """Where it ended."""
+    log_mass: float
+    memberships: Floats
+    """The mean, for every fitted row."""
 
 
-def _survey(scout: Chain, sweeps: int) -> tuple[float, Floats] | None:
-    """The log mass of the scout's mode and its mean memberships, or None if it broke down."""
+def _run(
+    spec: Specification, start: Mixture, sweeps: int, rng: np.random.Generator
+) -> Scout | None:
+    n_records = min(_RECORDS * max(sweeps // (2 * SWEEPS), 1), sweeps // 2)
     try:
-        scout.advance(_RECORDS, sweeps // _RECORDS)
-    except PrecisionError:
+        chain = Chain(spec, ReferenceRows(spec), start, rng)
+        chain.advance(1, sweeps // 2)
+        chain.advance(n_records, sweeps // (2 * n_records))
+        late = chain.records[1:]
+        mass = log_mass(chain, late)
+    except (PrecisionError, np.linalg.LinAlgError):
         return None
-    late = scout.records[-_RECORDS // 2 :]
-    return log_mass(scout, late), np.mean([record.memberships for record in late], axis=0)
+    memberships = np.mean([record.memberships for record in late], axis=0)
+    return Scout(chain.mixture, mass, memberships) if np.isfinite(mass) else None
 
 
-def _contenders(scouts: list[Chain], sweeps: int) -> tuple[list[Chain], list[Floats]]:
-    """The scouts whose mass is not negligible, best first, and their memberships."""
-    surveys = thread_map(lambda scout: _survey(scout, sweeps), scouts)
-    found = [(*survey, scout) for survey, scout in zip(surveys, scouts, strict=True) if survey]
-    if not found:
-        raise PrecisionError
-    found.sort(key=lambda entry: -entry[0])
-    kept = [entry for entry in found if entry[0] >= found[0][0] - negligible_gap(scouts[0].spec)]
-    return [scout for _, _, scout in kept], [view for _, view, _ in kept]
+def send_scouts(
+    spec: Specification, starts: Iterable[Mixture], sweeps: int, rng: np.random.Generator
+) -> list[Scout]:
+    """One from each start, but for any that breaks down."""
+    starts = list(starts)
+    jobs = zip(starts, rng.spawn(len(starts)), strict=True)
+    return list(filter(None, thread_map(lambda job: _run(spec, job[0], sweeps, job[1]), jobs)))
 
 
-def dispersed_chains(
-    spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
-) -> list[Chain]:
-    """The best scout, then those most unlike the ones already chosen."""
-    n_chains = settings.chains
-    starts = candidate_starts(spec, ecm, _SCOUTS_A_CHAIN * n_chains, rng)
-    reference_rows = ReferenceRows(spec, starts[0])
-    streams = rng.spawn(len(starts))
-    scouts = [Chain(spec, reference_rows, *pair) for pair in zip(starts, streams, strict=True)]
-    sweeps = int(np.clip(_ROW_SWEEPS // len(spec.data.informative), _FEWEST_SWEEPS, _MOST_SWEEPS))
-    if budget := settings.max_sweeps or (spec.data.n_intervals and default_budget(spec)):
-        sweeps = min(sweeps, max(budget // 25, _RECORDS))  # a small one asks for a quick answer
-    scouts, views = _contenders(scouts, sweeps)
-    if max(_distance(view, views[0]) for view in views) > _DIFFERENT_VIEW:
-        scouts, views = _contenders(scouts, _LONGER * sweeps)  # several modes: let each settle
-    chosen = [0]
-    while len(chosen) < min(n_chains, len(scouts)):
-        rest = [index for index in range(len(scouts)) if index not in chosen]
-        chosen.append(max(rest, key=lambda i: min(_distance(views[i], views[j]) for j in chosen)))
-
-    places = zip(itertools.cycle(chosen), rng.spawn(n_chains))
-    return [Chain(spec, reference_rows, scouts[index].mixture, stream) for index, stream in places]
+def regrouped(
+    spec: Specification, mixture: Mixture, count: int, rng: np.random.Generator
+) -> list[Mixture]:
+    """Starts for `spec` from a mixture with one cluster fewer, as many, or one more: by splitting
+    a cluster, merging two, or both.
+    """
+    data, structure = spec.data, spec.structure
+    law = RowLaw(Observations(data.informative, data.design), structure.family.law, data.rows)
+    drawn, X = law.once(structure.factors(mixture), rng), data.informative.copy()
+    X[np.isnan(X)] = drawn.gaps[0]
+    slopes = np.tensordot(mixture.weights, mixture.coefficients, 1)
+    X -= data.design @ slopes
+    labels = np.unique(drawn.z[0], return_inverse=True)[1]
+    regrouper = Regrouper(X, spec.priors.standard.omega_scale, rng)
+    while (missing := structure.n_clusters - 1 - labels.max()) > 1:  # some clusters were empty
+        if not (splits := regrouper.splits(labels)):
+            return []
+        labels = splits[0][1]
+    move = {1: regrouper.splits, 0: regrouper.exchanges, -1: regrouper.merges}[missing]
+    chosen = distinct(move(labels), None if missing else labels, structure.n_clusters, count)
+    return [from_partition(spec, X, one, slopes, float(mixture.tail.mean())) for one in chosen]

@@ -4,11 +4,16 @@ from numpy.random import Generator
 
 from bayes_smsn.model.prior_density import StandardPriors
 from bayes_smsn.sampling.gibbs.state import State
+from bayes_smsn.sampling.gibbs.updates.auxiliary import unpooled
 from bayes_smsn.sampling.gibbs.updates.coefficients import update_coefficients
-from bayes_smsn.sampling.gibbs.updates.conjugate import update_cluster
+from bayes_smsn.sampling.gibbs.updates.conjugate import update_clusters
 from bayes_smsn.sampling.gibbs.updates.intervals import Intervals
 from bayes_smsn.sampling.gibbs.updates.labels import allocate
-from bayes_smsn.sampling.gibbs.updates.scales import update_scales, update_tail_and_scales
+from bayes_smsn.sampling.gibbs.updates.scales import (
+    update_common_size,
+    update_scales,
+    update_tail_and_scales,
+)
 from bayes_smsn.sampling.gibbs.updates.skewness import update_skewness
 from bayes_smsn.sampling.gibbs.updates.stretch import update_stretched_intervals
 from bayes_smsn.sampling.gibbs.updates.transfer import transfer_rows
@@ -32,10 +37,13 @@ def sweep(
     for _ in range(n_sweeps):
         factors = factorise_mixture(state.mixture, law)
         allocate(rows, factors, law, state.precision, view, rng, state.members)
+        update_common_size(law, prior, rng, state)
+        given = unpooled(prior, rng, state.mixture)
         for g in range(n_clusters):
-            update_tail_and_scales(g, law, prior, rng, state)
-            update_cluster(g, prior, rng, state)
-            update_skewness(g, prior, rng, state)
+            update_tail_and_scales(g, law, given, rng, state)
+        update_clusters(given, rng, state)
+        for g in range(n_clusters):
+            update_skewness(g, given, rng, state)
             update_weight(g, prior, rng, state)
         normalise_weights(state.mixture.weights)
 
@@ -62,15 +70,17 @@ def extended_sweep(
         if len(order) and n_clusters > 1 and rng.random() < _TRANSFER_SHARE:
             allocate(rows, factors, law, state.precision, view, rng, state.members)
             for g in range(n_clusters):
-                update_scales(g, 1.0, law, rng, state)
+                update_scales(g, law, rng, state)
             transfer_rows(rows, intervals, order, law, rng, state)
         allocate(rows, factors, law, state.precision, view, rng, state.members)
+        update_common_size(law, prior, rng, state)
+        given = unpooled(prior, rng, state.mixture)
         for g in range(n_clusters):
-            update_tail_and_scales(g, law, prior, rng, state)
-            update_stretched_intervals(g, intervals, pivots, prior, rng, state, rows)
+            update_tail_and_scales(g, law, given, rng, state)
+            update_stretched_intervals(g, intervals, pivots, given, rng, state, rows)
         update_coefficients(rows, prior, rng, state)
+        update_clusters(given, rng, state)
         for g in range(n_clusters):
-            update_cluster(g, prior, rng, state)
-            update_skewness(g, prior, rng, state)
+            update_skewness(g, given, rng, state)
             update_weight(g, prior, rng, state)
         normalise_weights(state.mixture.weights)

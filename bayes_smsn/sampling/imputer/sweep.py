@@ -7,7 +7,10 @@ from bayes_smsn.model.prior_density import StandardPriors
 from bayes_smsn.sampling.gibbs.state import State
 from bayes_smsn.sampling.gibbs.updates.intervals import Intervals, update_intervals
 from bayes_smsn.sampling.gibbs.updates.labels import allocate
-from bayes_smsn.sampling.gibbs.updates.pooling import update_common_prior, update_pooled_clusters
+from bayes_smsn.sampling.gibbs.updates.learned_prior import (
+    update_common_prior,
+    update_pooled_clusters,
+)
 from bayes_smsn.sampling.gibbs.updates.scales import update_scales, update_tail_and_scales
 from bayes_smsn.sampling.gibbs.updates.weights import normalise_weights, update_weight
 from em_reference.kernels.jit import threaded
@@ -54,5 +57,5 @@ def row_sweep(
     for _ in range(n_sweeps):
         allocate(rows, factors, law, state.precision, view, rng, state.members)
         for g in range(len(mixture.weights)):
-            update_scales(g, 1.0, law, rng, state)
+            update_scales(g, law, rng, state)
             update_intervals(g, intervals, rng, state, rows)

@@ -11,10 +11,12 @@ from numpy.random import Generator
 from bayes_smsn.model.prior_density import StandardPriors, mu_pull
 from bayes_smsn.sampling import variates
 from bayes_smsn.sampling.gibbs.state import Members, State
+from bayes_smsn.sampling.gibbs.updates.auxiliary import conjugated
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled
 from em_reference.kernels.linalg import (
     add_outer,
+    add_scaled,
     add_weighted_products,
     cholesky,
     dot,
@@ -22,7 +24,7 @@ from em_reference.kernels.linalg import (
     times,
     transposed_times,
 )
-from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.mixture import FREE, SHARED, Mixture
 from em_reference.kernels.mstep import residual_scatter
 from em_reference.kernels.projection import ONE, RESIDUAL, T
 
@@ -108,6 +110,18 @@ def draw_location(
 
 
 @compiled
+def rescale_skewing(
+    g: int, products: Floats, count: int, prior: StandardPriors, rng: Generator, mixture: Mixture
+) -> None:
+    """T against Delta. T is stale afterwards."""
+    delta = mixture.delta[g]
+    a, b, c = rescaling_conditional(products, count, delta, mixture.omega[g], prior)
+    w = variates.precision(a, b, c, False, rng)
+    for j in range(len(delta)):
+        delta[j] /= math.sqrt(w)
+
+
+@compiled
 def draw_scale(
     g: int,
     products: Floats,
@@ -117,14 +131,16 @@ def draw_scale(
     rng: Generator,
     mixture: Mixture,
 ) -> None:
-    """Omega, then the rescaling of T against Delta. T is stale afterwards."""
-    delta, omega = mixture.delta[g], mixture.omega[g]
-    df, scale = omega_conditional(products, count, shift, delta, prior)
-    variates.inverse_wishart(df, scale, rng, omega)
-    a, b, c = rescaling_conditional(products, count, delta, omega, prior)
-    w = variates.precision(a, b, c, False, rng)
-    for j in range(len(delta)):
-        delta[j] /= math.sqrt(w)
+    """A free or diagonal Omega. Then the rescaling, if the prior is on Omega."""
+    omega = mixture.omega[g]
+    df, scale = omega_conditional(products, count, shift, mixture.delta[g], prior)
+    if prior.form == FREE:
+        variates.inverse_wishart(df, scale, rng, omega)
+    else:
+        for j in range(len(omega)):
+            omega[j, j] = 0.5 * scale[j, j] / rng.standard_gamma(0.5 * df)
+    if prior.skew_share == 0.0:
+        rescale_skewing(g, products, count, prior, rng, mixture)
 
 
 @compiled
@@ -136,7 +152,23 @@ def cluster_products(g: int, members: Members) -> Floats:
 
 
 @compiled
-def update_cluster(g: int, prior: StandardPriors, rng: Generator, state: State) -> None:
-    products = cluster_products(g, state.members)
-    shift = draw_location(g, products, prior, rng, state.mixture)
-    draw_scale(g, products, state.members.size[g], shift, prior, rng, state.mixture)
+def update_clusters(prior: StandardPriors, rng: Generator, state: State) -> None:
+    """mu, Delta and Omega of every cluster."""
+    mixture, sizes, p = state.mixture, state.members.size, len(prior.mu_mean)
+    root, df, scale = np.empty((p, p)), prior.omega_df, prior.omega_scale.copy()
+    cholesky(prior.omega_scale, p, root)
+    for g in range(len(sizes)):
+        products = cluster_products(g, state.members)
+        own = conjugated(g, mixture, prior, root, rng, products)
+        shift = draw_location(g, products, own, rng, mixture)
+        if prior.form == SHARED:
+            own_df, own_scale = omega_conditional(products, sizes[g], shift, mixture.delta[g], own)
+            df += own_df - prior.omega_df
+            add_scaled(own_scale, -1.0, prior.omega_scale, own_scale)
+            add_scaled(scale, 1.0, own_scale, scale)
+        else:
+            draw_scale(g, products, sizes[g], shift, own, rng, mixture)
+    if prior.form == SHARED:
+        variates.inverse_wishart(df, scale, rng, root)
+        for g in range(len(sizes)):
+            add_scaled(root, 0.0, root, mixture.omega[g])

@@ -93,7 +93,7 @@ def jump(
             rows, first, len(rows.values), factors, law, first > 0, no_rows
         ).log_likelihood
         value += add_log_prior(mixture, prior, unused_gradient)
-        value += add_log_jacobian(trial, mixture, trial.copy())
+        value += add_log_jacobian(trial, anchor.form, mixture, trial.copy())
         value -= _whiten(trial, regions, trial_white, trial_shares)
         if not attempt or (value < math.inf and value - ratio > -rng.standard_exponential()):
             lines, white, shares, ratio, moved = (

@@ -5,6 +5,8 @@ L L' = Omega + v Delta Delta' far better than the skewness, so with those two he
 is free to travel. The move is an elliptical slice step in gamma, where
 
     Delta = L gamma / sqrt(v (1 + gamma' gamma)).
+
+A shared or diagonal Omega must stay as it is, which leaves only a change of sign.
 """
 
 import math
@@ -13,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from bayes_smsn.model.prior_density import StandardPriors, mu_pull
+from bayes_smsn.model.prior_density import StandardPriors, log_skew_prior, mu_pull
 from bayes_smsn.sampling.gibbs.state import State
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place
@@ -26,10 +28,11 @@ from em_reference.kernels.linalg import (
     times,
     transposed_times,
 )
+from em_reference.kernels.mixture import FREE
 from em_reference.kernels.projection import RESIDUAL
 from em_reference.kernels.special import HALF_NORMAL_MEAN, log_ndtr
 
-_SLICE_STEPS = 2
+_FEWEST_STEPS, _COLUMNS_A_STEP = 2, 3  # a step costs p times less than the rest of a sweep
 _MOST_SHRINKS = 60
 
 
@@ -47,7 +50,9 @@ class HeldMoments(NamedTuple):
 
 
 @compiled
-def hold(mu: Floats, delta: Floats, omega: Floats, precision: Floats) -> HeldMoments:
+def hold(
+    mu: Floats, delta: Floats, omega: Floats, precision: Floats, prior: StandardPriors
+) -> HeldMoments:
     p, count = len(mu), len(precision)
     root_w, sum_root = np.empty(count), 0.0
     for i in range(count):
@@ -55,6 +60,8 @@ def hold(mu: Floats, delta: Floats, omega: Floats, precision: Floats) -> HeldMom
         sum_root += root_w[i]
     b = HALF_NORMAL_MEAN * sum_root / dot(root_w, root_w)
     v = 1.0 - b * HALF_NORMAL_MEAN * sum_root / count
+    if prior.skew_share > 0.0:  # the prior holds a covariance too
+        v = (count * v + prior.omega_df * prior.skew_share) / (count + prior.omega_df)
     mean, root, whitener = np.empty(p), np.empty((p, p)), np.empty((p, p))
     for j in range(p):
         mean[j] = mu[j] + b * delta[j]
@@ -108,12 +115,17 @@ def log_skew_target(point: Floats, held: HeldMoments, prior: StandardPriors) -> 
         quadratic += position * position
     widening = 1.0 + stretch * share
     normal = len(along) * math.log(widening) + beta * linear - stretch * quadratic / widening
-    penalty = dot(point[2 * p : 3 * p], point[3 * p : 4 * p]) + prior.skew_precision * squared / v
+    ratio = prior.skew_share / v
+    penalty = (
+        dot(point[2 * p : 3 * p], point[3 * p : 4 * p]) * (1.0 - ratio) / (1.0 + ratio * squared)
+    )
+    df = prior.omega_df * (prior.form == FREE)
+    penalty += df * (math.log1p(ratio * squared) - math.log1p(squared))
     for j in range(p):
         held.mu[j] = held.mean[j] - beta * shrink * point[p + j]
     for j in range(p):
         penalty -= mu_pull(prior, held.mu, j) * (held.mu[j] - prior.mu_mean[j])
-    return skewing + 0.5 * (prior.omega_df * math.log1p(squared) - normal - penalty)
+    return skewing + log_skew_prior(prior, p, squared / v)[0] - 0.5 * (normal + penalty)
 
 
 @compiled
@@ -144,25 +156,51 @@ def _slice_step(
 
 
 @compiled
+def _scaled_step(
+    point: Floats,
+    height: float,
+    factor: float,
+    held: HeldMoments,
+    prior: StandardPriors,
+    rng: Generator,
+) -> tuple[Floats, float]:
+    """A Metropolis step to a multiple of gamma."""
+    trial = np.empty(len(point))
+    for index in range(len(point)):
+        trial[index] = factor * point[index]
+    trial_height = log_skew_target(trial, held, prior)
+    gain = trial_height - height + len(held.mean) * math.log(abs(factor))
+    return (trial, trial_height) if gain > -rng.standard_exponential() else (point, height)
+
+
+@compiled
 def update_skewness(g: int, prior: StandardPriors, rng: Generator, state: State) -> None:
     members, mixture = state.members, state.mixture
     if not members.size[g]:
         return
     residual, origin = members.vectors[g, RESIDUAL:], members.origin[g]
     mu, delta, omega = mixture.mu[g], mixture.delta[g], mixture.omega[g]
-    p, held = len(mu), hold(mu, delta, omega, members.precision[g, : members.size[g]])
+    p, held = len(mu), hold(mu, delta, omega, members.precision[g, : members.size[g]], prior)
     gamma = times(held.whitener, delta)
     lengthen = math.sqrt(held.v / (1.0 - held.v * dot(gamma, gamma)))
     for j in range(p):
         gamma[j] *= lengthen
     point = image(gamma, residual, origin, held, prior)
     height = log_skew_target(point, held, prior)
-    for _ in range(_SLICE_STEPS):
-        variance = 16.0 ** rng.random() / p  # |gamma| from 1 to 4
+    if prior.form != FREE:
+        if dot(_scaled_step(point, height, -1.0, held, prior, rng)[0][:p], gamma) < 0.0:
+            for j in range(p):
+                mu[j], delta[j] = held.mean[j] + held.b * delta[j], -delta[j]
+        return
+    smallest = 1e-3 if len(prior.skew_weights) > 1 else 1e-2
+    for _ in range(_FEWEST_STEPS + p // _COLUMNS_A_STEP):
+        variance = 36.0 * smallest ** rng.random() / p  # |gamma| from 6 down
         for j in range(p):
             gamma[j] = math.sqrt(variance) * rng.standard_normal()
         other = image(gamma, residual, origin, held, prior)
         point, height = _slice_step(point, height, other, variance, held, prior, rng)
+        factor = math.exp(2.0 * 0.1 ** rng.random() * rng.standard_normal())
+        point, height = _scaled_step(point, height, factor, held, prior, rng)
     add_outer(omega, held.v, delta, omega)
     shrink = 1.0 / math.sqrt(held.v * (1.0 + dot(point[:p], point[:p])))
     for j in range(p):

@@ -21,7 +21,8 @@ from bayes_smsn.sampling.gibbs.updates.intervals import (
 from bayes_smsn.sampling.normal_intervals import log_mass
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place
-from em_reference.kernels.linalg import combine, dot, invert
+from em_reference.kernels.linalg import combine, dot, invert, times
+from em_reference.kernels.mixture import SHARED
 from em_reference.kernels.projection import RESIDUAL
 from em_reference.kernels.rows import Rows
 
@@ -45,11 +46,11 @@ def _log_likelihood(cells: Floats, stretch: float, shift: float) -> float:
 
 @in_place
 def _log_prior_gain(
-    j: int, stretch: float, step: float, mu: Floats, inverse: Floats, prior: StandardPriors
+    j: int, stretch: float, step: float, mu: Floats, line: Floats, prior: StandardPriors
 ) -> float:
-    """With the map's Jacobian. mu moves by `step`."""
-    own = prior.omega_scale[j, j] * inverse[j, j]
-    others = dot(prior.omega_scale[j], inverse[j]) - own
+    """With the map's Jacobian. mu moves by `step`, and `line` is row j of C^-1."""
+    own = prior.omega_scale[j, j] * line[j]
+    others = dot(prior.omega_scale[j], line) - own
     trace = own * (stretch**-2 - 1.0) + 2.0 * others * (1.0 / stretch - 1.0)
     location = step * (mu_pull(prior, mu, j) - 0.5 * step * prior.mu_precision[j, j])
     return location - 0.5 * trace + (1.0 - prior.omega_df) * math.log(stretch)
@@ -79,11 +80,16 @@ def _move_column(
         cells[_MEAN, i] = origins[i] + line[i] - offset[i] - base
         cells[_SHARPNESS, i] = math.sqrt(members.precision[g, i] * inverse[j, j])
     stretch, shift, gain, base_height = 1.0, 0.0, 0.0, _log_likelihood(cells, 1.0, 0.0)
-    for is_shift in (False, True):
+    prior_line = times(inverse, state.mixture.delta[g])  # by Sherman and Morrison's formula
+    weight = prior.skew_share / (1.0 + prior.skew_share * dot(prior_line, state.mixture.delta[g]))
+    weight *= prior_line[j]
+    for k in range(len(mu)):
+        prior_line[k] = inverse[j, k] - weight * prior_line[k]
+    for is_shift in (prior.form == SHARED, True):
         size = 1.5 * (count + 1.0) ** (-0.5 * rng.random()) * rng.standard_normal()
         a = stretch if is_shift else math.exp(0.5 * size)
-        b = size * stretch / math.sqrt(inverse[j, j]) if is_shift else 0.0
-        new = _log_prior_gain(j, a, (a - 1.0) * (mu[j] - pivot) + b, mu, inverse, prior)
+        b = shift + size * stretch / math.sqrt(inverse[j, j]) if is_shift else 0.0
+        new = _log_prior_gain(j, a, (a - 1.0) * (mu[j] - pivot) + b, mu, prior_line, prior)
         new += _log_likelihood(cells, a, b) - base_height
         if new - gain > -rng.standard_exponential():
             stretch, shift, gain = a, b, new

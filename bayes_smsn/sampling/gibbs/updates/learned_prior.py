@@ -1,4 +1,4 @@
-"""The clusters' common prior, given the occupied clusters. model/hyperpriors.py states its law.
+"""The imputer's common prior, given the occupied clusters. model/hyperpriors.py states its law.
 
 Empty clusters are integrated out, since they would only hold the prior where it is.
 """
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from bayes_smsn.model.hyperpriors import Hyperpriors
-from bayes_smsn.model.prior_density import StandardPriors
+from bayes_smsn.model.prior_density import StandardPriors, revised
 from bayes_smsn.sampling import variates
 from bayes_smsn.sampling.gibbs.state import State
 from bayes_smsn.sampling.gibbs.updates.conjugate import (
@@ -20,7 +20,15 @@ from bayes_smsn.sampling.gibbs.updates.conjugate import (
 )
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.jit import compiled, in_place
-from em_reference.kernels.linalg import add_outer, cholesky, dot, invert, times, transposed_times
+from em_reference.kernels.linalg import (
+    add_outer,
+    add_scaled,
+    cholesky,
+    dot,
+    invert,
+    times,
+    transposed_times,
+)
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.projection import RESIDUAL
 
@@ -28,9 +36,7 @@ from em_reference.kernels.projection import RESIDUAL
 @compiled
 def _plus(first: Floats, factor: float, second: Floats) -> Floats:
     out = np.empty(first.shape)
-    for a in range(len(out)):
-        for b in range(len(out)):
-            out[a, b] = first[a, b] + factor * second[a, b]
+    add_scaled(first, factor, second, out)
     return out
 
 
@@ -45,12 +51,7 @@ def _inverse(matrix: Floats) -> Floats:
 def _revised(
     old: StandardPriors, mean: Floats, precision: Floats, df: float, psi: Floats, skew: float
 ) -> StandardPriors:
-    scale = _plus(np.zeros(psi.shape), df, psi)
-    return StandardPriors(
-        old.concentration, mean, precision, df, scale, skew,
-        old.tail_floor, old.tail_shape, old.tail_rate, old.fixed_tail,
-        old.effect_precision, old.cluster_effects,
-    )  # fmt: skip
+    return revised(old, mean, precision, df, _plus(np.zeros(psi.shape), df, psi), skew)
 
 
 @in_place

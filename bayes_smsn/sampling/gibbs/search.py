@@ -1,0 +1,144 @@
+"""The search for the best mode.
+
+Each independent start sends a scout, and then climbs: scouts try splits and merges of its clusters,
+and it moves to any mode that is clearly better. The search ends when several starts have reached
+the best mode, or one too close to it to be dropped.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.gibbs.chain import PrecisionError
+from bayes_smsn.sampling.gibbs.mass import negligible_gap
+from bayes_smsn.sampling.gibbs.scouts import SWEEPS, Scout, regrouped, send_scouts
+from em_reference.ecm.regrouping import disagreement
+from em_reference.kernels.mixture import Mixture
+
+_STARTS_A_ROUND, _FEWEST_STARTS, _MOST_STARTS = 4, 8, 40
+_WANTED, _ENOUGH = 3, 2  # starts that reach the best mode: to stop early, and to be trusted
+_MOVES = 4
+SAME_MODE = 0.03  # the share of rows on which scouts of one mode may differ
+_LONGER, _MOST_REVISITED = 4, 6
+
+
+@dataclass(eq=False)
+class Mode:
+    scouts: list[Scout]
+    neighbours: list[Self] | None = None
+    is_settled: bool = False
+    n_starts: int = 0
+    """Whose climbs ended here."""
+
+    @property
+    def log_mass(self) -> float:
+        return float(np.mean([scout.log_mass for scout in self.scouts]))
+
+    def distance(self, scout: Scout) -> float:
+        return disagreement(self.scouts[-1].memberships, scout.memberships)
+
+
+def doubt_of_search(found: int, tried: int) -> tuple[str, ...]:
+    """A sentence, unless enough starts found the best mode."""
+    sentence = (
+        f"The best mode was reached from only one of {tried} independent starts, so a better one "
+        "may have been missed. Compare other seeds, or try another number of clusters."
+    )
+    return (sentence,) * (found < _ENOUGH)
+
+
+@dataclass(eq=False)
+class Search:
+    spec: Specification
+    rng: np.random.Generator
+    budget: int
+    """Of sweeps, for all the scouts."""
+    modes: list[Mode] = field(default_factory=list)
+    spent: int = 0
+    n_starts: int = 0
+
+    @property
+    def _sweeps(self) -> int:
+        return int(np.clip(self.budget // 20, 10, SWEEPS))  # a small budget asks for a quick answer
+
+    def contenders(self, widening: float = 1.0) -> list[Mode]:
+        """The modes whose mass is not negligible, best first."""
+        ranked = sorted(self.modes, key=lambda mode: -mode.log_mass)
+        least = ranked[0].log_mass - widening * negligible_gap(self.spec)
+        return [mode for mode in ranked if mode.log_mass >= least]
+
+    @property
+    def n_found(self) -> int:
+        return sum(mode.n_starts for mode in self.contenders())
+
+    def run(self, starts: Iterator[Mixture]) -> Self:
+        is_mixture = self.spec.structure.n_clusters > 1
+        while self.n_starts < _MOST_STARTS:
+            for mode in self._visit(list(itertools.islice(starts, _STARTS_A_ROUND))):
+                (self._climb(mode) if is_mixture else mode).n_starts += 1
+            self.n_starts += _STARTS_A_ROUND
+            if not self.modes:
+                raise PrecisionError
+            if is_mixture and self.n_starts < _FEWEST_STARTS and self.spent < self.budget:
+                continue
+            self._settle()
+            if self.n_found >= _WANTED or self.spent >= self.budget:
+                break
+        return self
+
+    def dispersed(self, count: int) -> list[Mixture]:
+        """From the best mode, and then from those most unlike the ones already chosen."""
+        rest = [scout for mode in self.contenders() for scout in mode.scouts[::-1][:count]]
+        chosen = [rest.pop(0)]
+
+        def novelty(scout: Scout) -> float:
+            return min(disagreement(scout.memberships, one.memberships) for one in chosen)
+
+        while rest and len(chosen) < count:
+            chosen.append(max(rest, key=novelty))
+            rest.remove(chosen[-1])
+        return [scout.mixture for scout in itertools.islice(itertools.cycle(chosen), count)]
+
+    def _send(self, starts: list[Mixture], sweeps: int) -> list[Scout]:
+        self.spent += len(starts) * sweeps
+        return send_scouts(self.spec, starts, sweeps, self.rng)
+
+    def _visit(self, starts: list[Mixture]) -> list[Mode]:
+        return list(map(self._record, self._send(starts, self._sweeps)))
+
+    def _record(self, scout: Scout) -> Mode:
+        gap = negligible_gap(self.spec)
+        for mode in self.modes:
+            if mode.distance(scout) < SAME_MODE and abs(mode.log_mass - scout.log_mass) < gap:
+                mode.scouts.append(scout)
+                return mode
+        self.modes.append(Mode([scout]))
+        return self.modes[-1]
+
+    def _climb(self, mode: Mode) -> Mode:
+        margin = negligible_gap(self.spec) / 3
+        while True:
+            if mode.neighbours is None and self.spent < self.budget:
+                moves = regrouped(self.spec, mode.scouts[-1].mixture, _MOVES, self.rng)
+                mode.neighbours = self._visit(moves)
+            best = max(mode.neighbours or [mode], key=lambda other: other.log_mass)
+            if best.log_mass <= mode.log_mass + margin:
+                return mode
+            mode = best
+
+    def _settle(self) -> None:
+        """Where several modes contend, run on in each: a short scout may still be rising."""
+        rivals = self.contenders(2.0)
+        waiting = [mode for mode in rivals[:_MOST_REVISITED] if not mode.is_settled]
+        if len(rivals) == 1 or self._sweeps < SWEEPS:
+            return
+        scouts = self._send([mode.scouts[-1].mixture for mode in waiting], _LONGER * SWEEPS)
+        for mode, scout in (
+            zip(waiting, scouts, strict=False) if len(scouts) == len(waiting) else ()
+        ):
+            has_stayed = mode.distance(scout) < SAME_MODE and len(mode.scouts) > 1
+            mode.scouts, mode.is_settled = [*mode.scouts * has_stayed, scout], True
