@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 import em_reference as em
 from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.imputer import fit_imputer
-from bayes_smsn.api.selection import choose_clusters
+from bayes_smsn.api.selection import count_by_bic
 from bayes_smsn.api.specify import specify
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.starts import run_ecm
@@ -21,6 +21,7 @@ from bayes_smsn.tables.choosing import as_table
 from em_reference.arrays import Floats, Ints
 from em_reference.checks import check_count
 from em_reference.errors import ConvergenceWarning, InputError
+from em_reference.scale_forms import check_scale
 
 _DRAWS_AVERAGED = 100
 
@@ -29,9 +30,10 @@ class _SMSNEstimator(BaseEstimator):
     """
     Parameters
     ----------
-    n_clusters : None chooses from 1 to 4 by the BIC.
+    n_clusters : None chooses as `fit` does, or for the ECM from 1 to 4 by the BIC.
     family : one of `FAMILIES`.
     method : "bayes", or "ecm" for the much quicker maximum-likelihood estimate alone.
+    scale : as for `fit`. None is "partial", or "free" for the ECM.
     priors, max_sweeps : as for `fit`.
     random_state : as in scikit-learn.
 
@@ -49,6 +51,7 @@ class _SMSNEstimator(BaseEstimator):
         *,
         family: str = "skew-t",
         method: str = "bayes",
+        scale: str | None = None,
         priors: Priors | None = None,
         max_sweeps: int | None = None,
         random_state: Any = None,
@@ -56,6 +59,7 @@ class _SMSNEstimator(BaseEstimator):
         self.n_clusters = n_clusters
         self.family = family
         self.method = method
+        self.scale = scale
         self.priors = priors
         self.max_sweeps = max_sweeps
         self.random_state = random_state
@@ -89,21 +93,21 @@ class _SMSNEstimator(BaseEstimator):
             dict(zip(names, X.T, strict=True)), [names[j] for j in self._modelled], piles="points"
         )
         seed, n_clusters = self._seed(), self.n_clusters
-        if n_clusters is None:
-            n_clusters = choose_clusters(table, self.family, seed, progress=False)
         if self.method == "ecm":
-            ecm, posterior = (
-                run_ecm(specify(table, n_clusters, self.family, self.priors), seed),
-                None,
-            )
+            scale = self.scale or "free"
+            if n_clusters is None:
+                n_clusters = count_by_bic(table, self.family, seed, scale=scale)
+            spec = specify(table, n_clusters, self.family, self.priors, scale=check_scale(scale))
+            ecm, posterior = run_ecm(spec, seed), None
             if ecm.problems:
                 warnings.warn(" ".join(ecm.problems), ConvergenceWarning, stacklevel=2)
             self._draws = [ecm.params]
         else:
             settings: dict[str, Any] = {"priors": self.priors, "max_sweeps": self.max_sweeps}
+            settings["scale"] = self.scale or "partial"
             posterior = fit(table, n_clusters, self.family, seed=seed, progress=False, **settings)
             ecm, self._draws = posterior.ecm, posterior.parameter_draws(_DRAWS_AVERAGED)
-        self.n_clusters_, self.ecm_, self.posterior_ = n_clusters, ecm, posterior
+        self.n_clusters_, self.ecm_, self.posterior_ = len(ecm.params.weights), ecm, posterior
         self.converged_ = (posterior or ecm).converged
         self.n_iter_ = posterior.diagnostics.iterations if posterior else ecm.n_iter
         return self
@@ -213,13 +217,11 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         """Fit every column of `X`, with NaN for gaps."""
         if self.method != "mixed":
             return super().fit(X, y)
-        if (self.n_clusters, self.family, self.priors, self.max_sweeps) != (
-            None,
-            "skew-t",
-            None,
-            None,
-        ):
-            raise InputError("method='mixed' takes no n_clusters, family, priors or max_sweeps.")
+        given = self.n_clusters, self.scale, self.priors, self.max_sweeps
+        if self.family != "skew-t" or any(value is not None for value in given):
+            raise InputError(
+                "method='mixed' takes no n_clusters, family, scale, priors or max_sweeps."
+            )
         validate_data(self, X, skip_check_array=True)
         self.imputer_ = fit_imputer(X, seed=self._seed(), progress=False)
         self.converged_ = self.imputer_.converged

@@ -50,6 +50,22 @@ class Fit:
         return self._spec.structure.n_clusters
 
     @property
+    def scale(self) -> str:
+        """As in `fit`. It is "free" where the priors that were given allow no pooling."""
+        return self._spec.structure.scale
+
+    @property
+    def cluster_evidence(self) -> pd.DataFrame | None:
+        """A line for each number of clusters that was weighed, or None if the number was given.
+
+        `log_evidence` is estimated, against one cluster's. `overlap` is the cost of clusters that
+        lie close together. `score` is the first less the second, against the best line's.
+        `support` is "best", "close" within 5 of it, or "weak".
+        """
+        evidence = self._fitted.cluster_evidence
+        return None if evidence is None else evidence.copy()
+
+    @property
     def columns(self) -> list[Any]:
         """The modelled columns."""
         return list(self._spec.data.table.columns)

@@ -4,10 +4,11 @@ import itertools
 import sys
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from bayes_smsn.api.counting import best_count, cluster_evidence
 from bayes_smsn.api.fit import Fit
-from bayes_smsn.api.selection import choose_clusters
 from bayes_smsn.api.specify import specify
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.results.fitted_model import FittedModel
@@ -29,6 +30,7 @@ from em_reference.ecm.fitting import Options, estimate
 from em_reference.errors import ConvergenceWarning, InputError
 from em_reference.parallel import limit_cores
 from em_reference.parameters import Parameters, check_model
+from em_reference.scale_forms import conformed
 
 _MAP_STARTS = 4
 
@@ -46,6 +48,7 @@ def fit(
     limits: Any = None,
     covariates: Names | None = None,
     cluster_effects: bool = False,
+    scale: str = "partial",
     priors: Priors | None = None,
     sampler: str = "auto",
     seed: Seed = None,
@@ -60,7 +63,7 @@ def fit(
     Parameters
     ----------
     data : an array with NaN for gaps, a pandas or polars frame, or a file's path.
-    n_clusters : None chooses from 1 to 4 by the BIC.
+    n_clusters : None chooses from 1 to 10 or more: see `Fit.cluster_evidence`.
     family : one of `FAMILIES`.
     columns, exclude : those to model, and those not to. By default, every column of measurements.
     log : those of them to model on the log scale, or True for all.
@@ -71,6 +74,8 @@ def fit(
         end. Text such as "<0.5" needs none. For text such as "ND", map columns to their limits.
     covariates : columns of numbers or labels, with no gaps, that shift the location.
     cluster_effects : give each cluster its own coefficients.
+    scale : the clusters' covariances are pooled as far as the data suggest ("partial"), or "free";
+        or their Omega is "shared" or "diagonal".
     priors : in place of the defaults, which follow the data.
     sampler : "gibbs", "nuts", "laplace", or "auto" to choose by the table's size and the priors.
     seed : fixes the result, whatever the number of cores.
@@ -79,8 +84,8 @@ def fit(
     max_sweeps : the budget of sweeps (or NUTS iterations) for each chain.
     cores : the most threads to use.
 
-    Sampling goes on until R-hat <= 1.01 and bulk ESS >= 400, or the budget is spent. Then
-    `Fit.converged` is false, and a `ConvergenceWarning` says why.
+    Sampling goes on until R-hat <= 1.01 and bulk ESS >= 400. If the budget is spent first, or only
+    one start found the best mode, `Fit.converged` is false and a `ConvergenceWarning` says why.
     """
     settings = SamplerSettings(chains, draws, max_sweeps, progress)
     is_custom, seed = bool(isinstance(priors, Priors) and priors.custom), whole_seed(seed)
@@ -97,17 +102,17 @@ def fit(
         piles="warn" if is_custom or sampler in ("nuts", "laplace") else "intervals",
     )
     check_memory(
-        table,
-        check_count("n_clusters", 4 if n_clusters is None else n_clusters),
-        settings,
+        table, check_count("n_clusters", 1 if n_clusters is None else n_clusters), settings
     )
     if progress:
         print(*table.describe(), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):
+        evidence, model = None, (family, priors, cluster_effects, scale)
         if n_clusters is None:
-            n_clusters = choose_clusters(table, family, seed, progress, cluster_effects)
-        spec = specify(table, n_clusters, family, priors, cluster_effects)
-        fitted = FittedModel.find(spec, sampler, settings, seed)
+            n_clusters = best_count(evidence := cluster_evidence(table, *model, seed, progress))
+            check_memory(table, n_clusters, settings)
+        fitted = FittedModel.find(specify(table, n_clusters, *model), sampler, settings, seed)
+        fitted = replace(fitted, cluster_evidence=evidence)
         for sentence in impossible_draws(fitted.own):
             warnings.warn(sentence, TableWarning, stacklevel=2)
     warn_of_problems(fitted.sample.diagnostics, "The fit")
@@ -122,6 +127,7 @@ def find_map(
     columns: Names | None = None,
     exclude: Names | None = None,
     log: Names | bool | None = None,
+    scale: str = "partial",
     priors: Priors | str | None = None,
     seed: Seed = None,
     init: Parameters | None = None,
@@ -135,14 +141,23 @@ def find_map(
     if isinstance(priors, str) and not flat:
         raise InputError(f"priors must be 'flat', None or a Priors, not {priors!r}.")
     table, seed = as_table(data, columns, log, exclude, piles="points"), whole_seed(seed)
-    spec = specify(table, n_clusters, family, priors if not isinstance(priors, str) else None)
+    spec = specify(
+        table, n_clusters, family, None if isinstance(priors, str) else priors, scale=scale
+    )
     check_takes_intervals(spec.data, "find_map")
     for_ecm, rng = stream(seed, Stream.ECM), stream(seed, Stream.SAMPLER)
     if init is not None:
         check_model(init, family, n_clusters, spec.structure.n_columns)
-        starts = [spec.mixture(init) if flat else inside_support(spec, spec.mixture(init))]
+        start = conformed(spec.mixture(init), spec.structure.form)
+        starts = [start if flat else inside_support(spec, start)]
     elif flat:  # half a standard error away, so that the optimiser finds the maximum itself
-        ecm = estimate(table.values, n_clusters, family, for_ecm, Options())
+        ecm = estimate(
+            table.values,
+            n_clusters,
+            family,
+            for_ecm,
+            Options(scale=spec.structure.likelihood_scale),
+        )
         around = likelihood_problem(spec).coordinates(spec.mixture(ecm.params))
         starts = list(map(around.mixture, rng.normal(0, 0.5, (_MAP_STARTS, around.size))))
     else:

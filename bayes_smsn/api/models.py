@@ -26,6 +26,7 @@ def build_model(
     limits: Any = None,
     covariates: Names | None = None,
     cluster_effects: bool = False,
+    scale: str = "partial",
     priors: Priors | None = None,
     marginal: bool = False,
 ) -> pm.Model:
@@ -49,4 +50,4 @@ def build_model(
         covariates=covariates,
         piles="intervals" if has_gibbs else "warn",
     )
-    return model_of(specify(table, n_clusters, family, priors, cluster_effects), marginal)
+    return model_of(specify(table, n_clusters, family, priors, cluster_effects, scale), marginal)

@@ -17,6 +17,7 @@ from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.stacking import Stack, stacking_weights
+from bayes_smsn.sampling.counts import most_clusters
 from bayes_smsn.sampling.diagnostics import LOWEST_ESS
 from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.laplace import highest_pareto_k
@@ -31,10 +32,13 @@ from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Seed
 from em_reference.checks import cause_of_collapse, check_count, check_fittable
 from em_reference.ecm.fitting import estimate
+from em_reference.ecm.restarts import search_widely
 from em_reference.errors import CollapseError, ConvergenceWarning, InputError
 from em_reference.families import FAMILIES, get_family
+from em_reference.scale_forms import check_scale
 
 DEFAULT_CLUSTERS = range(1, 5)
+_WITHIN_REACH = 40.0  # of the best BIC: a better optimum could put such a model first
 _SCORES = ["log_likelihood", "n_parameters", "bic", "icl"]
 
 
@@ -49,13 +53,14 @@ class _Candidate:
     settings: SamplerSettings = field(default_factory=SamplerSettings)
     cluster_effects: bool = False
     scale: str = "free"
+    is_quick: bool = False
 
     def solve(self) -> FittedModel:
         check_memory(self.table, self.n_clusters, self.settings)
         priors = self.priors
         if priors is not None and get_family(self.family).tail is None:
             priors = replace(priors, tail=None)
-        spec = specify(self.table, self.n_clusters, self.family, priors)
+        spec = specify(self.table, self.n_clusters, self.family, priors, scale=self.scale)
         return FittedModel.find(spec, "auto", self.settings, self.seed)
 
 
@@ -68,7 +73,7 @@ class _Outcome:
 
 def _score(cell: _Candidate) -> _Outcome:
     line: dict[str, Any] = {"family": cell.family, "n_clusters": cell.n_clusters}
-    line |= dict.fromkeys(_SCORES, np.nan) | {"status": "failed"}
+    line |= dict.fromkeys(_SCORES, np.nan) | {"status": "failed", "times_found": 0}
     try:
         data = Data.of(cell.table, 1)  # every count gets the same stand-ins
         check_fittable(data.values, cell.n_clusters, data.names)
@@ -78,8 +83,9 @@ def _score(cell: _Candidate) -> _Outcome:
     if cell.priors and get_family(cell.family).tail and "tail" not in cell.priors.custom:
         options = replace(options, tail=cell.priors.tail)
     try:
-        ecm = estimate(
-            data.values, cell.n_clusters, cell.family, stream(cell.seed, Stream.ECM), options
+        problem = data.values, cell.n_clusters, cell.family, stream(cell.seed, Stream.ECM), options
+        ecm, line["times_found"] = (
+            (estimate(*problem), 1) if cell.is_quick else search_widely(*problem)
         )
         line |= {name: getattr(ecm, name) for name in _SCORES}
         line["note"] = " ".join([*stand_in_notes(data), *ecm.problems])
@@ -112,6 +118,7 @@ class Selection:
     Attributes
     ----------
     table : one line a model, best first. For `bic`, `icl` and `elpd_loo` larger is better.
+        `times_found` counts the independent searches that reached its optimum.
     criterion : "bic" or "elpd_loo", whichever ranks them.
     """
 
@@ -176,6 +183,7 @@ def select(
     columns: Names | None = None,
     exclude: Names | None = None,
     log: Names | bool | None = None,
+    scale: str = "free",
     priors: Priors | None = None,
     loo: bool = False,
     seed: Seed = None,
@@ -188,6 +196,7 @@ def select(
 
     Parameters
     ----------
+    scale : each cluster's Omega is "free", "shared" by all, or "diagonal".
     loo : also sample every posterior, rank by PSIS-LOO, and find stacking weights.
     cores : the most processes to use.
     scheduler : the address of a Dask scheduler to use instead.
@@ -201,6 +210,7 @@ def select(
     names = [
         get_family(name).name for name in ([families] if isinstance(families, str) else families)
     ]
+    check_scale(scale)
     if not (counts and names):
         raise InputError("clusters and families must each name at least one.")
     table, seed = as_table(data, columns, log, exclude), whole_seed(seed)
@@ -210,14 +220,30 @@ def select(
     settings = SamplerSettings(max_sweeps=max_sweeps)
     grid = [(name, g) for g in sorted(set(counts), reverse=True) for name in dict.fromkeys(names)]
     selection = _rank(
-        [_Candidate(table, *place, seed, priors, loo, settings) for place in grid],
+        [_Candidate(table, *place, seed, priors, loo, settings, scale=scale) for place in grid],
         progress,
         cores,
         scheduler,
     )
-    if loo and (doubts := _loo_doubts(selection.table.dropna(subset="elpd_loo"))):
+    if (
+        doubts := _loo_doubts(selection.table.dropna(subset="elpd_loo"))
+        if loo
+        else _bic_doubts(selection.table)
+    ):
         warnings.warn(doubts, ConvergenceWarning, stacklevel=2)
     return selection
+
+
+def _bic_doubts(table: pd.DataFrame) -> str:
+    near = table[table["bic"] >= table["bic"].max() - _WITHIN_REACH]
+    once = near[near["times_found"] == 1]
+    if len(table) == 1 or not len(once):
+        return ""
+    listed = ", ".join(f"{line.family} with {line.n_clusters}" for line in once.itertuples())
+    return (
+        f"The ranking rests on optima that were found only once, for {listed} cluster(s). Better "
+        "ones may exist, so the winner can change with the seed: see times_found."
+    )
 
 
 def _loo_doubts(table: pd.DataFrame) -> str:
@@ -233,24 +259,26 @@ def _loo_doubts(table: pd.DataFrame) -> str:
     return " ".join(doubts)
 
 
-def choose_clusters(
-    table: Table, family: str, seed: int, progress: bool, cluster_effects: bool = False
+def count_by_bic(
+    table: Table, family: str, seed: int, cluster_effects: bool = False, scale: str = "free"
 ) -> int:
-    """The number of clusters with the best BIC: of latent classes, if most columns have levels."""
-    data = Data.of(table, 1)
-    if 2 * sum(bool(column.levels) for column in table.described.values()) >= len(table.columns):
-        rng, most = stream(seed, Stream.ECM), len(data.informative) // (len(data.names) + 2)
-        return max(DEFAULT_CLUSTERS[:most], key=lambda g: data.classes(g, rng)[0].bic)
+    """The number of clusters for the ECM alone, from one search of each."""
+    name, check = get_family(family).name, Data.of(table, 1)
     cells = [
-        _Candidate(table, get_family(family).name, g, seed, cluster_effects=cluster_effects)
-        for g in DEFAULT_CLUSTERS
+        _Candidate(
+            table,
+            name,
+            g,
+            seed,
+            cluster_effects=cluster_effects,
+            scale=check_scale(scale),
+            is_quick=True,
+        )
+        for g in DEFAULT_CLUSTERS[: most_clusters(check)]
     ]
     try:
-        chosen = int(Selection(cells, list(map(_score, cells))).table["n_clusters"].iloc[0])
+        return int(Selection(cells, list(map(_score, cells))).table["n_clusters"].iloc[0])
     except CollapseError:
         message = "The likelihood has no maximum here, so the BIC cannot choose: using one cluster."
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return 1
-    if progress:
-        print(f"The BIC chooses {chosen} of 1 to {DEFAULT_CLUSTERS[-1]} clusters.", file=sys.stderr)
-    return chosen

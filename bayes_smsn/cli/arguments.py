@@ -131,7 +131,10 @@ def build_parser() -> argparse.ArgumentParser:
         "--cluster-effects", action="store_true", help="each cluster has its own coefficients"
     )
     fit.add_argument(
-        "--clusters", type=int, metavar="G", help="default: chosen from 1 to 4 by the BIC"
+        "--clusters",
+        type=int,
+        metavar="G",
+        help="default: chosen by the evidence, from 1 to 10 or more",
     )
     fit.add_argument("--family", default="skew-t", help=f"{_FAMILIES} (default: skew-t)")
     fit.add_argument(
@@ -139,6 +142,10 @@ def build_parser() -> argparse.ArgumentParser:
         choices=("bayes", "ecm"),
         default="bayes",
         help="ecm is quick, but has no intervals",
+    )
+    fit.add_argument(
+        "--scale",
+        help="how clusters share their spread: partial (default), free, shared or diagonal",
     )
     fit.add_argument("--sampler", default="auto", help="auto, gibbs, nuts or laplace")
     _add_budget(fit)
@@ -160,6 +167,7 @@ def build_parser() -> argparse.ArgumentParser:
     select.add_argument(
         "--families", nargs="+", metavar="FAMILY", help=f"{_FAMILIES} (default: all)"
     )
+    select.add_argument("--scale", default="free", help="free (default), shared or diagonal")
     select.add_argument(
         "--loo", action="store_true", help="sample every posterior and rank by PSIS-LOO"
     )

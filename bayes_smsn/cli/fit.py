@@ -1,15 +1,17 @@
 """`bayes-smsn fit`."""
 
+import sys
 import warnings
 from argparse import Namespace
 
 import numpy as np
 
 from bayes_smsn.api.fitting import fit
-from bayes_smsn.api.selection import choose_clusters
+from bayes_smsn.api.selection import DEFAULT_CLUSTERS, count_by_bic
 from bayes_smsn.api.specify import specify
 from bayes_smsn.cli import files
 from bayes_smsn.cli.rounding import GapRounding
+from bayes_smsn.model.data import Data
 from bayes_smsn.sampling.choice import check_takes_intervals
 from bayes_smsn.sampling.starts import run_ecm
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
@@ -19,6 +21,7 @@ from em_reference.checks import check_count
 from em_reference.errors import ConvergenceWarning, InputError
 from em_reference.families import get_family
 from em_reference.parallel import limit_cores
+from em_reference.scale_forms import check_scale
 
 
 def run(arguments: Namespace) -> None:
@@ -33,18 +36,22 @@ def run(arguments: Namespace) -> None:
     table = files.read_input(arguments, "intervals" if has_gibbs else "warn")
     seed = whole_seed(arguments.seed)
     with limit_cores(arguments.cores):
-        n_clusters = arguments.clusters or choose_clusters(
-            table, arguments.family, seed, True, arguments.cluster_effects
-        )
-        (_ecm if arguments.method == "ecm" else _bayes)(arguments, table, n_clusters, seed)
+        (_ecm if arguments.method == "ecm" else _bayes)(arguments, table, seed)
     print(f"Results are in {arguments.out} (seed {seed}).")
 
 
-def _ecm(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> None:
+def _ecm(arguments: Namespace, table: Table, seed: int) -> None:
     if files.show_progress():
         print(*table.describe(), sep="\n")
-    spec = specify(table, n_clusters, arguments.family, None, arguments.cluster_effects)
-    check_takes_intervals(spec.data, "--method ecm")
+    check_takes_intervals(Data.of(table, 1), "--method ecm")
+    choices = arguments.cluster_effects, check_scale(arguments.scale or "free")
+    if not (n_clusters := arguments.clusters):
+        n_clusters = count_by_bic(table, arguments.family, seed, *choices)
+        print(
+            f"The BIC chooses {n_clusters} of 1 to {DEFAULT_CLUSTERS[-1]} clusters.",
+            file=sys.stderr,
+        )
+    spec = specify(table, n_clusters, arguments.family, None, *choices)
     ecm = run_ecm(spec, stream(seed, Stream.ECM))
     if ecm.problems:
         warnings.warn(" ".join(ecm.problems), ConvergenceWarning, stacklevel=1)
@@ -62,11 +69,12 @@ def _ecm(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> None
     print(f"Log-likelihood {ecm.log_likelihood:.2f}; BIC {ecm.bic:.2f} (larger is better).")
 
 
-def _bayes(arguments: Namespace, table: Table, n_clusters: int, seed: int) -> None:
+def _bayes(arguments: Namespace, table: Table, seed: int) -> None:
     result = fit(
         table,
-        n_clusters,
+        arguments.clusters,
         arguments.family,
+        scale=arguments.scale or "partial",
         cluster_effects=arguments.cluster_effects,
         sampler=arguments.sampler,
         seed=seed,

@@ -22,6 +22,7 @@ def run(arguments: Namespace) -> None:
         given,
         arguments.clusters,
         arguments.families or FAMILIES,
+        scale=arguments.scale,
         loo=arguments.loo or arguments.stack,
         seed=arguments.seed,
         progress=files.show_progress(),
@@ -35,7 +36,7 @@ def run(arguments: Namespace) -> None:
         print(f"{line.family} with {line.n_clusters} cluster(s) failed. {line.note}")
     print(
         f"To fit the best, give 'bayes-smsn fit' "
-        f"--family {best['family']} --clusters {best['n_clusters']}"
+        f"--family {best['family']} --clusters {best['n_clusters']} --scale {arguments.scale}"
     )
     if arguments.out is None:
         return

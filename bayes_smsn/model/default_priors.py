@@ -13,12 +13,11 @@ from bayes_smsn.model.structure import Structure
 from em_reference.arrays import Floats
 from em_reference.ecm.regression import least_squares
 from em_reference.errors import InputError
-from em_reference.kernels.mixture import FREE
 from em_reference.parameters import check_positive_definite
 
 _ROWS_A_LEVELLED_COLUMN = 5
 _SKEW_DF = 4.0
-_SKEW_WEIGHTS = 0.45, 0.15, 0.4  # without mass near symmetry, Sigma would always be overstated
+_SKEW_WEIGHTS = 0.4, 0.05, 0.15, 0.4  # without mass near symmetry, Sigma would always be overstated
 _POOLING = 4.0  # rows for each degree of freedom that the inverse Wishart has
 
 
@@ -62,9 +61,9 @@ def with_defaults(
 ) -> Priors:
     """Fill every None with its default for this table."""
     X, scaling, family = data.values, data.scaling, structure.family
-    if priors.on_covariance and structure.form != FREE:
+    if priors.on_covariance and structure.scale in ("shared", "diagonal"):
         raise InputError(f"on_covariance=True cannot go with scale={structure.scale!r}.")
-    on_covariance = not priors.sets_omega and structure.form == FREE
+    on_covariance = not priors.sets_omega and structure.scale in ("partial", "free")
     is_pooled = structure.scale == "partial"
     p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
     if priors.omega_df is not None and priors.omega_df <= (least := p - 1 + on_covariance):
@@ -76,7 +75,9 @@ def with_defaults(
     is_default = priors.omega_df is None and priors.omega_scale is None
     extra_rows = _ROWS_A_LEVELLED_COLUMN * n_levelled * is_default
     sharing = structure.n_clusters if is_pooled and not n_levelled else 1  # of one ridge
-    skew_variance = (12 / p + 40 / p**2) * (max(p - n_levelled, 1) / p)
+    skew_variance = (12 / p + (40 if priors.sets_omega else 120) / p**2) * (
+        max(p - n_levelled, 1) / p
+    )
     filled = replace(
         priors,
         concentration=priors.concentration

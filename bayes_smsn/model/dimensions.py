@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats
+from em_reference.kernels.mixture import SHARED
 
 DIMS = {
     "weights": ("cluster",),
@@ -19,6 +20,8 @@ DIMS = {
     "delta_standard": ("cluster", "column"),
     "omega_diagonal": ("cluster", "column"),
     "omega_below": ("cluster", "column_pair"),
+    "common_diagonal": ("common_factor", "column"),
+    "common_below": ("common_factor", "column_pair"),
     "tail_excess": ("cluster",),
     "z": ("row",),
     "u": ("row",),
@@ -32,6 +35,7 @@ DIMS = {
 
 def dims_of(spec: Specification, name: str) -> tuple[str, ...]:
     is_common = name.startswith("coefficients") and not spec.structure.cluster_effects
+    is_common |= name.startswith("omega_") and spec.structure.form == SHARED
     return DIMS.get(name, ())[is_common:]
 
 
@@ -48,6 +52,7 @@ def coordinates(spec: Specification) -> dict[str, Any]:
         "column": data.names,
         "other_column": data.names,
         "column_pair": np.arange(spec.structure.n_columns * (spec.structure.n_columns - 1) // 2),
+        "common_factor": np.arange(2 * bool(len(spec.priors.standard.pooling.degrees))),
         "row": np.arange(len(data.points)),
         "gap": np.arange(len(data.hidden[0]) - data.n_intervals),
         "interval": np.arange(data.n_intervals),

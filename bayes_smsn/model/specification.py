@@ -46,6 +46,8 @@ class Specification:
         data = Data.of(table, n_clusters)
         if cluster_effects and not table.covariates:
             raise InputError("cluster_effects needs covariates.")
+        if requested.pooling and scale != "partial":
+            raise InputError(f"The prior's pooling needs scale='partial', not {scale!r}.")
         if scale == "partial" and requested.sets_omega and not requested.pooling:
             scale = "free"
         structure = Structure.of(chosen, n_clusters, data, requested, bool(cluster_effects), scale)

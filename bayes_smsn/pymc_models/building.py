@@ -19,7 +19,7 @@ def model_of(spec: Specification, marginal: bool) -> pm.Model:
         check_takes_intervals(spec.data, "The marginal model")
     labels = {name: values for name, values in coordinates(spec).items() if len(values)}
     with pm.Model(coords=labels, model=None) as model:
-        parameters = add_parameters(spec)
+        parameters = add_parameters(spec, marginal)
         if marginal:
             add_marginal_likelihood(spec.data, spec.structure, parameters)
         else:

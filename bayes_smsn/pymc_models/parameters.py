@@ -1,5 +1,6 @@
 """The priors as PyMC variables, which the hierarchy and the marginal share."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,16 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_smsn.model.dimensions import DIMS, dims_of
+from bayes_smsn.model.prior_density import SKEW_RATIO
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.custom_priors import PyMCPriors
 from bayes_smsn.pymc_models.operations import inverse_root
+from bayes_smsn.pymc_models.scale_matrices import add_scale_roots
 from bayes_smsn.pymc_models.tensors import outer, product, times, whiten
 from em_reference.kernels.mixture import Mixture
 
 
-def add_parameters(spec: Specification) -> Mixture:
+def add_parameters(spec: Specification, marginal: bool) -> Mixture:
     """The free variables have no units, so that any sampler's defaults suit any table."""
     priors, n_clusters = spec.priors.filled, spec.structure.n_clusters
     custom = PyMCPriors(priors.custom, n_clusters, spec.structure.n_columns)
@@ -47,12 +50,17 @@ def add_parameters(spec: Specification) -> Mixture:
         mu, coefficients = named("mu", mu), coefficients + named("coefficients", effects)
     else:
         mu = prior("mu", lambda: priors.mu_mean + priors.mu_sd * standard("mu"))
-    root = _inverse_wishart_root(spec)
-    omega = named("omega", product(root, root.mT))
-    delta = prior("delta", lambda: priors.skew_sd * times(root, standard("delta")))
+    root, share = add_scale_roots(spec, marginal), spec.priors.standard.skew_share
+    if "delta" in priors.custom:
+        delta = prior("delta", None)
+        squared = (whiten(root, delta) ** 2).sum(axis=-1, keepdims=True)
+    else:
+        white = priors.skew_sd * _add_standard_skew(spec)
+        squared = (white**2).sum(axis=-1, keepdims=True)
+        delta = named("delta", times(root, white) / pt.sqrt(1 + share * squared))
+    omega = named("omega", product(root, root.mT) - share * outer(delta))
     sigma = named("sigma", omega + outer(delta))
-    length = pt.sqrt(1 + (whiten(root, delta) ** 2).sum(axis=-1, keepdims=True))
-    named("skew", length * times(inverse_root(sigma)[0], delta))
+    named("skew", pt.sqrt(1 + squared) * times(inverse_root(sigma)[0], delta))
     tail = pt.as_tensor(np.full(n_clusters, spec.structure.fixed_tail or 1.0))
     if not spec.priors.standard.fixed_tail:
         gamma = {
@@ -68,15 +76,14 @@ def add_parameters(spec: Specification) -> Mixture:
     return Mixture(weights, mu, delta, omega, tail, coefficients)
 
 
-def _inverse_wishart_root(spec: Specification) -> Any:
-    """Omega's Cholesky factor L B^-1, where L L' is the scale and B'B is a standard Wishart."""
-    p = spec.structure.n_columns
-    degrees = spec.priors.standard.omega_df - p + 1 + np.arange(p)
-    diagonal = pm.ChiSquared("omega_diagonal", degrees, dims=("cluster", "column"))
-    bartlett = pt.sqrt(diagonal)[:, :, None] * np.eye(p)
-    if p > 1:
-        rows, columns = np.tril_indices(p, -1)
-        below = pm.Normal("omega_below", dims=DIMS["omega_below"])
-        bartlett = bartlett[:, rows, columns].set(below)
-    inverse = pt.linalg.solve_triangular(bartlett, np.eye(p), lower=True, b_ndim=2)
-    return product(pt.as_tensor(np.linalg.cholesky(spec.priors.filled.omega_scale)), inverse)
+def _add_standard_skew(spec: Specification) -> Any:
+    prior, p, dims = spec.priors.standard, spec.structure.n_columns, DIMS["delta_standard"]
+    weights, df = prior.skew_weights, prior.skew_df
+    if df == math.inf and len(weights) == 1:
+        return pm.Normal("delta_standard", dims=dims)
+    law, options = (pm.MvNormal, {}) if df == math.inf else (pm.MvStudentT, {"nu": df})
+    options |= {"mu": np.zeros(p)}
+    if len(weights) == 1:
+        return law("delta_standard", chol=np.eye(p), dims=dims, **options)
+    parts = [law.dist(chol=np.eye(p) / SKEW_RATIO**k, **options) for k in range(len(weights))]
+    return pm.Mixture("delta_standard", weights, parts, dims=dims)

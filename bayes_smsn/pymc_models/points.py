@@ -82,5 +82,5 @@ def initial_values(model: pm.Model, params: Parameters, seed: Seed = None) -> Va
     factors, rng = spec.structure.factors(mixture), np.random.default_rng(seed)
     rows.redraw_cells(factors, rng)
     latents = latent_values(spec, rows.completed.once(factors, rng), rows.cells)
-    values = parameter_values(spec, mixture) | latents
+    values = parameter_values(spec, mixture, rng if "z" in model.named_vars else None) | latents
     return {rv.name: values[rv.name] for rv in model.free_RVs if rv.name in values}

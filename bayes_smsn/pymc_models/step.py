@@ -18,6 +18,7 @@ from em_reference.errors import InputError
 
 _OURS = {"weights", "mu_standard", "omega_diagonal", "omega_below", "delta_standard", "tail_excess"}
 _OURS |= {"z", "u", "t", "x_missing", "x_interval", "x_observed", "coefficients_standard"}
+_OURS |= {"pooling", "common_diagonal", "common_below"}
 
 
 class BlockedGibbs(BlockedStep):
@@ -71,5 +72,7 @@ class BlockedGibbs(BlockedStep):
         precision = u[table.rows.order] ** -spec.structure.family.kappa_power
         table.sweep(self._sweeps, self.rng, new_state(mixture, precision))
         latents = table.completed.once(spec.structure.factors(mixture), self.rng)
-        values = parameter_values(spec, mixture) | latent_values(spec, latents, table.cells)
+        values = parameter_values(spec, mixture, self.rng) | latent_values(
+            spec, latents, table.cells
+        )
         return point | self._map.point(values), [{}]

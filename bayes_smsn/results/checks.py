@@ -38,6 +38,7 @@ def holdout_check(
         spec.priors.requested,
         spec.priors.evaluator,
         structure.cluster_effects,
+        structure.scale,
     )
     chains, draws = fitted.sample.log_likelihood.shape
     settings = SamplerSettings(chains, draws, fitted.max_sweeps, progress)

@@ -27,6 +27,7 @@ class FittedModel:
     seed: int
     requested_sampler: str = "auto"
     max_sweeps: int | None = None
+    cluster_evidence: pd.DataFrame | None = None
 
     @classmethod
     def find(cls, spec: Specification, sampler: str, settings: SamplerSettings, seed: int) -> Self:

@@ -11,6 +11,7 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.results.arviz_compat import from_groups
 from bayes_smsn.results.prediction import ROW_DRAW_BYTES, Prediction
 from bayes_smsn.sampling.draws import Sample, evenly, in_data_units, take
+from bayes_smsn.sampling.streams import Stream, stream
 
 
 def labelled(spec: Specification, variables: dict[str, np.ndarray]) -> xr.Dataset:
@@ -49,7 +50,8 @@ def inference_data(prediction: Prediction, sample: Sample, draws: int | None) ->
     kept = evenly(length, draws or length)
     groups = parameter_groups(spec, sample, kept)
     # Without its free variables, PyMC would redraw them from the prior when it predicts.
-    free = auxiliary_values(spec, take(sample.draws, (slice(None), kept)))
+    rng = stream(prediction.seed, Stream.COMMON) if sample.sampler == "gibbs" else None
+    free = auxiliary_values(spec, take(sample.draws, (slice(None), kept)), rng)
     groups["posterior"].update(labelled(spec, free))
     seen = np.flatnonzero(data.observations.is_informative)  # an empty row predicts nothing
     rows = {"row": seen, "column": data.names}

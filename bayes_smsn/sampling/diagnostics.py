@@ -1,29 +1,31 @@
 """R-hat and effective sample size, and what to say when they fall short."""
 
+from typing import Any
+
 import numpy as np
 from arviz_stats.base import array_stats
 
 from bayes_smsn.model.free_variables import auxiliary_values
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.draws import Diagnostics, flattened, in_data_units
+from bayes_smsn.sampling.draws import Diagnostics, flattened, in_data_units, take
 from bayes_smsn.sampling.identified import identified
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
+from em_reference.parallel import thread_map
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400.0
 _MOST_IN_A_GLANCE = 12
+_PIECE = 200  # quantities, or draws, at a time: a wide table has thousands of each
 
 
 def mixing(values: Floats) -> tuple[Floats, Floats]:
     """R-hat and bulk ESS for (quantities, chain, draw). A constant has nothing to mix."""
     r_hat, ess = np.ones(len(values)), np.full(len(values), float(values[0].size))
-    varies = np.ptp(values, axis=(1, 2)) != 0
-    if varies.any():
-        r_hat[varies], ess[varies] = (
-            array_stats.rhat(values[varies]),
-            array_stats.ess(values[varies]),
-        )
+    varying = np.flatnonzero(np.ptp(values, axis=(1, 2)) != 0)
+    for first in range(0, len(varying), _PIECE):
+        piece = values[own := varying[first : first + _PIECE]].astype(np.float64)
+        r_hat[own], ess[own] = array_stats.rhat(piece), array_stats.ess(piece)
     return np.nan_to_num(r_hat, nan=np.inf), np.nan_to_num(ess, nan=0.0)
 
 
@@ -31,21 +33,49 @@ def _likely_worst(values: Floats) -> Ints:
     """The few quantities whose eighths of a chain differ most."""
     length = values.shape[2] // 8 * 8
     batches = values[..., :length].reshape(len(values), -1, length // 8).mean(axis=2)
-    unevenness = batches.std(axis=1) / (values.std(axis=(1, 2)) + 1e-300)
+    unevenness = batches.std(axis=1) / (np.array([line.std() for line in values]) + 1e-30)
     return np.argsort(-unevenness)[:_MOST_IN_A_GLANCE]
+
+
+def _quantities(spec: Specification, draws: Mixture) -> tuple[list[str], Floats]:
+    labels, values = flattened(spec, in_data_units(spec, draws))
+    lines, count = [values], len(draws.weights)
+    for name, free in auxiliary_values(spec, draws).items():
+        if name.startswith(("omega", "delta")):  # the others rank as mu and the tail do
+            labels += [f"{name}[{', '.join(map(str, at))}]" for at in np.ndindex(free.shape[1:])]
+            lines.append(free.reshape(count, -1).T)
+    return labels, np.concatenate(lines)
 
 
 def _everything(
     spec: Specification, draws: Mixture, log_likelihood: Floats
 ) -> tuple[list[str], Floats]:
-    labels, values = flattened(spec, in_data_units(spec, draws))
-    labels, values = ["the log-likelihood", *labels], np.concatenate([log_likelihood[None], values])
-    for name, free in auxiliary_values(spec, draws).items():
-        if name.startswith(("omega", "delta")):  # the others rank as mu and the tail do
-            lines = np.moveaxis(free.reshape(*log_likelihood.shape, -1), -1, 0)
-            labels += [f"{name}[{g}, {j}]" for g, j in np.ndindex(free.shape[2:])]
-            values = np.concatenate([values, lines])
-    return labels, values
+    """As differences from the first draw, for which single precision is enough."""
+    labels, origin = _quantities(spec, take(draws, (0, slice(1))))
+    values: Any = np.empty((1 + len(labels), *log_likelihood.shape), np.float32)
+    values[0], size = log_likelihood - log_likelihood[0, 0], _PIECE**3 // (16 * len(labels)) + 1
+
+    def fill(place: tuple[int, slice]) -> None:
+        values[1:, *place] = _quantities(spec, take(draws, place))[1] - origin
+
+    chains, length = log_likelihood.shape
+    thread_map(
+        fill, [(c, slice(i, i + size)) for c in range(chains) for i in range(0, length, size)]
+    )
+    return ["the log-likelihood", *labels], values
+
+
+def _cheapest(draws: Mixture, log_likelihood: Floats) -> Floats:
+    """Quantities that need no algebra, and are among those checked or rank as they do."""
+    parts = log_likelihood[..., None], draws.weights, draws.tail, draws.mu
+    return np.moveaxis(np.dstack([part.reshape(*log_likelihood.shape, -1) for part in parts]), 2, 0)
+
+
+def _fails_a_glance(values: Floats) -> Diagnostics | None:
+    r_hat, ess = mixing(values[_likely_worst(values)])
+    if r_hat.max() > HIGHEST_R_HAT or ess.min() < LOWEST_ESS:
+        return Diagnostics(float(r_hat.max()), float(ess.min()), ("Not yet converged.",))
+    return None
 
 
 def diagnose(
@@ -56,13 +86,14 @@ def diagnose(
     With `glance`, stop at the first few quantities if they already fail.
     """
     has_points = ~np.isnan(spec.data.points).all(axis=0)
+    is_direct = has_points.all() and not spec.structure.n_covariates
+    if glance and is_direct and (failure := _fails_a_glance(_cheapest(draws, log_likelihood))):
+        return failure
     labels, values = (
         _everything(spec, draws, log_likelihood) if has_points.all() else identified(spec, draws)
     )
-    if glance:
-        r_hat, ess = mixing(values[_likely_worst(values)])
-        if r_hat.max() > HIGHEST_R_HAT or ess.min() < LOWEST_ESS:
-            return Diagnostics(float(r_hat.max()), float(ess.min()), ("Not yet converged.",))
+    if glance and (failure := _fails_a_glance(values)):
+        return failure
     r_hat, ess = mixing(values)
     findings = []
     if r_hat.max() > HIGHEST_R_HAT:

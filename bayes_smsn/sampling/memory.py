@@ -24,8 +24,8 @@ def check_memory(table: Table, n_clusters: int, settings: SamplerSettings) -> No
     n, p = table.values.shape
     running = min(settings.chains, available_cores())
     for_rows = 8 * n * (8 * p + running * (n_clusters + 1) * (p + 4))
-    # Kept draws, their copies while they are relabelled and diagnosed, and the memberships.
-    for_draws = 8 * settings.chains * settings.draws * n_clusters * (12 * (p + 2) ** 2 + 1500)
+    # Kept draws, the records that they come from, what is diagnosed, and the memberships.
+    for_draws = 8 * settings.chains * settings.draws * n_clusters * (3 * (p + 4) ** 2 + 1500)
     if (needed := for_rows + for_draws) > (available := available_bytes()):
         remedy = "draws or chains" if for_draws > for_rows else "rows (impute the rest as new rows)"
         raise InputError(

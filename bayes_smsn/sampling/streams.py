@@ -27,6 +27,8 @@ class Stream(IntEnum):
     RELATIONS = 7
     TABLES = 8
     RECTANGLES = 9
+    COMMON = 10
+    COUNTS = 11
 
 
 def whole_seed(seed: Seed) -> int:

@@ -5,7 +5,7 @@ from em_reference.errors import InputError
 MOST_BYTES = 500_000_000
 MOST_ROWS = 5_000_000
 MOST_COLUMNS = 5_000
-MOST_MODELLED_COLUMNS = 100
+MOST_MODELLED_COLUMNS = 200
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:

@@ -28,7 +28,7 @@ def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
     from bayes_smsn.results.checks import predictive_check
     from bayes_smsn.views.plots import MOST_PAIRED, Plots, offscreen
 
-    spec, sample = fitted.spec, fitted.sample
+    spec, sample, evidence = fitted.spec, fitted.sample, fitted.cluster_evidence
     check = predictive_check(fitted.own, 200)
     summary = comparison.summary(spec, sample, 0.9)
     write_page(
@@ -43,6 +43,7 @@ def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
         n_checks=len(check),
         summary=summary,
         coefficients=summary[summary.index.str.startswith("coefficients")],
+        evidence=None if evidence is None else evidence.set_index("n_clusters").round(1),
         levels=verdict.level_table(fitted.own),
         notes=[*spec.data.table.describe(), *sample.diagnostics.notes],
         ecm=fitted.ecm,

@@ -14,6 +14,7 @@ ASSUMPTION = (
     "values are missing because they are large, small or do not exist, the imputations are biased."
 )
 _SURE = 0.9
+_BETTER_FIT = 10.0  # in log evidence
 _SAMPLER_NAMES = {
     "gibbs": "Gibbs sampling",
     "nuts": "NUTS",
@@ -51,6 +52,29 @@ def clusters(prediction: Prediction) -> str:
         f"{(membership.max(axis=1) >= _SURE).mean():.0%} of the rows belong to theirs with "
         f"probability at least {_SURE}."
     )
+
+
+def chosen_count(evidence: pd.DataFrame | None) -> list[str]:
+    """How the number of clusters was chosen, if it was."""
+    if evidence is None:
+        return []
+    lines = evidence.sort_values("score", ascending=False).set_index("n_clusters")
+    best, close = lines.index[0], lines.index[lines["support"] == "close"]
+    if len(lines) == 1:
+        return ["The table has too few rows to weigh more than one cluster."]
+    sentence = f"Of 1 to {lines.index.max()} clusters, the evidence favours {best}"
+    if len(close):
+        sentence += (
+            f", but is close for {' and '.join(map(str, close))}: the data hardly tell these apart."
+        )
+    else:
+        sentence += f", by {-lines['score'].iloc[1]:.0f} on the log scale over {lines.index[1]}."
+    if lines["log_evidence"].max() > lines["log_evidence"].iloc[0] + _BETTER_FIT:
+        sentence += (
+            f" {lines['log_evidence'].idxmax()} fit the rows better, but overlap too much to be "
+            "distinct groups. Ask for that many if only the imputations matter."
+        )
+    return [sentence]
 
 
 def _completed(prediction: Prediction) -> Floats:
@@ -98,6 +122,7 @@ def sentences(fitted: FittedModel) -> list[str]:
     return [
         convergence(fitted),
         clusters(own),
+        *chosen_count(fitted.cluster_evidence),
         imputations(own),
         *own.table.doubts,
         *impossible_draws(own),

@@ -1,5 +1,6 @@
 """The public entry points of the ECM."""
 
+import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -80,7 +81,7 @@ def step(
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The arguments of `fit`, and two that only this project uses."""
+    """The arguments of `fit`, and some that only this project uses."""
 
     n_starts: int = 10
     init: Parameters | None = None
@@ -98,6 +99,8 @@ class Options:
     """Rows and an Omega to shrink towards, for tables with no plain maximum."""
     raw_k_means: bool = False
     """Start from k-means in the data's own units, as the paper does."""
+    skipped_starts: int = 0
+    """The first starts hardly depend on the seed, so an independent search leaves them out."""
 
 
 def fit(
@@ -248,7 +251,8 @@ def _starts(
         return starts.symmetric() if options.symmetric else starts.skewed()
 
     mixtures = regression_starts(sample, design, options.cluster_effects, starts_for, rng)
-    return (mixture._replace(tail=tail) for mixture in mixtures)
+    wanted = itertools.islice(mixtures, options.skipped_starts, None)
+    return (mixture._replace(tail=tail) for mixture in wanted)
 
 
 def _starting_tail(problem: Problem, n_clusters: int, options: Options) -> Floats:

@@ -36,7 +36,7 @@ _ECM_ELSEWHERE = ("params", "alternatives", "history", "X", "covariates")
 
 def _settings(fitted: FittedModel) -> dict[str, Any]:
     spec, table, ecm = fitted.spec, fitted.spec.data.table, fitted.start
-    names = list(table.frame.columns)
+    names, evidence = list(table.frame.columns), fitted.cluster_evidence
     return {
         "result": "fit",
         "family": spec.structure.family.name,
@@ -46,6 +46,7 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
         "max_sweeps": fitted.max_sweeps,
         "cluster_effects": spec.structure.cluster_effects,
         "scale": spec.structure.scale,
+        "cluster_evidence": None if evidence is None else evidence.to_dict("list"),
         "coding": store_records(spec.data.coding),
         "diagnostics": asdict(fitted.sample.diagnostics),
         "priors": spec.priors.filled.numbers(),
@@ -118,7 +119,7 @@ def _read_priors(numbers: dict[str, Any]) -> Priors:
     given: dict[str, Any] = {
         k: np.array(v) if isinstance(v, list) else v for k, v in numbers.items()
     }
-    return Priors(**{"on_covariance": False} | given)  # a file without it was drawn under that
+    return Priors(**{"on_covariance": False} | given)  # where a file does not say
 
 
 def stored_draws(state: Arrays) -> Mixture:
@@ -173,4 +174,5 @@ def rebuild_fit(version: int, settings: dict[str, Any], state: Arrays) -> Fitted
         settings["seed"],
         settings.get("requested_sampler", "auto"),
         settings.get("max_sweeps"),
+        pd.DataFrame(lines) if (lines := settings.get("cluster_evidence")) else None,
     )

@@ -1,5 +1,6 @@
 """Scouts: short chains that settle in a mode and weigh it."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.draws import stack
 from bayes_smsn.sampling.gibbs.chain import Chain, PrecisionError
 from bayes_smsn.sampling.gibbs.mass import log_mass
 from bayes_smsn.sampling.relabel import ReferenceRows
 from bayes_smsn.sampling.row_law import RowLaw
 from bayes_smsn.sampling.starts import from_partition
 from em_reference.arrays import Floats
+from em_reference.coordinates import mean_and_root
 from em_reference.ecm.regrouping import Regrouper, distinct
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
@@ -28,6 +31,19 @@ class Scout:
     log_mass: float
     memberships: Floats
     """The mean, for every fitted row."""
+    distances: Floats
+    """(G, G) Mahalanobis distances between the clusters' means, under each pair's covariance."""
+
+
+def _distances(draws: Mixture) -> Floats:
+    means, roots = mean_and_root(draws)
+    means, weights = means.mean(axis=0), draws.weights.mean(axis=0)
+    scatters = weights[:, None, None] * (roots @ roots.mT).mean(axis=0)
+    out = np.full((len(means), len(means)), np.inf)
+    for a, b in itertools.combinations(range(len(means)), 2):
+        apart, pooled = means[a] - means[b], (scatters[a] + scatters[b]) / (weights[a] + weights[b])
+        out[a, b] = out[b, a] = np.sqrt(apart @ np.linalg.solve(pooled, apart))
+    return out
 
 
 def _run(
@@ -39,11 +55,11 @@ def _run(
         chain.advance(1, sweeps // 2)
         chain.advance(n_records, sweeps // (2 * n_records))
         late = chain.records[1:]
-        mass = log_mass(chain, late)
+        mass, distances = log_mass(chain, late), _distances(stack([one.mixture for one in late]))
     except (PrecisionError, np.linalg.LinAlgError):
         return None
     memberships = np.mean([record.memberships for record in late], axis=0)
-    return Scout(chain.mixture, mass, memberships) if np.isfinite(mass) else None
+    return Scout(chain.mixture, mass, memberships, distances) if np.isfinite(mass) else None
 
 
 def send_scouts(

@@ -1,0 +1,60 @@
+"""The number of clusters, when none is given."""
+
+import sys
+from dataclasses import replace
+
+import pandas as pd
+
+from bayes_smsn.api.specify import specify
+from bayes_smsn.model.priors import Priors
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.counts import USUAL_MOST, evidence_table, most_clusters, weigh_counts
+from bayes_smsn.sampling.streams import Stream, stream
+from bayes_smsn.tables.table import Table
+
+
+def is_mostly_levels(table: Table) -> bool:
+    return 2 * sum(bool(column.levels) for column in table.described.values()) >= len(table.columns)
+
+
+def best_count(evidence: pd.DataFrame) -> int:
+    return int(evidence.loc[evidence["score"].idxmax(), "n_clusters"])
+
+
+def cluster_evidence(
+    table: Table,
+    family: str,
+    priors: Priors | None,
+    cluster_effects: bool,
+    scale: str,
+    seed: int,
+    progress: bool,
+) -> pd.DataFrame:
+    """Under the model's own priors, but for any that are PyMC distributions."""
+    if isinstance(priors, Priors) and priors.custom:
+        priors = replace(priors, **dict.fromkeys(priors.custom))
+    single, rng = (
+        specify(table, 1, family, priors, cluster_effects, scale),
+        stream(seed, Stream.COUNTS),
+    )
+    if is_mostly_levels(table):  # latent classes show their groups sooner than any scout
+        counts = list(range(1, min(most_clusters(single.data), USUAL_MOST) + 1))
+        halved = [single.data.classes(count, rng)[0].bic / 2 for count in counts]
+        evidence = evidence_table(counts, halved, [0.0] * len(counts))
+    else:
+        data = single.data.sampled(1, rng)
+
+        def with_count(count: int) -> Specification:
+            structure, own = replace(single.structure, n_clusters=count), data
+            if count > 1 and data.is_levelled.any():
+                own = data.with_stand_ins(single.data.classes(count, rng)[0].labels)
+            return Specification.on(own, structure, single.priors.requested)
+
+        evidence = weigh_counts(with_count, most_clusters(data), rng, progress)
+    if progress:
+        tried = evidence["n_clusters"].max()
+        print(
+            f"The evidence favours {best_count(evidence)} of 1 to {tried} clusters.",
+            file=sys.stderr,
+        )
+    return evidence
