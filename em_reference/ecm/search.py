@@ -1,7 +1,7 @@
 """Many starts raced against each other, with the collapsed ones set aside."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from em_reference.ecm.iterate import Run, Status
 from em_reference.ecm.problem import Problem
 from em_reference.kernels.mixture import SHARED, Mixture, factorise_mixture, squared_skew
 from em_reference.kernels.rows import Rows
+from em_reference.parallel import thread_map
 from em_reference.passes import weigh_rows
 
 _HEAT_STEPS = 45
@@ -20,6 +21,7 @@ _FINALISTS = 3
 _MODERATE_SKEW = 20.0
 _SAMPLE_ROWS = 3000
 _CELLS_PER_COLUMN = 300
+_THREADED_CELLS = 4000
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,8 @@ def race(
     sampled, heat = len(sample.order) < len(problem.rows.order), replace(problem, rows=sample)
     mixtures = list(itertools.islice(starts, n_starts))
     runs = [Run(heat, mixture) for mixture in mixtures]
-    for run in runs:
-        run.advance(min(_HEAT_STEPS, stopping.max_iter), stopping.tolerance, stopping.accelerate)
+    steps = min(_HEAT_STEPS, stopping.max_iter)
+    _each(lambda run: run.advance(steps, stopping.tolerance, stopping.accelerate), runs)
     finalists = _finish_leaders(runs, stopping, _FINALISTS)
     if sampled:
         # If every start collapsed on the sample, all the rows may yet hold one up.
@@ -106,15 +108,25 @@ def race(
     return _ranked(finalists) + others if finalists else []
 
 
+def _each(work: Callable[[Run], None], runs: list[Run]) -> None:
+    """In threads where the kernels outweigh the interpreter, and do not share out the rows."""
+    n, p = len(runs[0].problem.rows.order), runs[0].mixture.mu.shape[1]
+    if n * p >= _THREADED_CELLS and n < _SAMPLE_ROWS * 2:
+        thread_map(work, runs)
+    else:
+        for run in runs:
+            work(run)
+
+
 def _ranked(runs: list[Run]) -> list[Run]:
     return sorted(runs, key=lambda run: -run.objective)
 
 
 def _finish_leaders(runs: list[Run], stopping: Stopping, count: int) -> list[Run]:
     finished: list[Run] = []
-    for run in _ranked(runs):
-        if len(finished) < count:
-            stopping.finish(run)
-            if run.status is not Status.COLLAPSED:
-                finished.append(run)
+    waiting = _ranked(runs)
+    while leaders := waiting[: count - len(finished)]:
+        _each(stopping.finish, leaders)
+        finished += [run for run in leaders if run.status is not Status.COLLAPSED]
+        waiting = waiting[len(leaders) :]
     return finished

@@ -64,7 +64,7 @@ def cholesky(matrix: Floats, size: int, lower: Floats) -> float:
     """Factor the leading block and return its log determinant: NaN unless positive definite."""
     if size >= _WIDE:
         return _wide_cholesky(matrix, size, lower)
-    log_det = 0.0
+    log_det, pivots = 0.0, 1.0
     for row in range(size):
         for column in range(row + 1):
             value = matrix[row, column]
@@ -74,10 +74,12 @@ def cholesky(matrix: Floats, size: int, lower: Floats) -> float:
                 lower[row, column] = value / lower[column, column]
             else:
                 lower[row, row] = math.sqrt(value) if value > 0.0 else math.nan
-                log_det += 2.0 * math.log(lower[row, row])
+                pivots *= lower[row, row]
+                if not 1e-100 < pivots < 1e100:  # logarithms are dear
+                    log_det, pivots = log_det + 2.0 * math.log(pivots), 1.0
         for column in range(row + 1, size):
             lower[row, column] = 0.0
-    return log_det
+    return log_det + 2.0 * math.log(pivots)
 
 
 @in_place
@@ -153,10 +155,8 @@ def times(matrix: Floats, vector: Floats) -> Floats:
 @compiled
 def transposed_times(matrix: Floats, vector: Floats) -> Floats:
     """matrix' @ vector."""
-    out = np.zeros(matrix.shape[1])
-    for row in range(len(vector)):
-        for column in range(len(out)):
-            out[column] += matrix[row, column] * vector[row]
+    out = np.empty(matrix.shape[1])
+    combine(vector, matrix, len(out), out)
     return out
 
 

@@ -92,6 +92,17 @@ def test_so_it_does_with_the_default_kind_of_prior(scale):
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
+@pytest.mark.parametrize("scale", [None, "partial"])
+def test_so_it_does_when_labels_move_with_omega_integrated_out(scale):
+    def both(rows, law, prior, count, rng, state):
+        for _ in range(3):
+            sweep_module.collapsed_sweep(rows, law, prior, rng, state)
+        sweep_module.sweep(rows, law, prior, count, rng, state)
+
+    scores = geweke_scores("skew-t", both, N_DRAWS, scale)
+    assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
+
+
 def test_clusters_that_are_not_pooled_are_caught(monkeypatch):
     monkeypatch.setattr(sweep_module, "unpooled", lambda prior, *_: prior)
     scores = geweke_scores("skew-t", sweep_module.sweep.py_func, N_DRAWS // 5, "partial")

@@ -7,14 +7,15 @@ from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.prior_density import StandardPriors
 from bayes_smsn.sampling.gibbs.latent_table import LatentTable
 from bayes_smsn.sampling.gibbs.state import State
-from bayes_smsn.sampling.gibbs.sweep import extended_sweep, sweep
+from bayes_smsn.sampling.gibbs.sweep import collapsed_sweep, extended_sweep, sweep
 from bayes_smsn.sampling.gibbs.updates.intervals import Intervals
 from bayes_smsn.sampling.row_law import RowLaw
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixing import Law
-from em_reference.kernels.mixture import Factors
+from em_reference.kernels.mixture import FREE, Factors
 
 _MOSTLY_INTERVALS = 0.3  # the share of a column's cells from which a stretch is worth its cost
+_COLLAPSED_EVERY, _FEWEST_COLUMNS = 2, 16
 
 
 def _pivots(seen: Observations, limits: Cells) -> Floats:
@@ -74,5 +75,15 @@ class AugmentedRows:
                 rng,
                 state,
             )
+        elif self._holds_its_rows(len(state.mixture.weights)):
+            for done in range(0, count, _COLLAPSED_EVERY):
+                collapsed_sweep(self.rows, *self._model, rng, state)
+                sweep(self.rows, *self._model, min(count - done, _COLLAPSED_EVERY), rng, state)
         else:
             sweep(self.rows, *self._model, count, rng, state)
+
+    def _holds_its_rows(self, n_clusters: int) -> bool:
+        """Whether a row's own share in Omega raises its log density by more than about two."""
+        n, p = self._seen.points.shape
+        is_wide = p >= _FEWEST_COLUMNS and n_clusters * p * p > 4 * n
+        return is_wide and n_clusters > 1 and self._model[1].form == FREE

@@ -1,6 +1,7 @@
 """One Gibbs chain, and the draws that it has kept."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,6 +11,7 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
 from bayes_smsn.sampling.gibbs.augmented import AugmentedRows
 from bayes_smsn.sampling.gibbs.jumps import Jumps
+from bayes_smsn.sampling.gibbs.slides import Slides
 from bayes_smsn.sampling.gibbs.state import State, new_members
 from bayes_smsn.sampling.relabel import ReferenceRows
 from em_reference.arrays import Floats
@@ -17,6 +19,7 @@ from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
 
 _WIDE = 20
+Moves = Sequence[Jumps | Slides]
 
 
 class PrecisionError(InputError):
@@ -68,14 +71,15 @@ class Chain:
         self.restart(start)
         self.records: list[Record] = []
 
-    def advance(self, n_records: int, thin: int, jumps: Jumps | None = None) -> None:
-        """Run `thin` sweeps, and a few jumps, for each new record."""
+    def advance(self, n_records: int, thin: int, moves: Moves = ()) -> None:
+        """Run `thin` sweeps, and a few attempts of each move, for each new record."""
         spec = self.spec
         members = new_members(spec.structure.n_clusters, *spec.data.informative.shape)
         rows = self.table.rows
         for _ in range(n_records):
-            if jumps and (reached := jumps.attempt(rows, self.mixture, 1 + thin // 4, self.rng)):
-                self.move_to(reached)
+            for move in moves:
+                if reached := move.attempt(rows, self.mixture, 1 + thin // 4, self.rng):
+                    self.move_to(reached)
             self.table.sweep(thin, self.rng, State(self.mixture, self.precision, members))
             log_likelihood, memberships = self.reference_rows.observe(self.mixture, rows)
             if not math.isfinite(log_likelihood):

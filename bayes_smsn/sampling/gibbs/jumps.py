@@ -21,15 +21,9 @@ from em_reference.kernels.rows import Rows
 from em_reference.parallel import thread_map
 
 MOST_PARAMETERS = 400  # a few thousand draws cannot give a larger covariance
-_MOST_WITH_CURVATURE = 1600
+MOST_WITH_CURVATURE = 1600
 _REGIONS = 4
 _LEAST_CURVATURE = 3.0
-
-
-def suits_curvature(spec: Specification) -> bool:
-    """Latent values hold a column with no points too tightly for any jump."""
-    has_points = not np.isnan(spec.data.points).all(axis=0).any()
-    return has_points and MOST_PARAMETERS < spec.structure.n_parameters <= _MOST_WITH_CURVATURE
 
 
 def _standardised(points: Floats) -> Floats:

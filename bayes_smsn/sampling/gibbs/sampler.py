@@ -10,18 +10,21 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import Sample, evenly, take
 from bayes_smsn.sampling.gibbs.budget import default_budget, sweep_work
-from bayes_smsn.sampling.gibbs.chain import Chain, Record
-from bayes_smsn.sampling.gibbs.jumps import MOST_PARAMETERS, Jumps, suits_curvature
+from bayes_smsn.sampling.gibbs.chain import Chain, Moves, Record
+from bayes_smsn.sampling.gibbs.jumps import MOST_PARAMETERS, MOST_WITH_CURVATURE, Jumps
 from bayes_smsn.sampling.gibbs.mass import log_mass, negligible_gap
 from bayes_smsn.sampling.gibbs.search import Search, doubt_of_search
+from bayes_smsn.sampling.gibbs.slides import Slides
 from bayes_smsn.sampling.relabel import ReferenceRows, relabel
 from bayes_smsn.sampling.settings import SamplerSettings
 from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.rows import Rows
 from em_reference.parallel import thread_map
 
 _WORK_BETWEEN_UPDATES = 1e7  # about a tenth of a second, so that Ctrl-C is prompt
 _FIRST_THIN = 4
 _WARM_UP = 0.2
+_APART = 1.1  # an R-hat that suggests different modes
 
 
 def _kept(chain: Chain, count: int) -> list[Record]:
@@ -29,11 +32,11 @@ def _kept(chain: Chain, count: int) -> list[Record]:
     return [records[index] for index in evenly(len(records), count)]
 
 
-def _extend(chains: list[Chain], n_records: int, thin: int, jumps: Jumps | None, bar: Any) -> None:
+def _extend(chains: list[Chain], n_records: int, thin: int, moves: Moves, bar: Any) -> None:
     stride = max(int(_WORK_BETWEEN_UPDATES / (thin * sweep_work(chains[0].spec))), 1)
     bar.total = bar.n + (n_records - len(chains[0].records)) * thin
     while (count := min(stride, n_records - len(chains[0].records))) > 0:
-        thread_map(lambda chain: chain.advance(count, thin, jumps), chains)
+        thread_map(lambda chain: chain.advance(count, thin, moves), chains)
         bar.update(count * thin)
 
 
@@ -71,6 +74,26 @@ def _rescue(spec: Specification, chains: list[Chain]) -> int:
     return len(stuck)
 
 
+def _moves(
+    spec: Specification,
+    sample: Sample,
+    rows: Rows,
+    earlier: Moves,
+    are_apart: bool,
+    rng: np.random.Generator,
+) -> Moves:
+    """Fitted to the draws so far. A wide model's jumps are dear, and wait until slides fail."""
+    if spec.structure.n_parameters <= MOST_PARAMETERS:
+        return [Jumps(spec, sample.draws, rows, rng)]
+    if np.isnan(spec.data.points).all(axis=0).any():  # latent values hold such a column still
+        return []
+    kept: list[Jumps | Slides] = [move for move in earlier if isinstance(move, Jumps)]
+    if earlier and not kept and are_apart and spec.structure.n_parameters <= MOST_WITH_CURVATURE:
+        kept = [Jumps(spec, sample.draws, rows, rng)]
+    slides = Slides.of(spec, sample.draws)
+    return [*kept, *([slides] if slides else (move for move in earlier if move not in kept))]
+
+
 def sample_gibbs(
     spec: Specification, search: Search, settings: SamplerSettings, rng: np.random.Generator
 ) -> Sample:
@@ -81,11 +104,11 @@ def sample_gibbs(
         starts = search.dispersed(settings.chains)
         reference_rows, streams = ReferenceRows(spec, starts[0]), rng.spawn(len(starts))
         chains = [Chain(spec, reference_rows, *pair) for pair in zip(starts, streams, strict=True)]
-        jumps = None
+        moves: Moves = ()
         while True:
             have = len(chains[0].records)
             count = min(base if have == 0 else (base + 1) // 2, (budget - spent) // thin)
-            _extend(chains, have + count, thin, jumps, bar)
+            _extend(chains, have + count, thin, moves, bar)
             spent += count * thin
             if have + count >= 2 * base:  # a longer run is stored more sparsely
                 for chain in chains:
@@ -97,16 +120,23 @@ def sample_gibbs(
             bar.set_postfix_str(f"R-hat {found.r_hat:.3f}, ESS {found.ess:.0f}")
             if last or not found.problems:
                 break
-            has_time = found.r_hat > 1.1 and budget - spent >= max(spent, base * thin)
-            is_first_link = has_time and jumps is None and suits_curvature(spec)
-            if is_first_link or spec.structure.n_parameters <= MOST_PARAMETERS:
-                jumps = Jumps(spec, sample.draws, chains[0].table.rows, rng)
-                for index, chain in enumerate(chains):  # in the labels that the jumps know
-                    chain.move_to(take(sample.draws, (index, -1)))
-            if has_time:
+            has_time = budget - spent >= max(spent, base * thin)
+            are_apart = has_time and found.r_hat > _APART
+            earlier, moves = (
+                moves,
+                _moves(spec, sample, chains[0].table.rows, moves, are_apart, rng),
+            )
+            for index, chain in enumerate(chains * bool(moves)):  # in the labels that they know
+                chain.move_to(take(sample.draws, (index, -1)))
+            if are_apart:
                 rescued += _rescue(spec, chains)
-            for chain in chains * is_first_link:  # until now the chains could not change mode
-                chain.records.clear()
+            if (
+                are_apart
+                and len(moves) > len(earlier)
+                and spec.structure.n_parameters > MOST_PARAMETERS
+            ):
+                for chain in chains:  # until now they could not change mode
+                    chain.records.clear()
             del sample  # or two sets of draws would be held at once
     if rescued >= settings.chains - 1:  # one chain found what every scout missed
         found = replace(found, problems=(*found.problems, *doubt_of_search(1, search.n_starts)))

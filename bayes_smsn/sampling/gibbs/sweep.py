@@ -6,6 +6,7 @@ from bayes_smsn.model.prior_density import StandardPriors
 from bayes_smsn.sampling.gibbs.state import State
 from bayes_smsn.sampling.gibbs.updates.auxiliary import unpooled
 from bayes_smsn.sampling.gibbs.updates.coefficients import update_coefficients
+from bayes_smsn.sampling.gibbs.updates.collapsed import update_collapsed_labels
 from bayes_smsn.sampling.gibbs.updates.conjugate import update_clusters
 from bayes_smsn.sampling.gibbs.updates.intervals import Intervals
 from bayes_smsn.sampling.gibbs.updates.labels import allocate
@@ -84,3 +85,16 @@ def extended_sweep(
             update_skewness(g, given, rng, state)
             update_weight(g, prior, rng, state)
         normalise_weights(state.mixture.weights)
+
+
+@threaded
+def collapsed_sweep(
+    rows: Rows, law: Law, prior: StandardPriors, rng: Generator, state: State
+) -> None:
+    """Labels and Omega alone, for a wide table whose clusters each have a full Omega."""
+    n_clusters = len(state.mixture.weights)
+    factors, view = factorise_mixture(state.mixture, law), new_projection(rows, n_clusters)
+    allocate(rows, factors, law, state.precision, view, rng, state.members)
+    for g in range(n_clusters):
+        update_scales(g, law, rng, state)
+    update_collapsed_labels(rows, law, unpooled(prior, rng, state.mixture), rng, state)

@@ -32,7 +32,7 @@ from em_reference.kernels.mixture import FREE
 from em_reference.kernels.projection import RESIDUAL
 from em_reference.kernels.special import HALF_NORMAL_MEAN, log_ndtr
 
-_FEWEST_STEPS, _COLUMNS_A_STEP = 2, 3  # a step costs p times less than the rest of a sweep
+_FEWEST_STEPS, _COLUMNS_A_STEP = 2, 6  # a step costs p times less than the rest of a sweep
 _MOST_SHRINKS = 60
 
 
@@ -46,7 +46,7 @@ class HeldMoments(NamedTuple):
     whitener: Floats  # its inverse
     root_w: Floats  # (count,) kappa^(-1/2)
     scratch: Floats  # (count,)
-    mu: Floats  # (p,) more scratch
+    pull: Floats  # (p,) the slope of mu's log prior, at the mean
 
 
 @compiled
@@ -69,7 +69,10 @@ def hold(
     cholesky(whitener, p, root)
     cholesky(whitener, p, whitener)
     invert_lower(whitener, p)
-    return HeldMoments(b, v, mean, root, whitener, root_w, np.empty(count), np.empty(p))
+    pull = np.empty(p)
+    for j in range(p):
+        pull[j] = mu_pull(prior, mean, j)
+    return HeldMoments(b, v, mean, root, whitener, root_w, np.empty(count), pull)
 
 
 @compiled
@@ -77,19 +80,17 @@ def image(
     gamma: Floats, residual: Floats, origin: Floats, held: HeldMoments, prior: StandardPriors
 ) -> Floats:
     """All that is linear in gamma, end to end, so that an ellipse is traced in O(n + p):
-    gamma, L gamma, a = L^-T gamma, Psi a, and each row's a'(x - m) / sqrt(kappa).
+    gamma, L gamma, a = L^-T gamma, Psi a, mu's precision times L gamma, and each
+    row's a'(x - m) / sqrt(kappa).
     """
     p, count = len(gamma), len(held.root_w)
-    out, dual = np.empty(4 * p + count), transposed_times(held.whitener, gamma)
-    direction, pulled = times(held.root, gamma), times(prior.omega_scale, dual)
+    out, dual = np.empty(5 * p + count), transposed_times(held.whitener, gamma)
+    direction, pulled = times(held.root, gamma), transposed_times(prior.omega_scale, dual)
+    resisted = transposed_times(prior.mu_precision, direction)
     for j in range(p):
-        out[j], out[p + j], out[2 * p + j], out[3 * p + j] = (
-            gamma[j],
-            direction[j],
-            dual[j],
-            pulled[j],
-        )
-    along, centre = out[4 * p :], dot(dual, held.mean) - dot(dual, origin)
+        out[j], out[p + j], out[2 * p + j] = gamma[j], direction[j], dual[j]
+        out[3 * p + j], out[4 * p + j] = pulled[j], resisted[j]
+    along, centre = out[5 * p :], dot(dual, held.mean) - dot(dual, origin)
     combine(dual, residual, count, along)
     for i in range(count):
         along[i] = (along[i] - centre) * held.root_w[i]
@@ -104,7 +105,7 @@ def log_skew_target(point: Floats, held: HeldMoments, prior: StandardPriors) -> 
     shrink = 1.0 / math.sqrt(1.0 + squared)
     share, beta, stretch = squared * shrink * shrink, held.b / math.sqrt(v), (1.0 - v) / v
     to_slant = (1.0 + squared) / math.sqrt(v + squared)
-    along, skewing, linear, quadratic = point[4 * p :], 0.0, 0.0, 0.0
+    along, skewing, linear, quadratic = point[5 * p :], 0.0, 0.0, 0.0
     for i in range(len(along)):  # apart from the sums, so that it vectorises
         held.scratch[i] = log_ndtr(to_slant * (shrink * along[i] + beta * share * root_w[i]))
     for i in range(len(along)):
@@ -122,9 +123,8 @@ def log_skew_target(point: Floats, held: HeldMoments, prior: StandardPriors) -> 
     df = prior.omega_df * (prior.form == FREE)
     penalty += df * (math.log1p(ratio * squared) - math.log1p(squared))
     for j in range(p):
-        held.mu[j] = held.mean[j] - beta * shrink * point[p + j]
-    for j in range(p):
-        penalty -= mu_pull(prior, held.mu, j) * (held.mu[j] - prior.mu_mean[j])
+        step = beta * shrink * point[p + j]  # from the mean back to mu
+        penalty += step * (2.0 * held.pull[j] + beta * shrink * point[4 * p + j])
     return skewing + log_skew_prior(prior, p, squared / v)[0] - 0.5 * (normal + penalty)
 
 
