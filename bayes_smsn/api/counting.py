@@ -12,8 +12,10 @@ from bayes_smsn.sampling.counts import USUAL_MOST, evidence_table, most_clusters
 from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.tables.table import Table
 
+_SAMPLE_ROWS = 1500
 
-def is_mostly_levels(table: Table) -> bool:
+
+def _is_mostly_levels(table: Table) -> bool:
     return 2 * sum(bool(column.levels) for column in table.described.values()) >= len(table.columns)
 
 
@@ -37,12 +39,12 @@ def cluster_evidence(
         specify(table, 1, family, priors, cluster_effects, scale),
         stream(seed, Stream.COUNTS),
     )
-    if is_mostly_levels(table):  # latent classes show their groups sooner than any scout
+    if _is_mostly_levels(table):  # latent classes show their groups sooner than any scout
         counts = list(range(1, min(most_clusters(single.data), USUAL_MOST) + 1))
         halved = [single.data.classes(count, rng)[0].bic / 2 for count in counts]
         evidence = evidence_table(counts, halved, [0.0] * len(counts))
     else:
-        data = single.data.sampled(1, rng)
+        data = single.data.sampled(1, rng, _SAMPLE_ROWS)
 
         def with_count(count: int) -> Specification:
             structure, own = replace(single.structure, n_clusters=count), data

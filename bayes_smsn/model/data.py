@@ -123,9 +123,9 @@ class Data:
         seen = self.observations
         return seen if len(self.fitted_rows) == len(seen) else seen[self.fitted_rows]
 
-    def sampled(self, n_clusters: int, rng: np.random.Generator) -> Self:
+    def sampled(self, n_clusters: int, rng: np.random.Generator, fewest: int) -> Self:
         """With few enough rows for a search, and enough to tell good modes from bad."""
-        chosen = sample_rows(self.informative, n_clusters, rng)
+        chosen = sample_rows(self.informative, n_clusters, rng, fewest)
         return self if isinstance(chosen, slice) else replace(self, only=chosen)
 
     @cached_property

@@ -26,6 +26,7 @@ SAMPLERS = ("auto", "gibbs", "nuts", "laplace")
 _LARGE_TABLE = 5_000
 _ROWS_A_PARAMETER = 40
 _SEARCH_SHARE, _MOST_SEARCH_SWEEPS = 2, 25_000  # the search may cost as much as two such chains
+_SEARCH_ROWS = 2500
 _MOST_CLIMBED, _SAME_HEIGHT = 4, 3.0
 
 
@@ -55,10 +56,11 @@ def _nuts(
     normals: list[NormalApproximation],
     settings: SamplerSettings,
     rng: np.random.Generator,
+    is_near_normal: bool = False,
 ) -> Sample:
     from bayes_smsn.sampling.nuts import sample_nuts
 
-    return sample_nuts(spec, normals, settings, rng)
+    return sample_nuts(spec, normals, settings, rng, is_near_normal)
 
 
 def _search(
@@ -114,7 +116,7 @@ def draw_posterior(
             normals = [_normal_near(posterior, one) for one in search.dispersed(settings.chains)]
             sample = _nuts(spec, normals, settings, rng)
         return _with_doubts(sample, doubt_of_search(search.n_found, search.n_starts))
-    smaller = replace(spec, data=spec.data.sampled(spec.structure.n_clusters, rng))
+    smaller = replace(spec, data=spec.data.sampled(spec.structure.n_clusters, rng, _SEARCH_ROWS))
     search = _search(smaller, ecm, settings, rng)
     best, n_found = _best_on_all_rows(posterior, ecm, search)
     normal, doubts = _normal_near(posterior, best), doubt_of_search(n_found, search.n_starts)
@@ -124,7 +126,7 @@ def draw_posterior(
         if sampler == "laplace" or not sample.diagnostics.problems:
             return _with_doubts(sample, doubts)
         notes = (f"A Laplace approximation was not accurate enough, so NUTS ran. {notes[0]}",)
-    sample = _nuts(spec, [normal] * settings.chains, settings, rng)
+    sample = _nuts(spec, [normal] * settings.chains, settings, rng, is_large)
     return _with_doubts(
         replace(sample, diagnostics=replace(sample.diagnostics, notes=notes)), doubts
     )

@@ -31,10 +31,12 @@ _CLOSE = 5.0
 
 
 def overlap_cost(scout: Scout, p: int) -> float:
-    """What a cut can gain grows with the entries of a covariance, and so does its cost."""
+    """What a cut can gain grows with the entries of a covariance, and so does its cost. A small
+    cluster pays for a third of the rows, or a curved cloud could be sliced ever finer for nothing.
+    """
     shortfall = np.maximum(_APART - scout.distances.min(axis=1), 0.0)
     by_row = (p * (p + 1) / 2 + 12) / 650 * np.minimum(shortfall, 2.7) ** 2
-    return float(scout.memberships.sum(axis=0) @ by_row)
+    return float(np.maximum(scout.memberships.sum(axis=0), len(scout.memberships) / 3) @ by_row)
 
 
 def most_clusters(data: Data) -> int:

@@ -19,8 +19,9 @@ from em_reference.parallel import limit_cores, thread_map
 
 _FEWEST_TUNING_STEPS, _MOST_TUNING_STEPS = 150, 400  # the whitening leaves little to tune
 _TARGET_ACCEPT = (0.85, 0.95)  # the second after a divergence
-_MOST_DOUBLINGS = 7
+_MOST_DOUBLINGS, _NEAR_NORMAL_DOUBLINGS = 7, 3
 _WORK_BUDGET = 2e8  # iterations x rows x clusters x columns, for each chain
+_FEWEST_DRAWS = 2000
 _STATS = ("diverging", "energy", "n_steps", "step_size")
 
 
@@ -108,13 +109,14 @@ def sample_nuts(
     normals: list[NormalApproximation],
     settings: SamplerSettings,
     rng: np.random.Generator,
+    is_near_normal: bool = False,
 ) -> Sample:
     """One chain for each of `normals`. A run that falls short is doubled; one that
-    diverged is repeated once, with smaller steps.
+    diverged is repeated once, with smaller steps. Near a normal, short paths are tried first.
     """
     work = spec.data.informative.size * spec.structure.n_clusters
-    budget = settings.max_sweeps or int(np.clip(_WORK_BUDGET / work, 600, 16_000))
-    tune = int(np.clip(budget // 5, _FEWEST_TUNING_STEPS, _MOST_TUNING_STEPS))
+    budget = settings.max_sweeps or int(np.clip(_WORK_BUDGET / work, _FEWEST_DRAWS, 16_000))
+    tune = int(np.clip(budget // 15, _FEWEST_TUNING_STEPS, _MOST_TUNING_STEPS))
     first, earlier = normals[0], None
     reference_rows = ReferenceRows(spec, first.coordinates.mixture(first.mean))
     starts = [0.5 * rng.standard_normal(len(first.mean)) for _ in normals]
@@ -124,7 +126,7 @@ def sample_nuts(
             "draws": length,
             "tune": tune,
             "target_accept": _TARGET_ACCEPT[diverged],
-            "maxdepth": _MOST_DOUBLINGS,
+            "maxdepth": _NEAR_NORMAL_DOUBLINGS if is_near_normal and not spent else _MOST_DOUBLINGS,
         }
         jobs = zip(normals, starts, rng.integers(2**31, size=len(normals)).tolist(), strict=True)
         with settings.bar("NUTS", (length + tune) * len(normals), " draws") as bar:

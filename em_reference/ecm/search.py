@@ -74,9 +74,11 @@ def _with_moderate_skew(mixture: Mixture) -> Mixture:
     )
 
 
-def sample_rows(X: Floats, n_clusters: int, rng: np.random.Generator) -> Any:
+def sample_rows(
+    X: Floats, n_clusters: int, rng: np.random.Generator, fewest: int = _SAMPLE_ROWS
+) -> Any:
     """The index of enough rows to tell good starts from bad, with every column well observed."""
-    size = max(_SAMPLE_ROWS, 50 * n_clusters * X.shape[1])
+    size = max(fewest, 50 * n_clusters * X.shape[1])
     if len(X) <= 2 * size:
         return slice(None)
     order = rng.permutation(len(X))

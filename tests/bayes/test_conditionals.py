@@ -134,7 +134,7 @@ def test_the_rescaling_of_t(state):
 def test_skewness_with_t_integrated_out(state):
     """The model's density is Gaussian in each T, so three points give its integral."""
     mu, delta, omega = (values[state.g] for values in state.mixture[1:4])
-    held = skewness.hold(mu, delta, omega, state.w[state.own])
+    held = skewness.hold(mu, delta, omega, state.w[state.own], state.prior)
     residual, theirs, ours = np.ascontiguousarray((state.X[state.own] - mu).T), [], []
     for gamma in state.rng.normal(size=(4, 2)):
         point = skewness.image(gamma, residual, mu, held, state.prior)
@@ -200,8 +200,9 @@ def test_u_and_the_tail_with_u_integrated_out(state):
 
     s, log_ds = quadrature(-7, 0 if state.spec.structure.family.name == "skew-slash" else 4)
     theirs, ours, count = [], [], state.own.sum()
+    trace = scales.prior_trace(state.g, state.mixture, state.prior)
     for new, stretch in [(3.0, 1.0), (5.0, 1.0), (4.0, 1.4)]:
-        given = distance[state.own], np.full(count, 3.0), omega, state.law, state.prior
+        given = distance[state.own], np.full(count, 3.0), trace, state.law, state.prior
         ours.append(scales.log_tail_target(*given, new, stretch))
         moved = {"tail": new, "omega": stretch * omega, "delta": np.sqrt(stretch) * delta}
         moved["t"] = state.t / np.where(state.own, np.sqrt(stretch), 1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.diagnostics import diagnose
+from bayes_smsn.sampling.diagnostics import LOWEST_ESS, diagnose
 from bayes_smsn.sampling.draws import Sample, evenly, take
 from bayes_smsn.sampling.gibbs.budget import default_budget, sweep_work
 from bayes_smsn.sampling.gibbs.chain import Chain, Moves, Record
@@ -24,6 +24,7 @@ from em_reference.parallel import thread_map
 _WORK_BETWEEN_UPDATES = 1e7  # about a tenth of a second, so that Ctrl-C is prompt
 _FIRST_THIN = 4
 _WARM_UP = 0.2
+_EXTENSION = 3  # of the default budget, for chains that are on course to converge within that
 _APART = 1.1  # an R-hat that suggests different modes
 
 
@@ -105,6 +106,7 @@ def sample_gibbs(
         reference_rows, streams = ReferenceRows(spec, starts[0]), rng.spawn(len(starts))
         chains = [Chain(spec, reference_rows, *pair) for pair in zip(starts, streams, strict=True)]
         moves: Moves = ()
+        may_extend, is_on_course = settings.max_sweeps is None, False
         while True:
             have = len(chains[0].records)
             count = min(base if have == 0 else (base + 1) // 2, (budget - spent) // thin)
@@ -114,10 +116,13 @@ def sample_gibbs(
                 for chain in chains:
                     chain.records = chain.records[::-2][::-1]
                 thin *= 2
+            if may_extend and budget - spent < thin and is_on_course:
+                budget, may_extend = _EXTENSION * budget, False
             last = budget - spent < thin
             sample = _assess(spec, [_kept(chain, settings.draws) for chain in chains], budget, last)
             found = sample.diagnostics
             bar.set_postfix_str(f"R-hat {found.r_hat:.3f}, ESS {found.ess:.0f}")
+            is_on_course = found.ess * _EXTENSION * budget / spent >= LOWEST_ESS
             if last or not found.problems:
                 break
             has_time = budget - spent >= max(spent, base * thin)
