@@ -1,18 +1,21 @@
-"""The paper's findings as contrasts over a finished study: `study_findings STUDY_FOLDER`."""
+"""The paper's findings as contrasts over four studies, which are run or resumed in a folder."""
 
+import argparse
 import shutil
-import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_smsn.replication.study.design import Scenario
+from bayes_smsn.replication.study.runner import run_study
 from bayes_smsn.replication.study.summary import bayes_beside_ecm
 from benchmarks.common import DOCS, markdown, publish
 
 SHORT = {"skew-normal": "SN", "skew-t": "ST", "skew-slash": "SS", "skew-variance-gamma": "SVG"}
+VARIANT_REPLICATIONS, BAYES_REPLICATIONS, AITKEN = 50, 10, 1e-3
 FALL = {0: 1, 80: -1}
 
 
@@ -128,29 +131,63 @@ def _pool_families(runs: pd.DataFrame) -> pd.DataFrame:
     ).drop(columns="family")
 
 
-def main() -> None:
-    folder = Path(sys.argv[1])
-    runs = pd.concat(map(pd.read_csv, sorted((folder / "runs").glob("*.csv"))), ignore_index=True)
+def study(folder: Path, **options: Any) -> pd.DataFrame:
+    runs = run_study(folder, **options).runs
     runs[["generating", "fitted"]] = runs[["generating", "fitted"]].replace(SHORT)
-    ecm = runs[runs["method"] == "ecm"]
-    publish(
-        "study.md",
-        "status",
-        markdown(pd.crosstab(ecm["fitted"], ecm["status"], margins=True).reset_index()),
-    )
-    publish(
-        "study.md",
-        "ari",
-        markdown(
-            pd.DataFrame(ari_contrasts(ecm), columns=["contrast", "mean ± Monte Carlo error"])
-        ),
-    )
-    publish("study.md", "recovery", markdown(recovery(ecm)))
-    if (runs["method"] == "bayes").any():
-        publish("study.md", "bayes", markdown(bayes(runs)))
-    (DOCS / "study").mkdir(exist_ok=True)
-    for path in (*folder.glob("*.png"), *folder.glob("*.csv")):
+    return runs
+
+
+def main_study(folder: Path) -> None:
+    runs = study(folder / "main")
+    counts = pd.crosstab(runs["fitted"], runs["status"], margins=True).reset_index()
+    publish("study.md", "status", markdown(counts))
+    contrasts = pd.DataFrame(ari_contrasts(runs), columns=["contrast", "mean ± Monte Carlo error"])
+    publish("study.md", "ari", markdown(contrasts))
+    publish("study.md", "recovery", markdown(recovery(runs)))
+    for path in (*folder.glob("main/*.png"), folder / "main/summary.csv"):
         shutil.copy(path, DOCS / "study")
+
+
+def dependent_gaps(folder: Path) -> None:
+    runs = study(folder / "mar", replications=VARIANT_REPLICATIONS, mechanism="mar")
+    contrasts = pd.DataFrame(ari_contrasts(runs), columns=["contrast", "mean ± Monte Carlo error"])
+    publish("study.md", "mar", f"{markdown(contrasts)}\n\n{markdown(recovery(runs))}")
+
+
+def algorithm_alone(folder: Path) -> None:
+    options = {"replications": VARIANT_REPLICATIONS, "aitken": AITKEN, "sizes": [200]}
+    runs = pd.concat(
+        [study(folder / "plain" / name, families=[name], **options) for name in SHORT],
+        ignore_index=True,
+    )
+    close = runs.query("overlap == 'close'").groupby("percent")
+    first = pd.DataFrame(
+        {
+            "RMSE": close["squared_skew_1"].mean() ** 0.5,
+            "median error": close["squared_skew_1"].median() ** 0.5,
+        }
+    )
+    counts = ", ".join(f"{count:,} {name}" for name, count in runs["status"].value_counts().items())
+    by_percent = first.round(1).T.add_suffix("%").reset_index(names="λ of the first close cluster")
+    text = f"Fits: {counts}.\n\n{markdown(recovery(runs))}\n\n{markdown(by_percent)}"
+    publish("study.md", "alone", text)
+
+
+def bayesian(folder: Path) -> None:
+    sizes: dict[str, Any] = dict.fromkeys(("replications", "bayes"), BAYES_REPLICATIONS)
+    runs = study(folder / "bayes", sizes=[200], percents=[40], max_sweeps=None, **sizes)
+    publish("study.md", "bayes", markdown(bayes(runs)))
+    shutil.copy(folder / "bayes/bayes.csv", DOCS / "study")
+
+
+def main() -> None:
+    parts = {"main": main_study, "mar": dependent_gaps, "alone": algorithm_alone, "bayes": bayesian}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        parts[name](arguments.folder)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from bayes_smsn.model.hyperpriors import FAMILY
 from bayes_smsn.sampling.draws import copied
 from bayes_smsn.sampling.gibbs.latent_table import LatentTable
 from bayes_smsn.sampling.gibbs.state import new_state
-from bayes_smsn.sampling.gibbs.updates import intervals, pooling
+from bayes_smsn.sampling.gibbs.updates import intervals, learned_prior
 from bayes_smsn.sampling.imputer import sweep as sweep_module
 from validation import imputer_calibration, joint, latent_joint
 from validation.calibration import band_p_values
@@ -85,7 +85,7 @@ def too_narrow_cells(g, limits, rng, state, rows):
 
 def forget_the_ridge(prior, psi, hyper, rng, state):
     hyper = hyper._replace(ridge=hyper.ridge / 100)
-    return pooling.update_common_prior(prior, psi, hyper, rng, state)
+    return learned_prior.update_common_prior(prior, psi, hyper, rng, state)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from bayes_smsn.sampling import variates
-from bayes_smsn.sampling.gibbs.updates import conjugate, intervals, pooling
+from bayes_smsn.sampling.gibbs.updates import conjugate, intervals, learned_prior
 from tests.support import assert_proportional
 from validation import latent_joint
 from validation.latent_joint import HYPER, P
@@ -122,12 +122,12 @@ def test_nu_with_every_omega_integrated_out(point):
             total -= stats.invwishart(degrees, scale).logpdf(point.mixture.omega[g])
             scatters.append(scale - df * psi)
         theirs.append(total)
-        ours.append(pooling.log_df_target(df, psi, np.array([*scatters, psi]), SIZES, HYPER))
+        ours.append(learned_prior.log_df_target(df, psi, np.array([*scatters, psi]), SIZES, HYPER))
     assert_proportional(theirs, ours)
 
 
 def test_psi_and_the_precision_of_the_skewness(point):
-    found = pooling.psi_conditional(point.prior.omega_df, point.mixture, SIZES, HYPER)
+    found = learned_prior.psi_conditional(point.prior.omega_df, point.mixture, SIZES, HYPER)
     law = stats.wishart(found[0], np.linalg.inv(found[1]))
     point.assert_follows("psi", law, lambda psi: -np.trace(np.linalg.solve(psi, HYPER.ridge)) / 2)
     skews = np.array([0.5, 1.0, 3.0])
@@ -136,9 +136,9 @@ def test_psi_and_the_precision_of_the_skewness(point):
 
 
 def test_the_centre_and_spread_of_the_locations(point):
-    mean, root = pooling.centre_conditional(point.prior.mu_precision, point.mixture.mu, SIZES)
+    mean, root = learned_prior.centre_conditional(point.prior.mu_precision, point.mixture.mu, SIZES)
     point.assert_follows("m", stats.multivariate_normal(mean, root.T @ root))
-    df, rate = pooling.spread_conditional(point.prior.mu_mean, point.mixture.mu, SIZES, HYPER)
+    df, rate = learned_prior.spread_conditional(point.prior.mu_mean, point.mixture.mu, SIZES, HYPER)
     point.assert_follows("Q", stats.wishart(df, np.linalg.inv(rate)))
 
 
@@ -147,7 +147,8 @@ def test_a_step_of_psi_keeps_the_generalised_inverse_gaussian():
     law = stats.geninvgauss(df / 2, np.sqrt(rate * ridge), scale=np.sqrt(ridge / rate))
     one = np.ones((1, 1))
     moved = [
-        pooling.draw_psi(x * one, df, rate * one, ridge * one, rng) for x in law.rvs(4000, rng)
+        learned_prior.draw_psi(x * one, df, rate * one, ridge * one, rng)
+        for x in law.rvs(4000, rng)
     ]
     assert_mean(np.ravel(moved)[:, None] ** [1, 2], [law.moment(1), law.moment(2)])
 

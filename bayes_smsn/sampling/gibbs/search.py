@@ -19,9 +19,10 @@ from bayes_smsn.sampling.gibbs.scouts import SWEEPS, Scout, regrouped, send_scou
 from em_reference.ecm.regrouping import disagreement
 from em_reference.kernels.mixture import Mixture
 
-_STARTS_A_ROUND, _FEWEST_STARTS, _MOST_STARTS = 4, 8, 40
+_STARTS_A_ROUND, _FEWEST_STARTS, _ENOUGH_STARTS, _MOST_STARTS = 4, 8, 20, 40
+_STARTS_AN_END = 4  # more, for each other mode in which a climb has ended
 _WANTED, _ENOUGH = 3, 2  # starts that reach the best mode: to stop early, and to be trusted
-_MOVES = 4
+_MOVES, _LAST_MOVES = 4, 12
 SAME_MODE = 0.03  # the share of rows on which scouts of one mode may differ
 _LONGER, _MOST_REVISITED = 4, 6
 
@@ -30,6 +31,7 @@ _LONGER, _MOST_REVISITED = 4, 6
 class Mode:
     scouts: list[Scout]
     neighbours: list[Self] | None = None
+    is_probed: bool = False
     is_settled: bool = False
     n_starts: int = 0
     """Whose climbs ended here."""
@@ -83,8 +85,14 @@ class Search:
             self.n_starts += _STARTS_A_ROUND
             if not self.modes:
                 raise PrecisionError
-            if is_mixture and self.n_starts < _FEWEST_STARTS and self.spent < self.budget:
+            n_ends = sum(mode.n_starts > 0 for mode in self.modes)
+            is_early = self.n_starts < min(
+                _FEWEST_STARTS + _STARTS_AN_END * (n_ends - 1), _ENOUGH_STARTS
+            )
+            if is_mixture and is_early and self.spent < self.budget:
                 continue
+            if is_mixture:
+                self._probe_the_best()
             self._settle()
             if self.n_found >= _WANTED or self.spent >= self.budget:
                 break
@@ -130,6 +138,14 @@ class Search:
                 return mode
             mode = best
 
+    def _probe_the_best(self) -> None:
+        """Try many more moves from it. Its starts go with it to any better mode."""
+        while not (best := self.contenders()[0]).is_probed and self.spent < self.budget:
+            moves = regrouped(self.spec, best.scouts[-1].mixture, _LAST_MOVES, self.rng)
+            best.neighbours, best.is_probed = [*(best.neighbours or ()), *self._visit(moves)], True
+            if (better := self._climb(best)) is not best:
+                better.n_starts, best.n_starts = better.n_starts + best.n_starts, 0
+
     def _settle(self) -> None:
         """Where several modes contend, run on in each: a short scout may still be rising."""
         rivals = self.contenders(2.0)
@@ -137,8 +153,8 @@ class Search:
         if len(rivals) == 1 or self._sweeps < SWEEPS:
             return
         scouts = self._send([mode.scouts[-1].mixture for mode in waiting], _LONGER * SWEEPS)
-        for mode, scout in (
-            zip(waiting, scouts, strict=False) if len(scouts) == len(waiting) else ()
-        ):
+        if len(scouts) < len(waiting):  # one broke down
+            return
+        for mode, scout in zip(waiting, scouts, strict=True):
             has_stayed = mode.distance(scout) < SAME_MODE and len(mode.scouts) > 1
             mode.scouts, mode.is_settled = [*mode.scouts * has_stayed, scout], True

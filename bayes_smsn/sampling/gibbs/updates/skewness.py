@@ -193,6 +193,7 @@ def update_skewness(g: int, prior: StandardPriors, rng: Generator, state: State)
                 mu[j], delta[j] = held.mean[j] + held.b * delta[j], -delta[j]
         return
     smallest = 1e-3 if len(prior.skew_weights) > 1 else 1e-2
+    point, height = _scaled_step(point, height, -1.0, held, prior, rng)
     for _ in range(_FEWEST_STEPS + p // _COLUMNS_A_STEP):
         variance = 36.0 * smallest ** rng.random() / p  # |gamma| from 6 down
         for j in range(p):
