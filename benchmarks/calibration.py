@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_smsn as bs
+from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.common import markdown, publish
 from validation import imputer_calibration
@@ -18,11 +19,12 @@ from validation.calibration import (
     ranks,
 )
 
-REPLICATIONS = 200
+REPLICATIONS, SHORT = 200, 500
 
 
-def replication(job: tuple[str, int, bool]) -> np.ndarray:
-    return ranks(*job, sweeps=500)
+def replication(job: tuple[int, bool, int | None, str]) -> tuple[np.ndarray, Diagnostics]:
+    """The families take turns."""
+    return ranks(bs.FAMILIES[job[0] % len(bs.FAMILIES)], *job)
 
 
 def censored_replication(job: tuple[int, bool]) -> np.ndarray:
@@ -33,39 +35,60 @@ def imputer_replication(job: tuple[int, bool]) -> np.ndarray:
     return imputer_calibration.ranks(*job)
 
 
-def tabulate(section: str, runs: dict[str, Any], quantities: tuple[str, ...]) -> None:
+def results(function: Any, jobs: list[Any]) -> list[Any]:
+    return list(dict(run_jobs(function, jobs)).values())
+
+
+def table_of(runs: dict[str, Any], quantities: tuple[str, ...]) -> str:
     """The bands hold the sound samplers, all but the last, with probability 95% in all."""
     lines, level = [], 0.05 / ((len(runs) - 1) * len(quantities))
-    for name, (function, jobs) in runs.items():
-        p_values = band_p_values(list(dict(run_jobs(function, jobs)).values()))
+    for name, all_ranks in runs.items():
+        p_values = band_p_values(all_ranks)
         verdict = "yes" if p_values.min() > level else "**no**"
         lines.append([name, *(f"{p:.4f}" for p in p_values), verdict])
-    table = pd.DataFrame(lines, columns=["sampler", *quantities, "within bands"])
-    publish("validation.md", section, markdown(table))
+    return markdown(pd.DataFrame(lines, columns=["sampler", *quantities, "within bands"]))
+
+
+def calibrate_fit() -> None:
+    jobs = {"default path": (False, None, "partial")}
+    jobs |= {f"{scale}, short": (False, SHORT, scale) for scale in ("free", "shared", "diagonal")}
+    jobs["broken, short"] = True, SHORT, "partial"
+    runs = {
+        name: results(replication, [(k, *job) for k in range(REPLICATIONS // (1 + bool(job[1])))])
+        for name, job in jobs.items()
+    }
+    found = [diagnostics for _, diagnostics in runs["default path"]]
+    first_check = min(one.iterations for one in found)
+    text = table_of({name: [one[0] for one in run] for name, run in runs.items()}, QUANTITIES)
+    text += (
+        f"\n\nOn the default path, {sum(one.iterations > first_check for one in found)} of "
+        f"{len(found)} fits went on past the first check, with jumps, and "
+        f"{sum(not one.problems for one in found)} converged. All are counted."
+    )
+    publish("validation.md", "calibration", text)
+
+
+def with_and_without_a_fault(name: str, function: Any) -> dict[str, Any]:
+    return {
+        name + ", broken" * broken: results(function, [(k, broken) for k in range(REPLICATIONS)])
+        for broken in (False, True)
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--only", choices=("fit", "censored", "imputer"))
-    only, indices = parser.parse_args().only, range(REPLICATIONS)
+    only = parser.parse_args().only
     if only in (None, "fit"):
-        runs = {
-            family + ", broken" * broken: (replication, [(family, k, broken) for k in indices])
-            for family, broken in [*((name, False) for name in bs.FAMILIES), ("skew-t", True)]
-        }
-        tabulate("calibration", runs, QUANTITIES)
+        calibrate_fit()
     if only in (None, "censored"):
-        runs = {
-            "skew-t" + ", broken" * broken: (censored_replication, [(k, broken) for k in indices])
-            for broken in (False, True)
-        }
-        tabulate("censored calibration", runs, CENSORED_QUANTITIES)
+        runs = with_and_without_a_fault("skew-t", censored_replication)
+        publish("validation.md", "censored calibration", table_of(runs, CENSORED_QUANTITIES))
     if only in (None, "imputer"):
-        runs = {
-            "imputer" + ", broken" * broken: (imputer_replication, [(k, broken) for k in indices])
-            for broken in (False, True)
-        }
-        tabulate("imputer calibration", runs, imputer_calibration.QUANTITIES)
+        runs = with_and_without_a_fault("imputer", imputer_replication)
+        publish(
+            "validation.md", "imputer calibration", table_of(runs, imputer_calibration.QUANTITIES)
+        )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Censored cells and kinds of column in `fit`: simulations, and real tables from --data."""
 
-import argparse
 import time
 import warnings
 from pathlib import Path
@@ -13,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.sampling.workers import run_jobs
-from benchmarks.common import data_folder, machine, markdown, publish
+from benchmarks.common import chosen_parts, data_folder, machine, markdown, publish
 from em_reference.arrays import Floats
 
 ROWS, TABLES, SWEEPS = 300, 12, 1250
@@ -143,10 +142,8 @@ def main() -> None:
     folder = data_folder()
     parts = {"simulation": simulation, "cost": cost}
     parts |= {"limits": lambda: with_limits(folder), "kinds": lambda: mixed(folder)}
-    parser = argparse.ArgumentParser()
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     warnings.simplefilter("ignore")
-    for name in parser.parse_known_args()[0].only:
+    for name in chosen_parts(parts):
         parts[name]()
 
 

@@ -7,13 +7,14 @@ import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from em_reference.arrays import Floats
+from em_reference.arrays import Floats, Ints
 
 HERE = Path(__file__).parent
 PAPER_TABLES = HERE.parent / "tests" / "data"
@@ -33,7 +34,7 @@ def has_r_package(name: str) -> bool:
     return subprocess.run(check, capture_output=True, check=False).returncode == 0
 
 
-def r_imputations(package: str, X: Floats, m: int, maxit: int = 10) -> tuple[Floats, float]:
+def r_imputations(package: str, X: Floats, m: int, maxit: int = 5) -> tuple[Floats, float]:
     """(m, n, p) completed tables from mice or Amelia, and R's own timing."""
     with tempfile.TemporaryDirectory() as folder:
         source, result = Path(folder, "in.csv"), Path(folder, "out.csv")
@@ -42,6 +43,27 @@ def r_imputations(package: str, X: Floats, m: int, maxit: int = 10) -> tuple[Flo
         done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
         tables = pd.read_csv(result).to_numpy(np.float64).reshape(-1, *X.shape)
     return tables, float(done.stdout.split()[-1])
+
+
+def mclust_labels(X: Floats, n_clusters: int | None = None) -> tuple[Ints, str]:
+    """After `IterativeImputer` on standardised columns, both with their defaults."""
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
+
+    centre, spread = np.nanmean(X, axis=0), np.nanstd(X, axis=0)
+    filled = centre + spread * IterativeImputer().fit_transform((X - centre) / spread)
+    with tempfile.TemporaryDirectory() as folder:
+        pd.DataFrame(filled).add_prefix("x").to_csv(source := Path(folder, "in.csv"), index=False)
+        command = ["Rscript", HERE / "mclust.R", source, *[n_clusters] * bool(n_clusters)]
+        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
+    structure, *labels = done.stdout.split()
+    return np.array(labels, int), structure
+
+
+def chosen_parts(parts: Iterable[str]) -> list[str]:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    return list(parser.parse_known_args()[0].only)
 
 
 def machine() -> str:

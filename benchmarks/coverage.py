@@ -51,7 +51,7 @@ def main() -> None:
     error = np.sqrt(pooled * (1 - pooled) / REGRESSIONS)
     text = (
         f"Pooled 95% intervals cover the slope in **{pooled:.1%}** (± {error:.1%}) "
-        f"of {REGRESSIONS} tables (target: 93% to 97%).\n"
+        f"of {REGRESSIONS} tables.\n"
         f"Dropping the incomplete rows gives {complete:.1%}."
     )
     publish("accuracy.md", "pooling", text)

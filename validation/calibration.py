@@ -15,18 +15,27 @@ from validation import extended_joint, joint
 
 N_ROWS, N_DRAWS = 30, 49
 POINTS = np.array([[0.5, -0.5], [2.0, 1.0], [-1.5, np.nan]])
-QUANTITIES = ("log-likelihood", *(f"density {i}" for i in (1, 2, 3)), "cell 1", "cell 2", "cell 3")
-CENSORED_QUANTITIES = (*(f"effect {i}" for i in (1, 2, 3, 4)), *QUANTITIES[1:])
+QUANTITIES = (
+    "log-likelihood",
+    *(f"density {i}" for i in (1, 2, 3)),
+    "cell 1",
+    "cell 2",
+    "cell 3",
+    "skewness",
+)
+CENSORED_QUANTITIES = (*(f"effect {i}" for i in (1, 2, 3, 4)), *QUANTITIES[1:-1])
 
 
 def _sweep_with_too_wide_a_prior(rows, law, prior, *rest, sweep=augmented.sweep):
     sweep(rows, law, prior._replace(omega_scale=4 * prior.omega_scale), *rest)
 
 
-def ranks(family, replication, broken=False, sweeps=2000):
-    """Each true quantity's rank among `N_DRAWS` thinned draws from `bs.fit`."""
+def ranks(family, replication, broken=False, sweeps=None, scale="partial"):
+    """Each true quantity's rank among `N_DRAWS` thinned draws from `bs.fit`, and the fit's
+    diagnostics. Without `sweeps`, every setting but the priors is the default.
+    """
     rng = np.random.default_rng([replication, em.FAMILIES.index(family)])
-    mixture = joint.draw_parameters(family, rng)
+    mixture = joint.draw_parameters(family, rng, scale=scale)
     truth = joint.draw_cells(
         mixture, *joint.draw_labels_and_scales(family, mixture, N_ROWS, rng), rng
     )
@@ -38,14 +47,18 @@ def ranks(family, replication, broken=False, sweeps=2000):
     spoil = mock.patch.object(augmented, "sweep", _sweep_with_too_wide_a_prior)
     with warnings.catch_warnings(), spoil if broken else contextlib.nullcontext():
         warnings.simplefilter("ignore", bs.ConvergenceWarning)
-        settings = {"chains": 2, "draws": 100, "max_sweeps": sweeps, "progress": False}
-        fit = bs.fit(X, 2, family, priors=joint.PRIORS, seed=rng, **settings)
+        settings = {"chains": 2, "draws": 100, "max_sweeps": sweeps} if sweeps else {}
+        settings |= {"priors": joint.BY_SCALE[scale], "scale": scale, "progress": False}
+        fit = bs.fit(X, 2, family, seed=rng, **settings)
 
     def quantities(params, table):
-        return np.r_[em.logpdf(X, params).sum(), em.logpdf(POINTS, params), table[np.isnan(X)][:3]]
+        skew = params.weights @ np.log(np.einsum("gi,gi->g", params.skew, params.skew))
+        densities = em.logpdf(X, params).sum(), *em.logpdf(POINTS, params)
+        return np.r_[*densities, table[np.isnan(X)][:3], skew]
 
     drawn = list(map(quantities, fit.parameter_draws(N_DRAWS), fit.imputations(N_DRAWS)))
-    return (np.array(drawn) < quantities(from_mixture(family, mixture), truth)).sum(axis=0)
+    is_below = np.array(drawn) < quantities(from_mixture(family, mixture), truth)
+    return is_below.sum(axis=0), fit.diagnostics
 
 
 def band_p_values(all_ranks):

@@ -56,6 +56,11 @@ def _checked_omega_scale(given: Any, p: int) -> Floats:
     return scale
 
 
+def is_on_omega(priors: Priors, data: Data) -> bool:
+    """A grade or a label has no covariance or skewness that the data could tell."""
+    return priors.sets_omega or (priors.on_covariance is None and bool(data.is_levelled.any()))
+
+
 def with_defaults(
     priors: Priors, data: Data, structure: Structure, evaluator: CustomPriors | None
 ) -> Priors:
@@ -63,7 +68,8 @@ def with_defaults(
     X, scaling, family = data.values, data.scaling, structure.family
     if priors.on_covariance and structure.scale in ("shared", "diagonal"):
         raise InputError(f"on_covariance=True cannot go with scale={structure.scale!r}.")
-    on_covariance = not priors.sets_omega and structure.scale in ("partial", "free")
+    on_omega = is_on_omega(priors, data)
+    on_covariance = not on_omega and structure.scale in ("partial", "free")
     is_pooled = structure.scale == "partial"
     p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
     if priors.omega_df is not None and priors.omega_df <= (least := p - 1 + on_covariance):
@@ -75,9 +81,7 @@ def with_defaults(
     is_default = priors.omega_df is None and priors.omega_scale is None
     extra_rows = _ROWS_A_LEVELLED_COLUMN * n_levelled * is_default
     sharing = structure.n_clusters if is_pooled and not n_levelled else 1  # of one ridge
-    skew_variance = (12 / p + (40 if priors.sets_omega else 120) / p**2) * (
-        max(p - n_levelled, 1) / p
-    )
+    skew_variance = (12 / p + (40 if on_omega else 120) / p**2) * (max(p - n_levelled, 1) / p)
     filled = replace(
         priors,
         concentration=priors.concentration
@@ -92,8 +96,8 @@ def with_defaults(
             "coefficient_sd", _given(priors.coefficient_sd, half_range), p, positive=True
         ),
         skew_sd=_given(priors.skew_sd, float(np.sqrt(skew_variance))),
-        skew_df=_given(priors.skew_df, math.inf if priors.sets_omega else _SKEW_DF),
-        skew_weights=_given(priors.skew_weights, (1.0,) if priors.sets_omega else _SKEW_WEIGHTS),
+        skew_df=_given(priors.skew_df, math.inf if on_omega else _SKEW_DF),
+        skew_weights=_given(priors.skew_weights, (1.0,) if on_omega else _SKEW_WEIGHTS),
         on_covariance=on_covariance,
         pooling=_given(priors.pooling, _POOLING * (p + 2.0)) if is_pooled else None,
     )

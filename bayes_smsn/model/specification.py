@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.default_priors import with_defaults
+from bayes_smsn.model.default_priors import is_on_omega, with_defaults
 from bayes_smsn.model.priors import CustomPriors, Priors, ResolvedPriors
 from bayes_smsn.model.standard_priors import for_kernels
 from bayes_smsn.model.structure import Structure
@@ -48,7 +48,7 @@ class Specification:
             raise InputError("cluster_effects needs covariates.")
         if requested.pooling and scale != "partial":
             raise InputError(f"The prior's pooling needs scale='partial', not {scale!r}.")
-        if scale == "partial" and requested.sets_omega and not requested.pooling:
+        if scale == "partial" and is_on_omega(requested, data) and not requested.pooling:
             scale = "free"
         structure = Structure.of(chosen, n_clusters, data, requested, bool(cluster_effects), scale)
         return cls.on(data, structure, requested, evaluator)

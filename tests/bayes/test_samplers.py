@@ -134,5 +134,7 @@ def test_the_step_method_refuses_a_model_that_it_would_get_wrong():
 @pytest.mark.slow
 def test_ranks_are_uniform_unless_the_sampler_is_broken(broken):
     """The quick form of benchmarks/calibration.py: ten replications of each family."""
-    ranks = [calibration.ranks(family, i, broken, 500) for family in bs.FAMILIES for i in range(10)]
+    ranks = [
+        calibration.ranks(family, i, broken, 500)[0] for family in bs.FAMILIES for i in range(10)
+    ]
     assert (calibration.band_p_values(ranks).min() < 0.001) == broken
