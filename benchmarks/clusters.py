@@ -17,21 +17,17 @@ from benchmarks.common import chosen_parts, data_folder, markdown, mclust_labels
 from benchmarks.real_tables import Labelled, hide, real_tables
 
 SEED = 1  # the rule was tuned with seeds 0, 2 and 3
-SWEEPS = 2500  # labels settle long before every parameter does
+SHORT: dict[str, Any] = {"max_sweeps": 2500, "draws": 250}  # labels settle long before parameters
 TUNED = "ais banknote crabs Diabetes dlbcl iris olive penguins wdbc wine wine27"
 UNSEEN = "bdims biopsy cats fgl Hawks htru2 pima sonar"
-CROWDED = [
-    (6, 4, 3, 1),
-    (8, 4, 3, 2),
-    (7, 4, 4, 3),
-    (5, 2, 2, 4),
-]  # groups, columns, clusters, seed
+# Groups, columns, clusters and the table's seed.
+CROWDED = [(6, 4, 3, 1), (8, 4, 3, 2), (7, 4, 4, 3), (5, 2, 2, 4)]
 
 
 def score(table: Labelled) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     X = hide(table.X, 0.15, SEED)
-    fit = bs.fit(X, columns=range(X.shape[1]), seed=SEED, progress=False, max_sweeps=SWEEPS)
+    fit = bs.fit(X, columns=range(X.shape[1]), seed=SEED, progress=False, **SHORT)
     labels, structure = mclust_labels(X)
     evidence: Any = fit.cluster_evidence
     close = evidence.query("support == 'close'")["n_clusters"]

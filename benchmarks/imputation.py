@@ -24,7 +24,7 @@ from benchmarks.whole_tables.scores import crps
 
 SEED = 1  # the defaults were tuned with seed 0
 OUR_DRAWS, PEER_DRAWS = 200, 20
-SWEEPS = 2500  # imputations settle long before every parameter does
+SHORT: dict[str, Any] = {"max_sweeps": 2500, "draws": 250}  # gaps settle long before parameters
 TABLES = "airquality ais banknote dlbcl htru2 iris penguins pima wdbc wine"
 
 
@@ -34,7 +34,7 @@ def score(table: Labelled) -> dict[str, Any]:
     hidden, centre, spread = np.isnan(X), np.nanmean(X, axis=0), np.nanstd(X, axis=0)
     standard, truth = (X - centre) / spread, table.X[hidden]
     n_clusters = table.n_classes if table.n_classes > 1 else None
-    fit = bs.fit(X, n_clusters, seed=SEED, progress=False, max_sweeps=SWEEPS)
+    fit = bs.fit(X, n_clusters, seed=SEED, progress=False, **SHORT)
     completed = {"ours": np.array(fit.imputations(OUR_DRAWS))}
     for package in filter(has_r_package, ("mice", "Amelia")):
         completed[package] = r_imputations(package, X, PEER_DRAWS)[0]
@@ -74,14 +74,12 @@ def main() -> None:
     if "mice" in peers:
         ratio = np.exp(np.log(results["ours"] / results["mice"]).mean())
         lines.append(f"- Geometric mean of our CRPS over mice's: **{ratio:.3f}**.")
-    coverage, indices = (
-        np.average(results["coverage"], weights=cells),
-        results.filter(like="ARI").mean(),
-    )
+    coverage = np.average(results["coverage"], weights=cells)
+    ours, theirs = results.filter(like="ARI").mean()
     lines += [
         f"- Worst table against its best peer: **{results['ours / best peer'].max():.3f}**.",
         f"- 90% intervals cover **{coverage:.1%}** of {cells.sum():,} cells.",
-        f"- Mean adjusted Rand index: **{indices.iloc[0]:.2f}**, against mclust's {indices.iloc[1]:.2f}.",
+        f"- Mean adjusted Rand index: **{ours:.2f}**, against mclust's {theirs:.2f}.",
     ]
     table = markdown(results.round(3).astype(object).fillna(""))
     publish("accuracy.md", "real tables", table + "\n\n" + "\n".join(lines))

@@ -34,11 +34,9 @@ def cluster_evidence(
 ) -> pd.DataFrame:
     """Under the model's own priors, but for any that are PyMC distributions."""
     if isinstance(priors, Priors) and priors.custom:
-        priors = replace(priors, **dict.fromkeys(priors.custom))
-    single, rng = (
-        specify(table, 1, family, priors, cluster_effects, scale),
-        stream(seed, Stream.COUNTS),
-    )
+        priors = Priors(**priors.numbers())
+    single = specify(table, 1, family, priors, cluster_effects, scale)
+    rng = stream(seed, Stream.COUNTS)
     if _is_mostly_levels(table):  # latent classes show their groups sooner than any scout
         counts = list(range(1, min(most_clusters(single.data), USUAL_MOST) + 1))
         halved = [single.data.classes(count, rng)[0].bic / 2 for count in counts]

@@ -63,14 +63,13 @@ def add_parameters(spec: Specification, marginal: bool) -> Mixture:
     named("skew", pt.sqrt(1 + squared) * times(inverse_root(sigma)[0], delta))
     tail = pt.as_tensor(np.full(n_clusters, spec.structure.fixed_tail or 1.0))
     if not spec.priors.standard.fixed_tail:
-        gamma = {
-            "alpha": float(priors.tail_shape),
-            "beta": spec.priors.standard.tail_rate,
-            "dims": "cluster",
-        }
-        tail = prior(
-            "tail", lambda: spec.priors.standard.tail_floor + pm.Gamma("tail_excess", **gamma)
-        )
+        shape, standard = float(priors.tail_shape), spec.priors.standard
+
+        def conjugate() -> Any:
+            excess = pm.Gamma("tail_excess", shape, standard.tail_rate, dims="cluster")
+            return standard.tail_floor + excess
+
+        tail = prior("tail", conjugate)
     elif spec.structure.family.tail:
         named("tail", tail)
     return Mixture(weights, mu, delta, omega, tail, coefficients)
