@@ -4,5 +4,8 @@ arguments <- commandArgs(trailingOnly = TRUE)
 suppressMessages(library(mclust))
 set.seed(1)
 count <- if (length(arguments) > 1) as.integer(arguments[2]) else NULL
-model <- Mclust(read.csv(arguments[1]), G = count, verbose = FALSE)
+X <- read.csv(arguments[1])
+# On 30 columns, the inner iteration of EVE and VVE does not end within a quarter of an hour.
+structures <- setdiff(mclust.options("emModelNames"), if (ncol(X) >= 30) c("EVE", "VVE"))
+model <- Mclust(X, G = count, modelNames = structures, verbose = FALSE)
 cat(model$modelName, model$classification, "\n")

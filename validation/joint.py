@@ -29,7 +29,7 @@ PRIORS = bs.Priors(
 # The default kind of prior, with its numbers fixed, for each `scale`.
 _SKEW = {"skew_sd": 3.0, "skew_df": 4.0, "skew_weights": (0.5, 0.2, 0.3)}
 CENTRED = replace(PRIORS, on_covariance=True, pooling=8.0, **_SKEW)
-BY_SCALE = {"partial": CENTRED, "free": CENTRED}
+BY_SCALE = {"partial": CENTRED, "free": replace(CENTRED, pooling=None)}
 BY_SCALE |= dict.fromkeys(("shared", "diagonal"), replace(PRIORS, **_SKEW))
 
 

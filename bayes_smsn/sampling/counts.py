@@ -27,7 +27,7 @@ _BEYOND = 2  # counts this far above the leader are searched as hard as it is
 _FRESH, _MOVES, _LONGER = 2, 4, 4
 _WITHIN_REACH = 25.0  # of the best score, a count is weighed again by longer scouts
 _APART = 4.5  # standard deviations, from which two clusters cost nothing
-_CLOSE = 5.0
+CLOSE = 5.0
 
 
 def overlap_cost(scout: Scout, p: int) -> float:
@@ -122,6 +122,6 @@ def evidence_table(
     table["log_evidence"] -= log_evidence[0]
     score = table["log_evidence"] - table["overlap"]
     table["score"] = score - score.max()
-    table["support"] = np.where(table["score"] > -_CLOSE, "close", "weak")
+    table["support"] = np.where(table["score"] > -CLOSE, "close", "weak")
     table.loc[score.idxmax(), "support"] = "best"
     return table

@@ -5,12 +5,15 @@ import pymc as pm
 import pytest
 
 import bayes_smsn as bs
+from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.sampling import nuts
-from bayes_smsn.sampling.draws import each, pooled, stack
+from bayes_smsn.sampling.draws import each, pooled, stack, take
 from bayes_smsn.sampling.gibbs.jumps import Jumps
+from bayes_smsn.sampling.gibbs.slides import Slides
 from bayes_smsn.tables.choosing import as_table
+from em_reference.kernels.mixture import squared_skew
 from tests.em.test_fit import PAPER
 from tests.support import every_family, may_not_converge
 from validation import calibration
@@ -66,6 +69,28 @@ def test_jumps_alone_keep_the_posterior(by_curvature, monkeypatch):
     assert_mean(after.mu - before.mu, 0)
     assert_mean(after.delta**2 - before.delta**2, 0)
     assert_mean(np.log(after.tail / before.tail), 0)
+
+
+@may_not_converge
+@pytest.mark.parametrize("kind", ["jumps", "slides"])
+def test_moves_between_two_pooled_clusters_keep_the_posterior(kind):
+    X, rng = simulated("skew-t", 2, 60, apart=15)[0], np.random.default_rng(0)
+    draws = bs.fit(X, 2, max_sweeps=10_000, **SETTINGS)._sample.draws
+    spec, first = Specification.of(as_table(X), 2, "skew-t"), take(draws, slice(1))
+    move = Jumps(spec, first._replace(delta=first.delta + 0.02), spec.data.rows, rng)
+    if kind == "slides":  # along any directions at all
+        coordinates = Posterior(spec).coordinates(take(draws, (0, 0)))
+        points = coordinates.vector(take(first, 0))
+        move = Slides(spec, coordinates, np.diff(points[::100], axis=0) / 6, np.ones(9))
+    before = list(each(pooled(draws)))[1000::8]
+    after = [move.attempt(spec.data.rows, mixture, 12, rng) or mixture for mixture in before]
+    assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.25
+
+    def features(one):
+        sizes = np.linalg.slogdet(one.omega)[1]
+        return np.c_[one.weights[:, 0], one.mu[..., 0], np.log(squared_skew(one)), sizes, one.tail]
+
+    assert_mean(features(stack(after)) - features(stack(before)), 0)
 
 
 def test_divergences_are_reported_and_the_draws_kept(monkeypatch):

@@ -145,3 +145,14 @@ def test_the_command_adds_the_bayesian_fit_and_counts_failures(tmp_path, capsys,
         .between(0.5, 1)
         .all()
     )
+
+
+def test_algorithm_1_alone_stops_sooner_with_a_looser_criterion(tmp_path):
+    small = SMALL | {"replications": 2, "percents": [40], "cores": 1}
+    loose, tight = (
+        bs.run_study(tmp_path / str(aitken), aitken=aitken, **small).runs for aitken in (1, 1e-2)
+    )
+    assert (loose["status"] == "converged").all()
+    assert (loose["abs_skew_1"] < tight["abs_skew_1"]).all()  # which is on its way to infinity
+    with pytest.raises(ValueError, match="aitken must be a positive"):
+        bs.run_study(tmp_path, aitken=0, **small)

@@ -1,0 +1,91 @@
+"""The number of clusters, and the evidence that it rests on."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pymc.blocking import DictToArrayBijection
+from scipy import special, stats
+
+import bayes_smsn as bs
+import em_reference as em
+from bayes_smsn.model.evidence import log_evidence
+from bayes_smsn.model.free_variables import parameter_values
+from bayes_smsn.pymc_models.building import specification_of
+from bayes_smsn.pymc_models.points import PointMap
+from bayes_smsn.sampling.counts import CLOSE, evidence_table
+from bayes_smsn.views.verdict import chosen_count
+from tests.support import may_not_converge
+from validation.simulated import simulated, with_gaps
+
+QUICK = {"seed": 0, "progress": False, "max_sweeps": 40, "draws": 20}
+
+
+@pytest.mark.slow
+@may_not_converge
+@pytest.mark.parametrize(("n_clusters", "scale"), [(1, "partial"), (2, "partial"), (2, "shared")])
+def test_the_evidence_is_near_that_of_importance_sampling(n_clusters, scale):
+    """It is an approximation. One more cluster must not add an error that makes a count "weak"."""
+    X = simulated("skew-t", 2, 400, n_clusters, apart=12)[0]
+    fit = bs.fit(X, n_clusters, scale=scale, seed=0, progress=False, max_sweeps=5000)
+    model = bs.build_model(X, n_clusters, scale=scale, marginal=True)
+    spec, route, logp = (
+        specification_of(model),
+        PointMap(model, model.free_RVs),
+        model.compile_logp(),
+    )
+    draws = fit.parameter_draws(500)
+    mixtures = list(map(spec.mixture, draws))
+    points = [DictToArrayBijection.map(route.point(parameter_values(spec, m))) for m in mixtures]
+    flat = np.array([point.data for point in points])
+    proposal = stats.multivariate_t(flat.mean(axis=0), np.cov(flat.T), 8, seed=0)
+    weights = [
+        logp(DictToArrayBijection.rmap(points[0]._replace(data=x))) - proposal.logpdf(x)
+        for x in proposal.rvs(1000)
+    ]
+    expected = special.logsumexp(weights, b=1 / 1000) + special.gammaln(n_clusters + 1)
+    likelihood = np.mean([em.logpdf(X, params).sum() for params in draws])
+    assert log_evidence(spec, mixtures, likelihood) == pytest.approx(
+        expected, abs=CLOSE * n_clusters
+    )
+
+
+@may_not_converge
+@pytest.mark.parametrize("n_groups", [6, 12])
+def test_many_distinct_groups_are_counted(n_groups):
+    rng, groups = np.random.default_rng(0), np.arange(30 * n_groups) % n_groups
+    X = 12.0 * np.column_stack([groups % 3, groups // 3]) + rng.normal(size=(len(groups), 2))
+    evidence = bs.fit(X, **QUICK).cluster_evidence.set_index("n_clusters")
+    assert list(evidence.index[evidence["support"] == "best"]) == [n_groups]
+    assert set(range(1, 11)) <= set(evidence.index)
+
+
+@may_not_converge
+@pytest.mark.filterwarnings("ignore:.*are negative")
+def test_a_skewed_cloud_of_another_law_is_one_cluster():
+    rng = np.random.default_rng(0)
+    X = np.exp(0.5 * (rng.normal(size=(500, 3)) + rng.normal(size=(500, 1))))
+    assert bs.fit(with_gaps(X, 0.15), **QUICK).n_clusters == 1
+
+
+@may_not_converge
+def test_the_evidence_is_saved_told_and_reported(tmp_path):
+    X = simulated("skew-t", 2, 80, apart=12)[0]
+    fit = bs.fit(X, **QUICK)
+    fit.save(tmp_path / "fit.nc")
+    loaded = bs.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.cluster_evidence, fit.cluster_evidence)
+    assert "the evidence favours 2" in loaded.verdict()
+    loaded.report(tmp_path / "report.html")
+    assert "log_evidence" in (tmp_path / "report.html").read_text()
+    given = bs.fit(X, 2, **QUICK)
+    assert given.cluster_evidence is None
+    assert np.array_equal(given.membership, fit.membership)
+
+
+def test_close_counts_and_overlapping_ones_are_named():
+    table = evidence_table([1, 2, 3, 4], [100, 140, 138, 170], [0, 0, 1, 60])
+    assert list(table["support"]) == ["weak", "best", "close", "weak"]
+    assert list(table["score"]) == [-40, 0, -3, -30]
+    (sentence,) = chosen_count(table)
+    assert "favours 2, but is close for 3" in sentence
+    assert "4 fit the rows better" in sentence
