@@ -2,7 +2,6 @@
 
 import itertools
 import resource
-import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -14,9 +13,20 @@ import numpy as np
 import pandas as pd
 
 import bayes_smsn as bs
-from benchmarks.common import PAPER_TABLES, data_folder, markdown, publish
+from benchmarks.common import (
+    PAPER_TABLES,
+    chosen_parts,
+    data_folder,
+    has_r_package,
+    markdown,
+    publish,
+    r_imputations,
+)
+from benchmarks.real_tables import SOURCES, hide, load
 
-LARGE = {"dlbcl": (4, ["gate"]), "htru2": (2, []), "nhanes": (2, []), "wdbc": (2, [])}
+LARGE = {"dlbcl": (4, ["gate"]), "htru2": (2, [])}
+WIDE = {"wine27": 3, "wdbc": 2, "sonar": 2, "nhanes": 2}
+MICE_CHAINS = 10  # each imputation is a chain of its own, so a hundred take ten times as long
 
 
 def measure(
@@ -24,6 +34,8 @@ def measure(
 ) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     frame = bs.read_table(path).drop(columns=options.pop("drop", []))
+    if share := options.pop("hidden", 0):
+        frame = pd.DataFrame(hide(load(path.stem, path.parent).X, share, seed))
     run, began = bs.fit, time.perf_counter()
     fit = run(frame, n_clusters, family, seed=seed, progress=False, **options)
     fit.intervals()
@@ -39,6 +51,7 @@ def measure(
         "ESS": round(found.ess),
         "converged": "yes" if fit.converged else "**no**",
         "membership": np.asarray(fit.membership),
+        "values": frame[fit.columns].to_numpy(float),
     }
 
 
@@ -60,9 +73,17 @@ def edgar(path: Path, family: str) -> dict[str, Any]:
     }
 
 
+def beside_mice(path: Path, n_clusters: int) -> dict[str, Any]:
+    line = in_new_process(path, n_clusters, "skew-t", 1, {"hidden": 0.2 * (path.stem in SOURCES)})
+    if has_r_package("mice"):
+        seconds = r_imputations("mice", line["values"], MICE_CHAINS)[1]
+        line["mice's seconds"] = round(seconds * 100 / MICE_CHAINS)
+    print({name: value for name, value in line.items() if not np.ndim(value)}, flush=True)
+    return line
+
+
 def main() -> None:
     folder = data_folder()
-    parts = {"paper", "edgar", "large"} & set(sys.argv) or {"paper", "edgar", "large"}
     tables = {
         "paper": (
             in_new_process(PAPER_TABLES / f"paper_{f}_gaps.csv", 2, f, 0, {}) for f in bs.FAMILIES
@@ -72,14 +93,13 @@ def main() -> None:
             in_new_process(folder / f"{name}.csv", g, "skew-t", 0, {"drop": drop})
             for name, (g, drop) in LARGE.items()
         ),
+        "wide": (beside_mice(folder / f"{name}.csv", g) for name, g in WIDE.items()),
     }
-    for name in filter(parts.__contains__, tables):
+    for name in chosen_parts(tables):
         if name == "paper" or folder.is_dir():
-            publish(
-                "performance.md",
-                name,
-                markdown(pd.DataFrame(tables[name]).drop(columns="membership", errors="ignore")),
-            )
+            table = pd.DataFrame(tables[name])
+            shown = table.drop(columns=["membership", "values"], errors="ignore")
+            publish("performance.md", name, markdown(shown))
         else:
             print(f"Skipped {name}: give the folder of real tables with --data.")
 

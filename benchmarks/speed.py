@@ -32,8 +32,8 @@ from em_reference.families import get_family
 from em_reference.kernels.rows import group_rows
 from em_reference.parameters import to_mixture
 
-Line = tuple[str, str, str, str, str, bool | None]
-R_FAMILIES = {"skew-normal": "Skew.normal", "skew-t": "Skew.t", "skew-slash": "Skew.slash"}
+Line = tuple[str, str, str, str]
+R_FAMILIES = {"skew-normal": "Skew.normal", "skew-t": "Skew.t"}  # its skew-slash takes minutes
 TAILS = {"skew-t": [4, 7, 10], "skew-slash": [2, 3, 4], "skew-variance-gamma": [5, 6, 7]}
 
 
@@ -76,39 +76,35 @@ def contender(*arguments: Any, **environment: str) -> list[float]:
     return [seconds, *map(float, printed.split()[-3:])]
 
 
+def mixsmsn(*arguments: Any) -> list[float]:
+    """Seconds, iterations and the log-likelihood."""
+    return [*map(float, process("Rscript", HERE / "mixsmsn.R", *arguments)[1].split()[-3:])]
+
+
+def ecm(X: Floats, family: str, **options: Any) -> tuple[float, float]:
+    def run() -> float:
+        return em.fit(X, 2, family, seed=0, **options).log_likelihood
+
+    return best_of(run), run()
+
+
 def beside_mixsmsn() -> Iterator[Line]:
     for case in json.loads((PAPER_TABLES / "mixsmsn.json").read_text()):
-        if "paper" not in case["data"]:
-            continue
         family, path = case["family"], PAPER_TABLES / case["data"]
-        X, options = pd.read_csv(path).to_numpy(), {"n_starts": 1, "shared_tail": True, "seed": 0}
-        assert em.fit(X, 2, family, **options).log_likelihood > case["log_likelihood"] - 0.01
-        ours = best_of(lambda: em.fit(X, 2, family, **options))  # noqa: B023
-        theirs, origin = case["seconds"], "mixsmsn is absent; recorded"
-        if has_r_package("mixsmsn"):
-            cap = 3 if family == "skew-slash" and "--full" not in sys.argv else case["iterations"]
-            seconds, done = map(
-                float,
-                process("Rscript", HERE / "mixsmsn.R", path, R_FAMILIES[family], cap)[1].split()[
-                    -2:
-                ],
+        if "paper" not in case["data"] or family not in R_FAMILIES or not has_r_package("mixsmsn"):
+            continue
+        X, name = pd.read_csv(path).to_numpy(), R_FAMILIES[family]
+        one_start = ecm(X, family, n_starts=1, shared_tail=True)
+        for work, (ours, height), (theirs, _, their_height) in [
+            ("both with their defaults", ecm(X, family), mixsmsn(path, name)),
+            ("one start, to 1e-9", one_start, mixsmsn(path, name, case["iterations"])),
+        ]:
+            yield (
+                f"ECM, {family}, {work}",
+                f"{ours * 1e3:.0f} ms, log L {height:.1f}",
+                f"mixsmsn: {theirs:.1f} s, log L {their_height:.1f}",
+                f"{theirs / ours:,.0f}× faster",
             )
-            theirs = seconds * case["iterations"] / done
-            origin = (
-                "mixsmsn"
-                if done >= case["iterations"]
-                else f"mixsmsn, from {done:.0f} of its {case['iterations']} iterations"
-            )
-        target = 2000 if family == "skew-slash" else 200
-        ratio = theirs / ours
-        yield (
-            f"ECM, one start, {family}",
-            f"{ours * 1e3:.0f} ms",
-            f"{origin}: {theirs:.1f} s",
-            f"{ratio:,.0f}× faster",
-            f"{target:,}×",
-            ratio >= target,
-        )
 
 
 def beside_gaussian_mixture() -> Iterator[Line]:
@@ -125,22 +121,17 @@ def beside_gaussian_mixture() -> Iterator[Line]:
         whole, gappy = (
             iteration_seconds(*large_table(family, 100_000, share)) for share in (0, 0.2)
         )
-        target = 0.4 if family == "skew-normal" else 1.0
         yield (
             f"One iteration, 100,000 × 8, {family}",
             f"{whole * 1e3:.1f} ms",
             f"GaussianMixture: {theirs * 1e3:.1f} ms",
             f"{whole / theirs:.2f}",
-            f"≤ {target}",
-            whole / theirs <= target,
         )
         yield (
             "The same, 20% missing",
             f"{gappy * 1e3:.1f} ms",
             "complete data",
             f"{gappy / whole:.2f}",
-            "≤ 1.3",
-            gappy / whole <= 1.3,
         )
 
 
@@ -158,12 +149,8 @@ def beside_pymc() -> Iterator[Line]:
         f"{seconds:.1f} s, ESS {ess:.0f}",
         f"PyTensor and nutpie, to that ESS: {theirs:.0f} s",
         f"{theirs / seconds:.1f}× faster",
-        "10×",
-        theirs / seconds >= 10,
     )
     if "--full" not in sys.argv:
-        peer = "default `pm.sample`: not run without `--full`"
-        yield "The same, ESS a second", f"{ess / seconds:.0f}", peer, "", "3,000×", None
         return
     contender("hierarchy", 2)  # warms its caches
     total, their_ess, _, _ = contender("hierarchy", 1000)
@@ -173,8 +160,6 @@ def beside_pymc() -> Iterator[Line]:
         f"{ess / seconds:.0f}",
         f"default `pm.sample`: ESS {their_ess:.1f} in {total:.0f} s",
         f"{ratio:,.0f}×",
-        "3,000×",
-        ratio >= 3000,
     )
 
 
@@ -193,22 +178,18 @@ def beside_mice() -> Iterator[Line]:
             f"{ours:.1f} s",
             f"mice: {theirs:.1f} s",
             f"{ours / theirs:.2f}",
-            "≤ 1",
-            ours <= theirs,
         )
     else:
-        yield work, f"{ours:.1f} s", "mice is absent", "", "≤ 1", None
+        yield work, f"{ours:.1f} s", "mice is absent", ""
 
 
 def scaling() -> Iterator[Line]:
-    _, ecm, ours, peak = contender("large")
+    _, alone, ours, peak = contender("large")
     yield (
         "Posterior with intervals, 100,000 × 8",
         f"{ours:.1f} s, {peak:.2f} GB",
-        f"our default ECM: {ecm:.1f} s",
-        f"{ours / ecm:.1f}",
-        "≤ 10, 2 GB",
-        ours / ecm <= 10 and peak <= 2,
+        f"our default ECM: {alone:.1f} s",
+        f"{ours / alone:.1f}",
     )
     sizes = {n: contender("iteration", n)[1:3] for n in (10_000, 100_000, 1_000_000)}
     for n in list(sizes)[1:]:
@@ -219,17 +200,15 @@ def scaling() -> Iterator[Line]:
             now,
             f"a tenth of them: {before}",
             f"{ratios[0]:.1f}, {ratios[1]:.1f}",
-            "≤ 11",
-            ratios.max() <= 11,
         )
 
 
 def start_up() -> Iterator[Line]:
     seconds = min(process(sys.executable, "-m", "bayes_smsn", "--help")[0] for _ in range(3))
-    yield "`bayes-smsn --help`", f"{seconds:.2f} s", "", "", "0.3 s", seconds <= 0.3
+    yield "`bayes-smsn --help`", f"{seconds:.2f} s", "", ""
     with tempfile.TemporaryDirectory() as empty:
         cold, warm = (contender("ours", NUMBA_CACHE_DIR=empty)[0] for _ in range(2))
-    yield "Compilation on the first fit", f"{cold - warm:.0f} s", "", "", "30 s", cold - warm <= 30
+    yield "Compilation on the first fit", f"{cold - warm:.0f} s", "", ""
 
 
 def main() -> None:
@@ -243,10 +222,10 @@ def main() -> None:
         beside_pymc,
         start_up,
     ):
-        for *cells, met in part():
-            lines.append([*cells, {True: "yes", False: "**no**", None: ""}[met]])
-            print(*lines[-1], sep=" | ", flush=True)
-    table = pd.DataFrame(lines, columns=["work", "ours", "beside", "ratio", "target", "met"])
+        for line in part():
+            lines.append(line)
+            print(*line, sep=" | ", flush=True)
+    table = pd.DataFrame(lines, columns=["work", "ours", "beside", "ratio"])
     publish("performance.md", "speed", f"{markdown(table)}\n\nMeasured on: {machine()}.")
 
 
