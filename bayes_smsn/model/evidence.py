@@ -2,7 +2,8 @@
 
 It is their mean log posterior density plus their entropy. The entropy is that of the conjugate
 posteriors which clusters of these sizes would have if the labels were known, so that a few dozen
-draws are enough. Where clusters overlap, the true entropy is somewhat higher.
+draws are enough, plus what that leaves out of a lone cluster's. Where clusters overlap, the true
+entropy is somewhat higher.
 """
 
 import math
@@ -97,6 +98,13 @@ def _entropy(spec: Specification, draws: Mixture, df: float) -> float:
     return total + (dirichlet.entropy(prior.concentration + sizes) if len(sizes) > 1 else 0.0)
 
 
+def _left_out(p: int) -> float:
+    """U and T are unknown too, which widens each cluster's posterior. This line was fitted to
+    bridge sampling of simulated clusters of 2 to 8 columns, and is not extended beyond them.
+    """
+    return 1.2 + 0.55 * min(p, 8)
+
+
 def log_evidence(spec: Specification, mixtures: list[Mixture], log_likelihood: float) -> float:
     """In standard units, for every labelling of the mode. `log_likelihood` is the draws' mean."""
     prior = spec.priors.standard
@@ -104,4 +112,5 @@ def log_evidence(spec: Specification, mixtures: list[Mixture], log_likelihood: f
     df = float(np.mean([_expected_df(prior, one) for one in mixtures]))
     draws = Mixture(*map(np.stack, zip(*mixtures, strict=True)))
     total = log_likelihood + height + log_prior_constant(spec) + _entropy(spec, draws, df)
-    return float(total + math.lgamma(spec.structure.n_clusters + 1))
+    n_clusters, p = mixtures[0].mu.shape
+    return float(total + n_clusters * _left_out(p) + math.lgamma(n_clusters + 1))

@@ -24,7 +24,7 @@ QUICK = {"seed": 0, "progress": False, "max_sweeps": 40, "draws": 20}
 @may_not_converge
 @pytest.mark.parametrize(("n_clusters", "scale"), [(1, "partial"), (2, "partial"), (2, "shared")])
 def test_the_evidence_is_near_that_of_importance_sampling(n_clusters, scale):
-    """It is an approximation. One more cluster must not add an error that makes a count "weak"."""
+    """It is an approximation, whose errors must not part two equal counts by `CLOSE`."""
     X = simulated("skew-t", 2, 400, n_clusters, apart=12)[0]
     fit = bs.fit(X, n_clusters, scale=scale, seed=0, progress=False, max_sweeps=5000)
     model = bs.build_model(X, n_clusters, scale=scale, marginal=True)
@@ -44,9 +44,7 @@ def test_the_evidence_is_near_that_of_importance_sampling(n_clusters, scale):
     ]
     expected = special.logsumexp(weights, b=1 / 1000) + special.gammaln(n_clusters + 1)
     likelihood = np.mean([em.logpdf(X, params).sum() for params in draws])
-    assert log_evidence(spec, mixtures, likelihood) == pytest.approx(
-        expected, abs=CLOSE * n_clusters
-    )
+    assert log_evidence(spec, mixtures, likelihood) == pytest.approx(expected, abs=CLOSE / 2)
 
 
 @may_not_converge
