@@ -15,7 +15,7 @@ from bayes_smsn.replication.study.summary import bayes_beside_ecm
 from benchmarks.common import DOCS, markdown, publish
 
 SHORT = {"skew-normal": "SN", "skew-t": "ST", "skew-slash": "SS", "skew-variance-gamma": "SVG"}
-VARIANT_REPLICATIONS, BAYES_REPLICATIONS, AITKEN = 50, 10, 1e-3
+VARIANT_REPLICATIONS, BAYES_REPLICATIONS, AITKEN = 50, 5, 1e-3
 FALL = {0: 1, 80: -1}
 
 

@@ -49,6 +49,7 @@ def test_the_evidence_is_near_that_of_importance_sampling(n_clusters, scale):
 
 @may_not_converge
 @pytest.mark.parametrize("n_groups", [6, 12])
+@pytest.mark.slow
 def test_many_distinct_groups_are_counted(n_groups):
     rng, groups = np.random.default_rng(0), np.arange(30 * n_groups) % n_groups
     X = 12.0 * np.column_stack([groups % 3, groups // 3]) + rng.normal(size=(len(groups), 2))

@@ -172,13 +172,14 @@ def test_so_it_does_with_censoring_and_covariates(family, cluster_effects, scale
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
+@pytest.mark.slow
 def test_a_broken_stretch_is_caught(monkeypatch):
     def without_jacobian(g, intervals, pivots, prior, *rest):
         update_stretched_intervals(g, intervals, pivots, prior._replace(omega_df=2.0), *rest)
 
     monkeypatch.setattr(sweep_module, "update_stretched_intervals", without_jacobian)
     monkeypatch.setattr(sweep_module, "extended_sweep", sweep_module.extended_sweep.py_func)
-    scores = extended_scores("skew-t", False, 2000)
+    scores = extended_scores("skew-t", False, 6000)
     assert np.abs(scores).max() > z_limit(len(scores))
 
 

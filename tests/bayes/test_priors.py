@@ -27,6 +27,7 @@ every_scale = pytest.mark.parametrize("scale", joint.BY_SCALE)
 
 
 @every_scale
+@pytest.mark.slow
 def test_the_compiled_posterior_is_the_pymc_model(scale):
     model = bs.build_model(X, 2, scale=scale, marginal=True)
     spec, logp = specification_of(model), model.compile_logp()
@@ -53,6 +54,7 @@ def features(omega, delta):
 
 
 @every_scale
+@pytest.mark.slow
 def test_the_hierarchy_draws_from_the_stated_prior(scale):
     model = bs.build_model(X, 2, scale=scale, priors=joint.BY_SCALE[scale])
     found = features(*pm.draw([model["omega"], model["delta"]], 600, random_seed=0))

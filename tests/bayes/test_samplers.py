@@ -73,6 +73,7 @@ def test_jumps_alone_keep_the_posterior(by_curvature, monkeypatch):
 
 @may_not_converge
 @pytest.mark.parametrize("kind", ["jumps", "slides"])
+@pytest.mark.slow
 def test_moves_between_two_pooled_clusters_keep_the_posterior(kind):
     X, rng = simulated("skew-t", 2, 60, apart=15)[0], np.random.default_rng(0)
     draws = bs.fit(X, 2, max_sweeps=10_000, **SETTINGS)._sample.draws

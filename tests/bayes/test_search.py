@@ -43,6 +43,7 @@ def test_a_split_and_a_merge_escape_a_mode_that_sweeps_cannot():
 
 
 @pytest.mark.parametrize(("n", "sampler"), [(300, "gibbs"), (3000, "laplace")])
+@pytest.mark.slow
 def test_a_mode_that_was_found_once_is_not_called_converged(n, sampler):
     with pytest.warns(bs.ConvergenceWarning, match="reached from only one of"):
         fit = bs.fit(crowded(20, n), 4, sampler=sampler, seed=0, progress=False, max_sweeps=25)
