@@ -19,7 +19,7 @@ from validation.calibration import (
     ranks,
 )
 
-REPLICATIONS, SHORT = 200, 500
+REPLICATIONS, FIT_REPLICATIONS, SHORT = 200, 120, 500
 
 
 def replication(job: tuple[int, bool, int | None, str]) -> tuple[np.ndarray, Diagnostics]:
@@ -54,7 +54,9 @@ def calibrate_fit() -> None:
     jobs |= {f"{scale}, short": (False, SHORT, scale) for scale in ("free", "shared", "diagonal")}
     jobs["broken, short"] = True, SHORT, "partial"
     runs = {
-        name: results(replication, [(k, *job) for k in range(REPLICATIONS // (1 + bool(job[1])))])
+        name: results(
+            replication, [(k, *job) for k in range(FIT_REPLICATIONS // (1 + bool(job[1])))]
+        )
         for name, job in jobs.items()
     }
     found = [diagnostics for _, diagnostics in runs["default path"]]

@@ -66,7 +66,8 @@ class Coordinates:
         )
         self._error = np.minimum(error[free], 1.0)
         self.size = len(self._first)
-        self.is_tail = self.slots[self._first] % free.shape[1] == TAIL
+        places = self.slots[self._first] % free.shape[1]
+        self.is_tail, self.is_skew = places == TAIL, (places - MEAN) // p == 1
 
     def lines(self, vector: Floats) -> Floats:
         lines = self._origin.copy()

@@ -14,6 +14,7 @@ from bayes_smsn.sampling.draws import Sample, evenly, stack
 from bayes_smsn.sampling.laplace import NormalApproximation
 from bayes_smsn.sampling.relabel import ReferenceRows, relabel
 from bayes_smsn.sampling.settings import SamplerSettings
+from bayes_smsn.sampling.warp import Warped
 from em_reference.arrays import Floats
 from em_reference.parallel import limit_cores, thread_map
 
@@ -39,7 +40,7 @@ def _joined(first: _Segment, second: _Segment) -> _Segment:
 
 
 def _run(
-    normal: NormalApproximation,
+    chart: Warped,
     start: Floats,
     seed: int,
     options: dict[str, Any],
@@ -50,8 +51,7 @@ def _run(
         if stop.is_set():
             raise KeyboardInterrupt
         with limit_cores(1):  # the chains already fill the cores
-            value, slope = normal.posterior.centred_slope(normal.coordinates, normal.point(white))
-        return value, np.einsum("ij,i->j", normal.root, slope)
+            return chart.slope(white)
 
     def record(white: Floats) -> dict[str, Floats]:
         bar.update()
@@ -75,15 +75,15 @@ def _run(
 
 def _assess(
     spec: Specification,
-    normals: list[NormalApproximation],
+    charts: list[Warped],
     segments: list[_Segment],
     reference_rows: ReferenceRows,
     settings: SamplerSettings,
 ) -> Sample:
     kept = evenly(len(segments[0].white), settings.draws)
     mixtures = [
-        [normal.coordinates.mixture(normal.point(white)) for white in segment.white[kept]]
-        for normal, segment in zip(normals, segments, strict=True)
+        [chart.normal.coordinates.mixture(chart.point(white)) for white in segment.white[kept]]
+        for chart, segment in zip(charts, segments, strict=True)
     ]
     seen = thread_map(
         lambda chain: [reference_rows.observe(mixture) for mixture in chain], mixtures
@@ -118,6 +118,7 @@ def sample_nuts(
     budget = settings.max_sweeps or int(np.clip(_WORK_BUDGET / work, _FEWEST_DRAWS, 16_000))
     tune = int(np.clip(budget // 15, _FEWEST_TUNING_STEPS, _MOST_TUNING_STEPS))
     first, earlier = normals[0], None
+    charts = [Warped.of(normal, not is_near_normal) for normal in normals]
     reference_rows = ReferenceRows(spec, first.coordinates.mixture(first.mean))
     starts = [0.5 * rng.standard_normal(len(first.mean)) for _ in normals]
     length, spent, diverged, stop = min(settings.draws, budget), 0, False, threading.Event()
@@ -128,7 +129,7 @@ def sample_nuts(
             "target_accept": _TARGET_ACCEPT[diverged],
             "maxdepth": _NEAR_NORMAL_DOUBLINGS if is_near_normal and not spent else _MOST_DOUBLINGS,
         }
-        jobs = zip(normals, starts, rng.integers(2**31, size=len(normals)).tolist(), strict=True)
+        jobs = zip(charts, starts, rng.integers(2**31, size=len(normals)).tolist(), strict=True)
         with settings.bar("NUTS", (length + tune) * len(normals), " draws") as bar:
             try:
                 segments = thread_map(lambda job: _run(*job, options, stop, bar), jobs)  # noqa: B023
@@ -137,7 +138,7 @@ def sample_nuts(
                 raise
         spent += length
         segments = segments if earlier is None else list(map(_joined, earlier, segments))
-        sample = _assess(spec, normals, segments, reference_rows, settings)
+        sample = _assess(spec, charts, segments, reference_rows, settings)
         found = sample.diagnostics
         diverged_before, starts = diverged, [segment.white[-1] for segment in segments]
         diverged = diverged or found.divergences > 0

@@ -10,10 +10,14 @@ from scipy import stats
 import bayes_smsn as bs
 from bayes_smsn.model.free_variables import mixture_of, parameter_values
 from bayes_smsn.model.posterior import Posterior
+from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
 from bayes_smsn.sampling.draws import stack
+from bayes_smsn.sampling.laplace import NormalApproximation
 from bayes_smsn.sampling.starts import inside_support
+from bayes_smsn.sampling.warp import Warped
+from bayes_smsn.tables.choosing import as_table
 from tests.bayes.test_marginal import assert_gradient, differences
 from tests.bayes.test_samplers import assert_agreement
 from tests.support import DATA, may_not_converge
@@ -45,6 +49,21 @@ def test_the_compiled_posterior_is_the_pymc_model(scale):
             gradient, differences(lambda x: posterior.centred_value(coordinates, x)[0], vector)
         )
     assert np.ptp(gaps) < 1e-7
+
+
+@pytest.mark.parametrize("scale", ["partial", "shared"])
+def test_the_warp_for_nuts_has_its_jacobian_and_gradient(scale):
+    spec = Specification.of(as_table(X), 2, "skew-t", scale=scale)
+    normal = NormalApproximation.near(Posterior(spec), inside_support(spec, spec.mixture(TRUTH)))
+    chart, gaps = Warped.of(normal, True), []
+    assert_allclose(chart.point(0 * normal.mean), normal.mean, atol=1e-7)
+    for white in np.random.default_rng(0).normal(size=(3, len(normal.mean))) / 2:
+        value, gradient = chart.slope(white)
+        centred = normal.posterior.centred_value(normal.coordinates, chart.point(white))[0]
+        gaps.append(centred + np.linalg.slogdet(differences(chart.point, white))[1] - value)
+        assert_gradient(gradient, differences(lambda x: chart.slope(x)[0], white))
+    assert np.ptp(gaps) < 1e-7
+    assert_allclose(Warped.of(normal, False).point(white), normal.point(white))
 
 
 def features(omega, delta):
