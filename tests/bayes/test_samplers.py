@@ -32,10 +32,12 @@ def assert_agreement(first, second):
 
 @every_family
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*NUTS diverged in . iteration")  # a few, at very large lambda
 def test_gibbs_and_nuts_agree(family):
     X = simulated(family, 2, 80, apart=12)[0]
     gibbs, by_nuts = (bs.fit(X, 2, family, sampler=name, **SETTINGS) for name in ("gibbs", "nuts"))
-    assert set(by_nuts.idata.posterior) == set(gibbs.idata.posterior)
+    integrated_out = {"pooling", "common_diagonal", "common_below"}  # of the marginal model
+    assert set(by_nuts.idata.posterior) | integrated_out == set(gibbs.idata.posterior)
     assert_agreement(gibbs.idata, by_nuts.idata)
 
 
