@@ -63,7 +63,10 @@ class PointMap:
         }
 
     def point(self, values: Values) -> Values:
-        return {key: _in_numpy(how)[0](values[name]) for name, (key, how) in self._routes.items()}
+        return {
+            key: np.asarray(_in_numpy(how)[0](values[name]))  # compiled graphs refuse NumPy scalars
+            for name, (key, how) in self._routes.items()
+        }
 
     def values(self, point: Values) -> Values:
         return {name: _in_numpy(how)[1](point[key]) for name, (key, how) in self._routes.items()}

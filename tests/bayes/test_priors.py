@@ -91,6 +91,8 @@ def test_what_pooled_clusters_share_is_drawn_from_its_conditional():
     mixtures = list(map(spec.data.scaling.standardise_mixture, own))
     values = [parameter_values(spec, one, rng) for one in mixtures]
     assert_allclose(mixture_of(spec, values[0]).omega, mixtures[0].omega)
+    point = PointMap(model, [model["pooling"]]).point(values[0])
+    assert isinstance(point["pooling_log__"], np.ndarray)
     names = "common_diagonal", "common_below", "omega_diagonal", "omega_below"
     priors = pm.draw([model[name] for name in names], 1000, random_seed=0)
     for name, prior in zip(names, priors, strict=True):
