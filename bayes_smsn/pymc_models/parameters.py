@@ -63,11 +63,10 @@ def add_parameters(spec: Specification, marginal: bool) -> Mixture:
     named("skew", pt.sqrt(1 + squared) * times(inverse_root(sigma)[0], delta))
     tail = pt.as_tensor(np.full(n_clusters, spec.structure.fixed_tail or 1.0))
     if not spec.priors.standard.fixed_tail:
-        shape, standard = float(priors.tail_shape), spec.priors.standard
+        shape, held = float(priors.tail_shape), spec.priors.standard
 
         def conjugate() -> Any:
-            excess = pm.Gamma("tail_excess", shape, standard.tail_rate, dims="cluster")
-            return standard.tail_floor + excess
+            return held.tail_floor + pm.Gamma("tail_excess", shape, held.tail_rate, dims="cluster")
 
         tail = prior("tail", conjugate)
     elif spec.structure.family.tail:
@@ -80,8 +79,8 @@ def _add_standard_skew(spec: Specification) -> Any:
     weights, df = prior.skew_weights, prior.skew_df
     if df == math.inf and len(weights) == 1:
         return pm.Normal("delta_standard", dims=dims)
-    law, options = (pm.MvNormal, {}) if df == math.inf else (pm.MvStudentT, {"nu": df})
-    options |= {"mu": np.zeros(p)}
+    law = pm.MvNormal if df == math.inf else pm.MvStudentT
+    options: dict[str, Any] = {"mu": np.zeros(p), **({} if df == math.inf else {"nu": df})}
     if len(weights) == 1:
         return law("delta_standard", chol=np.eye(p), dims=dims, **options)
     parts = [law.dist(chol=np.eye(p) / SKEW_RATIO**k, **options) for k in range(len(weights))]
