@@ -13,11 +13,17 @@ import em_reference as em
 from bayes_smsn.api.counting import best_count, cluster_evidence
 from bayes_smsn.sampling.workers import run_jobs
 from bayes_smsn.tables.choosing import as_table
-from benchmarks.common import chosen_parts, data_folder, markdown, mclust_labels, publish
+from benchmarks.common import (
+    SHORT_CHAINS,
+    chosen_parts,
+    data_folder,
+    markdown,
+    mclust_labels,
+    publish,
+)
 from benchmarks.real_tables import Labelled, hide, real_tables
 
 SEED = 1  # the rule was tuned with seeds 0, 2 and 3
-SHORT: dict[str, Any] = {"max_sweeps": 2500, "draws": 250}  # labels settle long before parameters
 TUNED = "ais banknote crabs Diabetes dlbcl iris olive penguins wdbc wine wine27"
 UNSEEN = "bdims biopsy cats fgl Hawks htru2 pima sonar"
 # Groups, columns, clusters and the table's seed.
@@ -27,7 +33,7 @@ CROWDED = [(6, 4, 3, 1), (8, 4, 3, 2), (7, 4, 4, 3), (5, 2, 2, 4)]
 def score(table: Labelled) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     X = hide(table.X, 0.15, SEED)
-    fit = bs.fit(X, columns=range(X.shape[1]), seed=SEED, progress=False, **SHORT)
+    fit = bs.fit(X, columns=range(X.shape[1]), seed=SEED, progress=False, **SHORT_CHAINS)
     labels, structure = mclust_labels(X)
     evidence: Any = fit.cluster_evidence
     close = evidence.query("support == 'close'")["n_clusters"]

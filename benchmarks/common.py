@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ from em_reference.arrays import Floats, Ints
 HERE = Path(__file__).parent
 PAPER_TABLES = HERE.parent / "tests" / "data"
 DOCS = HERE.parent / "docs"
+# Labels and imputations settle long before every parameter does.
+SHORT_CHAINS: dict[str, Any] = {"max_sweeps": 2500, "draws": 250}
 
 
 def data_folder() -> Path:

@@ -12,6 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 import bayes_smsn as bs
 from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.common import (
+    SHORT_CHAINS,
     data_folder,
     has_r_package,
     markdown,
@@ -24,7 +25,6 @@ from benchmarks.whole_tables.scores import crps
 
 SEED = 1  # the defaults were tuned with seed 0
 OUR_DRAWS, PEER_DRAWS = 200, 20
-SHORT: dict[str, Any] = {"max_sweeps": 2500, "draws": 250}  # gaps settle long before parameters
 TABLES = "airquality ais banknote dlbcl htru2 iris penguins pima wdbc wine"
 
 
@@ -34,7 +34,7 @@ def score(table: Labelled) -> dict[str, Any]:
     hidden, centre, spread = np.isnan(X), np.nanmean(X, axis=0), np.nanstd(X, axis=0)
     standard, truth = (X - centre) / spread, table.X[hidden]
     n_clusters = table.n_classes if table.n_classes > 1 else None
-    fit = bs.fit(X, n_clusters, seed=SEED, progress=False, **SHORT)
+    fit = bs.fit(X, n_clusters, seed=SEED, progress=False, **SHORT_CHAINS)
     completed = {"ours": np.array(fit.imputations(OUR_DRAWS))}
     for package in filter(has_r_package, ("mice", "Amelia")):
         completed[package] = r_imputations(package, X, PEER_DRAWS)[0]

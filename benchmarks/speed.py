@@ -95,6 +95,7 @@ def beside_mixsmsn() -> Iterator[Line]:
             continue
         X, name = pd.read_csv(path).to_numpy(), R_FAMILIES[family]
         one_start = ecm(X, family, n_starts=1, shared_tail=True)
+        assert one_start[1] > case["log_likelihood"] - 0.01
         for work, (ours, height), (theirs, _, their_height) in [
             ("both with their defaults", ecm(X, family), mixsmsn(path, name)),
             ("one start, to 1e-9", one_start, mixsmsn(path, name, case["iterations"])),
