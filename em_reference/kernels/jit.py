@@ -16,8 +16,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.compiler_lock import global_compiler_lock
+
+from em_reference.kernels.kernel import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_TESTED_VERSIONS = {(0, minor) for minor in range(65, 69)}
 _OUR_IMPORT = re.compile(r"^from ((?:em_reference|bayes_smsn)\S*) import (.*)", re.MULTILINE)
 
 
@@ -60,17 +64,24 @@ def _with_locked_saves(dispatcher: Any) -> Any:
     return dispatcher
 
 
-def _jit(function: Function, **options: Any) -> Function:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+def _cached(function: Any, folder: str, options: dict[str, Any]) -> Any:
     config = cast(Any, numba.config)
-    previous = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder(function.__module__)
-    try:
-        return cast(Function, _with_locked_saves(numba.njit(cache=True, **options)(function)))
-    except RuntimeError:  # No folder is writable: compile in each process instead.
-        return cast(Function, numba.njit(**options)(function))
-    finally:
-        config.CACHE_DIR = previous
+    with global_compiler_lock:
+        previous, config.CACHE_DIR = config.CACHE_DIR, folder
+        try:
+            return _with_locked_saves(numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # No folder is writable: compile in each process instead.
+            return numba.njit(**options)(function)
+        finally:
+            config.CACHE_DIR = previous
+
+
+def _jit(function: Function, **options: Any) -> Function:
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False} | options
+    folder = _cache_folder(function.__module__)
+    if numba.version_info.short not in _TESTED_VERSIONS or numba.config.DISABLE_JIT:
+        return cast(Function, _cached(function, folder, options))
+    return cast(Function, Kernel(function, options, folder, _cached))
 
 
 def compiled(function: Function) -> Function:
