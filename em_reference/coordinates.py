@@ -1,9 +1,11 @@
 """A mixture's free parameters as one unconstrained vector, for optimisers and samplers."""
 
+import math
+
 import numpy as np
 
 from em_reference.arrays import Bools, Floats
-from em_reference.kernels.centred import MEAN, TAIL, WEIGHT, Anchor, decode, first_effect
+from em_reference.kernels.centred import MEAN, TAIL, WEIGHT, Anchor, decode, encode, first_effect
 from em_reference.kernels.mixture import DIAGONAL, FREE, SHARED, Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 
@@ -39,7 +41,6 @@ class Coordinates:
         self.anchor = Anchor(
             mean, root, 0.0 if fixed_tail else float(tail_floor), effect_root, form
         )
-        self._whitener, self._lower = np.linalg.inv(self.anchor.root), np.tril_indices(p)
         self._origin = self.lines_of(origin)
         free: Bools = np.ones(self._origin.shape, dtype=bool)
         free[0, WEIGHT] = False
@@ -51,7 +52,7 @@ class Coordinates:
         error[:, TAIL] *= 3.0
         entries = slice(MEAN + 2 * p, first_effect(p))
         if form == DIAGONAL:
-            free[:, entries] = np.equal(*self._lower)
+            free[:, entries] = np.equal(*np.tril_indices(p))
         if form == SHARED:
             names[:, entries], error[:, entries] = names[0, entries], 1 / np.sqrt(n_rows)
         if shared_tail:
@@ -87,19 +88,8 @@ class Coordinates:
         return np.bincount(self._source, by_slots, self.size).astype(np.float64, copy=False)
 
     def lines_of(self, mixture: Mixture) -> Floats:
-        is_free = self.anchor.form == FREE
-        mean, root = mean_and_root(mixture, not is_free)
-        relative, diagonal = self._whitener @ root, np.arange(mean.shape[-1])
-        relative[..., diagonal, diagonal] = np.log(relative[..., diagonal, diagonal])
-        white = np.linalg.solve(root if is_free else self.anchor.root, mixture.delta[..., None])
-        white = np.sqrt(HALF_NORMAL_VARIANCE) * white[..., 0]
-        effects = np.linalg.solve(self.anchor.effect_root, mixture.coefficients.mT).mT
-        parts = (
-            np.log(mixture.weights / mixture.weights[..., :1])[..., None],
-            np.log(mixture.tail - self.anchor.tail_floor)[..., None],
-            (self._whitener @ (mean - self.anchor.mean)[..., None])[..., 0],
-            white / np.sqrt(1 - is_free * (white**2).sum(axis=-1, keepdims=True)),
-            relative[..., *self._lower],
-            effects.reshape(*mixture.weights.shape, -1),
-        )
-        return np.ascontiguousarray(np.concatenate(parts, axis=-1))
+        """Under any leading axes."""
+        shape = mixture.weights.shape
+        flat = (part.reshape(math.prod(shape), *part.shape[len(shape) :]) for part in mixture)
+        lines = encode(Mixture(*(np.require(part, float, "CW") for part in flat)), self.anchor)
+        return lines.reshape(*shape, -1)

@@ -74,7 +74,7 @@ def weigh_skew_scale(prior: StandardPriors, k: int, p: int, squared: float) -> t
 @in_place
 def log_skew_prior(prior: StandardPriors, p: int, squared: float) -> tuple[float, float]:
     """The same over all the scales."""
-    total, slope = weigh_skew_scale(prior, p - p, p, squared)
+    total, slope = weigh_skew_scale(prior, 0, p, squared)
     for k in range(1, len(prior.skew_weights)):
         value, own = weigh_skew_scale(prior, k, p, squared)
         joined = max(total, value) + math.log1p(math.exp(-abs(total - value)))

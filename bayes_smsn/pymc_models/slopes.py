@@ -24,10 +24,7 @@ from em_reference.kernels.score import score
 
 @compiled
 def log_likelihood_slopes(mixture: Mixture, rows: Rows, law: Law) -> tuple[float, Mixture]:
-    n_blocks = len(rows.values)
-    factors, no_rows = factorise_mixture(mixture, law), np.empty((0, 0))
-    # Computed, not literal, so that Numba reuses the compiled pass.
-    moments = expect(rows, n_blocks - n_blocks, n_blocks, factors, law, n_blocks > 0, no_rows)
+    moments = expect(rows, 0, len(rows.values), factorise_mixture(mixture, law), law)
     value = moments.log_likelihood
     return -math.inf if math.isnan(value) else value, score(mixture, moments, law)
 

@@ -12,7 +12,14 @@ from em_reference.kernels.estep import weigh_block
 from em_reference.kernels.jit import in_place, inlined, threaded
 from em_reference.kernels.mixing import POINT_MASS, TRUNCATED, Law, coefficients
 from em_reference.kernels.mixture import Factors
-from em_reference.kernels.projection import RESIDUAL, Projection, effect, new_projection, run_span
+from em_reference.kernels.projection import (
+    RESIDUAL,
+    Projection,
+    block_size,
+    effect,
+    new_projection,
+    run_span,
+)
 from em_reference.kernels.quadrature import N_LINES
 from em_reference.kernels.rows import BLOCK, Rows
 from em_reference.kernels.special import SQRT_HALF, erfcx
@@ -128,3 +135,18 @@ def draw_latents(
     for block in range(len(rows.values)):
         weigh_block(rows, block, factors, law, view, scale, shares)
         _draw_block(rows, block, first_gap, factors, law, view, shares, rng, out)
+
+
+@threaded
+def draw_precisions(rows: Rows, factors: Factors, law: Law, rng: Generator, out: Floats) -> None:
+    """1/kappa alone, for the sorted rows."""
+    n_clusters = len(factors.mu)
+    view = new_projection(rows, n_clusters)
+    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
+    for block in range(len(rows.values)):
+        weigh_block(rows, block, factors, law, view, scale, shares)
+        for i in range(block_size(rows, block)):
+            g, row = variates.category(shares, i, rng), block * BLOCK + i
+            out[row] = draw_precision(
+                view.distance[g, i], view.slant[g, i], rows.cells[row], law, factors.tail[g], rng
+            )

@@ -9,7 +9,6 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import evenly
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
-from em_reference.kernels.rows import Rows
 from em_reference.kernels.special import HALF_NORMAL_MEAN
 from em_reference.passes import weigh_rows
 
@@ -33,9 +32,9 @@ class ReferenceRows:
             share = _MOST_REFERENCE_ROWS // len(groups)
             self.index = np.concatenate([rows[evenly(len(rows), share)] for rows in groups])
 
-    def observe(self, mixture: Mixture, rows: Rows | None = None) -> tuple[float, Floats]:
+    def observe(self, mixture: Mixture) -> tuple[float, Floats]:
         """The log-likelihood of all the rows, and the reference rows' memberships."""
-        structure, rows = self._spec.structure, rows or self._spec.data.rows
+        structure, rows = self._spec.structure, self._spec.data.rows
         densities, shares = weigh_rows(rows, structure.factors(mixture), structure.family.law)
         return float(densities.sum()), shares[self.index]
 

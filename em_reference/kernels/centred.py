@@ -19,7 +19,15 @@ import numpy as np
 
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place, inlined
-from em_reference.kernels.linalg import add_outer, dot, product, square, times, transposed_times
+from em_reference.kernels.linalg import (
+    add_outer,
+    cholesky,
+    dot,
+    product,
+    square,
+    times,
+    transposed_times,
+)
 from em_reference.kernels.mixture import DIAGONAL, FREE, SHARED, Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 
@@ -80,6 +88,46 @@ def decode(lines: Floats, anchor: Anchor) -> Mixture:
             for j in range(p):
                 coefficients[g, k, j] = dot(anchor.effect_root[g, j], lines[g, first + k * p :])
     return Mixture(weights, mu, delta, omega, tail, coefficients)
+
+
+@in_place
+def _solve_lower(lower: Floats, vector: Floats) -> None:
+    for a in range(len(vector)):
+        vector[a] = (vector[a] - dot(lower[a, :a], vector)) / lower[a, a]
+
+
+@compiled
+def encode(mixture: Mixture, anchor: Anchor) -> Floats:
+    """The inverse of `decode`. Several mixtures may follow each other along the first axis."""
+    (n_clusters, q, p), is_free = mixture.coefficients.shape, anchor.form == FREE
+    first = first_effect(p)
+    lines, root, column = np.empty((n_clusters, first + q * p)), np.empty((p, p)), np.empty(p)
+    for g in range(n_clusters):
+        line, delta, own = lines[g], mixture.delta[g], g % len(anchor.mean)
+        line[WEIGHT] = math.log(mixture.weights[g] / mixture.weights[g - own])
+        line[TAIL] = math.log(mixture.tail[g] - anchor.tail_floor)
+        add_outer(mixture.omega[g], HALF_NORMAL_VARIANCE * is_free, delta, root)
+        cholesky(root, p, root)
+        shift, gamma = line[MEAN : MEAN + p], line[MEAN + p : MEAN + 2 * p]
+        for j in range(p):
+            shift[j] = mixture.mu[g, j] + HALF_NORMAL_MEAN * delta[j] - anchor.mean[own, j]
+            gamma[j] = math.sqrt(HALF_NORMAL_VARIANCE) * delta[j]
+        _solve_lower(anchor.root[own], shift)
+        _solve_lower(root if is_free else anchor.root[own], gamma)
+        length = math.sqrt(1.0 - is_free * dot(gamma, gamma))
+        for b in range(p):
+            gamma[b] /= length
+            for a in range(p):
+                column[a] = root[a, b]
+            _solve_lower(anchor.root[own], column)
+            for a in range(b, p):
+                line[_entry(p, a, b)] = column[a] if a > b else math.log(column[a])
+        for k in range(q):
+            effects = line[first + k * p : first + (k + 1) * p]
+            for j in range(p):
+                effects[j] = mixture.coefficients[g, k, j]
+            _solve_lower(anchor.effect_root[own], effects)
+    return lines
 
 
 @compiled

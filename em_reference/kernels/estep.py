@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from em_reference.arrays import Floats
-from em_reference.kernels.jit import compiled, in_place, threaded
+from em_reference.kernels.jit import in_place, threaded
 from em_reference.kernels.linalg import add_weighted_products
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.mixture import Factors
 from em_reference.kernels.projection import (
+    ONE,
     RESIDUAL,
     Projection,
     T,
@@ -29,6 +30,7 @@ from em_reference.kernels.projection import (
 )
 from em_reference.kernels.quadrature import LOG_I, N_LINES, PRECISION, TAIL_SCORE, XI, integrate
 from em_reference.kernels.rows import BLOCK, Rows
+from em_reference.kernels.student import integrate_value
 from em_reference.kernels.sums import sum_of_pairs
 
 
@@ -95,7 +97,15 @@ def _add_moments(
     add_weighted_products(vectors, weight, count, out.products[g])
 
 
-@compiled
+@in_place
+def _share_out(count: int, view: Projection, scale: Floats, shares: Floats) -> None:
+    for g in range(len(shares)):
+        for i in range(count):
+            shares[g, i] = view.log_constant[g, i] + scale[g, LOG_I, i]
+    normalise(shares, count, view.log_density, view.scratch[0])
+
+
+@in_place
 def weigh_block(
     rows: Rows,
     block: int,
@@ -104,51 +114,55 @@ def weigh_block(
     view: Projection,
     scale: Floats,
     shares: Floats,
-) -> Floats:
-    """Fill `view`, the integrals `scale` and the responsibilities; return the log densities."""
+) -> None:
+    """Fill `view`, the line LOG_I of `scale`, and the responsibilities."""
     project(rows, block, factors, view)
     count, cells = block_size(rows, block), rows.cells[block * BLOCK :]
     for g in range(len(shares)):
-        integrate(view.distance[g], view.slant[g], cells, count, law, factors.tail[g], scale[g])
-        for i in range(count):
-            shares[g, i] = view.log_constant[g, i] + scale[g, LOG_I, i]
-    log_density = np.empty(count)
-    normalise(shares, count, log_density, view.scratch[0])
-    return log_density
+        tail = factors.tail[g]
+        integrate_value(view.distance[g], view.slant[g], cells, count, law, tail, scale[g])
+    _share_out(count, view, scale, shares)
 
 
 @threaded
-def expect(
-    rows: Rows,
-    first_block: int,
-    last_block: int,
-    factors: Factors,
-    law: Law,
-    with_moments: bool,
-    per_row: Floats,
-) -> Moments:
-    """One pass over some blocks.
+def weigh(
+    rows: Rows, first_block: int, last_block: int, factors: Factors, law: Law, per_row: Floats
+) -> float:
+    """The log-likelihood of some blocks.
 
     Unless it is empty, `per_row` (n, 1 + G) receives each row's log density and
     responsibilities, in the table's order.
     """
     n_clusters = len(factors.mu)
-    view = new_projection(rows, n_clusters)
+    view, log_likelihood = new_projection(rows, n_clusters), 0.0
+    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
+    for block in range(first_block, last_block):
+        weigh_block(rows, block, factors, law, view, scale, shares)
+        count = block_size(rows, block)
+        log_likelihood += sum_of_pairs(view.log_density, view.vectors[0, ONE], count)
+        for i in range(count if len(per_row) else 0):
+            row = rows.order[block * BLOCK + i]
+            per_row[row, 0] = view.log_density[i]
+            for g in range(n_clusters):
+                per_row[row, 1 + g] = shares[g, i]
+    return log_likelihood
+
+
+@threaded
+def expect(rows: Rows, first_block: int, last_block: int, factors: Factors, law: Law) -> Moments:
+    """The E-step over some blocks."""
+    n_clusters = len(factors.mu)
+    view, log_likelihood = new_projection(rows, n_clusters), 0.0
     scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
     products = np.zeros((n_clusters, view.vectors.shape[1], view.vectors.shape[1]))
     sums = Moments(0.0, np.zeros(n_clusters), products, np.zeros(n_clusters))
-    log_likelihood = 0.0
     for block in range(first_block, last_block):
-        log_density = weigh_block(rows, block, factors, law, view, scale, shares)
-        for i in range(len(log_density)):
-            log_likelihood += log_density[i]
-        if len(per_row):
-            for i in range(len(log_density)):
-                row = rows.order[block * BLOCK + i]
-                per_row[row, 0] = log_density[i]
-                for g in range(n_clusters):
-                    per_row[row, 1 + g] = shares[g, i]
-        if with_moments:
-            for g in range(n_clusters):
-                _add_moments(rows, block, g, view, shares[g], scale[g], sums)
+        project(rows, block, factors, view)
+        count, cells = block_size(rows, block), rows.cells[block * BLOCK :]
+        for g in range(n_clusters):
+            integrate(view.distance[g], view.slant[g], cells, count, law, factors.tail[g], scale[g])
+        _share_out(count, view, scale, shares)
+        log_likelihood += sum_of_pairs(view.log_density, view.vectors[0, ONE], count)
+        for g in range(n_clusters):
+            _add_moments(rows, block, g, view, shares[g], scale[g], sums)
     return Moments(log_likelihood, sums.size, products, sums.tail_score)

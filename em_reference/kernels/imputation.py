@@ -7,7 +7,7 @@ from em_reference.kernels.estep import weigh_block
 from em_reference.kernels.jit import compiled
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.mixture import Factors
-from em_reference.kernels.projection import RESIDUAL, effect, new_projection, run_span
+from em_reference.kernels.projection import RESIDUAL, block_size, effect, new_projection, run_span
 from em_reference.kernels.quadrature import LOG_I, N_LINES, integrate_symmetric
 from em_reference.kernels.rows import BLOCK, Rows
 from em_reference.kernels.special import LOG_2PI, exp
@@ -21,8 +21,8 @@ def add_conditional_means(rows: Rows, factors: Factors, law: Law, table: Floats)
     scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
     distance, cells, shifted = np.empty(BLOCK), np.empty(BLOCK), np.empty((N_LINES, BLOCK))
     for block in range(len(rows.values)):
-        count = len(weigh_block(rows, block, factors, law, view, scale, shares))
-        first = rows.first_run[block]
+        weigh_block(rows, block, factors, law, view, scale, shares)
+        count, first = block_size(rows, block), rows.first_run[block]
         for g in range(n_clusters):
             # W cancels Phi, so E[xi^(1/2)] is a symmetric integral with one cell fewer.
             for i in range(count):

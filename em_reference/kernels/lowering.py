@@ -97,7 +97,9 @@ class _Lower(lowering.Lower):
         return self.context.get_function(function, signature)(self.builder, values)
 
     def _counts_forwards(self, array: Any, index: Any) -> bool:
-        if not (isinstance(self.typeof(array.name), types.Array) and _is_basic(self.typeof(index.name))):
+        if not (
+            isinstance(self.typeof(array.name), types.Array) and _is_basic(self.typeof(index.name))
+        ):
             return False
         made = ir_utils.guard(ir_utils.get_definition, self.func_ir, index)
         parts = made.items if getattr(made, "op", None) == "build_tuple" else [index]

@@ -30,6 +30,7 @@ class Projection(NamedTuple):
     gap_root: Floats  # (G, runs, m, m) lower V with Sigma_c = V'V
     gap_sigma: Floats  # (G, runs, m, m) Sigma_c
     gap_delta: Floats  # (G, runs, m) Delta_c
+    log_density: Floats  # (BLOCK,) under the whole mixture, once the block is weighed
     scratch: Floats  # (p, BLOCK)
     per_column: Floats  # (p,) more scratch
 
@@ -46,13 +47,14 @@ def new_projection(rows: Rows, n_clusters: int) -> Projection:
             vectors[g, ONE, i] = 1.0
     return Projection(
         vectors,
-        np.empty((n_clusters, BLOCK)),
-        np.empty((n_clusters, BLOCK)),
+        np.zeros((n_clusters, BLOCK)),
+        np.zeros((n_clusters, BLOCK)),
         np.empty((n_clusters, BLOCK)),
         np.empty((n_clusters, BLOCK)),
         np.empty((n_clusters, most_runs, most_gaps, most_gaps)),
         np.empty((n_clusters, most_runs, most_gaps, most_gaps)),
         np.empty((n_clusters, most_runs, most_gaps)),
+        np.empty(BLOCK),
         np.empty((p, BLOCK)),
         np.empty(p),
     )

@@ -114,12 +114,17 @@ def erfcx(x: float) -> float:
 
 
 @inlined
+def scaled_ndtr(x: float) -> float:
+    """Phi(x), times exp(x^2 / 2) if x is negative."""
+    scaled = 0.5 * erfcx(abs(x) * SQRT_HALF)
+    upper = 1.0 - scaled * exp(-0.5 * x * x)
+    return scaled if x < 0.0 else upper
+
+
+@inlined
 def log_ndtr(x: float) -> float:
     """log Phi(x), with a small absolute error for x > 0."""
-    scaled = 0.5 * erfcx(abs(x) * SQRT_HALF)
-    exponent = -0.5 * x * x
-    upper = 1.0 - scaled * exp(exponent)
-    return log(scaled if x < 0.0 else upper) + (exponent if x < 0.0 else 0.0)
+    return log(scaled_ndtr(x)) - (0.5 * x * x if x < 0.0 else 0.0)
 
 
 @inlined

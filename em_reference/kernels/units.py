@@ -120,7 +120,9 @@ class Pipeline(compiler.Compiler):
         return [pipeline]
 
 
-def compile_unit(function: Callable[..., Any], types: tuple[Any, ...], options: dict[str, Any]) -> Unit:
+def compile_unit(
+    function: Callable[..., Any], types: tuple[Any, ...], options: dict[str, Any]
+) -> Unit:
     flags, context = compiler.Flags(), _TARGET.target_context
     _TARGET.options.parse_as_flags(flags, options | {"nopython": True})
     flags.no_compile = flags.no_cpython_wrapper = True
@@ -136,5 +138,3 @@ def compile_unit(function: Callable[..., Any], types: tuple[Any, ...], options: 
     else:
         code = library._get_compiled_object()
     return Unit(description, code, tuple(library._reload_init))
-
-

@@ -1,7 +1,6 @@
 """One Gibbs chain, and the draws that it has kept."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,16 +9,16 @@ import numpy as np
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
 from bayes_smsn.sampling.gibbs.augmented import AugmentedRows
-from bayes_smsn.sampling.gibbs.jumps import Jumps
-from bayes_smsn.sampling.gibbs.slides import Slides
+from bayes_smsn.sampling.gibbs.moves import SWEEPS_ALONE, Moves
 from bayes_smsn.sampling.gibbs.state import State, new_members
+from bayes_smsn.sampling.latents import draw_precisions
 from bayes_smsn.sampling.relabel import ReferenceRows
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
+from em_reference.passes import total_log_likelihood
 
 _WIDE = 20
-Moves = Sequence[Jumps | Slides]
 
 
 class PrecisionError(InputError):
@@ -68,29 +67,43 @@ class Chain:
         self.table = AugmentedRows(
             spec.data.fitted, spec.structure.family.law, spec.priors.standard
         )
+        self.precision = np.empty(len(spec.data.informative))
         self.restart(start)
         self.records: list[Record] = []
+        self.n_jumps = self.n_accepted = 0
 
-    def advance(self, n_records: int, thin: int, moves: Moves = ()) -> None:
-        """Run `thin` sweeps, and a few attempts of each move, for each new record."""
-        spec = self.spec
-        members = new_members(spec.structure.n_clusters, *spec.data.informative.shape)
-        rows = self.table.rows
+    def advance(self, n_records: int, thin: int, moves: Moves = SWEEPS_ALONE) -> None:
+        """Run `thin` sweeps, with the moves between them, for each new record."""
+        structure, rows, rng = self.spec.structure, self.table.rows, self.rng
+        members = new_members(structure.n_clusters, *self.spec.data.informative.shape)
+        per_row = np.empty((len(self.precision), 1 + structure.n_clusters))
+        a_round = moves.n_sweeps or thin
+        count = moves.n_attempts or 1 + thin // 4
         for _ in range(n_records):
-            for move in moves:
-                if reached := move.attempt(rows, self.mixture, 1 + thin // 4, self.rng):
+            for done in range(0, thin, a_round):
+                if moves.slides and (
+                    reached := moves.slides.attempt(rows, self.mixture, count, rng)
+                ):
                     self.move_to(reached)
-            self.table.sweep(thin, self.rng, State(self.mixture, self.precision, members))
-            log_likelihood, memberships = self.reference_rows.observe(self.mixture, rows)
-            if not math.isfinite(log_likelihood):
+                state = State(self.mixture, self.precision, members)
+                self.table.sweep(min(a_round, thin - done), rng, state)
+                if moves.jumps:
+                    self.n_accepted += moves.jumps.attempt(rows, count, rng, state, per_row)
+                    self.n_jumps += count
+            if not moves.jumps:
+                total_log_likelihood(
+                    rows, structure.factors(self.mixture), structure.family.law, per_row
+                )
+            if not math.isfinite(log_likelihood := float(per_row[:, 0].sum())):
                 raise PrecisionError
+            memberships = per_row[self.reference_rows.index, 1:]
             self.records.append(Record.of(self.mixture, log_likelihood, memberships))
 
     def move_to(self, mixture: Mixture) -> None:
         """Take these parameters, and draw U afresh to go with them."""
-        self.mixture = copied(mixture)
-        drawn = self.table.completed.once(self.spec.structure.factors(self.mixture), self.rng)
-        self.precision = drawn.precision[0, self.table.rows.order]
+        self.mixture, structure = copied(mixture), self.spec.structure
+        factors = structure.factors(self.mixture)
+        draw_precisions(self.table.rows, factors, structure.family.law, self.rng, self.precision)
 
     def restart(self, mixture: Mixture) -> None:
         """The same for parameters far away, which need other values in the interval cells."""

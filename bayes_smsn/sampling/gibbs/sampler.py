@@ -10,20 +10,22 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import LOWEST_ESS, diagnose
 from bayes_smsn.sampling.draws import Sample, evenly, take
 from bayes_smsn.sampling.gibbs.budget import default_budget, sweep_work
-from bayes_smsn.sampling.gibbs.chain import Chain, Moves, Record
-from bayes_smsn.sampling.gibbs.jumps import MOST_PARAMETERS, MOST_WITH_CURVATURE, Jumps
+from bayes_smsn.sampling.gibbs.chain import Chain, Record
+from bayes_smsn.sampling.gibbs.jumps import MOST_PARAMETERS
 from bayes_smsn.sampling.gibbs.mass import log_mass, negligible_gap
+from bayes_smsn.sampling.gibbs.moves import SWEEPS_ALONE, Moves, suits_a_pilot
 from bayes_smsn.sampling.gibbs.search import Search, doubt_of_search
-from bayes_smsn.sampling.gibbs.slides import Slides
 from bayes_smsn.sampling.relabel import ReferenceRows, relabel
 from bayes_smsn.sampling.settings import SamplerSettings
+from em_reference.arrays import Floats
 from em_reference.kernels.mixture import Mixture
-from em_reference.kernels.rows import Rows
 from em_reference.parallel import thread_map
 
 _WORK_BETWEEN_UPDATES = 1e7  # about a tenth of a second, so that Ctrl-C is prompt
 _FIRST_THIN = 4
 _WARM_UP = 0.2
+_PILOT_SWEEPS, _TRIAL_SWEEPS = 550, 50
+_LEAST_ACCEPTANCE = 0.1  # for jumps to lead
 _EXTENSION = 3  # of the default budget, for chains that are on course to converge within that
 _APART = 1.1  # an R-hat that suggests different modes
 
@@ -41,14 +43,19 @@ def _extend(chains: list[Chain], n_records: int, thin: int, moves: Moves, bar: A
         bar.update(count * thin)
 
 
-def _assess(spec: Specification, kept: list[list[Record]], budget: int, last: bool) -> Sample:
+def _relabelled(kept: list[list[Record]]) -> tuple[Mixture, Floats]:
+    """The (chain, draw) draws, and their log-likelihoods."""
     log_likelihood = np.array([[record.log_likelihood for record in chain] for chain in kept])
     memberships = np.array([[record.memberships for record in chain] for chain in kept])
     draws = Mixture(*(np.empty(log_likelihood.shape + one.shape) for one in kept[0][0].mixture))
     for chain, draw in np.ndindex(log_likelihood.shape):
         for values, value in zip(draws, kept[chain][draw].mixture, strict=True):
             values[chain, draw] = value
-    relabel(draws, memberships, log_likelihood)
+    return relabel(draws, memberships, log_likelihood), log_likelihood
+
+
+def _assess(spec: Specification, kept: list[list[Record]], budget: int, last: bool) -> Sample:
+    draws, log_likelihood = _relabelled(kept)
     advice = (
         f"The budget of {budget:,} sweeps a chain is spent. Try a larger max_sweeps, fewer "
         "clusters, or logs of very skewed columns."
@@ -75,24 +82,24 @@ def _rescue(spec: Specification, chains: list[Chain]) -> int:
     return len(stuck)
 
 
-def _moves(
-    spec: Specification,
-    sample: Sample,
-    rows: Rows,
-    earlier: Moves,
-    are_apart: bool,
-    rng: np.random.Generator,
-) -> Moves:
-    """Fitted to the draws so far. A wide model's jumps are dear, and wait until slides fail."""
-    if spec.structure.n_parameters <= MOST_PARAMETERS:
-        return [Jumps(spec, sample.draws, rows, rng)]
-    if np.isnan(spec.data.points).all(axis=0).any():  # latent values hold such a column still
-        return []
-    kept: list[Jumps | Slides] = [move for move in earlier if isinstance(move, Jumps)]
-    if earlier and not kept and are_apart and spec.structure.n_parameters <= MOST_WITH_CURVATURE:
-        kept = [Jumps(spec, sample.draws, rows, rng)]
-    slides = Slides.of(spec, sample.draws)
-    return [*kept, *([slides] if slides else (move for move in earlier if move not in kept))]
+def _align(chains: list[Chain], draws: Mixture) -> None:
+    """Give the chains the labels that the moves know."""
+    for index, chain in enumerate(chains):
+        chain.move_to(take(draws, (index, -1)))
+
+
+def _pilot(chains: list[Chain], n_kept: int, rng: np.random.Generator, bar: Any) -> Moves:
+    """Fit jumps to a short run, and try whether enough are accepted for them to lead."""
+    spec, first = chains[0].spec, _PILOT_SWEEPS - _TRIAL_SWEEPS
+    _extend(chains, first, 1, SWEEPS_ALONE, bar)
+    draws = _relabelled([_kept(chain, first) for chain in chains])[0]
+    moves = SWEEPS_ALONE.refitted(spec, draws, chains[0].table.rows, False, rng)
+    _align(chains, draws)
+    _extend(chains, _PILOT_SWEEPS, 1, leading := moves.led_by_jumps(spec), bar)
+    for chain in chains:
+        del chain.records[: _PILOT_SWEEPS - n_kept]
+    accepted = sum(chain.n_accepted for chain in chains) / sum(chain.n_jumps for chain in chains)
+    return leading if accepted >= _LEAST_ACCEPTANCE else moves
 
 
 def sample_gibbs(
@@ -105,11 +112,14 @@ def sample_gibbs(
         starts = search.dispersed(settings.chains)
         reference_rows, streams = ReferenceRows(spec, starts[0]), rng.spawn(len(starts))
         chains = [Chain(spec, reference_rows, *pair) for pair in zip(starts, streams, strict=True)]
-        moves: Moves = ()
+        moves = SWEEPS_ALONE
+        if suits_a_pilot(spec) and budget >= _PILOT_SWEEPS + _FIRST_THIN * settings.draws:
+            moves = _pilot(chains, min(base - settings.draws, _PILOT_SWEEPS), rng, bar)
+            spent, thin = _PILOT_SWEEPS, moves.n_sweeps or thin
         may_extend, is_on_course = settings.max_sweeps is None, False
         while True:
             have = len(chains[0].records)
-            count = min(base if have == 0 else (base + 1) // 2, (budget - spent) // thin)
+            count = min(base - have if have < base else (base + 1) // 2, (budget - spent) // thin)
             _extend(chains, have + count, thin, moves, bar)
             spent += count * thin
             if have + count >= 2 * base:  # a longer run is stored more sparsely
@@ -127,19 +137,14 @@ def sample_gibbs(
                 break
             has_time = budget - spent >= max(spent, base * thin)
             are_apart = has_time and found.r_hat > _APART
-            earlier, moves = (
-                moves,
-                _moves(spec, sample, chains[0].table.rows, moves, are_apart, rng),
-            )
-            for index, chain in enumerate(chains * bool(moves)):  # in the labels that they know
-                chain.move_to(take(sample.draws, (index, -1)))
+            n_kinds, rows = moves.n_kinds, chains[0].table.rows
+            moves = moves.refitted(spec, sample.draws, rows, are_apart, rng)
+            if moves.n_kinds:
+                _align(chains, sample.draws)
             if are_apart:
                 rescued += _rescue(spec, chains)
-            if (
-                are_apart
-                and len(moves) > len(earlier)
-                and spec.structure.n_parameters > MOST_PARAMETERS
-            ):
+            is_wide = spec.structure.n_parameters > MOST_PARAMETERS
+            if are_apart and is_wide and moves.n_kinds > n_kinds:
                 for chain in chains:  # until now they could not change mode
                     chain.records.clear()
             del sample  # or two sets of draws would be held at once

@@ -45,7 +45,7 @@ def unpooled(prior: StandardPriors, rng: Generator, mixture: Mixture) -> Standar
     )
     chances, log_sum = np.empty((len(prior.pooling.degrees), 1)), cholesky(summed, p, summed.copy())
     weigh_degrees(prior.pooling, -log_det - n_clusters * log_sum, chances)
-    df = prior.pooling.degrees[variates.category(chances, p - p, rng)]
+    df = prior.pooling.degrees[variates.category(chances, 0, rng)]
     scale = variates.wishart(n_clusters * df - prior.omega_df, summed, rng)
     add_scaled(scale, 1.0, prior.omega_scale, scale)
     return revised(prior, prior.mu_mean, prior.mu_precision, df, scale, prior.skew_precision)
@@ -69,7 +69,7 @@ def conjugated(
     chances, total = np.empty((len(prior.skew_weights), 1)), log_skew_prior(prior, p, squared)[0]
     for k in range(len(chances)):
         chances[k, 0] = math.exp(weigh_skew_scale(prior, k, p, squared)[0] - total)
-    precision *= SKEW_RATIO ** (2 * variates.category(chances, p - p, rng))
+    precision *= SKEW_RATIO ** (2 * variates.category(chances, 0, rng))
     if prior.skew_df < math.inf:
         rate = 0.5 * (prior.skew_df / precision + squared)
         precision = rng.standard_gamma(0.5 * (prior.skew_df + p)) / rate

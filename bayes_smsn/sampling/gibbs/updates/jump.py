@@ -12,13 +12,15 @@ from numpy.random import Generator
 
 from bayes_smsn.model.prior_density import StandardPriors, add_log_prior
 from bayes_smsn.sampling import variates
+from bayes_smsn.sampling.gibbs.state import State
+from bayes_smsn.sampling.latents import draw_precisions
 from em_reference.arrays import Floats, Ints
-from em_reference.kernels.centred import Anchor, add_log_jacobian, decode
-from em_reference.kernels.estep import expect
-from em_reference.kernels.jit import compiled, threaded
+from em_reference.kernels.centred import MEAN, Anchor, add_log_jacobian, decode, encode
+from em_reference.kernels.estep import weigh
+from em_reference.kernels.jit import compiled, in_place, threaded
 from em_reference.kernels.linalg import dot
 from em_reference.kernels.mixing import Law
-from em_reference.kernels.mixture import factorise_mixture
+from em_reference.kernels.mixture import Mixture, factorise_mixture
 from em_reference.kernels.rows import Rows
 from em_reference.kernels.sums import sum_of_pairs
 
@@ -34,6 +36,24 @@ class Regions(NamedTuple):
     whiteners: Floats  # (K, d, d) their inverses
     log_scales: Floats  # (K,) their log determinants
     band: int  # how far above the diagonal the roots reach
+    is_contracted: bool  # whether the lines are taken after `contract`
+
+
+@in_place
+def contract(lines: Floats, p: int, is_undone: bool) -> float:
+    """Take the length of each gamma to its asinh, or back. Strong skewness leaves that length
+    uncertain by a factor, which no normal could follow. Return the log Jacobian of the way back.
+    """
+    total = 0.0
+    for g in range(len(lines)):
+        gamma = lines[g, MEAN + p : MEAN + 2 * p]
+        given = math.sqrt(dot(gamma, gamma)) + 1e-100
+        other = math.sinh(given) if is_undone else math.asinh(given)
+        for j in range(p):
+            gamma[j] *= other / given
+        long, short = max(given, other), min(given, other)
+        total += (p - 1) * math.log(long / short) + 0.5 * math.log1p(long * long)
+    return total
 
 
 @compiled
@@ -58,7 +78,7 @@ def _whiten(lines: Floats, regions: Regions, white: Floats, shares: Floats) -> f
 
 
 @compiled
-def _propose(white: Floats, regions: Regions, rng: Generator, lines: Floats) -> None:
+def _propose(source: int, white: Floats, regions: Regions, rng: Generator, lines: Floats) -> None:
     size, target = len(white), int(rng.random() * len(regions.means))
     fresh = min(_FRESH_DIMENSIONS / size * rng.random() ** 2, 1.0)
     moved, flat = variates.normals(size, rng), lines.ravel()
@@ -67,6 +87,22 @@ def _propose(white: Floats, regions: Regions, rng: Generator, lines: Floats) -> 
     for j in range(size):
         colour = sum_of_pairs(regions.roots[target, j], moved, min(j + 1 + regions.band, size))
         flat[regions.slots[j]] = regions.means[target, j] + colour
+
+
+@in_place
+def _copy(source: Floats, target: Floats) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@compiled
+def _adopt(source: Mixture, target: Mixture) -> None:
+    _copy(source.weights, target.weights)
+    _copy(source.tail, target.tail)
+    _copy(source.mu.ravel(), target.mu.ravel())
+    _copy(source.delta.ravel(), target.delta.ravel())
+    _copy(source.omega.ravel(), target.omega.ravel())
+    _copy(source.coefficients.ravel(), target.coefficients.ravel())
 
 
 @threaded
@@ -78,29 +114,36 @@ def jump(
     regions: Regions,
     count: int,
     rng: Generator,
-    lines: Floats,
-) -> tuple[Floats, bool]:
-    """The lines after `count` attempts, and whether any was accepted."""
-    shape, no_rows, first = regions.means.shape, np.empty((0, 0)), count - count
-    white, shares, ratio, moved = np.empty(shape), np.empty((shape[0], 1)), 0.0, False
+    state: State,
+    per_row: Floats,
+) -> int:
+    """Make `count` attempts, and return how many were accepted. `per_row` is as `weigh` leaves it
+    for the parameters reached, and U is drawn afresh to go with them.
+    """
+    shape, p, trial = regions.means.shape, anchor.mean.shape[1], encode(state.mixture, anchor)
+    white, trial_white, trial_rows = np.empty(shape), np.empty(shape), np.empty(per_row.shape)
+    shares, trial_shares = np.empty((shape[0], 1)), np.empty((shape[0], 1))
+    unused_gradient, ratio, accepted = decode(trial, anchor), 0.0, 0
+    if regions.is_contracted:
+        contract(trial, p, False)
     for attempt in range(count + 1):  # the first only weighs the state
-        trial, trial_white, trial_shares = lines.copy(), np.empty(shape), np.empty((shape[0], 1))
         if attempt:
-            _propose(white[variates.category(shares, first, rng)], regions, rng, trial)
-        mixture, unused_gradient = decode(trial, anchor), decode(trial, anchor)
-        factors = factorise_mixture(mixture, law)
-        value = expect(
-            rows, first, len(rows.values), factors, law, first > 0, no_rows
-        ).log_likelihood
+            source = variates.category(shares, 0, rng)
+            _propose(source, white[source], regions, rng, trial)
+        value, lines = -_whiten(trial, regions, trial_white, trial_shares), trial.copy()
+        if regions.is_contracted:
+            value += contract(lines, p, True)
+        mixture = decode(lines, anchor)
+        value += weigh(rows, 0, len(rows.values), factorise_mixture(mixture, law), law, trial_rows)
         value += add_log_prior(mixture, prior, unused_gradient)
-        value += add_log_jacobian(trial, anchor.form, mixture, trial.copy())
-        value -= _whiten(trial, regions, trial_white, trial_shares)
+        value += add_log_jacobian(lines, anchor.form, mixture, lines.copy())
         if not attempt or (value < math.inf and value - ratio > -rng.standard_exponential()):
-            lines, white, shares, ratio, moved = (
-                trial,
-                trial_white,
-                trial_shares,
-                value,
-                attempt > 0,
-            )
-    return lines, moved
+            white, trial_white, shares, trial_shares = trial_white, white, trial_shares, shares
+            _copy(trial_rows.ravel(), per_row.ravel())
+            ratio = value
+            if attempt:
+                accepted += 1
+                _adopt(mixture, state.mixture)
+    if accepted:
+        draw_precisions(rows, factorise_mixture(state.mixture, law), law, rng, state.precision)
+    return accepted

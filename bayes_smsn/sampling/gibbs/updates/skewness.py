@@ -30,10 +30,12 @@ from em_reference.kernels.linalg import (
 )
 from em_reference.kernels.mixture import FREE
 from em_reference.kernels.projection import RESIDUAL
-from em_reference.kernels.special import HALF_NORMAL_MEAN, log_ndtr
+from em_reference.kernels.special import HALF_NORMAL_MEAN, log, scaled_ndtr
+from em_reference.kernels.sums import sum_of_pairs
 
 _FEWEST_STEPS, _COLUMNS_A_STEP = 2, 6  # a step costs p times less than the rest of a sweep
 _MOST_SHRINKS = 60
+_FOLD = 16  # probabilities that are multiplied before a logarithm is taken
 
 
 class HeldMoments(NamedTuple):
@@ -44,8 +46,10 @@ class HeldMoments(NamedTuple):
     mean: Floats
     root: Floats  # L
     whitener: Floats  # its inverse
-    root_w: Floats  # (count,) kappa^(-1/2)
-    scratch: Floats  # (count,)
+    count: int  # of rows
+    root_w: Floats  # kappa^(-1/2), padded with zeros to whole vectors
+    total_w: float
+    scratch: Floats  # as long as `root_w`
     pull: Floats  # (p,) the slope of mu's log prior, at the mean
 
 
@@ -54,11 +58,12 @@ def hold(
     mu: Floats, delta: Floats, omega: Floats, precision: Floats, prior: StandardPriors
 ) -> HeldMoments:
     p, count = len(mu), len(precision)
-    root_w, sum_root = np.empty(count), 0.0
+    root_w, sum_root = np.zeros(count + -count % _FOLD), 0.0
     for i in range(count):
         root_w[i] = math.sqrt(precision[i])
         sum_root += root_w[i]
-    b = HALF_NORMAL_MEAN * sum_root / dot(root_w, root_w)
+    total_w = sum_of_pairs(root_w, root_w, len(root_w))
+    b = HALF_NORMAL_MEAN * sum_root / total_w
     v = 1.0 - b * HALF_NORMAL_MEAN * sum_root / count
     if prior.skew_share > 0.0:  # the prior holds a covariance too
         v = (count * v + prior.omega_df * prior.skew_share) / (count + prior.omega_df)
@@ -72,7 +77,9 @@ def hold(
     pull = np.empty(p)
     for j in range(p):
         pull[j] = mu_pull(prior, mean, j)
-    return HeldMoments(b, v, mean, root, whitener, root_w, np.empty(count), pull)
+    return HeldMoments(
+        b, v, mean, root, whitener, count, root_w, total_w, np.empty(len(root_w)), pull
+    )
 
 
 @compiled
@@ -83,8 +90,8 @@ def image(
     gamma, L gamma, a = L^-T gamma, Psi a, mu's precision times L gamma, and each
     row's a'(x - m) / sqrt(kappa).
     """
-    p, count = len(gamma), len(held.root_w)
-    out, dual = np.empty(5 * p + count), transposed_times(held.whitener, gamma)
+    p, count = len(gamma), held.count
+    out, dual = np.zeros(5 * p + len(held.root_w)), transposed_times(held.whitener, gamma)
     direction, pulled = times(held.root, gamma), transposed_times(prior.omega_scale, dual)
     resisted = transposed_times(prior.mu_precision, direction)
     for j in range(p):
@@ -98,24 +105,37 @@ def image(
 
 
 @in_place
+def _sum_log_ndtr(first: float, along: Floats, second: float, held: HeldMoments) -> float:
+    """The sum of log Phi(first along + second root_w). The padding adds a constant."""
+    line, root_w, size = held.scratch, held.root_w, len(along)
+    for i in range(size):
+        line[i] = min(first * along[i] + second * root_w[i], 0.0)
+    total = -0.5 * sum_of_pairs(line, line, size)
+    for i in range(size):
+        line[i] = scaled_ndtr(first * along[i] + second * root_w[i])
+    for first_row in range(0, size, _FOLD):
+        product = 1.0
+        for i in range(_FOLD):
+            product *= line[first_row + i]
+        total += log(max(product, 1e-300))
+    return total
+
+
+@in_place
 def log_skew_target(point: Floats, held: HeldMoments, prior: StandardPriors) -> float:
     """The log density of gamma, up to a constant, from its `image`."""
-    p, v, root_w = len(held.mean), held.v, held.root_w
+    p, v, total_w = len(held.mean), held.v, held.total_w
     squared = dot(point[:p], point[:p])
     shrink = 1.0 / math.sqrt(1.0 + squared)
     share, beta, stretch = squared * shrink * shrink, held.b / math.sqrt(v), (1.0 - v) / v
     to_slant = (1.0 + squared) / math.sqrt(v + squared)
-    along, skewing, linear, quadratic = point[5 * p :], 0.0, 0.0, 0.0
-    for i in range(len(along)):  # apart from the sums, so that it vectorises
-        held.scratch[i] = log_ndtr(to_slant * (shrink * along[i] + beta * share * root_w[i]))
-    for i in range(len(along)):
-        offset = beta * share * root_w[i]
-        position = shrink * along[i] + offset
-        skewing += held.scratch[i]
-        linear += root_w[i] * (2.0 * position - offset)
-        quadratic += position * position
+    along, offset = point[5 * p :], beta * share  # a row lies at shrink along + offset root_w
+    skewing = _sum_log_ndtr(to_slant * shrink, along, to_slant * offset, held)
+    cross = shrink * sum_of_pairs(along, held.root_w, len(along))
+    linear = 2.0 * cross + offset * total_w
+    quadratic = shrink * shrink * sum_of_pairs(along, along, len(along)) + offset * linear
     widening = 1.0 + stretch * share
-    normal = len(along) * math.log(widening) + beta * linear - stretch * quadratic / widening
+    normal = held.count * math.log(widening) + beta * linear - stretch * quadratic / widening
     ratio = prior.skew_share / v
     penalty = (
         dot(point[2 * p : 3 * p], point[3 * p : 4 * p]) * (1.0 - ratio) / (1.0 + ratio * squared)

@@ -1,0 +1,83 @@
+"""Normal laws for the parts of a posterior that its chains have visited."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.special import softmax
+
+from bayes_smsn.model.posterior import curvature
+from em_reference.arrays import Floats
+from em_reference.ecm.partitions import k_means
+from em_reference.parallel import thread_map
+
+_REGIONS, _MODES = 4, 4
+_SLOW_DIRECTIONS, _BATCH = 4, 20
+_REFINEMENTS = 3
+_POOLED_DRAWS = 8.0  # for each dimension
+_BROADENING = 4.0
+_LEAST_CURVATURE = 3.0
+
+
+def _standardised(points: Floats) -> Floats:
+    return (points - points.mean(axis=0)) / (points.std(axis=0) + 1e-300)
+
+
+def _slow_scores(points: Floats) -> Floats:
+    """The combinations that successive draws change least. Modes differ along them."""
+    points = _standardised(points)
+    batches = points[: len(points) // _BATCH * _BATCH].reshape(-1, _BATCH, points.shape[1])
+    means = batches.mean(axis=1)
+    total = points.T @ points / len(points) + 0.05 * np.eye(points.shape[1])
+    shares, vectors = eigh(means.T @ means / max(len(means), 1), total)
+    return points @ (vectors * shares)[:, -_SLOW_DIRECTIONS:]
+
+
+def _moments(points: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """Each covariance is shrunk towards the pooled one."""
+    size, counts = points.shape[1], shares.sum(axis=0)
+    means = shares.T @ points / counts[:, None]
+    weighed = (
+        np.sqrt(own)[:, None] * (points - mean) for own, mean in zip(shares.T, means, strict=True)
+    )
+    scatters = np.array([one.T @ one for one in weighed])
+    within = scatters.sum(axis=0) / len(points)
+    within += np.diag(np.diag(within) * (size / len(points)) ** 2 + 1e-12)
+    pooled = _POOLED_DRAWS * size
+    return means, np.linalg.cholesky(
+        (scatters + pooled * within) / (counts + pooled)[:, None, None]
+    )
+
+
+def by_scatter(points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Means, and lower roots of the covariances, from draws in the order of their chains. The last
+    region is wider than all the draws along their slow directions, for what they have missed.
+    """
+    scores = _slow_scores(points)
+    labels = k_means(scores, _REGIONS, rng, 2)
+    means, roots = _moments(points, 1.0 * (labels[:, None] == np.unique(labels)))
+    for _ in range(_REFINEMENTS):
+        white = (points - means[:, None]) @ np.linalg.inv(roots).mT
+        log_scales = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        shares = softmax(-0.5 * np.einsum("kij,kij->ik", white, white) - log_scales, axis=1)
+        means, roots = _moments(points, shares + 1e-12)
+    mean, root = _moments(points, np.ones((len(points), 1)))
+    slopes = (points - mean).T @ scores / (len(points) * scores.std(axis=0).max() + 1e-300)
+    broad = np.linalg.cholesky(root @ root.mT + _BROADENING * slopes @ slopes.T)
+    return np.vstack([means, mean]), np.vstack([roots, broad])
+
+
+def by_curvature(
+    points: Floats, gradient: Callable[[Floats], Floats], rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Means of the modes, and symmetric roots of the posterior's inverse curvature there. These
+    carry one mode onto another with the least turning.
+    """
+    from sklearn.metrics import calinski_harabasz_score
+
+    standard = _standardised(points)
+    partitions = [k_means(standard, count, rng, 2) for count in range(2, _MODES + 1)]
+    regions = max(partitions, key=lambda labels: calinski_harabasz_score(standard, labels))
+    means = np.array([points[regions == region].mean(axis=0) for region in np.unique(regions)])
+    values, vectors = np.linalg.eigh(thread_map(lambda mean: curvature(gradient, mean), means))
+    return means, vectors / np.sqrt(np.abs(values).clip(_LEAST_CURVATURE))[:, None] @ vectors.mT
