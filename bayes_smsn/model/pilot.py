@@ -6,6 +6,7 @@ so the prior does not change with the seed.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from em_reference.ecm.starts import Starts
 from em_reference.families import get_family
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.rows import group_rows
-from em_reference.parallel import serial_blas
+from em_reference.parallel import serial_blas, thread_map
 
 _DEGREES_OF_FREEDOM = 8.0  # of the pilot's symmetric t clusters, against outliers
 _N_STARTS, _N_STEPS = 6, 25
+_DROP = 12.0  # five digits are plenty for a prior's scale
 
 
 @serial_blas()
@@ -28,13 +30,12 @@ def within_cluster_scale(standard: Floats, n_clusters: int) -> Floats:
     rng, p = np.random.default_rng(0), standard.shape[1]
     sample = standard[sample_rows(standard, n_clusters, rng)]
     family = get_family("skew-t")
+    family = replace(family, law=family.law._replace(drop=_DROP))
     rules = constraints(family, p, symmetric=True, fixed_tail=True)
     problem, floor = Problem(group_rows(sample), family, rules), _rounding_variance(sample)
     starts = Starts(sample, n_clusters, rng).symmetric()
-    results = [
-        _settle(problem, start, floor)
-        for start in itertools.islice(starts, _N_STARTS if n_clusters > 1 else 1)
-    ]
+    chosen = itertools.islice(starts, _N_STARTS if n_clusters > 1 else 1)
+    results = thread_map(lambda start: _settle(problem, start, floor), chosen)
     return max(results, key=lambda result: result[0])[1]
 
 

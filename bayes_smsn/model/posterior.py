@@ -3,20 +3,25 @@
 It equals the log density of `build_model(marginal=True)`, and needs no compilation.
 """
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any, Self
 
 import numpy as np
 
 from bayes_smsn.model.prior_density import add_log_prior
 from bayes_smsn.model.specification import Specification
-from em_reference.arrays import Floats
+from em_reference.arrays import Floats, Ints
 from em_reference.coordinates import Coordinates
 from em_reference.kernels.centred import Anchor, add_log_jacobian, decode, pull_back
 from em_reference.kernels.mixture import Mixture
-from em_reference.kernels.rows import Rows
+from em_reference.kernels.rows import Rows, group_rows
 from em_reference.kernels.score import score
+from em_reference.parallel import Result, thread_map
 from em_reference.passes import e_step, total_log_likelihood
+
+_ROUGH_DROP = 7.0
 
 
 def zeros_like(mixture: Mixture) -> Mixture:
@@ -29,7 +34,7 @@ class Posterior:
     def __init__(self, spec: Specification, rows: Rows | None = None) -> None:
         """`rows` replace those of the data, with other values in the interval cells."""
         spec.priors.require_whole()
-        self._rows = rows or spec.data.rows
+        self._rows, self._law, self._weight = rows or spec.data.rows, spec.structure.family.law, 1.0
         self.spec, self._prior = spec, spec.priors.standard
         self._add_custom: Callable[[Mixture, Mixture], float] | None = None
         if evaluator := spec.priors.evaluator:
@@ -40,10 +45,25 @@ class Posterior:
                 tail_rate=spec.priors.standard.tail_rate * ("tail" not in custom),
             )
 
+    def rough(self, chosen: Ints | None = None) -> Self:
+        """One with cheaper slopes, from coarse integrals and perhaps a sample of the rows."""
+        other, data = copy.copy(self), self.spec.data
+        other._law = self._law._replace(drop=_ROUGH_DROP)
+        if chosen is not None:
+            other._rows = group_rows(data.informative[chosen], data.design[chosen])
+            other._weight = len(data.informative) / len(chosen)
+        return other
+
+    def map(self, function: Callable[[Floats], Result], points: Iterable[Floats]) -> list[Result]:
+        """In threads, unless a compiled PyMC prior is among the densities."""
+        return list(map(function, points)) if self._add_custom else thread_map(function, points)
+
     def likelihood_slope(self, mixture: Mixture) -> tuple[float, Mixture]:
-        law = self.spec.structure.family.law
-        moments = e_step(self._rows, self.spec.structure.factors(mixture), law)
-        return moments.log_likelihood, score(mixture, moments, law)
+        moments = e_step(self._rows, self.spec.structure.factors(mixture), self._law)
+        gradient = score(mixture, moments, self.spec.structure.family.law)
+        if self._weight != 1.0:
+            gradient = Mixture(*(self._weight * part for part in gradient))
+        return self._weight * moments.log_likelihood, gradient
 
     def slope(self, mixture: Mixture) -> tuple[float, Mixture]:
         """The log density in (pi, mu, Delta, Omega, tail), and its gradient."""
@@ -92,8 +112,8 @@ class Posterior:
         return value + self._add_custom(mixture, gradient) if self._add_custom else value
 
 
-def curvature(gradient: Callable[[Floats], Floats], point: Floats) -> Floats:
+def curvature(gradient: Callable[[Floats], Floats], point: Floats, each: Any = map) -> Floats:
     """Minus the Hessian, by forward differences in coordinates with unit standard errors."""
     step, base = 1e-4, gradient(point)
-    columns = np.array([base - gradient(point + step * unit) for unit in np.eye(len(point))])
+    columns = base - np.array(list(each(gradient, point + step * np.eye(len(point)))))
     return (columns + columns.T) / (2 * step)

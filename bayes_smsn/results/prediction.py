@@ -10,13 +10,14 @@ from scipy.stats import mode
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.results.direct_quantiles import DirectQuantiles
 from bayes_smsn.sampling.draws import each, evenly, take
 from bayes_smsn.sampling.latents import Latents
 from bayes_smsn.sampling.row_law import RowLaw
 from bayes_smsn.sampling.streams import COUNTED, Key, Stream, fingerprint, stream
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Factors, Mixture
-from em_reference.parallel import thread_map
+from em_reference.parallel import serial_blas, thread_map
 
 ROW_DRAW_BYTES = 256_000_000
 """The most that per-row draws may take. Beyond it they are summarised a piece at a time."""
@@ -28,6 +29,7 @@ _EVALUATIONS = 4_000_000  # rows x parameter draws, for a summary of a large tab
 _FEWEST_DRAWS = 50
 _SIMULATED_CELLS = 10_000_000  # interval cells x clusters x draws: about half a minute on a core
 _SIMULATED_PIECE_ROWS = 64
+_DIRECT_FROM, _DIRECT_PIECE_ROWS = 5_000, 1024  # fitted rows: fewer leave too much doubt
 
 
 class Prediction:
@@ -125,13 +127,30 @@ class Prediction:
             int(np.clip(_EVALUATIONS // max(n_rows, 1), _FEWEST_DRAWS, _QUANTILE_DRAWS))
         )
 
+    @serial_blas()
+    def _integrate_quantiles(
+        self, order: Ints, levels: list[float], place: Ints, out: Floats
+    ) -> Ints:
+        """Fill `out` for these rows, and return those that must be simulated after all."""
+        direct, is_gap = DirectQuantiles(self.spec, self.draws), self.table.is_gap
+
+        def run(first: int) -> Ints:
+            rows = order[first : first + _DIRECT_PIECE_ROWS]
+            found, is_sound = direct(self.seen[rows], levels)
+            out[:, place[rows][is_gap[rows]]] = self.data.restored(found, rows)
+            return rows[np.unique(np.nonzero(is_gap[rows])[0][~is_sound])]
+
+        return np.concatenate(thread_map(run, range(0, len(order), _DIRECT_PIECE_ROWS)))
+
     def _piecewise_quantiles(self, levels: list[float]) -> Floats:
         is_gap, order = self.table.is_gap, self.seen.rows.order
         order = order[is_gap[order].any(axis=1)]
-        factors = list(self.factors(self._picks_for(len(order))))
-        repeats = -(-_QUANTILE_DRAWS // len(factors))
         place = np.cumsum(is_gap).reshape(is_gap.shape) - 1
         out = np.empty((3, len(self.table.gaps[0])))
+        if self.data.cells is None and len(self.spec.data.informative) >= _DIRECT_FROM:
+            order = self._integrate_quantiles(order, levels, place, out)
+        factors = list(self.factors(self._picks_for(len(order))))
+        repeats = -(-_QUANTILE_DRAWS // len(factors))
         size = max(_PIECE_CELLS // (3 + len(self.data.names)), 1)
         size = min(size, _SIMULATED_PIECE_ROWS) if self.seen.limits else size
 

@@ -1,5 +1,7 @@
 """Which sampler runs."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +29,8 @@ _LARGE_TABLE = 5_000
 _ROWS_A_PARAMETER = 40
 _SEARCH_SHARE, _MOST_SEARCH_SWEEPS = 2, 25_000  # the search may cost as much as two such chains
 _SEARCH_ROWS = 2500
-_MOST_CLIMBED, _SAME_HEIGHT = 4, 3.0
+_MOST_CLIMBED, _SAME_HEIGHT, _SLACK = 4, 3.0, 0.3
+_CURVATURE_ROWS, _MOST_SAMPLED = 12.0, 0.6
 
 
 def check_sampler(sampler: str, has_custom_priors: bool) -> None:
@@ -48,7 +51,18 @@ def check_takes_intervals(data: Data, what: str) -> None:
 
 
 def _normal_near(posterior: Posterior, start: Mixture) -> NormalApproximation:
-    return NormalApproximation.near(posterior, feasible_start(posterior.spec, start))
+    mode = ascend(posterior, feasible_start(posterior.spec, start)).mixture
+    return NormalApproximation.at(posterior, mode)
+
+
+def _guides(posterior: Posterior, rng: np.random.Generator) -> Iterator[Posterior]:
+    """Sources of a large table's curvature, cheapest first. An error in it costs proposals, and
+    the importance weights correct it. The sample's size balances those two costs.
+    """
+    n, size = len(posterior.spec.data.informative), posterior.spec.structure.n_parameters
+    if (count := int(_CURVATURE_ROWS * math.sqrt(n * size))) < _MOST_SAMPLED * n:
+        yield posterior.rough(rng.choice(n, count, replace=False))
+    yield posterior.rough()
 
 
 def _nuts(
@@ -84,7 +98,7 @@ def _best_on_all_rows(posterior: Posterior, ecm: ECMResult, search: Search) -> t
         starts[int(np.argmin(distances))] = estimate  # which has the least way to go
     else:
         starts, counts = [*starts, estimate], [*counts, 1]
-    tops = [ascend(posterior, feasible_start(spec, start)) for start in starts]
+    tops = [ascend(posterior, feasible_start(spec, start), slack=_SLACK) for start in starts]
     heights = np.nan_to_num([top.height for top in tops], nan=-np.inf)
     is_best = heights > heights.max() - _SAME_HEIGHT
     return tops[int(heights.argmax())].mixture, int(np.dot(counts, is_best))
@@ -119,10 +133,16 @@ def draw_posterior(
     smaller = replace(spec, data=spec.data.sampled(spec.structure.n_clusters, rng, _SEARCH_ROWS))
     search = _search(smaller, ecm, settings, rng)
     best, n_found = _best_on_all_rows(posterior, ecm, search)
-    normal, doubts = _normal_near(posterior, best), doubt_of_search(n_found, search.n_starts)
+    doubts = doubt_of_search(n_found, search.n_starts)
     notes = ("Every chain began at the highest mode that the search found.",)
-    if sampler != "nuts":
-        sample = sample_laplace(spec, normal, settings, rng)
+    if sampler == "nuts":
+        normal = NormalApproximation.at(posterior, best, posterior.rough())
+    else:
+        for guide in _guides(posterior, rng):
+            normal = NormalApproximation.at(posterior, best, guide)
+            sample = sample_laplace(spec, normal, settings, rng)
+            if not sample.diagnostics.problems:
+                break
         if sampler == "laplace" or not sample.diagnostics.problems:
             return _with_doubts(sample, doubts)
         notes = (f"A Laplace approximation was not accurate enough, so NUTS ran. {notes[0]}",)

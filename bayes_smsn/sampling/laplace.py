@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -11,7 +13,6 @@ from bayes_smsn.model.posterior import Posterior, curvature
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import LOWEST_ESS, diagnose
 from bayes_smsn.sampling.draws import Sample, stack, take
-from bayes_smsn.sampling.mode import ascend
 from bayes_smsn.sampling.relabel import by_first_column
 from bayes_smsn.sampling.settings import SamplerSettings
 from em_reference.arrays import Floats
@@ -33,10 +34,13 @@ class NormalApproximation:
     root: Floats
 
     @classmethod
-    def near(cls, posterior: Posterior, start: Mixture) -> "NormalApproximation":
-        coordinates = posterior.coordinates(ascend(posterior, start).mixture)
+    def at(cls, posterior: Posterior, mode: Mixture, guide: Posterior | None = None) -> Self:
+        """`guide` gives the curvature, if `posterior` is not to."""
+        coordinates, curved = posterior.coordinates(mode), guide or posterior
         mean = np.zeros(coordinates.size)
-        hessian = curvature(lambda point: posterior.centred_slope(coordinates, point)[1], mean)
+        hessian = curvature(
+            lambda point: curved.centred_slope(coordinates, point)[1], mean, curved.map
+        )
         values, vectors = np.linalg.eigh(hessian)
         root = vectors / np.sqrt(np.maximum(values, _LEAST_CURVATURE))
         # One Newton step, because the Jacobian of the coordinates moves the mode a little.
@@ -68,16 +72,16 @@ def sample_laplace(
 ) -> Sample:
     points: list[Floats] = []
     log_ratios, likelihoods = [], []
+    value_at = partial(normal.posterior.centred_value, normal.coordinates)
     with settings.bar("Laplace", 3 * _FIRST_BATCH, " proposals") as bar:
         while True:
-            for white in rng.standard_normal(
-                (_BATCH if points else _FIRST_BATCH, len(normal.mean))
-            ):
-                points.append(normal.point(white))
-                value, likelihood = normal.posterior.centred_value(normal.coordinates, points[-1])
+            whites = rng.standard_normal((_BATCH if points else _FIRST_BATCH, len(normal.mean)))
+            points += (batch := list(map(normal.point, whites)))
+            values = normal.posterior.map(value_at, batch)
+            for white, (value, likelihood) in zip(whites, values, strict=True):
                 log_ratios.append(value + 0.5 * white @ white)
                 likelihoods.append(likelihood)
-                bar.update()
+            bar.update(len(batch))
             weights, k = _smoothed(np.array(log_ratios))
             ess = float(1 / (weights @ weights))
             succeeded = ess >= LOWEST_ESS and k <= highest_pareto_k(len(points))
@@ -97,7 +101,7 @@ def sample_laplace(
         f"{ess:.0f} (at least {LOWEST_ESS:.0f}). Use sampler='nuts' or 'gibbs'."
     )
     diagnostics = replace(
-        diagnose(spec, draws, log_likelihood, ""),
+        diagnose(spec, draws, log_likelihood, "", glance=True),
         ess=ess,
         problems=() if succeeded else (problem,),
         notes=("The Laplace method sees only the highest mode that the search found.",),

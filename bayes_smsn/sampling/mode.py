@@ -50,10 +50,13 @@ def _runs_away(mixture: Mixture) -> bool:
     return extremes(mixture)[2] > LARGEST_SKEW
 
 
-def ascend(posterior: Posterior, start: Mixture, flat: bool = False) -> LocalMode:
-    """Climb in rounds, each centred on the last, until one gains nothing."""
+def ascend(
+    posterior: Posterior, start: Mixture, flat: bool = False, slack: float = 0.0
+) -> LocalMode:
+    """Climb in rounds, each centred on the last, until one gains no more than `slack`."""
     spec = posterior.spec
-    floor, allowed = spec.priors.standard.tail_floor, _GAIN_A_ROW * len(spec.data.informative)
+    floor = spec.priors.standard.tail_floor
+    allowed = max(_GAIN_A_ROW * len(spec.data.informative), slack)
     objective: Objective = posterior.slope
     around, bounds = posterior.coordinates, (floor + 1e-6, floor + 1e4)
     if flat:

@@ -27,6 +27,8 @@ class Law(NamedTuple):
     a_offset: float = 0.0
     b_offset: float = 0.0
     c_offset: float = 0.0
+    drop: float = 25.0
+    """Integrals over the law have relative errors near e^-drop, at a cost in proportion to it."""
 
 
 @inlined

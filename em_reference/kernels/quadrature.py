@@ -34,7 +34,6 @@ LOG_I, PRECISION, XI, TAIL_SCORE = 0, 1, 2, 3
 _SHAPE, _RATE, _INVERSE_RATE, _PEAK, _LEFT, _WIDTH, _NEEDED, _SLANT, _SCORE_RATE = range(4, 13)
 _ROOT, _HEIGHT, _SCORE, _SCALED_TAIL, N_LINES = range(13, 18)
 
-_DROP = 25.0  # the range ends where the integrand has fallen by e^-25
 _SMALLEST_RATE = 1e-100  # keeps the range finite for a row exactly at the location
 _ORDER_STEP, _N_ORDERS, _MOST_NODES = 4, 16, 20_000.0
 
@@ -73,25 +72,26 @@ def _place_ranges(
         shape, rate = out[_SHAPE, i], out[_RATE, i]
         peak = mode(shape, rate, c, truncated)
         slope = max(shape - rate * peak + c / peak, 0.0)
-        out[_LEFT, i] = reach(c / peak, rate * peak, slope, _DROP)
+        out[_LEFT, i] = reach(c / peak, rate * peak, slope, law.drop)
         out[_PEAK, i] = peak
     for i in range(count):
         shape, rate, peak = out[_SHAPE, i], out[_RATE, i], out[_PEAK, i]
         # E[1/kappa] has the integrand that reaches furthest to the right.
         tilted = mode(shape + 1.0, rate, c, False)
-        right = log(tilted / peak) + reach(rate * tilted, c / tilted, 0.0, _DROP)
+        right = log(tilted / peak) + reach(rate * tilted, c / tilted, 0.0, law.drop)
         width = out[_LEFT, i] + (min(right, -log(peak)) if truncated else right)
         out[_WIDTH, i] = width
         out[_RATE, i] = rate * peak
         out[_INVERSE_RATE, i] = c / peak
         # The frequency at which the integrand's Fourier transform has died away.
         curvature = max(rate * peak + c / peak, abs(shape))
-        out[_NEEDED, i] = width * math.sqrt(46.0 * curvature + 290.0) / (2.0 * math.pi)
-    needed = 8.0
+        frequency = math.sqrt(law.drop * (1.84 * curvature + 0.464 * law.drop))
+        out[_NEEDED, i] = width * frequency / (2.0 * math.pi)
+    needed = 0.32 * law.drop
     for i in range(count):
         if out[_NEEDED, i] > needed:
             needed = min(out[_NEEDED, i], _MOST_NODES)
-    return int(max(1.25 * needed + 6.0, 18.0) if truncated else needed) + 1
+    return int(max(1.25 * needed + 0.24 * law.drop, 0.72 * law.drop) if truncated else needed) + 1
 
 
 @inlined

@@ -54,7 +54,7 @@ def test_the_compiled_posterior_is_the_pymc_model(scale):
 @pytest.mark.parametrize("scale", ["partial", "shared"])
 def test_the_warp_for_nuts_has_its_jacobian_and_gradient(scale):
     spec = Specification.of(as_table(X), 2, "skew-t", scale=scale)
-    normal = NormalApproximation.near(Posterior(spec), inside_support(spec, spec.mixture(TRUTH)))
+    normal = NormalApproximation.at(Posterior(spec), inside_support(spec, spec.mixture(TRUTH)))
     chart, gaps = Warped.of(normal, True), []
     assert_allclose(chart.point(0 * normal.mean), normal.mean, atol=1e-7)
     for white in np.random.default_rng(0).normal(size=(3, len(normal.mean))) / 2:

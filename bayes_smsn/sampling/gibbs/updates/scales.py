@@ -116,6 +116,7 @@ def _mean_log_precision(law: Law, tail: float) -> float:
         law.a_offset + 1e-4,
         law.b_offset,
         law.c_offset,
+        law.drop,
     )
     return (normaliser(nudged, tail)[0] - normaliser(law, tail)[0]) / 1e-4
 
