@@ -2,19 +2,23 @@
 
 import os
 import warnings
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from bayes_smsn.api.lazy import LazyRows
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.results import comparison
 from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.results.outliers import outlier_scores
+from bayes_smsn.results.prediction import Prediction
 from bayes_smsn.sampling.draws import Diagnostics, each, evenly, take, warn_of_problems
-from bayes_smsn.sampling.memory import check_copies
 from bayes_smsn.sampling.streams import CallCounter
 from bayes_smsn.tables.origin import TableWarning
+from bayes_smsn.tables.partitioned import is_dask_frame
 from bayes_smsn.views import verdict
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
@@ -25,12 +29,29 @@ if TYPE_CHECKING:
     from bayes_smsn.views.plots import Plots
 
 
+def _membership(prediction: Prediction) -> Any:
+    return prediction.table.by_row(prediction.membership.copy())
+
+
+def _medians(prediction: Prediction) -> Any:
+    return prediction.table.completed(prediction.quantiles(0.9)[0])
+
+
+def _intervals(prediction: Prediction, prob: float) -> pd.DataFrame:
+    return prediction.table.interval_lines(prediction.quantiles(prob))
+
+
+def _outlier_score(prediction: Prediction) -> Any:
+    return prediction.table.by_row(outlier_scores(prediction), name="outlier_score")
+
+
 class Fit:
     """A posterior, from `fit` or `load`. Clusters are numbered by their mean in the first column.
 
     Tables come back in the type that went in, and in the original units. Where a method
     takes `new`, it answers for those rows instead, without refitting: a frame is matched
     by column name, and an array by position. A dict or Series is one row, and gives a frame.
+    A Dask DataFrame gets lazy answers.
     """
 
     def __init__(self, fitted: FittedModel) -> None:
@@ -145,8 +166,10 @@ class Fit:
 
     def predict_proba(self, new: Any = None) -> Any:
         """(n, G) the posterior probability of each cluster."""
-        prediction = self._predict(new)
-        return prediction.table.by_row(prediction.membership.copy())
+        if is_dask_frame(new):
+            empty = pd.DataFrame(np.empty((0, self.n_clusters)))
+            return self._lazy(new).by_row(self._for_partitions(_membership), empty)
+        return _membership(self._predict(new))
 
     @property
     def membership(self) -> Any:
@@ -160,13 +183,16 @@ class Fit:
 
     def impute(self, new: Any = None) -> Any:
         """The table with each gap at its posterior median. For inference use `imputations`."""
-        prediction = self._predict(new)
-        return prediction.table.completed(prediction.quantiles(0.9)[0])
+        if is_dask_frame(new):
+            return self._lazy(new).tables(self._for_partitions(lambda one: [_medians(one)]), 1)[0]
+        return _medians(self._predict(new))
 
     def intervals(self, prob: float = 0.9, new: Any = None) -> pd.DataFrame:
         """One line for each gap: row, column, median, and the central interval's ends."""
-        prob, prediction = check_probability("prob", prob), self._predict(new)
-        return prediction.table.interval_lines(prediction.quantiles(prob))
+        answer = partial(_intervals, prob=check_probability("prob", prob))
+        if is_dask_frame(new):
+            return self._lazy(new).intervals(self._for_partitions(answer))
+        return answer(self._predict(new))
 
     def imputations(self, m: int, new: Any = None, *, seed: Seed = None) -> list[Any]:
         """`m` completed tables, each a joint draw from the posterior. Analyse each, then `pool`.
@@ -177,8 +203,9 @@ class Fit:
         Their associations with a left-out column shrink towards zero, and a warning says so.
         `fit_imputer` models every column.
         """
-        m, prediction = check_count("m", m), self._predict(new)
-        if len(prediction.table.gaps[0]) and (ignored := self._spec.data.table.ignored_variables):
+        m, prediction = check_count("m", m), None if is_dask_frame(new) else self._predict(new)
+        may_have_gaps = prediction is None or len(prediction.table.gaps[0])
+        if may_have_gaps and (ignored := self._spec.data.table.ignored_variables):
             warnings.warn(
                 f"These tables were imputed without {', '.join(map(repr, ignored[:5]))}"
                 f"{' and others' * (len(ignored) > 5)}, so associations with those columns shrink "
@@ -186,18 +213,27 @@ class Fit:
                 TableWarning,
                 stacklevel=2,
             )
-        check_copies(m, prediction.table.frame.size)
-        return [
-            prediction.table.completed(values)
-            for values in prediction.gap_draws(m, self._calls.key(seed))
-        ]
+        answer = partial(Prediction.tables, m=m, key=self._calls.key(seed))
+        if prediction is None:
+            return self._lazy(new).tables(self._for_partitions(answer), m)
+        return answer(prediction)
 
     def outlier_score(self, new: Any = None) -> Any:
         """(n,) how many standard deviations each row's log density lies below that of a
         typical row with the same gaps. Few rows that follow the model exceed 4.
         """
-        prediction = self._predict(new)
-        return prediction.table.by_row(outlier_scores(prediction), name="outlier_score")
+        if is_dask_frame(new):
+            empty = pd.Series(name="outlier_score", dtype=float)
+            return self._lazy(new).by_row(self._for_partitions(_outlier_score), empty)
+        return _outlier_score(self._predict(new))
+
+    def _lazy(self, new: Any) -> LazyRows:
+        table = self._spec.data.table
+        return LazyRows(new, table.modelled, [column.name for column in table.covariates])
+
+    def _for_partitions(self, answer: Callable[[Prediction], Any]) -> Callable[[Any], Any]:
+        model = self._own.without_rows()
+        return lambda part: answer(model.like(part))
 
     def verdict(self) -> str:
         """Plain lines: convergence, the clusters, how sure the imputations are, and any doubts."""

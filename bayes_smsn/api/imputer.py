@@ -3,18 +3,20 @@
 import os
 import sys
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayes_smsn.api.lazy import LazyRows
 from bayes_smsn.results import gap_tables
 from bayes_smsn.results.fitted_imputer import FittedImputer
 from bayes_smsn.sampling.draws import Diagnostics, warn_of_problems
-from bayes_smsn.sampling.memory import check_copies
 from bayes_smsn.sampling.streams import CallCounter, whole_seed
 from bayes_smsn.tables.columns import Names, listed
 from bayes_smsn.tables.mixed.detection import Kinds
 from bayes_smsn.tables.mixed.table import as_mixed_table
+from bayes_smsn.tables.partitioned import is_dask_frame
 from bayes_smsn.views import imputer_verdict
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
@@ -30,7 +32,7 @@ class Imputer:
 
     Tables come back in the type that went in, with their index, dtypes and observed cells.
     Where a method takes `new`, it answers for those rows instead, without refitting: a frame
-    is matched by column name, and an array by position.
+    is matched by column name, and an array by position. A Dask DataFrame gets lazy answers.
     """
 
     def __init__(self, fitted: FittedImputer) -> None:
@@ -68,6 +70,9 @@ class Imputer:
         """The table with each gap at its median, or at its likeliest level if those have no
         order. For inference use `imputations`.
         """
+        if is_dask_frame(new):
+            fitted = self._fitted.without_rows()
+            return self._lazy(new).tables(lambda part: [Imputer(fitted).impute(part)], 1)[0]
         prediction = self._fitted.predict(new)
         return prediction.table.completed(prediction.summary(0.9)[0])
 
@@ -75,7 +80,11 @@ class Imputer:
         """One line for each gap in numbers or dates: row, column, median, and the central
         interval's ends. Labels have `probabilities` instead.
         """
-        return gap_tables.interval_lines(self._fitted.predict(new), check_probability("prob", prob))
+        prob = check_probability("prob", prob)
+        if is_dask_frame(new):
+            fitted = self._fitted.without_rows()
+            return self._lazy(new).intervals(lambda part: Imputer(fitted).intervals(prob, part))
+        return gap_tables.interval_lines(self._fitted.predict(new), prob)
 
     def probabilities(self, column: Any, new: Any = None) -> pd.DataFrame:
         """For an ordinal or nominal column: a line for each gap, and a column for each level."""
@@ -85,6 +94,9 @@ class Imputer:
             raise InputError(
                 f"Column {column!r} has no levels: it is {table.columns[j].kind}. Use intervals."
             )
+        if is_dask_frame(new):
+            answer = partial(Imputer(self._fitted.without_rows()).probabilities, column)
+            return self._lazy(new).by_row(answer, answer(table.frame.iloc[:1]))
         return gap_tables.level_tables(self._fitted.predict(new), [j])[j]
 
     def imputations(self, m: int, new: Any = None, *, seed: Seed = None) -> list[Any]:
@@ -93,9 +105,14 @@ class Imputer:
         Every call gives new tables, unless `seed` repeats one. For `new` rows, table k has the
         same parameters in every call, so batches can be joined.
         """
-        m, prediction = check_count("m", m), self._fitted.predict(new)
-        check_copies(m, prediction.table.frame.size)
-        return list(map(prediction.table.completed, prediction.draws(m, self._calls.key(seed))))
+        m = check_count("m", m)
+        if is_dask_frame(new):
+            fitted, key = self._fitted.without_rows(), self._calls.key(seed)
+            return self._lazy(new).tables(lambda part: fitted.predict(part).tables(m, key), m)
+        return self._fitted.predict(new).tables(m, self._calls.key(seed))
+
+    def _lazy(self, new: Any) -> LazyRows:
+        return LazyRows(new, self._fitted.table.modelled)
 
     def holdout_check(
         self, share: float = 0.1, prob: float = 0.9, progress: bool = False

@@ -119,6 +119,12 @@ def build_parser() -> argparse.ArgumentParser:
     impute.add_argument(
         "--imputations", type=int, default=5, metavar="M", help="completed tables (default: 5)"
     )
+    impute.add_argument(
+        "--sample",
+        type=int,
+        metavar="ROWS",
+        help="if the file is a folder of Parquet files: the rows to fit on (default: 25000)",
+    )
     _add_run_options(impute, None, cluster=True)
 
     fit = command("fit", "Cluster a table and impute its gaps.")

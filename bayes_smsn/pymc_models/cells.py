@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 
 from bayes_smsn.model.data import Data
 from bayes_smsn.pymc_models.limits import WithinLimits
+from bayes_smsn.pymc_models.operations import lower_inverse, lower_root
 from bayes_smsn.pymc_models.tensors import times
 from em_reference.kernels.special import LOG_2PI
 
@@ -34,9 +35,8 @@ def add_cells(data: Data, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
     )
     order = orders[pattern_of.ravel()]
 
-    # Factored for each cluster and pattern: PyTensor loops over a batch in Python.
-    roots = pt.linalg.cholesky(omega[:, orders[:, :, None], orders[:, None, :]])
-    whiteners = pt.linalg.solve_triangular(roots, np.eye(X.shape[1]), lower=True, b_ndim=2)
+    roots = lower_root(omega[:, orders[:, :, None], orders[:, None, :]])  # by cluster and pattern
+    whiteners = lower_inverse(roots)
     own, spread = (z, pattern_of.ravel()), pt.sqrt(kappa)[:, None, None]
     law = mean[np.arange(len(X))[:, None], order], roots[own] * spread, whiteners[own] / spread
 

@@ -13,6 +13,7 @@ from pytensor.link.numba.dispatch import numba_funcify
 from bayes_smsn.pymc_models.eigen import spectrum
 from bayes_smsn.pymc_models.slopes import log_likelihood_slopes, scale_integral_slopes
 from bayes_smsn.pymc_models.tensors import outer, product
+from bayes_smsn.pymc_models.triangular import lower_inverses, lower_roots
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.rows import Rows
@@ -99,6 +100,55 @@ class _InverseRoot(_Compiled):
 def inverse_root(sigma: Any) -> tuple[Any, Any]:
     """The symmetric Sigma^(-1/2), and log |Sigma|."""
     return tuple(_InverseRoot()(sigma)[:2])
+
+
+class _Triangular(_Compiled):
+    """(..., p, p) to as many lower triangular matrices. PyTensor's own operations would loop over
+    a batch in Python, and wake BLAS's threads for each.
+    """
+
+    __props__ = ()
+    kernel: Any
+
+    def make_node(self, matrix: Any) -> Apply:
+        matrix = pt.as_tensor(matrix).astype("float64")
+        return Apply(self, [matrix], [matrix.type()])
+
+    def infer_shape(self, *given: Any) -> Any:
+        return [given[-1][0]]
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        outputs[0][0] = self.function()(*inputs)
+
+    def function(self) -> Any:
+        kernel = type(self).kernel
+
+        def function(matrix: Any) -> Any:
+            shape = matrix.shape
+            return kernel(matrix.copy().reshape((-1, shape[-1], shape[-1]))).reshape(shape)
+
+        return function
+
+
+class _LowerInverse(_Triangular):
+    kernel = lower_inverses
+
+    def cotangents(self, inputs: Any, outputs: Any, upstream: Any) -> list[Any]:
+        inverse = outputs[0]
+        return [-(inverse.mT @ upstream[0] @ inverse.mT) * pt.tri(inverse.shape[-1])]
+
+
+class _LowerRoot(_Triangular):
+    kernel = lower_roots
+
+    def cotangents(self, inputs: Any, outputs: Any, upstream: Any) -> list[Any]:
+        # dL = L P, where P is the lower triangle of L^-1 dA L^-T with half its diagonal.
+        root, inverse, p = outputs[0], lower_inverse(outputs[0]), outputs[0].shape[-1]
+        total = inverse.mT @ (root.mT @ upstream[0] * (pt.tri(p) - 0.5 * pt.eye(p))) @ inverse
+        return [(total + total.mT) / 2]
+
+
+lower_root, lower_inverse = _LowerRoot(), _LowerInverse()
 
 
 class _WithSlopes(_Compiled):

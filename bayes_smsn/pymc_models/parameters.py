@@ -11,9 +11,9 @@ from bayes_smsn.model.dimensions import DIMS, dims_of
 from bayes_smsn.model.prior_density import SKEW_RATIO
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.custom_priors import PyMCPriors
-from bayes_smsn.pymc_models.operations import inverse_root
+from bayes_smsn.pymc_models.operations import inverse_root, lower_inverse
 from bayes_smsn.pymc_models.scale_matrices import add_scale_roots
-from bayes_smsn.pymc_models.tensors import outer, product, times, whiten
+from bayes_smsn.pymc_models.tensors import outer, product, times
 from em_reference.kernels.mixture import Mixture
 
 
@@ -53,7 +53,7 @@ def add_parameters(spec: Specification, marginal: bool) -> Mixture:
     root, share = add_scale_roots(spec, marginal), spec.priors.standard.skew_share
     if "delta" in priors.custom:
         delta = prior("delta", None)
-        squared = (whiten(root, delta) ** 2).sum(axis=-1, keepdims=True)
+        squared = (times(lower_inverse(root), delta) ** 2).sum(axis=-1, keepdims=True)
     else:
         white = priors.skew_sd * _add_standard_skew(spec)
         squared = (white**2).sum(axis=-1, keepdims=True)

@@ -10,6 +10,7 @@ from scipy.special import multigammaln
 from bayes_smsn.model.dimensions import dims_of
 from bayes_smsn.model.pooling import SHAPE
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.pymc_models.operations import lower_inverse, lower_root
 from bayes_smsn.pymc_models.tensors import product
 from em_reference.kernels.mixture import DIAGONAL
 
@@ -26,10 +27,6 @@ def _add_factor(spec: Specification, name: str, df: Any) -> Any:
     return bartlett
 
 
-def _inverse(lower: Any, p: int) -> Any:
-    return pt.linalg.solve_triangular(lower, np.eye(p), lower=True, b_ndim=2)
-
-
 def _log_det(root: Any, p: int) -> Any:
     return 2 * pt.log(root[..., np.arange(p), np.arange(p)]).sum()
 
@@ -40,15 +37,15 @@ def _add_common(spec: Specification) -> tuple[Any, Any]:
     nu = df + pm.Gamma("pooling", SHAPE, SHAPE / float(spec.priors.filled.pooling or 0))
     degrees = pt.stack([df, spec.structure.n_clusters * nu - df])[:, None]
     factors = _add_factor(spec, "common", degrees)
-    psi_root = product(_inverse(factors[0], p), factors[1].T)
-    return nu, pt.linalg.cholesky(np.eye(p) + product(psi_root, psi_root.T))
+    psi_root = product(lower_inverse(factors[0]), factors[1].T)
+    return nu, lower_root(np.eye(p) + product(psi_root, psi_root.T))
 
 
 def _add_pooling_potential(spec: Specification, bartlett: Any) -> None:
     """The pooled density over that of free clusters."""
     prior, n_clusters, p = spec.priors.standard, spec.structure.n_clusters, spec.structure.n_columns
     each, half = _log_det(bartlett, p), prior.omega_df / 2
-    summed = _log_det(pt.linalg.cholesky(product(bartlett.mT, bartlett).sum(axis=0)), p)
+    summed = _log_det(lower_root(product(bartlett.mT, bartlett).sum(axis=0)), p)
     nodes = prior.pooling.log_weights + prior.pooling.degrees / 2 * (each - n_clusters * summed)
     constant = (n_clusters - 1) * (half * p * np.log(2) + multigammaln(half, p))
     pm.Potential(
@@ -71,4 +68,4 @@ def add_scale_roots(spec: Specification, marginal: bool) -> Any:
     bartlett = _add_factor(spec, "omega", df)
     if is_pooled and marginal:
         _add_pooling_potential(spec, bartlett)
-    return product(root, _inverse(bartlett, p)) + np.zeros((spec.structure.n_clusters, 1, 1))
+    return product(root, lower_inverse(bartlett)) + np.zeros((spec.structure.n_clusters, 1, 1))

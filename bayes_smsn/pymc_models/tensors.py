@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import pytensor.tensor as pt
-
 
 def outer(vector: Any) -> Any:
     return vector[..., :, None] * vector[..., None, :]
@@ -11,10 +9,6 @@ def outer(vector: Any) -> Any:
 
 def times(matrix: Any, vector: Any) -> Any:
     return (matrix * vector[..., None, :]).sum(axis=-1)
-
-
-def whiten(lower: Any, vector: Any) -> Any:
-    return pt.linalg.solve_triangular(lower, vector, lower=True, b_ndim=1)
 
 
 def product(left: Any, right: Any) -> Any:

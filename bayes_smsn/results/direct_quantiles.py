@@ -93,7 +93,7 @@ class DirectQuantiles:
         prior, structure = spec.priors.standard, spec.structure
         coordinates = Coordinates(
             take(draws, 0),
-            len(spec.data.informative),
+            1,  # the coordinates' units do not matter
             fixed_tail=prior.fixed_tail,
             cluster_effects=prior.cluster_effects,
             tail_floor=prior.tail_floor,

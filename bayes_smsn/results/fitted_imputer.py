@@ -1,6 +1,6 @@
 """Everything that an imputer consists of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -71,6 +71,12 @@ class FittedImputer:
     @cached_property
     def own(self) -> GapPrediction:
         return GapPrediction(self.table, self.relations, self.sample, self.seed, self.rows)
+
+    def without_rows(self) -> Self:
+        """All that new rows need, which is small enough to send to workers."""
+        table = self.table.like(self.table.frame.iloc[:0])
+        sample = replace(self.sample, gap_draws=self.sample.gap_draws[..., :0].copy())
+        return replace(self, table=table, rows=self.rows[:0], sample=sample)
 
     def predict(self, new: Any) -> GapPrediction:
         if new is None:

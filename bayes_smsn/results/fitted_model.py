@@ -41,13 +41,11 @@ class FittedModel:
 
     @cached_property
     def own(self) -> Prediction:
-        return Prediction(self.spec, pooled(self.sample.draws), self.seed, self.spec.data)
+        data, draws = self.spec.data, pooled(self.sample.draws)
+        return Prediction(self.spec, draws, self.seed, data, len(data.informative))
 
     def predict(self, new: Any) -> Prediction:
-        if new is None:
-            return self.own
-        data = self.spec.data
-        return Prediction(self.spec, self.own.draws, self.seed, data.like(data.table.like(new)))
+        return self.own if new is None else self.own.like(new)
 
     @cached_property
     def ecm(self) -> ECMResult:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.stats import mode
@@ -9,6 +10,7 @@ from scipy.stats import mode
 from bayes_smsn.sampling.draws import take
 from bayes_smsn.sampling.imputer.new_rows import draw_new_rows
 from bayes_smsn.sampling.imputer.sampler import ImputerSample
+from bayes_smsn.sampling.memory import check_copies
 from bayes_smsn.sampling.streams import Key, Stream, fingerprint, stream
 from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
@@ -22,6 +24,14 @@ _PIECE_CELLS = 8_000_000  # draws x rows x columns
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
 _SUMMARIES, _SHOWN = (0, 0), (0, 1)
 _MOST_PIECE_ROWS = 2000
+
+
+def _beyond_range(draws: Floats, free: Bools, columns: list[Column]) -> Bools:
+    """Which draws (draws, rows) put a gap beyond its column's observed range."""
+    least, most = np.transpose(
+        [(-np.inf, np.inf) if c.levels else c.observed_range for c in columns]
+    )
+    return np.asarray((((draws < least) | (draws > most)) & free).any(axis=2))
 
 
 def _has_freak(draws: Floats, free: Bools, columns: list[Column]) -> Bools:
@@ -86,35 +96,52 @@ class GapPrediction:
         thread_map(run, range(min(count, n_chains) if out.size else 0))
         return out
 
+    def _raw_draws(
+        self, rows: Ints, count: int, rng: np.random.Generator, key: Key | None
+    ) -> Floats:
+        """(count, rows, columns) from the chains with a `key`, and otherwise afresh."""
+        relations, X = self._relations, self._X[rows]
+        seen, draws = X[:, relations.modelled], np.repeat(X[None], count, axis=0)
+        if key is None:
+            limits = relations.modelled_limits(self.table.limits.at(rows), X)
+            values = self._afresh(seen, limits, count, rng)
+        else:
+            values = self._from_chains(rows, count, stream(self._seed, Stream.TABLES, *key))
+        at, j = np.nonzero(np.isnan(seen))
+        draws[:, at, np.array(relations.modelled)[j]] = values
+        return draws
+
+    def _mend(self, rows: Ints, draws: Floats, rng: np.random.Generator) -> Floats:
+        free = np.isnan(self._X[rows])
+        keep_sound_draws(draws, ~_has_freak(draws, free, self._relations.columns), rng)
+        self._relations.enforce(draws, free, rng)
+        return draws
+
+    def _few_afresh(self, rows: Ints, count: int, rng: np.random.Generator) -> Floats:
+        """Further draws judge and replace doubtful ones, so only rows with one need them."""
+        draws, relations = self._raw_draws(rows, count, rng, None), self._relations
+        free = np.isnan(self._X[rows])
+        is_doubtful = _beyond_range(draws, free, relations.columns) | ~relations.derive(draws, free)
+        if len(at := np.flatnonzero(is_doubtful.any(axis=0))):
+            further = self._raw_draws(rows[at], _FEWEST_DRAWS - count, rng, None)
+            draws[:, at] = self._mend(rows[at], np.vstack([draws[:, at], further]), rng)[:count]
+        return draws
+
     def _pieces(self, count: int, key: Key) -> Iterator[tuple[Ints, Floats]]:
         """Rows with gaps, and `count` draws (count, rows, columns) of them."""
-        relations, with_gaps = self._relations, self.table.is_gap.any(axis=1)
-        stored = self._is_stored & (count <= np.prod(self._sample.gap_draws.shape[:2]))
-        size = int(np.clip(_PIECE_CELLS // (count * self._X.shape[1]), 1, _MOST_PIECE_ROWS))
+        with_gaps, enough = self.table.is_gap.any(axis=1), max(count, _FEWEST_DRAWS)
+        stored = self._is_stored & (enough <= np.prod(self._sample.gap_draws.shape[:2]))
+        size = int(np.clip(_PIECE_CELLS // (enough * self._X.shape[1]), 1, _MOST_PIECE_ROWS))
         for from_chains in (True, False):
             chosen = np.flatnonzero(with_gaps & (stored == from_chains))
             for first in range(0, len(chosen), size):
                 rows = chosen[first : first + size]
                 rng = stream(self._seed, Stream.TABLES, *key, 1, int(rows[0]))
-                seen = self._X[rows][:, relations.modelled]
-                draws, (at, j) = (
-                    np.repeat(self._X[None, rows], count, axis=0),
-                    np.nonzero(np.isnan(seen)),
-                )
-                draws[:, at, np.array(relations.modelled)[j]] = (
-                    self._from_chains(rows, count, stream(self._seed, Stream.TABLES, *key))
-                    if from_chains
-                    else self._afresh(
-                        seen,
-                        relations.modelled_limits(self.table.limits.at(rows), self._X[rows]),
-                        count,
-                        rng,
-                    )
-                )
-                free = np.isnan(self._X[rows])
-                keep_sound_draws(draws, ~_has_freak(draws, free, relations.columns), rng)
-                relations.enforce(draws, free, rng)
-                yield rows, draws
+                if count < enough and not from_chains:
+                    yield rows, self._few_afresh(rows, count, rng)
+                else:
+                    draws = self._raw_draws(rows, enough, rng, key if from_chains else None)
+                    yield rows, self._mend(rows, draws, rng)[:count]
 
     @serial_blas()
     def _gather(self, count: int, key: Key, summarise: Callable[[Ints, Floats], Floats]) -> Floats:
@@ -135,8 +162,12 @@ class GapPrediction:
         return stored if self._is_stored.any() else _SUMMARY_DRAWS
 
     def draws(self, m: int, key: Key) -> Floats:
-        """(m, gaps) joint draws. More may be made, to stand in for those rejected."""
-        return self._gather(max(m, _FEWEST_DRAWS), key, lambda _, draws: draws[:m])[:m]
+        """(m, gaps) joint draws."""
+        return self._gather(m, key, lambda _, draws: draws)[:m]
+
+    def tables(self, m: int, key: Key) -> list[Any]:
+        check_copies(m, self.table.frame.size)
+        return list(map(self.table.completed, self.draws(m, key)))
 
     @cached_property
     def some_draws(self) -> Floats:

@@ -1,8 +1,9 @@
 """The posterior predictive law of any rows. Per-row draws are made when asked for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.stats import mode
@@ -13,6 +14,7 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.results.direct_quantiles import DirectQuantiles
 from bayes_smsn.sampling.draws import each, evenly, take
 from bayes_smsn.sampling.latents import Latents
+from bayes_smsn.sampling.memory import check_copies
 from bayes_smsn.sampling.row_law import RowLaw
 from bayes_smsn.sampling.streams import COUNTED, Key, Stream, fingerprint, stream
 from em_reference.arrays import Floats, Ints
@@ -35,16 +37,25 @@ _DIRECT_FROM, _DIRECT_PIECE_ROWS = 5_000, 1024  # fitted rows: fewer leave too m
 class Prediction:
     """For the rows of `data`, under pooled `draws` of the parameters."""
 
-    def __init__(self, spec: Specification, draws: Mixture, seed: int, data: Data) -> None:
-        self.spec, self.draws, self.seed, self.data, self.table = (
-            spec,
-            draws,
-            seed,
-            data,
-            data.table,
-        )
+    def __init__(
+        self, spec: Specification, draws: Mixture, seed: int, data: Data, n_fitted: int
+    ) -> None:
+        self.spec, self.draws, self.seed, self._n_fitted = spec, draws, seed, n_fitted
+        self.data, self.table = data, data.table
         self.seen, self.n_draws = data.observations, len(draws.weights)
         self._quantiles: dict[float, Floats] = {}
+
+    def like(self, new: Any) -> Self:
+        """For other rows."""
+        data = self.data.like(self.table.like(new))
+        return type(self)(self.spec, self.draws, self.seed, data, self._n_fitted)
+
+    def without_rows(self) -> Self:
+        """All that `like` needs, which is small enough to send to workers."""
+        data = self.data.like(self.table.like(self.table.frame.iloc[:0]))
+        return type(self)(
+            replace(self.spec, data=data), self.draws, self.seed, data, self._n_fitted
+        )
 
     @cached_property
     def simulable_draws(self) -> int:
@@ -110,6 +121,10 @@ class Prediction:
             self.latents(picks, own).gaps, stream(self.seed, Stream.TABLES, *own)
         )
 
+    def tables(self, m: int, key: Key) -> list[Any]:
+        check_copies(m, self.table.frame.size)
+        return list(map(self.table.completed, self.gap_draws(m, key)))
+
     def quantiles(self, prob: float) -> Floats:
         """(3, gaps): each gap's median or likeliest level, and the ends of its central interval."""
         if prob not in self._quantiles:
@@ -147,7 +162,7 @@ class Prediction:
         order = order[is_gap[order].any(axis=1)]
         place = np.cumsum(is_gap).reshape(is_gap.shape) - 1
         out = np.empty((3, len(self.table.gaps[0])))
-        if self.data.cells is None and len(self.spec.data.informative) >= _DIRECT_FROM:
+        if self.data.cells is None and self._n_fitted >= _DIRECT_FROM:
             order = self._integrate_quantiles(order, levels, place, out)
         factors = list(self.factors(self._picks_for(len(order))))
         repeats = -(-_QUANTILE_DRAWS // len(factors))

@@ -29,6 +29,7 @@ class Stream(IntEnum):
     RECTANGLES = 9
     COMMON = 10
     COUNTS = 11
+    SAMPLE = 12
 
 
 def whole_seed(seed: Seed) -> int:

@@ -2,13 +2,18 @@
 
 import bisect
 import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 _ATTRIBUTE = "bayes_smsn"
+_FILTERS = threading.RLock()
 _IDENTIFIER = re.compile(
     r"(^|[^a-z])(id|code|zip|postcode|uuid)$|^id[^a-z]"
     r"|^(index|row|no\.?|#|unnamed: 0)$|(?-i:[a-z]I[Dd])$",
@@ -18,6 +23,13 @@ _IDENTIFIER = re.compile(
 
 class TableWarning(UserWarning):
     """The table was read, but on an assumption that deserves a look."""
+
+
+@contextmanager
+def filtered(action: Literal["error", "ignore"], category: type[Warning]) -> Iterator[None]:
+    """Threads share the warning filters, and two at once could leave them changed for good."""
+    with _FILTERS, warnings.catch_warnings(action=action, category=category):
+        yield
 
 
 def named_like_identifier(name: Any) -> bool:

@@ -96,6 +96,11 @@ def _head(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
+def with_gap_words(frame: pd.DataFrame, na: Any) -> pd.DataFrame:
+    """Apply `na`, as in `read_table`, to a frame whose columns have types."""
+    return _with_gaps(frame, _Gaps(na, list(frame.columns)), [])
+
+
 def _with_gaps(frame: pd.DataFrame, gaps: _Gaps, notes: list[str]) -> pd.DataFrame:
     for name in frame.columns:
         if words := gaps.of(name):

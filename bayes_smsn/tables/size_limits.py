@@ -12,7 +12,7 @@ def check_shape(n_rows: int, n_columns: int) -> None:
     if n_rows > MOST_ROWS:
         raise InputError(
             f"The table has more than {MOST_ROWS:,} rows, the limit. Fit a sample of it, and "
-            "impute the rest as new rows."
+            "impute the rest as new rows. 'bayes-smsn impute' does so for a Parquet folder."
         )
     if n_columns > MOST_COLUMNS:
         raise InputError(f"The table has {n_columns:,} columns; the limit is {MOST_COLUMNS:,}.")

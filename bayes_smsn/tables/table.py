@@ -17,6 +17,7 @@ from bayes_smsn.tables.mixed.cells import as_cells, as_polars, filled, read_cell
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.spellings import find_respellings
 from bayes_smsn.tables.origin import Origin
+from bayes_smsn.tables.partitioned import Modelled
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
@@ -107,6 +108,10 @@ class Table:
     def doubts(self) -> list[str]:
         found = find_doubts(self.raw, self.columns, ~self.is_labelled, self.limits.is_censored)
         return found + find_respellings([*self.described.values(), *self.covariates])
+
+    @property
+    def modelled(self) -> Modelled:
+        return {name: self.described.get(j) for j, name in enumerate(self.columns)}
 
     @property
     def nominal(self) -> list[int]:

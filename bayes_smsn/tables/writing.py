@@ -88,6 +88,8 @@ def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
         with _uninterrupted():
             written = {path.name for path in stage.iterdir()}
             for name in written:
+                if (stage / name).is_dir() and (folder / name).exists():
+                    (folder / name).replace(stage / f".old-{name}")
                 (stage / name).replace(folder / name)
             for name in set(outdated) - written:
                 (folder / name).unlink(missing_ok=True)

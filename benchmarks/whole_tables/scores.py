@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from benchmarks.whole_tables.tables import Case
 from em_reference.arrays import Floats
 
-_ENERGY_TABLES = 10
+_ENERGY_TABLES, _MOST_OWN = 10, 1000
 
 
 def crps(draws: Floats, truth: Floats) -> Floats:
@@ -33,7 +33,7 @@ def column_losses(case: Case, tables: list[pd.DataFrame]) -> pd.Series:
         hidden = column.isna().to_numpy()
         truth = case.truth[name].to_numpy(kind)[hidden]
         draws = np.array([table[name].to_numpy()[hidden] for table in tables]).astype(kind)
-        own = np.repeat(column.dropna().to_numpy(kind)[:, None], len(truth), axis=1)
+        own = np.repeat(column.dropna().to_numpy(kind)[:_MOST_OWN, None], len(truth), axis=1)
         losses[name] = score(draws, truth).mean() / score(own, truth).mean()
     return pd.Series(losses)
 

@@ -42,13 +42,17 @@ class Case:
     given: pd.DataFrame
 
 
-def load(name: str) -> Case:
-    package, dropped = (TUNED | UNSEEN)[name]
-    truth = data(package, name).drop(columns=["rownames", *dropped]).dropna()
-    truth = truth.sample(min(len(truth), MOST_ROWS), random_state=SEED).reset_index(drop=True)
+def hidden_by_first_number(truth: pd.DataFrame) -> pd.DataFrame:
     driver = truth.select_dtypes("number").columns[0]
     # The top row's chance of a gap is three times the bottom row's.
     chance = HIDDEN_SHARE * (0.5 + truth[driver].rank(pct=True).to_numpy())
     hidden = np.random.default_rng(SEED).random(truth.shape) < chance[:, None]
     hidden[:, truth.columns.get_loc(driver)] = False
-    return Case(name, truth, truth.mask(hidden))
+    return truth.mask(hidden)
+
+
+def load(name: str) -> Case:
+    package, dropped = (TUNED | UNSEEN)[name]
+    truth = data(package, name).drop(columns=["rownames", *dropped]).dropna()
+    truth = truth.sample(min(len(truth), MOST_ROWS), random_state=SEED).reset_index(drop=True)
+    return Case(name, truth, hidden_by_first_number(truth))

@@ -9,9 +9,10 @@ from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.sampling import nuts
-from bayes_smsn.sampling.draws import each, pooled, stack, take
+from bayes_smsn.sampling.draws import copied, each, pooled, stack, take
 from bayes_smsn.sampling.gibbs.jumps import Jumps
 from bayes_smsn.sampling.gibbs.slides import Slides
+from bayes_smsn.sampling.gibbs.state import new_state
 from bayes_smsn.tables.choosing import as_table
 from em_reference.kernels.mixture import squared_skew
 from tests.em.test_fit import PAPER
@@ -53,6 +54,15 @@ def test_laplace_agrees_with_gibbs_and_knows_when_it_cannot():
         bs.fit(simulated("skew-t", 5, 60)[0], 3, sampler="laplace", **SETTINGS)
 
 
+def moved(move, rows, mixture, rng):
+    """After twelve attempts, or the same object if none was accepted."""
+    if isinstance(move, Slides):
+        return move.attempt(rows, mixture, 12, rng) or mixture
+    state = new_state(copied(mixture), np.ones(len(rows.order)))
+    per_row = np.empty((len(rows.order), 1 + len(mixture.weights)))
+    return state.mixture if move.attempt(rows, 12, rng, state, per_row) else mixture
+
+
 @pytest.mark.parametrize("by_curvature", [False, True])
 def test_jumps_alone_keep_the_posterior(by_curvature, monkeypatch):
     """Started from Gibbs draws, and fitted to other draws, jumps must change no mean."""
@@ -65,7 +75,7 @@ def test_jumps_alone_keep_the_posterior(by_curvature, monkeypatch):
     skewed = type(draws)(*(values[:1] for values in draws))
     jumps = Jumps(spec, skewed._replace(mu=skewed.mu + 0.1), spec.data.rows, rng)
     before = list(each(pooled(draws)))[1000::6]
-    after = [jumps.attempt(spec.data.rows, mixture, 12, rng) or mixture for mixture in before]
+    after = [moved(jumps, spec.data.rows, mixture, rng) for mixture in before]
     assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.5
     before, after = stack(before), stack(after)
     assert_mean(after.mu - before.mu, 0)
@@ -86,7 +96,7 @@ def test_moves_between_two_pooled_clusters_keep_the_posterior(kind):
         points = coordinates.vector(take(first, 0))
         move = Slides(spec, coordinates, np.diff(points[::100], axis=0) / 6, np.ones(9))
     before = list(each(pooled(draws)))[1000::8]
-    after = [move.attempt(spec.data.rows, mixture, 12, rng) or mixture for mixture in before]
+    after = [moved(move, spec.data.rows, mixture, rng) for mixture in before]
     assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.25
 
     def features(one):

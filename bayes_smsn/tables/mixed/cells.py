@@ -12,7 +12,7 @@ from bayes_smsn.tables.columns import as_text, holds_text, numbers_in
 from bayes_smsn.tables.mixed import dates
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.labels import labels_in
-from bayes_smsn.tables.origin import Origin, TableWarning
+from bayes_smsn.tables.origin import Origin, TableWarning, filtered
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
@@ -107,7 +107,7 @@ def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> p
         cells = values.astype(dtype)
     result = original.copy()
     try:
-        with warnings.catch_warnings(action="error", category=FutureWarning):
+        with filtered("error", FutureWarning):
             result.iloc[rows] = (
                 cells.tolist() if column.is_labelled and hasattr(cells, "tolist") else cells
             )

@@ -20,6 +20,7 @@ from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.mixed.spellings import find_respellings
 from bayes_smsn.tables.mixed.stages import with_stages
 from bayes_smsn.tables.origin import Origin, TableWarning
+from bayes_smsn.tables.partitioned import Modelled, is_dask_frame
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
 
@@ -70,6 +71,10 @@ class MixedTable:
     @property
     def names(self) -> list[Any]:
         return [column.name for column in self.columns]
+
+    @property
+    def modelled(self) -> Modelled:
+        return {column.name: column for column in self.columns}
 
     def completed(self, gap_values: Floats) -> Any:
         """A copy of the user's table, of its own type, with these values in its gaps."""
@@ -126,6 +131,11 @@ def as_mixed_table(
     """Read `data`, and find the kind of every column that is not given one."""
     if isinstance(data, MixedTable):
         return data
+    if is_dask_frame(data):
+        raise InputError(
+            "Fit a sample of a Dask DataFrame, such as frame.sample(frac=0.01).compute(), and then "
+            "pass the whole of it as new."
+        )
     frame, container = as_frame(data)
     if not len(frame):
         raise InputError("The table has no rows.")

@@ -105,12 +105,14 @@ class Relations:
             for j in system.members
         }
 
-    def _derive(self, X: Floats, free: Bools) -> None:
+    def derive(self, X: Floats, free: Bools) -> Bools:
+        """Fill the cells that follow from others, and say which draws keep every relation."""
         for system in self.equations:
             system.solve(X, free, self.columns)
         for _ in range(_PASSES):  # a target may be another's source
             for recode in self.recodes:
                 recode.set_target(X, free)
+        return self._hold(X, free)
 
     def _hold(self, X: Floats, free: Bools) -> Bools:
         """Observed cells that break a relation are no fault of a draw."""
@@ -138,8 +140,7 @@ class Relations:
         """Make the `free` (n, p) cells of the draws (draws, n, p) keep every relation. A row's
         draw that cannot is replaced by another of that row's, which conditions on the relations.
         """
-        self._derive(X, free)
-        sound = self._hold(X, free)
+        sound = self.derive(X, free)
         keep_sound_draws(X, sound, rng)
         if len(rows := np.flatnonzero(~sound.any(axis=0))):
             part = X[:, rows]

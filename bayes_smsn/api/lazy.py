@@ -1,0 +1,70 @@
+"""Answers for a Dask DataFrame. Each partition is answered as a batch of new rows would be."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bayes_smsn.tables.frames import matching_columns
+from bayes_smsn.tables.partitioned import Modelled, completed_dtypes, with_dtypes
+from em_reference.errors import InputError
+from em_reference.parallel import limit_cores
+
+
+def _run(frame: pd.DataFrame, answer: Callable[[pd.DataFrame], Any], empty: Any) -> Any:
+    with limit_cores(1):  # Dask shares out the cores
+        return answer(frame) if len(frame) else empty
+
+
+def _stacked(answer: Callable[..., Any], dtypes: dict[Any, Any], frame: pd.DataFrame) -> Any:
+    return pd.concat([with_dtypes(table, dtypes) for table in answer(frame)])
+
+
+def _share(stacked: pd.DataFrame, k: int, m: int) -> pd.DataFrame:
+    return stacked.iloc[k * len(stacked) // m : (k + 1) * len(stacked) // m]
+
+
+def _typed(answer: Callable[..., Any], empty: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    return answer(frame).astype(empty.dtypes.to_dict())
+
+
+class LazyRows:
+    """Each `answer` takes one partition, and must hold no large table."""
+
+    def __init__(self, frame: Any, modelled: Modelled, covariates: Iterable[Any] = ()) -> None:
+        if frame.ndim != 2:
+            raise InputError("New rows must be a Dask DataFrame. Call to_frame() on a Series.")
+        self._frame, self._empty, self._modelled = frame, frame._meta, modelled
+        matching_columns(self._empty, "pandas", self._empty, [*modelled, *covariates])
+
+    def _map(self, answer: Callable[[pd.DataFrame], Any], empty: Any, **options: Any) -> Any:
+        import dask
+
+        once = dask.delayed(partial(_run, answer=answer, empty=empty), pure=False, traverse=False)
+        return self._frame.map_partitions(
+            _call, once, meta=empty, enforce_metadata=False, **options
+        )
+
+    def by_row(self, answer: Callable[[pd.DataFrame], Any], empty: Any) -> Any:
+        """For answers on the rows' own index, with the columns or the name of `empty`."""
+        return self._map(answer, empty.iloc[:0].set_axis(self._empty.index))
+
+    def tables(self, answer: Callable[[pd.DataFrame], list[pd.DataFrame]], m: int) -> list[Any]:
+        """For `m` completed tables, which are drawn together."""
+        dtypes = completed_dtypes(self._empty, self._modelled)
+        empty = with_dtypes(self._empty, dtypes)
+        stacked = self._map(partial(_stacked, answer, dtypes), empty)
+        options = {"meta": empty, "enforce_metadata": False}
+        return [stacked.map_partitions(_share, k, m, **options) for k in range(m)]
+
+    def intervals(self, answer: Callable[[pd.DataFrame], pd.DataFrame]) -> Any:
+        has_dates = any(one and one.kind == "date" for one in self._modelled.values())
+        dtypes = {"row": self._empty.index.to_flat_index().dtype, "column": object}
+        dtypes |= dict.fromkeys(("median", "lower", "upper"), object if has_dates else float)
+        empty = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()})
+        return self._map(partial(_typed, answer, empty), empty, clear_divisions=True)
+
+
+def _call(frame: pd.DataFrame, function: Callable[[pd.DataFrame], Any]) -> Any:
+    return function(frame)

@@ -1,0 +1,120 @@
+"""`bayes-smsn impute` on a folder of Parquet files: fit a sample, then fill every piece."""
+
+import re
+import shutil
+import uuid
+import warnings
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+from tqdm import tqdm
+
+from bayes_smsn.cli import files
+from bayes_smsn.results.fitted_imputer import FittedImputer
+from bayes_smsn.results.gap_tables import interval_lines
+from bayes_smsn.sampling.streams import COUNTED
+from bayes_smsn.sampling.workers import run_jobs
+from bayes_smsn.tables.files.folders import ParquetFolder, Piece, as_pandas, with_columns
+from bayes_smsn.tables.origin import TableWarning, filtered
+from bayes_smsn.tables.partitioned import completed_dtypes, with_dtypes
+from bayes_smsn.tables.reading import with_gap_words
+from bayes_smsn.tables.writing import write_csv
+from em_reference.errors import InputError
+
+FOLDERS = ("imputed", "imputations", "intervals")
+_PART = re.compile(r"part-[0-9]{6}\.(parquet|csv)")
+_SCRATCH = ".scratch"
+
+
+def check_folders(out: Path, source: Path) -> None:
+    """Refuse to write among the input, or to replace a folder that holds anything else."""
+    out, source = out.resolve(), source.resolve()
+    if out.is_relative_to(source) or any(source.is_relative_to(out / name) for name in FOLDERS):
+        raise InputError(f"The results would mix with the input in {source}. Change --out.")
+    for folder in filter(Path.exists, map(out.joinpath, FOLDERS)):
+        inside = (path for path in folder.rglob("*") if not path.is_dir())
+        if not (folder.is_dir() and all(_PART.fullmatch(path.name) for path in inside)):
+            raise InputError(f"{folder} is not an earlier result, and would be lost. Change --out.")
+
+
+@dataclass(frozen=True)
+class _Filler:
+    fitted: FittedImputer
+    m: int
+    na: list[str]
+    verbatim: bool
+    stage: Path
+
+    def _write(self, name: str, write: Callable[[Path], Any]) -> None:
+        """Whole or not at all, since a worker may be lost and its job repeated."""
+        write(scratch := self.stage / _SCRATCH / uuid.uuid4().hex)
+        scratch.replace(self.stage / name)
+
+    def __call__(self, job: tuple[int, Piece]) -> "_Tally":
+        if not self.stage.is_dir():
+            raise InputError(f"A worker cannot see {self.stage.parent}. Use a shared file system.")
+        part, piece, modelled = f"part-{job[0]:06}", job[1], self.fitted.table.modelled
+        table, index = piece.read(), pd.RangeIndex(piece.first, piece.first + len(piece.rows))
+        frame = with_gap_words(as_pandas(table, index), self.na)
+        with filtered("ignore", TableWarning):  # they are tallied
+            prediction = self.fitted.predict(frame[list(modelled)])
+        dtypes = completed_dtypes(as_pandas(table.slice(0, 0), []), modelled)
+        names = ["imputed", *(f"imputations/{k + 1}" for k in range(self.m))]
+        values = [prediction.summary(0.9)[0], *prediction.draws(self.m, (COUNTED, 1))]
+        for name, own in zip(names, values, strict=True):
+            completed = with_columns(table, with_dtypes(prediction.table.completed(own), dtypes))
+            self._write(f"{name}/{part}.parquet", partial(pq.write_table, completed))
+        lines = interval_lines(prediction, 0.9)
+        self._write(f"intervals/{part}.csv", partial(write_csv, lines, verbatim=self.verbatim))
+        kept = frame.drop(columns=list(modelled)).isna().sum()
+        unseen = (pd.isna(prediction.table.values) & ~prediction.table.is_gap).sum(axis=0)
+        return _Tally(
+            len(prediction.table.gaps[0]),
+            Counter(kept.to_dict()),
+            Counter(dict(zip(modelled, unseen.tolist(), strict=True))),
+        )
+
+
+@dataclass(frozen=True)
+class _Tally:
+    n_filled: int
+    kept: Counter[str]
+    """The gaps of each column that is left out."""
+    unseen: Counter[str]
+    """The cells of each column with a level that the sample lacked."""
+
+
+def fill_pieces(
+    fitted: FittedImputer, folder: ParquetFolder, stage: Path, arguments: Namespace
+) -> int:
+    """Write `FOLDERS` under `stage`, and return how many gaps were filled."""
+    m, stage, tallies = arguments.imputations, stage.absolute(), []
+    for name in (*FOLDERS, _SCRATCH, *(f"imputations/{k + 1}" for k in range(m))):
+        (stage / name).mkdir()
+    filler = _Filler(fitted.without_rows(), m, arguments.na, arguments.verbatim, stage)
+    jobs = list(enumerate(folder.pieces))
+    with tqdm(
+        total=len(folder), unit=" rows", leave=False, disable=not files.show_progress()
+    ) as bar:
+        for index, tally in run_jobs(filler, jobs, arguments.cores, arguments.scheduler):
+            tallies.append(tally)
+            bar.update(len(folder.pieces[index].rows))
+    shutil.rmtree(stage / _SCRATCH)
+    for name, count in sum((tally.kept for tally in tallies), Counter[str]()).items():
+        why = fitted.table.left_out[name]
+        message = f"Column {name!r} keeps {count:,} gap(s) in all: in the sample it is {why}."
+        warnings.warn(message, TableWarning, stacklevel=1)
+    for name, count in sum((tally.unseen for tally in tallies), Counter[str]()).items():
+        message = (
+            f"Column {name!r} has {count:,} cell(s) with a level that the sample lacked. They are "
+            "kept, but no gap is given such a level. A larger --sample may hold them."
+        )
+        warnings.warn(message, TableWarning, stacklevel=1)
+    return sum(tally.n_filled for tally in tallies)

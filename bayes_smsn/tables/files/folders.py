@@ -1,0 +1,158 @@
+"""A folder of Parquet files, as pieces that each fit in memory."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset
+import pyarrow.parquet as pq
+
+from bayes_smsn.tables import size_limits
+from em_reference.errors import InputError
+
+_PIECE_CELLS = 2_000_000
+_UNNAMED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")
+_NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path} is not readable Parquet: {error}") from None
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some consecutive rows of one file."""
+
+    path: Path
+    rows: range
+    first: int
+    """The number of its first row in the whole folder."""
+    keys: dict[str, Any]
+    """The values that folders such as year=2020 give it."""
+    schema: Any
+
+    def read(self) -> Any:
+        """As an Arrow table."""
+        with _reading(self.path), pq.ParquetFile(self.path) as file:
+            sizes = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
+            ends, batches = np.cumsum(sizes), []
+            groups = np.flatnonzero((ends > self.rows.start) & (ends - sizes < self.rows.stop))
+            at = int(ends[groups[0]] - sizes[groups[0]])
+            for batch in file.iter_batches(row_groups=groups.tolist(), use_threads=False):
+                if at + len(batch) > self.rows.start:
+                    batches.append(batch[max(self.rows.start - at, 0) : self.rows.stop - at])
+                if (at := at + len(batch)) >= self.rows.stop:
+                    break
+            table = pa.Table.from_batches(batches)
+            for name in self.keys.keys() - table.column_names:
+                value = pa.scalar(self.keys[name], self.schema.field(name).type)
+                table = table.append_column(name, pa.repeat(value, len(table)))
+            return table.select(self.schema.names).cast(self.schema)
+
+
+def as_pandas(table: Any, index: Any) -> pd.DataFrame:
+    """Without the index that pandas or Dask may have stored, unless it has a name."""
+    names = [name for name in table.column_names if not _UNNAMED_INDEX.fullmatch(name)]
+    frame = table.select(names).to_pandas(types_mapper=_NULLABLE.get, ignore_metadata=True)
+    return frame.set_axis(index)
+
+
+def _files(folder: Path) -> list[Path]:
+    """In natural order. Names that begin with _ or . hold no rows, by convention."""
+
+    def natural(path: Path) -> list[Any]:
+        return [int(s) if i % 2 else s for i, s in enumerate(re.split(r"([0-9]+)", str(path)))]
+
+    def holds_rows(path: Path) -> bool:
+        if not path.is_file() or any(s[0] in "._" for s in path.relative_to(folder).parts):
+            return False
+        with path.open("rb") as stream:
+            return path.suffix in (".parquet", ".parq", ".pq") or stream.read(4) == b"PAR1"
+
+    if not (paths := sorted(filter(holds_rows, folder.rglob("*")), key=natural)):
+        raise InputError(f"{folder} is a folder with no Parquet file. Give one table's file.")
+    return paths
+
+
+def _common_schema(paths: list[Path], schemas: list[Any]) -> Any:
+    for path, schema in zip(paths, schemas, strict=True):
+        if odd := set(schema.names) ^ set(schemas[0].names):
+            raise InputError(f"Only one of {paths[0]} and {path} has the column {min(odd)!r}.")
+    try:
+        schema = pa.unify_schemas(schemas, promote_options="permissive")
+    except pa.ArrowException as error:
+        raise InputError(f"The files do not agree on a column's type: {error}") from None
+    return pa.schema([field.with_nullable(True) for field in schema], schema.metadata)
+
+
+@dataclass(frozen=True)
+class ParquetFolder:
+    pieces: list[Piece]
+    n_files: int
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        folder, counts, schemas = folder.absolute(), {}, []
+        for path in _files(folder):
+            with _reading(path), pq.ParquetFile(path) as file:
+                if file.metadata.num_rows:
+                    counts[path] = file.metadata.num_rows
+                    schemas.append(file.schema_arrow)
+        if not counts:
+            raise InputError("The table has no rows.")
+        schema = _common_schema(list(counts), schemas)
+        with _reading(folder):
+            dataset = pyarrow.dataset.dataset(
+                list(map(str, counts)), partitioning="hive", partition_base_dir=str(folder)
+            )
+        for field in dataset.schema:
+            schema = schema if field.name in schema.names else schema.append(field)
+        size_limits.check_shape(0, len(schema))
+        pieces, first, size = [], 0, _PIECE_CELLS // len(schema)
+        for (path, count), fragment in zip(counts.items(), dataset.get_fragments(), strict=True):
+            keys = dict.fromkeys(schema.names) | pyarrow.dataset.get_partition_keys(
+                fragment.partition_expression
+            )
+            for start in range(0, count, size):
+                rows = range(start, min(start + size, count))
+                pieces.append(Piece(path, rows, first + start, keys, schema))
+            first += count
+        return cls(pieces, len(counts))
+
+    def __len__(self) -> int:
+        return sum(len(piece.rows) for piece in self.pieces)
+
+    def sample(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
+        """A simple random sample, indexed by the rows' numbers in the whole folder."""
+        chosen, tables = np.sort(rng.choice(len(self), min(count, len(self)), replace=False)), []
+        size_limits.check_shape(len(chosen), 0)
+        for piece in self.pieces:
+            span = slice(*np.searchsorted(chosen, [piece.first, piece.first + len(piece.rows)]))
+            if len(own := chosen[span] - piece.first):
+                tables.append(piece.read().take(own))
+        return as_pandas(pa.concat_tables(tables), chosen)
+
+
+def with_columns(table: Any, frame: pd.DataFrame) -> Any:
+    """`table` with these columns replaced, each in its own Arrow type if the dtype was kept."""
+    before = as_pandas(table.slice(0, 0), []).dtypes
+    for name, cells in frame.items():
+        values, wanted = pa.array(cells, from_pandas=True), table.schema.field(name).type
+        if pa.types.is_dictionary(wanted) and pa.types.is_dictionary(values.type):
+            values = values.cast(pa.dictionary(pa.int32(), wanted.value_type, wanted.ordered))
+        elif cells.dtype == before[name] or not pa.types.is_floating(values.type):
+            values = values.cast(wanted)
+        else:  # what pandas noted of the old type would mislead it
+            table = table.replace_schema_metadata(None)
+        table = table.set_column(table.schema.get_field_index(name), name, values)
+    return table

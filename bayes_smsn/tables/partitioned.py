@@ -1,0 +1,57 @@
+"""Completed partitions that agree in their dtypes, whichever of them had gaps."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from bayes_smsn.tables.columns import numbers_in
+from bayes_smsn.tables.mixed.column import Column
+from em_reference.errors import InputError
+
+Modelled = Mapping[Any, Column | None]
+"""Each modelled column by name, with None for plain measurements."""
+
+
+def is_dask_frame(data: Any) -> bool:
+    return type(data).__module__.startswith("dask") and hasattr(data, "map_partitions")
+
+
+def _completed_dtype(dtype: Any, column: Column | None) -> Any:
+    if column and not column.is_number:
+        takes_labels = not types.is_float_dtype(dtype) or (
+            column.is_labelled and all(map(types.is_number, column.levels))
+        )
+        return dtype if takes_labels else np.dtype(object)
+    is_whole = column is not None and column.decimals is not None and column.decimals <= 0
+    if types.is_float_dtype(dtype) or (is_whole and types.is_numeric_dtype(dtype)):
+        return dtype
+    if column and column.levels and isinstance(dtype, pd.CategoricalDtype):
+        return dtype
+    is_nullable = types.is_numeric_dtype(dtype) and types.is_extension_array_dtype(dtype)
+    return pd.Float64Dtype() if is_nullable else np.dtype(float)
+
+
+def completed_dtypes(frame: pd.DataFrame, modelled: Modelled) -> dict[Any, Any]:
+    """Those of `frame`, unless a filled gap could need another."""
+    return {name: _completed_dtype(frame[name].dtype, one) for name, one in modelled.items()}
+
+
+def with_dtypes(frame: pd.DataFrame, dtypes: Mapping[Any, Any]) -> pd.DataFrame:
+    frame = frame.copy(deep=False)
+    for name, dtype in dtypes.items():
+        cells = frame[name]
+        if isinstance(dtype, pd.CategoricalDtype):  # partitions may have their own categories
+            cells = cells.astype("category")
+        elif cells.dtype != dtype:
+            if types.is_float_dtype(dtype) and not types.is_numeric_dtype(cells):
+                cells = pd.Series(numbers_in(frame, name), frame.index)
+            if types.is_integer_dtype(dtype) and (cells % 1 != 0).any():
+                raise InputError(
+                    f"Column {name!r} needs fractions. Convert it from {dtype} to floats."
+                )
+            cells = cells.astype(dtype)
+        frame[name] = cells
+    return frame
