@@ -1,5 +1,7 @@
-"""Whole processes that sample the skew-t posterior of the paper's design. Each prints the
-smallest bulk ESS of weights, mu, sigma, skew and tail, and the seconds spent drawing.
+"""Work that is timed in a process of its own. Each prints two figures, and its peak GB.
+
+The samplers draw the skew-t posterior of the paper's design. Their figures are the smallest bulk
+ESS of weights, mu, sigma, skew and tail, and the seconds spent drawing.
 """
 
 import sys
@@ -25,6 +27,34 @@ def ours() -> tuple[float, float]:
     return bs.fit(TABLE, 2, seed=0, progress=False).diagnostics.ess, 0.0
 
 
+def warm() -> tuple[float, float]:
+    """The median seconds and ESS of five seeds, after a first fit of the table given."""
+    import numpy as np
+
+    import bayes_smsn as bs
+
+    runs = []
+    for seed in range(6):
+        began = time.perf_counter()
+        fit = bs.fit(sys.argv[2], 2, seed=seed, progress=False)
+        runs.append((time.perf_counter() - began, fit.diagnostics.ess))
+        assert fit.converged, fit.diagnostics
+    return tuple(np.median(runs[1:], axis=0))
+
+
+def first() -> tuple[float, float]:
+    """What a new user runs: `fit` or `fit_imputer`, and its intervals."""
+    import bayes_smsn as bs
+
+    if sys.argv[2] == "fit":
+        bs.fit(TABLE, 2, seed=0, progress=False).intervals()
+    else:
+        from benchmarks.whole_tables.simulated import large_case
+
+        bs.fit_imputer(large_case(100).given, seed=0, progress=False).intervals()
+    return 0.0, 0.0
+
+
 def hierarchy() -> tuple[float, float]:
     """Default `pm.sample`, started at the ECM's estimate."""
     import pandas as pd
@@ -35,11 +65,12 @@ def hierarchy() -> tuple[float, float]:
 
     with bs.build_model(TABLE, 2) as model:
         start = bs.initial_values(model, em.fit(pd.read_csv(TABLE), 2, seed=0).params, 0)
-        length = int(sys.argv[2])
+        length, began = int(sys.argv[2]), time.perf_counter()
         idata = pm.sample(
             length, tune=length, chains=2, cores=2, initvals=start, random_seed=0, progressbar=False
         )
-    return smallest_ess(idata), 0.0
+    seconds = time.perf_counter() - began
+    return smallest_ess(idata), idata.posterior.attrs.get("sampling_time", seconds)
 
 
 def expert() -> tuple[float, float]:
@@ -95,13 +126,13 @@ def expert() -> tuple[float, float]:
 
 
 def large() -> tuple[float, float]:
-    """100,000 rows. Prints the ECM's seconds and the posterior's."""
+    """The ECM's seconds and the posterior's, on the rows given."""
     import bayes_smsn as bs
     import em_reference as em
-    from benchmarks.speed import large_table
+    from benchmarks.timing import large_table
 
-    X = large_table("skew-t", 100_000, 0.2)[0]
-    bs.fit(X[:300], 1, sampler="laplace", progress=False, seed=0).intervals()  # loads the kernels
+    X = large_table("skew-t", int(sys.argv[2]), 0.2)[0]
+    bs.fit(X[:6000], 3, sampler="laplace", progress=False, seed=0).intervals()  # loads the kernels
     began = time.perf_counter()
     em.fit(X, 3, seed=0)
     middle = time.perf_counter()
@@ -112,12 +143,28 @@ def large() -> tuple[float, float]:
     return middle - began, time.perf_counter() - middle
 
 
+def imputer() -> tuple[float, float]:
+    """Seconds and loss for five tables of the simulated survey, with the rows given."""
+    import bayes_smsn as bs
+    from benchmarks.whole_tables.scores import column_losses
+    from benchmarks.whole_tables.simulated import large_case
+
+    case = large_case(int(sys.argv[2]))
+    bs.fit_imputer(case.given[:100], seed=0, progress=False).imputations(1, case.given[100:200])
+    began = time.perf_counter()
+    fitted = bs.fit_imputer(case.given, seed=0, progress=False)
+    tables = fitted.imputations(5)
+    seconds = time.perf_counter() - began
+    assert fitted.converged, fitted.diagnostics
+    return seconds, column_losses(case, tables).mean()
+
+
 def iteration() -> tuple[float, float]:
     """Seconds for an iteration on the rows given, and the peak bytes allocated for a fit."""
     import tracemalloc
 
     import em_reference as em
-    from benchmarks.speed import iteration_seconds, large_table
+    from benchmarks.timing import iteration_seconds, large_table
 
     X, params = large_table("skew-t", int(sys.argv[2]), 0.2)
     seconds = iteration_seconds(X, params)

@@ -1,14 +1,14 @@
-"""The speed table of docs/performance.md, with every peer measured in the same run."""
+"""The speed tables of docs/performance.md, with every peer measured in the same run."""
 
+import argparse
+import io
 import json
-import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
-import timeit
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,68 +17,30 @@ from sklearn.mixture import GaussianMixture
 
 import bayes_smsn as bs
 import em_reference as em
-from benchmarks.common import (
-    HERE,
-    PAPER_TABLES,
-    has_r_package,
-    machine,
-    markdown,
-    publish,
-    r_imputations,
+from benchmarks.common import HERE, PAPER_TABLES, data_folder, has_r_package, r_imputations
+from benchmarks.timing import (
+    Line,
+    best_of,
+    compilation,
+    contender,
+    iteration_seconds,
+    large_table,
+    process,
+    publish_parts,
 )
+from benchmarks.whole_tables.peers import completed_by
+from benchmarks.whole_tables.scores import column_losses
+from benchmarks.whole_tables.simulated import large_case
 from em_reference.arrays import Floats
-from em_reference.ecm.problem import Problem, constraints
-from em_reference.families import get_family
-from em_reference.kernels.rows import group_rows
-from em_reference.parameters import to_mixture
 
-Line = tuple[str, str, str, str]
 R_FAMILIES = {"skew-normal": "Skew.normal", "skew-t": "Skew.t"}  # its skew-slash takes minutes
-TAILS = {"skew-t": [4, 7, 10], "skew-slash": [2, 3, 4], "skew-variance-gamma": [5, 6, 7]}
+SEEDS = range(1, 6)
+HIERARCHY_STEPS = 100
 
 
-def best_of(function: Callable[[], Any], repeats: int = 5) -> float:
-    return min(timeit.repeat(function, number=1, repeat=repeats + 1)[1:])
-
-
-def large_table(
-    family: str, n: int, missing: float, p: int = 8, g: int = 3
-) -> tuple[Floats, em.Parameters]:
-    rng = np.random.default_rng(0)
-    mu, skew, tail = 2 * rng.normal(size=(g, p)), rng.normal(size=(g, p)), TAILS.get(family)
-    params = em.Parameters(
-        family, np.full(g, 1 / g), mu, [np.eye(p) + 0.3] * g, skew, tail and tail[:g]
-    )
-    X = em.simulate(params, n, rng)[0]
-    X[rng.random(X.shape) < missing] = np.nan
-    return X, params
-
-
-def iteration_seconds(X: Floats, params: em.Parameters) -> float:
-    family, mixture = get_family(params.family), to_mixture(params)
-    problem = Problem(group_rows(X), family, constraints(family, X.shape[1]))
-    return best_of(lambda: problem.step(mixture), 3_000_000 // len(X))
-
-
-def process(*command: Any, **environment: str) -> tuple[float, str]:
-    began = time.perf_counter()
-    printed = subprocess.check_output(
-        list(map(str, command)), text=True, env=os.environ | environment
-    )
-    return time.perf_counter() - began, printed
-
-
-def contender(*arguments: Any, **environment: str) -> list[float]:
-    """The whole process's seconds, its two figures, and its peak GB."""
-    seconds, printed = process(
-        sys.executable, "-m", "benchmarks.contenders", *arguments, **environment
-    )
-    return [seconds, *map(float, printed.split()[-3:])]
-
-
-def mixsmsn(*arguments: Any) -> list[float]:
+def mixsmsn(*arguments: Any, seed: int = 1) -> list[float]:
     """Seconds, iterations and the log-likelihood."""
-    return [*map(float, process("Rscript", HERE / "mixsmsn.R", *arguments)[1].split()[-3:])]
+    return [*map(float, process("Rscript", HERE / "mixsmsn.R", seed, *arguments)[1].split()[-3:])]
 
 
 def ecm(X: Floats, family: str, **options: Any) -> tuple[float, float]:
@@ -136,62 +98,74 @@ def beside_gaussian_mixture() -> Iterator[Line]:
         )
 
 
+def small_posterior() -> Iterator[Line]:
+    path = PAPER_TABLES / "paper_skew-t_complete.csv"
+    _, ours, ess, _ = contender("warm", path)
+    if has_r_package("mixsmsn"):
+        theirs = np.median([mixsmsn(path, "Skew.t", seed=seed)[0] for seed in SEEDS])
+        yield (
+            "Converged skew-t posterior, 500 × 2",
+            f"{ours:.1f} s, ESS {ess:.0f}",
+            f"mixsmsn's point estimate: {theirs:.1f} s",
+            f"{ours / theirs:.2f}",
+        )
+
+
 def beside_pymc() -> Iterator[Line]:
     contender("ours")
     seconds, ess, _, _ = contender("ours")
     contender("expert")  # warms its caches
     total, their_ess, drawing, _ = contender("expert")
-    theirs, work = (
-        total + drawing * (ess / their_ess - 1),
-        "Converged skew-t posterior, whole process",
-    )
+    theirs = total + drawing * (ess / their_ess - 1)
     yield (
-        work,
+        "The same with gaps, whole process",
         f"{seconds:.1f} s, ESS {ess:.0f}",
         f"PyTensor and nutpie, to that ESS: {theirs:.0f} s",
         f"{theirs / seconds:.1f}× faster",
     )
-    if "--full" not in sys.argv:
-        return
-    contender("hierarchy", 2)  # warms its caches
-    total, their_ess, _, _ = contender("hierarchy", 1000)
-    ratio = ess / seconds / (their_ess / total)
+    contender("hierarchy", 4)  # warms its caches
+    _, their_ess, drawing, _ = contender("hierarchy", HIERARCHY_STEPS)
     yield (
         "The same, ESS a second",
         f"{ess / seconds:.0f}",
-        f"default `pm.sample`: ESS {their_ess:.1f} in {total:.0f} s",
-        f"{ratio:,.0f}×",
+        f"default `pm.sample`: ESS {their_ess:.1f} in {drawing:.0f} s",
+        f"{ess / seconds / (their_ess / drawing):,.0f}× faster",
     )
 
 
-def beside_mice() -> Iterator[Line]:
-    X = large_table("skew-t", 300, 0.2, p=7, g=2)[0]
-    bs.fit(X, 2, seed=0, progress=False, max_sweeps=100).imputations(1)
-    began = time.perf_counter()
-    fit = bs.fit(X, 2, seed=0, progress=False)
-    fit.imputations(100)
-    ours, work = time.perf_counter() - began, "Converged posterior and 100 tables, 300 × 7"
-    assert fit.converged
-    if has_r_package("mice"):
-        theirs = r_imputations("mice", X, 100)[1]
-        yield (
-            work,
-            f"{ours:.1f} s",
-            f"mice: {theirs:.1f} s",
-            f"{ours / theirs:.2f}",
-        )
-    else:
-        yield work, f"{ours:.1f} s", "mice is absent", ""
-
-
-def scaling() -> Iterator[Line]:
-    _, alone, ours, peak = contender("large")
+def edgar_beside_mice() -> Iterator[Line]:
+    path, seconds = data_folder() / "edgar_v81_nox_2022.csv", []
+    if not (path.exists() and has_r_package("mice")):
+        return
+    frame = bs.read_table(path)
+    bs.fit(frame, 2, log=True, seed=0, progress=False, max_sweeps=100).imputations(1)
+    for seed in SEEDS:
+        began = time.perf_counter()
+        fit = bs.fit(frame, 2, log=True, seed=seed, progress=False)
+        fit.imputations(100)
+        seconds.append(time.perf_counter() - began)
+        assert fit.converged, fit.diagnostics
+    theirs = r_imputations("mice", np.log(frame[fit.columns].to_numpy(float)), 100)[1]
     yield (
-        "Posterior with intervals, 100,000 × 8",
-        f"{ours:.1f} s, {peak:.2f} GB",
-        f"our default ECM: {alone:.1f} s",
-        f"{ours / alone:.1f}",
+        "EDGAR: two clusters, and 100 tables",
+        f"{np.median(seconds):.1f} s ({min(seconds):.1f} to {max(seconds):.1f})",
+        f"mice: {theirs:.1f} s",
+        f"{np.median(seconds) / theirs:.2f}",
     )
+
+
+def large_posteriors() -> Iterator[Line]:
+    for n, repeats in ((100_000, 3), (1_000_000, 1)):
+        _, alone, ours, peak = np.median([contender("large", n) for _ in range(repeats)], axis=0)
+        yield (
+            f"Posterior with intervals, {n:,} × 8",
+            f"{ours:.1f} s, {peak:.2f} GB",
+            f"our default ECM: {alone:.1f} s",
+            f"{ours / alone:.1f}",
+        )
+
+
+def iterations() -> Iterator[Line]:
     sizes = {n: contender("iteration", n)[1:3] for n in (10_000, 100_000, 1_000_000)}
     for n in list(sizes)[1:]:
         now, before = (f"{s * 1e3:.1f} ms, {b / 1e6:.0f} MB" for s, b in (sizes[n], sizes[n // 10]))
@@ -204,30 +178,56 @@ def scaling() -> Iterator[Line]:
         )
 
 
+def large_imputer() -> Iterator[Line]:
+    if not has_r_package("mice"):
+        return
+    _, ours, loss, peak = contender("imputer", 100_000)
+    case = large_case(100_000)
+    tables, theirs = completed_by("mice", case.given, 5)
+    yield (
+        "Imputer, 100,000 × 15, five tables",
+        f"{ours:.0f} s, {peak:.2f} GB, loss {loss:.4f}",
+        f"mice: {theirs:.0f} s, loss {column_losses(case, tables).mean():.4f}",
+        f"{ours / theirs:.2f}",
+    )
+
+
 def start_up() -> Iterator[Line]:
     seconds = min(process(sys.executable, "-m", "bayes_smsn", "--help")[0] for _ in range(3))
     yield "`bayes-smsn --help`", f"{seconds:.2f} s", "", ""
-    with tempfile.TemporaryDirectory() as empty:
-        cold, warm = (contender("ours", NUMBA_CACHE_DIR=empty)[0] for _ in range(2))
-    yield "Compilation on the first fit", f"{cold - warm:.0f} s", "", ""
+    for command in ("fit", "fit_imputer"):
+        yield f"Compilation for the first `{command}`", f"{compilation(command):.0f} s", "", ""
+
+
+def against(commit: str) -> None:
+    """Print this checkout's times over those of an earlier commit."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=HERE.parent)
+    path = PAPER_TABLES / "paper_skew-t_gaps.csv"
+    with tempfile.TemporaryDirectory() as earlier, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(earlier, filter="data")
+        warm = contender("warm", path, PYTHONPATH=earlier)[1]
+        cold = compilation("fit", PYTHONPATH=earlier)
+    for work, now, before in [
+        ("Warm fit", contender("warm", path)[1], warm),
+        ("Compilation for fit", compilation("fit"), cold),
+        ("Compilation for fit_imputer, over that for fit", compilation("fit_imputer"), cold),
+    ]:
+        print(f"{work}: {now:.1f} s over {before:.1f} s = {now / before:.2f}")
 
 
 def main() -> None:
-    warnings.simplefilter("ignore")
-    lines = []
-    for part in (
-        beside_mixsmsn,
-        beside_gaussian_mixture,
-        beside_mice,
-        scaling,
-        beside_pymc,
-        start_up,
-    ):
-        for line in part():
-            lines.append(line)
-            print(*line, sep=" | ", flush=True)
-    table = pd.DataFrame(lines, columns=["work", "ours", "beside", "ratio"])
-    publish("performance.md", "speed", f"{markdown(table)}\n\nMeasured on: {machine()}.")
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--against", metavar="COMMIT", help="compare with it, and publish nothing")
+    if commit := parser.parse_known_args()[0].against:
+        return against(commit)
+    return publish_parts(
+        {
+            "ecm": (beside_mixsmsn, beside_gaussian_mixture, iterations),
+            "posteriors": (small_posterior, beside_pymc, edgar_beside_mice, large_posteriors),
+            "imputer": (large_imputer,),
+            "start-up": (start_up,),
+        }
+    )
 
 
 if __name__ == "__main__":

@@ -91,5 +91,7 @@ class Coordinates:
         """Under any leading axes."""
         shape = mixture.weights.shape
         flat = (part.reshape(math.prod(shape), *part.shape[len(shape) :]) for part in mixture)
-        lines = encode(Mixture(*(np.require(part, float, "CW") for part in flat)), self.anchor)
+        lines = encode(
+            Mixture(*(np.require(part, float, ["C", "W"]) for part in flat)), self.anchor
+        )
         return lines.reshape(*shape, -1)

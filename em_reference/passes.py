@@ -37,7 +37,8 @@ def e_step(rows: Rows, factors: Factors, law: Law) -> Moments:
 def total_log_likelihood(
     rows: Rows, factors: Factors, law: Law, per_row: Floats = _NO_ROWS
 ) -> float:
-    return sum(_in_pieces(rows, lambda *blocks: weigh(rows, *blocks, factors, law, per_row)))
+    parts = _in_pieces(rows, lambda first, last: weigh(rows, first, last, factors, law, per_row))
+    return sum(parts)
 
 
 def weigh_rows(rows: Rows, factors: Factors, law: Law) -> tuple[Floats, Floats]:

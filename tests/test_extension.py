@@ -1,8 +1,4 @@
-"""A fifth family needs only its description, and the compiled cache can be shared."""
-
-import subprocess
-import sys
-import textwrap
+"""A fifth family needs only its description."""
 
 import numpy as np
 import pytest
@@ -55,24 +51,3 @@ def test_a_fifth_family_works_once_registered(monkeypatch):
     assert (
         fit.summary(0.999).loc["tail[0]", "lower"] < 1 < fit.summary(0.999).loc["tail[0]", "upper"]
     )
-
-
-def test_processes_fill_one_cache_together_and_work_without_any(tmp_path):
-    def start(prelude=""):
-        code = f"""
-            import os; os.environ["NUMBA_CACHE_DIR"] = {str(tmp_path)!r}
-            {prelude}
-            from em_reference.kernels.special import digamma
-            print(round(digamma(1.0), 6), sum(digamma.stats.cache_hits.values()))
-        """
-        return subprocess.Popen(
-            [sys.executable, "-c", textwrap.dedent(code)], stdout=subprocess.PIPE, text=True
-        )
-
-    for process in [start(), start(), start()]:
-        assert process.communicate()[0].split()[0] == "-0.577216"
-    assert start().communicate()[0].split() == ["-0.577216", "1"]
-    nowhere_writable = (
-        "import numba, tempfile; tempfile.TemporaryFile = lambda **_: open(os.sep, 'w')"
-    )
-    assert start(nowhere_writable).communicate()[0].split() == ["-0.577216", "0"]

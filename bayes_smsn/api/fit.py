@@ -17,8 +17,8 @@ from bayes_smsn.results.outliers import outlier_scores
 from bayes_smsn.results.prediction import Prediction
 from bayes_smsn.sampling.draws import Diagnostics, each, evenly, take, warn_of_problems
 from bayes_smsn.sampling.streams import CallCounter
+from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.origin import TableWarning
-from bayes_smsn.tables.partitioned import is_dask_frame
 from bayes_smsn.views import verdict
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability

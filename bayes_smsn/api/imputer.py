@@ -14,9 +14,9 @@ from bayes_smsn.results.fitted_imputer import FittedImputer
 from bayes_smsn.sampling.draws import Diagnostics, warn_of_problems
 from bayes_smsn.sampling.streams import CallCounter, whole_seed
 from bayes_smsn.tables.columns import Names, listed
+from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.mixed.detection import Kinds
 from bayes_smsn.tables.mixed.table import as_mixed_table
-from bayes_smsn.tables.partitioned import is_dask_frame
 from bayes_smsn.views import imputer_verdict
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from bayes_smsn.tables.frames import matching_columns
-from bayes_smsn.tables.partitioned import Modelled, completed_dtypes, with_dtypes
+from bayes_smsn.tables.mixed.column import Modelled
+from bayes_smsn.tables.partitioned import completed_dtypes, with_dtypes
 from em_reference.errors import InputError
 from em_reference.parallel import limit_cores
 

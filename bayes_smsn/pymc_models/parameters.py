@@ -1,6 +1,5 @@
 """The priors as PyMC variables, which the hierarchy and the marginal share."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_smsn.model.dimensions import DIMS, dims_of
-from bayes_smsn.model.prior_density import SKEW_RATIO
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.custom_priors import PyMCPriors
 from bayes_smsn.pymc_models.operations import inverse_root, lower_inverse
 from bayes_smsn.pymc_models.scale_matrices import add_scale_roots
+from bayes_smsn.pymc_models.skew_prior import add_standard_skew
 from bayes_smsn.pymc_models.tensors import outer, product, times
 from em_reference.kernels.mixture import Mixture
 
@@ -55,7 +54,7 @@ def add_parameters(spec: Specification, marginal: bool) -> Mixture:
         delta = prior("delta", None)
         squared = (times(lower_inverse(root), delta) ** 2).sum(axis=-1, keepdims=True)
     else:
-        white = priors.skew_sd * _add_standard_skew(spec)
+        white = priors.skew_sd * add_standard_skew(spec)
         squared = (white**2).sum(axis=-1, keepdims=True)
         delta = named("delta", times(root, white) / pt.sqrt(1 + share * squared))
     omega = named("omega", product(root, root.mT) - share * outer(delta))
@@ -72,16 +71,3 @@ def add_parameters(spec: Specification, marginal: bool) -> Mixture:
     elif spec.structure.family.tail:
         named("tail", tail)
     return Mixture(weights, mu, delta, omega, tail, coefficients)
-
-
-def _add_standard_skew(spec: Specification) -> Any:
-    prior, p, dims = spec.priors.standard, spec.structure.n_columns, DIMS["delta_standard"]
-    weights, df = prior.skew_weights, prior.skew_df
-    if df == math.inf and len(weights) == 1:
-        return pm.Normal("delta_standard", dims=dims)
-    law = pm.MvNormal if df == math.inf else pm.MvStudentT
-    options: dict[str, Any] = {"mu": np.zeros(p), **({} if df == math.inf else {"nu": df})}
-    if len(weights) == 1:
-        return law("delta_standard", chol=np.eye(p), dims=dims, **options)
-    parts = [law.dist(chol=np.eye(p) / SKEW_RATIO**k, **options) for k in range(len(weights))]
-    return pm.Mixture("delta_standard", weights, parts, dims=dims)

@@ -59,7 +59,7 @@ def add_scale_roots(spec: Specification, marginal: bool) -> Any:
     In the hierarchy, pooled clusters have variables in common. The marginal model has those
     integrated out, as it has the rows' own.
     """
-    prior, p = spec.priors.standard, spec.structure.n_columns
+    prior = spec.priors.standard
     df, is_pooled = prior.omega_df, len(prior.pooling.degrees) > 0
     root = pt.as_tensor(spec.data.scaling.spread[:, None] * np.linalg.cholesky(prior.omega_scale))
     if is_pooled and not marginal:

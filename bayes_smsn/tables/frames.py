@@ -14,6 +14,10 @@ from em_reference.errors import InputError
 Container = Literal["pandas", "polars", "array", "vector"]
 
 
+def is_dask_frame(data: Any) -> bool:
+    return type(data).__module__.startswith("dask") and hasattr(data, "map_partitions")
+
+
 def as_frame(data: Any, width: int | None = None) -> tuple[pd.DataFrame, Container]:
     kind: Container = "pandas"
     if isinstance(data, str | os.PathLike):

@@ -8,15 +8,8 @@ import pandas as pd
 from pandas.api import types
 
 from bayes_smsn.tables.columns import numbers_in
-from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.column import Column, Modelled
 from em_reference.errors import InputError
-
-Modelled = Mapping[Any, Column | None]
-"""Each modelled column by name, with None for plain measurements."""
-
-
-def is_dask_frame(data: Any) -> bool:
-    return type(data).__module__.startswith("dask") and hasattr(data, "map_partitions")
 
 
 def _completed_dtype(dtype: Any, column: Column | None) -> Any:

@@ -14,10 +14,9 @@ from bayes_smsn.tables.covariates import covariate_matrix, terms_of
 from bayes_smsn.tables.doubts import find_doubts
 from bayes_smsn.tables.frames import Container, as_new_rows, matching_columns
 from bayes_smsn.tables.mixed.cells import as_cells, as_polars, filled, read_cells, read_limits
-from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.column import Column, Modelled
 from bayes_smsn.tables.mixed.spellings import find_respellings
 from bayes_smsn.tables.origin import Origin
-from bayes_smsn.tables.partitioned import Modelled
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_finite
 from em_reference.errors import InputError

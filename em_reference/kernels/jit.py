@@ -2,6 +2,9 @@
 
 There is no fast-math. With it, a function rounds differently in each caller that it is
 linked into, and a seed's result would depend on what the cache already held.
+
+A kernel takes positional arguments only, and any negative index in it must be a constant:
+see lowering.py.
 """
 
 import contextlib

@@ -13,6 +13,7 @@ from typing import Any
 
 from llvmlite import binding
 from numba.core import codegen, compiler, imputils, registry, typed_passes
+from numba.core.types import Type
 
 from em_reference.kernels.lowering import BorrowingLowering, with_whole_tuples
 
@@ -97,7 +98,9 @@ def _typing_context(may_allocate: bool) -> Any:
     resolve, known = _TARGET.typing_context.resolve_function_type, {}
 
     def resolve_once(function: Any, arguments: Any, keywords: Any) -> Any:
-        if (key := (function, tuple(arguments), tuple(dict(keywords).items()))) not in known:
+        # A constant subscript comes as its value: a slice has no hash, and True equals 1.
+        given = tuple(one if isinstance(one, Type) else repr(one) for one in arguments)
+        if (key := (function, given, tuple(dict(keywords).items()))) not in known:
             known[key] = resolve(function, arguments, keywords)
         return known[key]
 

@@ -10,10 +10,11 @@ from scipy import stats
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.pymc_models.operations import lower_inverse, lower_root
 from tests.bayes.test_marginal import assert_gradient, differences
 from tests.support import every_family
 from validation.monte_carlo import FALSE_ALARM, z_limit
-from validation.simulated import random_parameters
+from validation.simulated import random_parameters, simulated
 
 CLASSES = dict(
     zip(
@@ -122,3 +123,28 @@ def test_a_regression_with_skew_t_errors():
             abs(draws.mean(("chain", "draw")) - truth) < z_limit(5) * draws.std(("chain", "draw"))
         ).all()
     assert posterior["slope"].std(("chain", "draw")).max() < 0.15
+
+
+@pytest.mark.parametrize("mode", ["FAST_COMPILE", pytest.param("NUMBA", marks=pytest.mark.slow)])
+def test_the_triangular_operations_equal_lapacks_and_have_their_gradients(mode):
+    rng, square = np.random.default_rng(0), pt.dtensor3()
+    root = lower_root(square @ square.mT + np.eye(3))
+    weights, point = rng.normal(size=(2, 2, 3, 3)), rng.normal(size=(2, 3, 3))
+    total = (pt.stack([root, lower_inverse(root)]) * weights).sum()
+    value, gradient = pytensor.function([square], [total, pt.grad(total, square)], mode)(point)
+
+    def by_lapack(flat):
+        own = flat.reshape(point.shape)
+        lower = np.linalg.cholesky(own @ own.mT + np.eye(3))
+        return (np.stack([lower, np.linalg.inv(lower)]) * weights).sum()
+
+    assert value == pytest.approx(by_lapack(point))
+    assert_gradient(gradient.ravel(), differences(by_lapack, point.ravel()))
+
+
+def test_the_hierarchy_calls_no_solver_of_scipys():
+    model = bs.build_model(simulated("skew-t", 3, 30)[0], 2)
+    graph = pytensor.dprint(model.logp(), file="str")
+    assert "_LowerInverse" in graph
+    assert "Solve" not in graph
+    assert "Cholesky" not in graph

@@ -12,7 +12,11 @@ from scipy import integrate, special, stats
 
 import em_reference as em
 from em_reference import paper
+from em_reference.families import get_family
+from em_reference.kernels import quadrature
 from em_reference.kernels import special as fast
+from em_reference.kernels.rows import BLOCK
+from em_reference.kernels.student import integrate_value
 from tests.support import DATA, every_family
 from validation.monte_carlo import FALSE_ALARM, assert_mean
 from validation.simulated import random_parameters, simulated
@@ -201,3 +205,22 @@ def test_bad_parameters_are_named(change, message):
 def test_the_reference_imports_neither_pymc_nor_the_bayesian_package():
     code = "import sys, em_reference; print({'pymc', 'pytensor', 'bayes_smsn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@given(
+    log_tail=st.floats(-1, 7),
+    distance=st.floats(0, 1e4),
+    share=st.floats(-30, 30),
+    cells=st.integers(0, 60),
+)
+def test_the_closed_form_for_the_skew_t_equals_the_quadrature(log_tail, distance, share, cells):
+    count, law = 11, get_family("skew-t").law
+    distances = np.resize(distance * np.linspace(0, 1, count), BLOCK)
+    slants, sizes = (
+        share * np.sqrt(distances + 0.1),
+        np.resize([cells] * 4 + [cells // 2] * 7, BLOCK),
+    )
+    closed, summed = np.zeros((2, quadrature.N_LINES, BLOCK))
+    for function, out in ((integrate_value, closed), (quadrature.integrate, summed)):
+        function(distances, slants, sizes.astype(float), count, law, np.exp(log_tail), out)
+    assert_density(closed[quadrature.LOG_I, :count], summed[quadrature.LOG_I, :count])

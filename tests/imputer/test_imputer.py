@@ -207,3 +207,15 @@ def test_draws_pass_the_observed_range_where_the_gaps_lie_beyond_it():
 def test_a_fit_warns_that_its_imputations_ignore_columns(frame_fit):
     with pytest.warns(bs.TableWarning, match="without 'country'.*fit_imputer"):
         frame_fit.imputations(1)
+
+
+def test_a_few_draws_of_new_rows_have_the_law_of_many(survey_imputer):
+    """Draws beyond the observed range are where the two ways differ."""
+    new = pd.concat([GIVEN.iloc[[TRUTH["height"].argmax()]].assign(height=np.nan)] * 4000)
+    new = new.assign(income=TRUTH["income"].max(), cost=TRUTH["cost"].max(), visits=25)
+    few, many = (
+        np.mean([table["height"] > GIVEN["height"].max() for table in tables[:8]], axis=0)
+        for tables in (survey_imputer.imputations(m, new) for m in (8, 64))
+    )
+    assert many.mean() > 2 * z_limit() * (few - many).std() / np.sqrt(len(new))  # it has power
+    assert abs((few - many).mean()) < z_limit() * (few - many).std() / np.sqrt(len(new))

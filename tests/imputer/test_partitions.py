@@ -58,7 +58,7 @@ def test_a_fit_answers_each_partition_as_a_batch(frame_fit):
     assert_frame_equal(frame_fit.intervals(0.5, frame).compute(), expected, check_dtype=False)
     with pytest.warns(bs.TableWarning, match="imputed without 'country'"):
         first, second = dask.compute(*frame_fit.imputations(2, frame))
-    assert (first != second).equals(frame.compute().isna())
+    assert (first != second).astype(bool).equals(frame.compute().isna())
 
 
 def test_nothing_is_read_until_it_is_asked_for_and_then_once(survey_imputer):
@@ -123,7 +123,8 @@ def test_pieces_hold_every_row_once_and_in_order(sizes, group, tmp_path_factory)
 def write_folder(folder):
     """Files that differ as real ones do: in their folders' keys, and in a column's type."""
     table = survey(240)[1].reset_index(drop=True).assign(rare="a")
-    table.loc[239, ["rare", "region"]] = None, "atlantis"
+    table.loc[239, "rare"] = None
+    table.loc[232:, "region"] = list("ABCDEFGH")
     table.loc[:59, "income"] = np.nan
     for index, start in enumerate(range(0, 240, 60)):
         part = table[start : start + 60]
@@ -149,11 +150,12 @@ def test_a_folder_past_the_row_limit_is_filled_from_a_sample(tmp_path, capsys, m
     printed = capsys.readouterr()
     assert "fitted to a random 100 of the 240 rows in 4 file(s)" in printed.out
     assert "'rare' keeps 1 gap(s) in all" in printed.err
-    assert "'region' has 1 cell(s) with a level that the sample lacked" in printed.err
     assert sorted(os.listdir(out / "imputations")) == ["1", "2"]
     assert len(os.listdir(out)) == 5
     imputer = bs.load(out / "imputer.nc")
     assert "wave" in imputer.kinds
+    unseen = 8 - (imputer._fitted.table.frame.index >= 232).sum()
+    assert f"'region' has {unseen} cell(s) with a level that the sample lacked" in printed.err
     tables = [pd.read_parquet(out / name) for name in ("imputed", "imputations/1", "imputations/2")]
     for filled in tables:
         assert_frame_equal(filled.mask(table.isna()), table, check_exact=True)

@@ -1,6 +1,7 @@
 """A column of any kind, and the numbers that stand for its cells."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -78,3 +79,7 @@ class Column:
             np.ceil(low * (1 - slack * np.sign(low))) / scale,
             np.floor(high * (1 + slack * np.sign(high))) / scale,
         )
+
+
+Modelled = Mapping[Any, Column | None]
+"""Each modelled column by name, with None for plain measurements."""

@@ -12,15 +12,20 @@ from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.censoring import Censoring, Limits, describe_limits
 from bayes_smsn.tables.columns import Names, requested_columns
 from bayes_smsn.tables.doubts import find_doubts, warn_of
-from bayes_smsn.tables.frames import Container, as_frame, as_new_rows, matching_columns
+from bayes_smsn.tables.frames import (
+    Container,
+    as_frame,
+    as_new_rows,
+    is_dask_frame,
+    matching_columns,
+)
 from bayes_smsn.tables.mixed.cells import as_cells, as_polars, filled, read_cells, read_limits
-from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.column import Column, Modelled
 from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.mixed.spellings import find_respellings
 from bayes_smsn.tables.mixed.stages import with_stages
 from bayes_smsn.tables.origin import Origin, TableWarning
-from bayes_smsn.tables.partitioned import Modelled, is_dask_frame
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
 

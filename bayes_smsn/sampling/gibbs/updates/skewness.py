@@ -46,7 +46,7 @@ class HeldMoments(NamedTuple):
     mean: Floats
     root: Floats  # L
     whitener: Floats  # its inverse
-    count: int  # of rows
+    n_rows: int
     root_w: Floats  # kappa^(-1/2), padded with zeros to whole vectors
     total_w: float
     scratch: Floats  # as long as `root_w`
@@ -90,7 +90,7 @@ def image(
     gamma, L gamma, a = L^-T gamma, Psi a, mu's precision times L gamma, and each
     row's a'(x - m) / sqrt(kappa).
     """
-    p, count = len(gamma), held.count
+    p, count = len(gamma), held.n_rows
     out, dual = np.zeros(5 * p + len(held.root_w)), transposed_times(held.whitener, gamma)
     direction, pulled = times(held.root, gamma), transposed_times(prior.omega_scale, dual)
     resisted = transposed_times(prior.mu_precision, direction)
@@ -135,7 +135,7 @@ def log_skew_target(point: Floats, held: HeldMoments, prior: StandardPriors) -> 
     linear = 2.0 * cross + offset * total_w
     quadratic = shrink * shrink * sum_of_pairs(along, along, len(along)) + offset * linear
     widening = 1.0 + stretch * share
-    normal = held.count * math.log(widening) + beta * linear - stretch * quadratic / widening
+    normal = held.n_rows * math.log(widening) + beta * linear - stretch * quadratic / widening
     ratio = prior.skew_share / v
     penalty = (
         dot(point[2 * p : 3 * p], point[3 * p : 4 * p]) * (1.0 - ratio) / (1.0 + ratio * squared)
