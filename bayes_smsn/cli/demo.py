@@ -72,7 +72,7 @@ def run(arguments: Namespace) -> None:
     print(
         f"Palmer penguins (Gorman, Williams and Fraser, 2014): {len(truth)} birds, with "
         f"{HIDDEN_SHARE:.0%} of the cells hidden at random.\nThe first run compiles the samplers, "
-        "which takes two or three minutes.\n",
+        "which takes about a minute.\n",
         flush=True,
     )
     options = {"seed": arguments.seed, "progress": files.show_progress(), "cores": arguments.cores}
