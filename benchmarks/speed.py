@@ -35,7 +35,7 @@ from em_reference.arrays import Floats
 
 R_FAMILIES = {"skew-normal": "Skew.normal", "skew-t": "Skew.t"}  # its skew-slash takes minutes
 SEEDS = range(1, 6)
-HIERARCHY_STEPS = 100
+HIERARCHY_STEPS = 250
 
 
 def mixsmsn(*arguments: Any, seed: int = 1) -> list[float]:
