@@ -60,12 +60,11 @@ def calibrate_fit() -> None:
         for name, job in jobs.items()
     }
     found = [diagnostics for _, diagnostics in runs["default path"]]
-    first_check = min(one.iterations for one in found)
+    sweeps = [one.iterations for one in found]
     text = table_of({name: [one[0] for one in run] for name, run in runs.items()}, QUANTITIES)
     text += (
-        f"\n\nOn the default path, {sum(one.iterations > first_check for one in found)} of "
-        f"{len(found)} fits went on past the first check, with jumps, and "
-        f"{sum(not one.problems for one in found)} converged. All are counted."
+        f"\n\nOn the default path, chains ran for {min(sweeps):,} to {max(sweeps):,} sweeps, and "
+        f"{sum(not one.problems for one in found)} of {len(found)} fits converged. All are counted."
     )
     publish("validation.md", "calibration", text)
 

@@ -104,7 +104,7 @@ def main() -> None:
         record(n, "no cluster", *impute(source, root / "local"))
         assert are_equal(root / "local", root / "killed")
         assert are_equal(root / "local", root / f"{n} spread")
-    columns = ["rows", "on", "seconds to fit", "to fill", "a million rows", "a worker's peak GB"]
+    columns = ["rows", "on", "seconds to fit", "to fill", "for each million", "a worker's peak GB"]
     publish(
         "performance.md",
         "partitions",

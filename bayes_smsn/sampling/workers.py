@@ -1,5 +1,6 @@
 """Independent jobs, spread by joblib on this machine or by Dask on a cluster."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
@@ -49,6 +50,8 @@ def _with_dask(task: Callable[..., Any], jobs: Sequence[Any], scheduler: str) ->
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:  # the scheduler gives the jobs of a lost worker to another
-        futures = client.map(task, range(len(jobs)), jobs, pure=False)
+        with warnings.catch_warnings():  # scattered data would be lost with its worker
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = client.map(task, range(len(jobs)), jobs, pure=False)
         for future in distributed.as_completed(futures, loop=client.loop):
             yield future.result()
