@@ -21,7 +21,7 @@ from em_reference.kernels.score import score
 from em_reference.parallel import Result, thread_map
 from em_reference.passes import e_step, total_log_likelihood
 
-_ROUGH_DROP = 7.0
+_ROUGH_DROP = 11.0  # any coarser, and the error swamps the faint curvature in a light tail
 
 
 def zeros_like(mixture: Mixture) -> Mixture:
@@ -45,13 +45,12 @@ class Posterior:
                 tail_rate=spec.priors.standard.tail_rate * ("tail" not in custom),
             )
 
-    def rough(self, chosen: Ints | None = None) -> Self:
-        """One with cheaper slopes, from coarse integrals and perhaps a sample of the rows."""
+    def rough(self, chosen: Ints) -> Self:
+        """One with cheaper slopes, from coarse integrals over a sample of the rows."""
         other, data = copy.copy(self), self.spec.data
         other._law = self._law._replace(drop=_ROUGH_DROP)
-        if chosen is not None:
-            other._rows = group_rows(data.informative[chosen], data.design[chosen])
-            other._weight = len(data.informative) / len(chosen)
+        other._rows = group_rows(data.informative[chosen], data.design[chosen])
+        other._weight = len(data.informative) / len(chosen)
         return other
 
     def map(self, function: Callable[[Floats], Result], points: Iterable[Floats]) -> list[Result]:

@@ -62,7 +62,7 @@ def _guides(posterior: Posterior, rng: np.random.Generator) -> Iterator[Posterio
     n, size = len(posterior.spec.data.informative), posterior.spec.structure.n_parameters
     if (count := int(_CURVATURE_ROWS * math.sqrt(n * size))) < _MOST_SAMPLED * n:
         yield posterior.rough(rng.choice(n, count, replace=False))
-    yield posterior.rough()
+    yield posterior
 
 
 def _nuts(
@@ -136,7 +136,7 @@ def draw_posterior(
     doubts = doubt_of_search(n_found, search.n_starts)
     notes = ("Every chain began at the highest mode that the search found.",)
     if sampler == "nuts":
-        normal = NormalApproximation.at(posterior, best, posterior.rough())
+        normal = NormalApproximation.at(posterior, best)
     else:
         for guide in _guides(posterior, rng):
             normal = NormalApproximation.at(posterior, best, guide)

@@ -66,8 +66,12 @@ def test_doubt_about_the_parameters_fails_the_check():
 
 
 @every_family
-def test_a_rough_curvature_costs_few_proposals(family):
-    X, params = simulated(family, 2, 20_000, 1)
+@pytest.mark.parametrize("lightness", [1, 8])
+def test_a_rough_curvature_costs_few_proposals(family, lightness):
+    one = random_parameters(family, 2, 1)
+    tail = None if one.tail is None else lightness * one.tail
+    params = em.Parameters(family, one.weights, one.mu, one.sigma, one.skew, tail)
+    X = with_gaps(em.simulate(params, 20_000, 0)[0])
     spec = Specification.of(as_table(X), 1, family)
     posterior, mode = Posterior(spec), spec.mixture(params)
     exact = NormalApproximation.at(posterior, mode).root
@@ -78,7 +82,7 @@ def test_a_rough_curvature_costs_few_proposals(family):
         ratios = np.linalg.svdvals(np.linalg.solve(exact, root)) ** 2
         return np.prod(np.sqrt(2 * ratios - 1) / ratios)
 
-    assert efficiency(posterior.rough()) > 0.95
+    assert efficiency(posterior.rough(np.arange(20_000))) > 0.95
     assert efficiency(posterior.rough(np.arange(10_000))) > 0.8
 
 
