@@ -68,7 +68,7 @@ def test_doubt_about_the_parameters_fails_the_check():
 @every_family
 @pytest.mark.parametrize("lightness", [1, 8])
 def test_a_rough_curvature_costs_few_proposals(family, lightness):
-    one = random_parameters(family, 2, 1)
+    one = random_parameters(family, 5, 1)
     tail = None if one.tail is None else lightness * one.tail
     params = em.Parameters(family, one.weights, one.mu, one.sigma, one.skew, tail)
     X = with_gaps(em.simulate(params, 20_000, 0)[0])
