@@ -10,11 +10,13 @@ from bayes_smsn.model.data import Data
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Sample
+from bayes_smsn.sampling.faint_skew import with_faint_skew
 from bayes_smsn.sampling.gibbs.budget import default_budget
 from bayes_smsn.sampling.gibbs.sampler import sample_gibbs
 from bayes_smsn.sampling.gibbs.search import SAME_MODE, Search, doubt_of_search
 from bayes_smsn.sampling.laplace import NormalApproximation, sample_laplace
 from bayes_smsn.sampling.mode import ascend
+from bayes_smsn.sampling.near_symmetry import proposal_for
 from bayes_smsn.sampling.relabel import ReferenceRows
 from bayes_smsn.sampling.settings import SamplerSettings
 from bayes_smsn.sampling.starts import candidate_starts, feasible_start, inside_support
@@ -101,7 +103,8 @@ def _best_on_all_rows(posterior: Posterior, ecm: ECMResult, search: Search) -> t
     tops = [ascend(posterior, feasible_start(spec, start), slack=_SLACK) for start in starts]
     heights = np.nan_to_num([top.height for top in tops], nan=-np.inf)
     is_best = heights > heights.max() - _SAME_HEIGHT
-    return tops[int(heights.argmax())].mixture, int(np.dot(counts, is_best))
+    best = with_faint_skew(posterior, tops[int(heights.argmax())].mixture, _SLACK)
+    return best, int(np.dot(counts, is_best))
 
 
 def _with_doubts(sample: Sample, doubts: tuple[str, ...]) -> Sample:
@@ -140,7 +143,7 @@ def draw_posterior(
     else:
         for guide in _guides(posterior, rng):
             normal = NormalApproximation.at(posterior, best, guide)
-            sample = sample_laplace(spec, normal, settings, rng)
+            sample = sample_laplace(spec, normal, proposal_for(normal, rng), settings, rng)
             if not sample.diagnostics.problems:
                 break
         if sampler == "laplace" or not sample.diagnostics.problems:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -22,6 +22,11 @@ from em_reference.kernels.mixture import Mixture
 _FIRST_BATCH, _BATCH = 200, 40
 _MOST_PROPOSALS = 6000
 _LEAST_CURVATURE = 0.02  # in units where a typical one is 1
+
+
+class Proposal(Protocol):
+    def propose(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        """Points in a normal approximation's coordinates, and log densities up to a constant."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,20 @@ class NormalApproximation:
     def point(self, white: Floats) -> Floats:
         return self.mean + np.einsum("ij,j->i", self.root, white)
 
+    def propose(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
+        whites = rng.standard_normal((count, len(self.mean)))
+        return np.array(list(map(self.point, whites))), -0.5 * (whites**2).sum(axis=1)
+
+
+def weighed_batch(
+    normal: NormalApproximation, proposal: Proposal, rng: np.random.Generator, count: int
+) -> tuple[Floats, Floats, Floats]:
+    """Proposals, their log importance ratios and their log-likelihoods."""
+    points, log_density = proposal.propose(rng, count)
+    value_at = partial(normal.posterior.centred_value, normal.coordinates)
+    values, likelihoods = np.transpose(normal.posterior.map(value_at, points))
+    return points, values - log_density, likelihoods
+
 
 def highest_pareto_k(n_draws: int) -> float:
     """Above it, this many draws are too few for a reliable estimate (Vehtari and others)."""
@@ -67,21 +86,21 @@ def _smoothed(log_ratios: Floats) -> tuple[Floats, float]:
 def sample_laplace(
     spec: Specification,
     normal: NormalApproximation,
+    proposal: Proposal,
     settings: SamplerSettings,
     rng: np.random.Generator,
 ) -> Sample:
     points: list[Floats] = []
-    log_ratios, likelihoods = [], []
-    value_at = partial(normal.posterior.centred_value, normal.coordinates)
+    log_ratios: list[float] = []
+    likelihoods: list[float] = []
     with settings.bar("Laplace", 3 * _FIRST_BATCH, " proposals") as bar:
         while True:
-            whites = rng.standard_normal((_BATCH if points else _FIRST_BATCH, len(normal.mean)))
-            points += (batch := list(map(normal.point, whites)))
-            values = normal.posterior.map(value_at, batch)
-            for white, (value, likelihood) in zip(whites, values, strict=True):
-                log_ratios.append(value + 0.5 * white @ white)
-                likelihoods.append(likelihood)
-            bar.update(len(batch))
+            count = _BATCH if points else _FIRST_BATCH
+            batch, ratios, heights = weighed_batch(normal, proposal, rng, count)
+            points.extend(batch)
+            log_ratios.extend(ratios)
+            likelihoods.extend(heights)
+            bar.update(count)
             weights, k = _smoothed(np.array(log_ratios))
             ess = float(1 / (weights @ weights))
             succeeded = ess >= LOWEST_ESS and k <= highest_pareto_k(len(points))
