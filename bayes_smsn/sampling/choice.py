@@ -1,7 +1,5 @@
 """Which sampler runs."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,17 +8,15 @@ from bayes_smsn.model.data import Data
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Sample
-from bayes_smsn.sampling.faint_skew import with_faint_skew
 from bayes_smsn.sampling.gibbs.budget import default_budget
+from bayes_smsn.sampling.gibbs.moves import suits_a_pilot
 from bayes_smsn.sampling.gibbs.sampler import sample_gibbs
-from bayes_smsn.sampling.gibbs.search import SAME_MODE, Search, doubt_of_search
-from bayes_smsn.sampling.laplace import NormalApproximation, sample_laplace
+from bayes_smsn.sampling.gibbs.search import Search, doubt_of_search
+from bayes_smsn.sampling.laplace import NormalApproximation
+from bayes_smsn.sampling.large import best_on_all_rows, laplace_around
 from bayes_smsn.sampling.mode import ascend
-from bayes_smsn.sampling.near_symmetry import proposal_for
-from bayes_smsn.sampling.relabel import ReferenceRows
 from bayes_smsn.sampling.settings import SamplerSettings
-from bayes_smsn.sampling.starts import candidate_starts, feasible_start, inside_support
-from em_reference.ecm.regrouping import disagreement
+from bayes_smsn.sampling.starts import candidate_starts, feasible_start
 from em_reference.ecm.result import ECMResult
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
@@ -31,8 +27,7 @@ _LARGE_TABLE = 5_000
 _ROWS_A_PARAMETER = 40
 _SEARCH_SHARE, _MOST_SEARCH_SWEEPS = 2, 25_000  # the search may cost as much as two such chains
 _SEARCH_ROWS = 2500
-_MOST_CLIMBED, _SAME_HEIGHT, _SLACK = 4, 3.0, 0.3
-_CURVATURE_ROWS, _MOST_SAMPLED = 12.0, 0.6
+_NOT_NORMAL = "A Laplace approximation was not accurate enough, so {} ran."
 
 
 def check_sampler(sampler: str, has_custom_priors: bool) -> None:
@@ -57,16 +52,6 @@ def _normal_near(posterior: Posterior, start: Mixture) -> NormalApproximation:
     return NormalApproximation.at(posterior, mode)
 
 
-def _guides(posterior: Posterior, rng: np.random.Generator) -> Iterator[Posterior]:
-    """Sources of a large table's curvature, cheapest first. An error in it costs proposals, and
-    the importance weights correct it. The sample's size balances those two costs.
-    """
-    n, size = len(posterior.spec.data.informative), posterior.spec.structure.n_parameters
-    if (count := int(_CURVATURE_ROWS * math.sqrt(n * size))) < _MOST_SAMPLED * n:
-        yield posterior.rough(rng.choice(n, count, replace=False))
-    yield posterior
-
-
 def _nuts(
     spec: Specification,
     normals: list[NormalApproximation],
@@ -88,29 +73,19 @@ def _search(
     )
 
 
-def _best_on_all_rows(posterior: Posterior, ecm: ECMResult, search: Search) -> tuple[Mixture, int]:
-    """The highest of the modes that a sample of the rows showed, and how many starts led there."""
-    spec, modes = posterior.spec, search.contenders(2.0)[:_MOST_CLIMBED]
-    starts = [mode.scouts[-1].mixture for mode in modes]
-    counts = [mode.n_starts for mode in modes]
-    estimate = inside_support(spec, spec.mixture(ecm.params))
-    view = ReferenceRows(search.spec).observe(estimate)[1]
-    distances = [disagreement(view, mode.scouts[-1].memberships) for mode in modes]
-    if min(distances) < SAME_MODE:
-        starts[int(np.argmin(distances))] = estimate  # which has the least way to go
-    else:
-        starts, counts = [*starts, estimate], [*counts, 1]
-    tops = [ascend(posterior, feasible_start(spec, start), slack=_SLACK) for start in starts]
-    heights = np.nan_to_num([top.height for top in tops], nan=-np.inf)
-    is_best = heights > heights.max() - _SAME_HEIGHT
-    best = with_faint_skew(posterior, tops[int(heights.argmax())].mixture, _SLACK)
-    return best, int(np.dot(counts, is_best))
-
-
-def _with_doubts(sample: Sample, doubts: tuple[str, ...]) -> Sample:
+def _with_remarks(sample: Sample, doubts: tuple[str, ...] = (), note: str = "") -> Sample:
     found = sample.diagnostics
     problems = tuple(dict.fromkeys((*found.problems, *doubts)))
-    return replace(sample, diagnostics=replace(found, problems=problems))
+    notes = (note, *found.notes) if note else found.notes
+    return replace(sample, diagnostics=replace(found, problems=problems, notes=notes))
+
+
+def _gibbs(
+    spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
+) -> Sample:
+    search = _search(spec, ecm, settings, rng)
+    sample = sample_gibbs(spec, search, settings, rng)
+    return _with_remarks(sample, doubt_of_search(search.n_found, search.n_starts))
 
 
 @serial_blas()
@@ -124,32 +99,27 @@ def draw_posterior(
     n, posterior = len(spec.data.informative), Posterior(spec)
     is_large = n >= max(_LARGE_TABLE, _ROWS_A_PARAMETER * spec.structure.n_parameters)
     suits_gibbs = not spec.priors.custom and (spec.data.n_intervals or not is_large)
-    is_gibbs = sampler == "gibbs" or (sampler == "auto" and suits_gibbs)
-    if is_gibbs or (sampler != "laplace" and not is_large):
+    if sampler == "gibbs" or (sampler == "auto" and suits_gibbs):
+        return _gibbs(spec, ecm, settings, rng)
+    if sampler != "laplace" and not is_large:
         search = _search(spec, ecm, settings, rng)
-        if is_gibbs:
-            sample = sample_gibbs(spec, search, settings, rng)
-        else:
-            normals = [_normal_near(posterior, one) for one in search.dispersed(settings.chains)]
-            sample = _nuts(spec, normals, settings, rng)
-        return _with_doubts(sample, doubt_of_search(search.n_found, search.n_starts))
+        normals = [_normal_near(posterior, one) for one in search.dispersed(settings.chains)]
+        sample = _nuts(spec, normals, settings, rng)
+        return _with_remarks(sample, doubt_of_search(search.n_found, search.n_starts))
     smaller = replace(spec, data=spec.data.sampled(spec.structure.n_clusters, rng, _SEARCH_ROWS))
     search = _search(smaller, ecm, settings, rng)
-    best, n_found = _best_on_all_rows(posterior, ecm, search)
+    best, n_found = best_on_all_rows(posterior, ecm, search)
     doubts = doubt_of_search(n_found, search.n_starts)
-    notes = ("Every chain began at the highest mode that the search found.",)
+    note = "Every chain began at the highest mode that the search found."
     if sampler == "nuts":
         normal = NormalApproximation.at(posterior, best)
     else:
-        for guide in _guides(posterior, rng):
-            normal = NormalApproximation.at(posterior, best, guide)
-            sample = sample_laplace(spec, normal, proposal_for(normal, rng), settings, rng)
-            if not sample.diagnostics.problems:
-                break
+        sample, normal = laplace_around(posterior, best, settings, rng)
         if sampler == "laplace" or not sample.diagnostics.problems:
-            return _with_doubts(sample, doubts)
-        notes = (f"A Laplace approximation was not accurate enough, so NUTS ran. {notes[0]}",)
-    sample = _nuts(spec, [normal] * settings.chains, settings, rng, is_large)
-    return _with_doubts(
-        replace(sample, diagnostics=replace(sample.diagnostics, notes=notes)), doubts
+            return _with_remarks(sample, doubts)
+        if suits_a_pilot(spec) and not spec.priors.custom:
+            return _with_remarks(_gibbs(spec, ecm, settings, rng), note=_NOT_NORMAL.format("Gibbs"))
+        note = f"{_NOT_NORMAL.format('NUTS')} {note}"
+    return _with_remarks(
+        _nuts(spec, [normal] * settings.chains, settings, rng, is_large), doubts, note
     )

@@ -1,7 +1,7 @@
 """Skewness that only a large table shows.
 
-The likelihood is flat at symmetry and the prior has a peak there, so a climb can stop at it although
-a faint skewness fits better. Third moments show which way to try.
+The likelihood is flat at symmetry and the prior has a peak there, so a climb can stop at it
+although a faint skewness fits better. Third moments show which way to try.
 """
 
 import math

@@ -155,7 +155,7 @@ class NearSymmetry:
     clusters: list[_Skewness]
 
     def propose(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
-        """The other coordinates move with the skewness alone, which leaves their density as it is."""
+        """The other coordinates are shifted by a function of the skewness, with no Jacobian."""
         places = np.concatenate([one.places for one in self.clusters])
         precision, slopes = _regression(self.normal, places)
         points, log_density = self.normal.propose(rng, count)
@@ -184,7 +184,9 @@ def proposal_for(normal: NormalApproximation, rng: np.random.Generator) -> Propo
         return normal
     for _ in range(_MOST_PILOTS):
         points, log_ratios, _ = weighed_batch(normal, NearSymmetry(normal, clusters), rng, _PILOT)
-        importance = softmax(np.minimum(log_ratios, np.sort(log_ratios)[-_PILOT // 20]))
+        log_ratios = np.nan_to_num(log_ratios, neginf=-1e300)
+        cap = np.sort(log_ratios)[-_PILOT // 20]  # so that no few points set the weights
+        importance = softmax(np.minimum(log_ratios, cap))
         clusters = [
             replace(one, normals=one.normals.reweighed(one.at(points), importance))
             for one in clusters

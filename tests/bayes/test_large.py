@@ -11,7 +11,7 @@ from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.results import prediction
 from bayes_smsn.results.direct_quantiles import DirectQuantiles
-from bayes_smsn.sampling import choice
+from bayes_smsn.sampling import large as large_tables
 from bayes_smsn.sampling.draws import stack
 from bayes_smsn.sampling.laplace import NormalApproximation
 from bayes_smsn.tables.choosing import as_table
@@ -118,6 +118,6 @@ def test_a_large_fit_integrates_the_intervals_that_it_would_simulate(large, monk
 
 
 def test_a_sample_that_misleads_gives_way_to_all_the_rows(large, monkeypatch):
-    monkeypatch.setattr(choice, "_CURVATURE_ROWS", 0.1)
+    monkeypatch.setattr(large_tables, "_CURVATURE_ROWS", 0.1)
     fit = fitted(large[1])
     assert (fit.sampler, fit.converged) == ("laplace", True)
