@@ -126,12 +126,13 @@ def expert() -> tuple[float, float]:
 
 
 def large() -> tuple[float, float]:
-    """The ECM's seconds and the posterior's, on the rows given."""
+    """The ECM's seconds and the posterior's, on the rows given of "skewed" or "normal" clusters."""
     import bayes_smsn as bs
     import em_reference as em
     from benchmarks.timing import large_table
 
-    X = large_table("skew-t", int(sys.argv[2]), 0.2)[0]
+    skewed = sys.argv[3] == "skewed"
+    X = large_table("skew-t" if skewed else "skew-normal", int(sys.argv[2]), 0.2, skewed=skewed)[0]
     bs.fit(X[:6000], 3, sampler="laplace", progress=False, seed=0).intervals()  # loads the kernels
     began = time.perf_counter()
     em.fit(X, 3, seed=0)

@@ -155,10 +155,11 @@ def edgar_beside_mice() -> Iterator[Line]:
 
 
 def large_posteriors() -> Iterator[Line]:
-    for n, repeats in ((100_000, 3), (1_000_000, 1)):
-        _, alone, ours, peak = np.median([contender("large", n) for _ in range(repeats)], axis=0)
+    for n, shape, repeats in ((10**5, "skewed", 3), (10**6, "skewed", 1), (10**5, "normal", 3)):
+        runs = [contender("large", n, shape) for _ in range(repeats)]
+        _, alone, ours, peak = np.median(runs, axis=0)
         yield (
-            f"Posterior with intervals, {n:,} × 8",
+            f"Posterior with intervals, {n:,} × 8, {shape} clusters",
             f"{ours:.1f} s, {peak:.2f} GB",
             f"our default ECM: {alone:.1f} s",
             f"{ours / alone:.1f}",

@@ -30,12 +30,12 @@ def best_of(function: Callable[[], Any], repeats: int = 5) -> float:
 
 
 def large_table(
-    family: str, n: int, missing: float, p: int = 8, g: int = 3
+    family: str, n: int, missing: float, p: int = 8, g: int = 3, skewed: bool = True
 ) -> tuple[Floats, em.Parameters]:
     rng = np.random.default_rng(0)
     mu, skew, tail = 2 * rng.normal(size=(g, p)), rng.normal(size=(g, p)), TAILS.get(family)
     params = em.Parameters(
-        family, np.full(g, 1 / g), mu, [np.eye(p) + 0.3] * g, skew, tail and tail[:g]
+        family, np.full(g, 1 / g), mu, [np.eye(p) + 0.3] * g, skewed * skew, tail and tail[:g]
     )
     X = em.simulate(params, n, rng)[0]
     X[rng.random(X.shape) < missing] = np.nan
