@@ -26,6 +26,7 @@ from benchmarks.real_tables import SOURCES, hide, load
 
 LARGE = {"dlbcl": (4, ["gate"]), "htru2": (2, [])}
 WIDE = {"wine27": 3, "wdbc": 2, "sonar": 2, "nhanes": 2}
+ON_OMEGA = {"priors": bs.Priors(on_covariance=False)}
 MICE_CHAINS = 10  # each imputation is a chain of its own, so a hundred take ten times as long
 
 
@@ -61,7 +62,7 @@ def in_new_process(*arguments: Any) -> dict[str, Any]:
 
 
 def edgar(path: Path, family: str) -> dict[str, Any]:
-    runs = [in_new_process(path, 2, family, seed, {"log": True}) for seed in range(3)]
+    runs = [in_new_process(path, 2, family, seed, {"log": True, **ON_OMEGA}) for seed in range(3)]
     pairs = itertools.combinations([run["membership"] for run in runs], 2)
     return {
         "family": family,
@@ -90,7 +91,7 @@ def main() -> None:
         ),
         "edgar": (edgar(folder / "edgar_v81_nox_2022.csv", family) for family in bs.FAMILIES),
         "large": (
-            in_new_process(folder / f"{name}.csv", g, "skew-t", 0, {"drop": drop})
+            in_new_process(folder / f"{name}.csv", g, "skew-t", 0, {"drop": drop, **ON_OMEGA})
             for name, (g, drop) in LARGE.items()
         ),
         "wide": (beside_mice(folder / f"{name}.csv", g) for name, g in WIDE.items()),
