@@ -21,7 +21,7 @@ import numba
 import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
 
-from em_reference.kernels.kernel import Kernel
+from em_reference.kernels.kernel import Kernel, PlainKernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _TESTED_VERSIONS = {(0, minor) for minor in range(65, 69)}
@@ -54,7 +54,7 @@ def _cache_folder(module: str) -> str:
 
 def _with_locked_saves(dispatcher: Any) -> Any:
     """Two processes that save different signatures at once could be given one file name."""
-    cache: Any = getattr(dispatcher, "_cache", None)  # absent under NUMBA_DISABLE_JIT
+    cache: Any = getattr(dispatcher, "_cache", None)  # private, so a later Numba may lack it
 
     def save_overload(*arguments: Any) -> None:
         import filelock
@@ -81,10 +81,10 @@ def _cached(function: Any, folder: str, options: dict[str, Any]) -> Any:
 
 def _jit(function: Function, **options: Any) -> Function:
     options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": False} | options
-    folder = _cache_folder(function.__module__)
-    if numba.version_info.short not in _TESTED_VERSIONS or numba.config.DISABLE_JIT:
-        return cast(Function, _cached(function, folder, options))
-    return cast(Function, Kernel(function, options, folder, _cached))
+    if numba.config.DISABLE_JIT:
+        return function
+    kind = Kernel if numba.version_info.short in _TESTED_VERSIONS else PlainKernel
+    return cast(Function, kind(function, options, _cache_folder(function.__module__), _cached))
 
 
 def compiled(function: Function) -> Function:

@@ -19,6 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing import signature, templates
 from numba.extending import lower_builtin
 
+from em_reference.kernels.interrupts import call_holding_signals
 from em_reference.kernels.units import Pipeline, Unit, compile_unit
 
 
@@ -49,20 +50,37 @@ def _save(unit: Unit, path: Path) -> None:
         os.replace(file.name, path)
 
 
-class Kernel:
+class PlainKernel:
+    """Compiled in Numba's own way."""
+
     def __init__(
         self, function: Any, options: dict[str, Any], folder: str, jit: Callable[..., Any]
     ) -> None:
         """`jit` compiles a function for Python to call, and caches it."""
         functools.update_wrapper(self, function)
         self.py_func, self._options, self._folder, self._jit = function, options, folder, jit
-        self._units: dict[tuple[Any, ...], Unit] = {}
 
     def __reduce__(self) -> str:
         return str(self.py_func.__qualname__)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._entry(*arguments)
+        return call_holding_signals(self._entry, arguments)
+
+    @functools.cached_property
+    def _entry(self) -> Any:
+        return self._jit(self.py_func, self._folder, self._options)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._entry)
+
+
+class Kernel(PlainKernel):
+    """Compiled once, as a unit that its callers reach by name."""
+
+    @functools.cached_property
+    def _units(self) -> dict[tuple[Any, ...], Unit]:
+        return {}
 
     @functools.cached_property
     def _entry(self) -> Any:
