@@ -1,3 +1,4 @@
+from .analysis.rubin import pool as pool
 from .api.estimators import SMSNImputer as SMSNImputer
 from .api.estimators import SMSNMixture as SMSNMixture
 from .api.fit import Fit as Fit
@@ -24,7 +25,6 @@ from .replication.emissions.analysis import analyse_emissions as analyse_emissio
 from .replication.emissions.edgar import read_edgar as read_edgar
 from .replication.study.runner import Study as Study
 from .replication.study.runner import run_study as run_study
-from .results.pooling import pool as pool
 from .sampling.draws import Diagnostics as Diagnostics
 from .sampling.mode import MAPResult as MAPResult
 from .tables.reading import TableWarning as TableWarning

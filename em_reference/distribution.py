@@ -34,6 +34,16 @@ def _weigh(X: Floats, covariates: Floats, params: Parameters) -> tuple[Floats, F
 def logpdf(X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = None) -> Floats:
     """The (n,) log density of each row's observed cells. `X` is (n, p) with NaN for gaps.
     Parameters with coefficients need `covariates` (n, q), here and in the other functions.
+
+    Returns
+    -------
+    An array (n,).
+
+    Examples
+    --------
+    >>> params = em.Parameters("skew-normal", [1], [[0, 0]], [[[1, 0.5], [0.5, 1]]], [[0, 0]])
+    >>> em.logpdf([[0, np.nan]], params).round(3).tolist()  # a standard normal at zero
+    [-0.919]
     """
     return _weigh(*_checked(X, params, covariates), params)[0]
 
@@ -41,7 +51,18 @@ def logpdf(X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = N
 def responsibilities(
     X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = None
 ) -> Floats:
-    """The (n, G) probability of each cluster, given each row's observed cells."""
+    """The (n, G) probability of each cluster, given each row's observed cells.
+
+    Returns
+    -------
+    An array (n, G), whose lines sum to one.
+
+    Examples
+    --------
+    >>> params = em.Parameters("skew-normal", [1], [[0, 0]], [[[1, 0.5], [0.5, 1]]], [[0, 0]])
+    >>> em.responsibilities([[0, np.nan]], params).tolist()
+    [[1.0]]
+    """
     return _weigh(*_checked(X, params, covariates), params)[1]
 
 
@@ -49,6 +70,16 @@ def impute(X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = N
     """`X` with each gap replaced by its mean given the row's observed cells.
 
     A row with no observed cell gets the mixture's mean, which is NaN where that does not exist.
+
+    Returns
+    -------
+    An array (n, p).
+
+    Examples
+    --------
+    >>> params = em.Parameters("skew-normal", [1], [[0, 0]], [[[1, 0.5], [0.5, 1]]], [[0, 0]])
+    >>> em.impute([[2, np.nan]], params).round(6).tolist()
+    [[2.0, 1.0]]
     """
     (X, design), factors = _checked(X, params, covariates), to_factors(params)
     missing = np.isnan(X)
@@ -68,6 +99,16 @@ def impute(X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = N
 def moments(params: Parameters) -> tuple[Floats, Floats]:
     """Each cluster's mean (G, p) and covariance (G, p, p); NaN where one does not exist.
     The mean is at covariates of zero.
+
+    Returns
+    -------
+    The means and the covariances.
+
+    Examples
+    --------
+    >>> params = em.Parameters("skew-normal", [1], [[0, 0]], [[[1, 0.5], [0.5, 1]]], [[0, 0]])
+    >>> em.moments(params)[1].round(6).tolist()
+    [[[1.0, 0.5], [0.5, 1.0]]]
     """
     tail = get_family(params.family).tail
     first = second = np.ones(params.n_clusters)
@@ -82,7 +123,18 @@ def moments(params: Parameters) -> tuple[Floats, Floats]:
 def simulate(
     params: Parameters, n: int, seed: Seed = None, *, covariates: ArrayLike | None = None
 ) -> tuple[Floats, Ints]:
-    """Draw `n` complete rows (n, p), and return them with their cluster labels (n,)."""
+    """Draw `n` complete rows (n, p), and return them with their cluster labels (n,).
+
+    Returns
+    -------
+    The rows and the labels.
+
+    Examples
+    --------
+    >>> params = em.Parameters("skew-normal", [1], [[0, 0]], [[[1, 0.5], [0.5, 1]]], [[0, 0]])
+    >>> [part.shape for part in em.simulate(params, 5, seed=0)]
+    [(5, 2), (5,)]
+    """
     n, rng = check_count("n", n, least=0), np.random.default_rng(seed)
     family, design = get_family(params.family), covariates_for(params, covariates, n)
     labels = rng.choice(params.n_clusters, size=n, p=params.weights / params.weights.sum())

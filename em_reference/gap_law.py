@@ -56,7 +56,18 @@ class ExtendedSkewNormal:
 def conditional(
     row: ArrayLike, params: Parameters, cluster: int, kappa: float = 1.0
 ) -> ExtendedSkewNormal:
-    """The law of the NaN cells of `row`, given the others, the cluster and the scale kappa."""
+    """The law of the NaN cells of `row`, given the others, the cluster and the scale kappa.
+
+    Returns
+    -------
+    An `ExtendedSkewNormal`.
+
+    Examples
+    --------
+    >>> params = em.Parameters("skew-normal", [1], [[0, 0]], [[[1, 0.5], [0.5, 1]]], [[0, 0]])
+    >>> em.conditional([2, np.nan], params, 0, 1.0).sigma.round(6).tolist()
+    [[0.75]]
+    """
     (values,) = as_matrix(np.reshape(row, (1, -1)), params.n_columns)
     covariates_for(params, None, 1)
     gaps = np.isnan(values)

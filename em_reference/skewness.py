@@ -30,13 +30,33 @@ def whitened_skew(sigma: Floats, skew: Floats) -> tuple[Floats, Floats]:
 
 
 def skew_to_delta(sigma: ArrayLike, skew: ArrayLike) -> Floats:
-    """Delta = Sigma^(1/2) lambda / sqrt(1 + lambda' lambda), for (..., p, p) and (..., p)."""
+    """Delta = Sigma^(1/2) lambda / sqrt(1 + lambda' lambda), for (..., p, p) and (..., p).
+
+    Returns
+    -------
+    Delta, (..., p).
+
+    Examples
+    --------
+    >>> em.skew_to_delta(np.eye(2), np.array([0.75, 0.0])).round(6).tolist()
+    [0.6, 0.0]
+    """
     lower, white = whitened_skew(np.asarray(sigma, float), np.asarray(skew, float))
     return (lower @ white[..., None])[..., 0] / np.sqrt(1 + (white**2).sum(-1, keepdims=True))
 
 
 def delta_to_skew(sigma: ArrayLike, delta: ArrayLike) -> Floats:
-    """lambda = Sigma^(-1/2) Delta / sqrt(1 - Delta' Sigma^-1 Delta)."""
+    """lambda = Sigma^(-1/2) Delta / sqrt(1 - Delta' Sigma^-1 Delta).
+
+    Returns
+    -------
+    lambda, (..., p).
+
+    Examples
+    --------
+    >>> em.delta_to_skew(np.eye(2), np.array([0.6, 0.0])).round(6).tolist()
+    [0.75, 0.0]
+    """
     lower, polar = roots(np.asarray(sigma, float))
     white = solve_lower(lower, np.asarray(delta, float))
     remainder = 1 - (white**2).sum(-1, keepdims=True)

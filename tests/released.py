@@ -32,12 +32,15 @@ def _members(cls, built_by_users):
 
 def python_surface():
     """Each public name and member, with its arguments if it is called."""
-    from bayes_smsn.results.stacking import Stack
+    from bayes_smsn.clustering.stacking import Stack
+    from bayes_smsn.views.imputer_plots import ImputerPlots
     from bayes_smsn.views.plots import Plots
 
     public = {f"{m.__name__}.{name}": getattr(m, name) for m in (bs, em) for name in m.__all__}
     surface = {}
-    for name, value in (public | {"Fit.plot": Plots, "Selection.stacked": Stack}).items():
+    for name, value in (
+        public | {"Imputer.plot": ImputerPlots, "Fit.plot": Plots, "Selection.stacked": Stack}
+    ).items():
         surface[name] = _arguments(value) if inspect.isfunction(value) else None
         if inspect.isclass(value) and not issubclass(value, Exception):
             built = value.__name__.startswith(("Priors", "Param", "SMSN", "Mv", "Block", "Ext"))

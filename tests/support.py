@@ -45,6 +45,12 @@ def assert_proportional(model_values, our_values, atol=1e-7):
     assert np.ptp(np.subtract(model_values, our_values)) < atol
 
 
+def bartlett_jacobian(free, name):
+    """The log Jacobian of a Bartlett factor's free variables in the standard Wishart."""
+    diagonal = free[f"{name}_diagonal"]
+    return -(np.arange(diagonal.shape[-1]) * np.log(diagonal)).sum() / 2
+
+
 def survey(n=150, share=0.15):
     """A frame with a column of every kind, and the same with gaps."""
     rng = np.random.default_rng(0)

@@ -5,7 +5,7 @@ import json
 import pytest
 from numpy.testing import assert_allclose
 
-from tests import released, released_program
+from tests import released, released_program, released_program_2
 from tests.support import DATA, may_not_converge
 
 SURFACES = sorted(DATA.glob("surface_*.json"))
@@ -64,3 +64,9 @@ def test_a_released_program_gets_the_same_answers():
         assert_allclose(now["numbers"][name], values, 1e-3, 1e-3, err_msg=name)
     for name, labels in then["names"].items():
         assert set(labels) <= set(now["names"][name]), name
+
+
+@pytest.mark.filterwarnings("ignore:These tables were imputed without")
+def test_files_of_format_2_give_the_answers_that_they_gave():
+    then = json.loads((DATA / "answers_8b0c3c2.json").read_text())
+    assert released_program_2.results() == then

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.sampling.gibbs import augmented
+from bayes_smsn.sampling import chain
 from em_reference.parameters import from_mixture
 from validation import extended_joint, joint
 
@@ -26,8 +26,8 @@ QUANTITIES = (
 CENSORED_QUANTITIES = (*(f"effect {i}" for i in (1, 2, 3, 4)), *QUANTITIES[1:-1])
 
 
-def _sweep_with_too_wide_a_prior(rows, law, prior, *rest, sweep=augmented.sweep):
-    sweep(rows, law, prior._replace(omega_scale=4 * prior.omega_scale), *rest)
+def _sweep_with_too_wide_a_prior(rows, plan, prior, *rest, sweep=chain.sweep):
+    sweep(rows, plan, prior._replace(omega_scale=4 * prior.omega_scale), *rest)
 
 
 def ranks(family, replication, broken=False, sweeps=None, scale="partial"):
@@ -44,7 +44,7 @@ def ranks(family, replication, broken=False, sweeps=None, scale="partial"):
     X[3:, 1][(X[3:, 0] > 0.5) & (rng.random(N_ROWS - 3) < 0.5)] = (
         np.nan
     )  # depends on the first column
-    spoil = mock.patch.object(augmented, "sweep", _sweep_with_too_wide_a_prior)
+    spoil = mock.patch.object(chain, "sweep", _sweep_with_too_wide_a_prior)
     with warnings.catch_warnings(), spoil if broken else contextlib.nullcontext():
         warnings.simplefilter("ignore", bs.ConvergenceWarning)
         settings = {"chains": 2, "draws": 100, "max_sweeps": sweeps} if sweeps else {}
@@ -79,9 +79,8 @@ def band_p_values(all_ranks):
     return (1 + (reference <= found[:, None]).sum(axis=1)) / (1 + len(reference))
 
 
-def _sweep_with_too_tight_effects(*given, sweep=augmented.extended_sweep):
-    prior = given[5]._replace(effect_precision=50 * given[5].effect_precision)
-    sweep(*given[:5], prior, *given[6:])
+def _sweep_with_too_tight_effects(rows, plan, prior, *rest, sweep=chain.sweep):
+    sweep(rows, plan, prior._replace(effect_precision=50 * prior.effect_precision), *rest)
 
 
 def censored_ranks(family, replication, broken=False, sweeps=500):
@@ -94,7 +93,7 @@ def censored_ranks(family, replication, broken=False, sweeps=500):
         if (~np.isnan(X)).sum(axis=0).min() >= 2 and np.isnan(X).sum() >= 3:
             break
     padded = [np.hstack([side, np.nan * design]) for side in limits]
-    spoil = mock.patch.object(augmented, "extended_sweep", _sweep_with_too_tight_effects)
+    spoil = mock.patch.object(chain, "sweep", _sweep_with_too_tight_effects)
     with warnings.catch_warnings(), spoil if broken else contextlib.nullcontext():
         warnings.simplefilter("ignore")
         settings = {"chains": 2, "draws": 100, "max_sweeps": sweeps, "progress": False, "seed": rng}

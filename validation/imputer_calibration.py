@@ -6,19 +6,19 @@ from unittest import mock
 import numpy as np
 
 import em_reference as em
-from bayes_smsn.sampling.gibbs.latent_table import standard_draws
-from bayes_smsn.sampling.imputer import chain
+from bayes_smsn.imputation.starts import from_ecm, standard_draws
+from bayes_smsn.sampling import chain
 from em_reference.parameters import from_mixture
 from validation import latent_joint
 from validation.calibration import N_DRAWS
-from validation.latent_joint import CODING, FIXED, HYPER, P
+from validation.latent_joint import P
 
 N_ROWS, N_CLUSTERS = 25, 3
 QUANTITIES = ("d", "det Ψ", "s", "m", "det Q", "density", "gap", "count", "grade", "question")
 
 
-def _sweep_with_too_wide_a_psi(rows, intervals, law, prior, hyper, *rest, sweep=chain.pooled_sweep):
-    return sweep(rows, intervals, law, prior, hyper._replace(psi_rate=hyper.psi_rate / 4), *rest)
+def _sweep_with_too_wide_a_psi(rows, plan, prior, hyper, *rest, sweep=chain.sweep):
+    return sweep(rows, plan, prior, hyper._replace(psi_rate=hyper.psi_rate / 4), *rest)
 
 
 def _quantities(prior, mixture, latent):
@@ -40,11 +40,13 @@ def ranks(replication, broken=False, thinning=50):
     X = latent_joint.observe(latent, rng)
     hidden = rng.random(X.shape) < np.where(X[:, [2]] == 3, 0.4, 0.1)  # depends on the grade
     hidden[:, 2], hidden[0] = False, [True, False, False, False]
-    cells = CODING.cells(np.where(hidden, np.nan, X))
-    run = chain.Chain(cells, standard_draws(cells, rng), N_CLUSTERS, FIXED, HYPER, rng)
-    spoil = mock.patch.object(chain, "pooled_sweep", _sweep_with_too_wide_a_psi)
+    spec = latent_joint.specification(np.where(hidden, np.nan, X), N_CLUSTERS)
+    seen = spec.data.observations
+    start = standard_draws(seen.cells, rng)
+    run = chain.Chain(spec, seen, from_ecm(spec, start, rng), rng, start, 8)
+    spoil = mock.patch.object(chain, "sweep", _sweep_with_too_wide_a_psi)
     with spoil if broken else contextlib.nullcontext():
-        run.sweep(10 * thinning)
+        next(run.sweeps([10 * thinning]))
         drawn = [
             _quantities(run.prior, run.mixture, run.table.matrix())
             for _ in run.sweeps([thinning] * N_DRAWS)

@@ -1,6 +1,7 @@
 """The imputer's joint law under fixed hyperpriors and links, drawn with SciPy alone."""
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from bayes_smsn.model.hyperpriors import Hyperpriors, starting_prior
@@ -8,7 +9,10 @@ from bayes_smsn.model.links.coding import Coding
 from bayes_smsn.model.links.curve import Curve
 from bayes_smsn.model.links.cutoffs import Cutoffs
 from bayes_smsn.model.links.questions import Questions
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.table import Reading, Table
 from em_reference.kernels.mixture import Mixture
 from validation import joint
 
@@ -43,7 +47,7 @@ HYPER = Hyperpriors(
     skew_shape=4.0,
     skew_rate=2.0,
 )
-FIXED = starting_prior(_SHAPE)._replace(concentration=0.7)
+FIXED = starting_prior(_SHAPE)._replace(concentration=0.7, tail_floor=3.0)
 
 
 def _draw_psi(rng):
@@ -89,5 +93,14 @@ def draw_everything(n_rows, n_clusters, rng):
 
 def observe(latent, rng):
     """The table that a user would see, before any cell is hidden."""
-    spans = enumerate(CODING.spans)
-    return np.column_stack([CODING.values(j, latent[:, span], rng) for j, span in spans])
+    pairs = enumerate(zip(CODING.links, CODING.spans, strict=True))
+    return np.column_stack(
+        [link.column.nearest(CODING.values(j, latent[:, span], rng)) for j, (link, span) in pairs]
+    )
+
+
+def specification(X, n_clusters):
+    """For such a table, with NaN for gaps."""
+    table = Table(pd.DataFrame(X), "array", [link.column for link in CODING.links], {})
+    table = table.with_reading(Reading(X, np.isnan(X), Limits.none(*X.shape)))
+    return Specification.learned(table, CODING, n_clusters, FIXED, HYPER)

@@ -6,9 +6,15 @@ from dataclasses import replace
 import pandas as pd
 
 from bayes_smsn.api.specify import specify
+from bayes_smsn.clustering.counts import (
+    HALF_BIC,
+    USUAL_MOST,
+    evidence_table,
+    most_clusters,
+    weigh_counts,
+)
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.counts import USUAL_MOST, evidence_table, most_clusters, weigh_counts
 from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.tables.table import Table
 
@@ -16,7 +22,7 @@ _SAMPLE_ROWS = 1500
 
 
 def _is_mostly_levels(table: Table) -> bool:
-    return 2 * sum(bool(column.levels) for column in table.described.values()) >= len(table.columns)
+    return bool(table.has_levels.mean() >= 0.5)
 
 
 def best_count(evidence: pd.DataFrame) -> int:
@@ -37,17 +43,17 @@ def cluster_evidence(
         priors = Priors(**priors.numbers())
     single = specify(table, 1, family, priors, cluster_effects, scale)
     rng = stream(seed, Stream.COUNTS)
-    if _is_mostly_levels(table):  # latent classes show their groups sooner than any scout
+    if _is_mostly_levels(table):  # latent classes show their groups sooner than any chain
         counts = list(range(1, min(most_clusters(single.data), USUAL_MOST) + 1))
         halved = [single.data.classes(count, rng)[0].bic / 2 for count in counts]
-        evidence = evidence_table(counts, halved, [0.0] * len(counts))
+        evidence = evidence_table(counts, halved, [0.0] * len(counts), HALF_BIC)
     else:
         data = single.data.sampled(1, rng, _SAMPLE_ROWS)
 
         def with_count(count: int) -> Specification:
             structure, own = replace(single.structure, n_clusters=count), data
             if count > 1 and data.is_levelled.any():
-                own = data.with_stand_ins(single.data.classes(count, rng)[0].labels)
+                own = data.with_single_imputation(single.data.classes(count, rng)[0].labels)
             return Specification.on(own, structure, single.priors.requested)
 
         evidence = weigh_counts(with_count, most_clusters(data), rng, progress)

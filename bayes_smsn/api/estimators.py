@@ -1,7 +1,6 @@
 """The model as scikit-learn estimators."""
 
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -11,17 +10,14 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 import em_reference as em
+from bayes_smsn.api.ecm import fit_ecm
 from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.imputer import fit_imputer
-from bayes_smsn.api.selection import count_by_bic
-from bayes_smsn.api.specify import specify
 from bayes_smsn.model.priors import Priors
-from bayes_smsn.sampling.starts import run_ecm
 from bayes_smsn.tables.choosing import as_table
 from em_reference.arrays import Floats, Ints
 from em_reference.checks import check_count
-from em_reference.errors import ConvergenceWarning, InputError
-from em_reference.scale_forms import check_scale
+from em_reference.errors import InputError
 
 _DRAWS_AVERAGED = 100
 
@@ -94,13 +90,10 @@ class _SMSNEstimator(BaseEstimator):
         )
         seed, n_clusters = self._seed(), self.n_clusters
         if self.method == "ecm":
-            scale = self.scale or "free"
-            if n_clusters is None:
-                n_clusters = count_by_bic(table, self.family, seed, scale=scale)
-            spec = specify(table, n_clusters, self.family, self.priors, scale=check_scale(scale))
-            ecm, posterior = run_ecm(spec, seed), None
-            if ecm.problems:
-                warnings.warn(" ".join(ecm.problems), ConvergenceWarning, stacklevel=2)
+            ecm = fit_ecm(
+                table, n_clusters, self.family, (seed, seed), self.scale, priors=self.priors
+            )
+            posterior = None
             self._draws = [ecm.params]
         else:
             settings: dict[str, Any] = {"priors": self.priors, "max_sweeps": self.max_sweeps}
@@ -180,7 +173,7 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
 
     With method="mixed" it runs `fit_imputer` instead, on a frame with columns of any kind, and
     fills in medians and likeliest levels. `imputer_` is then the `Imputer`, and of the other
-    arguments only `random_state` applies.
+    arguments only `max_sweeps` and `random_state` apply.
     {_SMSNEstimator.__doc__}"""
 
     def __sklearn_tags__(self) -> Any:
@@ -217,13 +210,13 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         """Fit every column of `X`, with NaN for gaps."""
         if self.method != "mixed":
             return super().fit(X, y)
-        given = self.n_clusters, self.scale, self.priors, self.max_sweeps
+        given = self.n_clusters, self.scale, self.priors
         if self.family != "skew-t" or any(value is not None for value in given):
-            raise InputError(
-                "method='mixed' takes no n_clusters, family, scale, priors or max_sweeps."
-            )
+            raise InputError("method='mixed' takes no n_clusters, family, scale or priors.")
         validate_data(self, X, skip_check_array=True)
-        self.imputer_ = fit_imputer(X, seed=self._seed(), progress=False)
+        self.imputer_ = fit_imputer(
+            X, seed=self._seed(), progress=False, max_sweeps=self.max_sweeps
+        )
         self.converged_ = self.imputer_.converged
         return self
 

@@ -2,25 +2,26 @@
 
 import os
 import warnings
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.api.lazy import LazyRows
+from bayes_smsn.api.result import Result
+from bayes_smsn.clustering import comparison
+from bayes_smsn.clustering.fitted import FittedModel
+from bayes_smsn.clustering.fitting import refit_posterior
+from bayes_smsn.clustering.outliers import outlier_scores
+from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.imputation.holdout import cells_to_hide, holdout_scores
+from bayes_smsn.imputation.prediction import Prediction
 from bayes_smsn.model.priors import Priors
-from bayes_smsn.results import comparison
-from bayes_smsn.results.fitted_model import FittedModel
-from bayes_smsn.results.outliers import outlier_scores
-from bayes_smsn.results.prediction import Prediction
 from bayes_smsn.sampling.draws import Diagnostics, each, evenly, take, warn_of_problems
-from bayes_smsn.sampling.streams import CallCounter
 from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.origin import TableWarning
+from bayes_smsn.tables.table import Table
 from bayes_smsn.views import verdict
-from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
 from em_reference.ecm.result import ECMResult
 from em_reference.parameters import Parameters
@@ -29,38 +30,32 @@ if TYPE_CHECKING:
     from bayes_smsn.views.plots import Plots
 
 
-def _membership(prediction: Prediction) -> Any:
+def _membership(prediction: ClusterPrediction) -> Any:
     return prediction.table.by_row(prediction.membership.copy())
 
 
-def _medians(prediction: Prediction) -> Any:
-    return prediction.table.completed(prediction.quantiles(0.9)[0])
-
-
-def _intervals(prediction: Prediction, prob: float) -> pd.DataFrame:
-    return prediction.table.interval_lines(prediction.quantiles(prob))
-
-
-def _outlier_score(prediction: Prediction) -> Any:
+def _outlier_score(prediction: ClusterPrediction) -> Any:
     return prediction.table.by_row(outlier_scores(prediction), name="outlier_score")
 
 
-class Fit:
+class Fit(Result):
     """A posterior, from `fit` or `load`. Clusters are numbered by their mean in the first column.
 
     Tables come back in the type that went in, and in the original units. Where a method
     takes `new`, it answers for those rows instead, without refitting: a frame is matched
     by column name, and an array by position. A dict or Series is one row, and gives a frame.
     A Dask DataFrame gets lazy answers.
+
+    In `imputations`, associations with a left-out column shrink towards zero, and a warning says
+    so. `fit_imputer` models every column.
     """
 
-    def __init__(self, fitted: FittedModel) -> None:
-        self._fitted, self._spec, self._sample = fitted, fitted.spec, fitted.sample
-        self._own, self._predict = fitted.own, fitted.predict
-        self._calls = CallCounter()
+    _own: ClusterPrediction
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "model"}
+    def __init__(self, fitted: FittedModel) -> None:
+        super().__init__()
+        self._fitted, self._spec, self._sample = fitted, fitted.spec, fitted.sample
+        self._own = fitted.own
 
     @property
     def family(self) -> str:
@@ -82,6 +77,11 @@ class Fit:
         `log_evidence` is estimated, against one cluster's. `overlap` is the cost of clusters that
         lie close together. `score` is the first less the second, against the best line's.
         `support` is "best", "close" within 5 of it, or "weak".
+
+        `method` says how the evidence was estimated. "chains" is from short chains on this model.
+        Where at least half of the columns are grades or labels it is "half BIC": half the BIC of a
+        latent class model, whose columns are independent within a class. That only approximates
+        the evidence of that simpler model, and no overlap is counted.
         """
         evidence = self._fitted.cluster_evidence
         return None if evidence is None else evidence.copy()
@@ -89,17 +89,12 @@ class Fit:
     @property
     def columns(self) -> list[Any]:
         """The modelled columns."""
-        return list(self._spec.data.table.columns)
+        return self._own.table.names
 
     @property
     def log(self) -> list[Any]:
         """Those of them modelled on the log scale."""
-        return self._spec.data.table.logged
-
-    @property
-    def left_out(self) -> dict[Any, str]:
-        """The other columns, each with the reason."""
-        return dict(self._spec.data.table.left_out)
+        return [column.name for column in self._own.table.columns if column.is_logged]
 
     @property
     def priors(self) -> Priors:
@@ -141,7 +136,7 @@ class Fit:
         """ArviZ data with every draw. For a large table see `to_idata`: `z`, `u`, `t`,
         `x_missing` and the log-likelihood are here only if they fit in 256 MB.
         """
-        from bayes_smsn.results.inference_data import inference_data
+        from bayes_smsn.clustering.inference_data import inference_data
 
         affordable = self._own.n_draws <= self._own.affordable_draws
         if not affordable:
@@ -158,7 +153,7 @@ class Fit:
         """ArviZ data with every per-row variable, for `draws` evenly spaced draws of each
         chain. By default, as many as fit in 256 MB.
         """
-        from bayes_smsn.results.inference_data import inference_data
+        from bayes_smsn.clustering.inference_data import inference_data
 
         if draws is None:
             draws = max(self._own.affordable_draws // len(self._sample.log_likelihood), 1)
@@ -169,7 +164,7 @@ class Fit:
         if is_dask_frame(new):
             empty = pd.DataFrame(np.empty((0, self.n_clusters)))
             return self._lazy(new).by_row(self._for_partitions(_membership), empty)
-        return _membership(self._predict(new))
+        return _membership(self._own.of(new))
 
     @property
     def membership(self) -> Any:
@@ -181,29 +176,7 @@ class Fit:
         """(n,) the most probable cluster."""
         return self._spec.data.table.by_row(self._own.membership.argmax(axis=1), name="cluster")
 
-    def impute(self, new: Any = None) -> Any:
-        """The table with each gap at its posterior median. For inference use `imputations`."""
-        if is_dask_frame(new):
-            return self._lazy(new).tables(self._for_partitions(lambda one: [_medians(one)]), 1)[0]
-        return _medians(self._predict(new))
-
-    def intervals(self, prob: float = 0.9, new: Any = None) -> pd.DataFrame:
-        """One line for each gap: row, column, median, and the central interval's ends."""
-        answer = partial(_intervals, prob=check_probability("prob", prob))
-        if is_dask_frame(new):
-            return self._lazy(new).intervals(self._for_partitions(answer))
-        return answer(self._predict(new))
-
-    def imputations(self, m: int, new: Any = None, *, seed: Seed = None) -> list[Any]:
-        """`m` completed tables, each a joint draw from the posterior. Analyse each, then `pool`.
-
-        Every call gives new tables, unless `seed` repeats one. For `new` rows, table k has the
-        same parameters in every call with the same `m` and `seed`, so batches can be joined.
-
-        Their associations with a left-out column shrink towards zero, and a warning says so.
-        `fit_imputer` models every column.
-        """
-        m, prediction = check_count("m", m), None if is_dask_frame(new) else self._predict(new)
+    def _before_imputations(self, prediction: Prediction | None) -> None:
         may_have_gaps = prediction is None or len(prediction.table.gaps[0])
         if may_have_gaps and (ignored := self._spec.data.table.ignored_variables):
             warnings.warn(
@@ -211,12 +184,8 @@ class Fit:
                 f"{' and others' * (len(ignored) > 5)}, so associations with those columns shrink "
                 "towards zero. To analyse them, impute with fit_imputer or 'bayes-smsn impute'.",
                 TableWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
-        answer = partial(Prediction.tables, m=m, key=self._calls.key(seed))
-        if prediction is None:
-            return self._lazy(new).tables(self._for_partitions(answer), m)
-        return answer(prediction)
 
     def outlier_score(self, new: Any = None) -> Any:
         """(n,) how many standard deviations each row's log density lies below that of a
@@ -225,15 +194,7 @@ class Fit:
         if is_dask_frame(new):
             empty = pd.Series(name="outlier_score", dtype=float)
             return self._lazy(new).by_row(self._for_partitions(_outlier_score), empty)
-        return _outlier_score(self._predict(new))
-
-    def _lazy(self, new: Any) -> LazyRows:
-        table = self._spec.data.table
-        return LazyRows(new, table.modelled, [column.name for column in table.covariates])
-
-    def _for_partitions(self, answer: Callable[[Prediction], Any]) -> Callable[[Any], Any]:
-        model = self._own.without_rows()
-        return lambda part: answer(model.like(part))
+        return _outlier_score(self._own.of(new))
 
     def verdict(self) -> str:
         """Plain lines: convergence, the clusters, how sure the imputations are, and any doubts."""
@@ -265,19 +226,22 @@ class Fit:
         `error`, and the `baseline_error` of the column's median. All but coverage are in
         standard deviations of the column.
         """
-        from bayes_smsn.results.checks import holdout_check
-
         share, prob = check_probability("share", share), check_probability("prob", prob)
-        scores, refit = holdout_check(self._fitted, share, prob, progress)
-        warn_of_problems(refit.sample.diagnostics, "The fit")
-        return scores
+
+        def refit(table: Table) -> Prediction:
+            fitted = refit_posterior(self._fitted, table, progress)
+            warn_of_problems(fitted.sample.diagnostics, "The fit", depth=3)
+            return fitted.own
+
+        table = self._own.table
+        return holdout_scores(table, cells_to_hide(table.raw, share, self.seed), refit, prob)
 
     def predictive_check(self, draws: int = 200) -> pd.DataFrame:
         """Statistics of each column beside those of tables simulated from the posterior.
 
         A `p_value` near 0 or 1 marks a feature that the model does not reproduce.
         """
-        from bayes_smsn.results.checks import predictive_check
+        from bayes_smsn.clustering.checks import predictive_check
 
         return predictive_check(self._own, check_count("draws", draws))
 
@@ -296,7 +260,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It holds the table as well."""
-        from bayes_smsn.results.storage.fits import write_fit
+        from bayes_smsn.storage.fits import write_fit
 
         write_fit(self._fitted, path)
 

@@ -10,10 +10,10 @@ from typing import Any
 from bayes_smsn.api.counting import best_count, cluster_evidence
 from bayes_smsn.api.fit import Fit
 from bayes_smsn.api.specify import specify
+from bayes_smsn.clustering.fitting import find_posterior
+from bayes_smsn.clustering.impossible import impossible_draws
+from bayes_smsn.clustering.samplers import check_sampler
 from bayes_smsn.model.priors import Priors
-from bayes_smsn.results.fitted_model import FittedModel
-from bayes_smsn.results.impossible import impossible_draws
-from bayes_smsn.sampling.choice import check_sampler, check_takes_intervals
 from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.memory import check_memory
 from bayes_smsn.sampling.mode import MAPResult, best_mode, likelihood_problem
@@ -86,6 +86,18 @@ def fit(
 
     Sampling goes on until R-hat <= 1.01 and bulk ESS >= 400. If the budget is spent first, or only
     one start found the best mode, `Fit.converged` is false and a `ConvergenceWarning` says why.
+
+    Returns
+    -------
+    A `Fit`, with the clusters, the imputations and the posterior draws.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+    >>> X[0, 1] = np.nan
+    >>> fit = bs.fit(X, 2, seed=0, progress=False)
+    >>> fit.converged, np.bincount(fit.labels).tolist()
+    (True, [50, 50])
     """
     settings = SamplerSettings(chains, draws, max_sweeps, progress)
     is_custom, seed = bool(isinstance(priors, Priors) and priors.custom), whole_seed(seed)
@@ -111,7 +123,7 @@ def fit(
         if n_clusters is None:
             n_clusters = best_count(evidence := cluster_evidence(table, *model, seed, progress))
             check_memory(table, n_clusters, settings)
-        fitted = FittedModel.find(specify(table, n_clusters, *model), sampler, settings, seed)
+        fitted = find_posterior(specify(table, n_clusters, *model), sampler, settings, seed)
         fitted = replace(fitted, cluster_evidence=evidence)
         for sentence in impossible_draws(fitted.own):
             warnings.warn(sentence, TableWarning, stacklevel=2)
@@ -136,6 +148,17 @@ def find_map(
 
     With `priors="flat"` it is the maximum-likelihood estimate, within the ECM's bounds on
     the tail. The optimiser starts from `init`, or near the ECM's solutions.
+
+    Returns
+    -------
+    A `MAPResult`, whose `params` hold the mode.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+    >>> X[0, 1] = np.nan
+    >>> bs.find_map(X, 2, seed=0).params.weights.round(1).tolist()
+    [0.5, 0.5]
     """
     flat = isinstance(priors, str) and priors == "flat"
     if isinstance(priors, str) and not flat:
@@ -144,7 +167,7 @@ def find_map(
     spec = specify(
         table, n_clusters, family, None if isinstance(priors, str) else priors, scale=scale
     )
-    check_takes_intervals(spec.data, "find_map")
+    spec.data.refuse_intervals("find_map")
     for_ecm, rng = stream(seed, Stream.ECM), stream(seed, Stream.SAMPLER)
     if init is not None:
         check_model(init, family, n_clusters, spec.structure.n_columns)

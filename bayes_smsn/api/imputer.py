@@ -2,21 +2,28 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayes_smsn.api.lazy import LazyRows
-from bayes_smsn.results import gap_tables
-from bayes_smsn.results.fitted_imputer import FittedImputer
+from bayes_smsn.api.result import Result
+from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.imputation.fitted import Budget, FittedImputer
+from bayes_smsn.imputation.holdout import cells_to_hide, holdout_scores
+from bayes_smsn.imputation.reach import held_at_reach
+from bayes_smsn.imputation.sampler import sample_imputer
 from bayes_smsn.sampling.draws import Diagnostics, warn_of_problems
-from bayes_smsn.sampling.streams import CallCounter, whole_seed
+from bayes_smsn.sampling.streams import whole_seed
 from bayes_smsn.tables.columns import Names, listed
+from bayes_smsn.tables.completing import level_table
+from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.mixed.detection import Kinds
-from bayes_smsn.tables.mixed.table import as_mixed_table
+from bayes_smsn.tables.table import Table
+from bayes_smsn.tables.whole import as_whole_table
 from bayes_smsn.views import imputer_verdict
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
@@ -27,7 +34,11 @@ if TYPE_CHECKING:
     from bayes_smsn.views.imputer_plots import ImputerPlots
 
 
-class Imputer:
+def _probabilities(prediction: ChainPrediction, j: int) -> pd.DataFrame:
+    return level_table(prediction.table, j, prediction.level_shares[j])
+
+
+class Imputer(Result):
     """A model of a whole table, from `fit_imputer` or `load`.
 
     Tables come back in the type that went in, with their index, dtypes and observed cells.
@@ -35,18 +46,16 @@ class Imputer:
     is matched by column name, and an array by position. A Dask DataFrame gets lazy answers.
     """
 
+    _own: ChainPrediction
+
     def __init__(self, fitted: FittedImputer) -> None:
-        self._fitted, self._calls = fitted, CallCounter()
+        super().__init__()
+        self._fitted, self._own = fitted, ChainPrediction(fitted)
 
     @property
     def kinds(self) -> dict[Any, str]:
         """The kind of each modelled column."""
         return {column.name: column.kind for column in self._fitted.table.columns}
-
-    @property
-    def left_out(self) -> dict[Any, str]:
-        """The columns that pass through, each with the reason."""
-        return dict(self._fitted.table.left_out)
 
     @property
     def seed(self) -> int:
@@ -55,7 +64,7 @@ class Imputer:
 
     @property
     def diagnostics(self) -> Diagnostics:
-        return self._fitted.sample.diagnostics
+        return self._fitted.diagnostics
 
     @property
     def converged(self) -> bool:
@@ -66,25 +75,28 @@ class Imputer:
         """Plain lines: convergence, what was filled, and what passed through."""
         return "\n".join(imputer_verdict.sentences(self._fitted))
 
-    def impute(self, new: Any = None) -> Any:
-        """The table with each gap at its median, or at its likeliest level if those have no
-        order. For inference use `imputations`.
-        """
-        if is_dask_frame(new):
-            fitted = self._fitted.without_rows()
-            return self._lazy(new).tables(lambda part: [Imputer(fitted).impute(part)], 1)[0]
-        prediction = self._fitted.predict(new)
-        return prediction.table.completed(prediction.summary(0.9)[0])
+    @cached_property
+    def model(self) -> Any:
+        """The `pm.Model` that the chains sample, with its hyperpriors, on the latent columns."""
+        from bayes_smsn.pymc_models.building import model_of
 
-    def intervals(self, prob: float = 0.9, new: Any = None) -> pd.DataFrame:
-        """One line for each gap in numbers or dates: row, column, median, and the central
-        interval's ends. Labels have `probabilities` instead.
+        if not self._fitted.has_exact_hyperpriors:
+            warnings.warn(
+                "This imputer was saved in format 2, in which half of the chains had other "
+                "transforms, and the hyperpriors' scale was not stored. This is the model of the "
+                "even chains, with that scale estimated from their draws.",
+                stacklevel=3,
+            )
+        return model_of(self._fitted.spec, marginal=False)
+
+    @cached_property
+    def idata(self) -> Any:
+        """ArviZ data. `x_missing` has the gaps in their columns' own units, before rounding, with
+        a label as its position among the levels. `gap_row` and `gap_column` say where each lies.
         """
-        prob = check_probability("prob", prob)
-        if is_dask_frame(new):
-            fitted = self._fitted.without_rows()
-            return self._lazy(new).intervals(lambda part: Imputer(fitted).intervals(prob, part))
-        return gap_tables.interval_lines(self._fitted.predict(new), prob)
+        from bayes_smsn.imputation.inference_data import inference_data
+
+        return inference_data(self._fitted)
 
     def probabilities(self, column: Any, new: Any = None) -> pd.DataFrame:
         """For an ordinal or nominal column: a line for each gap, and a column for each level."""
@@ -94,25 +106,11 @@ class Imputer:
             raise InputError(
                 f"Column {column!r} has no levels: it is {table.columns[j].kind}. Use intervals."
             )
+        answer = partial(_probabilities, j=j)
         if is_dask_frame(new):
-            answer = partial(Imputer(self._fitted.without_rows()).probabilities, column)
-            return self._lazy(new).by_row(answer, answer(table.frame.iloc[:1]))
-        return gap_tables.level_tables(self._fitted.predict(new), [j])[j]
-
-    def imputations(self, m: int, new: Any = None, *, seed: Seed = None) -> list[Any]:
-        """`m` completed tables, each a joint draw from the posterior. Analyse each, then `pool`.
-
-        Every call gives new tables, unless `seed` repeats one. For `new` rows, table k has the
-        same parameters in every call, so batches can be joined.
-        """
-        m = check_count("m", m)
-        if is_dask_frame(new):
-            fitted, key = self._fitted.without_rows(), self._calls.key(seed)
-            return self._lazy(new).tables(lambda part: fitted.predict(part).tables(m, key), m)
-        return self._fitted.predict(new).tables(m, self._calls.key(seed))
-
-    def _lazy(self, new: Any) -> LazyRows:
-        return LazyRows(new, self._fitted.table.modelled)
+            example = answer(self._own.like(table.frame.iloc[:1]))
+            return self._lazy(new).by_row(self._for_partitions(answer), example)
+        return answer(self._own.of(new))
 
     def holdout_check(
         self, share: float = 0.1, prob: float = 0.9, progress: bool = False
@@ -123,29 +121,32 @@ class Imputer:
         and the `baseline_error` of the column's median or commonest level. Sizes are in standard
         deviations of the column. For a nominal one, errors are the share of wrong levels.
         """
-        from bayes_smsn.results.imputer_checks import holdout_check
-
         share, prob = check_probability("share", share), check_probability("prob", prob)
-        scores, refit = holdout_check(self._fitted, share, prob, progress)
-        warn_of_problems(refit.sample.diagnostics, "The refit")
-        return scores
+
+        def refit(table: Table) -> ChainPrediction:
+            fitted = sample_imputer(table, self._fitted.budget, self.seed, progress)
+            warn_of_problems(fitted.diagnostics, "The refit", depth=3)
+            return ChainPrediction(fitted)
+
+        table = self._fitted.table
+        return holdout_scores(table, cells_to_hide(table.raw, share, self.seed), refit, prob)
 
     @property
     def plot(self) -> "ImputerPlots":
         """Matplotlib figures, such as `imputer.plot.distributions()`."""
         from bayes_smsn.views.imputer_plots import ImputerPlots
 
-        return ImputerPlots(self._fitted.own)
+        return ImputerPlots(self._own)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML page that needs no network."""
         from bayes_smsn.views.imputer_report import write_report
 
-        write_report(self._fitted, path)
+        write_report(self._own, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It holds the table as well."""
-        from bayes_smsn.results.storage.imputers import write_imputer
+        from bayes_smsn.storage.imputers import write_imputer
 
         write_imputer(self._fitted, path)
 
@@ -157,7 +158,7 @@ class Imputer:
     def _repr_html_(self) -> str:
         from bayes_smsn.views.imputer_report import notebook_card
 
-        return notebook_card(self._fitted)
+        return notebook_card(self._own)
 
 
 def fit_imputer(
@@ -172,11 +173,10 @@ def fit_imputer(
     progress: bool = True,
     cores: int | None = None,
     scheduler: str | None = None,
+    chains: int | None = None,
+    max_sweeps: int | None = None,
 ) -> Imputer:
     """Model every column of a table, to fill its gaps. They are taken to be missing at random.
-
-        imputer = bs.fit_imputer("survey.csv")
-        tables = imputer.imputations(20)
 
     Parameters
     ----------
@@ -191,14 +191,33 @@ def fit_imputer(
     progress : say what is modelled, and show a progress bar.
     cores : the most threads to use.
     scheduler : the address of a Dask scheduler, to run the chains on.
+    chains : how many to run. By default 8, and up to 32 if more are needed.
+    max_sweeps : the budget of sweeps for each chain. By default 1,560, or less on a large table.
 
     Chains run longer, and in greater number, until `Imputer.converged` holds or the budget is
     spent. Then a `ConvergenceWarning` says which columns fall short.
+
+    Returns
+    -------
+    An `Imputer`, which gives completed tables, intervals and the posterior draws.
+
+    Examples
+    --------
+    >>> height = np.random.default_rng(0).normal(170, 9, 80).round()
+    >>> table = pd.DataFrame({"height": height, "size": np.where(height > 170, "L", "S")})
+    >>> table.loc[0, "height"] = np.nan
+    >>> imputer = bs.fit_imputer(table, seed=0, progress=False)
+    >>> table.at[0, "size"], bool(imputer.impute().at[0, "height"] > 170)
+    ('L', True)
+    >>> len(imputer.imputations(20))
+    20
     """
-    seed, table = whole_seed(seed), as_mixed_table(data, columns, exclude, kinds, bounds, limits)
+    seed, budget = whole_seed(seed), Budget(chains, max_sweeps)
+    table = as_whole_table(data, columns, exclude, kinds, bounds, limits)
     if progress:
         print(*table.describe(), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):
-        fitted = FittedImputer.find(table, seed, progress, scheduler)
-    warn_of_problems(fitted.sample.diagnostics, "The imputer")
+        fitted = sample_imputer(table, budget, seed, progress, scheduler)
+    warn_of_problems(fitted.diagnostics, "The imputer")
+    warn_of(held_at_reach(fitted.spec.data, fitted.draws.gaps), depth=1)
     return Imputer(fitted)

@@ -1,14 +1,14 @@
 """Answers for a Dask DataFrame. Each partition is answered as a batch of new rows would be."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from bayes_smsn.tables.frames import matching_columns
-from bayes_smsn.tables.mixed.column import Modelled
 from bayes_smsn.tables.partitioned import completed_dtypes, with_dtypes
+from bayes_smsn.tables.table import Table
 from em_reference.errors import InputError
 from em_reference.parallel import limit_cores
 
@@ -33,11 +33,11 @@ def _typed(answer: Callable[..., Any], empty: pd.DataFrame, frame: pd.DataFrame)
 class LazyRows:
     """Each `answer` takes one partition, and must hold no large table."""
 
-    def __init__(self, frame: Any, modelled: Modelled, covariates: Iterable[Any] = ()) -> None:
+    def __init__(self, frame: Any, table: Table) -> None:
         if frame.ndim != 2:
             raise InputError("New rows must be a Dask DataFrame. Call to_frame() on a Series.")
-        self._frame, self._empty, self._modelled = frame, frame._meta, modelled
-        matching_columns(self._empty, "pandas", self._empty, [*modelled, *covariates])
+        self._frame, self._empty, self._columns = frame, frame._meta, table.columns
+        matching_columns(self._empty, "pandas", self._empty, table.needed)
 
     def _map(self, answer: Callable[[pd.DataFrame], Any], empty: Any, **options: Any) -> Any:
         import dask
@@ -53,14 +53,14 @@ class LazyRows:
 
     def tables(self, answer: Callable[[pd.DataFrame], list[pd.DataFrame]], m: int) -> list[Any]:
         """For `m` completed tables, which are drawn together."""
-        dtypes = completed_dtypes(self._empty, self._modelled)
+        dtypes = completed_dtypes(self._empty, self._columns)
         empty = with_dtypes(self._empty, dtypes)
         stacked = self._map(partial(_stacked, answer, dtypes), empty)
         options = {"meta": empty, "enforce_metadata": False}
         return [stacked.map_partitions(_share, k, m, **options) for k in range(m)]
 
     def intervals(self, answer: Callable[[pd.DataFrame], pd.DataFrame]) -> Any:
-        has_dates = any(one and one.kind == "date" for one in self._modelled.values())
+        has_dates = any(one.kind == "date" for one in self._columns)
         dtypes = {"row": self._empty.index.to_flat_index().dtype, "column": object}
         dtypes |= dict.fromkeys(("median", "lower", "upper"), object if has_dates else float)
         empty = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()})

@@ -37,6 +37,17 @@ def build_model(
     Both have `weights`, `mu`, `delta`, `omega`, `sigma`, `skew` and `tail`, and with
     covariates `coefficients`. Interval cells are the bounded variable `x_interval`, which the
     marginal model cannot take.
+
+    Returns
+    -------
+    A `pm.Model`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+    >>> X[0, 1] = np.nan
+    >>> bs.build_model(X, 2)["x_missing"].eval().shape
+    (1,)
     """
     has_gibbs = not (marginal or (isinstance(priors, Priors) and priors.custom))
     table = as_table(

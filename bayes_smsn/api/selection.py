@@ -13,17 +13,18 @@ from tqdm import tqdm
 
 from bayes_smsn.api.fit import Fit
 from bayes_smsn.api.specify import specify
+from bayes_smsn.clustering.counts import most_clusters
+from bayes_smsn.clustering.fitted import FittedModel
+from bayes_smsn.clustering.fitting import find_posterior
+from bayes_smsn.clustering.stacking import Stack, stacking_weights
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
-from bayes_smsn.results.fitted_model import FittedModel
-from bayes_smsn.results.stacking import Stack, stacking_weights
-from bayes_smsn.sampling.counts import most_clusters
 from bayes_smsn.sampling.diagnostics import LOWEST_ESS
 from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.laplace import highest_pareto_k
 from bayes_smsn.sampling.memory import check_memory
 from bayes_smsn.sampling.settings import SamplerSettings
-from bayes_smsn.sampling.starts import ecm_options, stand_in_notes
+from bayes_smsn.sampling.starts import ecm_options, single_imputation_notes
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.sampling.workers import run_jobs
 from bayes_smsn.tables.choosing import as_table
@@ -61,7 +62,7 @@ class _Candidate:
         if priors is not None and get_family(self.family).tail is None:
             priors = replace(priors, tail=None)
         spec = specify(self.table, self.n_clusters, self.family, priors, scale=self.scale)
-        return FittedModel.find(spec, "auto", self.settings, self.seed)
+        return find_posterior(spec, "auto", self.settings, self.seed)
 
 
 @dataclass
@@ -75,7 +76,7 @@ def _score(cell: _Candidate) -> _Outcome:
     line: dict[str, Any] = {"family": cell.family, "n_clusters": cell.n_clusters}
     line |= dict.fromkeys(_SCORES, np.nan) | {"status": "failed", "times_found": 0}
     try:
-        data = Data.of(cell.table, 1)  # every count gets the same stand-ins
+        data = Data.of(cell.table, 1)  # every count gets the same single imputation
         check_fittable(data.values, cell.n_clusters, data.names)
     except InputError as error:
         return _Outcome(line | {"note": str(error)})
@@ -88,7 +89,7 @@ def _score(cell: _Candidate) -> _Outcome:
             (estimate(*problem), 1) if cell.is_quick else search_widely(*problem)
         )
         line |= {name: getattr(ecm, name) for name in _SCORES}
-        line["note"] = " ".join([*stand_in_notes(data), *ecm.problems])
+        line["note"] = " ".join([*single_imputation_notes(data), *ecm.problems])
         line["status"] = (
             "at a bound" if ecm.at_bound else "converged" if ecm.converged else "not converged"
         )
@@ -98,7 +99,7 @@ def _score(cell: _Candidate) -> _Outcome:
 
 
 def _with_loo(cell: _Candidate, line: dict[str, Any]) -> _Outcome:
-    from bayes_smsn.results.loo import leave_one_out
+    from bayes_smsn.clustering.loo import leave_one_out
 
     try:
         fitted = cell.solve()
@@ -145,7 +146,7 @@ class Selection:
 
     @cached_property
     def stacked(self) -> Stack:
-        """`impute`, `intervals` and `imputations`, pooled over the models by stacking weights."""
+        """`impute`, `intervals` and `imputations`, combined over the models by stacking weights."""
         if self.criterion != "elpd_loo":
             raise InputError("Stacking needs each model's posterior: call select with loo=True.")
         solutions = [outcome.fitted for outcome in self._outcomes if outcome.fitted]
@@ -202,6 +203,18 @@ def select(
     scheduler : the address of a Dask scheduler to use instead.
 
     The other arguments are those of `fit`. A model that fails keeps its line, with the reason.
+
+    Returns
+    -------
+    A `Selection`, with the ranking in `table` and the first model's posterior in `best`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+    >>> X[0, 1] = np.nan
+    >>> selection = bs.select(X, [1, 2], "skew-t", seed=0, progress=False, cores=1)
+    >>> selection.table["n_clusters"].tolist()
+    [2, 1]
     """
     counts = [
         check_count("clusters", g)

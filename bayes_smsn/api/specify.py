@@ -19,7 +19,7 @@ def specify(
         raise InputError(f"priors must be a bayes_smsn.Priors, not {priors!r}.")
     if not (priors and priors.custom):
         return Specification.of(table, n_clusters, family, priors, None, cluster_effects, scale)
-    if table.covariates or any(column.levels for column in table.described.values()):
+    if table.covariates or table.has_levels.any():
         raise InputError("Priors that are PyMC distributions take no covariates or labels.")
     from bayes_smsn.pymc_models.custom_priors import PyMCPriors
 

@@ -15,6 +15,7 @@ from bayes_smsn.cli import files, impute
 from bayes_smsn.sampling.streams import whole_seed
 from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.tables.table import Table
+from bayes_smsn.tables.whole import as_whole_table
 from bayes_smsn.tables.writing import check_destination, staged
 
 HIDDEN_SHARE = 0.2
@@ -33,8 +34,8 @@ def _with_gaps(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     return truth, truth.mask(np.hstack(hidden))
 
 
-def _fill(truth: pd.DataFrame, given: pd.DataFrame, **options: Any) -> Imputer:
-    imputer = fit_imputer(given, **options)
+def _fill(truth: pd.DataFrame, whole: Table, **options: Any) -> Imputer:
+    given, imputer = whole.frame, fit_imputer(whole, **options)
     print("1. Filling the table, as 'bayes-smsn impute' does", imputer.verdict(), sep="\n\n")
     cells = imputer.intervals(0.9)
     cells["truth"] = [truth.at[row, name] for row, name in cells[["row", "column"]].to_numpy()]
@@ -76,12 +77,12 @@ def run(arguments: Namespace) -> None:
         flush=True,
     )
     options = {"seed": arguments.seed, "progress": files.show_progress(), "cores": arguments.cores}
-    imputer = _fill(truth, given, **options)
+    imputer = _fill(truth, whole := as_whole_table(given), **options)
     table = as_table(truth[["species", "island"]].join(given[MEASUREMENTS]), MEASUREMENTS)
     result = _cluster(truth["species"], table, **options)
     if arguments.out is not None:
         with staged(arguments.out, files.FIT_FILES) as stage:
             files.write_fit(result, table, stage)
         with staged(arguments.out / "impute", impute.FILES) as stage:
-            impute.write_imputer(imputer, stage, 5)
+            impute.write_imputer(imputer, whole, stage, 5)
         print(f"\nResults are in {arguments.out}: open impute/report.html and report.html.")

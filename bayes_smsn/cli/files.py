@@ -121,7 +121,7 @@ def cluster_lines(table: Table, membership: Floats, **more: Any) -> pd.DataFrame
     ours = pd.DataFrame(membership.round(4)).add_prefix("probability_").assign(**more)
     ours.insert(0, "cluster", membership.argmax(axis=1))
     ours.insert(0, "row", np.arange(len(ours)))
-    return beside(ours, table.frame[[name for name in table.frame if name not in table.columns]])
+    return beside(ours, table.frame[[name for name in table.frame if name not in table.names]])
 
 
 def write_tables(tables: dict[str, pd.DataFrame], folder: Path, verbatim: bool = False) -> None:

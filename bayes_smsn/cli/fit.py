@@ -1,27 +1,23 @@
 """`bayes-smsn fit`."""
 
 import sys
-import warnings
 from argparse import Namespace
 
 import numpy as np
 
+from bayes_smsn.api.ecm import fit_ecm
 from bayes_smsn.api.fitting import fit
-from bayes_smsn.api.selection import DEFAULT_CLUSTERS, count_by_bic
-from bayes_smsn.api.specify import specify
+from bayes_smsn.api.selection import DEFAULT_CLUSTERS
 from bayes_smsn.cli import files
 from bayes_smsn.cli.rounding import GapRounding
-from bayes_smsn.model.data import Data
-from bayes_smsn.sampling.choice import check_takes_intervals
-from bayes_smsn.sampling.starts import run_ecm
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
+from bayes_smsn.tables.completing import completed
 from bayes_smsn.tables.table import Table
 from bayes_smsn.tables.writing import check_destination, staged
 from em_reference.checks import check_count
-from em_reference.errors import ConvergenceWarning, InputError
+from em_reference.errors import InputError
 from em_reference.families import get_family
 from em_reference.parallel import limit_cores
-from em_reference.scale_forms import check_scale
 
 
 def run(arguments: Namespace) -> None:
@@ -43,22 +39,19 @@ def run(arguments: Namespace) -> None:
 def _ecm(arguments: Namespace, table: Table, seed: int) -> None:
     if files.show_progress():
         print(*table.describe(), sep="\n")
-    check_takes_intervals(Data.of(table, 1), "--method ecm")
-    choices = arguments.cluster_effects, check_scale(arguments.scale or "free")
-    if not (n_clusters := arguments.clusters):
-        n_clusters = count_by_bic(table, arguments.family, seed, *choices)
+    seeds, family = (seed, stream(seed, Stream.ECM)), arguments.family
+    ecm = fit_ecm(
+        table, arguments.clusters, family, seeds, arguments.scale, arguments.cluster_effects
+    )
+    n_clusters = ecm.params.n_clusters
+    if not arguments.clusters:
         print(
             f"The BIC chooses {n_clusters} of 1 to {DEFAULT_CLUSTERS[-1]} clusters.",
             file=sys.stderr,
         )
-    spec = specify(table, n_clusters, arguments.family, None, *choices)
-    ecm = run_ecm(spec, stream(seed, Stream.ECM))
-    if ecm.problems:
-        warnings.warn(" ".join(ecm.problems), ConvergenceWarning, stacklevel=1)
-    means = spec.data.gap_values(ecm.imputed[None, *spec.data.hidden], stream(seed))[0]
     tables = {
         "clusters.csv": files.cluster_lines(table, ecm.responsibilities),
-        "imputed.csv": GapRounding(table, None).table(table.completed(means)),
+        "imputed.csv": GapRounding(table, None).table(completed(table, ecm.imputed[table.gaps])),
     }
     with staged(arguments.out, files.FIT_FILES) as stage:
         files.write_tables(tables, stage, arguments.verbatim)

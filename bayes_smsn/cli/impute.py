@@ -3,21 +3,21 @@
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.imputer import Imputer, fit_imputer
 from bayes_smsn.cli import files
-from bayes_smsn.cli.partitions import check_folders, fill_pieces
+from bayes_smsn.cli.partitions import SAVED, check_folders, fill_pieces
 from bayes_smsn.cli.rounding import GapRounding
-from bayes_smsn.results.fitted_imputer import MOST_FITTED_ROWS
-from bayes_smsn.results.gap_tables import level_lines
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.tables.files.folders import ParquetFolder
-from bayes_smsn.tables.mixed.table import MixedTable, as_mixed_table
 from bayes_smsn.tables.origin import Origin
 from bayes_smsn.tables.reading import with_gap_words
+from bayes_smsn.tables.size_limits import MOST_FITTED_ROWS
+from bayes_smsn.tables.table import Table
+from bayes_smsn.tables.whole import as_whole_table
 from bayes_smsn.tables.writing import check_destination, staged
-from bayes_smsn.views.imputer_verdict import notes
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 from em_reference.parallel import limit_cores
@@ -32,7 +32,7 @@ FILES = (
 )
 
 
-def _long_form(imputer: Imputer, table: MixedTable, rounding: GapRounding, m: int) -> pd.DataFrame:
+def _long_form(imputer: Imputer, table: Table, rounding: GapRounding, m: int) -> pd.DataFrame:
     """As mice's `as.mids` reads it: table 0 is the input, with its gaps empty."""
     given = table.frame.copy()
     for j, name in enumerate(table.names):
@@ -49,26 +49,42 @@ def _long_form(imputer: Imputer, table: MixedTable, rounding: GapRounding, m: in
     return joined
 
 
-def write_imputer(imputer: Imputer, folder: Path, m: int, verbatim: bool = False) -> None:
-    own, relations = imputer._fitted.own, imputer._fitted.relations
-    tied = [relations.columns[j].name for system in relations.equations for j in system.members]
-    rounding = GapRounding(own.table, intervals := imputer.intervals(), tied)
+def _level_lines(imputer: Imputer, table: Table) -> pd.DataFrame:
+    """One line for each level that was drawn for each gap."""
+    parts = []
+    for name in (column.name for column in table.columns if column.levels):
+        shares = imputer.probabilities(name)
+        rows, levels = np.nonzero(shares.to_numpy())
+        lines = {"row": shares.index[rows], "column": str(name)}
+        lines["level"] = shares.columns[levels].astype(object)
+        parts.append(
+            pd.DataFrame(lines | {"probability": shares.to_numpy()[rows, levels].round(3)})
+        )
+    if not parts:
+        return pd.DataFrame(columns=["row", "column", "level", "probability"])
+    return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
+
+
+def write_imputer(
+    imputer: Imputer, table: Table, folder: Path, m: int, verbatim: bool = False
+) -> None:
+    rounding = GapRounding(table, intervals := imputer.intervals())
     tables = {
         "imputed.csv": rounding.table(imputer.impute()),
         "intervals.csv": rounding.lines(intervals),
-        "probabilities.csv": level_lines(own).round({"probability": 3}),
-        "imputations.csv": _long_form(imputer, own.table, rounding, m),
+        "probabilities.csv": _level_lines(imputer, table),
+        "imputations.csv": _long_form(imputer, table, rounding, m),
     }
     files.write_tables(tables, folder, verbatim)
     imputer.save(folder / "imputer.nc")
     imputer.report(folder / "report.html")
 
 
-def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> Imputer:
-    table = as_mixed_table(frame, **files.column_options(arguments, frame))
+def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[Table, Imputer]:
+    table = as_whole_table(frame, **files.column_options(arguments, frame))
     if not files.show_progress():  # with progress, the fit says this itself
         print(*table.describe(), sep="\n", flush=True)
-    return fit_imputer(
+    return table, fit_imputer(
         table,
         seed=seed,
         progress=files.show_progress(),
@@ -80,10 +96,10 @@ def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> Imputer:
 def _run_on_file(seed: int, arguments: Namespace) -> None:
     if arguments.sample is not None:
         raise InputError("--sample is for a folder of Parquet files.")
-    imputer = _fit(files.read_frame(arguments), seed, arguments)
+    table, imputer = _fit(files.read_frame(arguments), seed, arguments)
     with limit_cores(arguments.cores), staged(arguments.out, FILES) as stage:
-        write_imputer(imputer, stage, arguments.imputations, arguments.verbatim)
-    print(*notes(imputer._fitted), imputer.verdict(), sep="\n")
+        write_imputer(imputer, table, stage, arguments.imputations, arguments.verbatim)
+    print(imputer.verdict())
 
 
 def _run_on_folder(seed: int, arguments: Namespace) -> None:
@@ -96,12 +112,12 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
         f"{len(sample):,} of the {len(folder):,} rows in {folder.n_files:,} file(s)."
     )
     Origin([stated]).attach(sample := with_gap_words(sample, arguments.na))
-    imputer = _fit(sample, seed, arguments)
+    table, imputer = _fit(sample, seed, arguments)
     with limit_cores(arguments.cores), staged(arguments.out, FILES) as stage:
-        imputer.save(stage / "imputer.nc")
+        imputer.save(stage / SAVED)
         imputer.report(stage / "report.html")
-        n_filled = fill_pieces(imputer._fitted, folder, stage, arguments)
-    print("Of the sample:", *notes(imputer._fitted), imputer.verdict(), sep="\n")
+        n_filled = fill_pieces(table, folder, stage, seed, arguments)
+    print("Of the sample:", imputer.verdict(), sep="\n")
     print(f"In all, {n_filled:,} gaps were filled, in {len(folder.pieces):,} partition(s).")
 
 

@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +16,21 @@ import pandas as pd
 import pyarrow.parquet as pq
 from tqdm import tqdm
 
+from bayes_smsn.api.loading import load
 from bayes_smsn.cli import files
-from bayes_smsn.results.fitted_imputer import FittedImputer
-from bayes_smsn.results.gap_tables import interval_lines
-from bayes_smsn.sampling.streams import COUNTED
 from bayes_smsn.sampling.workers import run_jobs
 from bayes_smsn.tables.files.folders import ParquetFolder, Piece, as_pandas, with_columns
 from bayes_smsn.tables.origin import TableWarning, filtered
 from bayes_smsn.tables.partitioned import completed_dtypes, with_dtypes
 from bayes_smsn.tables.reading import with_gap_words
+from bayes_smsn.tables.table import Table
 from bayes_smsn.tables.writing import write_csv
 from em_reference.errors import InputError
 
 FOLDERS = ("imputed", "imputations", "intervals")
 _PART = re.compile(r"part-[0-9]{6}\.(parquet|csv)")
-_SCRATCH = ".scratch"
+SAVED, _SCRATCH = "imputer.nc", ".scratch"
+_load = lru_cache(maxsize=1)(load)  # once for each worker, from a folder that no other run has
 
 
 def check_folders(out: Path, source: Path) -> None:
@@ -46,7 +46,9 @@ def check_folders(out: Path, source: Path) -> None:
 
 @dataclass(frozen=True)
 class _Filler:
-    fitted: FittedImputer
+    table: Table
+    """The sample's, with no rows."""
+    seed: int
     m: int
     na: list[str]
     verbatim: bool
@@ -60,23 +62,23 @@ class _Filler:
     def __call__(self, job: tuple[int, Piece]) -> "_Tally":
         if not self.stage.is_dir():
             raise InputError(f"A worker cannot see {self.stage.parent}. Use a shared file system.")
-        part, piece, modelled = f"part-{job[0]:06}", job[1], self.fitted.table.modelled
+        part, piece, modelled = f"part-{job[0]:06}", job[1], self.table.names
         table, index = piece.read(), pd.RangeIndex(piece.first, piece.first + len(piece.rows))
-        frame = with_gap_words(as_pandas(table, index), self.na)
+        frame, imputer = with_gap_words(as_pandas(table, index), self.na), _load(self.stage / SAVED)
         with filtered("ignore", TableWarning):  # they are tallied
-            prediction = self.fitted.predict(frame[list(modelled)])
-        dtypes = completed_dtypes(as_pandas(table.slice(0, 0), []), modelled)
+            new = frame[self.table.needed]
+            filled = [imputer.impute(new), *imputer.imputations(self.m, new, seed=self.seed)]
+            lines, cells = imputer.intervals(0.9, new), self.table.like(new).reading
+        dtypes = completed_dtypes(as_pandas(table.slice(0, 0), []), self.table.columns)
         names = ["imputed", *(f"imputations/{k + 1}" for k in range(self.m))]
-        values = [prediction.summary(0.9)[0], *prediction.draws(self.m, (COUNTED, 1))]
-        for name, own in zip(names, values, strict=True):
-            completed = with_columns(table, with_dtypes(prediction.table.completed(own), dtypes))
+        for name, own in zip(names, filled, strict=True):
+            completed = with_columns(table, with_dtypes(own[modelled], dtypes))
             self._write(f"{name}/{part}.parquet", partial(pq.write_table, completed))
-        lines = interval_lines(prediction, 0.9)
         self._write(f"intervals/{part}.csv", partial(write_csv, lines, verbatim=self.verbatim))
-        kept = frame.drop(columns=list(modelled)).isna().sum()
-        unseen = (pd.isna(prediction.table.values) & ~prediction.table.is_gap).sum(axis=0)
+        kept = frame.drop(columns=modelled).isna().sum()
+        unseen = (pd.isna(cells.raw) & ~cells.is_gap).sum(axis=0)
         return _Tally(
-            len(prediction.table.gaps[0]),
+            int(cells.is_gap.sum()),
             Counter(kept.to_dict()),
             Counter(dict(zip(modelled, unseen.tolist(), strict=True))),
         )
@@ -92,13 +94,15 @@ class _Tally:
 
 
 def fill_pieces(
-    fitted: FittedImputer, folder: ParquetFolder, stage: Path, arguments: Namespace
+    table: Table, folder: ParquetFolder, stage: Path, seed: int, arguments: Namespace
 ) -> int:
-    """Write `FOLDERS` under `stage`, and return how many gaps were filled."""
+    """Write `FOLDERS` beside the imputer in `stage`, and return how many gaps were filled."""
     m, stage, tallies = arguments.imputations, stage.absolute(), []
     for name in (*FOLDERS, _SCRATCH, *(f"imputations/{k + 1}" for k in range(m))):
         (stage / name).mkdir()
-    filler = _Filler(fitted.without_rows(), m, arguments.na, arguments.verbatim, stage)
+    filler = _Filler(
+        table.like(table.frame.iloc[:0]), seed, m, arguments.na, arguments.verbatim, stage
+    )
     jobs = list(enumerate(folder.pieces))
     with tqdm(
         total=len(folder), unit=" rows", leave=False, disable=not files.show_progress()
@@ -108,7 +112,7 @@ def fill_pieces(
             bar.update(len(folder.pieces[index].rows))
     shutil.rmtree(stage / _SCRATCH)
     for name, count in sum((tally.kept for tally in tallies), Counter[str]()).items():
-        why = fitted.table.left_out[name]
+        why = table.left_out[name]
         message = f"Column {name!r} keeps {count:,} gap(s) in all: in the sample it is {why}."
         warnings.warn(message, TableWarning, stacklevel=1)
     for name, count in sum((tally.unseen for tally in tallies), Counter[str]()).items():

@@ -1,13 +1,11 @@
 """Written results, with no more digits than their column or their Monte Carlo error supports."""
 
-from collections.abc import Container
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables.mixed.measurements import decimals_of
-from bayes_smsn.tables.mixed.table import MixedTable
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats
 
@@ -41,16 +39,12 @@ def rounded_summary(summary: pd.DataFrame) -> pd.DataFrame:
 class GapRounding:
     """For the gaps of a table whose rows are numbered from 0. Observed cells are never touched."""
 
-    def __init__(
-        self, table: Table | MixedTable, intervals: pd.DataFrame | None, spared: Container[Any] = ()
-    ) -> None:
+    def __init__(self, table: Table, intervals: pd.DataFrame | None) -> None:
         """Without `intervals`, a gap is taken to be known to a tenth of its column's spread, or of
         its least value if all are positive.
         """
-        is_fit = isinstance(table, Table)
-        names, X = (
-            (table.columns, table.raw) if isinstance(table, Table) else (table.names, table.values)
-        )
+        names, X = table.names, table.raw
+        spared = table.relations.tied if table.relations else ()
         self._columns: dict[Any, Any] = {}
         self._may_be_zero = {name: (x <= 0).any() for name, x in zip(names, X.T, strict=True)}
         for j, name in enumerate(names):
@@ -70,7 +64,7 @@ class GapRounding:
             fine = _decimals_for(widths)
             if own is None or limits.is_censored.any():
                 self._columns[name] = rows, limits, (fine, fine + 3)
-            elif is_fit:  # the imputer's values have their column's precision already
+            elif table.columns[j].is_plain:  # the others' values have their precision already
                 self._columns[name] = rows, limits, (np.full(len(rows), own), fine, fine + 3)
 
     def _rounded(self, name: Any, values: Floats) -> Floats:

@@ -6,11 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayes_smsn.model.gap_cells import GapCells
 from bayes_smsn.model.latent_classes import Classes, find_classes
 from bayes_smsn.model.links.coding import Cells, Coding
 from bayes_smsn.model.links.readable import latent_names, readable_coding
 from bayes_smsn.model.observations import Observations
-from bayes_smsn.model.stand_ins import draw_stand_ins
+from bayes_smsn.model.single_imputation import impute_intervals
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_covariates, check_fittable, count_distinct_rows
@@ -25,10 +26,12 @@ class Data:
     table: Table
     scaling: Scaling
     coding: Coding
-    stand_ins: Floats | None = None
-    """For the interval cells of a table that is fitted, row by row."""
+    single_imputation: Floats | None = None
+    """A value for each interval cell of a table that is clustered, row by row."""
     only: Ints | None = None
     """A sample of the informative rows, if no others are to be fitted."""
+    gaps_in_own_units: bool = False
+    """Whether PyMC and ArviZ show the gaps as their columns' values, and not as latent cells."""
 
     @classmethod
     def of(cls, table: Table, n_clusters: int) -> Self:
@@ -37,11 +40,11 @@ class Data:
         for j in np.flatnonzero(table.limits.is_censored.any(axis=0) & np.isnan(X).all(axis=0)):
             if np.isfinite(np.unique(table.limits.at((..., j)))).sum() < 2:
                 raise InputError(
-                    f"Column {table.columns[j]!r} has no value, and one limit. Exclude it."
+                    f"Column {table.names[j]!r} has no value, and one limit. Exclude it."
                 )
         data = cls(table, Scaling(np.zeros(0), np.zeros(0)), readable_coding(table))
-        data = data.with_stand_ins(np.zeros(len(X), np.int64))
-        names = table.columns if len(data.names) == len(table.columns) else data.names
+        data = data.with_single_imputation(np.zeros(len(X), np.int64))
+        names = table.names if len(data.names) == len(table.columns) else data.names
         try:
             check_fittable(data.values, n_clusters, names)
             check_covariates(data.values, names, covariates, table.terms)
@@ -52,20 +55,22 @@ class Data:
                 f"The table has only {n_distinct} distinct rows, too few for {n_clusters} clusters."
             )
         if n_clusters > 1 and data.is_levelled.any():
-            data = data.with_stand_ins(data.classes(n_clusters, np.random.default_rng(0))[0].labels)
+            data = data.with_single_imputation(
+                data.classes(n_clusters, np.random.default_rng(0))[0].labels
+            )
         return replace(data, scaling=Scaling.of(data.values, covariates))
 
-    def with_stand_ins(self, labels: Ints) -> Self:
+    def with_single_imputation(self, labels: Ints) -> Self:
         """Drawn given these groups of rows."""
         if self.cells is None or not self.n_intervals:
             return self
         known = np.column_stack(
             [self.table.covariate_values, labels[:, None] == np.unique(labels)[1:]]
         )
-        return replace(self, stand_ins=draw_stand_ins(self.cells, known))
+        return replace(self, single_imputation=impute_intervals(self.cells, known))
 
     def like(self, table: Table) -> Self:
-        return type(self)(table, self.scaling, self.coding)
+        return replace(self, table=table, single_imputation=None, only=None)
 
     @cached_property
     def names(self) -> list[str]:
@@ -87,9 +92,38 @@ class Data:
     @cached_property
     def cells(self) -> Cells | None:
         """In the data's units after any log. None for plain measurements with gaps."""
-        if self.table.described or self.table.limits.is_censored.any():
-            return self.coding.cells(self.table.raw, self.table.limits)
-        return None
+        if self.table.is_plain and not self.table.limits.is_censored.any():
+            return None
+        return self.coding.cells(*self.table.for_model[1:])
+
+    @cached_property
+    def gap_cells(self) -> GapCells:
+        """Of the columns that the model sees, less the gaps that a relation settles."""
+        table = self.table
+        allowed = table.relations and table.relations.allowed_levels(table.settled)
+        return GapCells(self.coding, np.isnan(table.for_model[1]), allowed)
+
+    @property
+    def gap_labels(self) -> tuple[Ints, list[str]]:
+        """The position of each one's row, and the name of its column."""
+        names = [str(link.column.name) for link in self.coding.links]
+        return self.gap_cells.rows, [names[j] for j in self.gap_cells.columns]
+
+    @property
+    def gap_names(self) -> list[str]:
+        """By the row's label, or by its position if labels repeat."""
+        (rows, columns), index = self.gap_labels, self.table.frame.index
+        labels = index.to_flat_index()[rows] if index.is_unique else rows
+        return [f"{row}, {column}" for row, column in zip(labels, columns, strict=True)]
+
+    def refuse_intervals(self, what: str) -> None:
+        """On behalf of a method that has none."""
+        if self.cells and self.n_intervals:
+            name = self.names[int(self.cells.is_interval.any(axis=0).argmax())]
+            raise InputError(
+                f"{what} cannot take censored cells, counts, labels or values on a bound, such as "
+                f"those of {name!r}. The Gibbs sampler can, with conjugate priors."
+            )
 
     @cached_property
     def points(self) -> Floats:
@@ -134,11 +168,11 @@ class Data:
 
     @cached_property
     def values(self) -> Floats:
-        """`points`, with the stand-ins."""
-        if self.cells is None or self.stand_ins is None:
+        """`points`, with the single imputation of the interval cells."""
+        if self.cells is None or self.single_imputation is None:
             return self.points
         values = self.points.copy()
-        values[self.cells.is_interval] = self.stand_ins
+        values[self.cells.is_interval] = self.single_imputation
         return values
 
     @cached_property
@@ -173,15 +207,9 @@ class Data:
         self, hidden: Floats, rng: np.random.Generator, rows: Any = slice(None)
     ) -> Floats:
         """From (draws, hidden cells) of these rows to (draws, gaps) of the table, after any log."""
-        if not self.table.described:
+        if self.table.is_plain:
             return hidden
-        is_hidden, (at, columns) = np.isnan(self.points[rows]), np.nonzero(self.table.is_gap[rows])
-        places = np.cumsum(is_hidden).reshape(is_hidden.shape) - 1
-        out = np.empty((len(hidden), len(at)))
-        for j in np.unique(columns):
-            latent = hidden[:, places[at[columns == j], self.coding.spans[j]]]
-            values = self.coding.values(j, latent, rng)
-            out[:, columns == j] = (
-                np.log(values.clip(1e-300)) if self.table.is_logged[j] else values
-            )
-        return out
+        gaps = GapCells(self.coding, self.table.is_gap[rows])
+        values = gaps.values(hidden[:, gaps.is_latent[np.isnan(self.points[rows])]], rng)
+        is_logged = self.table.is_logged[gaps.columns]
+        return np.log(values.clip(1e-300), out=values, where=is_logged)

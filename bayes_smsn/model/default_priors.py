@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.pilot import unexplained_variances, within_cluster_scale
 from bayes_smsn.model.priors import CustomPriors, Priors
 from bayes_smsn.model.structure import Structure
+from bayes_smsn.model.within_scale import unexplained_variances, within_cluster_scale
 from em_reference.arrays import Floats
 from em_reference.ecm.regression import least_squares
 from em_reference.errors import InputError

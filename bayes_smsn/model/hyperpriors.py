@@ -10,12 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_smsn.model.pilot import unexplained_variances
 from bayes_smsn.model.prior_density import StandardPriors
+from bayes_smsn.model.within_scale import unexplained_variances
 from em_reference.arrays import Floats
-from em_reference.families import get_family
-
-FAMILY = get_family("skew-t")
 
 
 class Hyperpriors(NamedTuple):
@@ -56,7 +53,7 @@ def starting_prior(covariance: Floats) -> StandardPriors:
         omega_df=df,
         omega_scale=0.6 * df * covariance,
         skew_precision=2.0,
-        tail_floor=3.0,
+        tail_floor=8.0,  # a row has one scale, which a wild cell must not widen too much
         tail_shape=2.0,
         tail_rate=0.1,
         fixed_tail=False,

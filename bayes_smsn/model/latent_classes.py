@@ -1,7 +1,7 @@
 """Partitions of a table with labels or grades, by a mixture whose columns are independent.
 
 Latent values drawn under one cluster hide the groups that such columns show, so this sets where
-the stand-ins are drawn and where chains begin.
+the interval cells are first imputed, and where chains begin.
 """
 
 import math
@@ -28,7 +28,7 @@ class Classes:
 
 class _Columns:
     def __init__(self, table: Table, numbers: Floats) -> None:
-        levelled = {j: column for j, column in table.described.items() if column.levels}
+        levelled = {j: column for j, column in enumerate(table.columns) if column.levels}
         self.in_level = (
             np.hstack([table.raw[:, [j]] == c.support for j, c in levelled.items()]) * 1.0
         )

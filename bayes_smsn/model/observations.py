@@ -27,6 +27,13 @@ class Observations:
         limits = self.limits and Cells(self.limits.lower[rows], self.limits.upper[rows])
         return type(self)(self.points[rows], self.design[rows], limits)
 
+    @property
+    def cells(self) -> Cells:
+        """The limits of every cell."""
+        return self.limits or Cells(
+            *(np.where(np.isnan(self.points), end, self.points) for end in (-np.inf, np.inf))
+        )
+
     @cached_property
     def rows(self) -> Rows:
         return group_rows(self.points, self.design)

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from bayes_smsn.model.hyperpriors import Hyperpriors
 from bayes_smsn.model.prior_density import StandardPriors
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
@@ -114,6 +115,9 @@ class CustomPriors(Protocol):
     def tail_floor(self) -> float:
         """Where the support of the tail's prior begins."""
 
+    def add_variable(self, name: str, dims: tuple[str, ...]) -> Any:
+        """Add that parameter of every cluster to the current PyMC model."""
+
     def log_density(self, scaling: Scaling) -> Callable[[Mixture, Mixture], float]:
         """A function that returns the log density at a mixture, and adds its gradient."""
 
@@ -130,10 +134,22 @@ class ResolvedPriors:
     evaluator: CustomPriors | None = None
     lost: tuple[str, ...] = ()
     """In a loaded fit, the parameters whose PyMC priors the file could not hold."""
+    hyperpriors: Hyperpriors | None = None
+    """If the clusters' prior is learned. `standard` then holds where the learning starts."""
 
     @property
     def custom(self) -> dict[str, Any]:
         return self.filled.custom
+
+    @property
+    def replaced(self) -> set[str]:
+        """The parameters that were given PyMC priors."""
+        return {*self.custom, *self.lost}
+
+    def add_custom(self, name: str, dims: tuple[str, ...]) -> Any:
+        """The PyMC variable of a parameter that was given such a prior, and otherwise None."""
+        evaluator = self.evaluator
+        return evaluator.add_variable(name, dims) if evaluator and name in self.custom else None
 
     def require_whole(self) -> None:
         if self.lost:

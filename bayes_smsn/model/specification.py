@@ -3,8 +3,13 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.default_priors import is_on_omega, with_defaults
+from bayes_smsn.model.hyperpriors import Hyperpriors
+from bayes_smsn.model.links.coding import Coding
+from bayes_smsn.model.prior_density import StandardPriors
 from bayes_smsn.model.priors import CustomPriors, Priors, ResolvedPriors
 from bayes_smsn.model.standard_priors import for_kernels
 from bayes_smsn.model.structure import Structure
@@ -21,6 +26,7 @@ from em_reference.parameters import (
     to_mixture,
 )
 from em_reference.scale_forms import check_scale
+from em_reference.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +66,23 @@ class Specification:
         filled = with_defaults(priors, data, structure, evaluator)
         standard = for_kernels(filled, data.scaling, structure)
         return cls(data, structure, ResolvedPriors(priors, filled, standard, evaluator))
+
+    @classmethod
+    def learned(
+        cls,
+        table: Table,
+        coding: Coding,
+        n_components: int,
+        start: StandardPriors,
+        hyper: Hyperpriors,
+    ) -> Self:
+        """The imputer's: skew-t components on latent columns that `coding` has made about
+        standard, under a prior that is learned from `start`.
+        """
+        p = coding.spans[-1].stop
+        data = Data(table, Scaling(np.zeros(p), np.ones(p)), coding, gaps_in_own_units=True)
+        priors = ResolvedPriors(Priors(), Priors(), start, hyperpriors=hyper)
+        return cls(data, Structure(get_family("skew-t"), n_components, p), priors)
 
     def parameters(self, mixture: Mixture) -> Parameters:
         """From standard units to the paper's parameters in the data's."""

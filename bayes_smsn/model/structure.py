@@ -6,6 +6,7 @@ from typing import Self
 
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
+from em_reference.arrays import Floats
 from em_reference.families import Family
 from em_reference.kernels.mixture import FREE, Factors, Mixture, factorise_mixture
 from em_reference.scale_forms import FORMS, count_entries
@@ -57,3 +58,7 @@ class Structure:
 
     def factors(self, mixture: Mixture) -> Factors:
         return factorise_mixture(mixture, self.family.law)
+
+    def distinct_effects(self, coefficients: Floats) -> Floats:
+        """(..., G, q, p), without the axis of the clusters if they share their coefficients."""
+        return coefficients if self.cluster_effects else coefficients[..., 0, :, :]

@@ -2,29 +2,33 @@
 
 import pymc as pm
 
-from bayes_smsn.model.dimensions import coordinates
+from bayes_smsn.blocks.block import Tensors
+from bayes_smsn.blocks.choice import blocks_of
+from bayes_smsn.blocks.variables import coordinates, mixture_in
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.hierarchy import add_hierarchy
 from bayes_smsn.pymc_models.marginal import add_marginal_likelihood
-from bayes_smsn.pymc_models.parameters import add_parameters
-from bayes_smsn.sampling.choice import check_takes_intervals
 from em_reference.errors import InputError
 
-_SPECIFICATION = "_bayes_smsn_specification"
+_SPECIFICATION, _NAMES = "_bayes_smsn_specification", "_bayes_smsn_names"
 
 
 def model_of(spec: Specification, marginal: bool) -> pm.Model:
     spec.priors.require_whole()
     if marginal:
-        check_takes_intervals(spec.data, "The marginal model")
+        spec.data.refuse_intervals("The marginal model")
     labels = {name: values for name, values in coordinates(spec).items() if len(values)}
     with pm.Model(coords=labels, model=None) as model:
-        parameters = add_parameters(spec, marginal)
+        tensors: Tensors = {}
+        for block in blocks_of(spec):
+            tensors |= block.add_variables(tensors, marginal)
+        parameters = mixture_in(tensors)
         if marginal:
             add_marginal_likelihood(spec.data, spec.structure, parameters)
         else:
             add_hierarchy(spec.data, spec.structure, parameters)
     setattr(model, _SPECIFICATION, spec)
+    setattr(model, _NAMES, set(model.named_vars))
     return model
 
 
@@ -32,3 +36,8 @@ def specification_of(model: pm.Model) -> Specification:
     if not hasattr(model, _SPECIFICATION):
         raise InputError("The model must come from build_model, and not be a transformed copy.")
     return getattr(model, _SPECIFICATION)
+
+
+def own_names(model: pm.Model) -> set[str]:
+    """Of the variables that it was built with, and not of those that a user added."""
+    return set(getattr(model, _NAMES))

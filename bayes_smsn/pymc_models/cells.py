@@ -12,12 +12,17 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_smsn.model.data import Data
+from bayes_smsn.pymc_models.gap_values import GapValues
 from bayes_smsn.pymc_models.limits import WithinLimits
-from bayes_smsn.pymc_models.operations import lower_inverse, lower_root
-from bayes_smsn.pymc_models.tensors import times
+from bayes_smsn.tensors.algebra import times
+from bayes_smsn.tensors.operations import lower_inverse, lower_root
 from em_reference.kernels.special import LOG_2PI
 
 _POINT, _INTERVAL, _GAP = range(3)
+
+
+def latent_gaps_name(data: Data) -> str:
+    return "x_latent" if data.gaps_in_own_units else "x_missing"
 
 
 def add_cells(data: Data, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
@@ -54,8 +59,15 @@ def add_cells(data: Data, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
             name, options["dims"] = "x_interval", "interval"
             options["default_transform"] = WithinLimits(lower, upper, spread)
         else:
-            name, options["dims"] = "x_missing", "gap"
+            name = latent_gaps_name(data)
+            options["dims"] = "latent_gap" if data.gaps_in_own_units else "gap"
         earlier.append((cells, _add_stage(name, cells, X.shape, law, list(earlier), options)))
+    if data.gaps_in_own_units and len(data.gap_cells.rows):
+        latent = pt.zeros(X.shape)
+        for (rows, places), variable in earlier[int((stages == _POINT).any()) :]:
+            latent = latent[rows, order[rows, places]].set(variable)
+        values = GapValues(data.gap_cells)(latent[np.nonzero(data.gap_cells.is_latent)])
+        pm.Deterministic("x_missing", values, dims="gap")
 
 
 def _add_stage(

@@ -47,6 +47,9 @@ class PyMCPriors:
         size = (self.n_clusters, *shape[distribution.ndim :])
         return change_dist_size(distribution, size, expand=True)
 
+    def add_variable(self, name: str, dims: tuple[str, ...]) -> Any:
+        return pm.modelcontext(None).register_rv(self.for_all_clusters(name), name, dims=dims)
+
     def log_density(self, scaling: Scaling) -> Callable[[Mixture, Mixture], float]:
         standard = {"mu": pt.dmatrix(), "delta": pt.dmatrix(), "tail": pt.dvector()}
         own_units = {

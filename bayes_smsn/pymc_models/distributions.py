@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
 
-from bayes_smsn.pymc_models.operations import LogScaleIntegral, inverse_root
-from bayes_smsn.pymc_models.tensors import product, times
+from bayes_smsn.tensors.algebra import product, times
+from bayes_smsn.tensors.operations import LogScaleIntegral, inverse_root
 from em_reference.errors import InputError
 from em_reference.families import Family, get_family
 from em_reference.kernels.special import HALF_NORMAL_MEAN, LOG_2, LOG_2PI

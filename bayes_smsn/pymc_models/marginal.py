@@ -4,7 +4,7 @@ import pymc as pm
 
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.structure import Structure
-from bayes_smsn.pymc_models.operations import MixtureLogLikelihood
+from bayes_smsn.tensors.operations import MixtureLogLikelihood
 from em_reference.kernels.mixture import Mixture
 
 

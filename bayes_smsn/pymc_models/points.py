@@ -7,11 +7,13 @@ import numpy as np
 import pymc as pm
 from scipy.special import expit, logit, softmax
 
-from bayes_smsn.model.free_variables import Values, parameter_values
+from bayes_smsn.blocks.block import Values
+from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
+from bayes_smsn.pymc_models.cells import latent_gaps_name
 from bayes_smsn.pymc_models.limits import WithinLimits
-from bayes_smsn.sampling.gibbs.augmented import AugmentedRows
+from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.sampling.latents import Latents
 from bayes_smsn.sampling.starts import inside_support
 from em_reference.arrays import Floats, Seed
@@ -40,8 +42,15 @@ def latent_values(spec: Specification, latents: Latents, cells: Floats) -> Value
         "u": latents.precision[0] ** -spec.structure.family.kappa_power,
         "t": latents.t[0],
         "x_interval": hidden[is_interval],
-        "x_missing": hidden[~is_interval],
+        latent_gaps_name(data): hidden[~is_interval],
     }
+
+
+def values_of(chain: Chain, rng: np.random.Generator | None) -> Values:
+    """The free variables at a chain's state, with Z, T, U and the gaps drawn afresh."""
+    spec = chain.spec
+    latents = chain.given_cells.once(spec.structure.factors(chain.mixture), chain.rng)
+    return free_values(spec, chain.draw, rng) | latent_values(spec, latents, chain.interval_cells)
 
 
 def _in_numpy(transform: Any) -> tuple[Any, Any]:
@@ -75,15 +84,25 @@ class PointMap:
 def initial_values(model: pm.Model, params: Parameters, seed: Seed = None) -> Values:
     """`initvals` for `pm.sample` on a model from `build_model`: near `params`, such as the
     ECM's, with any latents drawn to match.
+
+    Returns
+    -------
+    A dict from each free variable's name to its value.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+    >>> X[0, 1] = np.nan
+    >>> model = bs.build_model(X, 2)
+    >>> bs.initial_values(model, bs.find_map(X, 2, seed=0).params)["z"].shape
+    (100,)
     """
     spec = specification_of(model)
     check_model(
         params, spec.structure.family.name, spec.structure.n_clusters, spec.structure.n_columns
     )
     mixture = inside_support(spec, spec.mixture(params))
-    rows = AugmentedRows(spec.data.observations, spec.structure.family.law, spec.priors.standard)
-    factors, rng = spec.structure.factors(mixture), np.random.default_rng(seed)
-    rows.redraw_cells(factors, rng)
-    latents = latent_values(spec, rows.completed.once(factors, rng), rows.cells)
-    values = parameter_values(spec, mixture, rng if "z" in model.named_vars else None) | latents
+    chain = Chain(spec, spec.data.observations, mixture, rng := np.random.default_rng(seed))
+    chain.restart(mixture)
+    values = values_of(chain, rng if "z" in model.named_vars else None)
     return {rv.name: values[rv.name] for rv in model.free_RVs if rv.name in values}

@@ -8,22 +8,17 @@ from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
 from pytensor.graph.traversal import ancestors
 
-from bayes_smsn.model.free_variables import mixture_of, parameter_values
-from bayes_smsn.pymc_models.building import specification_of
-from bayes_smsn.pymc_models.points import PointMap, latent_values
-from bayes_smsn.sampling.gibbs.augmented import AugmentedRows
-from bayes_smsn.sampling.gibbs.state import new_state
+from bayes_smsn.blocks.variables import draw_of, mixture_in
+from bayes_smsn.pymc_models.building import own_names, specification_of
+from bayes_smsn.pymc_models.points import PointMap, values_of
+from bayes_smsn.sampling.chain import Chain
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 
-_OURS = {"weights", "mu_standard", "omega_diagonal", "omega_below", "delta_standard", "tail_excess"}
-_OURS |= {"z", "u", "t", "x_missing", "x_interval", "x_observed", "coefficients_standard"}
-_OURS |= {"pooling", "common_diagonal", "common_below"}
-
 
 class BlockedGibbs(BlockedStep):
-    """Updates every variable of a hierarchical model from `build_model`, by the same
-    compiled sweep that `fit` runs.
+    """Updates every variable of a hierarchical model from `build_model`, a fit or an imputer,
+    by the same compiled sweep that `fit` runs.
 
         with bs.build_model(data, 2) as model:
             idata = pm.sample(step=bs.BlockedGibbs(), initvals=bs.initial_values(model, params))
@@ -49,9 +44,10 @@ class BlockedGibbs(BlockedStep):
         self._spec, self._sweeps = specification_of(model), check_count("sweeps", sweeps)
         if "z" not in model.named_vars or self._spec.priors.custom:
             raise InputError("BlockedGibbs needs the hierarchical model with conjugate priors.")
-        ours = [rv for rv in model.free_RVs if rv.name in _OURS]
+        names = own_names(model)
+        ours = [rv for rv in model.free_RVs if rv.name in names]
         for term in (*model.basic_RVs, *model.potentials):
-            if term.name not in _OURS and set(ancestors([term])) & set(ours):
+            if term.name not in names and set(ancestors([term])) & set(ours):
                 raise InputError(
                     f"{term.name!r} depends on the mixture, and BlockedGibbs would ignore it. "
                     "Sample an extended model with NUTS, from build_model(marginal=True)."
@@ -59,20 +55,18 @@ class BlockedGibbs(BlockedStep):
         self.vars, self._map = [model.rvs_to_values[rv] for rv in ours], PointMap(model, ours)
         self.rng, self.blocked = get_random_generator(rng), True
         self.stats_dtypes: list[dict[str, type]] = [{}]
-        law, prior = self._spec.structure.family.law, self._spec.priors.standard
-        self._rows = AugmentedRows(self._spec.data.observations, law, prior)
+        self._chain: Chain | None = None
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        spec, table, values = self._spec, self._rows, self._map.values(point)
-        mixture, scaling = mixture_of(spec, values), spec.data.scaling
+        spec, values = self._spec, self._map.values(point)
+        draw, seen, scaling = draw_of(spec, values), spec.data.observations, spec.data.scaling
+        chain = self._chain = self._chain or Chain(spec, seen, mixture_in(draw), self.rng)
+        chain.draw, chain.rng = draw, self.rng
         if spec.data.n_intervals:
-            columns = np.nonzero(spec.data.observations.is_interval)[1]
-            table.cells = (values["x_interval"] - scaling.centre[columns]) / scaling.spread[columns]
+            columns = np.nonzero(seen.is_interval)[1]
+            cells = values["x_interval"] - scaling.centre[columns]
+            chain.interval_cells = cells / scaling.spread[columns]
         u = values.get("u", values["t"] ** 0)
-        precision = u[table.rows.order] ** -spec.structure.family.kappa_power
-        table.sweep(self._sweeps, self.rng, new_state(mixture, precision))
-        latents = table.completed.once(spec.structure.factors(mixture), self.rng)
-        values = parameter_values(spec, mixture, self.rng) | latent_values(
-            spec, latents, table.cells
-        )
-        return point | self._map.point(values), [{}]
+        chain.precision[:] = u[chain.rows.order] ** -spec.structure.family.kappa_power
+        chain.sweep(self._sweeps, chain.new_state())
+        return point | self._map.point(values_of(chain, self.rng)), [{}]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from arviz_stats.base import array_stats
 
-from bayes_smsn.model.free_variables import auxiliary_values
+from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Diagnostics, flattened, in_data_units, take
 from bayes_smsn.sampling.identified import identified
@@ -40,7 +40,7 @@ def _likely_worst(values: Floats) -> Ints:
 def _quantities(spec: Specification, draws: Mixture) -> tuple[list[str], Floats]:
     labels, values = flattened(spec, in_data_units(spec, draws))
     lines, count = [values], len(draws.weights)
-    for name, free in auxiliary_values(spec, draws).items():
+    for name, free in free_values(spec, draws).items():
         if name.startswith(("omega", "delta")):  # the others rank as mu and the tail do
             labels += [f"{name}[{', '.join(map(str, at))}]" for at in np.ndindex(free.shape[1:])]
             lines.append(free.reshape(count, -1).T)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smsn.model.dimensions import dims_of, distinct_effects
+from bayes_smsn.blocks.variables import dimensions
 from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import ConvergenceWarning
@@ -32,7 +32,7 @@ def each(draws: Mixture) -> Iterator[Mixture]:
     return map(Mixture._make, zip(*draws, strict=True))
 
 
-def pooled(draws: Mixture) -> Mixture:
+def joined(draws: Mixture) -> Mixture:
     """(chain, draw, ...) as (sample, ...)."""
     count = draws.weights[..., 0].size
     return Mixture(*(values.reshape(count, *values.shape[2:]) for values in draws))
@@ -53,7 +53,7 @@ def in_data_units(spec: Specification, draws: Mixture) -> dict[str, Floats]:
     if spec.structure.family.tail is not None:
         named["tail"] = own.tail
     if spec.structure.n_covariates:
-        named["coefficients"] = distinct_effects(spec, own.coefficients)
+        named["coefficients"] = spec.structure.distinct_effects(own.coefficients)
     return named
 
 
@@ -66,9 +66,9 @@ def flattened(spec: Specification, named: dict[str, Floats]) -> tuple[list[str],
         "other_column": spec.data.names,
     }
     labels: list[str] = []
-    lines = []
+    lines, axes_of = [], dimensions(spec)
     for name, values in named.items():
-        dims = dims_of(spec, name)
+        dims = axes_of[name]
         is_distinct = np.ones(values.shape[values.ndim - len(dims) :], bool)
         is_distinct = np.triu(is_distinct) if name == "sigma" else is_distinct
         entries = itertools.compress(
@@ -104,11 +104,11 @@ class Diagnostics:
     pareto_k: float | None = None
 
 
-def warn_of_problems(diagnostics: Diagnostics, subject: str) -> None:
-    """To the caller of the public function that calls this."""
+def warn_of_problems(diagnostics: Diagnostics, subject: str, depth: int = 1) -> None:
+    """To the caller of the public function that is `depth` calls up."""
     if diagnostics.problems:
         message = " ".join([f"{subject} did not converge.", *diagnostics.problems])
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warnings.warn(message, ConvergenceWarning, stacklevel=depth + 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ cluster not even its location. Such a column is judged by each cluster's share a
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_smsn.model.dimensions import distinct_effects
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import flattened
 from em_reference.arrays import Floats
@@ -28,7 +27,7 @@ def identified(spec: Specification, draws: Mixture) -> tuple[list[str], Floats]:
     named |= {"mu": draws.mu * has_points, "delta": draws.delta * has_points}
     if spec.structure.n_covariates:
         effects = draws.coefficients / np.where(has_points, 1.0, sd)[..., None, :]
-        named["coefficients"] = distinct_effects(spec, effects)
+        named["coefficients"] = spec.structure.distinct_effects(effects)
     labels, values = flattened(spec, named)
     lines = [values]
     for j in np.flatnonzero(~has_points):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from bayes_smsn.sampling import variates
+from bayes_smsn.blocks import variates
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.estep import weigh_block
 from em_reference.kernels.jit import in_place, inlined, threaded

@@ -22,7 +22,7 @@ from em_reference.kernels.special import HALF_NORMAL_VARIANCE
 _RULED_OUT, _OUT_OF_REACH = 12.0, 200.0  # falls in log density from the mode to symmetry
 _NEWTON_STEPS = 3
 _WIDER, _SHORTER = 1.5, 0.85  # for the shoulder that a faint skewness has towards symmetry
-_PILOT, _MOST_PILOTS, _GOOD_PILOT, _KEPT_SHARE = 200, 3, 0.2, 0.15
+_TRIAL, _MOST_TRIALS, _GOOD_TRIAL, _KEPT_SHARE = 200, 3, 0.2, 0.15
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class _Normals:
         return replace(self, weights=_KEPT_SHARE * self.weights + (1 - _KEPT_SHARE) * shares)
 
 
-def _ladder(prior: StandardPriors, p: int, n_rows: float) -> tuple[Floats, Floats]:
+def _scale_grid(prior: StandardPriors, p: int, n_rows: float) -> tuple[Floats, Floats]:
     """Scales and log weights of normals that mimic lambda's prior, as far as the length at which
     a cluster of these rows would be plainly skewed.
     """
@@ -73,7 +73,7 @@ def _skew_normals(
     values, vectors = np.linalg.eigh(precision + bend)
     information = (vectors * np.maximum(values, 0.0)) @ vectors.T
     pull = information @ mean - 2 * slope * mean
-    scales, log_weights = _ladder(prior, p, n_rows)
+    scales, log_weights = _scale_grid(prior, p, n_rows)
     alone = np.eye(p) / scales[:, None, None] ** 2
     means = np.linalg.solve(alone + information, pull)
     evidence = 0.5 * (means @ pull - np.linalg.slogdet(alone + information)[1]) - p * np.log(scales)
@@ -177,20 +177,20 @@ class NearSymmetry:
 
 
 def proposal_for(normal: NormalApproximation, rng: np.random.Generator) -> Proposal:
-    """The normal itself if every cluster is plainly skewed. Otherwise pilot samples, which are
+    """The normal itself if every cluster is plainly skewed. Otherwise trial samples, which are
     then discarded, set the weights of the mixtures.
     """
     if not (clusters := _doubtful_skewness(normal)):
         return normal
-    for _ in range(_MOST_PILOTS):
-        points, log_ratios, _ = weighed_batch(normal, NearSymmetry(normal, clusters), rng, _PILOT)
+    for _ in range(_MOST_TRIALS):
+        points, log_ratios, _ = weighed_batch(normal, NearSymmetry(normal, clusters), rng, _TRIAL)
         log_ratios = np.nan_to_num(log_ratios, neginf=-1e300)
-        cap = np.sort(log_ratios)[-_PILOT // 20]  # so that no few points set the weights
+        cap = np.sort(log_ratios)[-_TRIAL // 20]  # so that no few points set the weights
         importance = softmax(np.minimum(log_ratios, cap))
         clusters = [
             replace(one, normals=one.normals.reweighed(one.at(points), importance))
             for one in clusters
         ]
-        if 1 / (softmax(log_ratios) ** 2).sum() > _GOOD_PILOT * _PILOT:
+        if 1 / (softmax(log_ratios) ** 2).sum() > _GOOD_TRIAL * _TRIAL:
             break
     return NearSymmetry(normal, clusters)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_smsn.model import stand_ins
+from bayes_smsn.model import single_imputation
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
@@ -29,8 +29,8 @@ def ecm_options(data: Data, tail: float | None, cluster_effects: bool, scale: st
     return Options(tail=tail, covariates=covariates, cluster_effects=cluster_effects, scale=scale)
 
 
-def stand_in_notes(data: Data) -> tuple[str, ...]:
-    return (stand_ins.NOTE.format(data.n_intervals),) * bool(data.n_intervals)
+def single_imputation_notes(data: Data) -> tuple[str, ...]:
+    return (single_imputation.NOTE.format(data.n_intervals),) * bool(data.n_intervals)
 
 
 def run_ecm(spec: Specification, seed: Seed) -> ECMResult:
@@ -52,7 +52,7 @@ def run_ecm(spec: Specification, seed: Seed) -> ECMResult:
                 f"{cause}No start kept {structure.n_clusters} cluster(s) apart, even under the "
                 "priors. Ask for fewer clusters, or leave out columns with --exclude (exclude=)."
             ) from None
-    return replace(ecm, problems=(*stand_in_notes(spec.data), *ecm.problems))
+    return replace(ecm, problems=(*single_imputation_notes(spec.data), *ecm.problems))
 
 
 def inside_support(spec: Specification, mixture: Mixture) -> Mixture:
@@ -91,7 +91,7 @@ def _from_classes(spec: Specification, rng: np.random.Generator) -> Iterator[Mix
     data = spec.data
     while True:
         for classes in data.classes(spec.structure.n_clusters, rng)[:_CLASSES_A_ROUND]:
-            X = data.with_stand_ins(classes.labels).informative
+            X = data.with_single_imputation(classes.labels).informative
             slopes, labels = least_squares(X, data.design), classes.labels[data.fitted_rows]
             yield from_partition(spec, X - data.design @ slopes, labels, slopes)
 

@@ -24,7 +24,6 @@ class Stream(IntEnum):
     OUTLIERS = 4
     CHECKS = 5
     STACKING = 6
-    RELATIONS = 7
     TABLES = 8
     RECTANGLES = 9
     COMMON = 10

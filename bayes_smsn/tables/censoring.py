@@ -97,8 +97,7 @@ class Censoring:
             )
         return cls({}, given)
 
-    def for_new_rows(self, old: list[Any], new: list[Any]) -> Self:
-        renamed = dict(zip(old, new, strict=True))
+    def for_new_rows(self, renamed: dict[Any, Any]) -> Self:
         return type(self)({renamed[k]: v for k, v in self.detection_limits.items() if k in renamed})
 
     def check_used(self, frame: pd.DataFrame, modelled: list[Any]) -> None:

@@ -56,16 +56,18 @@ def _piled(frame: pd.DataFrame, name: Any, censoring: Censoring) -> Column | Non
 
 def _with_piles(table: Table, spared: list[Any], piles: Piles) -> Table:
     found = {
-        j: column
-        for j, name in enumerate(table.columns)
-        if not (piles == "points" or j in table.described or name in spared)
-        and (column := _piled(table.frame, name, table.censoring))
+        one.name: replace(column, is_logged=one.is_logged)
+        for one in table.columns
+        if piles != "points"
+        and one.is_plain
+        and one.name not in spared
+        and (column := _piled(table.frame, one.name, table.censoring))
     }
-    if piles == "intervals":
-        return replace(table, described=dict(sorted((table.described | found).items())))
+    if found and piles == "intervals":
+        return replace(table, columns=[found.get(one.name, one) for one in table.columns])
     if found:
         warnings.warn(
-            f"One value holds a quarter of {', '.join(table.names[j] for j in found)}, which can "
+            f"One value holds a quarter of {', '.join(map(str, found))}, which can "
             "distort every column's tails. Only the Gibbs sampler, with conjugate priors, treats "
             "such a column by intervals.",
             TableWarning,
@@ -141,17 +143,14 @@ def as_table(
     table = Table(
         frame,
         container,
-        chosen,
-        np.array([name in logged for name in chosen]),
+        [replace(found.get(n) or Column.plain(n), is_logged=n in logged) for n in chosen],
         left_out,
         data if container == "polars" else None,
-        {j: found[name] for j, name in enumerate(chosen) if name in found},
         censoring,
         [describe_covariate(frame, name, given.get(name)) for name in shifting],
     )
     if is_auto:
-        staged = with_stages(list(table.described.values()), table.raw, given)
-        table = replace(table, described=dict(enumerate(staged)))
+        table = replace(table, columns=with_stages(table.columns, table.raw, given))
     table = _with_piles(table, plain, piles)
     warn_of(table.doubts)
     return table

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bayes_smsn.tables.disguises import is_serial, stored_date_form
+from bayes_smsn.tables.coded_numbers import is_serial, stored_date_form
 from bayes_smsn.tables.numbers import TextColumn, stray_message
 from bayes_smsn.tables.origin import Origin, named_like_identifier
 from em_reference.arrays import Floats

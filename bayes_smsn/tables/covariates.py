@@ -43,7 +43,7 @@ def covariate_matrix(frame: pd.DataFrame, covariates: list[Column]) -> Floats:
     parts: list[Any] = [np.zeros((len(frame), 0))]
     for column in covariates:
         with warnings.catch_warnings(action="ignore", category=TableWarning):
-            values, is_gap = read_cells(frame, column.name, column)
+            values, is_gap = read_cells(frame, column)
         for row in np.flatnonzero(np.isnan(values) & ~is_gap)[:1]:
             raise InputError(
                 f"Covariate {column.name!r} has the level {frame[column.name].iloc[row]!r} in "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smsn.tables.disguises import gap_codes
+from bayes_smsn.tables.coded_numbers import gap_codes
 from bayes_smsn.tables.origin import TableWarning
 from em_reference.arrays import Bools, Floats
 
@@ -45,7 +45,7 @@ def find_doubts(X: Floats, names: list[Any], is_number: Bools, is_censored: Bool
     return sentences
 
 
-def warn_of(doubts: list[str]) -> None:
-    """To the caller of the public function that read the table."""
+def warn_of(doubts: list[str], depth: int = 2) -> None:
+    """To the caller of the public function that is `depth` calls up."""
     for sentence in doubts:
-        warnings.warn(sentence, TableWarning, stacklevel=4)
+        warnings.warn(sentence, TableWarning, stacklevel=depth + 2)

@@ -8,28 +8,28 @@ import pandas as pd
 from pandas.api import types
 
 from bayes_smsn.tables.columns import numbers_in
-from bayes_smsn.tables.mixed.column import Column, Modelled
+from bayes_smsn.tables.mixed.column import Column
 from em_reference.errors import InputError
 
 
-def _completed_dtype(dtype: Any, column: Column | None) -> Any:
-    if column and not column.is_number:
+def _completed_dtype(dtype: Any, column: Column) -> Any:
+    if not column.is_number:
         takes_labels = not types.is_float_dtype(dtype) or (
             column.is_labelled and all(map(types.is_number, column.levels))
         )
         return dtype if takes_labels else np.dtype(object)
-    is_whole = column is not None and column.decimals is not None and column.decimals <= 0
+    is_whole = column.decimals is not None and column.decimals <= 0
     if types.is_float_dtype(dtype) or (is_whole and types.is_numeric_dtype(dtype)):
         return dtype
-    if column and column.levels and isinstance(dtype, pd.CategoricalDtype):
+    if column.levels and isinstance(dtype, pd.CategoricalDtype):
         return dtype
     is_nullable = types.is_numeric_dtype(dtype) and types.is_extension_array_dtype(dtype)
     return pd.Float64Dtype() if is_nullable else np.dtype(float)
 
 
-def completed_dtypes(frame: pd.DataFrame, modelled: Modelled) -> dict[Any, Any]:
+def completed_dtypes(frame: pd.DataFrame, columns: list[Column]) -> dict[Any, Any]:
     """Those of `frame`, unless a filled gap could need another."""
-    return {name: _completed_dtype(frame[name].dtype, one) for name, one in modelled.items()}
+    return {one.name: _completed_dtype(frame[one.name].dtype, one) for one in columns}
 
 
 def with_dtypes(frame: pd.DataFrame, dtypes: Mapping[Any, Any]) -> pd.DataFrame:

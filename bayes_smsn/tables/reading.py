@@ -66,6 +66,16 @@ def read_table(
     encoding : of a text file.
     sheet : its name, in a workbook with several.
     header : the line of the column names, from 1; 0 if there is none.
+
+    Returns
+    -------
+    A pandas frame, with NaN for the gaps in numbers.
+
+    Examples
+    --------
+    >>> pd.DataFrame({"age": [31, -999, 45], "dose": 2.5}).to_csv("trial.csv", index=False)
+    >>> bs.read_table("trial.csv", na="-999")["age"].tolist()
+    [31.0, nan, 45.0]
     """
     if decimal not in (None, *OTHER_MARK):
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")

@@ -3,6 +3,7 @@
 from em_reference.errors import InputError
 
 MOST_BYTES = 500_000_000
+MOST_FITTED_ROWS = 25_000  # that the imputer's chains see; it fills the rest as new rows
 MOST_ROWS = 5_000_000
 MOST_COLUMNS = 5_000
 MOST_MODELLED_COLUMNS = 200

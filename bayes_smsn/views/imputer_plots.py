@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from bayes_smsn.results.gap_prediction import GapPrediction
+from bayes_smsn.imputation.chain_prediction import ChainPrediction
 from bayes_smsn.tables.columns import Names, listed
 from bayes_smsn.tables.mixed import dates
 from bayes_smsn.tables.mixed.column import Column
@@ -63,7 +63,7 @@ def _draw_numbers(axes: Any, column: Column, groups: tuple[Floats, Floats]) -> N
         axes.tick_params(axis="x", rotation=40)
 
 
-def draw_distributions(figure: Figure, prediction: GapPrediction, positions: list[int]) -> None:
+def draw_distributions(figure: Figure, prediction: ChainPrediction, positions: list[int]) -> None:
     table, imputed, width = prediction.table, shown_draws(prediction), min(len(positions), 3)
     height = -(-len(positions) // width)
     figure.set_size_inches(max(2.9 * width, 4), 2.1 * height + 0.4)
@@ -83,7 +83,7 @@ def draw_distributions(figure: Figure, prediction: GapPrediction, positions: lis
 class ImputerPlots:
     """Each method returns a Matplotlib figure."""
 
-    def __init__(self, prediction: GapPrediction, render: Callable[..., Figure] = shown) -> None:
+    def __init__(self, prediction: ChainPrediction, render: Callable[..., Figure] = shown) -> None:
         self._own, self._render = prediction, render
 
     def distributions(self, columns: Names | None = None) -> Figure:

@@ -5,26 +5,27 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.results.fitted_imputer import FittedImputer
-from bayes_smsn.results.gap_prediction import GapPrediction
-from bayes_smsn.sampling.imputer.diagnostics import LOWEST_ESS
+from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.imputation.diagnostics import LOWEST_ESS
+from bayes_smsn.imputation.fitted import FittedImputer
+from bayes_smsn.imputation.reach import held_at_reach
 from bayes_smsn.tables.mixed.cells import as_cells
 from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.mixed.overlap import unobserved_regions
-from bayes_smsn.tables.mixed.table import MixedTable
+from bayes_smsn.tables.overlap import unobserved_regions
+from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats
 
 _MOSTLY_MISSING = 0.5
 
 
 def _convergence(fitted: FittedImputer) -> str:
-    found = fitted.sample.diagnostics
+    found = fitted.diagnostics
     if found.problems:
         opening = ["The imputer did NOT converge, so treat its values as provisional."]
         return " ".join([*opening, *found.problems, *found.notes])
     opening = [
         f"The imputer converged. In every column a typical gap rests on at least "
-        f"{int(found.ess):,} effective draws from {len(fitted.sample.gap_draws)} chains; "
+        f"{int(found.ess):,} effective draws from {len(fitted.draws.gaps)} chains; "
         f"{LOWEST_ESS:.0f} are needed."
     ]
     return " ".join([*opening, *found.notes])
@@ -48,7 +49,7 @@ def _filled(fitted: FittedImputer) -> str:
     return sentence
 
 
-def _extrapolated(table: MixedTable) -> list[str]:
+def _extrapolated(table: Table) -> list[str]:
     places: dict[str, list[str]] = {}
     for one in unobserved_regions(table):
         limit = as_cells(table.columns[one.predictor], np.array([one.limit]))[0]
@@ -68,20 +69,23 @@ def sentences(fitted: FittedImputer) -> list[str]:
     return [
         _convergence(fitted),
         _filled(fitted),
+        *_sampled(fitted),
+        *(fitted.table.relations.describe() if fitted.table.relations else ()),
         *fitted.table.doubts,
+        *held_at_reach(fitted.spec.data, fitted.draws.gaps),
         *_extrapolated(fitted.table),
         *[f"Passed through: {passed}."] * bool(passed),
     ]
 
 
-def notes(fitted: FittedImputer) -> list[str]:
+def _sampled(fitted: FittedImputer) -> list[str]:
     n, n_fitted = len(fitted.table.frame), len(fitted.rows)
     is_sample = n_fitted < int((~fitted.table.is_gap.all(axis=1)).sum())
     sample = f"The model was fitted to a random {n_fitted:,} of the {n:,} rows, and fills them all."
-    return [*fitted.relations.describe(), *[sample] * is_sample]
+    return [sample] * is_sample
 
 
-def shown_draws(prediction: GapPrediction) -> list[Floats]:
+def shown_draws(prediction: ChainPrediction) -> list[Floats]:
     """Each column's imputed values in a few completed tables."""
     draws, places = prediction.some_draws, prediction.table.gaps[1]
     return [draws[:, places == j].ravel() for j in range(len(prediction.table.columns))]
@@ -100,7 +104,7 @@ def _in_brief(column: Column, values: Floats) -> str:
     return f"{median} ({least} to {most})"
 
 
-def column_table(prediction: GapPrediction) -> pd.DataFrame:
+def column_table(prediction: ChainPrediction) -> pd.DataFrame:
     table = prediction.table
     lines = [
         {

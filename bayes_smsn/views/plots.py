@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from bayes_smsn.results.fitted_model import FittedModel
+from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.tables.columns import Names, listed
 from bayes_smsn.views import scatter, summaries
 from bayes_smsn.views.style import RC
@@ -46,7 +46,7 @@ class Plots:
         return scatter.Points.of(self._own)
 
     def _positions(self, columns: Names | None, most: int) -> list[int]:
-        modelled = self._own.table.columns
+        modelled = self._own.table.names
         chosen = modelled[:most] if columns is None else listed(columns, modelled, "columns")
         return [self._own.data.coding.spans[modelled.index(name)].start for name in chosen]
 
@@ -73,7 +73,7 @@ class Plots:
             summaries.draw_missingness,
             self._own.table.is_gap,
             self._own.table.limits,
-            self._own.table.names,
+            self._own.table.titles,
         )
 
     def membership(self) -> Figure:

@@ -3,8 +3,8 @@
 import os
 from typing import Any
 
-from bayes_smsn.results import comparison
-from bayes_smsn.results.fitted_model import FittedModel
+from bayes_smsn.clustering import comparison
+from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.views import verdict
 from bayes_smsn.views.pages import render, write_page
 
@@ -25,7 +25,7 @@ def notebook_card(fitted: FittedModel) -> str:
 
 
 def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
-    from bayes_smsn.results.checks import predictive_check
+    from bayes_smsn.clustering.checks import predictive_check
     from bayes_smsn.views.plots import MOST_PAIRED, Plots, offscreen
 
     spec, sample, evidence = fitted.spec, fitted.sample, fitted.cluster_evidence

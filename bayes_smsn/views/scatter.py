@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bayes_smsn.results.prediction import Prediction
+from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.sampling.draws import evenly
 from bayes_smsn.views.style import MOST_POINTS, colour, latent_labels
 from em_reference.arrays import Bools, Floats, Ints
@@ -35,7 +35,7 @@ class Points:
     n_clusters: int
 
     @classmethod
-    def of(cls, prediction: Prediction) -> Self:
+    def of(cls, prediction: ClusterPrediction) -> Self:
         data, table, membership = prediction.data, prediction.table, prediction.membership
         rows, widths = (
             evenly(len(data.points), MOST_POINTS),
@@ -117,7 +117,9 @@ def draw_pairs(figure: Figure, points: Points, columns: list[int]) -> None:
     points.add_legend(figure)
 
 
-def draw_contours(figure: Figure, prediction: Prediction, points: Points, x: int, y: int) -> None:
+def draw_contours(
+    figure: Figure, prediction: ClusterPrediction, points: Points, x: int, y: int
+) -> None:
     figure.set_size_inches(6.5, 5)
     axes, spec = figure.subplots(), prediction.spec
     points.scatter(axes, x, y)

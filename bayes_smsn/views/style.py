@@ -27,7 +27,7 @@ def short(text: str, limit: int = 28) -> str:
 
 
 def axis_label(table: Table, j: int) -> str:
-    name = short(table.names[j])
+    name = short(table.titles[j])
     return f"log {name}" if table.is_logged[j] else name
 
 

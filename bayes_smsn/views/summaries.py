@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from bayes_smsn.results.prediction import Prediction
+from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.sampling.draws import evenly
 from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.views.style import axis_label, colour, short
@@ -16,7 +16,7 @@ _MOST_INTERVALS, _MOST_PANELS, _MOST_LINES, _MOST_PARAMETERS = 80, 12, 1000, 40
 _FARTHEST = 6.0
 
 
-def draw_intervals(figure: Figure, prediction: Prediction, prob: float) -> None:
+def draw_intervals(figure: Figure, prediction: ClusterPrediction, prob: float) -> None:
     table, (rows, columns) = prediction.table, prediction.table.gaps
     shown = np.unique(columns[~table.is_labelled[columns]])[:_MOST_PANELS]
     quantiles, limits = prediction.quantiles(prob), table.limits.at(table.gaps)

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.results.fitted_model import FittedModel
-from bayes_smsn.results.impossible import impossible_draws
-from bayes_smsn.results.prediction import Prediction
+from bayes_smsn.clustering.counts import HALF_BIC
+from bayes_smsn.clustering.fitted import FittedModel
+from bayes_smsn.clustering.impossible import impossible_draws
+from bayes_smsn.clustering.prediction import ClusterPrediction
 from em_reference.arrays import Floats
 
 ASSUMPTION = (
@@ -39,7 +40,7 @@ def convergence(fitted: FittedModel) -> str:
     )
 
 
-def clusters(prediction: Prediction) -> str:
+def clusters(prediction: ClusterPrediction) -> str:
     membership, family = prediction.membership, prediction.spec.structure.family.name
     if membership.shape[1] == 1:
         return f"One {family} cluster holds all {len(membership):,} rows."
@@ -62,7 +63,9 @@ def chosen_count(evidence: pd.DataFrame | None) -> list[str]:
     best, close = lines.index[0], lines.index[lines["support"] == "close"]
     if len(lines) == 1:
         return ["The table has too few rows to weigh more than one cluster."]
-    sentence = f"Of 1 to {lines.index.max()} clusters, the evidence favours {best}"
+    is_bic = lines["method"].iloc[0] == HALF_BIC
+    measure = "half the BIC of a latent class model" if is_bic else "the evidence"
+    sentence = f"Of 1 to {lines.index.max()} clusters, {measure} favours {best}"
     if len(close):
         sentence += (
             f", but is close for {' and '.join(map(str, close))}: the data hardly tell these apart."
@@ -77,7 +80,7 @@ def chosen_count(evidence: pd.DataFrame | None) -> list[str]:
     return [sentence]
 
 
-def _completed(prediction: Prediction) -> Floats:
+def _completed(prediction: ClusterPrediction) -> Floats:
     """The observed cells after any log, with each censored one at its median."""
     table, X = prediction.table, prediction.table.values
     if not table.limits.is_censored.any():
@@ -87,7 +90,7 @@ def _completed(prediction: Prediction) -> Floats:
     return X
 
 
-def _relative_widths(prediction: Prediction) -> pd.Series:
+def _relative_widths(prediction: ClusterPrediction) -> pd.Series:
     """By column, each 90% interval's width over that of the middle 90% of its column."""
     table, (_, lower, upper), X = (
         prediction.table,
@@ -97,12 +100,12 @@ def _relative_widths(prediction: Prediction) -> pd.Series:
     spread = np.ptp(np.nanquantile(X, [0.05, 0.95], axis=0), axis=0)
     spread = np.where(spread > 0, spread, np.nanmax(X, axis=0) - np.nanmin(X, axis=0))
     widths = pd.Series(
-        (upper - lower) / spread[table.gaps[1]], np.array(table.names)[table.gaps[1]]
+        (upper - lower) / spread[table.gaps[1]], np.array(table.titles)[table.gaps[1]]
     )
     return widths.mask(table.is_labelled[table.gaps[1]])
 
 
-def imputations(prediction: Prediction) -> str:
+def imputations(prediction: ClusterPrediction) -> str:
     table = prediction.table
     if not (count := len(table.gaps[0])):
         return "The modelled columns have no gaps."
@@ -129,7 +132,7 @@ def sentences(fitted: FittedModel) -> list[str]:
     ]
 
 
-def cluster_table(prediction: Prediction) -> pd.DataFrame:
+def cluster_table(prediction: ClusterPrediction) -> pd.DataFrame:
     """Each cluster's weight, and the median observed number of its rows, in the original units."""
     table, labels = prediction.table, prediction.membership.argmax(axis=1)
     raw = table.raw.copy()
@@ -138,7 +141,7 @@ def cluster_table(prediction: Prediction) -> pd.DataFrame:
             is_censored[table.gaps]
         ]
     medians = (
-        pd.DataFrame(raw, columns=table.names).loc[:, ~table.is_labelled].groupby(labels).median()
+        pd.DataFrame(raw, columns=table.titles).loc[:, ~table.is_labelled].groupby(labels).median()
     )
     medians = medians.reindex(range(prediction.spec.structure.n_clusters))
     medians.insert(
@@ -147,18 +150,18 @@ def cluster_table(prediction: Prediction) -> pd.DataFrame:
     return medians.T.add_prefix("cluster ")
 
 
-def level_table(prediction: Prediction) -> pd.DataFrame:
+def level_table(prediction: ClusterPrediction) -> pd.DataFrame:
     """Each cluster's shares of the observed levels, with rows weighed by their membership."""
     table, lines = prediction.table, {}
-    for j, column in table.described.items():
+    for j, column in enumerate(table.columns):
         in_level = table.raw[:, [j]] == column.support
         shares = in_level.T @ prediction.membership
         for level, line in zip(column.levels, shares / (shares.sum(axis=0) + 1e-300), strict=True):
-            lines[table.names[j], f"{level:g}" if isinstance(level, float) else str(level)] = line
+            lines[table.titles[j], f"{level:g}" if isinstance(level, float) else str(level)] = line
     return pd.DataFrame(lines).T.round(2).add_prefix("cluster ")
 
 
-def gap_table(prediction: Prediction) -> pd.DataFrame:
+def gap_table(prediction: ClusterPrediction) -> pd.DataFrame:
     widths = (100 * _relative_widths(prediction)).groupby(level=0)
     return pd.DataFrame(
         {"gaps": widths.size(), "typical width, % of the column's": widths.median().round()}

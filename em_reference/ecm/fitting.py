@@ -53,7 +53,19 @@ def step(
     covariates: ArrayLike | None = None,
     scale: str = "free",
 ) -> Parameters:
-    """One plain iteration of Algorithm 1. The options are those of `fit`."""
+    """One plain iteration of Algorithm 1. The options are those of `fit`.
+
+    Returns
+    -------
+    The next `Parameters`.
+
+    Examples
+    --------
+    >>> params = em.Parameters("skew-normal", [1], [[0, 0]], [[[1, 0.5], [0.5, 1]]], [[0, 0]])
+    >>> X = em.simulate(params, 50, seed=0)[0] + 1
+    >>> bool(em.logpdf(X, em.step(X, params)).sum() > em.logpdf(X, params).sum())
+    True
+    """
     X, family = as_matrix(X, params.n_columns), get_family(params.family)
     design, own = covariates_for(params, covariates, len(X)), has_cluster_effects(params)
     rules = constraints(
@@ -145,6 +157,17 @@ def fit(
 
     Raises `CollapseError` if no start survives. Warns with `ConvergenceWarning` if the
     result did not converge or lies at a bound.
+
+    Returns
+    -------
+    An `ECMResult`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+    >>> X[0, 1] = np.nan
+    >>> np.bincount(em.fit(X, 2, "skew-normal", seed=0, symmetric=True).labels).tolist()
+    [50, 50]
     """
     matrix = as_matrix(X).copy()
     names = column_names(X if hasattr(X, "columns") else matrix)

@@ -11,14 +11,15 @@ from scipy import special, stats
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.model.free_variables import parameter_values
+from bayes_smsn.blocks import tails as scales
+from bayes_smsn.blocks import variates
+from bayes_smsn.blocks.components import conjugate, skewness
+from bayes_smsn.blocks.state import new_members
+from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap, latent_values
-from bayes_smsn.sampling import variates
-from bayes_smsn.sampling.gibbs.state import new_members
-from bayes_smsn.sampling.gibbs.updates import conjugate, scales, skewness
-from bayes_smsn.sampling.gibbs.updates.labels import allocate, cluster_odds
 from bayes_smsn.sampling.row_law import RowLaw
+from bayes_smsn.sampling.rows.labels import allocate, cluster_odds
 from bayes_smsn.sampling.starts import inside_support
 from em_reference.kernels.mixing import coefficients
 from em_reference.kernels.projection import new_projection
@@ -71,7 +72,7 @@ class State:
             getattr(mixture, name)[... if name == "weights" else self.g] = value
         given = zip((z, w, t, gaps), self.latents, strict=True)
         latents = type(self.latents)(*(old if new is None else new[None] for new, old in given))
-        values = parameter_values(self.spec, mixture) | latent_values(self.spec, latents, [])
+        values = free_values(self.spec, mixture) | latent_values(self.spec, latents, [])
         total = sum(np.sum(term) for term in self._logp(self._map.point(values)))
         return total + log_jacobian(mixture.omega)
 

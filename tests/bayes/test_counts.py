@@ -8,13 +8,14 @@ from scipy import special, stats
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.blocks.variables import free_values
+from bayes_smsn.clustering.counts import evidence_table
 from bayes_smsn.model.evidence import log_evidence
-from bayes_smsn.model.free_variables import parameter_values
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
-from bayes_smsn.sampling.counts import CLOSE, evidence_table
 from bayes_smsn.views.verdict import chosen_count
 from tests.support import may_not_converge
+from validation.monte_carlo import z_limit
 from validation.simulated import simulated, with_gaps
 
 QUICK = {"seed": 0, "progress": False, "max_sweeps": 40, "draws": 20}
@@ -24,7 +25,7 @@ QUICK = {"seed": 0, "progress": False, "max_sweeps": 40, "draws": 20}
 @may_not_converge
 @pytest.mark.parametrize(("n_clusters", "scale"), [(1, "partial"), (2, "partial"), (2, "shared")])
 def test_the_evidence_is_near_that_of_importance_sampling(n_clusters, scale):
-    """It is an approximation, whose errors must not part two equal counts by `CLOSE`."""
+    """It may be off by a half for each cluster. To forget its unknown U and T would cost two."""
     X = simulated("skew-t", 2, 400, n_clusters, apart=12)[0]
     fit = bs.fit(X, n_clusters, scale=scale, seed=0, progress=False, max_sweeps=5000)
     model = bs.build_model(X, n_clusters, scale=scale, marginal=True)
@@ -35,16 +36,19 @@ def test_the_evidence_is_near_that_of_importance_sampling(n_clusters, scale):
     )
     draws = fit.parameter_draws(500)
     mixtures = list(map(spec.mixture, draws))
-    points = [DictToArrayBijection.map(route.point(parameter_values(spec, m))) for m in mixtures]
+    points = [DictToArrayBijection.map(route.point(free_values(spec, m))) for m in mixtures]
     flat = np.array([point.data for point in points])
     proposal = stats.multivariate_t(flat.mean(axis=0), np.cov(flat.T), 8, seed=0)
+    count = 2000
     weights = [
         logp(DictToArrayBijection.rmap(points[0]._replace(data=x))) - proposal.logpdf(x)
-        for x in proposal.rvs(1000)
+        for x in proposal.rvs(count)
     ]
-    expected = special.logsumexp(weights, b=1 / 1000) + special.gammaln(n_clusters + 1)
+    expected = special.logsumexp(weights, b=1 / count) + special.gammaln(n_clusters + 1)
     likelihood = np.mean([em.logpdf(X, params).sum() for params in draws])
-    assert log_evidence(spec, mixtures, likelihood) == pytest.approx(expected, abs=CLOSE / 2)
+    error = np.std(count * special.softmax(weights)) / np.sqrt(count)  # of the importance sampling
+    limit = 0.5 * n_clusters + z_limit() * error
+    assert abs(log_evidence(spec, mixtures, likelihood) - expected) < limit < 2 * n_clusters
 
 
 @may_not_converge
@@ -76,6 +80,7 @@ def test_the_evidence_is_saved_told_and_reported(tmp_path):
     assert "the evidence favours 2" in loaded.verdict()
     loaded.report(tmp_path / "report.html")
     assert "log_evidence" in (tmp_path / "report.html").read_text()
+    assert set(fit.cluster_evidence["method"]) == {"chains"}
     given = bs.fit(X, 2, **QUICK)
     assert given.cluster_evidence is None
     assert np.array_equal(given.membership, fit.membership)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.pymc_models.operations import lower_inverse, lower_root
+from bayes_smsn.tensors.operations import lower_inverse, lower_root
 from tests.bayes.test_marginal import assert_gradient, differences
 from tests.support import every_family
 from validation.monte_carlo import FALSE_ALARM, z_limit

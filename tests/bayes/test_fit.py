@@ -10,9 +10,9 @@ from sklearn.metrics import adjusted_rand_score
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.results import prediction
-from bayes_smsn.results.arviz_compat import import_arviz
+from bayes_smsn.clustering import prediction
 from bayes_smsn.sampling import memory
+from bayes_smsn.sampling.arviz_data import import_arviz
 from bayes_smsn.sampling.relabel import stephens
 from tests.em.test_fit import BAD_TABLES, PAPER
 from tests.support import every_family, may_not_converge, mixed_frame, real_table
@@ -287,7 +287,10 @@ def test_awkward_real_tables_give_finite_results(name):
     fit = bs.fit(frame, 2, **QUICK | {"max_sweeps": 100})
     assert "ID" not in fit.columns
     assert np.isfinite(fit.impute()[fit.columns]).all().all()
-    assert np.isfinite(fit.membership).all().all()
+    assert_allclose(fit.membership.sum(axis=1), 1)
+    lines, given = fit.intervals(), bs.read_table(real_table(name))
+    for column, medians in lines.groupby("column")["median"]:
+        assert given[column].min() <= medians.median() <= given[column].max()
 
 
 @pytest.mark.parametrize(("table", "message"), BAD_TABLES)

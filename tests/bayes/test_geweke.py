@@ -5,13 +5,15 @@ import functools
 import numpy as np
 import pytest
 
+from bayes_smsn.blocks import tails as scales
+from bayes_smsn.blocks.components import conjugate
+from bayes_smsn.blocks.state import State, new_members, new_state
 from bayes_smsn.model.links.coding import Cells
+from bayes_smsn.sampling import sweep as sweep_module
 from bayes_smsn.sampling.draws import copied, stack
-from bayes_smsn.sampling.gibbs import sweep as sweep_module
-from bayes_smsn.sampling.gibbs.latent_table import LatentTable
-from bayes_smsn.sampling.gibbs.state import State, new_members, new_state
-from bayes_smsn.sampling.gibbs.updates import conjugate, scales
-from bayes_smsn.sampling.gibbs.updates.stretch import update_stretched_intervals
+from bayes_smsn.sampling.latent_table import LatentTable
+from bayes_smsn.sampling.rows.intervals import update_intervals
+from bayes_smsn.sampling.sweep import Plan
 from em_reference.families import get_family
 from em_reference.kernels.mixture import squared_skew
 from em_reference.kernels.rows import group_rows
@@ -62,15 +64,23 @@ def prior_features(family, scale):
     return features([from_the_prior(family, rng, scale) for _ in range(N_DRAWS // 2)])
 
 
-def geweke_scores(family, sweep, n_draws, scale=None):
+def geweke_scores(family, sweep, n_draws, scale=None, collapse_every=None):
     rng, law = np.random.default_rng(1), get_family(family)
-    prior = joint.standard_priors(family, scale)
+    prior, plan = joint.standard_priors(family, scale), Plan(law.law, collapse_every=collapse_every)
     mixture, z, kappa, X = from_the_prior(family, rng, scale)
     layout, members, states = group_rows(np.where(HIDDEN, np.nan, X)), new_members(2, len(X), 2), []
     for _ in range(n_draws):
         layout.values[0, :, : len(X)] = np.where(HIDDEN, 0, X)[layout.order].T
         mixture, precision = type(mixture)(*map(np.copy, mixture)), 1 / kappa[layout.order]
-        sweep(layout, law.law, prior, 1, rng, State(mixture, precision, members))
+        sweep(
+            layout,
+            plan,
+            prior,
+            None,
+            3 if collapse_every else 1,
+            rng,
+            State(mixture, precision, members),
+        )
         z, kappa = np.empty_like(z), np.empty_like(kappa)
         kappa[layout.order] = 1 / precision
         for g in range(2):
@@ -94,12 +104,7 @@ def test_so_it_does_with_the_default_kind_of_prior(scale):
 
 @pytest.mark.parametrize("scale", [None, "partial"])
 def test_so_it_does_when_labels_move_with_omega_integrated_out(scale):
-    def both(rows, law, prior, count, rng, state):
-        for _ in range(3):
-            sweep_module.collapsed_sweep(rows, law, prior, rng, state)
-        sweep_module.sweep(rows, law, prior, count, rng, state)
-
-    scores = geweke_scores("skew-t", both, N_DRAWS, scale)
+    scores = geweke_scores("skew-t", sweep_module.sweep, N_DRAWS, scale, collapse_every=1)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
@@ -144,10 +149,10 @@ def extended_scores(family, cluster_effects, n_draws, scale=None):
             *(np.where(HIDDEN, end, np.where(np.isnan(seen), side, seen)) for side, end in sides)
         )
         table = LatentTable(cells, X, DESIGN)
-        order = table.collapsed.order
+        order = table.by_pattern.order
         state = new_state(copied(mixture), 1 / kappa[order])
-        given = table.collapsed, table.intervals, np.array([0.8, 0.0]), np.array([1, 0]), law.law
-        sweep_module.extended_sweep(*given, prior, 2, rng, state)
+        plan = Plan(law.law, table.intervals, np.array([0.8, 0.0]), np.array([1, 0]))
+        sweep_module.sweep(table.by_pattern, plan, prior, None, 2, rng, state)
         mixture, z, kappa = state.mixture, z.copy(), kappa.copy()
         kappa[order] = 1 / state.precision
         for g, size in enumerate(state.members.size):
@@ -175,10 +180,10 @@ def test_so_it_does_with_censoring_and_covariates(family, cluster_effects, scale
 @pytest.mark.slow
 def test_a_broken_stretch_is_caught(monkeypatch):
     def without_jacobian(g, intervals, pivots, prior, *rest):
-        update_stretched_intervals(g, intervals, pivots, prior._replace(omega_df=2.0), *rest)
+        update_intervals(g, intervals, pivots, prior._replace(omega_df=2.0), *rest)
 
-    monkeypatch.setattr(sweep_module, "update_stretched_intervals", without_jacobian)
-    monkeypatch.setattr(sweep_module, "extended_sweep", sweep_module.extended_sweep.py_func)
+    monkeypatch.setattr(sweep_module, "update_intervals", without_jacobian)
+    monkeypatch.setattr(sweep_module, "sweep", sweep_module.sweep.py_func)
     scores = extended_scores("skew-t", False, 6000)
     assert np.abs(scores).max() > z_limit(len(scores))
 

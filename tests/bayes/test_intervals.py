@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 import bayes_smsn as bs
 from bayes_smsn.cli.main import main
 from bayes_smsn.pymc_models.points import PointMap
-from bayes_smsn.results.arviz_compat import pointwise_loo
+from bayes_smsn.sampling.arviz_data import pointwise_loo
 from bayes_smsn.tables.choosing import as_table
 from tests.support import DATA, assert_share, lab_results, may_not_converge, survey
 from validation.agreement import agreement_scores
@@ -119,10 +119,18 @@ def test_the_imputer_respects_them_too(tmp_path):
 def test_every_member_works(fit, tmp_path):
     assert "replaced by one draw" in fit.ecm.problems[0]
     assert set(fit.compare()["ecm_se_flag"]) == {"interval cells drawn once"}
-    assert np.isfinite(pointwise_loo(fit.idata)[0]).all()
-    assert (fit.outlier_score() < 4).mean() > 0.95
+    elpd, within_sample = (
+        pointwise_loo(fit.idata)[0],
+        fit.idata.log_likelihood["x"].mean(("chain", "draw")),
+    )
+    assert 0 < (within_sample - elpd).sum() < fit.ecm.n_parameters  # half their effective number
+    stray = GIVEN[~(BELOW | ABOVE)][:2].assign(lead=[1e4, GIVEN[~(BELOW | ABOVE)]["lead"].iloc[1]])
+    assert list(fit.outlier_score(stray) > 4) == [True, False]
     assert fit.predictive_check(50)["p_value"].between(0.02, 0.98).mean() > 0.9
-    assert fit.holdout_check().loc["(all)", "error"] < 1
+    scores = fit.holdout_check(0.3).loc[["lead", "zinc"]]
+    assert scores["error"].sum() < scores["baseline_error"].sum()
+    coverage, cells = np.average(scores["coverage"], weights=scores["cells"]), scores["cells"].sum()
+    assert abs(coverage - 0.9) < z_limit() * np.sqrt(0.09 / cells)
     assert "censored" in [text.get_text() for text in fit.plot.pairs().legends[0].texts]
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
@@ -206,6 +214,8 @@ def test_counts_and_labels_form_clusters():
     )
     fit = bs.fit(frame, kinds="auto", **QUICK)
     assert fit.n_clusters == 2
+    assert set(fit.cluster_evidence["method"]) == {"half BIC"}
+    assert "half the BIC of a latent class model favours 2" in fit.verdict()
     assert adjusted_rand_score(group, fit.labels) > 0.9  # the best rule errs in 1% of the rows
 
 

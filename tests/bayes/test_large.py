@@ -7,11 +7,11 @@ from scipy import integrate
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.clustering import large as large_tables
+from bayes_smsn.clustering import prediction
+from bayes_smsn.clustering.direct_quantiles import DirectQuantiles
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.results import prediction
-from bayes_smsn.results.direct_quantiles import DirectQuantiles
-from bayes_smsn.sampling import large as large_tables
 from bayes_smsn.sampling.draws import stack
 from bayes_smsn.sampling.laplace import NormalApproximation
 from bayes_smsn.tables.choosing import as_table

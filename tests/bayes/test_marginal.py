@@ -12,12 +12,12 @@ from pymc.blocking import DictToArrayBijection
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.model.free_variables import parameter_values
+from bayes_smsn.blocks.variables import free_values
+from bayes_smsn.clustering.comparison import standard_errors
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
-from bayes_smsn.results.comparison import standard_errors
 from bayes_smsn.sampling.starts import inside_support
 from bayes_smsn.tables.choosing import as_table
 from tests.bayes.test_conditionals import log_jacobian
@@ -83,7 +83,7 @@ def test_the_compiled_posterior_is_the_pymc_model_in_centred_coordinates(family)
             coordinates.mixture(vector),
             posterior.centred_slope(coordinates, vector),
         )
-        point = route.point(parameter_values(spec, mixture))
+        point = route.point(free_values(spec, mixture))
         jacobian = log_jacobian(mixture.omega) + np.linalg.slogdet(differences(natural, vector))[1]
         gaps.append(logp(point) + jacobian - value)
         assert_allclose(coordinates.vector(mixture), vector, atol=1e-9)

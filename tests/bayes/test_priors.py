@@ -8,7 +8,7 @@ from pymc.blocking import DictToArrayBijection
 from scipy import stats
 
 import bayes_smsn as bs
-from bayes_smsn.model.free_variables import mixture_of, parameter_values
+from bayes_smsn.blocks.variables import draw_of, free_values
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
@@ -39,7 +39,7 @@ def test_the_compiled_posterior_is_the_pymc_model(scale):
     coordinates, gaps = posterior.coordinates(inside_support(spec, spec.mixture(TRUTH))), []
 
     def point(vector):
-        return route.point(parameter_values(spec, coordinates.mixture(vector)))
+        return route.point(free_values(spec, coordinates.mixture(vector)))
 
     for vector in np.random.default_rng(0).normal(size=(3, coordinates.size)):
         value, gradient = posterior.centred_slope(coordinates, vector)
@@ -89,8 +89,8 @@ def test_what_pooled_clusters_share_is_drawn_from_its_conditional():
     spec, rng = specification_of(model), np.random.default_rng(0)
     own = [joint.draw_parameters("skew-t", rng, scale="partial") for _ in range(2000)]
     mixtures = list(map(spec.data.scaling.standardise_mixture, own))
-    values = [parameter_values(spec, one, rng) for one in mixtures]
-    assert_allclose(mixture_of(spec, values[0]).omega, mixtures[0].omega)
+    values = [free_values(spec, one, rng) for one in mixtures]
+    assert_allclose(draw_of(spec, values[0])["omega"], mixtures[0].omega)
     point = PointMap(model, [model["pooling"]]).point(values[0])
     assert isinstance(point["pooling_log__"], np.ndarray)
     names = "common_diagonal", "common_below", "omega_diagonal", "omega_below"

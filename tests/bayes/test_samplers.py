@@ -5,14 +5,14 @@ import pymc as pm
 import pytest
 
 import bayes_smsn as bs
+from bayes_smsn.blocks.state import new_state
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.sampling import nuts
-from bayes_smsn.sampling.draws import copied, each, pooled, stack, take
-from bayes_smsn.sampling.gibbs.jumps import Jumps
-from bayes_smsn.sampling.gibbs.slides import Slides
-from bayes_smsn.sampling.gibbs.state import new_state
+from bayes_smsn.sampling.draws import copied, each, joined, stack, take
+from bayes_smsn.sampling.metropolis.directional import DirectionalSteps
+from bayes_smsn.sampling.metropolis.jumps import Jumps
 from bayes_smsn.tables.choosing import as_table
 from em_reference.kernels.mixture import squared_skew
 from tests.em.test_fit import PAPER
@@ -56,7 +56,7 @@ def test_laplace_agrees_with_gibbs_and_knows_when_it_cannot():
 
 def moved(move, rows, mixture, rng):
     """After twelve attempts, or the same object if none was accepted."""
-    if isinstance(move, Slides):
+    if isinstance(move, DirectionalSteps):
         return move.attempt(rows, mixture, 12, rng) or mixture
     state = new_state(copied(mixture), np.ones(len(rows.order)))
     per_row = np.empty((len(rows.order), 1 + len(mixture.weights)))
@@ -70,11 +70,11 @@ def test_jumps_alone_keep_the_posterior(by_curvature, monkeypatch):
     draws = bs.fit(X, 1, **SETTINGS)._sample.draws
     spec, rng = Specification.of(as_table(X), 1, "skew-t", None), np.random.default_rng(0)
     monkeypatch.setattr(
-        "bayes_smsn.sampling.gibbs.jumps.MOST_PARAMETERS", 0 if by_curvature else 99
+        "bayes_smsn.sampling.metropolis.jumps.MOST_PARAMETERS", 0 if by_curvature else 99
     )
     skewed = type(draws)(*(values[:1] for values in draws))
     jumps = Jumps(spec, skewed._replace(mu=skewed.mu + 0.1), spec.data.rows, rng)
-    before = list(each(pooled(draws)))[1000::6]
+    before = list(each(joined(draws)))[1000::6]
     after = [moved(jumps, spec.data.rows, mixture, rng) for mixture in before]
     assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.5
     before, after = stack(before), stack(after)
@@ -84,18 +84,18 @@ def test_jumps_alone_keep_the_posterior(by_curvature, monkeypatch):
 
 
 @may_not_converge
-@pytest.mark.parametrize("kind", ["jumps", "slides"])
+@pytest.mark.parametrize("kind", ["jumps", "directional steps"])
 @pytest.mark.slow
 def test_moves_between_two_pooled_clusters_keep_the_posterior(kind):
     X, rng = simulated("skew-t", 2, 60, apart=15)[0], np.random.default_rng(0)
     draws = bs.fit(X, 2, max_sweeps=10_000, **SETTINGS)._sample.draws
     spec, first = Specification.of(as_table(X), 2, "skew-t"), take(draws, slice(1))
     move = Jumps(spec, first._replace(delta=first.delta + 0.02), spec.data.rows, rng)
-    if kind == "slides":  # along any directions at all
+    if kind == "directional steps":  # along any directions at all
         coordinates = Posterior(spec).coordinates(take(draws, (0, 0)))
         points = coordinates.vector(take(first, 0))
-        move = Slides(spec, coordinates, np.diff(points[::100], axis=0) / 6, np.ones(9))
-    before = list(each(pooled(draws)))[1000::8]
+        move = DirectionalSteps(spec, coordinates, np.diff(points[::100], axis=0) / 6, np.ones(9))
+    before = list(each(joined(draws)))[1000::8]
     after = [moved(move, spec.data.rows, mixture, rng) for mixture in before]
     assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.25
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from sklearn.metrics import adjusted_rand_score
 
 import bayes_smsn as bs
+from bayes_smsn.clustering.search import Search
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.gibbs.search import Search
 from bayes_smsn.sampling.starts import fresh_starts, from_partition
 from bayes_smsn.tables.choosing import as_table
 from em_reference.ecm.regrouping import Regrouper, disagreement
@@ -28,7 +28,7 @@ def test_searches_of_six_groups_for_three_clusters_agree():
     for rng in map(np.random.default_rng, range(4)):
         search = Search(spec, rng, 50_000).run(fresh_starts(spec, rng))
         assert search.n_found >= 2
-        found.append(search.contenders()[0].scouts[-1].memberships.argmax(axis=1))
+        found.append(search.contenders()[0].runs[-1].memberships.argmax(axis=1))
     assert min(itertools.starmap(adjusted_rand_score, itertools.combinations(found, 2))) > 0.9
 
 
@@ -39,7 +39,7 @@ def test_a_split_and_a_merge_escape_a_mode_that_sweeps_cannot():
     wrong = np.where(groups == 0, np.arange(240) // 120, np.maximum(groups, 2))
     start = from_partition(spec, spec.data.informative, wrong, np.zeros((0, 2)))
     best = Search(spec, rng, 5000).run(itertools.repeat(start)).contenders()[0]
-    assert adjusted_rand_score(groups, best.scouts[-1].memberships.argmax(axis=1)) == 1
+    assert adjusted_rand_score(groups, best.runs[-1].memberships.argmax(axis=1)) == 1
 
 
 @pytest.mark.parametrize(("n", "sampler"), [(300, "gibbs"), (3000, "laplace")])

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bayes_smsn as bs
+from bayes_smsn.clustering.records import Record
 from bayes_smsn.sampling import starts
-from bayes_smsn.sampling.gibbs.chain import Record
 from em_reference.kernels import linalg
 from em_reference.parameters import to_mixture
 from tests.support import may_not_converge

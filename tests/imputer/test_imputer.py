@@ -12,8 +12,7 @@ from scipy.special import expit
 from sklearn.pipeline import make_pipeline
 
 import bayes_smsn as bs
-from bayes_smsn.sampling.imputer import sampler
-from bayes_smsn.sampling.imputer.diagnostics import LOWEST_ESS, diagnose_gaps
+from bayes_smsn.imputation.diagnostics import LOWEST_ESS, diagnose_gaps
 from bayes_smsn.tables.mixed.column import Column
 from em_reference.parallel import limit_cores
 from tests.support import DATA, assert_share, may_not_converge, survey
@@ -98,13 +97,17 @@ def test_a_loaded_imputer_answers_exactly_as_before(survey_imputer, tmp_path):
             assert_frame_equal(answer(copy), answer(survey_imputer), check_exact=True)
 
 
-def test_the_imputer_of_format_2_still_opens_whole():
-    imputer = bs.load(DATA / "imputer_format_2.nc")
-    given = survey(30, 0.05)[1]
+def test_the_imputer_of_format_2_still_opens_whole(tmp_path):
+    imputer, given = bs.load(DATA / "imputer_format_2.nc"), survey(30, 0.05)[1]
     assert list(imputer.kinds) == list(given)[:-1]
     for table in (imputer.impute(), imputer.impute(given)):
         assert table.notna().all().all()
         assert table.mask(given.isna()).astype(str).equals(given.astype(str))
+    assert imputer.idata.posterior.sizes["gap"] == given.isna().sum().sum()
+    with pytest.warns(UserWarning, match="saved in format 2"):
+        assert "x_missing" in imputer.model.named_vars
+    imputer.save(tmp_path / "again.nc")
+    assert_frame_equal(bs.load(tmp_path / "again.nc").impute(given), imputer.impute(given))
 
 
 @may_not_converge
@@ -153,21 +156,27 @@ def test_chains_that_disagree_are_reported():
     assert diagnose(noise + np.linspace(0, 2, 75)[:, None]).ess < LOWEST_ESS
 
 
-def test_an_unconverged_imputer_says_so(monkeypatch):
-    monkeypatch.setattr(sampler, "_ROUNDS", ((2, 2),))
+def test_an_unconverged_imputer_says_so():
     with pytest.warns(bs.ConvergenceWarning, match="too few effective draws"):
-        imputer = fitted(GIVEN)
+        imputer = fitted(GIVEN, chains=2, max_sweeps=25)
+    assert imputer.diagnostics.iterations == 25
+    assert imputer.idata.posterior.sizes["chain"] == 2
     assert not imputer.converged
     assert "did NOT converge" in imputer.verdict()
 
 
 def test_a_yes_no_outcome_keeps_its_slope():
+    """The pooled slope differs from the whole table's by the error between imputations."""
     rng = np.random.default_rng(0)
-    x = rng.normal(size=600)
-    full = pd.DataFrame({"x": x, "y": 1 * (rng.random(600) < expit(1.5 * x))})
-    tables = fitted(full.assign(x=full["x"].mask(rng.random(600) < 0.4))).imputations(20)
-    pooled = bs.pool([smf.logit("y ~ x", table).fit(disp=0) for table in tables], prob=0.9999)
-    assert 0.52 < pooled.at["x", "lower"] < 1.5 < pooled.at["x", "upper"]  # 0.52 without y
+    x = rng.normal(size=3000)
+    full = pd.DataFrame({"x": x, "y": 1 * (rng.random(3000) < expit(1.5 * x))})
+    tables = fitted(full.assign(x=full["x"].mask(rng.random(3000) < 0.4))).imputations(100)
+    pooled = bs.pool([smf.logit("y ~ x", table).fit(disp=0) for table in tables]).loc["x"]
+    whole, limit = (
+        smf.logit("y ~ x", full).fit(disp=0).params["x"],
+        z_limit() * pooled["between"] ** 0.5,
+    )
+    assert abs(pooled["estimate"] - whole) < limit < 0.2 * whole  # so a fifth's shrinkage fails
 
 
 def test_mostly_zero_columns_spoil_nothing_and_keep_their_zeros():
@@ -209,13 +218,29 @@ def test_a_fit_warns_that_its_imputations_ignore_columns(frame_fit):
         frame_fit.imputations(1)
 
 
-def test_a_few_draws_of_new_rows_have_the_law_of_many(survey_imputer):
-    """Draws beyond the observed range are where the two ways differ."""
-    new = pd.concat([GIVEN.iloc[[TRUTH["height"].argmax()]].assign(height=np.nan)] * 4000)
-    new = new.assign(income=TRUTH["income"].max(), cost=TRUTH["cost"].max(), visits=25)
-    few, many = (
-        np.mean([table["height"] > GIVEN["height"].max() for table in tables[:8]], axis=0)
-        for tables in (survey_imputer.imputations(m, new) for m in (8, 64))
+def test_every_table_is_one_of_the_chains_draws(survey_imputer):
+    """No row comes from another draw, and nothing but rounding is done to it."""
+    posterior = survey_imputer.idata.posterior
+    heights = posterior["x_missing"].sel(gap=posterior["gap_column"] == "height").to_numpy()
+    drawn = {tuple(line) for line in heights.reshape(-1, heights.shape[-1]).round(1)}
+    tables = survey_imputer.imputations(len(drawn))
+    assert {tuple(table["height"][GIVEN["height"].isna()]) for table in tables} == drawn
+
+
+@may_not_converge
+def test_draws_held_near_the_observed_range_are_named_and_bounds_free_them():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        rng.normal(size=(200, 1)) + 0.05 * rng.normal(size=(200, 2)), columns=["x", "y"]
     )
-    assert many.mean() > 2 * z_limit() * (few - many).std() / np.sqrt(len(new))  # it has power
-    assert abs((few - many).mean()) < z_limit() * (few - many).std() / np.sqrt(len(new))
+    far = pd.DataFrame({"x": [12.0], "y": [np.nan]})
+    with pytest.warns(bs.TableWarning, match="'y' seem to lie far outside.*--bounds y="):
+        held = fitted(frame).impute(far).at[0, "y"]
+    assert held == pytest.approx(frame["y"].max() + np.ptp(frame["y"]) / 2)
+    assert fitted(frame, bounds={"y": (None, None)}).impute(far).at[0, "y"] > held + 2
+
+
+@pytest.mark.parametrize("options", [{"chains": 1}, {"max_sweeps": 3}, {"chains": 2.5}])
+def test_a_bad_budget_is_refused(options):
+    with pytest.raises(bs.InputError, match=next(iter(options))):
+        fitted(GIVEN, **options)

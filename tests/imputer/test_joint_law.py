@@ -5,12 +5,13 @@ import functools
 import numpy as np
 import pytest
 
-from bayes_smsn.model.hyperpriors import FAMILY
+from bayes_smsn.blocks.components import hyperparameters as learned_prior
+from bayes_smsn.blocks.state import new_state
+from bayes_smsn.sampling import sweep as sweep_module
 from bayes_smsn.sampling.draws import copied
-from bayes_smsn.sampling.gibbs.latent_table import LatentTable
-from bayes_smsn.sampling.gibbs.state import new_state
-from bayes_smsn.sampling.gibbs.updates import intervals, learned_prior
-from bayes_smsn.sampling.imputer import sweep as sweep_module
+from bayes_smsn.sampling.latent_table import LatentTable
+from bayes_smsn.sampling.rows import intervals
+from em_reference.families import get_family
 from validation import imputer_calibration, joint, latent_joint
 from validation.calibration import band_p_values
 from validation.latent_joint import CODING, HYPER
@@ -61,10 +62,18 @@ def geweke_scores(sweep, n_draws):
     for step in range(n_draws):
         X = np.where(HIDDEN, np.nan, latent_joint.observe(latent, rng))
         table = LatentTable(CODING.cells(X), latent)
-        order = table.collapsed.order
+        order = table.by_pattern.order
         state = new_state(copied(mixture), 1 / kappa[order])
-        rows = table.collapsed if step % 2 else table.completed
-        prior = sweep(rows, table.intervals, FAMILY.law, prior, HYPER, 2, rng, state)
+        rows = table.by_pattern if step % 2 else table.completed
+        prior = sweep(
+            rows,
+            sweep_module.Plan(get_family("skew-t").law, table.intervals),
+            prior,
+            HYPER,
+            2,
+            rng,
+            state,
+        )
         mixture, kappa[order] = state.mixture, 1 / state.precision
         for g, size in enumerate(state.members.size):
             z[order[state.members.row[g, :size]]] = g
@@ -74,27 +83,27 @@ def geweke_scores(sweep, n_draws):
 
 
 def test_the_sweep_keeps_the_joint_distribution():
-    scores = geweke_scores(sweep_module.pooled_sweep, N_DRAWS)
+    scores = geweke_scores(sweep_module.sweep, N_DRAWS)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
-def too_narrow_cells(g, limits, rng, state, rows):
+def too_narrow_cells(g, limits, pivots, prior, rng, state, rows):
     members = state.members._replace(precision=4 * state.members.precision)
-    intervals.update_intervals(g, limits, rng, state._replace(members=members), rows)
+    intervals.update_intervals(g, limits, pivots, prior, rng, state._replace(members=members), rows)
 
 
 def forget_the_ridge(prior, psi, hyper, rng, state):
     hyper = hyper._replace(ridge=hyper.ridge / 100)
-    return learned_prior.update_common_prior(prior, psi, hyper, rng, state)
+    return learned_prior.update_hyperparameters(prior, psi, hyper, rng, state)
 
 
 @pytest.mark.parametrize(
     ("name", "broken"),
-    [("update_intervals", too_narrow_cells), ("update_common_prior", forget_the_ridge)],
+    [("update_intervals", too_narrow_cells), ("update_hyperparameters", forget_the_ridge)],
 )
 def test_one_broken_update_is_caught(name, broken, monkeypatch):
     monkeypatch.setattr(sweep_module, name, broken)
-    scores = geweke_scores(sweep_module.pooled_sweep.py_func, N_DRAWS // 4)
+    scores = geweke_scores(sweep_module.sweep.py_func, N_DRAWS // 4)
     assert np.abs(scores).max() > z_limit(len(scores))
 
 

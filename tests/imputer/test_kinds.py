@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayes_smsn as bs
-from bayes_smsn.tables.mixed.overlap import unobserved_regions
-from bayes_smsn.tables.mixed.table import as_mixed_table
+from bayes_smsn.tables.overlap import unobserved_regions
+from bayes_smsn.tables.whole import as_whole_table
 from tests.support import survey
 
 N = 200
@@ -15,7 +15,7 @@ Z = RNG.normal(size=N)
 
 
 def described(cells, **options):
-    table = as_mixed_table(pd.DataFrame({"x": cells, "z": Z}), **options)
+    table = as_whole_table(pd.DataFrame({"x": cells, "z": Z}), **options)
     return table.left_out.get("x") or table.columns[0]
 
 
@@ -102,5 +102,5 @@ def test_bad_options_are_refused(options, message):
 def test_a_region_with_no_observed_value_is_found_and_random_gaps_are_not():
     frame = pd.DataFrame({"age": Z, "pulse": RNG.normal(size=N), "other": RNG.normal(size=N)})
     frame.loc[Z < -0.8, "pulse"] = frame.loc[RNG.random(N) < 0.5, "other"] = np.nan
-    (region,) = unobserved_regions(as_mixed_table(frame))
+    (region,) = unobserved_regions(as_whole_table(frame))
     assert region == (1, 0, Z[Z >= -0.8].min(), False, (Z < -0.8).sum())

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_smsn as bs
-from bayes_smsn.tables.mixed.table import as_mixed_table
 from bayes_smsn.tables.relations.relations import Relations
-from tests.support import may_not_converge
+from bayes_smsn.tables.whole import as_whole_table
+from tests.support import assert_share, may_not_converge
 
 pytestmark = may_not_converge
 N = 200
@@ -47,12 +47,34 @@ def test_recodes_bands_and_one_hot_groups_hold():
     assert t.query("age > 20")["adult"].eq(1).all()
 
 
+def test_a_level_that_a_row_rules_out_leaves_the_others_their_odds():
+    flags = pd.get_dummies(np.resize(list("aaaabbbccd"), 3 * N), dtype=float)
+    flags.loc[:6, ["a", "b", "d"]] = np.nan
+    flags = flags.assign(x=np.random.default_rng(0).normal(size=3 * N))
+    tables = pd.concat(
+        one[:7] for one in bs.fit_imputer(flags, seed=0, progress=False).imputations(100)
+    )
+    assert (tables[list("abcd")].sum(axis=1) == 1).all()
+    assert_share(tables["b"], 3 / 8)
+
+
+def test_an_observed_band_limits_its_gap_in_the_model():
+    """Draws that were moved into the band afterwards would pile up at its edge."""
+    age = np.random.default_rng(0).uniform(0, 60, N).round()
+    frame = pd.DataFrame({"age": np.where(np.arange(N) < 60, np.nan, age), "adult": 1 * (age > 17)})
+    posterior = bs.fit_imputer(frame, seed=0, progress=False).idata.posterior
+    drawn, is_adult = posterior["x_missing"].to_numpy().round(), age[:60] > 17
+    seen = frame.dropna().groupby("adult")["age"]
+    assert drawn[..., is_adult].min() > seen.max()[0]
+    assert drawn[..., ~is_adult].max() < seen.min()[1]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_close_columns_are_not_taken_for_a_relation(seed):
     rng = np.random.default_rng(seed)
     z = rng.normal(size=(N, 1)) + 0.05 * rng.normal(size=(N, 6))
     X = np.column_stack([(50 + 10 * z[:, :4]).round(1), z[:, 4] + z[::-1, 5] > 0])
-    table = as_mixed_table(np.where(rng.random(X.shape) < 0.2, np.nan, X))
+    table = as_whole_table(np.where(rng.random(X.shape) < 0.2, np.nan, X))
     assert Relations.find(table.values, table.columns).describe() == []
 
 
@@ -64,6 +86,7 @@ def test_hundreds_of_levels_and_a_level_seen_once():
     t = completed(frame.assign(sales=shop % 2 + rng.normal(size=700)), 0.05)
     assert set(t["shop"]) <= set(frame["shop"])
     assert set(t["size"]) <= set(size)
+    assert (t["size"] == "huge").mean() < 0.01
 
 
 def test_a_table_with_no_complete_row():

@@ -18,7 +18,7 @@ from pandas.testing import assert_frame_equal
 import bayes_smsn as bs
 from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.mixed.table import as_mixed_table
+from bayes_smsn.tables.whole import as_whole_table
 
 HEADER = ["site", "a", "b"]
 BODY = [[f"s{i}", round(1.234 + i, 3), 2.5 * i * i] for i in range(8)]
@@ -136,7 +136,7 @@ def test_numbers_with_a_unit_are_modelled(read, cells, values):
     frame = pd.DataFrame({"x": cells, "y": [1.5, 2.5, 4]})
     for given in (frame, read(frame.to_csv(index=False).encode())):
         assert_allclose(as_table(given).raw[:, 0], values)
-        assert_allclose(as_mixed_table(given).values[:, 0], values)
+        assert_allclose(as_whole_table(given).values[:, 0], values)
 
 
 @pytest.mark.parametrize(

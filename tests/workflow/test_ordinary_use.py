@@ -13,12 +13,13 @@ from scipy import stats
 
 import bayes_smsn as bs
 from bayes_smsn.cli.main import main
-from bayes_smsn.results import checks, loo, prediction
-from bayes_smsn.sampling.imputer import sampler
+from bayes_smsn.clustering import loo, prediction
+from bayes_smsn.clustering.fitting import refit_posterior
 from bayes_smsn.sampling.laplace import highest_pareto_k
 from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.disguises import gap_codes
-from bayes_smsn.tables.mixed.table import as_mixed_table
+from bayes_smsn.tables.coded_numbers import gap_codes
+from bayes_smsn.tables.completing import completed
+from bayes_smsn.tables.whole import as_whole_table
 from tests.support import may_not_converge, real_table
 from validation.monte_carlo import FALSE_ALARM
 
@@ -54,10 +55,13 @@ def test_codes_for_a_gap_are_told_from_piles_and_tails(values, codes):
 
 
 @pytest.mark.parametrize(
-    "method", [lambda X: bs.fit(X, 1, **QUICK), lambda X: bs.fit_imputer(X, progress=False, seed=0)]
+    "method",
+    [
+        lambda X: bs.fit(X, 1, **QUICK),
+        lambda X: bs.fit_imputer(X, progress=False, seed=0, chains=4, max_sweeps=100),
+    ],
 )
-def test_a_code_and_a_nearly_empty_column_reach_the_verdict(method, monkeypatch):
-    monkeypatch.setattr(sampler, "_ROUNDS", ((4, 100),))
+def test_a_code_and_a_nearly_empty_column_reach_the_verdict(method):
     frame = FRAME.fillna(-999).assign(c=FRAME["a"][:3] ** 2)
     with pytest.warns(bs.TableWarning) as caught:
         verdict = method(frame).verdict()
@@ -69,7 +73,7 @@ def test_a_code_and_a_nearly_empty_column_reach_the_verdict(method, monkeypatch)
 
 def test_labels_that_differ_only_in_their_typing_are_named():
     with pytest.warns(bs.TableWarning, match="'side' has the labels 'SOUTH', 'south', 'south.'"):
-        as_mixed_table(FRAME.assign(side=np.resize(["north", "south", "SOUTH", "south."], 120)))
+        as_whole_table(FRAME.assign(side=np.resize(["north", "south", "SOUTH", "south."], 120)))
 
 
 def test_the_air_sensors_code_is_named():
@@ -77,7 +81,7 @@ def test_the_air_sensors_code_is_named():
         as_table(real_table("air_sensors.csv"))
 
 
-@pytest.mark.parametrize("read", [as_table, as_mixed_table])
+@pytest.mark.parametrize("read", [as_table, as_whole_table])
 def test_a_serial_number_is_left_out_even_if_it_restarts_or_is_shuffled(read):
     frame = FRAME.assign(**{"Sample Number": np.r_[1:81, 1:41]})
     for given in (frame, frame.sample(frac=1, random_state=0)):
@@ -91,9 +95,9 @@ def test_dates_stored_as_numbers_are_dates(first):
     numbers = first + offset if first < 1e6 else days.strftime("%Y%m%d").astype(int)
     frame = FRAME.assign(visit_date=numbers, salary=43831 + offset[::-1])
     assert as_table(frame).left_out == {"visit_date": "dates stored as numbers"}
-    table = as_mixed_table(frame.mask(frame == numbers[0]))
+    table = as_whole_table(frame.mask(frame == numbers[0]))
     assert [column.kind for column in table.columns[2:]] == ["date", "continuous"]
-    filled = table.completed(np.full(len(table.gaps[0]), 18262.0))  # days since 1970
+    filled = completed(table, np.full(len(table.gaps[0]), 18262.0))  # days since 1970
     assert filled["visit_date"][0] == first
 
 
@@ -119,13 +123,13 @@ def test_rows_imputed_one_at_a_time_get_independent_noise(model):
 
 
 def test_table_k_keeps_its_parameters_across_batches(monkeypatch):
-    fit, used, original = bs.fit(FRAME, 1, **QUICK), [], prediction.Prediction.latents
+    fit, used, original = bs.fit(FRAME, 1, **QUICK), [], prediction.ClusterPrediction.latents
 
     def spy(self, picks, key):
         used.append(picks.tolist())
         return original(self, picks, key)
 
-    monkeypatch.setattr(prediction.Prediction, "latents", spy)
+    monkeypatch.setattr(prediction.ClusterPrediction, "latents", spy)
     for new in (FRAME[:5], FRAME[5:9], None, None):
         fit.imputations(3, new)
     assert used[0] == used[1]
@@ -161,7 +165,7 @@ def test_loo_in_pieces_keeps_its_draws(monkeypatch):
 def test_the_holdout_check_keeps_the_sampler_and_the_budget():
     for name in ("gibbs", "laplace"):
         fitted = bs.fit(FRAME, 1, sampler=name, **QUICK)._fitted
-        refit = checks.holdout_check(fitted, 0.1, 0.9, False)[1]
+        refit = refit_posterior(fitted, fitted.spec.data.table, False)
         assert (refit.sample.sampler, refit.max_sweeps) == (name, 200)
 
 

@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 import bayes_smsn as bs
 from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.choosing import as_table
+from bayes_smsn.tables.completing import completed
 from bayes_smsn.tables.writing import staged, write_csv
 
 CLEAN = "code,land,x,y\n007,NA,1234.5,2\n010,Côte,,-3.25\n200,ZA,0.5,\n"
@@ -164,7 +165,7 @@ def test_columns_left_out_have_reasons():
         }
     )
     table = as_table(frame)
-    assert table.columns == ["acid"]
+    assert table.names == ["acid"]
     assert [why.split()[:2] for why in table.left_out.values()] == [
         ["an", "identifier"], ["a", "row"], ["a", "code,"], ["not", "numbers"], ["constant"],
     ]  # fmt: skip
@@ -176,17 +177,17 @@ def test_other_kinds_of_table_come_back_in_kind():
     nullable = pd.DataFrame(
         {"a": pd.array([1, None, 7], "Int64"), "b": pd.array([None, 2.5, 1], "Float32")}
     )
-    filled = as_table(nullable).completed(np.array([0.5, 1.5]))
+    filled = completed(as_table(nullable), np.array([0.5, 1.5]))
     assert filled.dtypes.astype(str).tolist() == ["Float64", "Float32"]
     assert filled.to_numpy(float).tolist() == [[1, 0.5], [1.5, 2.5], [7, 1]]
     polar = pl.DataFrame({"k": ["x", None, "z"], "a": [1, None, 7], "b": [np.nan, 2.5, 1]})
-    assert as_table(polar).completed(np.array([0.5, 1.5])).rows() == [
+    assert completed(as_table(polar), np.array([0.5, 1.5])).rows() == [
         ("x", 1, 0.5),
         (None, 1.5, 2.5),
         ("z", 7, 1),
     ]
     masked = np.ma.masked_equal([[1, -9], [3, 4]], -9)
-    assert as_table(masked).completed(np.array([0.5])).tolist() == [[1, 0.5], [3, 4]]
+    assert completed(as_table(masked), np.array([0.5])).tolist() == [[1, 0.5], [3, 4]]
 
 
 @pytest.mark.parametrize(

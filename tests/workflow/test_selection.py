@@ -4,7 +4,7 @@ from scipy import optimize, special
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.results.stacking import stacking_weights
+from bayes_smsn.clustering.stacking import stacking_weights
 from tests.support import may_not_converge
 from validation.simulated import simulated
 

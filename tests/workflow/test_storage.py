@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayes_smsn as bs
-from bayes_smsn.results.arviz_compat import import_arviz
+from bayes_smsn.sampling.arviz_data import import_arviz
 from tests.support import DATA, may_not_converge, mixed_frame
 from validation.simulated import simulated
 

@@ -13,7 +13,7 @@ from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.model.links.units import Units
 from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
-from em_reference.arrays import Floats
+from em_reference.arrays import Bools, Floats
 
 Link = Curve | Cutoffs | Questions | Units
 _MOST_QUESTIONS, _QUESTIONS_IN_ALL = 12, 60
@@ -121,10 +121,16 @@ class Coding:
             upper[j][rows] = np.maximum(self.links[j].limits(most)[1], lower[j][rows] + _NARROWEST)
         return Cells(np.hstack(lower), np.hstack(upper))
 
-    def values(self, j: int, latent: Floats, rng: np.random.Generator) -> Floats:
+    def values(
+        self, j: int, latent: Floats, rng: np.random.Generator, allowed: Bools | None = None
+    ) -> Floats:
         """Column `j`'s, from its own latent columns (..., width)."""
         link = self.links[j]
-        return link.values(latent, rng) if isinstance(link, Questions) else link.values(latent)
+        return (
+            link.values(latent, rng, allowed)
+            if isinstance(link, Questions)
+            else link.values(latent)
+        )
 
 
 def choose_link(

@@ -138,12 +138,13 @@ class Curve:
         return y
 
     def values(self, latent: Floats) -> Floats:
+        """Not rounded."""
         y = latent[..., 0]
         x = unpowered(np.interp(y, self.latent_knots, self.knots), self.power, self.shift)
         for sign, edge, _, slope, room in self._ends():
             beyond = slope * np.maximum(sign * (y - edge), 0)
             x += sign * (beyond if room == math.inf else -room * np.expm1(-beyond / room))
-        return self.column.nearest(x)
+        return np.clip(x, *self.column.drawn_range)
 
     def limits(self, x: Floats) -> tuple[Floats, Floats]:
         column, half = self.column, self.column.step / 2

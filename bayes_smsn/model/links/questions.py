@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_smsn.tables.mixed.column import Column
-from em_reference.arrays import Floats, Ints
+from em_reference.arrays import Bools, Floats, Ints
 
 _FEWEST_ROWS = 5  # for a level to be told apart from the other rare ones
 _SHRINKAGE = 5.0  # rows at the overall mean that are added to each level
@@ -84,11 +84,22 @@ class Questions:
         answers = self.answers[np.nan_to_num(x).astype(int)] * ~np.isnan(x)[:, None]
         return np.where(answers > 0, self.cuts, -np.inf), np.where(answers < 0, self.cuts, np.inf)
 
-    def values(self, latent: Floats, rng: np.random.Generator) -> Floats:
-        """Within a leaf, a level is drawn by its frequency."""
+    def values(
+        self, latent: Floats, rng: np.random.Generator, allowed: Bools | None = None
+    ) -> Floats:
+        """Within a leaf, a level is drawn by its frequency. So is one of a gap's `allowed` levels
+        (gaps, levels), where its latent values (draws, gaps, questions) lead to another.
+        """
         paths, leaf_of = np.unique(self.answers, axis=0, return_inverse=True)
         agreement = np.where(latent > self.cuts, 1.0, -1.0) @ paths.T - np.abs(paths).sum(axis=1)
         leaf, order = agreement.argmax(axis=-1), np.argsort(leaf_of.ravel(), kind="stable")
         sizes = np.bincount(leaf_of.ravel(), self.counts)
         place = np.cumsum(sizes)[leaf] - sizes[leaf] * rng.uniform(1e-9, 1 - 1e-9, leaf.shape)
-        return order[np.searchsorted(np.cumsum(self.counts[order]), place)].astype(float)
+        levels = order[np.searchsorted(np.cumsum(self.counts[order]), place)]
+        if allowed is not None:
+            draws, gaps = np.nonzero(
+                ~allowed[np.arange(len(allowed)), levels] & allowed.any(axis=1)
+            )
+            upto = np.cumsum(allowed[gaps] * self.counts, axis=1)
+            levels[draws, gaps] = (upto <= upto[:, -1:] * rng.random((len(gaps), 1))).sum(axis=1)
+        return levels.astype(float)

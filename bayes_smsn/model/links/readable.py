@@ -6,27 +6,26 @@ import pandas as pd
 from bayes_smsn.model.links.coding import Coding, Link, best_power, choose_link
 from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.model.links.units import Units
-from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats
 
 
 def _rough_scores(table: Table) -> Floats:
     """The ordered columns' ranks, with gaps in the middle: enough to group a label's levels."""
-    nominal = [j for j in table.nominal if len(table.described[j].levels) > 2]
+    nominal = [j for j in table.nominal if len(table.columns[j].levels) > 2]
     ranks = pd.DataFrame(np.delete(table.raw, nominal, axis=1)).rank(pct=True).fillna(0.5)
     return np.column_stack([np.zeros(len(ranks)), ranks])
 
 
 def readable_coding(table: Table) -> Coding:
     """Measurements keep their units, after any log. A count takes the power that suits it."""
-    scores, links = _rough_scores(table) if table.described else table.raw[:, :0], list[Link]()
-    for j, (name, x) in enumerate(zip(table.columns, table.raw.T, strict=True)):
-        power, column = 0.0 if table.is_logged[j] else 1.0, table.described.get(j)
-        if column is None:
-            links.append(Units(Column(name, "continuous"), power))
+    scores, links = table.raw[:, :0] if table.is_plain else _rough_scores(table), list[Link]()
+    for j, (column, x) in enumerate(zip(table.columns, table.raw.T, strict=True)):
+        power = 0.0 if column.is_logged else 1.0
+        if column.is_plain:
+            links.append(Units(column, power))
         elif column.levels:
-            links.append(choose_link(x, column, list(table.described.values()), scores))
+            links.append(choose_link(x, column, table.columns, scores))
         else:
             seen = x[~np.isnan(x)]
             if column.kind == "count" and power:

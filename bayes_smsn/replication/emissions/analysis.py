@@ -102,6 +102,18 @@ def analyse_emissions(
     `data` is a path or the frame of `read_edgar`. The posterior is of the model with the best
     BIC, among those with any `family` and `n_clusters` given. For the paper's own table the
     default is the paper's model.
+
+    Returns
+    -------
+    An `Emissions`, with the paper's tables and the `Fit` in `fit`.
+
+    Examples
+    --------
+    >>> amounts = np.random.default_rng(0).lognormal(size=(40, 2))
+    >>> table = pd.DataFrame(amounts, columns=["lime", "metal"])
+    >>> table = table.assign(iso3=[f"C{k}" for k in range(40)], country="")
+    >>> bs.analyse_emissions(table, n_clusters=1, seed=0, progress=False, cores=1).fit.log
+    ['lime', 'metal']
     """
     table = read_edgar(data) if isinstance(data, str | os.PathLike) else data
     if not (isinstance(table, pd.DataFrame) and {"iso3", "country"} <= set(table)):

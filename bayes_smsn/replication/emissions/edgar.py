@@ -37,6 +37,17 @@ def read_edgar(
     source : "fossil", "bio" or "all".
 
     A sector with no record, or with zero, is a gap: its logarithm does not exist.
+
+    Returns
+    -------
+    A pandas frame.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"iso3": ["FRA", "NAM"], "lime": [6.5, None], "metal": [4.5, 2.5]})
+    >>> table.to_csv("edgar.csv", index=False)
+    >>> bs.read_edgar("edgar.csv")["lime"].tolist()
+    [6.5, nan]
     """
     path = Path(path)
     if source not in ("fossil", "bio", "all"):

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
+from bayes_smsn.clustering.fitting import find_posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.replication.study.design import Replicate, Scenario, replicate, true_parameters
-from bayes_smsn.results.fitted_model import FittedModel
 from bayes_smsn.sampling.draws import in_data_units
 from bayes_smsn.sampling.relabel import best_order
 from bayes_smsn.sampling.settings import SamplerSettings
@@ -81,7 +81,7 @@ def _ecm(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str,
 
 def _bayes(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str, Any]:
     spec = Specification.of(as_table(data.X, piles="points"), 2, family, None)
-    fitted = FittedModel.find(spec, "gibbs", SamplerSettings(max_sweeps=job.max_sweeps), data.seed)
+    fitted = find_posterior(spec, "gibbs", SamplerSettings(max_sweeps=job.max_sweeps), data.seed)
     draws, membership = (
         _quantities(in_data_units(spec, fitted.own.draws)),
         fitted.own.membership,

@@ -83,6 +83,17 @@ def run_study(
     max_sweeps : the budget for each chain of those fits; None for that of `fit`.
     aitken : run Algorithm 1 alone, until Aitken's criterion is below this, as the paper does.
     cores, scheduler : as for `select`.
+
+    Returns
+    -------
+    A `Study`, with a line for each fit in `runs` and their means in `summary`.
+
+    Examples
+    --------
+    >>> design = {"families": ["skew-normal"], "sizes": [200], "percents": [20]}
+    >>> study = bs.run_study("study", replications=1, progress=False, cores=1, **design)
+    >>> sorted(study.runs["overlap"])
+    ['close', 'separated']
     """
     names = tuple(dict.fromkeys(get_family(name).name for name in families))
     sizes = tuple(sorted({check_count("sizes", n, least=20) for n in sizes}))

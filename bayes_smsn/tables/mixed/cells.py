@@ -26,8 +26,9 @@ def _codes(cells: pd.Series, levels: tuple[Any, ...]) -> Floats:
     return np.array([*(known.get(v, known.get(str(v), np.nan)) for v in distinct), np.nan])[places]
 
 
-def read_cells(frame: pd.DataFrame, name: Any, column: Column) -> tuple[Floats, Bools]:
+def read_cells(frame: pd.DataFrame, column: Column) -> tuple[Floats, Bools]:
     """The numbers, with NaN for a gap or an unseen level, and which cells are gaps."""
+    name = column.name
     if column.is_labelled:
         cells = labels_in(frame, name)
         values, is_gap = _codes(cells, column.levels), cells.isna().to_numpy()
@@ -57,14 +58,12 @@ def read_cells(frame: pd.DataFrame, name: Any, column: Column) -> tuple[Floats, 
     return values, is_gap
 
 
-def read_limits(
-    frame: pd.DataFrame, name: Any, column: Column | None, censoring: Censoring
-) -> Limits:
+def read_limits(frame: pd.DataFrame, column: Column, censoring: Censoring) -> Limits:
     """With each limit at the nearest value inside it that the column can hold."""
-    if column and not column.is_number:
+    if not column.is_number:
         return Limits.none(len(frame))
-    limits = censoring.limits_in(frame, name)
-    if not (column and limits.is_censored.any()):
+    limits = censoring.limits_in(frame, column.name)
+    if not limits.is_censored.any():
         return limits
     inner = zip(limits, column.innermost(*limits), strict=True)
     lower, upper = (np.where(np.isinf(given), given, end) for given, end in inner)
@@ -118,11 +117,13 @@ def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> p
     return result.infer_objects() if dtype == np.dtype(object) and original.isna().all() else result
 
 
-def as_polars(name: str, cells: pd.Series, original: Any) -> Any:
+def as_polars(column: Column, cells: pd.Series, original: Any) -> Any:
     """A filled column, in the dtype that it has in the polars frame if that can hold it."""
     import polars
 
-    series, dtype = polars.Series(name, cells), original.schema[name]
+    if column.is_plain:
+        return polars.Series(column.name, cells.to_numpy(np.float64))
+    series, dtype = polars.Series(column.name, cells), original.schema[column.name]
     if isinstance(dtype, polars.Enum | polars.Categorical):
         series = series.cast(polars.String)
     if dtype == polars.Null or (dtype == polars.String and series.dtype.is_float()):

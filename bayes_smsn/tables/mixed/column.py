@@ -1,16 +1,16 @@
 """A column of any kind, and the numbers that stand for its cells."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from em_reference.arrays import Floats
 
 KINDS = ("continuous", "count", "ordinal", "nominal", "date")
+_REACH = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,15 @@ class Column:
     never_zero: bool = False
     date_unit: str = "D"
     date_format: str | None = None
+    is_plain: bool = False
+    """Whether it is taken as bare measurements, with no bounds, precision or levels."""
+    is_logged: bool = False
+    open_ends: tuple[bool, bool] = (False, False)
+    """Whether draws may go as far as `low` and as `high`, however far from the observed range."""
+
+    @classmethod
+    def plain(cls, name: Any) -> Self:
+        return cls(name, "continuous", is_plain=True)
 
     @cached_property
     def support(self) -> Floats:
@@ -42,6 +51,15 @@ class Column:
     @property
     def step(self) -> float:
         return 0.0 if self.decimals is None else 10.0**-self.decimals
+
+    @property
+    def drawn_range(self) -> tuple[float, float]:
+        """Of the imputer's draws: the observed range and half as much on each side, in bounds."""
+        (least, most), (is_open_below, is_open_above) = self.observed_range, self.open_ends
+        return (
+            self.low if is_open_below else max(self.low, least - _REACH * (most - least)),
+            self.high if is_open_above else min(self.high, most + _REACH * (most - least)),
+        )
 
     @property
     def is_number(self) -> bool:
@@ -79,7 +97,3 @@ class Column:
             np.ceil(low * (1 - slack * np.sign(low))) / scale,
             np.floor(high * (1 + slack * np.sign(high))) / scale,
         )
-
-
-Modelled = Mapping[Any, Column | None]
-"""Each modelled column by name, with None for plain measurements."""

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 from pandas.tseries.api import guess_datetime_format
 
-from bayes_smsn.tables.disguises import COMPACT_DATE, SERIAL_DAYS
+from bayes_smsn.tables.coded_numbers import COMPACT_DATE, SERIAL_DAYS
 from em_reference.arrays import Floats
 
 _EPOCH = np.datetime64("1970-01-01")

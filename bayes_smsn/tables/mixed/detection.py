@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables.censoring import Censoring
+from bayes_smsn.tables.coded_numbers import is_serial, stored_date_form
 from bayes_smsn.tables.columns import as_text, holds_numbers, holds_text, listed, numbers_in
-from bayes_smsn.tables.disguises import is_serial, stored_date_form
 from bayes_smsn.tables.mixed import dates
 from bayes_smsn.tables.mixed.column import KINDS, Column
 from bayes_smsn.tables.mixed.labels import labels_in

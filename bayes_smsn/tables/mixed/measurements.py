@@ -98,6 +98,7 @@ def describe_numbers(name: Any, seen: Floats, kind: str | None, bounds: Any) -> 
         observed_range=(float(distinct[0]), float(distinct[-1])),
         decimals=decimals,
         never_zero=bool(distinct[0] > 0 and not given and (kind != "count" or counts[0] >= 5)),
+        open_ends=(bool(given), bool(given)),
     )
 
 
@@ -121,7 +122,8 @@ def describe_censored(name: Any, seen: Floats, limits: Limits, kind: Any, bounds
         return column
     is_positive = column.observed_range[0] >= 0 and limits.upper.min() > 0
     low = (0.0 if is_positive else -math.inf) if is_below else column.low
-    return replace(column, low=low, high=math.inf if is_above else column.high)
+    high = math.inf if is_above else column.high
+    return replace(column, low=low, high=high, open_ends=(bool(is_below), bool(is_above)))
 
 
 def pile_of(seen: Floats, n_censored: int = 0) -> float | None:

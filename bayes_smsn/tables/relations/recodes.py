@@ -58,14 +58,29 @@ class Recode:
         target = np.where(low == high, low, np.clip(X[..., self.target], low, high))
         np.copyto(X[..., self.target], target, where=free[:, self.target])
 
-    def set_source(self, X: Floats, free: Bools, rng: np.random.Generator) -> None:
-        """Where the two still disagree, move a free source to a stretch that gives the target."""
-        for draw, row in np.argwhere(~self.holds(X) & free[:, self.source]):
-            distance = np.abs(self.values - X[draw, row, self.target])
-            k = rng.choice(np.flatnonzero(distance == distance.min()))
-            X[draw, row, self.source] = np.clip(
-                X[draw, row, self.source], self.starts[k], self.ends[k]
-            )
+    def set_source(self, X: Floats, free: Bools) -> None:
+        """Where an observed target disagrees, move a free source to the nearest that suits it."""
+        draws, rows = np.nonzero(~self.holds(X) & free[:, self.source] & ~free[:, self.target])
+        distance = np.abs(self.values - X[draws, rows, self.target, None])
+        is_nearest = distance == distance.min(axis=1, keepdims=True)
+        moved = X[draws, rows, self.source, None].clip(self.starts, self.ends)
+        steps = np.where(is_nearest, np.abs(moved - X[draws, rows, self.source, None]), np.inf)
+        X[draws, rows, self.source] = moved[np.arange(len(rows)), steps.argmin(axis=1)]
+
+    def makes_bands(self, source: Column) -> bool:
+        """Whether each value of the target comes from one stretch of an ordered source."""
+        return source.kind != "nominal" and len(np.unique(self.values)) == len(self.values)
+
+    def band(self, target: Floats, source: Column) -> tuple[Floats, Floats]:
+        """The least and greatest source for each target: up to the neighbouring stretches."""
+        order = np.argsort(self.values)
+        k, half = order[np.searchsorted(self.values[order], target)], source.step / 2
+        below, above = np.r_[-math.inf, self.ends][k], np.r_[self.starts, math.inf][k + 1]
+        low, high = source.innermost(
+            np.nextafter(below + half, self.starts[k]).clip(min=-1e100),
+            np.nextafter(above - half, self.ends[k]).clip(max=1e100),
+        )
+        return np.where(np.isinf(below), below, low), np.where(np.isinf(above), above, high)
 
     def covers(self, source: Column) -> bool:
         """Whether every level of the source settles the target."""

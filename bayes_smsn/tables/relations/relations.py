@@ -1,7 +1,7 @@
-"""All of a table's exact relations: what they settle before a fit, and enforce after it."""
+"""All of a table's exact relations: what they settle before a fit, and derive from its draws."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,13 +15,6 @@ from em_reference.arrays import Bools, Floats
 
 _ROWS_SEARCHED = 2000
 _PASSES = 3
-
-
-def keep_sound_draws(X: Floats, sound: Bools, rng: np.random.Generator) -> None:
-    """Replace each row's unsound draws (draws, n, p) by sound ones of its own, if it has any."""
-    for row in np.flatnonzero(sound.any(axis=0) & ~sound.all(axis=0)):
-        good = np.flatnonzero(sound[:, row])
-        X[~sound[:, row], row] = X[rng.choice(good, len(X) - len(good)), row]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +74,7 @@ class Relations:
                 system.solve(X, np.isnan(X), self.columns, exact_only=True)
         return X
 
-    def modelled_limits(self, limits: Limits, settled: Floats) -> Limits:
+    def censored_limits(self, limits: Limits, settled: Floats) -> Limits:
         """Of the modelled columns, less those of the cells that a relation has settled."""
         if not limits.is_censored.any():
             return Limits.none(len(settled), len(self.modelled))
@@ -92,9 +85,46 @@ class Relations:
         )
         return Limits(lower[:, self.modelled], upper[:, self.modelled])
 
+    def modelled_limits(self, limits: Limits, settled: Floats) -> Limits:
+        """The same, and for a gap whose band is observed in another column, that band."""
+        limits = self.censored_limits(limits, settled)
+        for recode in self.recodes:
+            source = self.columns[recode.source]
+            rows = np.isnan(settled[:, recode.source]) & np.isin(
+                settled[:, recode.target], recode.values
+            )
+            if rows.any() and recode.source in self.modelled and recode.makes_bands(source):
+                lower, upper = (np.array(side) for side in limits)
+                at = np.flatnonzero(rows), self.modelled.index(recode.source)
+                low, high = recode.band(settled[rows, recode.target], source)
+                low, high = np.maximum(low, lower[at]), np.minimum(high, upper[at])
+                lower[at] = np.where(low <= high, low, lower[at])
+                upper[at] = np.where(low <= high, high, upper[at])
+                limits = Limits(lower, upper)
+        return limits
+
+    def allowed_levels(self, settled: Floats) -> dict[int, Bools]:
+        """By place among the modelled columns, the (gaps, levels) of an unordered label that the
+        other cells of each row leave possible.
+        """
+        found: dict[int, Bools] = {}
+        for recode in self.recodes:
+            source = self.columns[recode.source]
+            if source.kind == "nominal" and recode.source in self.modelled:
+                target = settled[np.isnan(settled[:, recode.source]), recode.target, None]
+                low, high = recode.allowed(source.support)
+                place = self.modelled.index(recode.source)
+                found[place] = ~((target < low) | (target > high)) & found.get(place, True)
+        return found
+
     @property
     def own_columns(self) -> list[Column]:
         return self.columns[: len(self.columns) - len(self.groups)]
+
+    @property
+    def tied(self) -> list[Any]:
+        """The names of the columns in any equation."""
+        return [self.columns[j].name for system in self.equations for j in system.members]
 
     @property
     def linear_powers(self) -> dict[int, float]:
@@ -123,29 +153,28 @@ class Relations:
             sound &= system.holds(X) | ~free[:, system.members].any(axis=1)
         return sound
 
-    def _force(self, X: Floats, free: Bools, rng: np.random.Generator) -> None:
-        """Mend draws that rejection cannot, by moving as few cells as will do."""
+    def _force(self, X: Floats, free: Bools) -> None:
+        """Where a derived cell met a bound or an observed one, move as few others as will do."""
         for _ in range(_PASSES):
             for system in self.equations:  # a cell that met its bound stays, and another gives way
                 movable = free.copy()
                 while (solved := system.solve(X, movable, self.columns)).any():
                     movable &= ~solved & ~np.reshape(system.holds(X).all(axis=0), (-1, 1))
             for recode in self.recodes:
-                recode.set_source(X, free, rng)
+                recode.set_source(X, free)
                 recode.set_target(X, free)
             if self._hold(X, free).all():
                 return
 
-    def enforce(self, X: Floats, free: Bools, rng: np.random.Generator) -> None:
-        """Make the `free` (n, p) cells of the draws (draws, n, p) keep every relation. A row's
-        draw that cannot is replaced by another of that row's, which conditions on the relations.
+    def impose(self, X: Floats, free: Bools) -> None:
+        """Map each row of each draw (draws, n, p) to one whose `free` (n, p) cells keep every
+        relation. No draw depends on another.
         """
-        sound = self.derive(X, free)
-        keep_sound_draws(X, sound, rng)
-        if len(rows := np.flatnonzero(~sound.any(axis=0))):
-            part = X[:, rows]
-            self._force(part, free[rows], rng)
-            X[:, rows] = part
+        draws, rows = np.nonzero(~self.derive(X, free))
+        if len(rows):
+            part = X[None, draws, rows]
+            self._force(part, free[rows])
+            X[draws, rows] = part[0]
 
     def describe(self) -> list[str]:
         """A sentence for each relation."""

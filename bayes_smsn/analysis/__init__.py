@@ -1,0 +1,1 @@
+"""From completed tables to a result."""

@@ -1,0 +1,114 @@
+"""Which sampler runs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_smsn.clustering.budget import default_budget
+from bayes_smsn.clustering.gibbs import sample_gibbs
+from bayes_smsn.clustering.large import best_on_all_rows, laplace_around
+from bayes_smsn.clustering.search import Search, doubt_of_search
+from bayes_smsn.model.posterior import Posterior
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.draws import Sample
+from bayes_smsn.sampling.laplace import NormalApproximation
+from bayes_smsn.sampling.metropolis.moves import suits_early_jumps
+from bayes_smsn.sampling.mode import ascend
+from bayes_smsn.sampling.settings import SamplerSettings
+from bayes_smsn.sampling.starts import candidate_starts, feasible_start
+from em_reference.ecm.result import ECMResult
+from em_reference.errors import InputError
+from em_reference.kernels.mixture import Mixture
+from em_reference.parallel import serial_blas
+
+SAMPLERS = ("auto", "gibbs", "nuts", "laplace")
+_LARGE_TABLE = 5_000
+_ROWS_A_PARAMETER = 40
+_SEARCH_SHARE, _MOST_SEARCH_SWEEPS = 2, 25_000  # the search may cost as much as two such chains
+_SEARCH_ROWS = 2500
+_NOT_NORMAL = "A Laplace approximation was not accurate enough, so {} ran."
+
+
+def check_sampler(sampler: str, has_custom_priors: bool) -> None:
+    if sampler not in SAMPLERS:
+        raise InputError(f"Unknown sampler {sampler!r}. Choose one of: {', '.join(SAMPLERS)}.")
+    if sampler == "gibbs" and has_custom_priors:
+        raise InputError("The Gibbs sampler takes no PyMC priors. Use sampler='nuts' or 'auto'.")
+
+
+def _normal_near(posterior: Posterior, start: Mixture) -> NormalApproximation:
+    mode = ascend(posterior, feasible_start(posterior.spec, start)).mixture
+    return NormalApproximation.at(posterior, mode)
+
+
+def _nuts(
+    spec: Specification,
+    normals: list[NormalApproximation],
+    settings: SamplerSettings,
+    rng: np.random.Generator,
+    is_near_normal: bool = False,
+) -> Sample:
+    from bayes_smsn.sampling.nuts import sample_nuts
+
+    return sample_nuts(spec, normals, settings, rng, is_near_normal)
+
+
+def _search(
+    spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
+) -> Search:
+    budget = settings.max_sweeps or default_budget(spec)
+    return Search(spec, rng, min(budget, _MOST_SEARCH_SWEEPS) * _SEARCH_SHARE).run(
+        candidate_starts(spec, ecm, rng)
+    )
+
+
+def _with_remarks(sample: Sample, doubts: tuple[str, ...] = (), note: str = "") -> Sample:
+    found = sample.diagnostics
+    problems = tuple(dict.fromkeys((*found.problems, *doubts)))
+    notes = (note, *found.notes) if note else found.notes
+    return replace(sample, diagnostics=replace(found, problems=problems, notes=notes))
+
+
+def _gibbs(
+    spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
+) -> Sample:
+    search = _search(spec, ecm, settings, rng)
+    sample = sample_gibbs(spec, search, settings, rng)
+    return _with_remarks(sample, doubt_of_search(search.n_found, search.n_starts))
+
+
+@serial_blas()
+def draw_posterior(
+    spec: Specification,
+    ecm: ECMResult,
+    sampler: str,
+    settings: SamplerSettings,
+    rng: np.random.Generator,
+) -> Sample:
+    n, posterior = len(spec.data.informative), Posterior(spec)
+    is_large = n >= max(_LARGE_TABLE, _ROWS_A_PARAMETER * spec.structure.n_parameters)
+    suits_gibbs = not spec.priors.custom and (spec.data.n_intervals or not is_large)
+    if sampler == "gibbs" or (sampler == "auto" and suits_gibbs):
+        return _gibbs(spec, ecm, settings, rng)
+    if sampler != "laplace" and not is_large:
+        search = _search(spec, ecm, settings, rng)
+        normals = [_normal_near(posterior, one) for one in search.dispersed(settings.chains)]
+        sample = _nuts(spec, normals, settings, rng)
+        return _with_remarks(sample, doubt_of_search(search.n_found, search.n_starts))
+    smaller = replace(spec, data=spec.data.sampled(spec.structure.n_clusters, rng, _SEARCH_ROWS))
+    search = _search(smaller, ecm, settings, rng)
+    best, n_found = best_on_all_rows(posterior, ecm, search)
+    doubts = doubt_of_search(n_found, search.n_starts)
+    note = "Every chain began at the highest mode that the search found."
+    if sampler == "nuts":
+        normal = NormalApproximation.at(posterior, best)
+    else:
+        sample, normal = laplace_around(posterior, best, settings, rng)
+        if sampler == "laplace" or not sample.diagnostics.problems:
+            return _with_remarks(sample, doubts)
+        if suits_early_jumps(spec) and not spec.priors.custom:
+            return _with_remarks(_gibbs(spec, ecm, settings, rng), note=_NOT_NORMAL.format("Gibbs"))
+        note = f"{_NOT_NORMAL.format('NUTS')} {note}"
+    return _with_remarks(
+        _nuts(spec, [normal] * settings.chains, settings, rng, is_large), doubts, note
+    )

@@ -1,0 +1,160 @@
+"""The search for the best mode.
+
+A short chain runs from each independent start. Further short chains then try splits and merges of
+its clusters, and it moves to any mode that is clearly better. The search ends when several starts
+have reached the best mode, or one too close to it to be dropped.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from bayes_smsn.clustering.mass import negligible_gap
+from bayes_smsn.clustering.short_runs import SWEEPS, ShortRun, regrouped, run_briefly
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.chain import PrecisionError
+from em_reference.ecm.regrouping import disagreement
+from em_reference.kernels.mixture import Mixture
+
+_STARTS_A_ROUND, _FEWEST_STARTS, _ENOUGH_STARTS, _MOST_STARTS = 4, 8, 20, 40
+_STARTS_AN_END = 4  # more, for each other mode in which a climb has ended
+_WANTED, _ENOUGH = 3, 2  # starts that reach the best mode: to stop early, and to be trusted
+_MOVES, _LAST_MOVES = 4, 12
+SAME_MODE = 0.03  # the share of rows on which short runs of one mode may differ
+_LONGER, _MOST_REVISITED = 4, 6
+
+
+@dataclass(eq=False)
+class Mode:
+    runs: list[ShortRun]
+    neighbours: list[Self] | None = None
+    is_probed: bool = False
+    is_settled: bool = False
+    n_starts: int = 0
+    """Whose climbs ended here."""
+
+    @property
+    def log_mass(self) -> float:
+        return float(np.mean([run.log_mass for run in self.runs]))
+
+    def distance(self, run: ShortRun) -> float:
+        return disagreement(self.runs[-1].memberships, run.memberships)
+
+
+def doubt_of_search(found: int, tried: int) -> tuple[str, ...]:
+    """A sentence, unless enough starts found the best mode."""
+    sentence = (
+        f"The best mode was reached from only one of {tried} independent starts, so a better one "
+        "may have been missed. Compare other seeds, or try another number of clusters."
+    )
+    return (sentence,) * (found < _ENOUGH)
+
+
+@dataclass(eq=False)
+class Search:
+    spec: Specification
+    rng: np.random.Generator
+    budget: int
+    """Of sweeps, for all the short runs."""
+    modes: list[Mode] = field(default_factory=list)
+    spent: int = 0
+    n_starts: int = 0
+
+    @property
+    def _sweeps(self) -> int:
+        return int(np.clip(self.budget // 20, 10, SWEEPS))  # a small budget asks for a quick answer
+
+    def contenders(self, widening: float = 1.0) -> list[Mode]:
+        """The modes whose mass is not negligible, best first."""
+        ranked = sorted(self.modes, key=lambda mode: -mode.log_mass)
+        least = ranked[0].log_mass - widening * negligible_gap(self.spec)
+        return [mode for mode in ranked if mode.log_mass >= least]
+
+    @property
+    def n_found(self) -> int:
+        return sum(mode.n_starts for mode in self.contenders())
+
+    def run(self, starts: Iterator[Mixture]) -> Self:
+        is_mixture = self.spec.structure.n_clusters > 1
+        while self.n_starts < _MOST_STARTS:
+            for mode in self._visit(list(itertools.islice(starts, _STARTS_A_ROUND))):
+                (self._climb(mode) if is_mixture else mode).n_starts += 1
+            self.n_starts += _STARTS_A_ROUND
+            if not self.modes:
+                raise PrecisionError
+            n_ends = sum(mode.n_starts > 0 for mode in self.modes)
+            is_early = self.n_starts < min(
+                _FEWEST_STARTS + _STARTS_AN_END * (n_ends - 1), _ENOUGH_STARTS
+            )
+            if is_mixture and is_early and self.spent < self.budget:
+                continue
+            if is_mixture:
+                self._probe_the_best()
+            self._settle()
+            if self.n_found >= _WANTED or self.spent >= self.budget:
+                break
+        return self
+
+    def dispersed(self, count: int) -> list[Mixture]:
+        """From the best mode, and then from those most unlike the ones already chosen."""
+        rest = [run for mode in self.contenders() for run in mode.runs[::-1][:count]]
+        chosen = [rest.pop(0)]
+
+        def novelty(run: ShortRun) -> float:
+            return min(disagreement(run.memberships, one.memberships) for one in chosen)
+
+        while rest and len(chosen) < count:
+            chosen.append(max(rest, key=novelty))
+            rest.remove(chosen[-1])
+        return [run.mixture for run in itertools.islice(itertools.cycle(chosen), count)]
+
+    def _send(self, starts: list[Mixture], sweeps: int) -> list[ShortRun]:
+        self.spent += len(starts) * sweeps
+        return run_briefly(self.spec, starts, sweeps, self.rng)
+
+    def _visit(self, starts: list[Mixture]) -> list[Mode]:
+        return list(map(self._record, self._send(starts, self._sweeps)))
+
+    def _record(self, run: ShortRun) -> Mode:
+        gap = negligible_gap(self.spec)
+        for mode in self.modes:
+            if mode.distance(run) < SAME_MODE and abs(mode.log_mass - run.log_mass) < gap:
+                mode.runs.append(run)
+                return mode
+        self.modes.append(Mode([run]))
+        return self.modes[-1]
+
+    def _climb(self, mode: Mode) -> Mode:
+        margin = negligible_gap(self.spec) / 3
+        while True:
+            if mode.neighbours is None and self.spent < self.budget:
+                moves = regrouped(self.spec, mode.runs[-1].mixture, _MOVES, self.rng)
+                mode.neighbours = self._visit(moves)
+            best = max(mode.neighbours or [mode], key=lambda other: other.log_mass)
+            if best.log_mass <= mode.log_mass + margin:
+                return mode
+            mode = best
+
+    def _probe_the_best(self) -> None:
+        """Try many more moves from it. Its starts go with it to any better mode."""
+        while not (best := self.contenders()[0]).is_probed and self.spent < self.budget:
+            moves = regrouped(self.spec, best.runs[-1].mixture, _LAST_MOVES, self.rng)
+            best.neighbours, best.is_probed = [*(best.neighbours or ()), *self._visit(moves)], True
+            if (better := self._climb(best)) is not best:
+                better.n_starts, best.n_starts = better.n_starts + best.n_starts, 0
+
+    def _settle(self) -> None:
+        """Where several modes contend, run on in each: a short short run may still be rising."""
+        rivals = self.contenders(2.0)
+        waiting = [mode for mode in rivals[:_MOST_REVISITED] if not mode.is_settled]
+        if len(rivals) == 1 or self._sweeps < SWEEPS:
+            return
+        runs = self._send([mode.runs[-1].mixture for mode in waiting], _LONGER * SWEEPS)
+        if len(runs) < len(waiting):  # one broke down
+            return
+        for mode, run in zip(waiting, runs, strict=True):
+            has_stayed = mode.distance(run) < SAME_MODE and len(mode.runs) > 1
+            mode.runs, mode.is_settled = [*mode.runs * has_stayed, run], True

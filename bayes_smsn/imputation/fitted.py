@@ -1,0 +1,69 @@
+"""Everything that an imputer consists of."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from bayes_smsn.blocks.block import Draw
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.draws import Diagnostics, evenly
+from bayes_smsn.tables.table import Table
+from em_reference.arrays import Floats, Ints
+from em_reference.checks import check_count
+
+_DRAWS_FOR_NEW_ROWS = 64  # of the parameters: each costs the rows some sweeps to settle
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What the user asked for. None lets the sampler choose."""
+
+    chains: int | None = None
+    max_sweeps: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.chains is not None:
+            check_count("chains", self.chains, least=2)
+        if self.max_sweeps is not None:
+            check_count("max_sweeps", self.max_sweeps, least=25)
+
+
+@dataclass(frozen=True, eq=False)
+class ChainDraws:
+    parameters: Draw
+    """(chain, draw, ...) on the latent scale, taken at evenly spaced draws of the gaps."""
+    gaps: Floats
+    """(chain, draw, gap) in the columns' own units and not rounded, with the gaps row by row."""
+
+    @property
+    def n_parameter_draws(self) -> int:
+        return int(self.parameters["weights"].shape[1])
+
+    def for_new_rows(self) -> Self:
+        kept = evenly(self.n_parameter_draws, max(_DRAWS_FOR_NEW_ROWS // len(self.gaps), 1))
+        parameters = {name: values[:, kept] for name, values in self.parameters.items()}
+        return replace(self, parameters=parameters, gaps=self.gaps[..., :0].copy())
+
+    def of_chain(self, chain: int) -> list[Draw]:
+        return [
+            {name: values[chain, k] for name, values in self.parameters.items()}
+            for k in range(self.n_parameter_draws)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedImputer:
+    table: Table
+    rows: Ints
+    """Those that the chains saw. Any others are imputed as new rows are."""
+    specs: list[Specification]
+    """Chain c sampled `specs[c % len(specs)]`. Only a file of format 2 has more than one."""
+    draws: ChainDraws
+    diagnostics: Diagnostics
+    seed: int
+    budget: Budget
+    has_exact_hyperpriors: bool = True
+    """Format 2 did not hold them, so its migration estimates them."""
+
+    @property
+    def spec(self) -> Specification:
+        return self.specs[0]

@@ -1,0 +1,28 @@
+"""Gaps that the model would put beyond the range to which a column's draws are held."""
+
+import numpy as np
+
+from bayes_smsn.model.data import Data
+from em_reference.arrays import Floats
+
+_FEWEST_DRAWS = 20  # of a gap, or of all a column's gaps, to tell it from a stray draw
+_MOST_OF_A_COLUMN = 0.05
+
+
+def held_at_reach(data: Data, draws: Floats) -> list[str]:
+    """A sentence for each column in which that matters, from draws (..., gaps)."""
+    sentences = []
+    for j in np.unique(data.gap_cells.columns):
+        column, own = data.coding.links[j].column, data.gap_cells.columns == j
+        ends = [end for end in column.drawn_range if end not in (column.low, column.high)]
+        is_held = np.isin(draws[..., own], ends).reshape(-1, own.sum())
+        by_gap = len(is_held) >= _FEWEST_DRAWS and is_held.mean(axis=0).max() > 0.5
+        if by_gap or (is_held.size >= _FEWEST_DRAWS and is_held.mean() > _MOST_OF_A_COLUMN):
+            remedy = f" To free them, give --bounds {column.name}=LOW:HIGH (bounds=)."
+            sentences.append(
+                f"Some gaps of {column.name!r} seem to lie far outside its observed range. Their "
+                "draws are held within half of that range beyond each end."
+                + remedy
+                * column.is_number
+            )
+    return sentences

@@ -1,0 +1,171 @@
+"""Chains run longer, and in greater number, until the gaps' draws can be trusted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from bayes_smsn.imputation.diagnostics import diagnose_gaps
+from bayes_smsn.imputation.fitted import Budget, ChainDraws, FittedImputer
+from bayes_smsn.imputation.new_rows import draw_new_rows
+from bayes_smsn.imputation.specify import Specified, fitted_rows, specify_imputer
+from bayes_smsn.imputation.starts import from_ecm
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.chain import Chain
+from bayes_smsn.sampling.draws import Diagnostics, evenly
+from bayes_smsn.sampling.streams import Stream, stream
+from bayes_smsn.sampling.workers import run_jobs
+from bayes_smsn.tables.table import Reading, Table
+from em_reference.parallel import serial_blas, thread_map
+
+# Chains, and the sweeps that each has made by the end of a round. Its last 60% are kept.
+_ROUNDS = ((8, 250), (8, 625), (16, 625), (16, 1560), (32, 1560))
+_KEPT_SHARE, _GROWTH = 0.6, 2.5
+_INTEGRATE_EVERY = 8
+_GAP_DRAWS, _FEWEST_GAP_DRAWS, _GAP_BYTES = 600, 160, 80_000_000
+_FEWEST_PARAMETER_DRAWS, _PARAMETER_BYTES = 64, 20_000_000
+_WORK_BUDGET = 6e11  # in the units of `_sweep_work`: a few minutes on two cores
+_PROBE_ROWS, _PROBE_SHARE = 200, 0.2
+
+
+class _Round(NamedTuple):
+    n_chains: int
+    n_sweeps: int
+    n_parameter_draws: int  # of each chain
+    stride: int  # draws of the gaps for each of those
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """A chain with what it is to do in this round, and then what it kept, as one chain."""
+
+    specified: Specified
+    rng: np.random.Generator
+    plan: _Round
+    chain: Chain | None = None
+    kept: ChainDraws | None = None
+
+
+def _thinned(kept: ChainDraws, count: int) -> ChainDraws:
+    """To `count` draws of the parameters, each with its draws of the gaps."""
+    chosen, stride = (
+        evenly(kept.n_parameter_draws, count),
+        kept.gaps.shape[1] // kept.n_parameter_draws,
+    )
+    parameters = {name: values[:, chosen] for name, values in kept.parameters.items()}
+    return ChainDraws(
+        parameters, kept.gaps[:, (chosen[:, None] * stride + np.arange(stride)).ravel()]
+    )
+
+
+def _advance(run: _Run) -> _Run:
+    (spec, latent), plan, chain = run.specified, run.plan, run.chain
+    if chain is None:
+        start = from_ecm(spec, latent, run.rng)
+        chain = Chain(spec, spec.data.observations, start, run.rng, latent, _INTEGRATE_EVERY)
+    if run.kept and chain.n_sweeps == plan.n_sweeps:
+        return replace(run, kept=_thinned(run.kept, plan.n_parameter_draws))
+    first, count = round((1 - _KEPT_SHARE) * plan.n_sweeps), plan.n_parameter_draws * plan.stride
+    stops = (
+        np.linspace(max(first, chain.n_sweeps), plan.n_sweeps, count + 1)[1:].round().astype(int)
+    )
+    gaps, with_parameters = spec.data.gap_cells, evenly(count, plan.n_parameter_draws)
+    addresses, cells, draws = chain.table.addresses(*np.nonzero(gaps.is_latent)), [], []
+    for index, _ in enumerate(chain.sweeps(np.diff(stops, prepend=chain.n_sweeps).tolist())):
+        cells.append(chain.table.take(addresses))
+        if index in with_parameters:
+            draws.append(chain.draw)
+    parameters = {name: np.array([[draw[name] for draw in draws]]) for name in draws[0]}
+    kept = ChainDraws(parameters, gaps.values(np.array(cells), chain.rng)[None])
+    return replace(run, chain=chain, kept=kept)
+
+
+def _advance_all(runs: list[_Run], scheduler: str | None, progress: bool) -> list[_Run]:
+    def counted(run: _Run) -> _Run:
+        run = _advance(run)
+        bar.update()
+        return run
+
+    title = f"{runs[0].plan.n_sweeps:,} sweeps"
+    with tqdm(
+        desc=title, total=len(runs), unit=" chains", leave=False, disable=not progress
+    ) as bar:
+        if scheduler is None:
+            return thread_map(counted, runs)
+        done = dict(run_jobs(_advance, runs, scheduler=scheduler))
+        return [done[index] for index in range(len(runs))]
+
+
+def _sweep_work(spec: Specification) -> float:
+    n, p = spec.data.points.shape
+    return spec.structure.n_clusters * (n * (40 + p + p * p / 8) + 4 * p**3) + 40 * n * p
+
+
+def _sizes(budget: Budget, work: float) -> list[tuple[int, int]]:
+    """The chains and sweeps of each round. A user's `max_sweeps` replaces the limit on work."""
+    sizes = [(budget.chains or n_chains, n_sweeps) for n_chains, n_sweeps in _ROUNDS]
+    if budget.max_sweeps is None:
+        sizes[1:] = [size for size in sizes[1:] if np.prod(size) * work <= _WORK_BUDGET]
+        return list(dict.fromkeys(sizes))
+    while sizes[-1][1] < budget.max_sweeps:
+        sizes.append((sizes[-1][0], int(_GROWTH * sizes[-1][1])))
+    last = next(k for k, size in enumerate(sizes) if size[1] >= budget.max_sweeps)
+    sizes[last:] = [(sizes[last][0], budget.max_sweeps)]
+    if last and budget.max_sweeps < sizes[last - 1][1] / (1 - _KEPT_SHARE):
+        sizes = [size for size in sizes if size[1] != sizes[last - 1][1]]  # too near to keep much
+    return list(dict.fromkeys(sizes))
+
+
+def _rounds(spec: Specification, budget: Budget) -> Iterator[_Round]:
+    n_gap_draws = _GAP_BYTES // (8 * len(spec.data.gap_cells.rows) + 1)
+    n_gap_draws = int(np.clip(n_gap_draws, _FEWEST_GAP_DRAWS, _GAP_DRAWS))
+    size = 8 * (spec.structure.n_clusters + 2) * (spec.structure.n_columns + 1) ** 2
+    stride = -(-n_gap_draws // max(_PARAMETER_BYTES // size, _FEWEST_PARAMETER_DRAWS))
+    for n_chains, n_sweeps in _sizes(budget, _sweep_work(spec)):
+        length = min(max(n_gap_draws // n_chains, 10), int(_KEPT_SHARE * n_sweeps))
+        yield _Round(n_chains, n_sweeps, max(length // stride, 1), stride)
+
+
+def _diagnose(spec: Specification, draws: ChainDraws, rng: np.random.Generator) -> Diagnostics:
+    """A table with no gaps is fitted for new rows, so it is judged on some of its own rows with
+    cells hidden.
+    """
+    data, gaps = spec.data, draws.gaps
+    if not gaps.size:
+        table = data.table.take(evenly(len(data.points), _PROBE_ROWS))
+        hidden = rng.random(table.raw.shape) < _PROBE_SHARE
+        hidden[0] = True
+        reading = Reading(np.where(hidden, np.nan, table.raw), hidden, table.limits)
+        data, few = data.like(table.with_reading(reading)), draws.for_new_rows()
+
+        def probe(job: tuple[int, np.random.Generator]) -> Any:
+            return draw_new_rows(spec, few.of_chain(job[0]), data, draws.gaps.shape[1], job[1])
+
+        gaps = np.array(thread_map(probe, enumerate(rng.spawn(len(gaps)))))
+    return diagnose_gaps(gaps, data.gap_cells.columns, [link.column for link in data.coding.links])
+
+
+def _joined(runs: list[_Run]) -> ChainDraws:
+    kept = [run.kept for run in runs if run.kept]
+    parameters = {
+        name: np.concatenate([one.parameters[name] for one in kept]) for name in kept[0].parameters
+    }
+    return ChainDraws(parameters, np.concatenate([one.gaps for one in kept]))
+
+
+@serial_blas()
+def sample_imputer(
+    table: Table, budget: Budget, seed: int, progress: bool, scheduler: str | None = None
+) -> FittedImputer:
+    rows, rng = fitted_rows(table, stream(seed, Stream.ECM)), stream(seed, Stream.SAMPLER)
+    specified, runs = specify_imputer(table.take(rows), rng), list[_Run]()
+    for plan in _rounds(specified.spec, budget):
+        fresh = [_Run(specified, own, plan) for own in rng.spawn(plan.n_chains - len(runs))]
+        runs = _advance_all([replace(run, plan=plan) for run in runs] + fresh, scheduler, progress)
+        draws = _joined(runs)
+        diagnostics = replace(_diagnose(specified.spec, draws, rng), iterations=plan.n_sweeps)
+        if not diagnostics.problems:
+            break
+    return FittedImputer(table, rows, [specified.spec], draws, diagnostics, seed, budget)

@@ -1,1 +1,0 @@
-"""What a fit offers: predictions, summaries, checks and files."""

@@ -1,0 +1,170 @@
+"""One Markov chain on a specification. It serves clusters, imputers, new rows and PyMC alike."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from bayes_smsn.blocks.block import Draw
+from bayes_smsn.blocks.components.learned import learned_in, with_learned
+from bayes_smsn.blocks.state import State, new_state
+from bayes_smsn.blocks.variables import mixture_in
+from bayes_smsn.model.links.coding import Cells
+from bayes_smsn.model.observations import Observations
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.draws import copied
+from bayes_smsn.sampling.latent_table import LatentTable
+from bayes_smsn.sampling.latents import draw_precisions
+from bayes_smsn.sampling.row_law import RowLaw
+from bayes_smsn.sampling.sweep import Plan, sweep
+from em_reference.arrays import Floats
+from em_reference.errors import InputError
+from em_reference.kernels.mixture import FREE, Mixture
+
+_MOSTLY_INTERVALS = 0.3  # the share of a column's cells from which a stretch is worth its cost
+_COLLAPSE_EVERY, _FEWEST_COLUMNS = 2, 16
+
+
+class PrecisionError(InputError):
+    def __str__(self) -> str:
+        return (
+            "The sampler lost precision: a cluster became singular. Look for extreme values, such "
+            "as a code for a gap, or collinear columns. In fit, a larger Priors(omega_scale=...) "
+            "may help."
+        )
+
+
+def _pivots(seen: Observations, limits: Cells) -> Floats:
+    pivots = np.full(seen.points.shape[1], np.nan)
+    for j in np.flatnonzero(seen.is_interval.mean(axis=0) >= _MOSTLY_INTERVALS):
+        ends = np.array([side[seen.is_interval[:, j], j] for side in limits])
+        pivots[j] = np.median(ends[np.isfinite(ends)])
+    return pivots
+
+
+def _plan(spec: Specification, seen: Observations, table: LatentTable | None) -> Plan:
+    """With the extra moves that parameters need when they are to be read, and not only used."""
+    law, (n, p), n_clusters = (
+        spec.structure.family.law,
+        seen.points.shape,
+        spec.structure.n_clusters,
+    )
+    if table and seen.limits:
+        intervals = table.intervals._replace(columns=np.flatnonzero(seen.is_interval.any(axis=0)))
+        # Points come first, so that they guide the proposals.
+        order = np.argsort(np.isnan(seen.points).sum(axis=0), kind="stable")
+        order = order if seen.is_interval.sum() >= n else order[:0].copy()
+        return Plan(law, intervals, _pivots(seen, seen.limits), order)
+    # In a wide table, a row's own share in Omega raises its log density by more than about two.
+    is_wide = p >= _FEWEST_COLUMNS and n_clusters * p * p > 4 * n and n_clusters > 1
+    may_collapse = spec.priors.standard.form == FREE and not seen.design.size
+    return Plan(law, collapse_every=_COLLAPSE_EVERY if is_wide and may_collapse else None)
+
+
+class Chain:
+    """The state of the parameters, and of the rows `seen`, in standard units.
+
+    Given `latent` values of every cell, the chain keeps a value in each gap too, and integrates
+    the gaps out only in one sweep of `integrate_every`. That is several times quicker when most
+    rows have their own pattern.
+    """
+
+    def __init__(
+        self,
+        spec: Specification,
+        seen: Observations,
+        start: Mixture,
+        rng: np.random.Generator,
+        latent: Floats | None = None,
+        integrate_every: int = 1,
+    ) -> None:
+        self.spec, self.seen, self.rng, self._integrate_every = spec, seen, rng, integrate_every
+        self.mixture, self.prior, self.precision = (
+            copied(start),
+            spec.priors.standard,
+            np.ones(len(seen)),
+        )
+        self.n_sweeps, self.holds_parameters = 0, False
+        if latent is not None:
+            self.table = LatentTable(seen.cells, latent, seen.design)
+            self.plan = Plan(spec.structure.family.law, self.table.intervals)
+        elif seen.limits:
+            inside = np.where(seen.limits.is_gap, 0.0, np.clip(0.0, *seen.limits))
+            self.table = LatentTable(seen.limits, inside, seen.design)
+            self.plan = _plan(spec, seen, self.table)
+        else:
+            self.plan = _plan(spec, seen, None)
+        self.rows = seen.rows if self.plan.intervals is None else self.table.by_pattern
+
+    def new_state(self) -> State:
+        """Work space for sweeps, which is too large for an idle chain to keep."""
+        return new_state(self.mixture, self.precision)
+
+    def sweep(self, count: int, state: State) -> None:
+        every = self._integrate_every
+        hyper = None if self.holds_parameters else self.spec.priors.hyperpriors
+        while count:
+            rows, run = self.rows, count if every == 1 else 1
+            if phase := self.n_sweeps % every:
+                rows, run = self.table.completed, min(every - phase, count)
+            prior = None if self.holds_parameters else self.prior
+            self.prior = sweep(rows, self.plan, prior, hyper, run, self.rng, state) or self.prior
+            self.n_sweeps, count = self.n_sweeps + run, count - run
+
+    def sweeps(self, counts: Iterable[int]) -> Iterator[None]:
+        """Yield after each of these numbers of sweeps."""
+        state = self.new_state()
+        for count in counts:
+            self.sweep(count, state)
+            if not np.isfinite(self.mixture.mu.sum() + self.mixture.omega.sum()):
+                raise PrecisionError
+            yield
+
+    @property
+    def draw(self) -> Draw:
+        """A copy of the parameters."""
+        learned = learned_in(self.prior) if self.spec.priors.hyperpriors else {}
+        return copied(self.mixture)._asdict() | learned
+
+    @draw.setter
+    def draw(self, draw: Draw) -> None:
+        for own, values in zip(self.mixture, mixture_in(draw), strict=True):
+            own[...] = values
+        self.prior = with_learned(self.prior, draw)
+
+    @cached_property
+    def _interval_addresses(self) -> np.ndarray:
+        return self.table.addresses(*np.nonzero(self.seen.is_interval))
+
+    @property
+    def interval_cells(self) -> Floats:
+        """Their latent values, row by row."""
+        return self.table.take(self._interval_addresses) if self.seen.limits else np.zeros(0)
+
+    @interval_cells.setter
+    def interval_cells(self, values: Floats) -> None:
+        if self.seen.limits:
+            self.table.put(self._interval_addresses, values)
+
+    @cached_property
+    def given_limits(self) -> RowLaw:
+        return RowLaw(self.seen, self.plan.law)
+
+    @cached_property
+    def given_cells(self) -> RowLaw:
+        """The rows' law given the latent values that the interval cells have now."""
+        points = np.where(self.seen.is_interval, 0.0, self.seen.points)
+        return RowLaw(Observations(points, self.seen.design), self.plan.law, self.rows)
+
+    def move_to(self, mixture: Mixture) -> None:
+        """Take these parameters, and draw U afresh to go with them."""
+        self.draw = mixture._asdict()
+        factors = self.spec.structure.factors(self.mixture)
+        draw_precisions(self.rows, factors, self.plan.law, self.rng, self.precision)
+
+    def restart(self, mixture: Mixture) -> None:
+        """The same for parameters far away, which need other values in the interval cells."""
+        if self.seen.limits:
+            drawn = self.given_limits.once(self.spec.structure.factors(mixture), self.rng)
+            self.interval_cells = drawn.gaps[0, self.seen.is_interval[np.isnan(self.seen.points)]]
+        self.move_to(mixture)

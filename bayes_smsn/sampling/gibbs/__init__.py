@@ -1,1 +1,0 @@
-"""The blocked Gibbs sampler: its sweep, its chains and their starts."""

@@ -1,1 +1,0 @@
-"""The compiled updates of a sweep, in standard units. Nothing here checks its input."""

@@ -1,1 +1,0 @@
-"""The imputer's sampler: many short Gibbs chains on latent values, judged by their gaps."""

@@ -1,0 +1,75 @@
+"""An imputer as settings and arrays."""
+
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_smsn.blocks.variables import stored_dimensions
+from bayes_smsn.imputation.fitted import Budget, ChainDraws, FittedImputer
+from bayes_smsn.model.hyperpriors import starting_prior
+from bayes_smsn.model.links.coding import Coding
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.storage import schema
+from bayes_smsn.storage.container import Arrays, write_file
+from bayes_smsn.storage.tables import restore_table, store_table
+from bayes_smsn.tables.table import Table
+from em_reference.kernels.mixture import no_coefficients
+
+
+def _written_model(spec: Specification) -> dict[str, Any]:
+    return {
+        "links": schema.encode(spec.data.coding.links),
+        "priors": schema.written(spec.priors.standard, schema.FIXED_PRIORS),
+        "hyperpriors": schema.encode(spec.priors.hyperpriors),
+    }
+
+
+def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
+    (table, stored), parameters = store_table(fitted.table), fitted.draws.parameters
+    settings = {
+        "result": "imputer",
+        "seed": fitted.seed,
+        "table": table,
+        "models": list(map(_written_model, fitted.specs)),
+        "exact_hyperpriors": fitted.has_exact_hyperpriors,
+        "sampling": {
+            "chains": fitted.budget.chains,
+            "max_sweeps": fitted.budget.max_sweeps,
+            "diagnostics": schema.encode(fitted.diagnostics),
+        },
+    }
+    state = {
+        name: (("chain", "draw", *dims), parameters[name])
+        for name, dims in stored_dimensions(fitted.spec).items()
+        if name in parameters
+    }
+    state["gaps"] = ("chain", "gap_draw", "gap"), fitted.draws.gaps
+    state["fitted_rows"], state["table"] = (("row",), fitted.rows), (("byte",), stored)
+    write_file(path, settings, xr.Dataset(state))
+
+
+def _read_model(model: dict[str, Any], table: Table, n_components: int) -> Specification:
+    coding, fixed = Coding(schema.decode(model["links"])), model["priors"]
+    start = starting_prior(np.eye(coding.spans[-1].stop))
+    start = start._replace(**schema.arguments(fixed, schema.FIXED_PRIORS))
+    hyper = schema.decode(model["hyperpriors"])
+    return Specification.learned(table, coding, n_components, start, hyper)
+
+
+def rebuild_imputer(settings: dict[str, Any], state: Arrays) -> FittedImputer:
+    table, rows = restore_table(settings["table"], state["table"]), state["fitted_rows"]
+    seen, sampling = table.take(rows), settings["sampling"]
+    specs = [_read_model(one, seen, state["weights"].shape[-1]) for one in settings["models"]]
+    parameters = {name: state[name] for name in stored_dimensions(specs[0]) if name in state}
+    return FittedImputer(
+        table,
+        rows,
+        specs,
+        ChainDraws({"coefficients": no_coefficients(state["mu"])} | parameters, state["gaps"]),
+        schema.decode(sampling["diagnostics"]),
+        settings["seed"],
+        Budget(sampling["chains"], sampling["max_sweeps"]),
+        settings["exact_hyperpriors"],
+    )

@@ -1,0 +1,1 @@
+"""Each module turns the settings and arrays of one format into those of the next."""

@@ -1,0 +1,1 @@
+"""PyTensor algebra and operations, for the blocks' variables and the distributions."""
