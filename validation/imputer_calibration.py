@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 
 import em_reference as em
-from bayes_smsn.imputation.starts import from_ecm, standard_draws
+from bayes_smsn.imputation.starts import from_ecm
 from bayes_smsn.sampling import chain
 from em_reference.parameters import from_mixture
 from validation import latent_joint
@@ -42,7 +42,7 @@ def ranks(replication, broken=False, thinning=50):
     hidden[:, 2], hidden[0] = False, [True, False, False, False]
     spec = latent_joint.specification(np.where(hidden, np.nan, X), N_CLUSTERS)
     seen = spec.data.observations
-    start = standard_draws(seen.cells, rng)
+    start = seen.cells.standard_draws(rng)
     run = chain.Chain(spec, seen, from_ecm(spec, start, rng), rng, start, 8)
     spoil = mock.patch.object(chain, "sweep", _sweep_with_too_wide_a_psi)
     with spoil if broken else contextlib.nullcontext():

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.hyperpriors import Hyperpriors, starting_prior
 from bayes_smsn.model.links.coding import Coding
 from bayes_smsn.model.links.curve import Curve
 from bayes_smsn.model.links.cutoffs import Cutoffs
 from bayes_smsn.model.links.questions import Questions
+from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
@@ -103,4 +105,5 @@ def specification(X, n_clusters):
     """For such a table, with NaN for gaps."""
     table = Table(pd.DataFrame(X), "array", [link.column for link in CODING.links], {})
     table = table.with_reading(Reading(X, np.isnan(X), Limits.none(*X.shape)))
-    return Specification.learned(table, CODING, n_clusters, FIXED, HYPER)
+    priors = ResolvedPriors.learned(FIXED, HYPER)
+    return Specification.learned(Data.latent(table, CODING), n_clusters, priors, None)

@@ -58,6 +58,19 @@ class Imputer(Result):
         return {column.name: column.kind for column in self._fitted.table.columns}
 
     @property
+    def group(self) -> Any:
+        """The column that names the groups, or None."""
+        grouping = self._fitted.table.grouping
+        return grouping and grouping.group
+
+    @property
+    def time(self) -> Any:
+        """The column that orders each group's rows, or None."""
+        table = self._fitted.table
+        time = table.grouping.time if table.grouping else None
+        return None if time is None else table.names[time]
+
+    @property
     def seed(self) -> int:
         """The seed given, or the one drawn in its place."""
         return self._fitted.seed
@@ -169,6 +182,8 @@ def fit_imputer(
     kinds: Kinds = "auto",
     bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
     limits: Any = None,
+    group: Any = None,
+    time: Any = None,
     seed: Seed = None,
     progress: bool = True,
     cores: int | None = None,
@@ -187,6 +202,10 @@ def fit_imputer(
         its levels in order. The kinds of the others are detected.
     bounds : maps a column to (low, high), with None for an open end.
     limits : of censored cells, as in `fit`. Text such as "<0.5" needs none.
+    group : the column that names each row's patient, school or country. None detects one and says
+        so, and False takes the rows as independent.
+    time : the column that orders each group's rows: numbers, dates or ordered labels. With no
+        group, the table is one series. None detects one beside a group, and False does not.
     seed : fixes the result, whatever the number of cores.
     progress : say what is modelled, and show a progress bar.
     cores : the most threads to use.
@@ -213,7 +232,7 @@ def fit_imputer(
     20
     """
     seed, budget = whole_seed(seed), Budget(chains, max_sweeps)
-    table = as_whole_table(data, columns, exclude, kinds, bounds, limits)
+    table = as_whole_table(data, columns, exclude, kinds, bounds, limits, group=group, time=time)
     if progress:
         print(*table.describe(), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):

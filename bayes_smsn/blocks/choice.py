@@ -5,6 +5,10 @@ from bayes_smsn.blocks.coefficients import Coefficients
 from bayes_smsn.blocks.components.fixed import Components
 from bayes_smsn.blocks.components.learned import LearnedComponents
 from bayes_smsn.blocks.components.pooled import PooledComponents
+from bayes_smsn.blocks.levels.groups import GroupLevels
+from bayes_smsn.blocks.levels.labels import LabelEffects
+from bayes_smsn.blocks.levels.offsets import OffsetBlock
+from bayes_smsn.blocks.levels.timed import TimedLevels
 from bayes_smsn.blocks.tails import Tails
 from bayes_smsn.blocks.weights import Weights
 from bayes_smsn.model.specification import Specification
@@ -16,6 +20,17 @@ def _components(spec: Specification) -> Block:
     return (PooledComponents if len(spec.priors.standard.pooling.degrees) else Components)(spec)
 
 
+def offset_blocks(spec: Specification) -> list[OffsetBlock]:
+    """Those that a chain updates between the mixture's sweeps."""
+    data, p = spec.data, spec.structure.n_columns
+    places = [place for place in data.label_places if place not in data.table.trait_places]
+    blocks: list[OffsetBlock] = [LabelEffects(spec, place, "column", p) for place in places]
+    if data.table.grouping:
+        blocks.append(TimedLevels(spec) if spec.structure.clock else GroupLevels(spec))
+    return blocks
+
+
 def blocks_of(spec: Specification) -> list[Block]:
     """Each may depend on those before it."""
-    return [Weights(spec), Coefficients(spec), _components(spec), Tails(spec)]
+    offsets = [part for block in offset_blocks(spec) for part in (*block.inner, block)]
+    return [Weights(spec), Coefficients(spec), _components(spec), Tails(spec), *offsets]

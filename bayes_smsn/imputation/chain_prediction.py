@@ -14,6 +14,7 @@ from bayes_smsn.imputation.prediction import Prediction
 from bayes_smsn.imputation.reach import held_at_reach
 from bayes_smsn.sampling.streams import Key, Stream, fingerprint, stream
 from bayes_smsn.tables.doubts import warn_of
+from bayes_smsn.tables.groups.context import with_context
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.parallel import serial_blas, thread_map
@@ -44,10 +45,14 @@ class ChainPrediction(Prediction):
     def __init__(self, fitted: FittedImputer, new: Table | None = None) -> None:
         self.fitted, self.table = fitted, fitted.table if new is None else new
         assert self.table.relations
-        self._relations, self._X = self.table.relations, self.table.settled
+        self._seen = self.table if new is None else with_context(new, fitted.table)
+        """Its rows, and then any fitted ones of their groups."""
+        self._relations, self._X = self.table.relations, self._seen.settled[: len(self.table.raw)]
         self._is_stored: Bools = np.zeros(len(self._X), bool)
         self._is_stored[fitted.rows if new is None else fitted.rows[:0]] = True
         self._seed = [fitted.seed, fingerprint(self._X, self.table.frame.index)]
+        if new is not None and new.grouping:
+            self._seed.append(fingerprint(new.groups[:, None] * 1.0, new.frame.index))
         self._quantiles: dict[float, Floats] = {}
         self._last: tuple[Any, dict[float, Floats]] = None, {}
 
@@ -55,7 +60,7 @@ class ChainPrediction(Prediction):
         """The last new rows' quantiles are kept, since `impute` and `intervals` both need them."""
         other, last = type(self)(self.fitted, self.table.like(new)), self._last
         limits = other.table.limits.at(other.table.limits.is_censored)
-        content = other._seed[1], np.array(limits).tobytes(), other.table.is_gap.tobytes()
+        content = other._seed, np.array(limits).tobytes(), other.table.is_gap.tobytes()
         if last[0] == content:
             other._quantiles = last[1]
         self._last = content, other._quantiles
@@ -63,9 +68,11 @@ class ChainPrediction(Prediction):
 
     def without_rows(self) -> Self:
         fitted, table = self.fitted, self.table.like(self.table.frame.iloc[:0])
-        specs = [replace(spec, data=spec.data.like(table)) for spec in fitted.specs]
+        specs, kept = [spec.like(table) for spec in fitted.specs], table
+        if table.grouping:  # the numbers stay, for the known groups
+            kept = table.with_reading(fitted.table.reading)
         draws, rows = fitted.draws.for_new_rows(), fitted.rows[:0]
-        return type(self)(replace(fitted, table=table, rows=rows, specs=specs, draws=draws))
+        return type(self)(replace(fitted, table=kept, rows=rows, specs=specs, draws=draws), table)
 
     @cached_property
     def _places(self) -> Ints:
@@ -84,22 +91,22 @@ class ChainPrediction(Prediction):
         return gaps[chains[:, None], draws[:, None], places[places >= 0]]
 
     def _afresh(self, rows: Ints, count: int, rng: np.random.Generator) -> Floats:
-        draws, specs, table = (
-            self.fitted.draws.for_new_rows(),
-            self.fitted.specs,
-            self.table.take(rows),
-        )
-        n_chains, coded = len(draws.gaps), [spec.data.like(table) for spec in specs]
-        streams, out = rng.spawn(n_chains), np.empty((count, len(coded[0].gap_cells.rows)))
+        """For rising `rows`, with the other rows of their groups beside them."""
+        draws, seen, together = self.fitted.draws.for_new_rows(), self._seen, rows
+        if seen.grouping:
+            together = np.flatnonzero(np.isin(seen.groups, seen.groups[rows]))
+        table = seen.take(together)
+        specs, n_chains = [spec.like(table) for spec in self.fitted.specs], len(draws.gaps)
+        gaps, streams = specs[0].data.gap_cells, rng.spawn(n_chains)
+        out = np.empty((count, len(gaps.rows)))
 
         def run(chain: int) -> None:
-            lines, own = out[chain::n_chains], chain % len(specs)
-            given = specs[own], draws.of_chain(chain), coded[own]
-            lines[:] = draw_new_rows(*given, len(lines), streams[chain])
+            lines, spec = out[chain::n_chains], specs[chain % len(specs)]
+            lines[:] = draw_new_rows(spec, draws.of_chain(chain), len(lines), streams[chain])
 
         thread_map(run, range(min(count, n_chains) if out.size else 0))
-        warn_of(held_at_reach(coded[0], out))
-        return out
+        warn_of(held_at_reach(specs[0].data, out))
+        return out if len(together) == len(rows) else out[:, np.isin(together[gaps.rows], rows)]
 
     def _as_rows(self, rows: Ints, values: Floats) -> Floats:
         """(draws, rows, columns): the model's gaps rounded, and the cells that follow from them."""
@@ -112,6 +119,15 @@ class ChainPrediction(Prediction):
         relations.impose(draws, np.isnan(X))
         return draws
 
+    def _batches(self, rows: Ints, size: int) -> list[Ints]:
+        """Of about that size, with no group parted."""
+        if not self.table.grouping:
+            return np.split(rows, range(size, len(rows), size))
+        rows = rows[np.argsort(self.table.groups[rows], kind="stable")]
+        starts = np.flatnonzero(np.diff(self.table.groups[rows], prepend=-1))
+        cuts = starts[np.flatnonzero(np.diff(starts // size)) + 1]
+        return [np.sort(batch) for batch in np.split(rows, cuts)]
+
     def _pieces(self, count: int, key: Key) -> Iterator[tuple[Ints, Floats]]:
         """Rows with gaps, and `count` draws (count, rows, columns) of them."""
         with_gaps, stored = (
@@ -119,15 +135,22 @@ class ChainPrediction(Prediction):
             self._is_stored & (count <= self._n_stored),
         )
         size = int(np.clip(_PIECE_CELLS // (count * self._X.shape[1]), 1, _MOST_PIECE_ROWS))
-        for are_stored in (True, False):
-            chosen = np.flatnonzero(with_gaps & (stored == are_stored))
-            for first in range(0, len(chosen), size):
-                rows = chosen[first : first + size]
-                rng = stream(self._seed, Stream.TABLES, *key, 1, int(rows[0]))
-                values = (
-                    self._stored(rows, count, key) if are_stored else self._afresh(rows, count, rng)
+        chosen = np.flatnonzero(with_gaps & stored)
+        for rows in filter(len, np.split(chosen, range(size, len(chosen), size))):
+            yield rows, self._as_rows(rows, self._stored(rows, count, key))
+        for rows in filter(len, self._batches(np.flatnonzero(with_gaps & ~stored), size)):
+            values = self._afresh(
+                rows, count, stream(self._seed, Stream.TABLES, *key, 1, int(rows[0]))
+            )
+            ends = np.r_[
+                0, np.cumsum(np.isnan(self._X[rows][:, self._relations.modelled]).sum(axis=1))
+            ]
+            for first in range(0, len(rows), size):  # a group may be longer than a piece
+                stop = min(first + size, len(rows))
+                yield (
+                    rows[first:stop],
+                    self._as_rows(rows[first:stop], values[:, ends[first] : ends[stop]]),
                 )
-                yield rows, self._as_rows(rows, values)
 
     @serial_blas()
     def _gather(self, count: int, key: Key, summarise: Callable[[Ints, Floats], Floats]) -> Floats:

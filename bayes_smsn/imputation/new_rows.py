@@ -4,8 +4,6 @@ import numpy as np
 
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.blocks.variables import mixture_in
-from bayes_smsn.imputation.starts import standard_draws
-from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import Chain
 from em_reference.arrays import Floats
@@ -15,20 +13,20 @@ _INTEGRATE_EVERY = 4
 
 
 def draw_new_rows(
-    spec: Specification, draws: list[Draw], data: Data, count: int, rng: np.random.Generator
+    spec: Specification, draws: list[Draw], count: int, rng: np.random.Generator
 ) -> Floats:
-    """(count, gaps) by a chain on the rows alone, whose parameters are held at each of `draws` in
-    turn. Draw k always has the same parameters.
+    """(count, gaps) by a chain on the rows of `spec`, whose parameters are held at each of `draws`
+    in turn. Draw k always has the same parameters.
     """
-    seen, latent = data.observations, {}
-    start = standard_draws(seen.cells, rng)
-    chain = Chain(spec, seen, mixture_in(draws[0]), rng, start, _INTEGRATE_EVERY)
+    seen, latent = spec.data.observations, {}
+    chain = Chain(
+        spec, seen, mixture_in(draws[0]), rng, seen.cells.standard_draws(rng), _INTEGRATE_EVERY
+    )
     chain.holds_parameters, state = True, chain.new_state()
-    addresses = chain.table.addresses(*np.nonzero(data.gap_cells.is_latent))
     for index, draw in enumerate(draws[:count]):
         chain.draw = draw
         chain.sweep(_SETTLING if index else _WARM_UP, state)
         for k in range(index, count, len(draws)):
             chain.sweep(1, state)
-            latent[k] = chain.table.take(addresses)
-    return data.gap_cells.values(np.array([latent[k] for k in range(count)]), rng)
+            latent[k] = chain.latent_gaps()
+    return spec.data.gap_cells.values(np.array([latent[k] for k in range(count)]), rng)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from bayes_smsn.blocks.variables import stored_dimensions
 from bayes_smsn.imputation.diagnostics import diagnose_gaps
 from bayes_smsn.imputation.fitted import Budget, ChainDraws, FittedImputer
 from bayes_smsn.imputation.new_rows import draw_new_rows
@@ -17,7 +18,9 @@ from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.sampling.draws import Diagnostics, evenly
 from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.sampling.workers import run_jobs
-from bayes_smsn.tables.table import Reading, Table
+from bayes_smsn.tables.grouping import whole_groups
+from bayes_smsn.tables.table import Table
+from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import serial_blas, thread_map
 
 # Chains, and the sweeps that each has made by the end of a round. Its last 60% are kept.
@@ -61,22 +64,22 @@ def _thinned(kept: ChainDraws, count: int) -> ChainDraws:
 
 
 def _advance(run: _Run) -> _Run:
-    (spec, latent), plan, chain = run.specified, run.plan, run.chain
+    specified, plan, chain = run.specified, run.plan, run.chain
     if chain is None:
-        start = from_ecm(spec, latent, run.rng)
-        chain = Chain(spec, spec.data.observations, start, run.rng, latent, _INTEGRATE_EVERY)
+        start = from_ecm(specified.spec, specified.residuals, run.rng)
+        chain = specified.chain(start, run.rng, _INTEGRATE_EVERY)
     if run.kept and chain.n_sweeps == plan.n_sweeps:
         return replace(run, kept=_thinned(run.kept, plan.n_parameter_draws))
     first, count = round((1 - _KEPT_SHARE) * plan.n_sweeps), plan.n_parameter_draws * plan.stride
     stops = (
         np.linspace(max(first, chain.n_sweeps), plan.n_sweeps, count + 1)[1:].round().astype(int)
     )
-    gaps, with_parameters = spec.data.gap_cells, evenly(count, plan.n_parameter_draws)
-    addresses, cells, draws = chain.table.addresses(*np.nonzero(gaps.is_latent)), [], []
+    gaps, with_parameters = specified.spec.data.gap_cells, evenly(count, plan.n_parameter_draws)
+    names, cells, draws = {*stored_dimensions(specified.spec), *Mixture._fields}, [], []
     for index, _ in enumerate(chain.sweeps(np.diff(stops, prepend=chain.n_sweeps).tolist())):
-        cells.append(chain.table.take(addresses))
+        cells.append(chain.latent_gaps())
         if index in with_parameters:
-            draws.append(chain.draw)
+            draws.append({name: one for name, one in chain.draw.items() if name in names})
     parameters = {name: np.array([[draw[name] for draw in draws]]) for name in draws[0]}
     kept = ChainDraws(parameters, gaps.values(np.array(cells), chain.rng)[None])
     return replace(run, chain=chain, kept=kept)
@@ -100,7 +103,8 @@ def _advance_all(runs: list[_Run], scheduler: str | None, progress: bool) -> lis
 
 def _sweep_work(spec: Specification) -> float:
     n, p = spec.data.points.shape
-    return spec.structure.n_clusters * (n * (40 + p + p * p / 8) + 4 * p**3) + 40 * n * p
+    work = spec.structure.n_clusters * (n * (40 + p + p * p / 8) + 4 * p**3) + 40 * n * p
+    return work + (n * (200 + p**3) if spec.structure.clock else 0)
 
 
 def _sizes(budget: Budget, work: float) -> list[tuple[int, int]]:
@@ -118,14 +122,22 @@ def _sizes(budget: Budget, work: float) -> list[tuple[int, int]]:
     return list(dict.fromkeys(sizes))
 
 
-def _rounds(spec: Specification, budget: Budget) -> Iterator[_Round]:
+def _rounds(specified: Specified, budget: Budget) -> Iterator[_Round]:
+    spec, further = specified.spec, specified.further
     n_gap_draws = _GAP_BYTES // (8 * len(spec.data.gap_cells.rows) + 1)
     n_gap_draws = int(np.clip(n_gap_draws, _FEWEST_GAP_DRAWS, _GAP_DRAWS))
     size = 8 * (spec.structure.n_clusters + 2) * (spec.structure.n_columns + 1) ** 2
+    size += sum(further[name].nbytes for name in stored_dimensions(spec) if name in further)
     stride = -(-n_gap_draws // max(_PARAMETER_BYTES // size, _FEWEST_PARAMETER_DRAWS))
     for n_chains, n_sweeps in _sizes(budget, _sweep_work(spec)):
         length = min(max(n_gap_draws // n_chains, 10), int(_KEPT_SHARE * n_sweeps))
         yield _Round(n_chains, n_sweeps, max(length // stride, 1), stride)
+
+
+def _probed_rows(table: Table, rng: np.random.Generator) -> np.ndarray:
+    if table.grouping:
+        return whole_groups(table.groups, _PROBE_ROWS, rng, 2)[: 10 * _PROBE_ROWS]
+    return evenly(len(table.raw), _PROBE_ROWS)
 
 
 def _diagnose(spec: Specification, draws: ChainDraws, rng: np.random.Generator) -> Diagnostics:
@@ -134,14 +146,15 @@ def _diagnose(spec: Specification, draws: ChainDraws, rng: np.random.Generator) 
     """
     data, gaps = spec.data, draws.gaps
     if not gaps.size:
-        table = data.table.take(evenly(len(data.points), _PROBE_ROWS))
+        table = data.table.take(_probed_rows(data.table, rng))
         hidden = rng.random(table.raw.shape) < _PROBE_SHARE
-        hidden[0] = True
-        reading = Reading(np.where(hidden, np.nan, table.raw), hidden, table.limits)
-        data, few = data.like(table.with_reading(reading)), draws.for_new_rows()
+        hidden[table.groups == table.groups[0] if table.trait_places else 0] = True
+        reading = table.reading._replace(raw=np.where(hidden, np.nan, table.raw), is_gap=hidden)
+        spec, few = spec.like(table.with_reading(reading)), draws.for_new_rows()
+        data = spec.data
 
         def probe(job: tuple[int, np.random.Generator]) -> Any:
-            return draw_new_rows(spec, few.of_chain(job[0]), data, draws.gaps.shape[1], job[1])
+            return draw_new_rows(spec, few.of_chain(job[0]), draws.gaps.shape[1], job[1])
 
         gaps = np.array(thread_map(probe, enumerate(rng.spawn(len(gaps)))))
     return diagnose_gaps(gaps, data.gap_cells.columns, [link.column for link in data.coding.links])
@@ -161,7 +174,7 @@ def sample_imputer(
 ) -> FittedImputer:
     rows, rng = fitted_rows(table, stream(seed, Stream.ECM)), stream(seed, Stream.SAMPLER)
     specified, runs = specify_imputer(table.take(rows), rng), list[_Run]()
-    for plan in _rounds(specified.spec, budget):
+    for plan in _rounds(specified, budget):
         fresh = [_Run(specified, own, plan) for own in rng.spawn(plan.n_chains - len(runs))]
         runs = _advance_all([replace(run, plan=plan) for run in runs] + fresh, scheduler, progress)
         draws = _joined(runs)

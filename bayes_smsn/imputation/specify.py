@@ -4,27 +4,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_smsn.imputation.starts import from_k_means, standard_draws
+from bayes_smsn.blocks.block import Draw
+from bayes_smsn.imputation.starts import from_k_means
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.hyperpriors import default_hyperpriors, starting_prior
+from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.links.coding import Coding
+from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.tables.censoring import Limits
+from bayes_smsn.tables.grouping import once_a_group, whole_groups
 from bayes_smsn.tables.size_limits import MOST_FITTED_ROWS
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
+from em_reference.kernels.mixture import Mixture
 
-_FEWEST_ROWS = 5
+_FEWEST_ROWS, _FEWEST_GROUPS = 5, 10
 _MOST_COMPONENTS, _ROWS_A_COMPONENT = 20, 15
-_SCORE_SHARE = 0.4  # of normal scores in each curve
+_SCORE_SHARE, _TIMED_SCORE_SHARE = 0.4, 0.0  # of normal scores in each curve
+_LEVELS_PILOT_SWEEPS, _LEVELS_PILOT_RIDGE = 100, 1e-4  # levels may leave very little to the rows
+_MOST_WITH_GROUPS = 8
 _PILOT_SWEEPS, _PILOT_RIDGE = 30, 0.01
 
 
 class Specified(NamedTuple):
+    """With the last state of a pilot chain, from which others start."""
+
     spec: Specification
     latent: Floats
-    """The pilot's value in every latent cell, from which the chains start."""
+    """(n, latent columns)."""
+    residuals: Floats
+    """(n, p) what the levels and effects leave to the mixture."""
+    further: Draw
+
+    def chain(self, start: Mixture, rng: np.random.Generator, integrate_every: int = 1) -> Chain:
+        data = self.spec.data
+        latent = self.latent[:, data.row_columns] if len(data.row_columns) else self.residuals
+        chain = Chain(self.spec, data.observations, start, rng, latent, integrate_every)
+        chain.draw = self.further
+        return chain
 
 
 def _is_informative(table: Table) -> np.ndarray:
@@ -42,6 +62,10 @@ def fitted_rows(table: Table, rng: np.random.Generator) -> Ints:
         raise InputError(
             f"Too few rows: {len(rows)} have an observed value, and {_FEWEST_ROWS} are needed."
         )
+    if table.grouping:  # where an empty row still has its group and its time
+        chosen = whole_groups(table.groups, MOST_FITTED_ROWS, rng, _FEWEST_GROUPS)
+        ends = np.r_[np.nanargmin(table.raw, axis=0), np.nanargmax(table.raw, axis=0)]
+        return np.union1d(chosen, np.flatnonzero(np.isin(table.groups, table.groups[ends])))
     if len(rows) <= MOST_FITTED_ROWS:
         empty = np.flatnonzero(~is_informative)[: min(len(rows), MOST_FITTED_ROWS - len(rows))]
         return np.union1d(rows, empty)
@@ -60,37 +84,49 @@ def _spread_within(limits: Limits, rng: np.random.Generator) -> Floats:
     return low + (high - low) * rng.random(low.shape)
 
 
-def _pilot(table: Table, coding: Coding, rng: np.random.Generator) -> Floats:
-    """The latent table, completed by a short chain with one component."""
-    identity = np.eye(coding.spans[-1].stop)
-    priors = starting_prior(identity), default_hyperpriors(identity, _PILOT_RIDGE)
-    spec = Specification.learned(table, coding, 1, *priors)
-    seen = spec.data.observations
-    latent = standard_draws(seen.cells, rng)
+def _pilot(table: Table, coding: Coding, rng: np.random.Generator) -> Specified:
+    """A short chain with one component."""
+    data, sweeps, ridge = Data.latent(table, coding), _PILOT_SWEEPS, _PILOT_RIDGE
+    if table.grouping or data.label_places:
+        sweeps, ridge = _LEVELS_PILOT_SWEEPS, _LEVELS_PILOT_RIDGE
+    identity, seen = np.eye(len(data.names)), data.observations
+    priors = ResolvedPriors.learned(starting_prior(identity), default_hyperpriors(identity, ridge))
+    spec, latent = (
+        Specification.learned(data, 1, priors, Clock.of(table)),
+        seen.cells.standard_draws(rng),
+    )
     chain = Chain(spec, seen, from_k_means(spec, latent, rng), rng, latent)
-    next(chain.sweeps([_PILOT_SWEEPS]))
-    return chain.table.matrix()
+    next(chain.sweeps([sweeps]))
+    return Specified(spec, chain.latent(), chain.table.matrix(), chain.further)
 
 
 def _choose_coding(table: Table, rng: np.random.Generator) -> Coding:
     """The links are chosen with a value in each censored cell: a rough one, then a pilot's."""
     assert table.relations
-    (columns, X, _), powers = table.for_model, table.relations.linear_powers
+    (columns, X, _), powers, time = table.for_model, table.relations.linear_powers, table.time_place
     limits = table.relations.censored_limits(table.limits, table.settled)
     filled, is_censored = X.copy(), limits.is_censored
     filled[is_censored] = _spread_within(limits.at(is_censored), rng)
-    latent = _pilot(table, first := Coding.first(filled, columns), rng)
+    latent = _pilot(table, first := Coding.first(filled, columns, time), rng).latent
     for j in np.flatnonzero(is_censored.any(axis=0)).tolist():
         values = first.values(j, latent[is_censored[:, j], first.spans[j]], rng)
         filled[is_censored[:, j], j] = columns[j].nearest(values)
-    return first.refined(filled, latent, powers).with_scores(filled, _SCORE_SHARE, powers)
+    groups = None
+    if table.grouping:
+        order = np.lexsort((0 * table.groups if time is None else X[:, time], table.groups))
+        filled = once_a_group(filled, table.groups, table.trait_places)[order]
+        latent, groups = latent[order], table.groups[order]
+    share = _SCORE_SHARE if time is None else _TIMED_SCORE_SHARE
+    return first.refined(filled, latent, powers, groups).with_scores(filled, share, powers)
 
 
 def specify_imputer(table: Table, rng: np.random.Generator) -> Specified:
     """For the fitted rows of a table with its relations."""
-    latent = _pilot(table, coding := _choose_coding(table, rng), rng)
-    (n, p), covariance = latent.shape, np.atleast_2d(np.cov(latent.T))
+    pilot = _pilot(table, _choose_coding(table, rng), rng)
+    (n, p), covariance = pilot.residuals.shape, np.atleast_2d(np.cov(pilot.residuals.T))
     covariance += (1e-3 + (p / (p + n)) ** 4) * np.diag(covariance.diagonal())
-    count = int(np.clip(_is_informative(table).sum() // _ROWS_A_COMPONENT, 2, _MOST_COMPONENTS))
-    priors = starting_prior(covariance), default_hyperpriors(covariance)
-    return Specified(Specification.learned(table, coding, count, *priors), latent)
+    most = _MOST_WITH_GROUPS if table.grouping else _MOST_COMPONENTS
+    count = int(np.clip(_is_informative(table).sum() // _ROWS_A_COMPONENT, 2, most))
+    priors = ResolvedPriors.learned(starting_prior(covariance), default_hyperpriors(covariance))
+    spec = Specification.learned(pilot.spec.data, count, priors, pilot.spec.structure.clock)
+    return pilot._replace(spec=spec)

@@ -4,9 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats
 from em_reference.ecm.partitions import k_means
@@ -16,13 +14,6 @@ from em_reference.kernels.rows import group_rows
 
 _ECM_STEPS = 3
 _ROUGH_DROP = 11.0  # a start needs few digits of the E-step's integrals
-
-
-def standard_draws(cells: Cells, rng: np.random.Generator) -> Floats:
-    """Every cell standard normal within its limits."""
-    low, high = ndtr(cells.lower), ndtr(cells.upper)
-    chance = np.clip(low + (high - low) * rng.random(low.shape), 1e-9, 1 - 1e-9)
-    return np.clip(ndtri(chance), cells.lower, cells.upper)
 
 
 def from_k_means(spec: Specification, latent: Floats, rng: np.random.Generator) -> Mixture:

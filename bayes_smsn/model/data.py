@@ -9,6 +9,7 @@ import numpy as np
 from bayes_smsn.model.gap_cells import GapCells
 from bayes_smsn.model.latent_classes import Classes, find_classes
 from bayes_smsn.model.links.coding import Cells, Coding
+from bayes_smsn.model.links.direct import Direct
 from bayes_smsn.model.links.readable import latent_names, readable_coding
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.single_imputation import impute_intervals
@@ -60,6 +61,12 @@ class Data:
             )
         return replace(data, scaling=Scaling.of(data.values, covariates))
 
+    @classmethod
+    def latent(cls, table: Table, coding: Coding) -> Self:
+        """For a coding that has made every latent column about standard."""
+        data = cls(table, Scaling(np.zeros(0), np.zeros(0)), coding, gaps_in_own_units=True)
+        return replace(data, scaling=Scaling(np.zeros(p := len(data.names)), np.ones(p)))
+
     def with_single_imputation(self, labels: Ints) -> Self:
         """Drawn given these groups of rows."""
         if self.cells is None or not self.n_intervals:
@@ -74,8 +81,38 @@ class Data:
 
     @cached_property
     def names(self) -> list[str]:
-        """Of the latent columns. An unordered label has several."""
+        """Of the mixture's latent columns. With none, it has one that is never observed."""
+        return [self.all_names[j] for j in self.row_columns] or ["(none)"]
+
+    @cached_property
+    def all_names(self) -> list[str]:
+        """Of every latent column. An unordered label has several."""
         return latent_names(self.coding)
+
+    @cached_property
+    def label_places(self) -> list[int]:
+        """Among the links, those of labels with an effect for each level."""
+        links = enumerate(self.coding.links)
+        return [j for j, link in links if isinstance(link, Direct) and j != self.table.time_place]
+
+    @cached_property
+    def trait_places(self) -> list[int]:
+        """Those of the other traits."""
+        return [j for j in self.table.trait_places if j not in self.label_places]
+
+    @cached_property
+    def trait_columns(self) -> Ints:
+        return self.coding.columns_of(self.trait_places)
+
+    @cached_property
+    def row_columns(self) -> Ints:
+        """The latent columns on which the mixture lies."""
+        others = {*self.table.trait_places, *self.label_places, self.table.time_place}
+        return self.coding.columns_of([j for j in range(len(self.coding.links)) if j not in others])
+
+    @cached_property
+    def all_cells(self) -> Cells:
+        return self.coding.cells(*self.table.for_model[1:])
 
     @cached_property
     def is_levelled(self) -> Bools:
@@ -94,14 +131,24 @@ class Data:
         """In the data's units after any log. None for plain measurements with gaps."""
         if self.table.is_plain and not self.table.limits.is_censored.any():
             return None
-        return self.coding.cells(*self.table.for_model[1:])
+        if len(self.row_columns) == len(self.all_names):
+            return self.all_cells
+        if not len(self.row_columns):
+            return Cells.of(np.full((len(self.table.raw), 1), np.nan))
+        return Cells(*(np.ascontiguousarray(side[:, self.row_columns]) for side in self.all_cells))
 
     @cached_property
     def gap_cells(self) -> GapCells:
         """Of the columns that the model sees, less the gaps that a relation settles."""
         table = self.table
-        allowed = table.relations and table.relations.allowed_levels(table.settled)
-        return GapCells(self.coding, np.isnan(table.for_model[1]), allowed)
+        allowed = table.relations.allowed_levels(table.settled) if table.relations else None
+        return GapCells(
+            self.coding,
+            np.isnan(table.for_model[1]),
+            allowed,
+            table.reading.groups,
+            table.trait_places,
+        )
 
     @property
     def gap_labels(self) -> tuple[Ints, list[str]]:

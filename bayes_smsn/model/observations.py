@@ -30,9 +30,7 @@ class Observations:
     @property
     def cells(self) -> Cells:
         """The limits of every cell."""
-        return self.limits or Cells(
-            *(np.where(np.isnan(self.points), end, self.points) for end in (-np.inf, np.inf))
-        )
+        return self.limits or Cells.of(self.points)
 
     @cached_property
     def rows(self) -> Rows:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from bayes_smsn.model.hyperpriors import Hyperpriors
+from bayes_smsn.model.levels import LevelPriors
 from bayes_smsn.model.prior_density import StandardPriors
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
@@ -96,7 +97,7 @@ class Priors:
 
     def numbers(self) -> dict[str, Any]:
         """Every setting but the PyMC distributions."""
-        names = [field.name for field in fields(self) if field.name not in self.custom]
+        names = [one.name for one in fields(self) if one.name not in self.custom]
         return {name: getattr(self, name) for name in names}
 
 
@@ -136,6 +137,13 @@ class ResolvedPriors:
     """In a loaded fit, the parameters whose PyMC priors the file could not hold."""
     hyperpriors: Hyperpriors | None = None
     """If the clusters' prior is learned. `standard` then holds where the learning starts."""
+    levels: LevelPriors = field(default_factory=LevelPriors)
+
+    @classmethod
+    def learned(
+        cls, start: StandardPriors, hyper: Hyperpriors, levels: LevelPriors | None = None
+    ) -> Self:
+        return cls(Priors(), Priors(), start, hyperpriors=hyper, levels=levels or LevelPriors())
 
     @property
     def custom(self) -> dict[str, Any]:

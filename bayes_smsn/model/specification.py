@@ -1,15 +1,13 @@
 """A posterior's three parts: the data, the model's structure and the priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
-
-import numpy as np
 
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.default_priors import is_on_omega, with_defaults
-from bayes_smsn.model.hyperpriors import Hyperpriors
-from bayes_smsn.model.links.coding import Coding
-from bayes_smsn.model.prior_density import StandardPriors
+from bayes_smsn.model.levels import Clock
+from bayes_smsn.model.panel import Panel
 from bayes_smsn.model.priors import CustomPriors, Priors, ResolvedPriors
 from bayes_smsn.model.standard_priors import for_kernels
 from bayes_smsn.model.structure import Structure
@@ -26,7 +24,6 @@ from em_reference.parameters import (
     to_mixture,
 )
 from em_reference.scale_forms import check_scale
-from em_reference.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,20 +66,20 @@ class Specification:
 
     @classmethod
     def learned(
-        cls,
-        table: Table,
-        coding: Coding,
-        n_components: int,
-        start: StandardPriors,
-        hyper: Hyperpriors,
+        cls, data: Data, n_components: int, priors: ResolvedPriors, clock: Clock | None
     ) -> Self:
-        """The imputer's: skew-t components on latent columns that `coding` has made about
-        standard, under a prior that is learned from `start`.
-        """
-        p = coding.spans[-1].stop
-        data = Data(table, Scaling(np.zeros(p), np.ones(p)), coding, gaps_in_own_units=True)
-        priors = ResolvedPriors(Priors(), Priors(), start, hyperpriors=hyper)
-        return cls(data, Structure(get_family("skew-t"), n_components, p), priors)
+        """The imputer's: skew-t components, under `ResolvedPriors.learned`."""
+        structure = Structure(get_family("skew-t"), n_components, len(data.names), clock=clock)
+        return cls(data, structure, priors)
+
+    def like(self, table: Table) -> Self:
+        """The same model of other rows."""
+        return replace(self, data=self.data.like(table))
+
+    @cached_property
+    def panel(self) -> Panel:
+        """Of a table with groups or times."""
+        return Panel.of(self.data, self.structure.clock)
 
     def parameters(self, mixture: Mixture) -> Parameters:
         """From standard units to the paper's parameters in the data's."""

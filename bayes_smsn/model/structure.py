@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Self
 
 from bayes_smsn.model.data import Data
+from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.priors import Priors
 from em_reference.arrays import Floats
 from em_reference.families import Family
@@ -21,6 +22,7 @@ class Structure:
     n_covariates: int = 0
     cluster_effects: bool = False
     scale: str = "free"
+    clock: Clock | None = None
 
     @classmethod
     def of(

@@ -1,6 +1,7 @@
 """A specification as a PyMC model, which remembers it."""
 
 import pymc as pm
+import pytensor.tensor as pt
 
 from bayes_smsn.blocks.block import Tensors
 from bayes_smsn.blocks.choice import blocks_of
@@ -19,14 +20,13 @@ def model_of(spec: Specification, marginal: bool) -> pm.Model:
         spec.data.refuse_intervals("The marginal model")
     labels = {name: values for name, values in coordinates(spec).items() if len(values)}
     with pm.Model(coords=labels, model=None) as model:
-        tensors: Tensors = {}
+        tensors: Tensors = {"latent": pt.zeros((len(spec.data.points), len(spec.data.all_names)))}
         for block in blocks_of(spec):
             tensors |= block.add_variables(tensors, marginal)
-        parameters = mixture_in(tensors)
         if marginal:
-            add_marginal_likelihood(spec.data, spec.structure, parameters)
+            add_marginal_likelihood(spec.data, spec.structure, mixture_in(tensors))
         else:
-            add_hierarchy(spec.data, spec.structure, parameters)
+            add_hierarchy(spec.data, spec.structure, tensors)
     setattr(model, _SPECIFICATION, spec)
     setattr(model, _NAMES, set(model.named_vars))
     return model

@@ -2,19 +2,32 @@
 
 Z ~ Categorical(pi)     U | Z ~ H(theta)     T | U ~ HalfNormal(sqrt(kappa))
 X | Z, U, T ~ Normal(mu + B'w + T Delta, kappa Omega), for any covariates w
+
+The levels of groups and the effects of labels add `offsets` to that mean.
 """
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_smsn.blocks.block import Tensors
+from bayes_smsn.blocks.variables import mixture_in
 from bayes_smsn.model.data import Data
+from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.structure import Structure
-from bayes_smsn.pymc_models.cells import add_cells
-from em_reference.kernels.mixture import Mixture
+from bayes_smsn.pymc_models.gap_values import GapValues
+from bayes_smsn.tensors.cells import CellLaw, CellNames, add_cells
 
 
-def add_hierarchy(data: Data, structure: Structure, parameters: Mixture) -> None:
-    """Add `z`, `u`, `t` and the cells to the current model. `parameters` holds tensors."""
+def cell_names(data: Data) -> CellNames:
+    if data.gaps_in_own_units:
+        return CellNames("x_observed", "x_interval", "x_latent", "interval", "latent_gap")
+    return CellNames("x_observed", "x_interval", "x_missing", "interval", "gap")
+
+
+def add_hierarchy(data: Data, structure: Structure, tensors: Tensors) -> None:
+    """Add `z`, `u`, `t` and the cells to the current model, given the blocks' `tensors`."""
+    parameters = mixture_in(tensors)
     if structure.n_clusters > 1:
         z = pm.Categorical("z", parameters.weights, dims="row")
     else:  # PyMC would propose other labels for a categorical with one
@@ -28,4 +41,13 @@ def add_hierarchy(data: Data, structure: Structure, parameters: Mixture) -> None
     mean = parameters.mu[z] + t[:, None] * parameters.delta[z]
     if structure.n_covariates:
         mean += (data.table.covariate_values[:, :, None] * parameters.coefficients[z]).sum(axis=1)
-    add_cells(data, mean=mean, kappa=kappa, omega=parameters.omega, z=z)
+    if "offsets" in tensors:
+        mean += tensors["offsets"]
+    given = CellLaw(mean, kappa, parameters.omega, z)
+    cells = add_cells(
+        cell_names(data), *(data.cells or Cells.of(data.points)), data.scaling.spread, given
+    )
+    if data.gaps_in_own_units and len(data.gap_cells.rows):
+        latent = tensors["latent"][:, data.row_columns].set(cells[:, : len(data.row_columns)])
+        values = GapValues(data.gap_cells)(latent[np.nonzero(data.gap_cells.is_latent)])
+        pm.Deterministic("x_missing", values, dims="gap")

@@ -11,11 +11,11 @@ from bayes_smsn.blocks.block import Values
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
-from bayes_smsn.pymc_models.cells import latent_gaps_name
-from bayes_smsn.pymc_models.limits import WithinLimits
+from bayes_smsn.pymc_models.hierarchy import cell_names
 from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.sampling.latents import Latents
 from bayes_smsn.sampling.starts import inside_support
+from bayes_smsn.tensors.limits import WithinLimits
 from em_reference.arrays import Floats, Seed
 from em_reference.parameters import Parameters, check_model
 
@@ -31,18 +31,24 @@ _TRANSFORMS: dict[str | None, tuple[Any, Any]] = {
 }
 
 
-def latent_values(spec: Specification, latents: Latents, cells: Floats) -> Values:
-    """From a draw given the values `cells` of the interval cells, all in standard units."""
+def latent_values(
+    spec: Specification, latents: Latents, cells: Floats, offsets: Floats | None = None
+) -> Values:
+    """From a draw given the values `cells` of the interval cells, all in standard units and less
+    the rows' `offsets`.
+    """
     data = spec.data
     is_interval, hidden = data.observations.is_interval[data.hidden], np.empty(len(data.hidden[0]))
     hidden[is_interval], hidden[~is_interval] = cells, latents.gaps[0]
     data.restored(hidden)
+    if offsets is not None:
+        hidden += offsets[data.hidden]
     return {
         "z": latents.z[0],
         "u": latents.precision[0] ** -spec.structure.family.kappa_power,
         "t": latents.t[0],
         "x_interval": hidden[is_interval],
-        latent_gaps_name(data): hidden[~is_interval],
+        cell_names(data).gap: hidden[~is_interval],
     }
 
 
@@ -50,7 +56,9 @@ def values_of(chain: Chain, rng: np.random.Generator | None) -> Values:
     """The free variables at a chain's state, with Z, T, U and the gaps drawn afresh."""
     spec = chain.spec
     latents = chain.given_cells.once(spec.structure.factors(chain.mixture), chain.rng)
-    return free_values(spec, chain.draw, rng) | latent_values(spec, latents, chain.interval_cells)
+    return free_values(spec, chain.draw, rng) | latent_values(
+        spec, latents, chain.interval_cells, chain.offsets
+    )
 
 
 def _in_numpy(transform: Any) -> tuple[Any, Any]:

@@ -65,7 +65,10 @@ class BlockedGibbs(BlockedStep):
         if spec.data.n_intervals:
             columns = np.nonzero(seen.is_interval)[1]
             cells = values["x_interval"] - scaling.centre[columns]
-            chain.interval_cells = cells / scaling.spread[columns]
+            cells = cells / scaling.spread[columns]
+            chain.interval_cells = (
+                cells if chain.offsets is None else cells - chain.offsets[seen.is_interval]
+            )
         u = values.get("u", values["t"] ** 0)
         chain.precision[:] = u[chain.rows.order] ** -spec.structure.family.kappa_power
         chain.sweep(self._sweeps, chain.new_state())

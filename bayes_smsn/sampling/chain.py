@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from bayes_smsn.blocks.block import Draw
+from bayes_smsn.blocks.choice import offset_blocks
 from bayes_smsn.blocks.components.learned import learned_in, with_learned
+from bayes_smsn.blocks.levels.offsets import Likelihood
 from bayes_smsn.blocks.state import State, new_state
-from bayes_smsn.blocks.variables import mixture_in
 from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
@@ -16,6 +17,7 @@ from bayes_smsn.sampling.draws import copied
 from bayes_smsn.sampling.latent_table import LatentTable
 from bayes_smsn.sampling.latents import draw_precisions
 from bayes_smsn.sampling.row_law import RowLaw
+from bayes_smsn.sampling.rows.locations import redraw_gaps, shift_rows, weigh_locations
 from bayes_smsn.sampling.sweep import Plan, sweep
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
@@ -85,6 +87,12 @@ class Chain:
             np.ones(len(seen)),
         )
         self.n_sweeps, self.holds_parameters = 0, False
+        self.blocks = offset_blocks(spec)
+        self.offsets: Floats | None = np.zeros(seen.points.shape) if self.blocks else None
+        """What those blocks add to the rows. The table holds what is left of them."""
+        self.further: Draw = {k: v for block in self.blocks for k, v in block.start(rng).items()}
+        if latent is None and self.blocks:
+            latent = seen.cells.standard_draws(rng)
         if latent is not None:
             self.table = LatentTable(seen.cells, latent, seen.design)
             self.plan = Plan(spec.structure.family.law, self.table.intervals)
@@ -101,36 +109,82 @@ class Chain:
         return new_state(self.mixture, self.precision)
 
     def sweep(self, count: int, state: State) -> None:
+        """The mixture's blocks in compiled code, and then each of the others."""
         every = self._integrate_every
         hyper = None if self.holds_parameters else self.spec.priors.hyperpriors
         while count:
             rows, run = self.rows, count if every == 1 else 1
             if phase := self.n_sweeps % every:
                 rows, run = self.table.completed, min(every - phase, count)
-            prior = None if self.holds_parameters else self.prior
+            prior, run = None if self.holds_parameters else self.prior, 1 if self.blocks else run
             self.prior = sweep(rows, self.plan, prior, hyper, run, self.rng, state) or self.prior
+            if self.blocks:
+                self._update_offsets(state)
             self.n_sweeps, count = self.n_sweeps + run, count - run
+
+    def _update_offsets(self, state: State) -> None:
+        limits, further = self.table.intervals, self.further
+        rows = Likelihood(*weigh_locations(self.rows, limits, self.rows.order, self.rng, state))
+        for block in self.blocks[:-1]:
+            before = block.offsets(further)
+            block.update(further, rows, self.rng, self.holds_parameters)
+            rows.move(block.offsets(further) - before)
+        self.blocks[-1].update(further, rows, self.rng, self.holds_parameters)
+        self._follow_offsets()
+        redraw_gaps(self.rows, limits, self.rng, state)
+
+    def _follow_offsets(self) -> None:
+        if self.offsets is not None:
+            offsets = np.sum([block.offsets(self.further) for block in self.blocks], axis=0)
+            shift_rows(offsets - self.offsets, self.rows.order, self.rows, self.table.intervals)
+            self.offsets = offsets
+
+    def latent(self) -> Floats:
+        """(n, latent columns) the value of every cell."""
+        if self.offsets is None:
+            return self.table.matrix()
+        data, own = self.spec.data, self.table.matrix() + self.offsets
+        latent = np.nan_to_num(data.all_cells.lower, neginf=0.0)
+        latent[:, data.row_columns] = own[:, : len(data.row_columns)]
+        for block in self.blocks:
+            block.fill(self.further, latent)
+        return latent
+
+    def latent_gaps(self) -> Floats:
+        """Those of `Data.gap_cells`."""
+        if self.offsets is None:
+            return self.table.take(self._gap_addresses)
+        return self.latent()[self.spec.data.gap_cells.is_latent]
+
+    @cached_property
+    def _gap_addresses(self) -> np.ndarray:
+        return self.table.addresses(*np.nonzero(self.spec.data.gap_cells.is_latent))
 
     def sweeps(self, counts: Iterable[int]) -> Iterator[None]:
         """Yield after each of these numbers of sweeps."""
         state = self.new_state()
         for count in counts:
-            self.sweep(count, state)
+            try:
+                self.sweep(count, state)
+            except np.linalg.LinAlgError as error:
+                raise PrecisionError from error
             if not np.isfinite(self.mixture.mu.sum() + self.mixture.omega.sum()):
                 raise PrecisionError
             yield
 
     @property
     def draw(self) -> Draw:
-        """A copy of the parameters."""
+        """The parameters, and the offset blocks' latent variables. Later sweeps leave it alone."""
         learned = learned_in(self.prior) if self.spec.priors.hyperpriors else {}
-        return copied(self.mixture)._asdict() | learned
+        return copied(self.mixture)._asdict() | learned | self.further
 
     @draw.setter
     def draw(self, draw: Draw) -> None:
-        for own, values in zip(self.mixture, mixture_in(draw), strict=True):
-            own[...] = values
+        for name, own in self.mixture._asdict().items():
+            own[...] = draw.get(name, own)
         self.prior = with_learned(self.prior, draw)
+        self.further |= {name: draw[name] for name in self.further if name in draw}
+        self._follow_offsets()
 
     @cached_property
     def _interval_addresses(self) -> np.ndarray:
@@ -164,7 +218,7 @@ class Chain:
 
     def restart(self, mixture: Mixture) -> None:
         """The same for parameters far away, which need other values in the interval cells."""
-        if self.seen.limits:
+        if self.seen.limits and not self.blocks:
             drawn = self.given_limits.once(self.spec.structure.factors(mixture), self.rng)
             self.interval_cells = drawn.gaps[0, self.seen.is_interval[np.isnan(self.seen.points)]]
         self.move_to(mixture)

@@ -8,8 +8,10 @@ import xarray as xr
 
 from bayes_smsn.blocks.variables import stored_dimensions
 from bayes_smsn.imputation.fitted import Budget, ChainDraws, FittedImputer
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.hyperpriors import starting_prior
 from bayes_smsn.model.links.coding import Coding
+from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.storage import schema
 from bayes_smsn.storage.container import Arrays, write_file
@@ -23,6 +25,8 @@ def _written_model(spec: Specification) -> dict[str, Any]:
         "links": schema.encode(spec.data.coding.links),
         "priors": schema.written(spec.priors.standard, schema.FIXED_PRIORS),
         "hyperpriors": schema.encode(spec.priors.hyperpriors),
+        "level_priors": schema.encode(spec.priors.levels),
+        "clock": schema.encode(spec.structure.clock),
     }
 
 
@@ -51,11 +55,15 @@ def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
 
 
 def _read_model(model: dict[str, Any], table: Table, n_components: int) -> Specification:
-    coding, fixed = Coding(schema.decode(model["links"])), model["priors"]
-    start = starting_prior(np.eye(coding.spans[-1].stop))
-    start = start._replace(**schema.arguments(fixed, schema.FIXED_PRIORS))
-    hyper = schema.decode(model["hyperpriors"])
-    return Specification.learned(table, coding, n_components, start, hyper)
+    data = Data.latent(table, Coding(schema.decode(model["links"])))
+    fixed = schema.arguments(model["priors"], schema.FIXED_PRIORS)
+    start = starting_prior(np.eye(len(data.names)))._replace(**fixed)
+    hyper, levels, clock = (
+        schema.decode(model[name]) for name in ("hyperpriors", "level_priors", "clock")
+    )
+    return Specification.learned(
+        data, n_components, ResolvedPriors.learned(start, hyper, levels), clock
+    )
 
 
 def rebuild_imputer(settings: dict[str, Any], state: Arrays) -> FittedImputer:

@@ -6,13 +6,16 @@ docs/files.md describes them. After a rename in the code, change only the attrib
 from typing import Any, NamedTuple
 
 from bayes_smsn.model.hyperpriors import Hyperpriors
+from bayes_smsn.model.levels import Clock, LevelPriors
 from bayes_smsn.model.links.curve import Curve
 from bayes_smsn.model.links.cutoffs import Cutoffs
+from bayes_smsn.model.links.direct import Direct
 from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.model.links.units import Units
 from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.storage.plain import from_plain, to_plain
 from bayes_smsn.tables.censoring import Censoring
+from bayes_smsn.tables.grouping import Grouping
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.relations.equations import Equations
 from bayes_smsn.tables.relations.recodes import Recode
@@ -53,7 +56,7 @@ RECORDS = {
     "censoring": Record(Censoring, _names("detection_limits", cell_limits="given")),
     "relations": Record(
         Relations,
-        _names("columns", "recodes", "equations", "modelled", one_hot_sets="groups"),
+        _names("columns", "recodes", "equations", "modelled", "traits", one_hot_sets="groups"),
     ),
     "recode": Record(Recode, _names("source", "target", "starts", "ends", "values", "monotone")),
     "equations": Record(
@@ -62,6 +65,13 @@ RECORDS = {
     "curve": Record(
         Curve, _names("column", "power", "shift", "knots", "latent_knots", "end_slopes")
     ),
+    "grouping": Record(Grouping, _names("group", "time", "traits", "detected", groups="known")),
+    "clock": Record(Clock, _names("step", "span", "knots", "values")),
+    "level_priors": Record(
+        LevelPriors,
+        _names("covariance_df", "sd", "mean_sd", "step_df", "reversion_centre", "reversion_sd"),
+    ),
+    "direct": Record(Direct, _names("column", "counts")),
     "cutoffs": Record(Cutoffs, _names("column", "cuts")),
     "questions": Record(Questions, _names("column", "answers", "cuts", "counts")),
     "units": Record(Units, _names("column", "power", "step", "pile", pile_width="room")),

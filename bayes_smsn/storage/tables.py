@@ -19,6 +19,7 @@ def store_table(table: Table) -> tuple[dict[str, Any], np.ndarray]:
         "covariates": encode(table.covariates),
         "censoring": encode(table.censoring),
         "relations": encode(table.relations),
+        "grouping": encode(table.grouping),
     }
     return settings, stored
 
@@ -34,4 +35,5 @@ def restore_table(settings: dict[str, Any], stored: np.ndarray) -> Table:
         decode(settings["censoring"]),
         decode(settings["covariates"]),
         decode(settings["relations"]),
+        decode(settings["grouping"]),
     )

@@ -29,7 +29,11 @@ def _completed_dtype(dtype: Any, column: Column) -> Any:
 
 def completed_dtypes(frame: pd.DataFrame, columns: list[Column]) -> dict[Any, Any]:
     """Those of `frame`, unless a filled gap could need another."""
-    return {one.name: _completed_dtype(frame[one.name].dtype, one) for one in columns}
+    return {
+        one.name: _completed_dtype(frame[one.name].dtype, one)
+        for one in columns
+        if one.name in frame.columns
+    }
 
 
 def with_dtypes(frame: pd.DataFrame, dtypes: Mapping[Any, Any]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The user's table, beside the checked numbers that stand for its modelled columns."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -9,8 +10,9 @@ import pandas as pd
 
 from bayes_smsn.tables.censoring import Censoring, Limits, describe_limits
 from bayes_smsn.tables.covariates import covariate_matrix, terms_of
-from bayes_smsn.tables.doubts import find_doubts
+from bayes_smsn.tables.doubts import find_doubts, warn_of
 from bayes_smsn.tables.frames import Container, as_new_rows, matching_columns
+from bayes_smsn.tables.grouping import Grouping, once_a_group, spread_traits
 from bayes_smsn.tables.mixed.cells import read_cells, read_limits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.measurements import narrowed
@@ -29,6 +31,8 @@ class Reading(NamedTuple):
     raw: Floats
     is_gap: Bools
     limits: Limits
+    groups: Ints | None = None
+    """(n,) as `Grouping.codes`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +48,25 @@ class Table:
     covariates: list[Column] = field(default_factory=list)
     relations: Relations | None = None
     """The exact relations that filled rows must keep, if any were looked for."""
+    grouping: Grouping | None = None
 
     @cached_property
     def reading(self) -> Reading:
-        cells = [read_cells(self.frame, column) for column in self.columns]
+        cells = list(map(self._read, range(len(self.columns))))
         raw, is_gap = map(np.column_stack, zip(*cells, strict=True))
         self._check_loggable(raw, "value")
         limits = Limits.stacked([read_limits(self.frame, c, self.censoring) for c in self.columns])
         self._check_loggable(limits.upper, "upper limit")
-        return Reading(raw, is_gap, limits)
+        groups = self.grouping.codes(self.frame) if self.grouping else None
+        return Reading(raw, is_gap, limits, groups)
+
+    def _read(self, j: int) -> tuple[Floats, Bools]:
+        column = self.columns[j]
+        if self.grouping and j == self.grouping.time:
+            if column.name not in self.frame.columns:  # of new rows, if it was only detected
+                return np.full(len(self.frame), np.nan), np.zeros(len(self.frame), bool)
+            column = column if column.is_labelled else replace(column, levels=())  # later times
+        return read_cells(self.frame, column)
 
     def _check_loggable(self, values: Floats, what: str) -> None:
         for row, j in np.argwhere((values <= 0) & self.is_logged)[:1]:
@@ -81,6 +95,12 @@ class Table:
         """(n, p) of the censored cells, in the columns' own units."""
         return self.reading.limits
 
+    @property
+    def groups(self) -> Ints:
+        """(n,) of a table with a `grouping`."""
+        assert self.reading.groups is not None
+        return self.reading.groups
+
     @cached_property
     def values(self) -> Floats:
         """(n, p) `raw` after any logs."""
@@ -90,8 +110,22 @@ class Table:
 
     @cached_property
     def settled(self) -> Floats:
-        """`raw` with the gaps filled that a relation settles, and a column for each one-hot set."""
-        return self.relations.settled(self.raw) if self.relations else self.raw
+        """`raw` with the gaps filled that a relation or another row of the group settles, and with
+        a column for each one-hot set.
+        """
+        X, p = self.raw, len(self.columns)
+        while True:
+            before = X = spread_traits(X[:, :p], self.groups, self._traits) if self._traits else X
+            X = self.relations.settled(X) if self.relations else X
+            if (
+                not self._traits
+                or np.isnan(X[:, self._traits]).sum() == np.isnan(before[:, self._traits]).sum()
+            ):
+                return X
+
+    @property
+    def _traits(self) -> tuple[int, ...]:
+        return self.grouping.traits if self.grouping else ()
 
     @cached_property
     def for_model(self) -> tuple[list[Column], Floats, Limits]:
@@ -101,6 +135,19 @@ class Table:
         columns = [relations.columns[j] for j in relations.modelled]
         limits = relations.modelled_limits(self.limits, self.settled)
         return columns, self.settled[:, relations.modelled], limits
+
+    def _places(self, columns: Collection[int | None]) -> list[int]:
+        modelled = self.relations.modelled if self.relations else range(len(self.columns))
+        return [place for place, j in enumerate(modelled) if j in columns]
+
+    @property
+    def trait_places(self) -> list[int]:
+        """Among the columns that the model sees, as is `time_place`."""
+        return self._places(self.relations.traits if self.relations else self._traits)
+
+    @property
+    def time_place(self) -> int | None:
+        return next(iter(self._places([self.grouping.time] if self.grouping else [])), None)
 
     @cached_property
     def gaps(self) -> tuple[Ints, Ints]:
@@ -134,7 +181,20 @@ class Table:
     @property
     def needed(self) -> list[Any]:
         """The columns that new rows must have."""
-        return [column.name for column in (*self.columns, *self.covariates)]
+        names = [column.name for column in (*self.columns, *self.covariates)]
+        return names + (
+            [self.grouping.group] if self.grouping and self.grouping.group is not None else []
+        )
+
+    def needed_of(self, frame: pd.DataFrame, kind: Container = "pandas") -> list[Any]:
+        """Those, less a group or a time that was only detected and that the frame lacks."""
+        if not self.grouping or kind in ("array", "vector"):
+            return self.needed
+        time = None if self.grouping.time is None else self.names[self.grouping.time]
+        optional = [
+            {"group": self.grouping.group, "time": time}[role] for role in self.grouping.detected
+        ]
+        return [name for name in self.needed if name in frame.columns or name not in optional]
 
     @property
     def is_plain(self) -> bool:
@@ -188,8 +248,17 @@ class Table:
     def like(self, data: Any) -> Self:
         """New rows with the same modelled columns: by name, or by position in an array."""
         frame, kind = as_new_rows(data, self.frame, self.names)
-        names = matching_columns(frame, kind, self.frame, self.needed)
-        renamed = dict(zip(self.needed, names, strict=True))
+        needed, grouping = self.needed_of(frame, kind), self.grouping
+        renamed = {name: name for name in self.needed}
+        renamed |= zip(needed, matching_columns(frame, kind, self.frame, needed), strict=True)
+        warn_of(
+            [
+                f"The new rows lack {name!r}, so their gaps are less certain."
+                for name in self.needed
+                if name not in needed
+            ],
+            depth=4,
+        )
         return replace(
             self,
             frame=frame,
@@ -199,6 +268,7 @@ class Table:
             polars=data if kind == "polars" else None,
             censoring=self.censoring.for_new_rows(renamed),
             covariates=[replace(one, name=renamed[one.name]) for one in self.covariates],
+            grouping=grouping and replace(grouping, group=renamed.get(grouping.group)),
         )
 
     def with_reading(self, reading: Reading, **changes: Any) -> Self:
@@ -208,12 +278,17 @@ class Table:
         return table
 
     def with_relations(self) -> Self:
-        return self.with_reading(self.reading, relations=Relations.find(self.raw, self.columns))
+        X, time = self.raw, self.grouping.time if self.grouping else None
+        if traits := self._traits:
+            X = once_a_group(spread_traits(X, self.groups, traits), self.groups, traits)
+        return self.with_reading(
+            self.reading, relations=Relations.find(X, self.columns, traits, time)
+        )
 
     def take(self, rows: Ints) -> Self:
         """These rows alone, to be modelled and not written."""
-        limits = self.limits.at(rows)
-        reading = Reading(self.raw[rows], self.is_gap[rows], limits)
+        groups = self.groups[rows] if self.grouping else None
+        reading = Reading(self.raw[rows], self.is_gap[rows], self.limits.at(rows), groups)
         return self.with_reading(
             reading, frame=self.frame.iloc[rows], polars=None, censoring=Censoring()
         )
@@ -224,7 +299,9 @@ class Table:
         columns = [
             c if c.is_plain else narrowed(c, x) for c, x in zip(self.columns, raw.T, strict=True)
         ]
-        table = self.with_reading(Reading(raw, self.is_gap | hidden, self.limits), columns=columns)
+        table = self.with_reading(
+            self.reading._replace(raw=raw, is_gap=self.is_gap | hidden), columns=columns
+        )
         return table.with_relations() if self.relations else table
 
     def describe(self) -> list[str]:

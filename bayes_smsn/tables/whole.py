@@ -1,21 +1,68 @@
 """From the arguments of `fit_imputer` to its table, in which every column has a kind."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.censoring import Censoring
-from bayes_smsn.tables.columns import Names, requested_columns
+from bayes_smsn.tables.columns import Names, listed, requested_columns
 from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import as_frame, is_dask_frame
+from bayes_smsn.tables.grouping import Grouping
+from bayes_smsn.tables.groups.detection import Candidate, find_group, find_time
+from bayes_smsn.tables.groups.remarks import group_doubts
+from bayes_smsn.tables.groups.times import describe_time
+from bayes_smsn.tables.groups.traits import find_traits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.mixed.stages import with_stages
-from bayes_smsn.tables.origin import TableWarning
 from bayes_smsn.tables.table import Table
 from em_reference.errors import InputError
+
+GROUP = "the group"
+
+
+def _role(name: Any, frame: pd.DataFrame, argument: str) -> Any:
+    """The column that `group` or `time` names, or None."""
+    if name is None or name is False:
+        return None
+    if name is True or (pd.api.types.is_list_like(name) and not isinstance(name, tuple)):
+        raise InputError(f"{argument} must name one column, or be None or False, not {name!r}.")
+    if name not in list(frame.columns) and name in frame.index.names:
+        raise InputError(
+            f"{argument} names {name!r}, which is in the index. Call reset_index() first."
+        )
+    return listed([name], list(frame.columns), argument)[0]
+
+
+def _with_columns(table: Table, found: dict[Any, Column | str], left_out: dict[Any, str]) -> Table:
+    modelled = [one for one in found.values() if isinstance(one, Column)]
+    left_out = left_out | {name: one for name, one in found.items() if isinstance(one, str)}
+    if not modelled:
+        reasons = "; ".join(f"{name!r} is {why}" for name, why in list(left_out.items())[:5])
+        raise InputError(f"No column can be modelled: {reasons or 'the table has none'}.")
+    size_limits.check_modelled(len(modelled))
+    table.censoring.check_used(table.frame, [one.name for one in modelled if one.is_number])
+    return replace(table, columns=modelled, left_out=left_out)
+
+
+def _grouping_by(frame: pd.DataFrame, group: Any) -> Grouping:
+    if group is None:
+        return Grouping()
+    known = tuple(labels_in(frame, group).dropna().unique())
+    if not known:
+        raise InputError(f"The group {group!r} is empty.")
+    return Grouping(group, known)
+
+
+def _with_traits(table: Table, grouping: Grouping, time: Any) -> Table:
+    grouping = replace(grouping, time=None if time is None else table.names.index(time))
+    table = replace(table, grouping=grouping)
+    traits = [] if grouping.group is None else find_traits(table.groups, table.raw, grouping.time)
+    return table.with_reading(table.reading, grouping=replace(grouping, traits=tuple(traits)))
 
 
 def as_whole_table(
@@ -25,42 +72,73 @@ def as_whole_table(
     kinds: Kinds = None,
     bounds: Any = None,
     limits: Any = None,
+    *,
+    group: Any = None,
+    time: Any = None,
 ) -> Table:
-    """Read `data`, and find the kind of every column that is not given one."""
+    """Read `data`, and find the kinds of its columns, its group and its time, where not given."""
     if isinstance(data, Table):
         return data
     if is_dask_frame(data):
         raise InputError(
             "Fit a sample of a Dask DataFrame, such as frame.sample(frac=0.01).compute(), and then "
-            "pass the whole of it as new."
+            "pass the whole of it as new. If its rows belong to groups, sample whole groups."
         )
     frame, container = as_frame(data)
     if not len(frame):
         raise InputError("The table has no rows.")
     wanted, left_out = requested_columns(frame, columns, exclude)
     given, ends = by_column(kinds, frame, "kinds"), by_column(bounds, frame, "bounds")
-    if unused := [name for name in (*given, *ends) if name in left_out]:
+    is_array, roles = container in ("array", "vector"), {"group": group, "time": time}
+    group, time = (_role(name, frame, argument) for argument, name in roles.items())
+    if group is not None and group == time:
+        raise InputError(f"Column {group!r} cannot be both the group and the time.")
+    if unused := [name for name in (*given, *ends) if name in left_out and name != time]:
         raise InputError(f"Column {unused[0]!r} has a kind or bounds, but is left out.")
-    censoring = Censoring.of(limits, frame)
-    asked, modelled = columns is not None or container in ("array", "vector"), []
-    for name in wanted:
-        found = describe(frame, name, given.get(name), ends.get(name), asked, censoring)
-        if isinstance(found, Column):
-            modelled.append(found)
-            continue
-        left_out[name] = found
-        if count := labels_in(frame, name).isna().sum():
-            message = f"Column {name!r} keeps its {count:,} gap(s): it is {found}."
-            warnings.warn(message, TableWarning, stacklevel=3)
-    if not modelled:
-        reasons = "; ".join(f"{name!r} is {why}" for name, why in list(left_out.items())[:5])
-        raise InputError(f"No column can be modelled: {reasons or 'the table has none'}.")
-    size_limits.check_modelled(len(modelled))
-    censoring.check_used(frame, [column.name for column in modelled if column.is_number])
-    table = Table(
-        frame, container, modelled, left_out, data if container == "polars" else None, censoring
-    )
-    staged = with_stages(modelled, table.raw, given)
-    table = table if staged == modelled else replace(table, columns=staged)
-    warn_of(table.doubts)
+    censoring, asked = Censoring.of(limits, frame), columns is not None or is_array
+    found = {
+        name: describe(frame, name, given.get(name), ends.get(name), asked, censoring)
+        for name in wanted
+        if name not in (group, time)
+    }
+    bare = Table(frame, container, [], {}, data if container == "polars" else None, censoring)
+    table, doubts, detected = _with_columns(bare, found, left_out), list[str](), list[str]()
+    if roles["group"] is None and not is_array:
+        group, own = find_group(table, [name for name in frame if name != time], given | ends, time)
+        doubts += own
+        if group in left_out:
+            doubts.append(
+                f"Rows repeat under {group!r}, which is left out, so they are taken as "
+                f"independent. Give --group {group} (group=) to use it, or --no-group "
+                "(group=False)."
+            )
+            group = None
+        detected += ["group"] * (group is not None)
+    grouping = _grouping_by(frame, group)
+    if roles["time"] is None and group is not None and not is_array:
+        time, own = find_time(Candidate.of(table, group, grouping.codes(frame)), wanted, given)
+        doubts, detected = [*doubts, *own], detected + ["time"] * (time is not None)
+    if group is not None or time is not None:
+        found |= {} if group is None else {group: GROUP}
+        found |= (
+            {}
+            if time is None
+            else {time: describe_time(frame, time, given.get(time), ends.get(time))}
+        )
+        left_out = {name: why for name, why in left_out.items() if name not in found}
+        table = _with_columns(
+            bare, {name: found[name] for name in frame if name in found}, left_out
+        )
+    if (staged := with_stages(table.columns, table.raw, given)) != table.columns:
+        table = replace(table, columns=staged)
+    if group is not None or time is not None:
+        table = _with_traits(table, replace(grouping, detected=tuple(detected)), time)
+    for name, why in found.items():
+        if (
+            isinstance(why, str)
+            and name != group
+            and (count := labels_in(frame, name).isna().sum())
+        ):
+            doubts.append(f"Column {name!r} keeps its {count:,} gap(s): it is {why}.")
+    warn_of([*doubts, *table.doubts, *group_doubts(table)])
     return table.with_relations()

@@ -9,6 +9,7 @@ from bayes_smsn.imputation.chain_prediction import ChainPrediction
 from bayes_smsn.imputation.diagnostics import LOWEST_ESS
 from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.reach import held_at_reach
+from bayes_smsn.tables.groups.remarks import group_doubts, how_grouped, missed_visits
 from bayes_smsn.tables.mixed.cells import as_cells
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.overlap import unobserved_regions
@@ -69,6 +70,9 @@ def sentences(fitted: FittedImputer) -> list[str]:
     return [
         _convergence(fitted),
         _filled(fitted),
+        *how_grouped(fitted.table),
+        *group_doubts(fitted.table),
+        *missed_visits(fitted.table),
         *_sampled(fitted),
         *(fitted.table.relations.describe() if fitted.table.relations else ()),
         *fitted.table.doubts,

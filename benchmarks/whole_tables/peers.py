@@ -11,16 +11,18 @@ import pandas as pd
 
 Tables = list[pd.DataFrame]
 PEERS = ("mice", "mice CART", "mice forest", "miceforest")
+_MICE = Path(__file__).with_name("mice.R")
 _MICE_METHODS = {"mice": "default", "mice CART": "cart", "mice forest": "rf"}
 _MICEFOREST_ITERATIONS = 5  # it has no default; this is mice's
 
 
-def _by_mice(frames: list[pd.DataFrame], m: int, method: str) -> tuple[list[Tables], float]:
+def by_script(script: Path, frames: Tables, m: int, method: str) -> tuple[list[Tables], float]:
+    """`m` tables for each frame from an R script, and the seconds that it reports."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{index}.csv") for index in range(len(frames))]
         for frame, path in zip(frames, paths, strict=True):
             frame.to_csv(path, index=False)
-        command = ["Rscript", Path(__file__).with_name("mice.R"), method, m, *paths]
+        command = ["Rscript", script, method, m, *paths]
         done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
         stacked = list(map(pd.read_csv, paths))
     tables = [
@@ -31,7 +33,7 @@ def _by_mice(frames: list[pd.DataFrame], m: int, method: str) -> tuple[list[Tabl
 
 
 def mice_on_many(frames: list[pd.DataFrame], m: int) -> list[Tables]:
-    return _by_mice(frames, m, "default")[0]
+    return by_script(_MICE, frames, m, "default")[0]
 
 
 def _by_miceforest(frame: pd.DataFrame, m: int, matching: str) -> tuple[Tables, float]:
@@ -56,7 +58,7 @@ def completed_by(peer: str, frame: pd.DataFrame, m: int) -> tuple[Tables, float]
     """`m` tables, and the seconds that the peer itself took."""
     plain = frame.set_axis([f"x{j}" for j in range(frame.shape[1])], axis=1)
     if peer != "miceforest":
-        (tables,), seconds = _by_mice([plain], m, _MICE_METHODS[peer])
+        (tables,), seconds = by_script(_MICE, [plain], m, _MICE_METHODS[peer])
     else:
         try:
             tables, seconds = _by_miceforest(plain, m, "normal")

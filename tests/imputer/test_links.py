@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bayes_smsn.imputation.new_rows import draw_new_rows
-from bayes_smsn.imputation.starts import standard_draws
 from bayes_smsn.model.links.coding import Coding, best_power
 from bayes_smsn.model.links.curve import POWERS, Curve
 from bayes_smsn.model.links.questions import Questions
@@ -35,7 +34,7 @@ def test_a_curve_rises_returns_its_values_and_gives_only_possible_ones(name, see
     x = COLUMNS[name](rng.normal(size=120))
     column = describe_numbers(name, x, "continuous", None)
     coding = Coding([Curve.of(x, column, power if x.min() >= 0 else 1.0, share)])
-    inside = standard_draws(coding.cells(x[:, None]), rng)
+    inside = coding.cells(x[:, None]).standard_draws(rng)
     assert_allclose(coding.values(0, inside, rng), x, rtol=1e-7, atol=column.step * 1.001)
     values = coding.values(0, np.linspace(-60, 60, 999)[:, None], rng)
     assert np.isfinite(values).all()
@@ -60,7 +59,7 @@ def test_questions_lead_back_to_a_level_or_to_its_leaf(n_levels, seed):
     codes = np.r_[np.arange(n_levels), rng.zipf(1.5, 200) % n_levels]
     column = Column("x", "nominal", tuple(range(n_levels)), is_labelled=True)
     link = Questions.of(1.0 * codes, column, rng.normal(size=(len(codes), 3)), 12)
-    back = link.values(standard_draws(Coding([link]).cells(1.0 * codes[:, None]), rng), rng)
+    back = link.values(Coding([link]).cells(1.0 * codes[:, None]).standard_draws(rng), rng)
     assert_array_equal(link.answers[back.astype(int)], link.answers[codes])
     assert link.width <= 12
 
@@ -74,7 +73,7 @@ def test_a_new_row_follows_the_law_of_simulated_rows_that_look_the_same():
     alike = X[X[:, 1] * 10 + X[:, 3] == seen]
     rows = np.tile([np.nan, alike[0, 1], np.nan, alike[0, 3]], (20_000, 1))
     spec = latent_joint.specification(rows, 2)
-    drawn = draw_new_rows(spec, [mixture._asdict()], spec.data, 1, rng).reshape(-1, 2)
+    drawn = draw_new_rows(spec, [mixture._asdict()], 1, rng).reshape(-1, 2)
 
     def events(cost, grade):
         return np.array([cost == 0, cost > 1, cost > 2.5, grade == 1, (grade == 3) & (cost > 1)])

@@ -11,7 +11,7 @@ from bayes_smsn.blocks import variates
 from bayes_smsn.blocks.components import conjugate, hyperparameters
 from bayes_smsn.blocks.components.learned import with_learned
 from bayes_smsn.blocks.variables import draw_of, free_values, mixture_in
-from bayes_smsn.imputation.starts import from_ecm, from_k_means, standard_draws
+from bayes_smsn.imputation.starts import from_ecm, from_k_means
 from bayes_smsn.model.posterior import zeros_like
 from bayes_smsn.model.prior_density import add_log_prior
 from bayes_smsn.pymc_models.building import specification_of
@@ -56,7 +56,7 @@ class Point:
             "m": prior.mu_mean,
             "skew": prior.skew_precision,
         } | {name: self.draw[name] for name in ("mu", "delta", "omega")}
-        self.X = standard_draws(spec.data.cells, rng)
+        self.X = spec.data.cells.standard_draws(rng)
         self.vectors = np.column_stack([np.ones(len(Z)), self.t, self.X - self.mixture.mu[Z]])
         self._map = PointMap(self.model, self.model.free_RVs)
         self._logp = self.model.compile_logp(jacobian=False)
@@ -142,7 +142,7 @@ def test_a_hidden_cell(point, kind):
     inverse, X = np.linalg.inv(point.mixture.omega[Z[row]]), np.tile(point.X, (4, 1, 1))
     offset = intervals.offset_weights(inverse, point.mixture.delta[Z[row]], j) @ point.vectors[row]
     law = stats.norm(X[0, row, j] - offset, (inverse[j, j] * point.w[row]) ** -0.5)
-    X[:, row, j] = tried = [standard_draws(cells, point.rng)[row, j] for _ in X]
+    X[:, row, j] = tried = [cells.standard_draws(point.rng)[row, j] for _ in X]
     assert_proportional([point.logp(one) for one in X], law.logpdf(tried))
 
 
@@ -225,7 +225,7 @@ def test_the_step_method_on_the_model_agrees_with_the_chains_on_every_gap():
 def test_the_ecm_raises_the_likelihood_of_a_chains_start(survey_imputer):
     spec = specification_of(survey_imputer.model)
     latent, law = (
-        standard_draws(spec.data.cells, np.random.default_rng(0)),
+        spec.data.cells.standard_draws(np.random.default_rng(0)),
         spec.structure.family.law,
     )
     before, after = (

@@ -1,21 +1,23 @@
 """A whole table's links, and how they are chosen."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from bayes_smsn.model.links.curve import POWERS, Curve, log_slope, powered, shift_for
 from bayes_smsn.model.links.cutoffs import Cutoffs
+from bayes_smsn.model.links.direct import Direct
 from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.model.links.units import Units
 from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
-from em_reference.arrays import Bools, Floats
+from em_reference.arrays import Bools, Floats, Ints
 
-Link = Curve | Cutoffs | Questions | Units
+Link = Curve | Cutoffs | Direct | Questions | Units
 _MOST_QUESTIONS, _QUESTIONS_IN_ALL = 12, 60
 _ROWS_A_PREDICTOR = 4
 _NARROWEST = 1e-9  # a censored cell stays an interval, however its link rounds
@@ -27,6 +29,17 @@ class Cells(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @classmethod
+    def of(cls, points: Floats) -> Self:
+        """With NaN for a gap."""
+        return cls(*(np.where(np.isnan(points), end, points) for end in (-np.inf, np.inf)))
+
+    def standard_draws(self, rng: np.random.Generator) -> Floats:
+        """A start: every cell standard normal within its limits."""
+        low, high = ndtr(self.lower), ndtr(self.upper)
+        chance = np.clip(low + (high - low) * rng.random(low.shape), 1e-9, 1 - 1e-9)
+        return np.clip(ndtri(chance), self.lower, self.upper)
+
     @property
     def is_gap(self) -> np.ndarray:
         return np.isinf(self.lower) & np.isinf(self.upper)
@@ -36,24 +49,47 @@ class Cells(NamedTuple):
         return (self.lower < self.upper) & ~self.is_gap
 
 
-def best_power(seen: Floats, column: Column, predictors: Floats) -> float:
-    """Box and Cox's choice: the power most likely to be normal about a linear regression."""
+def _residual_spread(values: Floats, predictors: Floats) -> Callable[[Floats], float]:
+    """A function for the spread of such values about their linear regression."""
+    usable = (
+        predictors if len(values) > _ROWS_A_PREDICTOR * predictors.shape[1] else predictors[:, :0]
+    )
+    basis = np.linalg.qr(np.column_stack([np.ones(len(values)), usable]))[0]
+
+    def spread(t: Floats) -> float:
+        t = t - t.mean()
+        return float((t - basis @ (basis.T @ t)).std() + 1e-9 * t.std())
+
+    return spread
+
+
+def best_power(
+    seen: Floats, column: Column, predictors: Floats, groups: Ints | None = None
+) -> float:
+    """Box and Cox's choice: the power most likely to be normal about a linear regression.
+
+    With `groups`, whose rows are in order, each row after a group's first is taken as its
+    difference from the one before, and those have a regression of their own.
+    """
     off_pile = seen > column.low if column.step < 1 else np.ones(len(seen), bool)
     if seen.min() < 0 or column.kind == "date" or len(np.unique(seen[off_pile])) < 3:
         return 1.0
-    shift, x = shift_for(seen, column), seen[off_pile]
-    usable = (
-        predictors[off_pile]
-        if len(x) > _ROWS_A_PREDICTOR * predictors.shape[1]
-        else x[:, None][:, :0]
+    shift, x, predictors = shift_for(seen, column), seen[off_pile], predictors[off_pile]
+    follows = (
+        np.zeros(len(x), bool) if groups is None else np.diff(groups[off_pile], prepend=-1) == 0
     )
-    basis = np.linalg.qr(np.column_stack([np.ones(len(x)), usable]))[0]
+
+    def contrasts(values: Floats) -> list[Floats]:
+        return [values[~follows], np.diff(values, axis=0)[follows[1:]]]
+
+    pairs = enumerate(zip(contrasts(x), contrasts(predictors), strict=True))
+    spreads = {k: _residual_spread(*pair) for k, pair in pairs if len(np.unique(pair[0])) > 2}
 
     def likelihood(power: float) -> float:
-        t = powered(x, power, shift)
-        t = t - t.mean()
-        spread = (t - basis @ (basis.T @ t)).std() + 1e-9 * t.std()
-        return float(log_slope(x, power, shift).mean() - np.log(spread))
+        parts = contrasts(powered(x, power, shift))
+        count = sum(len(parts[k]) for k in spreads)
+        terms = [len(parts[k]) * np.log(spread(parts[k]) + 1e-300) for k, spread in spreads.items()]
+        return float(count * log_slope(x, power, shift).mean() - sum(terms))
 
     return max(POWERS, key=likelihood)
 
@@ -65,18 +101,23 @@ class Coding:
     links: list[Link]
 
     @classmethod
-    def first(cls, X: Floats, columns: list[Column]) -> Self:
-        """Links chosen from each column alone."""
-        nothing = np.zeros((len(X), 1))
-        return cls(
-            [
-                choose_link(x, column, columns, nothing)
-                for x, column in zip(X.T, columns, strict=True)
-            ]
-        )
+    def first(cls, X: Floats, columns: list[Column], time: int | None = None) -> Self:
+        """Links chosen from each column alone. A label has effects of its own if it has more
+        levels than questions could tell apart.
+        """
+        nothing, links = np.zeros((len(X), 1)), list[Link]()
+        for j, (x, column) in enumerate(zip(X.T, columns, strict=True)):
+            if j == time or (column.kind == "nominal" and len(column.levels) > _MOST_QUESTIONS + 1):
+                links.append(Direct.of(x[~np.isnan(x)], column))
+            else:
+                links.append(choose_link(x, column, columns, nothing))
+        return cls(links)
 
-    def refined(self, X: Floats, latent: Floats, powers: dict[int, float]) -> Self:
+    def refined(
+        self, X: Floats, latent: Floats, powers: dict[int, float], groups: Ints | None = None
+    ) -> Self:
         """Links chosen again, each given the other columns of a completed `latent` table.
+
         `powers` are fixed: those under which an exact relation is linear.
         """
         columns, latent, links = (
@@ -84,10 +125,13 @@ class Coding:
             latent.copy(),
             list(self.links),
         )
-        for j in 2 * list(range(len(links))):  # twice, since the best powers depend on each other
+        chosen = [j for j, link in enumerate(links) if not isinstance(link, Direct)]
+        for j in 2 * chosen:  # twice, since the best powers depend on each other
             link, span = links[j], self.spans[j]
             others = np.column_stack([np.zeros(len(X)), np.delete(latent, span, axis=1)])
-            links[j] = new = choose_link(X[:, j], link.column, columns, others, powers.get(j))
+            links[j] = new = choose_link(
+                X[:, j], link.column, columns, others, powers.get(j), groups
+            )
             if isinstance(link, Curve) and isinstance(new, Curve) and new.power != link.power:
                 latent[:, span.start] = new.latent(link.values(latent[:, span]))
         return type(self)(links)
@@ -107,6 +151,11 @@ class Coding:
     def spans(self) -> list[slice]:
         ends = np.cumsum([0, *(link.width for link in self.links)]).tolist()
         return list(map(slice, ends[:-1], ends[1:]))
+
+    def columns_of(self, places: list[int]) -> Ints:
+        """The latent columns of these links."""
+        owners = np.repeat(np.arange(len(self.links)), [link.width for link in self.links])
+        return np.flatnonzero(np.isin(owners, places))
 
     def cells(self, X: Floats, limits: Limits | None = None) -> Cells:
         """Of (n, columns) values, with NaN for gaps and for the cells that have `limits`."""
@@ -134,7 +183,12 @@ class Coding:
 
 
 def choose_link(
-    x: Floats, column: Column, columns: list[Column], predictors: Floats, power: float | None = None
+    x: Floats,
+    column: Column,
+    columns: list[Column],
+    predictors: Floats,
+    power: float | None = None,
+    groups: Ints | None = None,
 ) -> Link:
     seen = ~np.isnan(x)
     if column.kind == "nominal" and len(column.levels) > 2:
@@ -148,5 +202,9 @@ def choose_link(
     if column.levels:
         return Cutoffs.of(x[seen], column)
     varying = predictors[seen][:, np.ptp(predictors[seen], axis=0) > 0]
-    power = best_power(x[seen], column, varying) if power is None else power
+    power = (
+        best_power(x[seen], column, varying, groups if groups is None else groups[seen])
+        if power is None
+        else power
+    )
     return Curve.of(x[seen], column, power, 0.0)

@@ -61,6 +61,7 @@ def _fit_table(old: Settings, state: Arrays) -> Settings:
         "covariates": covariates,
         "censoring": censoring,
         "relations": None,
+        "grouping": None,
     }
 
 
@@ -119,6 +120,7 @@ def _imputer(old: Settings, state: Arrays) -> Settings:
         "covariates": [],
         "censoring": _renamed(old["censoring"]),
         "relations": relations,
+        "grouping": None,
     }
     restored, state["fitted_rows"] = restore_table(table, state["table"]), state.pop("rows")
     state["gaps"] = with_replaced_draws(restored, state["fitted_rows"], state["gaps"], old["seed"])
@@ -138,6 +140,8 @@ def _imputer(old: Settings, state: Arrays) -> Settings:
             {
                 "links": links,
                 "priors": _IMPUTER_PRIORS,
+                "level_priors": None,
+                "clock": None,
                 "hyperpriors": encode(default_hyperpriors(one)),
             }
             for links, one in zip(codings, covariances, strict=True)

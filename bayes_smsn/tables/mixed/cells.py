@@ -18,7 +18,7 @@ from em_reference.checks import check_finite
 from em_reference.errors import InputError
 
 
-def _codes(cells: pd.Series, levels: tuple[Any, ...]) -> Floats:
+def level_codes(cells: pd.Series, levels: tuple[Any, ...]) -> Floats:
     """A level is also known by its text, since a file of new rows may type it otherwise."""
     known = {str(level): code for code, level in enumerate(levels)}
     known |= {level: code for code, level in enumerate(levels)}
@@ -31,7 +31,7 @@ def read_cells(frame: pd.DataFrame, column: Column) -> tuple[Floats, Bools]:
     name = column.name
     if column.is_labelled:
         cells = labels_in(frame, name)
-        values, is_gap = _codes(cells, column.levels), cells.isna().to_numpy()
+        values, is_gap = level_codes(cells, column.levels), cells.isna().to_numpy()
     elif column.kind == "date":
         cells = labels_in(frame, name)
         try:
@@ -60,7 +60,7 @@ def read_cells(frame: pd.DataFrame, column: Column) -> tuple[Floats, Bools]:
 
 def read_limits(frame: pd.DataFrame, column: Column, censoring: Censoring) -> Limits:
     """With each limit at the nearest value inside it that the column can hold."""
-    if not column.is_number:
+    if not column.is_number or column.name not in frame.columns:
         return Limits.none(len(frame))
     limits = censoring.limits_in(frame, column.name)
     if not limits.is_censored.any():

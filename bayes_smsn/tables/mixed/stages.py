@@ -15,7 +15,7 @@ from em_reference.arrays import Floats
 _LEAST_CORRELATION, _FEWEST_ROWS = 0.6, 30
 
 
-def _numbers_of(column: Column) -> Floats | None:
+def numbers_of(column: Column) -> Floats | None:
     """Each level's, if they differ in nothing else."""
     found = [re.fullmatch(r"(\D*)(\d+)(\D*)", str(level)) for level in column.levels]
     parts = [one.groups() for one in found if one]
@@ -38,7 +38,7 @@ def _as_stages(column: Column, codes: Floats, numbers: Floats) -> Column:
     """The column as ordinal, if one of `numbers` (n, any) rises or falls with its labels."""
     if column.kind != "nominal" or not 2 < len(column.levels) <= MOST_GRADES:
         return column
-    if (own := _numbers_of(column)) is None:
+    if (own := numbers_of(column)) is None:
         return column
     stage = np.r_[own, np.nan][np.nan_to_num(codes, nan=-1).astype(int)]
     if not any(_rises_or_falls(stage, x) for x in numbers.T):

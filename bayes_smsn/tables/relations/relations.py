@@ -1,5 +1,6 @@
 """All of a table's exact relations: what they settle before a fit, and derive from its draws."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -26,10 +27,20 @@ class Relations:
     equations: list[Equations]
     modelled: list[int]
     """The columns that the mixture sees. The others follow from these."""
+    traits: tuple[int, ...] = ()
+    """The columns that have one value for a group. A row's other cells give way to them."""
 
     @classmethod
-    def find(cls, X: Floats, columns: list[Column]) -> Self:
-        groups = one_hot.find_groups(X, columns)
+    def find(
+        cls, X: Floats, columns: list[Column], traits: tuple[int, ...] = (), time: int | None = None
+    ) -> Self:
+        """The `time` stays among the modelled columns."""
+        groups = [
+            group
+            for group in one_hot.find_groups(X, columns)
+            if time not in group and len({j in traits for j in group}) == 1
+        ]
+        traits += tuple(len(columns) + k for k, group in enumerate(groups) if group[0] in traits)
         merged = [one_hot.group_column(X, columns, group) for group in groups]
         recodes = [
             Recode.of_levels(len(columns) + k, j, column.support, 1.0 * (column.support == level))
@@ -42,22 +53,24 @@ class Relations:
         found = find_recodes(X, columns, kept)
         pairs = {(one.source, one.target): one for one in found if one.covers(columns[one.source])}
         for source, target in pairs:  # of two that recode each other, an ordered one stays
-            order = [(columns[j].kind == "nominal", j) for j in (source, target)]
+            order = [(j != time, columns[j].kind == "nominal", j) for j in (source, target)]
             if (target, source) in pairs and order[0] < order[1] and target in kept:
                 kept.remove(target)
         sample = X[:: -(-len(X) // _ROWS_SEARCHED)]
         numbers = [j for j in kept if columns[j].is_number and (~np.isnan(sample[:, j])).any()]
         equations: list[Equations] = []
-        for logged in (False, True):  # a sum explains its columns, so products take the rest
-            if system := find_equations(sample, columns, numbers, logged):
-                equations.append(system)
-                numbers = [j for j in numbers if j not in system.members or len(system.members) > 2]
+        for of_traits in (True, False):  # theirs first, so that they hold for a whole group
+            among = [j for j in numbers if j in traits or not of_traits]
+            for logged in (False, True):  # a sum explains its columns, so products take the rest
+                if system := find_equations(sample, columns, among, logged):
+                    equations += [system] * (of_traits or not set(system.members) <= set(traits))
+                    among = [j for j in among if j not in system.members or len(system.members) > 2]
         recodes += [
             one
             for one in found
             if not any({one.source, one.target} <= set(system.members) for system in equations)
         ]
-        return cls(columns, groups, recodes, equations, kept)
+        return cls(columns, groups, recodes, equations, kept, traits)
 
     def settled(self, X: Floats) -> Floats:
         """A copy with the groups' columns added, and every gap filled that a relation settles."""
@@ -135,13 +148,19 @@ class Relations:
             for j in system.members
         }
 
+    def _movable(self, free: Bools, members: Iterable[int]) -> Bools:
+        """Only a relation among traits may move one."""
+        if not self.traits or set(members) <= set(self.traits):
+            return free
+        return free & ~np.isin(np.arange(free.shape[1]), self.traits)
+
     def derive(self, X: Floats, free: Bools) -> Bools:
         """Fill the cells that follow from others, and say which draws keep every relation."""
         for system in self.equations:
-            system.solve(X, free, self.columns)
+            system.solve(X, self._movable(free, system.members), self.columns)
         for _ in range(_PASSES):  # a target may be another's source
             for recode in self.recodes:
-                recode.set_target(X, free)
+                recode.set_target(X, self._movable(free, (recode.source, recode.target)))
         return self._hold(X, free)
 
     def _hold(self, X: Floats, free: Bools) -> Bools:
@@ -157,12 +176,13 @@ class Relations:
         """Where a derived cell met a bound or an observed one, move as few others as will do."""
         for _ in range(_PASSES):
             for system in self.equations:  # a cell that met its bound stays, and another gives way
-                movable = free.copy()
+                movable = self._movable(free, system.members).copy()
                 while (solved := system.solve(X, movable, self.columns)).any():
                     movable &= ~solved & ~np.reshape(system.holds(X).all(axis=0), (-1, 1))
             for recode in self.recodes:
-                recode.set_source(X, free)
-                recode.set_target(X, free)
+                movable = self._movable(free, (recode.source, recode.target))
+                recode.set_source(X, movable)
+                recode.set_target(X, movable)
             if self._hold(X, free).all():
                 return
 

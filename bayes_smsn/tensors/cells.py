@@ -5,69 +5,84 @@ Each is a flat vector, row by row. PyMC's automatic imputation would instead cou
 cells as observations.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_smsn.model.data import Data
-from bayes_smsn.pymc_models.gap_values import GapValues
-from bayes_smsn.pymc_models.limits import WithinLimits
 from bayes_smsn.tensors.algebra import times
+from bayes_smsn.tensors.limits import WithinLimits
 from bayes_smsn.tensors.operations import lower_inverse, lower_root
+from em_reference.arrays import Floats
 from em_reference.kernels.special import LOG_2PI
 
 _POINT, _INTERVAL, _GAP = range(3)
 
 
-def latent_gaps_name(data: Data) -> str:
-    return "x_latent" if data.gaps_in_own_units else "x_missing"
+class CellNames(NamedTuple):
+    """Of the three variables, and of the last two's axes."""
+
+    observed: str
+    interval: str
+    gap: str
+    interval_dim: str | None = None
+    gap_dim: str | None = None
 
 
-def add_cells(data: Data, mean: Any, kappa: Any, omega: Any, z: Any) -> None:
-    """Add those of `x_observed`, `x_interval` and `x_missing` that have cells to the model.
+class CellLaw(NamedTuple):
+    mean: Any  # (n, p)
+    kappa: Any  # (n,)
+    omega: Any  # (G, p, p)
+    z: Any  # (n,)
+
+
+def add_cells(names: CellNames, lower: Floats, upper: Floats, spread: Floats, law: CellLaw) -> Any:
+    """Add those of the variables that have cells to the model, and return the whole table.
 
     With a row's columns in that order, its cells are mean + L e for independent normal e,
     and L is lower triangular: so the first of the e give the marginal, and the rest the
-    conditionals. The density of `x_interval` is zero beyond its limits, and is not rescaled: its
-    integral is their probability.
+    conditionals. The density of the interval cells is zero beyond their limits, and is not
+    rescaled: its integral is their probability.
     """
-    X, is_interval = data.points, data.observations.is_interval
-    stages = np.where(is_interval, _INTERVAL, np.where(np.isnan(X), _GAP, _POINT))
+    stages = np.where(
+        np.isinf(lower) & np.isinf(upper), _GAP, np.where(lower < upper, _INTERVAL, _POINT)
+    )
     orders, pattern_of = np.unique(
         np.argsort(stages, axis=1, kind="stable"), axis=0, return_inverse=True
     )
     order = orders[pattern_of.ravel()]
-
-    roots = lower_root(omega[:, orders[:, :, None], orders[:, None, :]])  # by cluster and pattern
+    roots = lower_root(
+        law.omega[:, orders[:, :, None], orders[:, None, :]]
+    )  # by cluster and pattern
     whiteners = lower_inverse(roots)
-    own, spread = (z, pattern_of.ravel()), pt.sqrt(kappa)[:, None, None]
-    law = mean[np.arange(len(X))[:, None], order], roots[own] * spread, whiteners[own] / spread
+    own, scale = (law.z, pattern_of.ravel()), pt.sqrt(law.kappa)[:, None, None]
+    ordered = (
+        law.mean[np.arange(len(lower))[:, None], order],
+        roots[own] * scale,
+        whiteners[own] / scale,
+    )
 
     earlier: list[tuple[Any, Any]] = []
+    table = pt.as_tensor(np.where(stages == _POINT, lower, 0.0))
     for stage in np.unique(stages):
-        cells, options = (
+        cells, is_own = (
             np.nonzero(np.take_along_axis(stages, order, axis=1) == stage),
-            dict[str, Any](),
+            stages == stage,
         )
+        options: dict[str, Any] = {
+            "dims": names.interval_dim if stage == _INTERVAL else names.gap_dim
+        }
         if stage == _POINT:
-            name, options["observed"] = "x_observed", X[~np.isnan(X)]
-        elif stage == _INTERVAL and data.cells:
-            lower, upper = (side[is_interval] for side in data.cells)
-            spread = data.scaling.spread[np.nonzero(is_interval)[1]]
-            name, options["dims"] = "x_interval", "interval"
-            options["default_transform"] = WithinLimits(lower, upper, spread)
-        else:
-            name = latent_gaps_name(data)
-            options["dims"] = "latent_gap" if data.gaps_in_own_units else "gap"
-        earlier.append((cells, _add_stage(name, cells, X.shape, law, list(earlier), options)))
-    if data.gaps_in_own_units and len(data.gap_cells.rows):
-        latent = pt.zeros(X.shape)
-        for (rows, places), variable in earlier[int((stages == _POINT).any()) :]:
-            latent = latent[rows, order[rows, places]].set(variable)
-        values = GapValues(data.gap_cells)(latent[np.nonzero(data.gap_cells.is_latent)])
-        pm.Deterministic("x_missing", values, dims="gap")
+            options = {"observed": lower[is_own]}
+        elif stage == _INTERVAL:
+            options["default_transform"] = WithinLimits(
+                lower[is_own], upper[is_own], spread[np.nonzero(is_own)[1]]
+            )
+        variable = _add_stage(names[:3][stage], cells, lower.shape, ordered, list(earlier), options)
+        table = table if stage == _POINT else table[np.nonzero(is_own)].set(variable)
+        earlier.append((cells, variable))
+    return table
 
 
 def _add_stage(

@@ -1,0 +1,202 @@
+"""Each group's own level, beside its traits. model/levels.py states the law.
+
+A group's vector is (traits, start), and timed.py extends it by a change and a path.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_smsn.blocks.block import Block, Dims, Draw, Tensors, Values
+from bayes_smsn.blocks.levels.covariance import Covariance, axis_labels
+from bayes_smsn.blocks.levels.labels import LabelEffects
+from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, draw_normal
+from bayes_smsn.blocks.levels.smoother import Steps, VectorPrior, draw_groups
+from em_reference.arrays import Floats
+
+if TYPE_CHECKING:
+    from bayes_smsn.model.specification import Specification
+
+_AXIS = "group_feature"
+
+
+class GroupLevels(OffsetBlock):
+    parts: tuple[str, ...] = ("level",)
+
+    def __init__(self, spec: "Specification") -> None:
+        super().__init__(spec)
+        self.panel, self.priors, data = spec.panel, spec.priors.levels, spec.data
+        self.p, self.q = self.structure.n_columns, len(data.trait_columns)
+        self.size = self.q + self.p * len(self.parts)
+        self.covariance = Covariance("group_covariance", _AXIS, self.size, self.priors)
+        self.labels = [
+            LabelEffects(spec, place, _AXIS, self.size)
+            for place in data.label_places
+            if place in data.table.trait_places
+        ]
+
+    @property
+    def inner(self) -> list[Block]:
+        return [*self.labels]
+
+    @property
+    def stored(self) -> Dims:
+        return {"group_mean": (_AXIS,)} | self.covariance.stored
+
+    @property
+    def dims(self) -> Dims:
+        return self.stored | self.covariance.dims
+
+    def coordinates(self) -> dict[str, Any]:
+        data = self.spec.data
+        names = [data.all_names[j] for j in data.trait_columns]
+        return axis_labels(
+            _AXIS, names + [f"{part} of {name}" for part in self.parts for name in data.names]
+        )
+
+    def start(self, rng: np.random.Generator) -> Draw:
+        vectors, cells = np.zeros((self.panel.n_groups, self.size)), self.panel.trait_cells
+        vectors[:, : self.q] = cells.standard_draws(rng)
+        state = {"group_vectors": vectors, "group_mean": np.zeros(self.size)}
+        for label in self.labels:
+            state |= label.start(rng)
+        return state | {"group_covariance": 0.5 * np.eye(self.size)}
+
+    def means(self, state: Draw) -> Floats:
+        """(groups, size) of the vectors' prior."""
+        zeros = np.zeros((self.panel.n_groups, self.size))
+        return np.asarray(
+            state["group_mean"] + sum((one.offsets(state) for one in self.labels), zeros)
+        )
+
+    def starts(self, vectors: Any) -> Any:
+        """(nodes, p)."""
+        return vectors[self.panel.node_groups, self.q : self.q + self.p]
+
+    def offsets(self, state: Draw) -> Floats:
+        return np.asarray(self.starts(state["group_vectors"])[self.panel.groups])
+
+    def fill(self, state: Draw, latent: Floats) -> None:
+        latent[:, self.spec.data.trait_columns] = state["group_vectors"][
+            self.panel.groups, : self.q
+        ]
+        for label in self.labels:
+            label.fill(state, latent)
+
+    def draw_levels(
+        self, state: Draw, nodes: Likelihood, steps: Steps, levels: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """The vectors, and in place of the nodes' `levels` the ones that go with them."""
+        precision, vectors, drawn = (
+            np.linalg.inv(state["group_covariance"]),
+            state["group_vectors"].copy(),
+            levels.copy(),
+        )
+        prior = VectorPrior(self.means(state), precision, *self._trait_limits)
+        draw_groups(nodes.information, nodes.pull, steps, prior, rng, vectors, drawn)
+        nodes.move(drawn - levels)
+        state["group_vectors"] = vectors
+        return drawn
+
+    @cached_property
+    def _trait_limits(self) -> tuple[Floats, Floats]:
+        lower, upper = map(np.ascontiguousarray, self.panel.trait_cells)
+        return lower, upper
+
+    def mean_conditional(self, state: Draw) -> tuple[Floats, Floats]:
+        precision = np.linalg.inv(state["group_covariance"])
+        total = (state["group_vectors"] - self.means(state) + state["group_mean"]).sum(axis=0)
+        return self.panel.n_groups * precision + np.eye(
+            self.size
+        ) / self.priors.mean_sd**2, precision @ total
+
+    def update_labels(self, state: Draw, rng: np.random.Generator, holds_parameters: bool) -> None:
+        for label in self.labels:
+            precision = np.linalg.inv(state["group_covariance"])
+            pull = (state["group_vectors"] - self.means(state)) @ precision
+            groups = Likelihood(np.tile(precision, (len(pull), 1, 1)), pull)
+            label.update(state, groups, rng, holds_parameters)
+
+    def update_population(self, state: Draw, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The mean and the covariance. Return the deviations of all but the traits, and the prior
+        of their multipliers.
+        """
+        state["group_mean"] = draw_normal(*self.mean_conditional(state), rng)
+        deviations = state["group_vectors"] - self.means(state)
+        return deviations[:, self.q :], self.covariance.update(state, deviations, rng)[self.q :]
+
+    def rescale(self, state: Draw, multipliers: Floats) -> None:
+        multipliers, means = np.r_[np.ones(self.q), multipliers], self.means(state)
+        state["group_vectors"] = state["group_vectors"] + (state["group_vectors"] - means) * (
+            multipliers - 1
+        )
+        self.covariance.rescale(state, multipliers)
+
+    def update(
+        self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
+    ) -> None:
+        nodes, none = rows.summed(self.panel.groups, self.panel.n_groups), np.zeros(0)
+        steps = Steps(self.panel.first_nodes, none, none, none, 0.0, np.zeros((0, 0)))
+        self.draw_levels(state, nodes, steps, self.starts(state["group_vectors"]), rng)
+        self.update_labels(state, rng, holds_parameters)
+        if not holds_parameters:
+            self.rescale(state, nodes.draw_multipliers(*self.update_population(state, rng), rng))
+
+    def add_vectors(self, earlier: Tensors) -> tuple[Any, Any]:
+        """The traits' cells, and the rest given them. Return the vectors and the latent table."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from bayes_smsn.tensors.algebra import product, times
+        from bayes_smsn.tensors.cells import CellLaw, CellNames, add_cells
+        from bayes_smsn.tensors.operations import lower_inverse
+
+        q, count, root = self.q, self.panel.n_groups, self.covariance.add_variable()
+        mean = pm.Normal("group_mean", 0.0, np.array(self.priors.mean_sd), dims=_AXIS)
+        means = mean + earlier.get("group_offsets", np.zeros((count, self.size)))
+        traits, centres, latent = np.zeros((count, 0)), means[:, q:], earlier["latent"]
+        if q:
+            own = root[:q, :q]
+            law = CellLaw(
+                means[:, :q], np.ones(count), product(own, own.T)[None], np.zeros(count, int)
+            )
+            names = CellNames("trait_observed", "trait_interval", "trait_latent")
+            traits = add_cells(names, *self.panel.trait_cells, np.ones(q), law)
+            centres += times(root[q:, :q], times(lower_inverse(own), traits - means[:, :q]))
+            latent = latent[:, self.spec.data.trait_columns].set(traits[self.panel.groups])
+        levels = pm.MvNormal(
+            "group_levels", centres, chol=root[q:, q:], shape=(count, self.size - q)
+        )
+        return pt.concatenate([traits, levels], axis=1), latent
+
+    def add_variables(self, earlier: Tensors, marginal: bool) -> Tensors:
+        vectors, latent = self.add_vectors(earlier)
+        offsets = self.starts(vectors)[self.panel.groups]
+        return {"offsets": earlier.get("offsets", 0.0) + offsets, "latent": latent}
+
+    def free_values(self, draw: Draw, rng: np.random.Generator | None) -> Values:
+        cells, (traits, levels) = (
+            self.panel.trait_cells,
+            np.split(draw["group_vectors"], [self.q], axis=1),
+        )
+        return self.covariance.free_values(draw, rng) | {
+            "group_mean": draw["group_mean"],
+            "group_levels": levels,
+            "trait_interval": traits[cells.is_interval],
+            "trait_latent": traits[cells.is_gap],
+        }
+
+    def read(self, values: Values) -> Draw:
+        cells = self.panel.trait_cells
+        traits = cells.lower.copy()
+        traits[cells.is_interval] = values.get("trait_interval", ())
+        traits[cells.is_gap] = values.get("trait_latent", ())
+        vectors = np.hstack([traits, values["group_levels"]])
+        return {
+            "group_vectors": vectors,
+            "group_mean": values["group_mean"],
+        } | self.covariance.read(values)
+
+    def reported(self, draw: Draw) -> Values:
+        return {name: draw[name] for name in self.stored}

@@ -1,0 +1,154 @@
+"""A label with many levels, each of which has a normal effect on every column.
+
+The effects share a learned covariance, so a level with few rows is shrunk towards the rest. A
+missing label is drawn with the levels' observed shares as its prior. A label that is a trait acts
+on its groups' levels, and not on rows.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_smsn.blocks.block import Dims, Draw, Tensors, Values
+from bayes_smsn.blocks.levels.covariance import Covariance
+from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, choose, draw_normal
+from em_reference.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from bayes_smsn.model.specification import Specification
+
+_PROPOSALS = 24  # other levels that a missing label may move to in one sweep
+
+
+class LabelEffects(OffsetBlock):
+    def __init__(self, spec: "Specification", place: int, axis: str, size: int) -> None:
+        """For the model's column at `place`, with effects along that `axis` of this size."""
+        super().__init__(spec)
+        data, self._name, self._axis = spec.data, f"label_{place}", axis
+        self._link, self._latent_column = data.coding.links[place], data.coding.spans[place].start
+        self._effects, self._drawn = f"{self._name}_effects", f"{self._name}_missing"
+        self.covariance = Covariance(f"{self._name}_covariance", axis, size, spec.priors.levels)
+        self._place, self._is_trait = place, place in data.table.trait_places
+
+    @cached_property
+    def _rows(self) -> Ints:
+        """One for each unit that the label belongs to."""
+        rows = np.arange(len(self.spec.data.points))
+        return self.spec.panel.row_for_group(self._place) if self._is_trait else rows
+
+    @cached_property
+    def _given(self) -> Floats:
+        return self.spec.data.table.for_model[1][self._rows, self._place]
+
+    @cached_property
+    def _missing(self) -> Ints:
+        return np.flatnonzero(np.isnan(self._given))
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """(levels,), or (missing, levels) where other cells of a row rule some out."""
+        data, counts = self.spec.data, getattr(self._link, "counts")  # noqa: B009
+        if (allowed := data.gap_cells.allowed.get(self._place)) is not None:
+            gaps = np.flatnonzero(np.isnan(data.table.for_model[1][:, self._place]))
+            allowed = allowed[np.searchsorted(gaps, self._rows[self._missing])]
+            counts = counts * (allowed | ~allowed.any(axis=1, keepdims=True))
+        return np.asarray(counts / counts.sum(axis=-1, keepdims=True))
+
+    @cached_property
+    def _upto(self) -> Floats:
+        """The shares' running sums, which go on rising from one missing label to the next."""
+        return np.cumsum(self._shares)
+
+    def _propose(self, count: int, rng: np.random.Generator) -> Ints:
+        """(missing, count) from their prior."""
+        lines = np.arange(len(self._missing))[:, None] * (self._shares.ndim > 1)
+        chances = lines + rng.uniform(1e-9, 1 - 1e-9, (len(self._missing), count))
+        return np.searchsorted(self._upto, chances) % self._shares.shape[-1]
+
+    def codes(self, state: Draw) -> Ints:
+        codes = np.nan_to_num(self._given).astype(np.int64)
+        codes[self._missing] = state[self._drawn]
+        return codes
+
+    @property
+    def stored(self) -> Dims:
+        return {self._effects: (self._name, self._axis)} | self.covariance.stored
+
+    @property
+    def dims(self) -> Dims:
+        return self.stored | self.covariance.dims
+
+    def coordinates(self) -> dict[str, Any]:
+        return {self._name: list(map(str, self._link.column.levels))}
+
+    def start(self, rng: np.random.Generator) -> Draw:
+        size = self.covariance.size
+        return {
+            self._effects: np.zeros((self._shares.shape[-1], size)),
+            self.covariance.name: 0.3 * np.eye(size),
+            self._drawn: self._propose(1, rng)[:, 0],
+        }
+
+    def offsets(self, state: Draw) -> Floats:
+        return np.asarray(state[self._effects][self.codes(state)])
+
+    def conditional(self, state: Draw, levels: Likelihood) -> tuple[Floats, Floats]:
+        """The precision and the linear term of each level's effect."""
+        linear = levels.pull + (levels.information @ state[self._effects][..., None])[..., 0]
+        return levels.information + np.linalg.inv(state[self.covariance.name]), linear
+
+    def update(
+        self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
+    ) -> None:
+        effects = state[self._effects]
+        if len(self._missing):  # the present level stands among the proposals, so the move is exact
+            options = np.column_stack([state[self._drawn], self._propose(_PROPOSALS, rng)])
+            changes, before = effects[options] - effects[options[:, :1]], self.offsets(state)
+            chosen = choose(rows.log_ratios(self._missing, changes), rng)
+            state[self._drawn] = options[np.arange(len(options)), chosen]
+            rows = Likelihood(rows.information, rows.pull.copy())
+            rows.move(self.offsets(state) - before)
+        if holds_parameters:
+            return
+        levels = rows.summed(self.codes(state), len(effects))
+        drawn = draw_normal(*self.conditional(state, levels), rng)
+        levels.move(drawn - effects)
+        multipliers = levels.draw_multipliers(drawn, self.covariance.update(state, drawn, rng), rng)
+        self.covariance.rescale(state, multipliers)
+        state[self._effects] = drawn * multipliers
+
+    def _for_rows(self, codes: Any) -> Any:
+        return codes[self.spec.panel.groups] if self._is_trait else codes
+
+    def fill(self, state: Draw, latent: Floats) -> None:
+        latent[:, self._latent_column] = self._for_rows(self.codes(state))
+
+    def add_variables(self, earlier: Tensors, marginal: bool) -> Tensors:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        root, dims = self.covariance.add_variable(), self.stored[self._effects]
+        effects = pm.MvNormal(self._effects, np.zeros(self.covariance.size), chol=root, dims=dims)
+        codes = pt.as_tensor(np.nan_to_num(self._given).astype(np.int64))
+        if len(self._missing):
+            shares = np.broadcast_to(self._shares, (len(self._missing), self._shares.shape[-1]))
+            codes = codes[self._missing].set(pm.Categorical(self._drawn, shares))
+        target = "group_offsets" if self._is_trait else "offsets"
+        return {
+            target: earlier.get(target, 0.0) + effects[codes],
+            "latent": earlier["latent"][:, self._latent_column].set(self._for_rows(codes)),
+        }
+
+    def free_values(self, draw: Draw, rng: np.random.Generator | None) -> Values:
+        own = {name: draw[name] for name in (self._effects, self._drawn)}
+        return own | self.covariance.free_values(draw, rng)
+
+    def read(self, values: Values) -> Draw:
+        drawn = values.get(self._drawn, np.zeros(0, np.int64))
+        return {self._effects: values[self._effects], self._drawn: drawn} | self.covariance.read(
+            values
+        )
+
+    def reported(self, draw: Draw) -> Values:
+        return {name: draw[name] for name in self.stored}

@@ -1,0 +1,73 @@
+"""The priors of the levels that groups, times and labels add to a row, and the table's clock.
+
+    row = level of its group at its time + effects of its labels + a draw of the mixture
+    level(t) = start + reach(t) change + wander(t) + curve(t)
+    (traits, start, change) ~ Normal(m, B)             effect ~ Normal(0, E)
+
+`wander` starts at zero and takes t-distributed steps, under which it reverts to zero at a learned
+rate. `curve` is a random walk that all groups share. Every covariance has Huang and Wand's prior.
+"""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from bayes_smsn.tables.groups.times import on_the_clock
+from bayes_smsn.tables.table import Table
+from em_reference.arrays import Floats
+
+_MOST_TIMES = 200
+_KNOTS_CUBED_A_ROW = 40  # so that the curve's update costs less than the groups'
+
+
+@dataclass(frozen=True)
+class LevelPriors:
+    covariance_df: float = 2.0
+    """Each standard deviation is half-t with these degrees of freedom and the scale `sd`."""
+    sd: float = 1.0
+    ridge: float = 1e-4
+    """A sum of squares that every variance is credited with."""
+    mean_sd: float = 2.0
+    step_df: float = 6.0
+    reversion_centre: float = -1.0
+    """The rate of reversion, times the clock's span, is lognormal."""
+    reversion_sd: float = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """Found from the fitted rows, and kept for new ones."""
+
+    step: float
+    """The typical time from one row of a group to its next."""
+    span: float
+    """Of a long group, in steps."""
+    knots: Floats = field(default_factory=lambda: np.zeros(0))
+    """Of the shared curve. One series has none."""
+    values: Floats = field(default_factory=lambda: np.zeros(0))
+    """Some of the column's own, among which a missing time is sought."""
+
+    @classmethod
+    def of(cls, table: Table) -> Self | None:
+        if not table.grouping or (j := table.grouping.time) is None:
+            return None
+        is_seen = ~np.isnan(table.settled[:, j])
+        values, groups = table.settled[is_seen, j], table.groups[is_seen]
+        times = on_the_clock(table.columns[j], values)
+        order = np.lexsort((times, groups))
+        steps, owners = np.diff(times[order]), groups[order][1:]
+        moves = (np.diff(groups[order]) == 0) & (steps > 0)
+        step = float(np.median(steps[moves]) if moves.any() else np.ptp(times) or 1.0)
+        spans = np.bincount(owners[moves], steps[moves])
+        span = np.quantile(spans[spans > 0], 0.9) / step if moves.any() else 1.0
+        most = int(np.cbrt(_KNOTS_CUBED_A_ROW * len(times))) * (len(np.unique(groups)) > 1)
+        return cls(step, max(float(span), 1.0), _spread(times, most), _spread(values, _MOST_TIMES))
+
+
+def _spread(values: Floats, most: int) -> Floats:
+    """The distinct values, or so many quantiles if they are more."""
+    distinct = np.unique(values)
+    if len(distinct) <= most:
+        return distinct
+    return np.unique(np.quantile(values, np.linspace(0, 1, most), method="nearest"))

@@ -1,0 +1,1 @@
+"""Tables whose rows belong to groups, or follow each other in time."""

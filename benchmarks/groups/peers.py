@@ -1,0 +1,27 @@
+"""Completed tables from R's imputers. peers.R has their settings."""
+
+from pathlib import Path
+
+from benchmarks.groups.tables import GroupedCase
+from benchmarks.whole_tables.peers import Tables, by_script
+
+PEERS = ("mice", "mice CART", "mice 2l", "jomo", "Amelia")
+
+
+def applies(peer: str, case: GroupedCase) -> bool:
+    return {"mice 2l": case.group, "Amelia": case.time}.get(peer, peer) is not None
+
+
+def completed_by(peer: str, cases: list[GroupedCase], m: int) -> tuple[list[Tables], float]:
+    """For cases with the same columns: `m` tables of each, and the seconds that the peer took."""
+    first = cases[0]
+    names = {name: f"{'xt'[name in first.traits]}{j}" for j, name in enumerate(first.given)}
+    names |= {name: role for role in ("group", "time") if (name := getattr(first, role))}
+    frames = [case.given.rename(columns=names) for case in cases]
+    if first.group:
+        frames = [frame.assign(group=frame["group"].factorize()[0] + 1) for frame in frames]
+    done, seconds = by_script(Path(__file__).with_name("peers.R"), frames, m, peer)
+    return [
+        [case.given.fillna(one.set_axis(case.given.columns, axis=1)) for one in tables]
+        for case, tables in zip(cases, done, strict=True)
+    ], seconds
