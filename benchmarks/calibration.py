@@ -10,7 +10,7 @@ import bayes_smsn as bs
 from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.common import markdown, publish
-from validation import imputer_calibration
+from validation import imputer_calibration, levels_joint
 from validation.calibration import (
     CENSORED_QUANTITIES,
     QUANTITIES,
@@ -33,6 +33,10 @@ def censored_replication(job: tuple[int, bool]) -> np.ndarray:
 
 def imputer_replication(job: tuple[int, bool]) -> np.ndarray:
     return imputer_calibration.ranks(*job)
+
+
+def levels_replication(job: tuple[int, bool]) -> np.ndarray:
+    return levels_joint.ranks(*job)
 
 
 def results(function: Any, jobs: list[Any]) -> list[Any]:
@@ -78,7 +82,7 @@ def with_and_without_a_fault(name: str, function: Any) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--only", choices=("fit", "censored", "imputer"))
+    parser.add_argument("--only", choices=("fit", "censored", "imputer", "groups"))
     only = parser.parse_args().only
     if only in (None, "fit"):
         calibrate_fit()
@@ -90,6 +94,9 @@ def main() -> None:
         publish(
             "validation.md", "imputer calibration", table_of(runs, imputer_calibration.QUANTITIES)
         )
+    if only in (None, "groups"):
+        runs = with_and_without_a_fault("groups", levels_replication)
+        publish("validation.md", "groups calibration", table_of(runs, levels_joint.QUANTITIES))
 
 
 if __name__ == "__main__":

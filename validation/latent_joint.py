@@ -19,15 +19,15 @@ from em_reference.kernels.mixture import Mixture
 from validation import joint
 
 
-def _straight(column):
+def straight(column):
     return Curve(column, 1.0, 0.0, np.array([0.0, 2.0]), np.array([-0.5, 1.5]), np.ones(2))
 
 
 # Points with a pile at zero, a count, a grade, and three unordered levels.
 CODING = Coding(
     [
-        _straight(Column("cost", "continuous", low=0.0)),
-        _straight(Column("visits", "count", low=0.0, decimals=0)),
+        straight(Column("cost", "continuous", low=0.0)),
+        straight(Column("visits", "count", low=0.0, decimals=0)),
         Cutoffs(Column("grade", "ordinal", (1.0, 2.0, 3.0)), np.array([-0.6, 0.5])),
         Questions(
             Column("colour", "nominal", ("a", "b", "c"), is_labelled=True),
@@ -93,11 +93,11 @@ def draw_everything(n_rows, n_clusters, rng):
     return prior, mixture, z, kappa, joint.draw_cells(mixture, z, kappa, rng)
 
 
-def observe(latent, rng):
+def observe(latent, rng, coding=CODING):
     """The table that a user would see, before any cell is hidden."""
-    pairs = enumerate(zip(CODING.links, CODING.spans, strict=True))
+    pairs = enumerate(zip(coding.links, coding.spans, strict=True))
     return np.column_stack(
-        [link.column.nearest(CODING.values(j, latent[:, span], rng)) for j, (link, span) in pairs]
+        [link.column.nearest(coding.values(j, latent[:, span], rng)) for j, (link, span) in pairs]
     )
 
 

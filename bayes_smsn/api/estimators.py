@@ -173,8 +173,36 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
 
     With method="mixed" it runs `fit_imputer` instead, on a frame with columns of any kind, and
     fills in medians and likeliest levels. `imputer_` is then the `Imputer`, and of the other
-    arguments only `max_sweeps` and `random_state` apply.
+    arguments only `max_sweeps` and `random_state` apply. `group` and `time` are passed on to it.
     {_SMSNEstimator.__doc__}"""
+
+    group: Any = None  # for estimators that were pickled without them
+    time: Any = None
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        family: str = "skew-t",
+        method: str = "bayes",
+        scale: str | None = None,
+        priors: Priors | None = None,
+        max_sweeps: int | None = None,
+        random_state: Any = None,
+        group: Any = None,
+        time: Any = None,
+    ) -> None:
+        super().__init__(
+            n_clusters,
+            family=family,
+            method=method,
+            scale=scale,
+            priors=priors,
+            max_sweeps=max_sweeps,
+            random_state=random_state,
+        )
+        self.group = group
+        self.time = time
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -208,14 +236,17 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit every column of `X`, with NaN for gaps."""
+        roles = {"group": self.group, "time": self.time}
         if self.method != "mixed":
+            if any(name is not None and name is not False for name in roles.values()):
+                raise InputError("group and time need method='mixed'.")
             return super().fit(X, y)
         given = self.n_clusters, self.scale, self.priors
         if self.family != "skew-t" or any(value is not None for value in given):
             raise InputError("method='mixed' takes no n_clusters, family, scale or priors.")
         validate_data(self, X, skip_check_array=True)
         self.imputer_ = fit_imputer(
-            X, seed=self._seed(), progress=False, max_sweeps=self.max_sweeps
+            X, seed=self._seed(), progress=False, max_sweeps=self.max_sweeps, **roles
         )
         self.converged_ = self.imputer_.converged
         return self

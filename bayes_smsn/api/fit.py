@@ -14,7 +14,8 @@ from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.fitting import refit_posterior
 from bayes_smsn.clustering.outliers import outlier_scores
 from bayes_smsn.clustering.prediction import ClusterPrediction
-from bayes_smsn.imputation.holdout import cells_to_hide, holdout_scores
+from bayes_smsn.imputation.hiding import cells_to_hide
+from bayes_smsn.imputation.holdout import holdout_scores
 from bayes_smsn.imputation.prediction import Prediction
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.draws import Diagnostics, each, evenly, take, warn_of_problems
@@ -234,7 +235,7 @@ class Fit(Result):
             return fitted.own
 
         table = self._own.table
-        return holdout_scores(table, cells_to_hide(table.raw, share, self.seed), refit, prob)
+        return holdout_scores(table, cells_to_hide(table, share, self.seed), refit, prob)
 
     def predictive_check(self, draws: int = 200) -> pd.DataFrame:
         """Statistics of each column beside those of tables simulated from the posterior.

@@ -11,8 +11,8 @@ import pandas as pd
 
 from bayes_smsn.api.result import Result
 from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.imputation.checks import check_briefly, check_imputer
 from bayes_smsn.imputation.fitted import Budget, FittedImputer
-from bayes_smsn.imputation.holdout import cells_to_hide, holdout_scores
 from bayes_smsn.imputation.reach import held_at_reach
 from bayes_smsn.imputation.sampler import sample_imputer
 from bayes_smsn.sampling.draws import Diagnostics, warn_of_problems
@@ -22,7 +22,6 @@ from bayes_smsn.tables.completing import level_table
 from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.mixed.detection import Kinds
-from bayes_smsn.tables.table import Table
 from bayes_smsn.tables.whole import as_whole_table
 from bayes_smsn.views import imputer_verdict
 from em_reference.arrays import Seed
@@ -133,16 +132,16 @@ class Imputer(Result):
         For each column: the intervals' `coverage` and `width`, the mean `error` of `impute`,
         and the `baseline_error` of the column's median or commonest level. Sizes are in standard
         deviations of the column. For a nominal one, errors are the share of wrong levels.
+
+        With groups, cells are hidden as the table lacks them: a trait for a whole group, and the
+        other cells in the patterns of other groups' gaps.
         """
         share, prob = check_probability("share", share), check_probability("prob", prob)
 
-        def refit(table: Table) -> ChainPrediction:
-            fitted = sample_imputer(table, self._fitted.budget, self.seed, progress)
-            warn_of_problems(fitted.diagnostics, "The refit", depth=3)
-            return ChainPrediction(fitted)
-
-        table = self._fitted.table
-        return holdout_scores(table, cells_to_hide(table.raw, share, self.seed), refit, prob)
+        fitted = self._fitted
+        found = check_imputer(fitted.table, fitted.budget, self.seed, share, prob, progress)
+        warn_of_problems(found.diagnostics, "The refit")
+        return found.scores
 
     @property
     def plot(self) -> "ImputerPlots":
@@ -152,10 +151,10 @@ class Imputer(Result):
         return ImputerPlots(self._own)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page that needs no network."""
+        """Write one HTML page that needs no network. Its holdout check takes a brief refit."""
         from bayes_smsn.views.imputer_report import write_report
 
-        write_report(self._own, path)
+        write_report(self._own, check_briefly(self._fitted), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It holds the table as well."""

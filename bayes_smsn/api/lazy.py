@@ -4,8 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bayes_smsn.api.lazy_groups import map_whole_groups
 from bayes_smsn.tables.frames import matching_columns
 from bayes_smsn.tables.partitioned import completed_dtypes, with_dtypes
 from bayes_smsn.tables.table import Table
@@ -19,15 +21,21 @@ def _run(frame: pd.DataFrame, answer: Callable[[pd.DataFrame], Any], empty: Any)
 
 
 def _stacked(answer: Callable[..., Any], dtypes: dict[Any, Any], frame: pd.DataFrame) -> Any:
-    return pd.concat([with_dtypes(table, dtypes) for table in answer(frame)])
+    """Each row's versions follow each other."""
+    stacked = pd.concat([with_dtypes(table, dtypes) for table in answer(frame)])
+    return stacked.iloc[np.arange(len(stacked)).reshape(-1, len(frame)).T.ravel()]
 
 
 def _share(stacked: pd.DataFrame, k: int, m: int) -> pd.DataFrame:
-    return stacked.iloc[k * len(stacked) // m : (k + 1) * len(stacked) // m]
+    return stacked.iloc[k::m]
 
 
-def _typed(answer: Callable[..., Any], empty: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
-    return answer(frame).astype(empty.dtypes.to_dict())
+def _by_its_rows(answer: Callable[..., Any], frame: pd.DataFrame) -> pd.DataFrame:
+    return answer(frame).set_index("row")
+
+
+def _with_rows(lines: pd.DataFrame, dtypes: dict[str, Any]) -> pd.DataFrame:
+    return lines.set_axis(lines.index.to_flat_index()).reset_index(names="row").astype(dtypes)
 
 
 class LazyRows:
@@ -37,15 +45,19 @@ class LazyRows:
         if frame.ndim != 2:
             raise InputError("New rows must be a Dask DataFrame. Call to_frame() on a Series.")
         self._frame, self._empty, self._columns = frame, frame._meta, table.columns
-        matching_columns(self._empty, "pandas", self._empty, table.needed)
+        matching_columns(self._empty, "pandas", self._empty, table.needed_of(self._empty))
+        self._group = table.grouping.group if table.grouping else None
+        is_grouped = bool(table.grouping) and self._group in (None, *self._empty.columns)
+        self._may_span = is_grouped and frame.npartitions > 1
 
-    def _map(self, answer: Callable[[pd.DataFrame], Any], empty: Any, **options: Any) -> Any:
+    def _map(self, answer: Callable[[pd.DataFrame], Any], empty: Any) -> Any:
+        """For an `answer` whose lines are indexed by their rows."""
         import dask
 
         once = dask.delayed(partial(_run, answer=answer, empty=empty), pure=False, traverse=False)
-        return self._frame.map_partitions(
-            _call, once, meta=empty, enforce_metadata=False, **options
-        )
+        if self._may_span:
+            return map_whole_groups(self._frame, self._group, once, empty)
+        return self._frame.map_partitions(_call, once, meta=empty, enforce_metadata=False)
 
     def by_row(self, answer: Callable[[pd.DataFrame], Any], empty: Any) -> Any:
         """For answers on the rows' own index, with the columns or the name of `empty`."""
@@ -64,7 +76,9 @@ class LazyRows:
         dtypes = {"row": self._empty.index.to_flat_index().dtype, "column": object}
         dtypes |= dict.fromkeys(("median", "lower", "upper"), object if has_dates else float)
         empty = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()})
-        return self._map(partial(_typed, answer, empty), empty, clear_divisions=True)
+        lines = self.by_row(partial(_by_its_rows, answer), empty.drop(columns="row"))
+        options = {"meta": empty, "enforce_metadata": False, "clear_divisions": True}
+        return lines.map_partitions(_with_rows, dtypes, **options)
 
 
 def _call(frame: pd.DataFrame, function: Callable[[pd.DataFrame], Any]) -> Any:

@@ -67,6 +67,16 @@ def _add_kinds(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_role(parser: argparse.ArgumentParser, role: str, what: str, without: str) -> None:
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument(
+        f"--{role}", metavar="NAME", help=f"the column that {what} (default: detected)"
+    )
+    choice.add_argument(
+        f"--no-{role}", dest=role, action="store_const", const=False, help=f"the {without}"
+    )
+
+
 def _add_limit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--limit",
@@ -116,6 +126,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add_table_options(impute, "all but identifiers and free text")
     _add_out(impute, required=True)
     _add_kinds(impute)
+    _add_role(
+        impute, "group", "names each row's patient, school or country", "rows are independent"
+    )
+    _add_role(impute, "time", "orders each group's rows, or one series", "rows have no order")
     impute.add_argument(
         "--imputations", type=int, default=5, metavar="M", help="completed tables (default: 5)"
     )

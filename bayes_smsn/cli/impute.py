@@ -12,6 +12,7 @@ from bayes_smsn.cli.partitions import SAVED, check_folders, fill_pieces
 from bayes_smsn.cli.rounding import GapRounding
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.tables.files.folders import ParquetFolder
+from bayes_smsn.tables.groups.sampling import sample_of
 from bayes_smsn.tables.origin import Origin
 from bayes_smsn.tables.reading import with_gap_words
 from bayes_smsn.tables.size_limits import MOST_FITTED_ROWS
@@ -81,7 +82,8 @@ def write_imputer(
 
 
 def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[Table, Imputer]:
-    table = as_whole_table(frame, **files.column_options(arguments, frame))
+    roles = {"group": arguments.group, "time": arguments.time}
+    table = as_whole_table(frame, **files.column_options(arguments, frame), **roles)
     if not files.show_progress():  # with progress, the fit says this itself
         print(*table.describe(), sep="\n", flush=True)
     return table, fit_imputer(
@@ -106,7 +108,9 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
     check_folders(arguments.out, arguments.file)
     size = MOST_FITTED_ROWS if arguments.sample is None else arguments.sample
     folder = ParquetFolder.open(arguments.file)
-    sample = folder.sample(check_count("--sample", size), stream(seed, Stream.SAMPLE))
+    sample = sample_of(
+        folder, check_count("--sample", size), stream(seed, Stream.SAMPLE), arguments.group
+    )
     stated = (
         f"The model is fitted to {'a random' if len(sample) < len(folder) else 'all'} "
         f"{len(sample):,} of the {len(folder):,} rows in {folder.n_files:,} file(s)."

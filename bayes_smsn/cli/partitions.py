@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 from tqdm import tqdm
@@ -20,6 +21,7 @@ from bayes_smsn.api.loading import load
 from bayes_smsn.cli import files
 from bayes_smsn.sampling.workers import run_jobs
 from bayes_smsn.tables.files.folders import ParquetFolder, Piece, as_pandas, with_columns
+from bayes_smsn.tables.groups.spanning import belongs_to, group_sizes, spanning_groups
 from bayes_smsn.tables.origin import TableWarning, filtered
 from bayes_smsn.tables.partitioned import completed_dtypes, with_dtypes
 from bayes_smsn.tables.reading import with_gap_words
@@ -59,16 +61,28 @@ class _Filler:
         write(scratch := self.stage / _SCRATCH / uuid.uuid4().hex)
         scratch.replace(self.stage / name)
 
-    def __call__(self, job: tuple[int, Piece]) -> "_Tally":
+    def answer(self, frame: pd.DataFrame) -> list[pd.DataFrame]:
+        """The intervals, and then the completed tables, all indexed by row."""
+        imputer, new = _load(self.stage / SAVED), frame[self.table.needed]
+        with filtered("ignore", TableWarning):  # they are tallied
+            filled = [imputer.impute(new), *imputer.imputations(self.m, new, seed=self.seed)]
+            return [imputer.intervals(0.9, new).set_index("row"), *filled]
+
+    def __call__(self, job: tuple[int, Piece, list[pd.DataFrame]]) -> "_Tally":
+        """A job also holds the `answer` for the piece's rows of groups that span pieces."""
         if not self.stage.is_dir():
             raise InputError(f"A worker cannot see {self.stage.parent}. Use a shared file system.")
-        part, piece, modelled = f"part-{job[0]:06}", job[1], self.table.names
-        table, index = piece.read(), pd.RangeIndex(piece.first, piece.first + len(piece.rows))
-        frame, imputer = with_gap_words(as_pandas(table, index), self.na), _load(self.stage / SAVED)
-        with filtered("ignore", TableWarning):  # they are tallied
-            new = frame[self.table.needed]
-            filled = [imputer.impute(new), *imputer.imputations(self.m, new, seed=self.seed)]
-            lines, cells = imputer.intervals(0.9, new), self.table.like(new).reading
+        (number, piece, answers), modelled = job, self.table.names
+        part, table = f"part-{number:06}", piece.read()
+        frame = with_gap_words(as_pandas(table, piece.index), self.na)
+        if not answers:
+            answers = self.answer(frame)
+        elif len(rest := frame.drop(index=answers[1].index)):
+            pairs = zip(self.answer(rest), answers, strict=True)
+            answers = [pd.concat(pair).sort_index(kind="stable") for pair in pairs]
+        lines, filled = answers[0].reset_index(), answers[1:]
+        with filtered("ignore", TableWarning):
+            cells = self.table.like(frame[self.table.needed]).reading
         dtypes = completed_dtypes(as_pandas(table.slice(0, 0), []), self.table.columns)
         names = ["imputed", *(f"imputations/{k + 1}" for k in range(self.m))]
         for name, own in zip(names, filled, strict=True):
@@ -93,6 +107,22 @@ class _Tally:
     """The cells of each column with a level that the sample lacked."""
 
 
+def _spanning_shares(filler: _Filler, folder: ParquetFolder) -> dict[int, list[pd.DataFrame]]:
+    """The answer for the groups that span pieces, shared out among those."""
+    if not filler.table.grouping or len(folder.pieces) == 1:
+        return {}
+    group, remedy = filler.table.grouping.group, "Sort the rows by group, or give --no-group"
+    sizes = (group_sizes(with_gap_words(one.frame(), filler.na), group) for one in folder.pieces)
+    spanning = spanning_groups(sizes, group, len(filler.table.needed), remedy)
+    if not len(spanning):
+        return {}
+    rows = [piece.index[belongs_to(piece.frame(), group, spanning)] for piece in folder.pieces]
+    answers = filler.answer(with_gap_words(folder.take(np.concatenate(rows)), filler.na))
+    return {
+        k: [one.loc[own[0] : own[-1]] for one in answers] for k, own in enumerate(rows) if len(own)
+    }
+
+
 def fill_pieces(
     table: Table, folder: ParquetFolder, stage: Path, seed: int, arguments: Namespace
 ) -> int:
@@ -103,7 +133,8 @@ def fill_pieces(
     filler = _Filler(
         table.like(table.frame.iloc[:0]), seed, m, arguments.na, arguments.verbatim, stage
     )
-    jobs = list(enumerate(folder.pieces))
+    shares = _spanning_shares(filler, folder)
+    jobs = [(k, piece, shares.get(k, [])) for k, piece in enumerate(folder.pieces)]
     with tqdm(
         total=len(folder), unit=" rows", leave=False, disable=not files.show_progress()
     ) as bar:

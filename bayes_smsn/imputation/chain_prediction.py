@@ -48,8 +48,11 @@ class ChainPrediction(Prediction):
         self._seen = self.table if new is None else with_context(new, fitted.table)
         """Its rows, and then any fitted ones of their groups."""
         self._relations, self._X = self.table.relations, self._seen.settled[: len(self.table.raw)]
-        self._is_stored: Bools = np.zeros(len(self._X), bool)
-        self._is_stored[fitted.rows if new is None else fitted.rows[:0]] = True
+        self._is_fitted: Bools = np.zeros(len(self._X), bool)
+        self._is_fitted[fitted.rows if new is None else fitted.rows[:0]] = True
+        self._is_stored = self._is_fitted
+        if self.table.grouping:  # a group is drawn whole, even if the chains saw a part of it
+            self._is_stored = ~np.isin(self.table.groups, self.table.groups[~self._is_fitted])
         self._seed = [fitted.seed, fingerprint(self._X, self.table.frame.index)]
         if new is not None and new.grouping:
             self._seed.append(fingerprint(new.groups[:, None] * 1.0, new.frame.index))
@@ -77,7 +80,7 @@ class ChainPrediction(Prediction):
     @cached_property
     def _places(self) -> Ints:
         """Where each cell that the model sees lies among the stored gaps, or -1."""
-        drawn = np.isnan(self.table.for_model[1]) & self._is_stored[:, None]
+        drawn = np.isnan(self.table.for_model[1]) & self._is_fitted[:, None]
         return np.where(drawn, np.cumsum(drawn).reshape(drawn.shape) - 1, -1)
 
     @property

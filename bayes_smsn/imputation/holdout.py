@@ -1,4 +1,4 @@
-"""Hiding observed cells, and scoring how well they come back."""
+"""How well hidden cells come back."""
 
 from collections.abc import Callable
 
@@ -6,19 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.imputation.prediction import Prediction
-from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.tables.table import Table
-from em_reference.arrays import Bools, Floats
-from em_reference.errors import InputError
-
-
-def cells_to_hide(X: Floats, share: float, seed: int) -> Bools:
-    hidden = (stream(seed, Stream.CHECKS).random(X.shape) < share) & ~np.isnan(X)
-    for j, x in enumerate(np.where(hidden, np.nan, X).T):  # a column must go on varying
-        hidden[:, j] &= len(np.unique(x[~np.isnan(x)])) > 1
-    if not hidden.any():
-        raise InputError(f"A share of {share} hides no cell of this table. Raise it.")
-    return hidden
+from em_reference.arrays import Bools
 
 
 def holdout_scores(

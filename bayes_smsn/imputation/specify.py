@@ -22,10 +22,10 @@ from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
 
 _FEWEST_ROWS, _FEWEST_GROUPS = 5, 10
+_LONG, _STRETCH = 2500, 500  # rows
 _MOST_COMPONENTS, _ROWS_A_COMPONENT = 20, 15
 _SCORE_SHARE, _TIMED_SCORE_SHARE = 0.4, 0.0  # of normal scores in each curve
 _LEVELS_PILOT_SWEEPS, _LEVELS_PILOT_RIDGE = 100, 1e-4  # levels may leave very little to the rows
-_MOST_WITH_GROUPS = 8
 _PILOT_SWEEPS, _PILOT_RIDGE = 30, 0.01
 
 
@@ -51,6 +51,13 @@ def _is_informative(table: Table) -> np.ndarray:
     return np.asarray((~np.isnan(table.raw) | table.limits.is_censored).any(axis=1))
 
 
+def _stretches(table: Table, rows: Ints, rng: np.random.Generator) -> Ints:
+    """Of long groups, random runs of rows that follow each other."""
+    time = table.grouping.time if table.grouping else None
+    rows = rows[np.lexsort((rows if time is None else table.raw[rows, time], table.groups[rows]))]
+    return rows[whole_groups(np.arange(len(rows)) // _STRETCH, MOST_FITTED_ROWS, rng)]
+
+
 def fitted_rows(table: Table, rng: np.random.Generator) -> Ints:
     """Those that the chains see: of a large table, a sample with some of every column's values.
 
@@ -65,7 +72,10 @@ def fitted_rows(table: Table, rng: np.random.Generator) -> Ints:
     if table.grouping:  # where an empty row still has its group and its time
         chosen = whole_groups(table.groups, MOST_FITTED_ROWS, rng, _FEWEST_GROUPS)
         ends = np.r_[np.nanargmin(table.raw, axis=0), np.nanargmax(table.raw, axis=0)]
-        return np.union1d(chosen, np.flatnonzero(np.isin(table.groups, table.groups[ends])))
+        rows = np.union1d(chosen, np.flatnonzero(np.isin(table.groups, table.groups[ends])))
+        if len(rows) > MOST_FITTED_ROWS and np.bincount(table.groups).max() > _LONG:
+            rows = np.union1d(_stretches(table, rows, rng), ends)
+        return rows
     if len(rows) <= MOST_FITTED_ROWS:
         empty = np.flatnonzero(~is_informative)[: min(len(rows), MOST_FITTED_ROWS - len(rows))]
         return np.union1d(rows, empty)
@@ -125,8 +135,7 @@ def specify_imputer(table: Table, rng: np.random.Generator) -> Specified:
     pilot = _pilot(table, _choose_coding(table, rng), rng)
     (n, p), covariance = pilot.residuals.shape, np.atleast_2d(np.cov(pilot.residuals.T))
     covariance += (1e-3 + (p / (p + n)) ** 4) * np.diag(covariance.diagonal())
-    most = _MOST_WITH_GROUPS if table.grouping else _MOST_COMPONENTS
-    count = int(np.clip(_is_informative(table).sum() // _ROWS_A_COMPONENT, 2, most))
+    count = int(np.clip(_is_informative(table).sum() // _ROWS_A_COMPONENT, 2, _MOST_COMPONENTS))
     priors = ResolvedPriors.learned(starting_prior(covariance), default_hyperpriors(covariance))
     spec = Specification.learned(pilot.spec.data, count, priors, pilot.spec.structure.clock)
     return pilot._replace(spec=spec)

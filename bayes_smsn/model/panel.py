@@ -11,6 +11,7 @@ from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.tables.grouping import commonest
 from bayes_smsn.tables.groups import times as timing
+from bayes_smsn.tables.size_limits import check_grouped
 from em_reference.arrays import Bools, Floats, Ints
 
 _MOST_OPTIONS, _LATER_KNOTS = 8, 4
@@ -76,6 +77,7 @@ class Panel:
     @classmethod
     def of(cls, data: Data, clock: Clock | None) -> Self:
         table = data.table
+        check_grouped(len(table.raw), len(data.names))
         groups = np.unique(table.groups, return_inverse=True)[1]
         times: Floats = np.zeros(len(groups))
         possible: Floats = np.zeros((0, _MOST_OPTIONS))

@@ -13,6 +13,7 @@ from bayes_smsn.tables.columns import Names, listed, numbers_in, reason_to_leave
 from bayes_smsn.tables.covariates import describe_covariate
 from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import as_frame
+from bayes_smsn.tables.groups.detection import repeated_identifiers
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.measurements import describe_censored, describe_piled, pile_of
@@ -152,5 +153,5 @@ def as_table(
     if is_auto:
         table = replace(table, columns=with_stages(table.columns, table.raw, given))
     table = _with_piles(table, plain, piles)
-    warn_of(table.doubts)
+    warn_of([*table.doubts, *repeated_identifiers(table)])
     return table

@@ -5,6 +5,7 @@ from em_reference.errors import InputError
 MOST_BYTES = 500_000_000
 MOST_FITTED_ROWS = 25_000  # that the imputer's chains see; it fills the rest as new rows
 MOST_ROWS = 5_000_000
+MOST_GROUPED = 100_000_000  # rows times columns squared: each row has a precision matrix
 MOST_COLUMNS = 5_000
 MOST_MODELLED_COLUMNS = 200
 
@@ -32,4 +33,13 @@ def check_modelled(n_columns: int) -> None:
         raise InputError(
             f"{n_columns:,} columns would be modelled; the limit is {MOST_MODELLED_COLUMNS}. "
             "Choose some with --columns, or leave some out with --exclude."
+        )
+
+
+def check_grouped(n_rows: int, n_columns: int) -> None:
+    if n_rows * n_columns**2 > MOST_GROUPED:
+        raise InputError(
+            f"{n_rows:,} rows of groups, in {n_columns} latent columns, are too many to hold "
+            "together. Leave some columns out, or give --no-group and --no-time (group=False, "
+            "time=False)."
         )

@@ -237,6 +237,9 @@ class Table:
         for j, column in enumerate(self.columns):
             if not column.is_plain:
                 values[..., self.gaps[1] == j] = column.nearest(values[..., self.gaps[1] == j])
+        if self._traits:  # a value from another row of the group stays, whatever the bounds
+            known = spread_traits(self.raw, self.groups, self._traits)[self.gaps]
+            values = np.where(np.isnan(known), values, known)
         return np.clip(values, *self.limits.at(self.gaps), out=values)
 
     def by_row(self, values: Any, **labels: Any) -> Any:
@@ -313,6 +316,8 @@ class Table:
             kind = "Bounded or piled up" if is_special else column.kind.capitalize()
             title = f"log({column.name})" if column.is_logged else str(column.name)
             kinds.setdefault(kind, []).append(title)
+        if self.grouping and self.grouping.time is not None:
+            kinds["Time"] = [self.titles[self.grouping.time]]
         if self.covariates:
             kinds["Covariates"] = self.terms
         return [

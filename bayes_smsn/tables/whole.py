@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables import size_limits
@@ -18,6 +19,7 @@ from bayes_smsn.tables.groups.traits import find_traits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.labels import labels_in
+from bayes_smsn.tables.mixed.measurements import describe_numbers
 from bayes_smsn.tables.mixed.stages import with_stages
 from bayes_smsn.tables.table import Table
 from em_reference.errors import InputError
@@ -58,11 +60,18 @@ def _grouping_by(frame: pd.DataFrame, group: Any) -> Grouping:
     return Grouping(group, known)
 
 
-def _with_traits(table: Table, grouping: Grouping, time: Any) -> Table:
+def _with_traits(table: Table, grouping: Grouping, time: Any, kinds: Any, bounds: Any) -> Table:
+    """A trait is described from one row of each group, or its repeats would look like piles."""
     grouping = replace(grouping, time=None if time is None else table.names.index(time))
-    table = replace(table, grouping=grouping)
+    table, columns = replace(table, grouping=grouping), list(table.columns)
     traits = [] if grouping.group is None else find_traits(table.groups, table.raw, grouping.time)
-    return table.with_reading(table.reading, grouping=replace(grouping, traits=tuple(traits)))
+    for j in traits:
+        if columns[j].is_number and not table.limits.is_censored[:, j].any():
+            pairs = np.column_stack([table.groups, table.raw[:, j]])[~table.is_gap[:, j]]
+            name, seen = columns[j].name, np.unique(pairs, axis=0)[:, 1]
+            columns[j] = describe_numbers(name, seen, kinds.get(name), bounds.get(name))
+    grouping = replace(grouping, traits=tuple(traits))
+    return table.with_reading(table.reading, grouping=grouping, columns=columns)
 
 
 def as_whole_table(
@@ -132,7 +141,7 @@ def as_whole_table(
     if (staged := with_stages(table.columns, table.raw, given)) != table.columns:
         table = replace(table, columns=staged)
     if group is not None or time is not None:
-        table = _with_traits(table, replace(grouping, detected=tuple(detected)), time)
+        table = _with_traits(table, replace(grouping, detected=tuple(detected)), time, given, ends)
     for name, why in found.items():
         if (
             isinstance(why, str)

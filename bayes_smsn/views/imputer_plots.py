@@ -4,18 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from bayes_smsn.imputation.chain_prediction import ChainPrediction
 from bayes_smsn.tables.columns import Names, listed
 from bayes_smsn.tables.mixed import dates
+from bayes_smsn.tables.mixed.cells import level_codes
 from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.views import trajectories
 from bayes_smsn.views.imputer_verdict import shown_draws
 from bayes_smsn.views.plots import shown
 from bayes_smsn.views.style import colour, short
 from bayes_smsn.views.summaries import draw_missingness
 from em_reference.arrays import Floats
+from em_reference.errors import InputError
 
 _MOST_LEVELS, _BINS = 12, 24
 _GROUPS = (("observed", colour(0)), ("imputed", colour(4)))
@@ -89,15 +93,38 @@ class ImputerPlots:
     def distributions(self, columns: Names | None = None) -> Figure:
         """Imputed beside observed values, by default for every column with a gap."""
         table = self._own.table
-        if columns is None:
-            positions = np.unique(table.gaps[1]).tolist()
-        else:
-            positions = [
-                table.names.index(name) for name in listed(columns, table.names, "columns")
-            ]
+        positions = (
+            np.unique(table.gaps[1]).tolist() if columns is None else self._positions(columns)
+        )
         return self._render(
             draw_distributions, self._own, positions or list(range(len(table.names)))
         )
+
+    def trajectories(self, columns: Names | None = None, groups: Any = None) -> Figure:
+        """Observed and imputed values over time, with 90% intervals. By default they are of up to
+        four columns and four groups with many gaps.
+        """
+        table, grouping = self._own.table, self._own.table.grouping
+        if grouping is None or grouping.time is None:
+            raise InputError("Trajectories need a time. Fit the imputer with time=.")
+        positions = (
+            trajectories.usual_columns(table) if columns is None else self._positions(columns)
+        )
+        if not positions:
+            raise InputError("No column varies in time.")
+        if groups is None:
+            codes = trajectories.usual_groups(table, positions)
+        else:
+            labels = list(groups) if pd.api.types.is_list_like(groups) else [groups]
+            found = level_codes(pd.Series(labels, dtype=object), grouping.known)
+            if not labels or np.isnan(found).any():
+                raise InputError(f"groups must be values of {grouping.group!r}, not {groups!r}.")
+            codes = found.astype(int).tolist()
+        return self._render(trajectories.draw_trajectories, self._own, positions, codes)
+
+    def _positions(self, columns: Names) -> list[int]:
+        names = self._own.table.names
+        return [names.index(name) for name in listed(columns, names, "columns")]
 
     def missingness(self) -> Figure:
         """Which cells are missing."""

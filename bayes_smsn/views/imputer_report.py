@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.imputation.checks import Holdout
 from bayes_smsn.views import imputer_verdict
 from bayes_smsn.views.pages import render, write_page
 
@@ -21,15 +22,21 @@ def notebook_card(own: ChainPrediction) -> str:
     return render("card.html", caption=caption, **_shared(own))
 
 
-def write_report(own: ChainPrediction, path: str | os.PathLike[str]) -> None:
+def write_report(
+    own: ChainPrediction, holdout: Holdout | None, path: str | os.PathLike[str]
+) -> None:
     from bayes_smsn.views.imputer_plots import ImputerPlots
     from bayes_smsn.views.plots import offscreen
+    from bayes_smsn.views.trajectories import usual_columns
 
+    grouping = own.table.grouping
     write_page(
         path,
         "imputer.html",
         plots=ImputerPlots(own, offscreen),
         has_gaps=own.table.is_gap.any(),
+        has_paths=bool(grouping and grouping.time is not None and usual_columns(own.table)),
+        holdout=holdout,
         notes=own.table.describe(),
         seed=own.fitted.seed,
         **_shared(own),

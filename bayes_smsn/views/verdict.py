@@ -7,6 +7,7 @@ from bayes_smsn.clustering.counts import HALF_BIC
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.impossible import impossible_draws
 from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.tables.groups.detection import repeated_identifiers
 from em_reference.arrays import Floats
 
 ASSUMPTION = (
@@ -128,6 +129,7 @@ def sentences(fitted: FittedModel) -> list[str]:
         *chosen_count(fitted.cluster_evidence),
         imputations(own),
         *own.table.doubts,
+        *repeated_identifiers(own.table),
         *impossible_draws(own),
     ]
 

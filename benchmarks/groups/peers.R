@@ -9,25 +9,29 @@ set.seed(1)
 named <- function(table, pattern) grep(pattern, names(table), value = TRUE)
 by_mice <- function(table, ...) complete(mice(table, m = m, printFlag = FALSE, ...), "all")
 
+# Labels go in as their codes, and come back rounded.
 two_level_mice <- function(table) {
-  traits <- named(table, "^t[0-9]")
-  method <- make.method(table)
-  method[method == "pmm"] <- "2l.pan"
-  method[names(table) %in% traits & method != ""] <- "2lonly.pmm"
-  predictors <- make.predictorMatrix(table)
-  is_pan <- method == "2l.pan"
-  varying <- named(table, "^x")
-  predictors[is_pan, varying[sapply(table[varying], is.numeric)]] <- 3  # with the groups' means
-  if ("time" %in% names(table)) predictors[is_pan, "time"] <- 2
-  predictors[, "group"] <- ifelse(startsWith(method, "2l"), -2, 0)
+  codes <- as.data.frame(data.matrix(table))
+  method <- make.method(codes, defaultMethod = rep("2l.pan", 4))
+  method[grepl("^t[0-9]", names(table)) & method != ""] <- "2lonly.pmm"
+  predictors <- make.predictorMatrix(codes)
+  predictors[method == "2l.pan", named(table, "^x")] <- 3  # with the groups' means
+  if ("time" %in% names(table)) predictors[method == "2l.pan", "time"] <- 2
+  predictors[, "group"] <- -2
   diag(predictors) <- 0
-  by_mice(table, method = method, predictorMatrix = predictors)
+  lapply(by_mice(codes, method = method, predictorMatrix = predictors), function(filled) {
+    for (name in names(Filter(is.factor, table))) {
+      known <- levels(table[[name]])
+      filled[[name]] <- known[pmin(pmax(round(filled[[name]]), 1), length(known))]
+    }
+    filled
+  })
 }
 
-by_jomo <- function(table) {
+by_jomo <- function(table, ...) {
   X <- data.frame(one = rep(1, nrow(table)))
   if ("time" %in% names(table)) X$time <- as.vector(scale(table$time))
-  given <- list(Y = table[named(table, "^x")], X = X, nimp = m, output = 0)
+  given <- list(Y = table[named(table, "^x")], X = X, nimp = m, output = 0, ...)
   traits <- named(table, "^t[0-9]")
   if ("group" %in% names(table)) given <- c(given, list(Z = X, clus = table["group"]))
   if (length(traits)) given$Y2 <- table[traits]
@@ -51,6 +55,7 @@ peer <- switch(arguments[1],
   "mice CART" = function(table) by_mice(table, method = "cart"),
   "mice 2l" = two_level_mice,
   "jomo" = by_jomo,
+  "jomo, brief" = function(table) by_jomo(table, nburn = 500, nbetween = 100),
   "Amelia" = by_amelia
 )
 seconds <- 0

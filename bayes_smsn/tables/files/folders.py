@@ -41,6 +41,13 @@ class Piece:
     """The values that folders such as year=2020 give it."""
     schema: Any
 
+    def frame(self) -> pd.DataFrame:
+        return as_pandas(self.read(), self.index)
+
+    @property
+    def index(self) -> pd.RangeIndex:
+        return pd.RangeIndex(self.first, self.first + len(self.rows))
+
     def read(self) -> Any:
         """As an Arrow table."""
         with _reading(self.path), pq.ParquetFile(self.path) as file:
@@ -133,8 +140,12 @@ class ParquetFolder:
         return sum(len(piece.rows) for piece in self.pieces)
 
     def sample(self, count: int, rng: np.random.Generator) -> pd.DataFrame:
-        """A simple random sample, indexed by the rows' numbers in the whole folder."""
-        chosen, tables = np.sort(rng.choice(len(self), min(count, len(self)), replace=False)), []
+        """A simple random sample."""
+        return self.take(np.sort(rng.choice(len(self), min(count, len(self)), replace=False)))
+
+    def take(self, chosen: np.ndarray) -> pd.DataFrame:
+        """Rows by their rising numbers in the whole folder, which become the index."""
+        tables = []
         size_limits.check_shape(len(chosen), 0)
         for piece in self.pieces:
             span = slice(*np.searchsorted(chosen, [piece.first, piece.first + len(piece.rows)]))

@@ -282,3 +282,34 @@ def find_group(table: Table, names: list[Any], kinds: dict[Any, Any], time: Any 
         for one in others[:1]
     )
     return Found(best, tuple(doubts))
+
+
+def repeating_column(head: pd.DataFrame, sample: pd.DataFrame) -> Any:
+    """Of a table too large to read: the column most likely to name small groups, or None."""
+    counts = {}
+    for name in head:
+        codes = _repeated_codes(head, name)
+        together = codes is not None and (np.diff(codes) != 0).sum() <= codes.max()
+        if (together and not _tells_time(name)) or (
+            _identifies(name)
+            and (codes is not None or labels_in(sample, name).dropna().duplicated().any())
+        ):
+            counts[name] = _identifies(name), labels_in(sample, name).nunique()
+    return max(counts, key=lambda name: counts[name], default=None)
+
+
+def repeated_identifiers(table: Table) -> list[str]:
+    """A doubt about a table that is to be clustered, whose rows are taken as independent."""
+    shifting = [column.name for column in table.covariates]
+    for name in table.frame:
+        if (
+            _identifies(name)
+            and name not in shifting
+            and _repeated_codes(table.frame, name) is not None
+        ):
+            return [
+                f"Rows repeat under {name!r}, but are taken as independent, so the clusters and "
+                "imputations may seem surer than they are. The imputer (bayes-smsn impute, "
+                "fit_imputer) can model such groups."
+            ]
+    return []

@@ -40,7 +40,7 @@ def group_doubts(table: Table) -> list[str]:
     for j in grouping.traits:
         if len(codes := np.unique(groups[deviant_cells(groups, table.raw[:, j])])):
             more = len(codes) - _MOST_NAMED
-            named = ", ".join(_shown(grouping.known[code]) for code in codes[:_MOST_NAMED])
+            named = ", ".join(shown_label(grouping.known[code]) for code in codes[:_MOST_NAMED])
             lines.append(
                 f"Column {table.names[j]!r} is taken as a trait, but differs between the rows of "
                 f"{grouping.group} {named}{f' and {more} more' * (more > 0)}. Those cells are "
@@ -54,7 +54,7 @@ def group_doubts(table: Table) -> list[str]:
     return lines
 
 
-def _shown(label: object) -> str:
+def shown_label(label: object) -> str:
     return f"{label:.15g}" if isinstance(label, float) else str(label)
 
 
