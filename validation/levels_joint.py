@@ -28,7 +28,9 @@ from validation import latent_joint
 from validation.calibration import N_DRAWS
 from validation.latent_joint import P
 
-PRIORS = LevelPriors(covariance_df=5.0, sd=0.5, ridge=0.002, mean_sd=0.7, reversion_sd=1.0)
+PRIORS = LevelPriors(
+    covariance_df=5.0, sd=0.5, trait_sd=0.4, ridge=0.002, mean_sd=0.7, reversion_sd=1.0
+)
 CLOCK = Clock(1.0, 4.0, np.array([0.0, 2.0, 5.0]), np.array([0.0, 1.0, 2.0, 3.5, 5.0]))
 TIMES = ([0, 1, 3.5, 5], [1, 2, 3.5], [2], [0, np.nan, 3.5])  # of four groups, which repeat
 POSSIBLE_TIMES, SHARES, N_CLUSTERS = [1.0, 2.0], np.array([0.5, 0.3, 0.2]), 2
@@ -46,11 +48,14 @@ LINKS = [
 QUANTITIES = ("level", "trait", "label", "B", "B's correlation", "E", "m", "gap")
 
 
-def _covariance(size, rng):
+def _covariance(size, rng, n_traits=0):
     """The ridge's factor is at most one, so it serves as a chance of acceptance."""
-    df = PRIORS.covariance_df
+    df, sd = (
+        PRIORS.covariance_df,
+        np.repeat([PRIORS.trait_sd, PRIORS.sd], [n_traits, size - n_traits]),
+    )
     while True:
-        scales = df * PRIORS.sd**2 * rng.chisquare(1, size)
+        scales = df * sd**2 * rng.chisquare(1, size)
         found = stats.invwishart.rvs(df + size - 1, np.diag(scales), random_state=rng)
         if rng.standard_exponential() > PRIORS.ridge * np.trace(np.linalg.inv(found)) / 2:
             return found
@@ -89,7 +94,7 @@ class Simulated:
 
 
 def _population(size, is_timed, rng):
-    draw = {"group_covariance": _covariance(size, rng)}
+    draw = {"group_covariance": _covariance(size, rng, 2)}
     draw["group_mean"] = rng.normal(0, PRIORS.mean_sd, size)
     for place, width in ((REGION, size), (TOWN, P)):
         draw[f"label_{place}_covariance"] = covariance = _covariance(width, rng)

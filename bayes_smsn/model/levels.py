@@ -26,6 +26,10 @@ class LevelPriors:
     covariance_df: float = 2.0
     """Each standard deviation is half-t with these degrees of freedom and the scale `sd`."""
     sd: float = 1.0
+    trait_sd: float = 0.2
+    """That scale for a trait. It is small, so that a trait's effects are shrunk by about one
+    group's worth, and not by one for every entry of the group's vector.
+    """
     ridge: float = 1e-4
     """A sum of squares that every variance is credited with."""
     mean_sd: float = 2.0

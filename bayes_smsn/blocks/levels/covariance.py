@@ -26,6 +26,8 @@ class Covariance:
     axis: str
     size: int
     priors: LevelPriors
+    n_traits: int = 0
+    """They come first."""
 
     @property
     def stored(self) -> Dims:
@@ -41,8 +43,9 @@ class Covariance:
         return self.priors.covariance_df + self.size - 1
 
     @property
-    def _rate(self) -> float:
-        return 0.5 / (self.priors.covariance_df * self.priors.sd**2)
+    def _rate(self) -> Floats:
+        sd = np.where(np.arange(self.size) < self.n_traits, self.priors.trait_sd, self.priors.sd)
+        return 0.5 / (self.priors.covariance_df * sd**2)
 
     def scales_conditional(self, covariance: Floats) -> tuple[float, Floats]:
         """The shape and the rates of their gammas."""
@@ -76,9 +79,7 @@ class Covariance:
         from bayes_smsn.tensors.algebra import product
         from bayes_smsn.tensors.operations import lower_inverse
 
-        scales = pm.Gamma(
-            f"{self.name}_scales", np.array(0.5), np.array(self._rate), dims=self.axis
-        )
+        scales = pm.Gamma(f"{self.name}_scales", np.array(0.5), self._rate, dims=self.axis)
         factor = bartlett.add_factor(self.name, self._df, self.size, self.dims)
         pm.Potential(f"{self.name}_ridge", -0.5 * self.priors.ridge * (factor**2 / scales).sum())
         root = pt.sqrt(scales)[:, None] * lower_inverse(factor)

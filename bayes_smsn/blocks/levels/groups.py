@@ -29,7 +29,7 @@ class GroupLevels(OffsetBlock):
         self.panel, self.priors, data = spec.panel, spec.priors.levels, spec.data
         self.p, self.q = self.structure.n_columns, len(data.trait_columns)
         self.size = self.q + self.p * len(self.parts)
-        self.covariance = Covariance("group_covariance", _AXIS, self.size, self.priors)
+        self.covariance = Covariance("group_covariance", _AXIS, self.size, self.priors, self.q)
         self.labels = [
             LabelEffects(spec, place, _AXIS, self.size)
             for place in data.label_places
