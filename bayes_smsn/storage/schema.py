@@ -69,7 +69,16 @@ RECORDS = {
     "clock": Record(Clock, _names("step", "span", "knots", "values")),
     "level_priors": Record(
         LevelPriors,
-        _names("covariance_df", "sd", "mean_sd", "step_df", "reversion_centre", "reversion_sd"),
+        _names(
+            "covariance_df",
+            "sd",
+            "trait_sd",
+            "ridge",
+            "mean_sd",
+            "step_df",
+            "reversion_centre",
+            "reversion_sd",
+        ),
     ),
     "direct": Record(Direct, _names("column", "counts")),
     "cutoffs": Record(Cutoffs, _names("column", "cuts")),

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from benchmarks.groups.tables import GroupedCase
 from benchmarks.whole_tables.peers import Tables, by_script
 
@@ -17,11 +19,17 @@ def completed_by(peer: str, cases: list[GroupedCase], m: int) -> tuple[list[Tabl
     first = cases[0]
     names = {name: f"{'xt'[name in first.traits]}{j}" for j, name in enumerate(first.given)}
     names |= {name: role for role in ("group", "time") if (name := getattr(first, role))}
-    frames = [case.given.rename(columns=names) for case in cases]
+    sizes = first.given.select_dtypes("number").abs().max()
+    units = dict.fromkeys(sizes.index[sizes > 1e6], 1e6)  # on which mice's regressions would fail
+
+    def scaled(table: pd.DataFrame, power: int) -> pd.DataFrame:
+        return table.assign(**{name: table[name] * unit**power for name, unit in units.items()})
+
+    frames = [scaled(case.given, -1).rename(columns=names) for case in cases]
     if first.group:
         frames = [frame.assign(group=frame["group"].factorize()[0] + 1) for frame in frames]
     done, seconds = by_script(Path(__file__).with_name("peers.R"), frames, m, peer)
     return [
-        [case.given.fillna(one.set_axis(case.given.columns, axis=1)) for one in tables]
+        [case.given.fillna(scaled(one.set_axis(case.given.columns, axis=1), 1)) for one in tables]
         for case, tables in zip(cases, done, strict=True)
     ], seconds

@@ -27,7 +27,12 @@ TUNED = {
     "airquality": Source("datasets", None, "rownames", ("Month", "Day")),
 }
 UNSEEN = {
-    "pbcseq": Source("survival", "id", "day"),
+    "pbcseq": Source(
+        "survival",
+        "id",
+        "day",
+        ("futime", "status", "chol", "ascites", "spiders", "stage", "alk.phos"),
+    ),
     "ChickWeight": Source("datasets", "Chick", "Time"),
     "economics": Source("ggplot2", None, "rownames", ("date",)),
     "dietox": Source("geepack", "Pig", "Time", drops_out_by="Weight"),

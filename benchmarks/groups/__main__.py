@@ -1,0 +1,32 @@
+"""The figures of docs/groups-accuracy.md. The peers' tables are kept in --cache."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import bayes_smsn as bs
+from benchmarks.common import chosen_parts, data_folder, machine, publish
+from benchmarks.groups import accuracy, inference, published, scaling
+from benchmarks.groups.tables import TUNED, UNSEEN, load
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--cache", type=Path, default=Path("out/peers"))
+    (cache := parser.parse_known_args()[0].cache).mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore", bs.ConvergenceWarning)
+    bs.fit_imputer(load("epil").given, progress=False, max_sweeps=25)  # compiles
+    parts: dict[str, Callable[[], str]] = {
+        "tuned": lambda: accuracy.compare(list(TUNED), cache),
+        "unseen": lambda: accuracy.compare(list(UNSEEN), cache),
+        "published": lambda: published.compare(data_folder()),
+        "simulated": inference.compare,
+        "scaling": lambda: f"{scaling.compare()}\n\n{machine()}.",
+    }
+    for part in chosen_parts(parts):
+        publish("groups-accuracy.md", part, parts[part]())
+
+
+if __name__ == "__main__":
+    main()
