@@ -5,7 +5,7 @@ import json
 import pytest
 from numpy.testing import assert_allclose
 
-from tests import released, released_program, released_program_2
+from tests import released, released_program, released_program_2, released_program_3
 from tests.support import DATA, may_not_converge
 
 SURFACES = sorted(DATA.glob("surface_*.json"))
@@ -70,3 +70,7 @@ def test_a_released_program_gets_the_same_answers():
 def test_files_of_format_2_give_the_answers_that_they_gave():
     then = json.loads((DATA / "answers_8b0c3c2.json").read_text())
     assert released_program_2.results() == then
+
+
+def test_files_of_format_3_give_the_answers_that_they_gave():
+    assert released_program_3.results() == json.loads((DATA / "answers_format_3.json").read_text())

@@ -47,7 +47,7 @@ def _possible_times(groups: Ints, values: Floats, clock: Clock, reach: float) ->
             low, high = sorted((low, own[run.stop] if k < len(known) else high))
         options = pool[np.searchsorted(pool, low) : np.searchsorted(pool, high, "right")]
         unused = options if may_tie else np.setdiff1d(options, own[known])
-        if len(unused) == len(run) and not may_tie:
+        if run and len(unused) == len(run) and not may_tie:
             unused = unused[[place - run.start]]
         options = unused if len(unused) else options if may_tie else np.array([(low + high) / 2])
         chosen = options[

@@ -34,11 +34,12 @@ def found(frame, **options):
         GIVEN,
         GIVEN.sample(frac=1, random_state=0),
         GIVEN.sort_values("visit"),
+        GIVEN.convert_dtypes(dtype_backend="pyarrow"),
         GIVEN.assign(patient_id="S" + GIVEN["patient_id"].astype(str)),
         GIVEN.assign(visit="V" + (3 * GIVEN["visit"]).astype(str)),
         GIVEN.assign(visit=pd.Timestamp(2020, 1, 1) + pd.to_timedelta(GIVEN.index * 9, "D")),
     ],
-    ids=["plain", "shuffled", "by visit", "text", "labelled visits", "dates"],
+    ids=["plain", "shuffled", "by visit", "arrow", "text", "labelled visits", "dates"],
 )
 def test_a_study_is_recognised(frame):
     assert found(frame) == ("patient_id", "visit", ["sex", "height"])
@@ -55,13 +56,14 @@ def test_each_can_be_turned_off():
 
 
 @settings(max_examples=15)
-@given(st.integers(0, 10**6), st.sampled_from(["age", "score", "site", "year"]))
+@given(st.integers(0, 10**6), st.sampled_from(["age", "score", "site", "year", "school"]))
 def test_independent_rows_gain_no_group_however_they_are_sorted(seed, order):
     rng = np.random.default_rng(seed)
     age = rng.integers(20, 70, 300)
     frame = pd.DataFrame({"id": rng.permutation(300), "age": age, "band": age // 10})
     frame["score"], frame["year"] = rng.poisson(age / 3), rng.integers(2000, 2020, 300)
     frame["site"], frame["weight"] = rng.integers(1, 20, 300), rng.normal(60 + age / 3, 5)
+    frame["school"] = (age / 3 + rng.normal(0, 2, 300)).round()  # in years
     assert found(frame.sort_values(order)) is None
 
 
@@ -81,6 +83,11 @@ def test_a_lasting_change_is_no_typing_error():
     frame = TRUTH.copy()
     frame.loc[[3, 4, 13, 14, 53, 54], "height"] += 10
     assert found(frame)[2] == ["sex"]
+
+
+def test_an_identifier_in_the_index_is_named():
+    with pytest.warns(bs.TableWarning, match="'patient_id' in the index"):
+        assert found(GIVEN.set_index(["patient_id", "visit"])) is None
 
 
 def test_an_unclear_group_is_named_with_its_option():

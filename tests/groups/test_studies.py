@@ -63,6 +63,13 @@ def test_a_new_row_uses_its_groups_level_or_its_own_rows(imputer):
     assert not any(map(is_split, imputer.imputations(3, given)))
 
 
+def test_new_rows_may_lie_beyond_the_fitted_times_or_have_none(imputer):
+    new = clinic()[1].iloc[:4].assign(visit=[-3, 50, np.nan, 2.5], score=np.nan)
+    widths = imputer.intervals(new=new).query("column == 'score'").eval("upper - lower")
+    assert widths.iloc[1] > 2 * widths.iloc[3]
+    assert imputer.impute(new).notna().all(axis=None)
+
+
 def test_the_fitted_rows_as_new_ones_get_the_same_intervals(imputer):
     own, new = (imputer.intervals(0.9, rows).query("column == 'score'") for rows in (None, GIVEN))
     widths = own["upper"] - own["lower"]

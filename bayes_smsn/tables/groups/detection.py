@@ -62,6 +62,11 @@ def _identifies(name: Any) -> bool:
     return _words(name)[:1] == ["id"] or _is_named(_IDENTIFYING, name)
 
 
+def _may_be_quantity(frame: pd.DataFrame, name: Any) -> bool:
+    words = _words(name)
+    return frame[name].dtype.kind in "fiu" and not ("id" in words or "".join(words).endswith("id"))
+
+
 def _tells_time(name: Any) -> bool:
     return any(_TIME.fullmatch(word.removesuffix("s")) for word in _words(name))
 
@@ -89,6 +94,13 @@ def _are_alike(groups: Ints, scores: Floats) -> bool:
     n, k, share = n[usable], k[usable], within[usable] / total[usable]
     chances = stats.beta.cdf(share, (n - k) / 2, (k - 1) / 2)
     return bool((chances * len(chances) < _FALSE_ALARM).any())
+
+
+def _is_quantity(groups: Ints, scores: Floats) -> bool:
+    """Whether the groups, numbered in their codes' order, differ mostly by a trend along it."""
+    means = pd.DataFrame(scores - _within(groups, scores))
+    explained = (means.var() / pd.DataFrame(scores).var()).fillna(0)
+    return bool(means[explained.idxmax()].corr(pd.Series(groups)) ** 2 > 0.5)
 
 
 def _neighbours_are_alike(groups: Ints, order: Floats, scores: Floats) -> bool:
@@ -202,7 +214,7 @@ def _repeated_codes(frame: pd.DataFrame, name: Any) -> Ints | None:
     """Of whole numbers or labels that most rows share with another, with -1 for a gap."""
     column = frame[name]
     if column.dtype.kind in "mMcb" or (
-        column.dtype.kind == "f" and (column.dropna() % 1 != 0).any()
+        column.dtype.kind == "f" and (column.dropna().to_numpy(float) % 1 != 0).any()
     ):
         return None
     is_number = column.dtype.kind in "fiu"
@@ -238,8 +250,12 @@ def _is_group(
     )
     if is_number and not (is_identifier or is_place or together):
         return False
-    if not _are_alike(candidate.groups, _scores(table, candidate.rows, (name,))):
+    if not _are_alike(candidate.groups, scores := _scores(table, candidate.rows, (name,))):
         return False
+    if _may_be_quantity(table.frame, name) and _is_quantity(
+        candidate.groups, scores
+    ):  # such as years of school
+        is_identifier = is_place = False
     if is_identifier and (are_many or together or "id" in _words(name)):
         return True
     if _has_own_times(candidate, names, kinds, time):
@@ -250,8 +266,21 @@ def _is_group(
         return True
     # A label predicts through effects of its own, so only numbers leave anything to lose.
     is_coded = (np.diff(np.unique(table.frame[name].dropna())) == 1).all() if is_number else False
-    is_doubtful = is_identifier or is_place or (is_coded and table.frame[name].min() <= 1)
+    is_doubtful = (
+        is_identifier or is_place or (together and is_coded and table.frame[name].min() <= 1)
+    )
     return None if are_many and is_number and is_doubtful else False
+
+
+def _repeats_in_index(frame: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(
+        f"Rows repeat under {name!r} in the index, and are taken as independent. To use it as "
+        "their group, call reset_index() first."
+        for level, name in enumerate(frame.index.names)
+        if name is not None
+        and (_identifies(name) or _is_named(_PLACE, name))
+        and frame.index.get_level_values(level).has_duplicates
+    )[:1]
 
 
 def find_group(table: Table, names: list[Any], kinds: dict[Any, Any], time: Any = None) -> Found:
@@ -268,6 +297,8 @@ def find_group(table: Table, names: list[Any], kinds: dict[Any, Any], time: Any 
             verdict = _is_group(Candidate.of(table, name, codes), names, kinds, time)
             counts |= {name: codes.max()} if verdict else {}
             unclear += [name] * (verdict is None)
+    if not counts and (hidden := _repeats_in_index(table.frame)):
+        return Found(None, hidden)
     if not counts:
         doubts = (
             f"Rows with the same {one!r} are alike. If it names groups, give --group {one} "
@@ -301,12 +332,11 @@ def repeating_column(head: pd.DataFrame, sample: pd.DataFrame) -> Any:
 def repeated_identifiers(table: Table) -> list[str]:
     """A doubt about a table that is to be clustered, whose rows are taken as independent."""
     shifting = [column.name for column in table.covariates]
-    for name in table.frame:
-        if (
-            _identifies(name)
-            and name not in shifting
-            and _repeated_codes(table.frame, name) is not None
-        ):
+    for name in filter(_identifies, table.frame):
+        if name in shifting or (codes := _repeated_codes(table.frame, name)) is None:
+            continue
+        is_plain = not _may_be_quantity(table.frame, name)
+        if is_plain or _is_group(Candidate.of(table, name, codes), [], {}, None) is not False:
             return [
                 f"Rows repeat under {name!r}, but are taken as independent, so the clusters and "
                 "imputations may seem surer than they are. The imputer (bayes-smsn impute, "
