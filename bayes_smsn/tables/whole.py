@@ -12,7 +12,8 @@ from bayes_smsn.tables.columns import Names, listed, requested_columns
 from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import as_frame, is_dask_frame
 from bayes_smsn.tables.grouping import Grouping
-from bayes_smsn.tables.groups.detection import Candidate, find_group, find_time
+from bayes_smsn.tables.groups.candidates import Candidate, find_time
+from bayes_smsn.tables.groups.detection import find_group
 from bayes_smsn.tables.groups.remarks import group_doubts
 from bayes_smsn.tables.groups.times import describe_time
 from bayes_smsn.tables.groups.traits import find_traits

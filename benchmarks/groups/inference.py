@@ -16,7 +16,7 @@ from em_reference.arrays import Floats
 
 DESIGNS = ((20, 10, 30), (50, 2, 15), (100, 2, 4))  # groups, and their fewest and most rows
 TERMS, EFFECTS = ["x", "w", "z"], np.array([1.0, 0.5, 0.5, 0.3])
-REPLICATIONS, PEER_REPLICATIONS, M = 120, 40, 10
+REPLICATIONS, PEER_REPLICATIONS, M = 120, 30, 10
 
 
 def simulate(design: tuple[int, int, int], replication: int) -> GroupedCase:
@@ -91,7 +91,7 @@ def line_of(design: Any, method: str, scores: list[Floats]) -> dict[str, str]:
 
 
 def compare() -> str:
-    jobs = [(design, peer) for design in DESIGNS for peer in ("jomo, brief", "mice 2l", "mice")]
+    jobs = [(design, peer) for design in DESIGNS for peer in ("jomo, brief", "mice 2l")]
     theirs, lines = dict(run_jobs(by_peer, jobs)), []
     for design in DESIGNS:
         scores = dict(run_jobs(ours, [(design, k) for k in range(REPLICATIONS)]))

@@ -13,6 +13,7 @@ from validation.latent_joint import P
 from validation.levels_joint import REGION, TOWN
 from validation.monte_carlo import z_limit
 
+pytestmark = pytest.mark.slow
 N_RUNS, N_SWEEPS = 300, 4
 
 
