@@ -24,7 +24,7 @@ def loss(case: GroupedCase, tables: Tables) -> float:
 
 
 def peer_run(case: GroupedCase, peer: str, cache: Path) -> tuple[float, float]:
-    """Its loss and seconds, or NaN if it does not apply or stops with an error."""
+    """Its loss and seconds, or NaN if it does not apply, stops with an error or takes too long."""
     path = cache / f"{case.name}, {peer}.pickle"
     if not applies(peer, case):
         return np.nan, np.nan
@@ -32,7 +32,7 @@ def peer_run(case: GroupedCase, peer: str, cache: Path) -> tuple[float, float]:
         try:
             (tables,), seconds = completed_by(peer, [case], M)
             path.write_bytes(pickle.dumps((tables, seconds)))
-        except subprocess.CalledProcessError:
+        except subprocess.SubprocessError:
             path.write_bytes(pickle.dumps(([], np.nan)))
     tables, seconds = pickle.loads(path.read_bytes())
     return loss(case, tables) if tables else np.nan, seconds

@@ -8,6 +8,7 @@ from benchmarks.groups.tables import GroupedCase
 from benchmarks.whole_tables.peers import Tables, by_script
 
 PEERS = ("mice", "mice CART", "mice 2l", "jomo", "Amelia")
+_MOST_SECONDS = 900
 
 
 def applies(peer: str, case: GroupedCase) -> bool:
@@ -28,7 +29,8 @@ def completed_by(peer: str, cases: list[GroupedCase], m: int) -> tuple[list[Tabl
     frames = [scaled(case.given, -1).rename(columns=names) for case in cases]
     if first.group:
         frames = [frame.assign(group=frame["group"].factorize()[0] + 1) for frame in frames]
-    done, seconds = by_script(Path(__file__).with_name("peers.R"), frames, m, peer)
+    script = Path(__file__).with_name("peers.R")
+    done, seconds = by_script(script, frames, m, peer, _MOST_SECONDS)
     return [
         [case.given.fillna(scaled(one.set_axis(case.given.columns, axis=1), 1)) for one in tables]
         for case, tables in zip(cases, done, strict=True)

@@ -16,14 +16,22 @@ _MICE_METHODS = {"mice": "default", "mice CART": "cart", "mice forest": "rf"}
 _MICEFOREST_ITERATIONS = 5  # it has no default; this is mice's
 
 
-def by_script(script: Path, frames: Tables, m: int, method: str) -> tuple[list[Tables], float]:
+def by_script(
+    script: Path, frames: Tables, m: int, method: str, most_seconds: float | None = None
+) -> tuple[list[Tables], float]:
     """`m` tables for each frame from an R script, and the seconds that it reports."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{index}.csv") for index in range(len(frames))]
         for frame, path in zip(frames, paths, strict=True):
             frame.to_csv(path, index=False)
         command = ["Rscript", script, method, m, *paths]
-        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            list(map(str, command)),
+            capture_output=True,
+            text=True,
+            check=True,
+            timeout=most_seconds,
+        )
         stacked = list(map(pd.read_csv, paths))
     tables = [
         [long.iloc[rows].set_axis(frame.index) for rows in np.split(np.arange(len(long)), m)]
