@@ -183,6 +183,8 @@ def fit_imputer(
     limits: Any = None,
     group: Any = None,
     time: Any = None,
+    analysis: str | None = None,
+    family: Any = None,
     seed: Seed = None,
     progress: bool = True,
     cores: int | None = None,
@@ -205,6 +207,9 @@ def fit_imputer(
         so, and False takes the rows as independent.
     time : the column that orders each group's rows: numbers, dates or ordered labels. With no
         group, the table is one series. None detects one beside a group, and False does not.
+    analysis : the formula that you mean to fit, such as "y ~ x * w + (1 | ward)". The imputations
+        then agree with it, so that its products, powers and random slopes are not shrunk.
+    family : of that analysis, as in `Imputer.analyse`.
     seed : fixes the result, whatever the number of cores.
     progress : say what is modelled, and show a progress bar.
     cores : the most threads to use.
@@ -231,7 +236,8 @@ def fit_imputer(
     20
     """
     seed, budget = whole_seed(seed), Budget(chains, max_sweeps)
-    table = as_whole_table(data, columns, exclude, kinds, bounds, limits, group=group, time=time)
+    roles = {"group": group, "time": time, "analysis": analysis, "family": family}
+    table = as_whole_table(data, columns, exclude, kinds, bounds, limits, **roles)
     if progress:
         print(*table.describe(), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):

@@ -1,5 +1,6 @@
 """Which blocks a specification has. The choice of a prior is made here and nowhere else."""
 
+from bayes_smsn.blocks.analysis.block import AnalysisTerms
 from bayes_smsn.blocks.block import Block
 from bayes_smsn.blocks.coefficients import Coefficients
 from bayes_smsn.blocks.components.fixed import Components
@@ -25,9 +26,10 @@ def offset_blocks(spec: Specification) -> list[OffsetBlock]:
     data, p = spec.data, spec.structure.n_columns
     places = [place for place in data.label_places if place not in data.table.trait_places]
     blocks: list[OffsetBlock] = [LabelEffects(spec, place, "column", p) for place in places]
+    levels = None
     if data.table.grouping:
-        blocks.append(TimedLevels(spec) if spec.structure.clock else GroupLevels(spec))
-    return blocks
+        blocks.append(levels := TimedLevels(spec) if spec.structure.clock else GroupLevels(spec))
+    return [*blocks, AnalysisTerms(spec, levels)] if data.terms else blocks
 
 
 def blocks_of(spec: Specification) -> list[Block]:

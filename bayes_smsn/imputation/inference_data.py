@@ -27,5 +27,7 @@ def inference_data(fitted: FittedImputer) -> Any:
     posterior = labelled(spec, variables).assign_coords(labels)
     posterior.attrs |= {"family": spec.structure.family.name, "sampler": "gibbs"}
     cells = {"row": fitted.rows, "column": data.names}
-    observed = xr.Dataset({"x": (("row", "column"), data.points)}, cells)
+    points = data.points.copy()
+    points[np.nonzero(data.is_in_terms[:, data.row_columns])] = np.nan
+    observed = xr.Dataset({"x": (("row", "column"), points)}, cells)
     return from_groups({"posterior": posterior, "observed_data": observed})

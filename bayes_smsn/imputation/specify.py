@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_smsn.blocks.analysis.block import AnalysisTerms
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.imputation.starts import from_k_means
+from bayes_smsn.imputation.with_analysis import Completed, data_with_analysis
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.hyperpriors import default_hyperpriors, starting_prior
 from bayes_smsn.model.levels import Clock
@@ -94,9 +96,9 @@ def _spread_within(limits: Limits, rng: np.random.Generator) -> Floats:
     return low + (high - low) * rng.random(low.shape)
 
 
-def _pilot(table: Table, coding: Coding, rng: np.random.Generator) -> Specified:
+def _pilot(data: Data, rng: np.random.Generator, start: Completed | None = None) -> Specified:
     """A short chain with one component."""
-    data, sweeps, ridge = Data.latent(table, coding), _PILOT_SWEEPS, _PILOT_RIDGE
+    table, sweeps, ridge = data.table, _PILOT_SWEEPS, _PILOT_RIDGE
     if table.grouping or data.label_places:
         sweeps, ridge = _LEVELS_PILOT_SWEEPS, _LEVELS_PILOT_RIDGE
     identity, seen = np.eye(len(data.names)), data.observations
@@ -106,18 +108,21 @@ def _pilot(table: Table, coding: Coding, rng: np.random.Generator) -> Specified:
         seen.cells.standard_draws(rng),
     )
     chain = Chain(spec, seen, from_k_means(spec, latent, rng), rng, latent)
+    if start and isinstance(terms := chain.blocks[-1], AnalysisTerms):
+        chain.draw = terms.start_at(chain.further, *start)
     next(chain.sweeps([sweeps]))
     return Specified(spec, chain.latent(), chain.table.matrix(), chain.further)
 
 
-def _choose_coding(table: Table, rng: np.random.Generator) -> Coding:
+def _choose_coding(table: Table, rng: np.random.Generator) -> tuple[Coding, Specified]:
     """The links are chosen with a value in each censored cell: a rough one, then a pilot's."""
     assert table.relations
     (columns, X, _), powers, time = table.for_model, table.relations.linear_powers, table.time_place
     limits = table.relations.censored_limits(table.limits, table.settled)
     filled, is_censored = X.copy(), limits.is_censored
     filled[is_censored] = _spread_within(limits.at(is_censored), rng)
-    latent = _pilot(table, first := Coding.first(filled, columns, time), rng).latent
+    pilot = _pilot(Data.latent(table, first := Coding.first(filled, columns, time)), rng)
+    latent = pilot.latent
     for j in np.flatnonzero(is_censored.any(axis=0)).tolist():
         values = first.values(j, latent[is_censored[:, j], first.spans[j]], rng)
         filled[is_censored[:, j], j] = columns[j].nearest(values)
@@ -127,12 +132,24 @@ def _choose_coding(table: Table, rng: np.random.Generator) -> Coding:
         filled = once_a_group(filled, table.groups, table.trait_places)[order]
         latent, groups = latent[order], table.groups[order]
     share = _SCORE_SHARE if time is None else _TIMED_SCORE_SHARE
-    return first.refined(filled, latent, powers, groups).with_scores(filled, share, powers)
+    return first.refined(filled, latent, powers, groups).with_scores(filled, share, powers), pilot
+
+
+def _completed(pilot: Specified, rng: np.random.Generator) -> Floats:
+    """The columns that the model sees, with the pilot's last values in their gaps."""
+    gaps, (columns, X, _) = pilot.spec.data.gap_cells, pilot.spec.data.table.for_model
+    X = X.copy()
+    X[gaps.rows, gaps.columns] = gaps.values(pilot.latent[gaps.is_latent][None], rng)[0]
+    return np.column_stack([column.nearest(x) for column, x in zip(columns, X.T, strict=True)])
 
 
 def specify_imputer(table: Table, rng: np.random.Generator) -> Specified:
     """For the fitted rows of a table with its relations."""
-    pilot = _pilot(table, _choose_coding(table, rng), rng)
+    (coding, first), start = _choose_coding(table, rng), None
+    data = Data.latent(table, coding)
+    if table.analysis:
+        data, start = data_with_analysis(table, coding, _completed(first, rng), rng)
+    pilot = _pilot(data, rng, start)
     (n, p), covariance = pilot.residuals.shape, np.atleast_2d(np.cov(pilot.residuals.T))
     covariance += (1e-3 + (p / (p + n)) ** 4) * np.diag(covariance.diagonal())
     count = int(np.clip(_is_informative(table).sum() // _ROWS_A_COMPONENT, 2, _MOST_COMPONENTS))

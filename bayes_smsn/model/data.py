@@ -12,7 +12,9 @@ from bayes_smsn.model.links.coding import Cells, Coding
 from bayes_smsn.model.links.direct import Direct
 from bayes_smsn.model.links.readable import latent_names, readable_coding
 from bayes_smsn.model.observations import Observations
+from bayes_smsn.model.predictors import Predictors
 from bayes_smsn.model.single_imputation import impute_intervals
+from bayes_smsn.model.terms import Terms, TermScales
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_covariates, check_fittable, count_distinct_rows
@@ -33,6 +35,8 @@ class Data:
     """A sample of the informative rows, if no others are to be fitted."""
     gaps_in_own_units: bool = False
     """Whether PyMC and ArviZ show the gaps as their columns' values, and not as latent cells."""
+    term_scales: TermScales | None = None
+    """If the model has the table's analysis."""
 
     @classmethod
     def of(cls, table: Table, n_clusters: int) -> Self:
@@ -62,9 +66,9 @@ class Data:
         return replace(data, scaling=Scaling.of(data.values, covariates))
 
     @classmethod
-    def latent(cls, table: Table, coding: Coding) -> Self:
+    def latent(cls, table: Table, coding: Coding, term_scales: TermScales | None = None) -> Self:
         """For a coding that has made every latent column about standard."""
-        data = cls(table, Scaling(np.zeros(0), np.zeros(0)), coding, gaps_in_own_units=True)
+        data = cls(table, Scaling(np.zeros(0), np.zeros(0)), coding, None, None, True, term_scales)
         return replace(data, scaling=Scaling(np.zeros(p := len(data.names)), np.ones(p)))
 
     def with_single_imputation(self, labels: Ints) -> Self:
@@ -92,8 +96,27 @@ class Data:
     @cached_property
     def label_places(self) -> list[int]:
         """Among the links, those of labels with an effect for each level."""
-        links = enumerate(self.coding.links)
-        return [j for j, link in links if isinstance(link, Direct) and j != self.table.time_place]
+        links, others = enumerate(self.coding.links), (self.table.time_place, self._own_outcome)
+        return [j for j, link in links if isinstance(link, Direct) and j not in others]
+
+    @cached_property
+    def terms(self) -> Terms | None:
+        if not (scales := self.term_scales):
+            return None
+        return Terms(Predictors(self.table, self.coding, scales.positions), scales)
+
+    @property
+    def _own_outcome(self) -> int | None:
+        """The place of an outcome that follows its family."""
+        return self.table.outcome_place if self.terms and self.terms.analysis.has_own_law else None
+
+    @cached_property
+    def is_in_terms(self) -> Bools:
+        """(n, latent columns) the gaps on which the terms depend, which only their block draws."""
+        out = np.zeros((len(self.table.raw), len(self.all_names)), bool)
+        if self.terms:
+            out[:, self.terms.predictors.columns] = self.terms.predictors.is_gap
+        return out
 
     @cached_property
     def trait_places(self) -> list[int]:
@@ -108,6 +131,7 @@ class Data:
     def row_columns(self) -> Ints:
         """The latent columns on which the mixture lies."""
         others = {*self.table.trait_places, *self.label_places, self.table.time_place}
+        others.add(self._own_outcome)
         return self.coding.columns_of([j for j in range(len(self.coding.links)) if j not in others])
 
     @cached_property
@@ -128,14 +152,17 @@ class Data:
 
     @cached_property
     def cells(self) -> Cells | None:
-        """In the data's units after any log. None for plain measurements with gaps."""
+        """In the data's units after any log. None for plain measurements with gaps. A gap in the
+        terms is a point at zero, and its value enters as a negative offset.
+        """
         if self.table.is_plain and not self.table.limits.is_censored.any():
             return None
-        if len(self.row_columns) == len(self.all_names):
+        if len(self.row_columns) == len(self.all_names) and not self.terms:
             return self.all_cells
         if not len(self.row_columns):
             return Cells.of(np.full((len(self.table.raw), 1), np.nan))
-        return Cells(*(np.ascontiguousarray(side[:, self.row_columns]) for side in self.all_cells))
+        sides = (np.where(self.is_in_terms, 0.0, side) for side in self.all_cells)
+        return Cells(*(np.ascontiguousarray(side[:, self.row_columns]) for side in sides))
 
     @cached_property
     def gap_cells(self) -> GapCells:

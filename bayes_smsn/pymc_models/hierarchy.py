@@ -3,7 +3,7 @@
 Z ~ Categorical(pi)     U | Z ~ H(theta)     T | U ~ HalfNormal(sqrt(kappa))
 X | Z, U, T ~ Normal(mu + B'w + T Delta, kappa Omega), for any covariates w
 
-The levels of groups and the effects of labels add `offsets` to that mean.
+The levels of groups, the effects of labels and an analysis's terms add `offsets` to that mean.
 """
 
 import numpy as np
@@ -48,6 +48,6 @@ def add_hierarchy(data: Data, structure: Structure, tensors: Tensors) -> None:
         cell_names(data), *(data.cells or Cells.of(data.points)), data.scaling.spread, given
     )
     if data.gaps_in_own_units and len(data.gap_cells.rows):
-        latent = tensors["latent"][:, data.row_columns].set(cells[:, : len(data.row_columns)])
+        latent = tensors["latent"][:, data.row_columns].inc(cells[:, : len(data.row_columns)])
         values = GapValues(data.gap_cells)(latent[np.nonzero(data.gap_cells.is_latent)])
         pm.Deterministic("x_missing", values, dims="gap")

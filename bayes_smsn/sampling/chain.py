@@ -1,14 +1,15 @@
 """One Markov chain on a specification. It serves clusters, imputers, new rows and PyMC alike."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
+from bayes_smsn.blocks.analysis.block import AnalysisTerms
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.blocks.choice import offset_blocks
 from bayes_smsn.blocks.components.learned import learned_in, with_learned
-from bayes_smsn.blocks.levels.offsets import Likelihood
+from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock
 from bayes_smsn.blocks.state import State, new_state
 from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.observations import Observations
@@ -16,6 +17,7 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
 from bayes_smsn.sampling.latent_table import LatentTable
 from bayes_smsn.sampling.latents import draw_precisions
+from bayes_smsn.sampling.predictor_jumps import PredictorJumps
 from bayes_smsn.sampling.row_law import RowLaw
 from bayes_smsn.sampling.rows.locations import redraw_gaps, shift_rows, weigh_locations
 from bayes_smsn.sampling.sweep import Plan, sweep
@@ -94,6 +96,9 @@ class Chain:
         if latent is None and self.blocks:
             latent = seen.cells.standard_draws(rng)
         if latent is not None:
+            latent = (
+                np.where(np.isnan(seen.points), latent, seen.points) if spec.data.terms else latent
+            )
             self.table = LatentTable(seen.cells, latent, seen.design)
             self.plan = Plan(spec.structure.family.law, self.table.intervals)
         elif seen.limits:
@@ -103,39 +108,55 @@ class Chain:
         else:
             self.plan = _plan(spec, seen, None)
         self.rows = seen.rows if self.plan.intervals is None else self.table.by_pattern
+        self._follow_offsets()
 
     def new_state(self) -> State:
         """Work space for sweeps, which is too large for an idle chain to keep."""
         return new_state(self.mixture, self.precision)
 
     def sweep(self, count: int, state: State) -> None:
-        """The mixture's blocks in compiled code, and then each of the others."""
+        """The mixture's blocks in compiled code, and then each of the others that is due."""
         every = self._integrate_every
         hyper = None if self.holds_parameters else self.spec.priors.hyperpriors
+        periods = [1 if self.holds_parameters else min(b.period, every) for b in self.blocks]
         while count:
             rows, run = self.rows, count if every == 1 else 1
             if phase := self.n_sweeps % every:
                 rows, run = self.table.completed, min(every - phase, count)
-            prior, run = None if self.holds_parameters else self.prior, 1 if self.blocks else run
+            elif self._jumps:
+                self._jumps.move(self.further, self.table, self.mixture, self.precision, self.rng)
+                self._follow_offsets()
+            run = min(
+                [run, *(period - (self.n_sweeps + period // 2) % period for period in periods)]
+            )
+            prior = None if self.holds_parameters else self.prior
             self.prior = sweep(rows, self.plan, prior, hyper, run, self.rng, state) or self.prior
-            if self.blocks:
-                self._update_offsets(state)
             self.n_sweeps, count = self.n_sweeps + run, count - run
+            pairs = zip(self.blocks, periods, strict=True)
+            if due := [one for one, period in pairs if not (self.n_sweeps + period // 2) % period]:
+                self._update_offsets(due, state)
 
-    def _update_offsets(self, state: State) -> None:
+    def _update_offsets(self, blocks: list[OffsetBlock], state: State) -> None:
         limits, further = self.table.intervals, self.further
         rows = Likelihood(*weigh_locations(self.rows, limits, self.rows.order, self.rng, state))
-        for block in self.blocks[:-1]:
+        for block in blocks[:-1]:
             before = block.offsets(further)
             block.update(further, rows, self.rng, self.holds_parameters)
             rows.move(block.offsets(further) - before)
-        self.blocks[-1].update(further, rows, self.rng, self.holds_parameters)
+        blocks[-1].update(further, rows, self.rng, self.holds_parameters)
         self._follow_offsets()
         redraw_gaps(self.rows, limits, self.rng, state)
 
+    @cached_property
+    def _jumps(self) -> PredictorJumps | None:
+        for block in self.blocks:
+            if isinstance(block, AnalysisTerms) and len(block.gaps.rows):
+                return PredictorJumps(block.gaps, self.seen.cells, self.plan.law)
+        return None
+
     def _follow_offsets(self) -> None:
         if self.offsets is not None:
-            offsets = np.sum([block.offsets(self.further) for block in self.blocks], axis=0)
+            offsets = reduce(np.add, (block.offsets(self.further) for block in self.blocks))
             shift_rows(offsets - self.offsets, self.rows.order, self.rows, self.table.intervals)
             self.offsets = offsets
 

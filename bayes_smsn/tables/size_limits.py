@@ -8,6 +8,8 @@ MOST_ROWS = 5_000_000
 MOST_GROUPED = 100_000_000  # rows times columns squared: each row has a precision matrix
 MOST_COLUMNS = 5_000
 MOST_MODELLED_COLUMNS = 200
+MOST_TERMS = 200  # coefficients of an analysis that the imputer is to agree with
+MOST_DRAWN_LEVELS = 40  # of a label with gaps among its terms
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:

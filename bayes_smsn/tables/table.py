@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_smsn.tables.censoring import Censoring, Limits, describe_limits
 from bayes_smsn.tables.covariates import covariate_matrix, terms_of
 from bayes_smsn.tables.doubts import find_doubts, warn_of
+from bayes_smsn.tables.formula_columns import Analysis
 from bayes_smsn.tables.frames import Container, as_new_rows, matching_columns
 from bayes_smsn.tables.grouping import Grouping, once_a_group, spread_traits
 from bayes_smsn.tables.mixed.cells import read_cells, read_limits
@@ -49,6 +50,7 @@ class Table:
     relations: Relations | None = None
     """The exact relations that filled rows must keep, if any were looked for."""
     grouping: Grouping | None = None
+    analysis: Analysis | None = None
 
     @cached_property
     def reading(self) -> Reading:
@@ -148,6 +150,10 @@ class Table:
     @property
     def time_place(self) -> int | None:
         return next(iter(self._places([self.grouping.time] if self.grouping else [])), None)
+
+    @property
+    def outcome_place(self) -> int | None:
+        return next(iter(self._places([self.analysis.outcome] if self.analysis else [])), None)
 
     @cached_property
     def gaps(self) -> tuple[Ints, Ints]:
@@ -284,9 +290,9 @@ class Table:
         X, time = self.raw, self.grouping.time if self.grouping else None
         if traits := self._traits:
             X = once_a_group(spread_traits(X, self.groups, traits), self.groups, traits)
-        return self.with_reading(
-            self.reading, relations=Relations.find(X, self.columns, traits, time)
-        )
+        staying = (time, self.analysis.outcome if self.analysis else None)
+        relations = Relations.find(X, self.columns, traits, {*staying})
+        return self.with_reading(self.reading, relations=relations)
 
     def take(self, rows: Ints) -> Self:
         """These rows alone, to be modelled and not written."""

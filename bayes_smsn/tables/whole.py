@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables import size_limits
+from bayes_smsn.tables.analysed import read_formula, with_analysis
 from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.columns import Names, listed, requested_columns
 from bayes_smsn.tables.doubts import warn_of
@@ -39,6 +40,12 @@ def _role(name: Any, frame: pd.DataFrame, argument: str) -> Any:
             f"{argument} names {name!r}, which is in the index. Call reset_index() first."
         )
     return listed([name], list(frame.columns), argument)[0]
+
+
+def _after_the_bar(name: Any, group: Any) -> Any:
+    if group is not None and (group is False or group != name):
+        raise InputError(f"The analysis has random effects of {name!r}, but group is {group!r}.")
+    return name
 
 
 def _with_columns(table: Table, found: dict[Any, Column | str], left_out: dict[Any, str]) -> Table:
@@ -85,6 +92,8 @@ def as_whole_table(
     *,
     group: Any = None,
     time: Any = None,
+    analysis: Any = None,
+    family: Any = None,
 ) -> Table:
     """Read `data`, and find the kinds of its columns, its group and its time, where not given."""
     if isinstance(data, Table):
@@ -97,7 +106,16 @@ def as_whole_table(
     frame, container = as_frame(data)
     if not len(frame):
         raise InputError("The table has no rows.")
+    if analysis is None and family is not None:
+        raise InputError("family is that of the analysis, so it needs --analysis (analysis=).")
     wanted, left_out = requested_columns(frame, columns, exclude)
+    formula, in_formula = (None, {}) if analysis is None else read_formula(analysis, frame)
+    if formula and formula.group is not None:
+        group = _after_the_bar(in_formula[formula.group], group)
+    outcome = (
+        [in_formula[name] for name in formula.columns_of([formula.outcome])] if formula else []
+    )
+    needed = list(in_formula.values())
     given, ends = by_column(kinds, frame, "kinds"), by_column(bounds, frame, "bounds")
     is_array, roles = container in ("array", "vector"), {"group": group, "time": time}
     group, time = (_role(name, frame, argument) for argument, name in roles.items())
@@ -107,14 +125,18 @@ def as_whole_table(
         raise InputError(f"Column {unused[0]!r} has a kind or bounds, but is left out.")
     censoring, asked = Censoring.of(limits, frame), columns is not None or is_array
     found = {
-        name: describe(frame, name, given.get(name), ends.get(name), asked, censoring)
+        name: describe(
+            frame, name, given.get(name), ends.get(name), asked or name in needed, censoring
+        )
         for name in wanted
         if name not in (group, time)
     }
     bare = Table(frame, container, [], {}, data if container == "polars" else None, censoring)
     table, doubts, detected = _with_columns(bare, found, left_out), list[str](), list[str]()
     if roles["group"] is None and not is_array:
-        group, own = find_group(table, [name for name in frame if name != time], given | ends, time)
+        group, own = find_group(
+            table, [name for name in frame if name not in (time, *needed)], given | ends, time
+        )
         doubts += own
         if group in left_out:
             doubts.append(
@@ -126,7 +148,8 @@ def as_whole_table(
         detected += ["group"] * (group is not None)
     grouping = _grouping_by(frame, group)
     if roles["time"] is None and group is not None and not is_array:
-        time, own = find_time(Candidate.of(table, group, grouping.codes(frame)), wanted, given)
+        candidate = Candidate.of(table, group, grouping.codes(frame))
+        time, own = find_time(candidate, [name for name in wanted if name not in outcome], given)
         doubts, detected = [*doubts, *own], detected + ["time"] * (time is not None)
     if group is not None or time is not None:
         found |= {} if group is None else {group: GROUP}
@@ -150,5 +173,7 @@ def as_whole_table(
             and (count := labels_in(frame, name).isna().sum())
         ):
             doubts.append(f"Column {name!r} keeps its {count:,} gap(s): it is {why}.")
+    if formula:
+        table = with_analysis(table, formula, family)
     warn_of([*doubts, *table.doubts, *group_doubts(table)])
     return table.with_relations()

@@ -13,7 +13,7 @@ from bayes_smsn.blocks.levels.covariance import Covariance, axis_labels
 from bayes_smsn.blocks.levels.labels import LabelEffects
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, draw_normal
 from bayes_smsn.blocks.levels.smoother import Steps, VectorPrior, draw_groups
-from em_reference.arrays import Floats
+from em_reference.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     from bayes_smsn.model.specification import Specification
@@ -93,16 +93,24 @@ class GroupLevels(OffsetBlock):
             state["group_vectors"].copy(),
             levels.copy(),
         )
-        prior = VectorPrior(self.means(state), precision, *self._trait_limits)
+        prior = VectorPrior(self.means(state), precision, *self._trait_limits(vectors))
         draw_groups(nodes.information, nodes.pull, steps, prior, rng, vectors, drawn)
         nodes.move(drawn - levels)
         state["group_vectors"] = vectors
         return drawn
 
     @cached_property
-    def _trait_limits(self) -> tuple[Floats, Floats]:
-        lower, upper = map(np.ascontiguousarray, self.panel.trait_cells)
-        return lower, upper
+    def _is_in_terms(self) -> Bools:
+        """(groups, traits)."""
+        data, first = self.spec.data, np.unique(self.panel.groups, return_index=True)[1]
+        return data.is_in_terms[first][:, data.trait_columns]
+
+    def _trait_limits(self, vectors: Floats) -> list[Floats]:
+        """A gap on which an analysis's terms depend is held."""
+        sides = (
+            np.where(self._is_in_terms, vectors[:, : self.q], s) for s in self.panel.trait_cells
+        )
+        return list(map(np.ascontiguousarray, sides))
 
     def mean_conditional(self, state: Draw) -> tuple[Floats, Floats]:
         precision = np.linalg.inv(state["group_covariance"])

@@ -75,10 +75,16 @@ class Likelihood:
         """Take account of a change that has been made."""
         _subtract_products(self.information, np.ascontiguousarray(change), self.pull)
 
+    def move_units(self, units: Ints, change: Floats) -> None:
+        """The same for some distinct units alone."""
+        whole = np.zeros(self.pull.shape)
+        whole[units] = change
+        self.move(whole)
+
     def log_ratios(self, units: Ints | slice, changes: Floats) -> Floats:
         """(units, options) for changes (units, options, p)."""
         slopes = self.pull[units, None] - 0.5 * changes @ self.information[units]
-        return np.asarray((slopes * changes).sum(axis=-1))
+        return np.asarray(np.einsum("ijk,ijk->ij", slopes, changes))
 
     def draw_multipliers(self, parts: Floats, prior: Floats, rng: np.random.Generator) -> Floats:
         """For `parts` (units, k p) of the locations, k of them side by side: a factor m for each
@@ -101,6 +107,9 @@ def choose(log_odds: Floats, rng: np.random.Generator) -> Ints:
 
 class OffsetBlock(Block):
     """Its `state` holds its stored parameters and its latent variables, by name."""
+
+    period = 1
+    """The sweeps from one of its updates to the next, in a chain that may skip some."""
 
     @property
     def inner(self) -> list[Block]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -111,7 +112,18 @@ class Curve:
             )
         return cls(column, power, shift, knots, latent, np.array([spread, top_slope]))
 
-    def _ends(self) -> Iterator[tuple[float, float, float, float, float]]:
+    @classmethod
+    def straight(cls, seen: Floats, column: Column, power: float, shift: float) -> Self:
+        """The standardised power itself, however far out: the scale of an analysis's outcome."""
+        centre, spread = _centre_and_spread(t := powered(seen, power, shift))
+        knots = np.array([t.min(), t.max()])
+        return cls(column, power, shift, knots, (knots - centre) / spread, np.full(2, spread))
+
+    @cached_property
+    def _ends(self) -> list[tuple[float, float, float, float, float]]:
+        return list(self._each_end())
+
+    def _each_end(self) -> Iterator[tuple[float, float, float, float, float]]:
         """For each end: its direction, latent value, value, slope and room before the bound."""
         for sign, k, bound in ((-1.0, 0, self.column.low), (1.0, -1, self.column.high)):
             x = unpowered(self.knots[[k]], self.power, self.shift)
@@ -130,7 +142,7 @@ class Curve:
 
     def latent(self, x: Floats) -> Floats:
         y = np.interp(powered(x, self.power, self.shift), self.knots, self.latent_knots)
-        for sign, _, edge, slope, room in self._ends():
+        for sign, _, edge, slope, room in self._ends:
             beyond = np.maximum(sign * (x - edge), 0)
             if room < math.inf:
                 beyond = -room * np.log1p(-np.minimum(beyond / room, 1 - 1e-6))
@@ -141,7 +153,7 @@ class Curve:
         """Not rounded."""
         y = latent[..., 0]
         x = unpowered(np.interp(y, self.latent_knots, self.knots), self.power, self.shift)
-        for sign, edge, _, slope, room in self._ends():
+        for sign, edge, _, slope, room in self._ends:
             beyond = slope * np.maximum(sign * (y - edge), 0)
             x += sign * (beyond if room == math.inf else -room * np.expm1(-beyond / room))
         return np.clip(x, *self.column.drawn_range)

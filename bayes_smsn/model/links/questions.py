@@ -50,14 +50,14 @@ class Questions:
     counts: Floats
 
     @classmethod
-    def of(cls, seen: Floats, column: Column, predictors: Floats, most: int) -> Self:
+    def of(cls, seen: Floats, column: Column, predictors: Floats, most: int | None) -> Self:
         """At most `most` questions, each parting levels whose rows differ in `predictors`, so
-        that a linear model can answer it.
+        that a linear model can answer it. With None, every level has a leaf of its own.
         """
         codes, n_levels = seen.astype(np.int64), len(column.levels)
         counts = np.maximum(np.bincount(codes, minlength=n_levels), 0.5)
         is_rare = counts < _FEWEST_ROWS
-        if n_levels - is_rare.sum() < 2 and n_levels <= most + 1:
+        if most is None or (n_levels - is_rare.sum() < 2 and n_levels <= most + 1):
             is_rare[:] = False
         is_rare[counts.argmax()] = False
         unit = np.unique(np.where(is_rare, -1, np.arange(n_levels)), return_inverse=True)[1]
@@ -65,7 +65,9 @@ class Questions:
         sums = _level_sums(unit[codes], len(sizes), predictors)
         leaves = [np.arange(len(sizes))]
         questions: list[Floats] = []
-        while len(questions) < most and (leaves := [one for one in leaves if len(one) > 1]):
+        while len(questions) < (most or n_levels) and (
+            leaves := [one for one in leaves if len(one) > 1]
+        ):
             splits = [_best_split(sums[leaf], sizes[leaf]) for leaf in leaves]
             best = int(np.argmax([gain for gain, _, _ in splits]))
             leaf, (_, no, yes) = leaves.pop(best), splits[best]
@@ -83,6 +85,11 @@ class Questions:
     def limits(self, x: Floats) -> tuple[Floats, Floats]:
         answers = self.answers[np.nan_to_num(x).astype(int)] * ~np.isnan(x)[:, None]
         return np.where(answers > 0, self.cuts, -np.inf), np.where(answers < 0, self.cuts, np.inf)
+
+    def first_levels(self, latent: Floats) -> Floats:
+        """Of the leaves to which latent values (..., questions) lead."""
+        agreement = np.where(latent > self.cuts, 1.0, -1.0) @ self.answers.T
+        return (agreement - np.abs(self.answers).sum(axis=1)).argmax(axis=-1).astype(float)
 
     def values(
         self, latent: Floats, rng: np.random.Generator, allowed: Bools | None = None

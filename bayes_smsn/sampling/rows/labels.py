@@ -9,14 +9,15 @@ from bayes_smsn.blocks import variates
 from bayes_smsn.blocks.state import Members
 from bayes_smsn.sampling.latents import draw_gap_noise, draw_standard_t
 from em_reference.arrays import Floats
-from em_reference.kernels.jit import compiled, in_place
+from em_reference.kernels.jit import compiled, in_place, threaded
 from em_reference.kernels.mixing import Law, coefficients
-from em_reference.kernels.mixture import Factors
+from em_reference.kernels.mixture import Factors, Mixture, factorise_mixture
 from em_reference.kernels.projection import (
     RESIDUAL,
     Projection,
     T,
     block_size,
+    new_projection,
     normalise,
     project,
     run_span,
@@ -28,8 +29,10 @@ from em_reference.kernels.special import log, log_ndtr
 @compiled
 def cluster_odds(
     view: Projection, count: int, precision: Floats, law: Law, tail: Floats, shares: Floats
-) -> None:
-    """Write P(Z | U, observed cells), with T and the gaps integrated out."""
+) -> Floats:
+    """Write P(Z | U, observed cells), with T and the gaps integrated out. Return the log density
+    of U and those cells.
+    """
     log_w, root_w = np.empty(count), np.empty(count)
     for i in range(count):
         log_w[i], root_w[i] = log(precision[i]), math.sqrt(precision[i])
@@ -43,6 +46,20 @@ def cluster_odds(
             w = precision[i]
             share[i] += constant[i] + a * log_w[i] - (b + 0.5 * distance[i]) * w - c / w
     normalise(shares, count, log_w, root_w)
+    return log_w
+
+
+@threaded
+def log_densities(rows: Rows, mixture: Mixture, law: Law, precision: Floats) -> Floats:
+    """The same of every sorted row."""
+    factors, view = factorise_mixture(mixture, law), new_projection(rows, len(mixture.mu))
+    shares, out = np.empty((len(mixture.mu), BLOCK)), np.empty(len(precision))
+    for block in range(len(rows.values)):
+        project(rows, block, factors, view)
+        count, scales = block_size(rows, block), precision[block * BLOCK :]
+        for i, value in enumerate(cluster_odds(view, count, scales, law, factors.tail, shares)):
+            out[block * BLOCK + i] = value
+    return out
 
 
 @in_place

@@ -1,6 +1,6 @@
 """All of a table's exact relations: what they settle before a fit, and derive from its draws."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -32,13 +32,17 @@ class Relations:
 
     @classmethod
     def find(
-        cls, X: Floats, columns: list[Column], traits: tuple[int, ...] = (), time: int | None = None
+        cls,
+        X: Floats,
+        columns: list[Column],
+        traits: tuple[int, ...] = (),
+        staying: Set[int | None] = frozenset(),
     ) -> Self:
-        """The `time` stays among the modelled columns."""
+        """Those `staying`, such as the time, are sure to be among the modelled columns."""
         groups = [
             group
             for group in one_hot.find_groups(X, columns)
-            if time not in group and len({j in traits for j in group}) == 1
+            if staying.isdisjoint(group) and len({j in traits for j in group}) == 1
         ]
         traits += tuple(len(columns) + k for k, group in enumerate(groups) if group[0] in traits)
         merged = [one_hot.group_column(X, columns, group) for group in groups]
@@ -53,8 +57,8 @@ class Relations:
         found = find_recodes(X, columns, kept)
         pairs = {(one.source, one.target): one for one in found if one.covers(columns[one.source])}
         for source, target in pairs:  # of two that recode each other, an ordered one stays
-            order = [(j != time, columns[j].kind == "nominal", j) for j in (source, target)]
-            if (target, source) in pairs and order[0] < order[1] and target in kept:
+            order = [(j not in staying, columns[j].kind == "nominal", j) for j in (source, target)]
+            if (target, source) in pairs and order[0] < order[1] and target in {*kept} - staying:
                 kept.remove(target)
         sample = X[:: -(-len(X) // _ROWS_SEARCHED)]
         numbers = [j for j in kept if columns[j].is_number and (~np.isnan(sample[:, j])).any()]

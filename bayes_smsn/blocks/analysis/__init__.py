@@ -1,0 +1,1 @@
+"""The block by which imputations agree with an analysis. model/terms.py states the law."""

@@ -1,0 +1,91 @@
+"""Where an analysis meets the other blocks, and its terms at a chain's state."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_smsn.blocks.block import Draw
+from bayes_smsn.model.links.coding import Cells
+from em_reference.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from bayes_smsn.model.specification import Specification
+
+
+class Layout:
+    """A predictor's gap lies in a row, as an entry of `predictor_gaps`, or is a group's trait."""
+
+    def __init__(self, spec: "Specification") -> None:
+        data = spec.data
+        assert data.terms
+        self.spec, self.terms, own = spec, data.terms, data.terms.predictors
+        self.n, self.p, self.k = len(own.is_gap), spec.structure.n_columns, self.terms.n_fixed
+        self.in_rows = np.isin(own.columns, data.row_columns)
+        self.in_traits = np.isin(own.columns, data.trait_columns)
+        self.is_row_gap, self.is_trait_gap = own.is_gap & self.in_rows, own.is_gap & self.in_traits
+        self.limits = Cells(*(side[:, own.columns] for side in data.all_cells))
+        self.traits = np.searchsorted(data.trait_columns, own.columns[self.in_traits])
+        """Their places in a group's vector."""
+        self.to_mixture = 1.0 * (own.columns[:, None] == data.row_columns)
+        """(q, p) from the predictors' latent columns to the mixture's."""
+        if not len(data.row_columns):
+            self.to_mixture = np.zeros((len(own.columns), 1))
+        self.responses = np.flatnonzero(~np.isin(data.row_columns, own.columns))
+        """The mixture's columns that the terms move."""
+        self.outcome_column = data.coding.spans[data.table.outcome_place or 0].start
+        self.outcome_in_mixture = int(np.searchsorted(data.row_columns, self.outcome_column))
+        self._at = rows, places = np.nonzero(self.is_row_gap)
+        self.gaps_in_mixture = rows, np.searchsorted(data.row_columns, own.columns[places])
+        self._has_trait_gaps = bool(self.is_trait_gap.any())
+        self._gaps: bytes | None = None
+        self._lines: Floats = np.zeros((self.n, self.k + self.terms.n_random))
+
+    @cached_property
+    def groups(self) -> Ints:
+        return self.spec.panel.groups
+
+    def latent(self, state: Draw) -> Floats:
+        """(n, q), with zero where there is no gap."""
+        latent = np.zeros(self.is_row_gap.shape)
+        latent[self._at] = state["predictor_gaps"]
+        if self._has_trait_gaps:
+            traits = state["group_vectors"][:, self.traits][self.groups]
+            latent[:, self.in_traits] = traits * self.is_trait_gap[:, self.in_traits]
+        return latent
+
+    def _gaps_in(self, state: Draw) -> bytes:
+        if not self._has_trait_gaps:
+            return state["predictor_gaps"].tobytes()
+        return state["predictor_gaps"].tobytes() + state["group_vectors"][:, self.traits].tobytes()
+
+    def lines(self, state: Draw) -> Floats:
+        """(n, fixed and random terms), at zero in a row that a start leaves undefined."""
+        if self._gaps != self._gaps_in(state):
+            lines = self.terms.at(np.arange(self.n), self.latent(state))
+            self.remember(state, slice(None), np.where(np.isfinite(lines), lines, 0.0))
+        return self._lines
+
+    def remember(self, state: Draw, rows: Ints | slice, lines: Floats) -> None:
+        """After a move of these rows alone, so that no terms need be computed again."""
+        self._gaps, self._lines[rows] = self._gaps_in(state), lines
+
+    def random_part(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats | float:
+        """z(x)' b, for `lines` (..., rows, terms)."""
+        if not self.terms.n_random:
+            return 0.0
+        effects = state["random_effects"][self.groups[rows]]
+        return np.asarray(np.einsum("...ij,ij->...i", lines[..., self.k :], effects))
+
+    def moved_by(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats:
+        """(..., rows, p) what those terms add to the mixture's columns."""
+        offsets = lines[..., : self.k] @ state["term_effects"][: self.k]
+        if self.terms.n_random and not self.terms.analysis.has_own_law:
+            offsets[..., self.outcome_in_mixture] += self.random_part(state, rows, lines)
+        return np.asarray(offsets)
+
+    def linear_predictor(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats:
+        """(..., rows) of an outcome that follows its family."""
+        coefficients = state["outcome_coefficients"]
+        fixed = coefficients[0] + lines[..., : self.k] @ coefficients[1:]
+        return np.asarray(fixed + self.random_part(state, rows, lines))

@@ -1,0 +1,173 @@
+"""A formula's outcome, terms and random effects. patsy expands the terms, and evaluates nothing."""
+
+import difflib
+import keyword
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import patsy
+
+from bayes_smsn.formulas.expressions import QUOTED, Node, read_expression
+from em_reference.errors import InputError
+
+Term = tuple[str, ...]
+"""The names of its factors. The intercept has none."""
+_STRING = r""""[^"]*"|'[^']*'"""
+_TEXT = rf"`[^`]*`|{_STRING}"
+
+
+def with_backticks(text: Any, columns: Iterable[Any]) -> str:
+    """Around the names of these columns that have a space, where the text has none."""
+    if not isinstance(text, str):
+        raise InputError(f"A formula must be text, such as 'y ~ x * w', not {text!r}.")
+    spaced = sorted((name for name in map(str, columns) if re.search(r"\w \S", name)), key=len)
+    names = "|".join(rf"(?<![\w.]){re.escape(name)}(?![\w.])" for name in reversed(spaced))
+    return re.sub(f"{_TEXT}|({names or '(?!)'})", lambda m: f"`{m[1]}`" if m[1] else m[0], text)
+
+
+def _as_python(text: str, quoted: list[str]) -> str:
+    """With each name that Python could not read as a call on its place in `quoted`."""
+
+    def replacement(found: re.Match[str]) -> str:
+        word = found[0]
+        if word[0] == "`" or (keyword.iskeyword(word) and not word.istitle()):
+            quoted.append(word.strip("`"))
+            return f"{QUOTED}({quoted[-1]!r})"
+        return {"^": "**", "\n": " "}.get(word, word)
+
+    return re.sub(rf"{_TEXT}|[\w.]+|\^|\n", replacement, text)
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """At each `mark` outside brackets and quotes."""
+    parts, depth = [""], 0
+    for piece in re.findall(rf"{_STRING}|.", text):
+        depth += (piece in "([") - (piece in ")]")
+        if piece == mark and not depth:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    return [part.strip() for part in parts]
+
+
+class _Reader:
+    def __init__(self, text: str) -> None:
+        self.text, self.quoted, self.factors = text, list[str](), dict[str, Node]()
+        self.code = _as_python(text, self.quoted)
+
+    def error(self, reason: str) -> InputError:
+        return InputError(f"The formula {self.text!r} cannot be read: {reason}")
+
+    def factor(self, code: str) -> str:
+        shown = code
+        for name in self.quoted:
+            shown = shown.replace(f"{QUOTED}({name!r})", name)
+        self.factors[shown] = read_expression(code, shown)
+        return shown
+
+    def terms(self, code: str) -> list[Term]:
+        try:
+            found = patsy.ModelDesc.from_formula(code).rhs_termlist
+        except Exception as error:  # patsy passes on the errors of Python's tokenizer too
+            raise self.error(
+                f"{getattr(error, 'message', 'a bracket or quote is open')}."
+            ) from None
+        return [tuple(self.factor(one.code) for one in term.factors) for term in found]
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    text: str
+    factors: dict[str, Node]
+    outcome: str
+    """Among the `factors`, as are the `offsets`."""
+    fixed: list[Term]
+    random: list[Term]
+    group: str | None
+    """The column after the bar."""
+    offsets: list[str]
+
+    @classmethod
+    def read(cls, text: str) -> Self:
+        reader = _Reader(text)
+        if len(sides := _split(reader.code, "~")) != 2 or not all(sides):
+            raise reader.error("it needs an outcome, one ~ and the terms, as in 'y ~ x * w'.")
+        if len(left := [term for term in reader.terms(sides[0]) if term]) != 1 or len(left[0]) > 1:
+            raise reader.error("it must have one outcome.")
+        if not all(parts := _split(sides[1], "+")):
+            raise reader.error("a + lacks a term on one side.")
+        bars = [one for one in parts if one[0] + one[-1] == "()" and _split(one[1:-1], "|")[1:]]
+        fixed = reader.terms(" + ".join(one for one in parts if one not in bars) or "1")
+        random, group = cls._random_part(reader, bars) if bars else ([], None)
+        factors = reader.factors
+        offsets = [
+            one[0] for one in fixed if len(one) == 1 and factors[one[0]].operation == "offset"
+        ]
+        fixed = [term for term in fixed if not (len(term) == 1 and term[0] in offsets)]
+        if not fixed:
+            raise reader.error("it has no term.")
+        formula = cls(text, factors, left[0][0], fixed, random, group, offsets)
+        if set(formula.factors[formula.outcome].columns[:1]) & {*formula.predictors, group}:
+            raise reader.error("its outcome is among its terms.")
+        return formula
+
+    @staticmethod
+    def _random_part(reader: _Reader, bars: list[str]) -> tuple[list[Term], str]:
+        if len(bars) > 1 or len(sides := _split(bars[0][1:-1], "|")) != 2 or not all(sides):
+            raise reader.error(
+                "random effects go in one bracket with one bar, as in (1 + x | school). For other "
+                "structures, give analyse a function that fits the model."
+            )
+        if (group := read_expression(sides[1], sides[1])).operation != "column":
+            raise reader.error("one column must follow the bar.")
+        return reader.terms(sides[0]), group.value
+
+    def columns_of(self, factors: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(c for name in factors for c in self.factors[name].columns))
+
+    @property
+    def predictors(self) -> list[str]:
+        """The columns of the terms and offsets."""
+        terms = *self.fixed, *self.random, self.offsets
+        return self.columns_of(name for term in terms for name in term)
+
+    @property
+    def columns(self) -> list[str]:
+        named = [*self.columns_of([self.outcome]), *self.predictors, self.group]
+        return [name for name in dict.fromkeys(named) if name is not None]
+
+    def with_random(self, group: str) -> Self:
+        """With the terms that hold this column as random effects of its levels instead."""
+        own = {name for name, node in self.factors.items() if group in node.columns}
+        moved = [tuple(f for f in term if f not in own) for term in self.fixed if own & set(term)]
+        return replace(
+            self,
+            factors={name: node for name, node in self.factors.items() if name not in own},
+            fixed=[term for term in self.fixed if not own & set(term)],
+            random=list(dict.fromkeys(t for t in self.random + moved if not own & set(t))),
+            offsets=[name for name in self.offsets if name not in own],
+            group=group,
+        )
+
+    def with_columns(self, names: Iterable[str]) -> Self:
+        """With each of these as a further term."""
+        added = {f"`{name}`": Node("column", value=name) for name in names}
+        terms = self.fixed + [(name,) for name in added]
+        return replace(self, factors=self.factors | added, fixed=terms)
+
+    def matched(self, columns: Iterable[Any]) -> dict[str, Any]:
+        """Each of its columns among a table's, which need not be named by text."""
+        known = {str(name): name for name in columns}
+        for name in self.columns:
+            if name not in known:
+                near = difflib.get_close_matches(name.lower(), [one.lower() for one in known], 1)
+                meant = [one for one in known if [one.lower()] == near]
+                hint = (
+                    f"Did you mean {meant[0]!r}?"
+                    if meant
+                    else f"The columns are {', '.join(map(repr, list(known)[:20]))}."
+                )
+                raise InputError(f"The formula names {name!r}, which is not a column. {hint}")
+        return {name: known[name] for name in self.columns}

@@ -1,0 +1,164 @@
+"""An analysis as a part of the model. With x its predictors, and f(x) its terms:
+
+    each other column of the mixture = f(x)' effects + what it would be without an analysis
+    a continuous outcome is one of those, with random slopes z(x)' b of its group added
+    a yes/no outcome or a count ~ family(intercept + f(x)' coefficients + z(x)' b)
+
+The last is no column of the mixture, but one more term of the columns outside the formula. Each of
+these maps has a Jacobian of one, so the predictors keep the mixture's law, and the joint is proper.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bayes_smsn.formulas.design import Columns, Design
+from bayes_smsn.formulas.families import POISSON
+from bayes_smsn.model.links.direct import Direct
+from bayes_smsn.model.predictors import Predictors
+from bayes_smsn.tables.analysed import refuse_gaps
+from bayes_smsn.tables.formula_columns import Analysis, check_defined
+from em_reference.arrays import Floats, Ints
+
+_LEAST_SPREAD = 1e-7  # of a direction among standardised terms, beside the largest
+
+
+@dataclass(frozen=True)
+class TermPriors:
+    """Standard deviations. The terms are uncorrelated, with variance one."""
+
+    effect_sd: float = 1.0
+    coefficient_sd: float = 2.5
+    intercept_sd: float = 10.0
+    dispersion_sd: float = 1.0
+    """A count's variance is mean + (dispersion mean)^2, and the dispersion is half-normal."""
+
+
+class Whitening(NamedTuple):
+    centre: Floats
+    weights: Floats
+    """Times the centred columns, uncorrelated ones of variance one. Constants drop out."""
+
+    @classmethod
+    def of(cls, lines: Floats) -> Self:
+        lines = lines[np.isfinite(lines).all(axis=1)]
+        centre, spread = (
+            lines.mean(axis=0),
+            np.where(np.ptp(lines, axis=0) > 0, lines.std(axis=0), np.inf),
+        )
+        if not np.isfinite(spread).any():
+            return cls(centre, np.zeros((len(centre), 0)))
+        _, sizes, axes = np.linalg.svd((lines - centre) / spread, full_matrices=False)
+        kept = sizes > _LEAST_SPREAD * sizes[0]
+        return cls(centre, axes[kept].T / sizes[kept] * np.sqrt(len(lines)) / spread[:, None])
+
+    def __call__(self, lines: Floats) -> Floats:
+        return np.asarray((lines - self.centre) @ self.weights)
+
+
+@dataclass(frozen=True, eq=False)
+class TermScales:
+    """What is found from the fitted rows, and kept for new ones."""
+
+    positions: dict[str, int]
+    learned: dict[str, Floats]
+    fixed: Whitening
+    random: Whitening
+    outcome: Whitening
+    slopes: Floats
+    """(q, terms) roughly how the terms follow the predictors' latent cells, for proposals."""
+    priors: TermPriors = field(default_factory=TermPriors)
+
+
+def outcome_terms(family: str, y: Floats) -> Floats:
+    return np.stack([y, np.log1p(y)], axis=-1) if family == POISSON else y[..., None]
+
+
+def _fixed_lines(design: Design, columns: Columns, n: int) -> Floats:
+    """An offset counts as a term."""
+    fixed = design.matrix(design.fixed, columns, n)
+    return np.column_stack([fixed, design.offset(columns, n)]) if design.formula.offsets else fixed
+
+
+def _design(predictors: Predictors, learned: dict[str, Floats]) -> Design:
+    table = predictors.table
+    assert table.analysis
+    columns = {name: table.columns[j] for name, j in predictors.positions.items()}
+    labels = {name: column.levels for name, column in columns.items() if column.is_labelled}
+    return Design(table.analysis.formula, labels, learned)
+
+
+def find_scales(predictors: Predictors, latent: Floats, y: Floats) -> TermScales:
+    """From one completed table: (n, q) latent cells, and the outcome as its family counts it."""
+    analysis, n = predictors.table.analysis, len(y)
+    assert analysis
+    design = _design(predictors, {}).learning_from(predictors.observed)
+    columns = predictors.values(np.arange(n), latent)
+    lines, slopes = _fixed_lines(design, columns, n), design.matrix(design.random, columns, n)
+    fixed, is_defined = Whitening.of(lines), np.isfinite(lines).all(axis=1)
+    known = np.column_stack([latent - latent.mean(axis=0), np.ones(n)])[is_defined]
+    return TermScales(
+        predictors.positions,
+        design.learned,
+        fixed,
+        Whitening.of(slopes),
+        Whitening.of(
+            outcome_terms(analysis.family, y) if analysis.has_own_law else np.zeros((n, 0))
+        ),
+        np.linalg.lstsq(known, fixed(lines[is_defined]))[0][:-1],
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Of a table's rows."""
+
+    predictors: Predictors
+    scales: TermScales
+
+    def __post_init__(self) -> None:
+        own = self.predictors
+        for place in np.unique(own.owners[own.is_gap.any(axis=0)]):
+            if isinstance(link := own.coding.links[place], Direct):
+                raise refuse_gaps(link.column.name)
+        check_defined(self.design, own.table.frame, own.observed)
+
+    @property
+    def analysis(self) -> Analysis:
+        assert self.predictors.table.analysis
+        return self.predictors.table.analysis
+
+    @cached_property
+    def design(self) -> Design:
+        return _design(self.predictors, self.scales.learned)
+
+    @property
+    def n_fixed(self) -> int:
+        return int(self.scales.fixed.weights.shape[1])
+
+    @property
+    def n_of_outcome(self) -> int:
+        return int(self.scales.outcome.weights.shape[1])
+
+    @property
+    def n_random(self) -> int:
+        """With an intercept. A continuous outcome that needs no more has its group's level."""
+        slopes = int(self.scales.random.weights.shape[1])
+        has_any = self.analysis.group is not None and (slopes or self.analysis.has_own_law)
+        return 1 + slopes if has_any else 0
+
+    def at(self, rows: Ints, latent: Floats, is_rounded: bool = True) -> Floats:
+        """(rows, n_fixed + n_random) f(x) and z(x), which are not finite where undefined."""
+        design, columns = self.design, self.predictors.values(rows, latent, is_rounded)
+        with np.errstate(all="ignore"):
+            fixed = self.scales.fixed(_fixed_lines(design, columns, len(rows)))
+            if not self.n_random:
+                return fixed
+            slopes = self.scales.random(design.matrix(design.random, columns, len(rows)))
+        return np.column_stack([fixed, np.ones(len(rows)), slopes])
+
+    def of_outcome(self, y: Floats) -> Floats:
+        """(..., n_of_outcome)."""
+        return self.scales.outcome(outcome_terms(self.analysis.family, y))

@@ -1,0 +1,1 @@
+"""Analyses with products, powers and random slopes, after imputing their predictors."""
