@@ -1,3 +1,5 @@
+from .analysis.estimates import AnalysisWarning as AnalysisWarning
+from .analysis.joint_tests import JointTest as JointTest
 from .analysis.rubin import pool as pool
 from .api.estimators import SMSNImputer as SMSNImputer
 from .api.estimators import SMSNMixture as SMSNMixture
@@ -8,11 +10,14 @@ from .api.imputer import Imputer as Imputer
 from .api.imputer import fit_imputer as fit_imputer
 from .api.loading import load as load
 from .api.models import build_model as build_model
+from .api.pooled import Pooled as Pooled
+from .api.pooled import TippingPoint as TippingPoint
 from .api.reexported import FAMILIES as FAMILIES
 from .api.reexported import ConvergenceWarning as ConvergenceWarning
 from .api.reexported import InputError as InputError
 from .api.selection import Selection as Selection
 from .api.selection import select as select
+from .imputation.shifts import Shift as Shift
 from .model.priors import Priors as Priors
 from .pymc_models.distributions import MvSkewNormal as MvSkewNormal
 from .pymc_models.distributions import MvSkewSlash as MvSkewSlash

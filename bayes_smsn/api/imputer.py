@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayes_smsn.api.result import Result
+from bayes_smsn.api.analysing import Analysing
 from bayes_smsn.imputation.chain_prediction import ChainPrediction
 from bayes_smsn.imputation.checks import check_briefly, check_imputer
 from bayes_smsn.imputation.fitted import Budget, FittedImputer
 from bayes_smsn.imputation.reach import held_at_reach
 from bayes_smsn.imputation.sampler import sample_imputer
+from bayes_smsn.imputation.shifts import Shift, checked_shifts, shifted_tables
 from bayes_smsn.sampling.draws import Diagnostics, warn_of_problems
 from bayes_smsn.sampling.streams import whole_seed
 from bayes_smsn.tables.columns import Names, listed
@@ -30,6 +31,7 @@ from em_reference.errors import InputError
 from em_reference.parallel import limit_cores
 
 if TYPE_CHECKING:
+    from bayes_smsn.api.pooled import Pooled
     from bayes_smsn.views.imputer_plots import ImputerPlots
 
 
@@ -37,7 +39,7 @@ def _probabilities(prediction: ChainPrediction, j: int) -> pd.DataFrame:
     return level_table(prediction.table, j, prediction.level_shares[j])
 
 
-class Imputer(Result):
+class Imputer(Analysing):
     """A model of a whole table, from `fit_imputer` or `load`.
 
     Tables come back in the type that went in, with their index, dtypes and observed cells.
@@ -68,6 +70,12 @@ class Imputer(Result):
         table = self._fitted.table
         time = table.grouping.time if table.grouping else None
         return None if time is None else table.names[time]
+
+    @property
+    def analysis(self) -> str | None:
+        """The formula that the imputations agree with, or None."""
+        analysis = self._fitted.table.analysis
+        return analysis and analysis.text
 
     @property
     def seed(self) -> int:
@@ -110,6 +118,23 @@ class Imputer(Result):
 
         return inference_data(self._fitted)
 
+    def imputations(
+        self,
+        m: int,
+        new: Any = None,
+        *,
+        seed: Seed = None,
+        shift: Shift | list[Shift] | None = None,
+    ) -> list[Any]:
+        """`m` completed tables, each a joint draw from the posterior, for `pool`.
+
+        Every call gives new tables, unless `seed` repeats one. For `new` rows, table k has the
+        same parameters in every call with the same `m` and `seed`, so batches can be joined.
+        A `shift` moves the imputed values of those same tables.
+        """
+        shifts = checked_shifts(shift, self._fitted.table, must_move=new is None)
+        return self._tables(partial(shifted_tables, shifts=shifts), m, new, seed)
+
     def probabilities(self, column: Any, new: Any = None) -> pd.DataFrame:
         """For an ordinal or nominal column: a line for each gap, and a column for each level."""
         table = self._fitted.table
@@ -150,11 +175,13 @@ class Imputer(Result):
 
         return ImputerPlots(self._own)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page that needs no network. Its holdout check takes a brief refit."""
+    def report(self, path: str | os.PathLike[str], pooled: "Pooled | None" = None) -> None:
+        """Write one HTML page that needs no network. Its holdout check takes a brief refit. It
+        opens with the result of `analyse`, if that is given.
+        """
         from bayes_smsn.views.imputer_report import write_report
 
-        write_report(self._own, check_briefly(self._fitted), path)
+        write_report(self._own, check_briefly(self._fitted), path, pooled and pooled._section())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It holds the table as well."""

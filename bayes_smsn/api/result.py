@@ -51,9 +51,12 @@ class Result:
         Every call gives new tables, unless `seed` repeats one. For `new` rows, table k has the
         same parameters in every call with the same `m` and `seed`, so batches can be joined.
         """
+        return self._tables(Prediction.tables, m, new, seed)
+
+    def _tables(self, draw: Callable[..., list[Any]], m: int, new: Any, seed: Seed) -> list[Any]:
         m, prediction = check_count("m", m), None if is_dask_frame(new) else self._own.of(new)
         self._before_imputations(prediction)
-        answer = partial(Prediction.tables, m=m, key=self._calls.key(seed))
+        answer = partial(draw, m=m, key=self._calls.key(seed))
         if prediction is None:
             return self._lazy(new).tables(self._for_partitions(answer), m)
         return answer(prediction)

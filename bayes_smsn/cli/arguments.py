@@ -131,6 +131,14 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_role(impute, "time", "orders each group's rows, or one series", "rows have no order")
     impute.add_argument(
+        "--analysis",
+        metavar="FORMULA",
+        help='impute in agreement with this model, fit it and pool: "y ~ x * w + (1 | ward)"',
+    )
+    impute.add_argument(
+        "--family", help="of the analysis: gaussian, binomial or poisson (default: by the outcome)"
+    )
+    impute.add_argument(
         "--imputations", type=int, default=5, metavar="M", help="completed tables (default: 5)"
     )
     impute.add_argument(

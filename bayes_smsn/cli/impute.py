@@ -1,7 +1,9 @@
 """`bayes-smsn impute`."""
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +30,8 @@ FILES = (
     "intervals.csv",
     "probabilities.csv",
     "imputations.csv",
+    "pooled.csv",
+    "methods.txt",
     "imputer.nc",
     "report.html",
 )
@@ -67,7 +71,7 @@ def _level_lines(imputer: Imputer, table: Table) -> pd.DataFrame:
 
 
 def write_imputer(
-    imputer: Imputer, table: Table, folder: Path, m: int, verbatim: bool = False
+    imputer: Imputer, table: Table, folder: Path, m: int, verbatim: bool = False, pooled: Any = None
 ) -> None:
     rounding = GapRounding(table, intervals := imputer.intervals())
     tables = {
@@ -76,13 +80,16 @@ def write_imputer(
         "probabilities.csv": _level_lines(imputer, table),
         "imputations.csv": _long_form(imputer, table, rounding, m),
     }
+    if pooled:
+        tables["pooled.csv"] = pooled.summary().reset_index(names="term")
+        (folder / "methods.txt").write_text(pooled.methods() + "\n", encoding="utf-8")
     files.write_tables(tables, folder, verbatim)
     imputer.save(folder / "imputer.nc")
-    imputer.report(folder / "report.html")
+    imputer.report(folder / "report.html", pooled)
 
 
 def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[Table, Imputer]:
-    roles = {"group": arguments.group, "time": arguments.time}
+    roles = {name: getattr(arguments, name) for name in ("group", "time", "analysis", "family")}
     table = as_whole_table(frame, **files.column_options(arguments, frame), **roles)
     if not files.show_progress():  # with progress, the fit says this itself
         print(*table.describe(), sep="\n", flush=True)
@@ -95,13 +102,27 @@ def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[Table, I
     )
 
 
+def _pooled(imputer: Imputer, seed: int) -> tuple[Any, InputError | None]:
+    """An analysis that fails must not cost the imputations. The result states its own doubts."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return imputer.analysis and imputer.analyse(
+                seed=seed, progress=files.show_progress()
+            ), None
+    except InputError as error:
+        return None, error
+
+
 def _run_on_file(seed: int, arguments: Namespace) -> None:
     if arguments.sample is not None:
         raise InputError("--sample is for a folder of Parquet files.")
     table, imputer = _fit(files.read_frame(arguments), seed, arguments)
     with limit_cores(arguments.cores), staged(arguments.out, FILES) as stage:
-        write_imputer(imputer, table, stage, arguments.imputations, arguments.verbatim)
-    print(imputer.verdict())
+        pooled, failure = _pooled(imputer, seed)
+        write_imputer(imputer, table, stage, arguments.imputations, arguments.verbatim, pooled)
+    print(imputer.verdict(), *[f"\n{pooled}"] * bool(pooled), sep="\n")
+    if failure:
+        raise InputError(f"{failure} The imputations are in {arguments.out}.")
 
 
 def _run_on_folder(seed: int, arguments: Namespace) -> None:
@@ -122,6 +143,8 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
         imputer.report(stage / "report.html")
         n_filled = fill_pieces(table, folder, stage, seed, arguments)
     print("Of the sample:", imputer.verdict(), sep="\n")
+    if imputer.analysis:
+        print("A folder's tables are not pooled here. Analyse each, and combine them with pool.")
     print(f"In all, {n_filled:,} gaps were filled, in {len(folder.pieces):,} partition(s).")
 
 

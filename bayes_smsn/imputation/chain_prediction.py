@@ -53,9 +53,9 @@ class ChainPrediction(Prediction):
         self._is_stored = self._is_fitted
         if self.table.grouping:  # a group is drawn whole, even if the chains saw a part of it
             self._is_stored = ~np.isin(self.table.groups, self.table.groups[~self._is_fitted])
-        self._seed = [fitted.seed, fingerprint(self._X, self.table.frame.index)]
+        self.seed = [fitted.seed, fingerprint(self._X, self.table.frame.index)]
         if new is not None and new.grouping:
-            self._seed.append(fingerprint(new.groups[:, None] * 1.0, new.frame.index))
+            self.seed.append(fingerprint(new.groups[:, None] * 1.0, new.frame.index))
         self._quantiles: dict[float, Floats] = {}
         self._last: tuple[Any, dict[float, Floats]] = None, {}
 
@@ -63,7 +63,7 @@ class ChainPrediction(Prediction):
         """The last new rows' quantiles are kept, since `impute` and `intervals` both need them."""
         other, last = type(self)(self.fitted, self.table.like(new)), self._last
         limits = other.table.limits.at(other.table.limits.is_censored)
-        content = other._seed, np.array(limits).tobytes(), other.table.is_gap.tobytes()
+        content = other.seed, np.array(limits).tobytes(), other.table.is_gap.tobytes()
         if last[0] == content:
             other._quantiles = last[1]
         self._last = content, other._quantiles
@@ -89,7 +89,7 @@ class ChainPrediction(Prediction):
 
     def _stored(self, rows: Ints, count: int, key: Key) -> Floats:
         gaps, places = self.fitted.draws.gaps, self._places[rows]
-        rng = stream(self._seed, Stream.TABLES, *key)
+        rng = stream(self.seed, Stream.TABLES, *key)
         chains, draws = spread_over_chains(len(gaps), gaps.shape[1], count, rng)
         return gaps[chains[:, None], draws[:, None], places[places >= 0]]
 
@@ -143,7 +143,7 @@ class ChainPrediction(Prediction):
             yield rows, self._as_rows(rows, self._stored(rows, count, key))
         for rows in filter(len, self._batches(np.flatnonzero(with_gaps & ~stored), size)):
             values = self._afresh(
-                rows, count, stream(self._seed, Stream.TABLES, *key, 1, int(rows[0]))
+                rows, count, stream(self.seed, Stream.TABLES, *key, 1, int(rows[0]))
             )
             ends = np.r_[
                 0, np.cumsum(np.isnan(self._X[rows][:, self._relations.modelled]).sum(axis=1))

@@ -29,6 +29,8 @@ class Stream(IntEnum):
     COMMON = 10
     COUNTS = 11
     SAMPLE = 12
+    SHIFTS = 13
+    ANALYSES = 14
 
 
 def whole_seed(seed: Seed) -> int:

@@ -27,6 +27,7 @@ def _written_model(spec: Specification) -> dict[str, Any]:
         "hyperpriors": schema.encode(spec.priors.hyperpriors),
         "level_priors": schema.encode(spec.priors.levels),
         "clock": schema.encode(spec.structure.clock),
+        "term_scales": schema.encode(spec.data.term_scales),
     }
 
 
@@ -55,7 +56,8 @@ def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
 
 
 def _read_model(model: dict[str, Any], table: Table, n_components: int) -> Specification:
-    data = Data.latent(table, Coding(schema.decode(model["links"])))
+    coding = Coding(schema.decode(model["links"]))
+    data = Data.latent(table, coding, schema.decode(model.get("term_scales")))
     fixed = schema.arguments(model["priors"], schema.FIXED_PRIORS)
     start = starting_prior(np.eye(len(data.names)))._replace(**fixed)
     hyper, levels, clock = (

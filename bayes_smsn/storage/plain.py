@@ -18,12 +18,25 @@ def _zone(value: datetime.datetime) -> str | None:
     return getattr(value.tzinfo, "key", None) or getattr(value.tzinfo, "zone", None)
 
 
+def _array_parts(array: np.ndarray) -> list[Any]:
+    """Nested lists cannot show the shape of an empty array."""
+    return [
+        array.tolist(),
+        array.dtype.name,
+        *[list(array.shape)] * (array.ndim > 1 and not array.size),
+    ]
+
+
+def _array(values: Any, dtype: str, shape: list[int] | None = None) -> np.ndarray:
+    return np.array(values, dtype) if shape is None else np.zeros(shape, dtype)
+
+
 # A tag's type, its parts, and the way back. A subclass comes before its base.
 _TYPES: dict[str, tuple[type, Callable[[Any], Iterable[Any]], Callable[..., Any]]] = {
     "NA": (type(pd.NA), lambda _: (), lambda: pd.NA),
     "NaT": (type(pd.NaT), lambda _: (), lambda: pd.NaT),
     "tuple": (tuple, list, lambda *parts: parts),
-    "array": (np.ndarray, lambda v: (v.tolist(), v.dtype.name), np.array),
+    "array": (np.ndarray, _array_parts, _array),
     "timestamp": (pd.Timestamp, lambda v: (v.isoformat(), _zone(v)), _stamp),
     "datetime": (
         datetime.datetime,

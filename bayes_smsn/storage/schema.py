@@ -12,9 +12,11 @@ from bayes_smsn.model.links.cutoffs import Cutoffs
 from bayes_smsn.model.links.direct import Direct
 from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.model.links.units import Units
+from bayes_smsn.model.terms import TermPriors, TermScales, Whitening
 from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.storage.plain import from_plain, to_plain
 from bayes_smsn.tables.censoring import Censoring
+from bayes_smsn.tables.formula_columns import Analysis
 from bayes_smsn.tables.grouping import Grouping
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.relations.equations import Equations
@@ -79,6 +81,14 @@ RECORDS = {
             "reversion_centre",
             "reversion_sd",
         ),
+    ),
+    "analysis": Record(Analysis, _names("family", "outcome", "group", "added", formula="text")),
+    "term_scales": Record(
+        TermScales, _names("positions", "learned", "fixed", "random", "outcome", "slopes", "priors")
+    ),
+    "whitening": Record(Whitening, _names("centre", "weights")),
+    "term_priors": Record(
+        TermPriors, _names("effect_sd", "coefficient_sd", "intercept_sd", "dispersion_sd")
     ),
     "direct": Record(Direct, _names("column", "counts")),
     "cutoffs": Record(Cutoffs, _names("column", "cuts")),

@@ -20,6 +20,7 @@ def store_table(table: Table) -> tuple[dict[str, Any], np.ndarray]:
         "censoring": encode(table.censoring),
         "relations": encode(table.relations),
         "grouping": encode(table.grouping),
+        "analysis": encode(table.analysis),
     }
     return settings, stored
 
@@ -36,4 +37,5 @@ def restore_table(settings: dict[str, Any], stored: np.ndarray) -> Table:
         decode(settings["covariates"]),
         decode(settings["relations"]),
         decode(settings["grouping"]),
+        decode(settings.get("analysis")),
     )

@@ -23,7 +23,10 @@ def notebook_card(own: ChainPrediction) -> str:
 
 
 def write_report(
-    own: ChainPrediction, holdout: Holdout | None, path: str | os.PathLike[str]
+    own: ChainPrediction,
+    holdout: Holdout | None,
+    path: str | os.PathLike[str],
+    analysis: dict[str, Any] | None,
 ) -> None:
     from bayes_smsn.views.imputer_plots import ImputerPlots
     from bayes_smsn.views.plots import offscreen
@@ -37,6 +40,7 @@ def write_report(
         has_gaps=own.table.is_gap.any(),
         has_paths=bool(grouping and grouping.time is not None and usual_columns(own.table)),
         holdout=holdout,
+        analysis=analysis,
         notes=own.table.describe(),
         seed=own.fitted.seed,
         **_shared(own),

@@ -70,6 +70,7 @@ def sentences(fitted: FittedImputer) -> list[str]:
     return [
         _convergence(fitted),
         _filled(fitted),
+        *_analysis(fitted.table),
         *how_grouped(fitted.table),
         *group_doubts(fitted.table),
         *missed_visits(fitted.table),
@@ -79,6 +80,14 @@ def sentences(fitted: FittedImputer) -> list[str]:
         *held_at_reach(fitted.spec.data, fitted.draws.gaps),
         *_extrapolated(fitted.table),
         *[f"Passed through: {passed}."] * bool(passed),
+    ]
+
+
+def _analysis(table: Table) -> list[str]:
+    if not (analysis := table.analysis):
+        return []
+    return [
+        f"The imputations agree with the analysis {analysis.text}, of the {analysis.family} family."
     ]
 
 

@@ -1,0 +1,115 @@
+"""What pooling needs of one fitted result, whichever kind of model it is."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from em_reference.arrays import Floats, Ints
+from em_reference.errors import InputError
+
+
+class AnalysisWarning(UserWarning):
+    """A pooled result was computed, but something about it deserves a look."""
+
+
+class Estimates(NamedTuple):
+    values: Any
+    """A Series, if the terms have names."""
+    variances: Any
+    covariance: Floats | None
+    n_components: int = 0
+    """A mixed model's variances come last. Near zero they may have no standard error."""
+
+
+def _by_term(result: Any, values: Any) -> Any:
+    """A result's estimates as a vector, with the names that its model has for them. Those of a
+    multinomial model go by outcome, and then by term.
+    """
+    model = getattr(result, "model", None)
+    if np.ndim(values) == 2:
+        table, outcomes = pd.DataFrame(values), list(getattr(model, "_ynames_map", {}).values())
+        if len(outcomes) == table.shape[1] + 1:  # the first is the reference
+            table.columns = outcomes[1:]
+        return table.rename_axis(index="term", columns="outcome").unstack()
+    is_named = isinstance(getattr(getattr(model, "data", None), "orig_exog", None), pd.DataFrame)
+    names = getattr(model, "exog_names", ()) if is_named else ()
+    is_bare = isinstance(values, np.ndarray) and len(names) == len(values)
+    return pd.Series(values, names) if is_bare else values
+
+
+def is_mixed(result: Any) -> bool:
+    return hasattr(result, "k_fe") and hasattr(result, "cov_re")
+
+
+def _of_mixed_model(result: Any) -> Estimates:
+    """statsmodels holds its variances as ratios to the residual one."""
+    k, covariance = result.k_fe, np.array(result.cov_params())
+    if not (covariance.diagonal() > 0).all():  # on the boundary: take the variances as known
+        fixed = np.linalg.inv(np.linalg.inv(covariance)[:k, :k])
+        covariance = np.full_like(covariance, np.nan)
+        covariance[:k, :k] = fixed
+    units = np.where(np.arange(len(covariance)) < k, 1.0, result.scale)
+    values, covariance = result.params * units, covariance * np.outer(units, units)
+    return Estimates(values, 0 * values + covariance.diagonal(), covariance, len(units) - k)
+
+
+def is_result(result: Any) -> bool:
+    return hasattr(result, "params") and hasattr(result, "bse")
+
+
+def estimates_of(result: Any) -> Estimates:
+    """Of a fitted result, or of a pair of estimates and their variances or covariance."""
+    if is_mixed(result):
+        return _of_mixed_model(result)
+    if isinstance(result, tuple) and len(result) == 2:
+        values, given = pd.Series(result[0], dtype=float), np.asarray(result[1], float)
+        if given.ndim == 2 or given.size == 1:
+            given = np.atleast_2d(given)
+            return Estimates(values, given.diagonal(), given)
+        return Estimates(values, result[1], None)
+    if not is_result(result):
+        raise InputError(
+            "An analysis must return a fitted statsmodels result, or a pair of the estimates and "
+            f"their variances or covariance, not {type(result).__name__}."
+        )
+    values, variances = _by_term(result, result.params), _by_term(result, result.bse**2)
+    covariance = np.asarray(result.cov_params()) if hasattr(result, "cov_params") else np.zeros(0)
+    is_same = covariance.shape == 2 * np.shape(values) and np.allclose(
+        covariance.diagonal(), variances, rtol=1e-6, atol=0
+    )
+    return Estimates(values, variances, covariance if is_same else None)
+
+
+def between_within_df(fixed: Floats, random: Floats, groups: Ints) -> Floats:
+    """A term that each group's random effects could mimic rests on the groups, not on the rows."""
+    members = pd.Series(groups).groupby(groups).indices.values()
+    left = np.zeros(fixed.shape[1])
+    for rows in members:
+        fitted = random[rows] @ np.linalg.lstsq(random[rows], fixed[rows])[0]
+        left += ((fixed[rows] - fitted) ** 2).sum(axis=0)
+    is_between = left <= 1e-12 * (fixed**2).sum(axis=0)
+    between = len(members) - math.ceil(is_between.sum() / random.shape[1])
+    within = len(fixed) - len(members) - (~is_between).sum()
+    return np.maximum(np.where(is_between, between, max(within, between)), 1.0)
+
+
+def _complete_df(result: Any) -> Floats | float:
+    """The degrees of freedom that each term would have if the table had no gaps."""
+    model: Any = getattr(result, "model", None)
+    if is_mixed(result):
+        random = np.ones((len(model.exog), 1)) if model.exog_re is None else model.exog_re
+        groups = pd.factorize(np.asarray(model.groups))[0]
+        others = np.full(len(result.params) - result.k_fe, max(groups.max(), 1))
+        return np.r_[between_within_df(model.exog, random, groups), others]
+    if type(model).__name__ == "PHReg":  # a Cox model learns from its events
+        return max(float(np.sum(model.status)) - len(result.params), 1.0)
+    robust = getattr(result, "df_resid_inference", None)
+    return float(getattr(result, "df_resid", math.inf) if robust is None else robust)
+
+
+def least_df(results: list[Any]) -> Floats | float:
+    if is_mixed(results[0]):  # its groups and terms are the same in every table
+        return _complete_df(results[0])
+    return min(map(float, map(_complete_df, results)))

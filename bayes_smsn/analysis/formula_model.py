@@ -1,0 +1,174 @@
+"""A formula fitted to completed tables: linear, logistic or Poisson, with any random effects."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import qr
+from scipy.special import expit
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM
+from statsmodels.regression.linear_model import OLS
+from statsmodels.regression.mixed_linear_model import MixedLM
+
+from bayes_smsn.analysis.general_mixed import GeneralMixedModel
+from bayes_smsn.formulas.design import Columns
+from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN, POISSON
+from bayes_smsn.tables.analysed import read_formula
+from bayes_smsn.tables.formula_columns import design_of, family_of, unmodelled_column
+from bayes_smsn.tables.frames import as_new_rows
+from bayes_smsn.tables.mixed.cells import read_cells
+from bayes_smsn.tables.origin import Origin, TableWarning, filtered
+from bayes_smsn.tables.selecting import Selector, Where
+from bayes_smsn.tables.table import Table
+from em_reference.arrays import Bools, Floats
+from em_reference.errors import InputError
+
+_NAMES = {GAUSSIAN: "linear", BINOMIAL: "logistic", POISSON: "Poisson"}
+_SEPARATED = 20.0  # on the scale of the link
+
+
+def fit_mixed(model: MixedLM, **options: Any) -> Any:
+    """statsmodels' own optimisers need gradients, which fail near the boundary."""
+    try:
+        if (result := model.fit(**options)).converged and np.isfinite(result.llf):
+            return result
+    except np.linalg.LinAlgError:
+        pass
+    return model.fit(method="powell", reml=options.get("reml", True), maxiter=1000)
+
+
+class FormulaModel:
+    """Everything that can be checked without a completed table is checked when it is made."""
+
+    def __init__(self, table: Table, text: str, family: Any, subset: Where) -> None:
+        self.table, (self.formula, names) = table, read_formula(text, table.frame)
+        self.selector, known = Selector.checked(table, subset, "subset"), table.titles
+        self.places = {name: known.index(name) for name in names if name in known}
+        self.columns = {name: table.columns[j] for name, j in self.places.items()}
+        self._passed: dict[str, Floats] = {}
+        for name in (name for name in names if name not in known):
+            self.columns[name] = column = unmodelled_column(table.frame, names[name])
+            self._passed[name] = self._read_passed(name, read_cells(table.frame, column)[0])
+        if not (rows := self.selector.rows(table.raw, with_gaps=True)).any():
+            raise InputError("No row matches the whole of subset.")
+        observed = self._values(table.raw, rows)
+        self.design = design_of(self.formula, self.columns, table.frame[rows], observed)
+        self.family_was_given, known_family = family is not None, self._imputers_family()
+        family = known_family if family is None else family
+        self.family = family_of(self.design, self.columns, observed, family)
+        self._yes = np.nanmax(self.design.factor(self.formula.outcome, observed))
+
+    def _imputers_family(self) -> str | None:
+        if not (analysis := self.table.analysis):
+            return None
+        outcomes = {one.factors[one.outcome].bare.key for one in (analysis.formula, self.formula)}
+        return analysis.family if len(outcomes) == 1 else None
+
+    def _read_passed(self, name: str, values: Floats) -> Floats:
+        table, formula, is_gap = self.table, self.formula, np.isnan(values)
+        is_group = table.grouping and table.grouping.group == self.columns[name].name
+        if is_group and name == formula.group and name not in formula.predictors:
+            return 1.0 * table.groups  # where a row with no identifier is a group of its own
+        if count := (is_gap & self.selector.rows(table.raw, with_gaps=True)).sum():
+            why = table.left_out[self.columns[name].name]
+            raise InputError(f"Column {name!r} keeps its {count:,} gap(s), since it is {why}.")
+        return values
+
+    def _values(self, X: Floats, rows: Bools) -> Columns:
+        modelled = {name: X[rows, j] for name, j in self.places.items()}
+        return modelled | {name: values[rows] for name, values in self._passed.items()}
+
+    @property
+    def title(self) -> str:
+        return f"{_NAMES[self.family]} {'mixed model' if self.formula.group else 'regression'}"
+
+    @property
+    def event(self) -> Any:
+        """The level of a yes/no outcome whose chance is modelled."""
+        levels = self.design.outcome_levels()
+        return levels[int(self._yes)] if levels else f"{self._yes:g}"
+
+    @cached_property
+    def complete_rows(self) -> Bools:
+        """Those with no gap in the formula's columns."""
+        is_whole = ~self.table.is_gap[:, list(self.places.values())].any(axis=1)
+        return np.asarray(is_whole & self.selector.rows(self.table.raw))
+
+    def _matrices(self, columns: Columns, n: int) -> tuple[Floats, pd.DataFrame, Floats]:
+        design, name = self.design, self.formula.outcome
+        y, offset = design.factor(name, columns), design.offset(columns, n)
+        X = pd.DataFrame(design.matrix(design.fixed, columns, n), columns=design.fixed.names)
+        for term, values in ((name, y), ("the offset", offset), *X.items()):
+            if not np.isfinite(values).all():
+                raise ValueError(f"{term} is undefined for an imputed value")
+        if n <= X.shape[1]:
+            raise ValueError(f"{n} rows are too few for {X.shape[1]} coefficients")
+        root = qr(X / np.maximum(np.linalg.norm(X, axis=0), 1e-300), mode="r")[0]
+        for term in X.columns[np.abs(root.diagonal()) < 1e-9][:1]:
+            raise ValueError(f"{term} is constant, or follows from the terms before it")
+        return (1.0 * (y == self._yes) if self.family == BINOMIAL else y), X, offset
+
+    def fit(self, X: Floats, rows: Bools | None = None) -> Any:
+        """To (n, modelled columns) values."""
+        rows = self.selector.rows(X) if rows is None else rows
+        columns, n = self._values(X, rows), int(rows.sum())
+        y, fixed, offset = self._matrices(columns, n)
+        outcome = pd.Series(y - offset if self.family == GAUSSIAN else y, name=self.formula.outcome)
+        if self.family == GAUSSIAN:
+            plain = OLS(outcome, fixed).fit()
+        else:
+            law = families.Poisson() if self.family == POISSON else families.Binomial()
+            plain = GLM(outcome, fixed, law, offset=offset).fit()
+            if np.abs(plain.params / plain.bse).min() < 0.01 and (
+                np.abs(fixed @ plain.params + offset).max() > _SEPARATED
+            ):
+                raise ValueError("the terms predict some outcomes perfectly")
+        if self.formula.group is None:
+            return plain
+        groups = pd.factorize(columns[self.formula.group])[0]
+        if not 1 < groups.max() + 1 < n:
+            raise ValueError(f"{self.formula.group} must have several groups, and some of 2 rows")
+        names = ["Group" if one == "Intercept" else one for one in self.design.random.names]
+        random = pd.DataFrame(self.design.matrix(self.design.random, columns, n), columns=names)
+        if self.family == GAUSSIAN:
+            return fit_mixed(MixedLM(outcome, fixed, groups, random))
+        pairs = zip(*np.tril_indices(len(names)), strict=True)
+        more = [f"{names[a]} Var" if a == b else f"{names[b]} x {names[a]} Cov" for a, b in pairs]
+        model = GeneralMixedModel(
+            y, fixed.to_numpy(), random.to_numpy(), groups, offset, self.family
+        )
+        return model.fit(plain.params.to_numpy(), [*fixed.columns, *more])
+
+    def new_lines(self, new: Any) -> tuple[pd.Index, Floats, Floats]:
+        """The index of new rows, their fixed terms and their offset."""
+        formula, design = self.formula, self.design
+        needed = formula.columns_of(
+            name for term in (*formula.fixed, formula.offsets) for name in term
+        )
+        own = [self.columns[name].name for name in needed]
+        frame = as_new_rows(new, self.table.frame, own or self.table.names)[0]
+        if absent := [name for name in own if name not in frame.columns]:
+            raise InputError(f"The new rows lack the column(s) {', '.join(map(repr, absent))}.")
+        with filtered("ignore", TableWarning):
+            columns = {name: self._new_values(frame, name) for name in needed}
+        lines, offset = (
+            design.matrix(design.fixed, columns, n := len(frame)),
+            design.offset(columns, n),
+        )
+        for row in np.flatnonzero(~np.isfinite(lines.sum(axis=1) + offset))[:1]:
+            raise InputError(
+                f"No prediction can be made for {Origin.of(frame).place(frame.index[row])}: it has "
+                "a gap, an unknown level, or a value for which a term is undefined."
+            )
+        return frame.index, lines, offset
+
+    def _new_values(self, frame: pd.DataFrame, name: str) -> Floats:
+        column = self.columns[name]
+        is_graded = column.levels and not column.is_labelled  # any number may stand between grades
+        return read_cells(frame, replace(column, levels=()) if is_graded else column)[0]
+
+    def mean(self, eta: Any) -> Any:
+        return {GAUSSIAN: np.positive, BINOMIAL: expit, POISSON: np.exp}[self.family](eta)

@@ -1,0 +1,129 @@
+"""One analysis of many completed tables, with a record of whatever went wrong."""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+from tqdm import tqdm
+
+from bayes_smsn.analysis.estimates import Estimates, estimates_of, least_df
+from bayes_smsn.analysis.rubin import pooled_lines
+from em_reference.arrays import Floats
+from em_reference.errors import InputError
+
+PILOT_TABLES = 20
+_ERROR_OF_ERRORS = 0.05  # the coefficient of variation that von Hippel's rule allows
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """On one table. It has a `result` and `estimates`, or a `failure`."""
+
+    result: Any = None
+    estimates: Estimates | None = None
+    failure: Exception | None = None
+    remarks: tuple[str, ...] = ()
+
+
+def _check(result: Any, found: Estimates) -> None:
+    converged = getattr(result, "mle_retvals", None) or {}
+    if not (getattr(result, "converged", True) and converged.get("converged", True)):
+        raise ValueError("the fit did not converge")
+    variances = np.ravel(found.variances)[: -found.n_components or None]
+    if not (np.isfinite(found.values).all() and (np.isfinite(variances) & (variances > 0)).all()):
+        raise ValueError("an estimate or its standard error is not finite")
+
+
+def attempt(fit: Callable[[], Any]) -> Attempt:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            result = fit()
+        except Exception as error:  # a user's function may raise anything
+            return Attempt(failure=error)
+        try:
+            _check(result, found := estimates_of(result))
+        except InputError:
+            raise
+        except (ValueError, np.linalg.LinAlgError) as error:
+            return Attempt(failure=error)
+    remarks = (
+        str(one.message) for one in caught if not issubclass(one.category, DeprecationWarning)
+    )
+    return Attempt(result, found, None, tuple(dict.fromkeys(remarks)))
+
+
+def attempt_each(fit: Callable[[Floats], Any], draws: Floats, progress: bool) -> list[Attempt]:
+    lines = tqdm(draws, "Analysing", unit=" tables", leave=False, delay=1, disable=not progress)
+    return [attempt(lambda line=line: fit(line)) for line in lines]  # type: ignore[misc]
+
+
+def _reason(error: Exception) -> str:
+    text = str(error).rstrip(".")
+    return text if type(error) is ValueError else f"{type(error).__name__}: {text}"
+
+
+def _terms(found: Estimates) -> tuple[Any, ...]:
+    return tuple(getattr(found.values, "index", range(np.size(found.values))))
+
+
+class Run:
+    """Fits on fewer than half of the tables are not pooled: they would be a biased choice."""
+
+    def __init__(self, attempts: list[Attempt], prob: float) -> None:
+        self.attempts, self.prob = attempts, prob
+        self.failures = {k: _reason(one.failure) for k, one in enumerate(attempts) if one.failure}
+        terms = {k: _terms(one.estimates) for k, one in enumerate(attempts) if one.estimates}
+        usual = Counter(terms.values()).most_common(1)
+        self.failures |= {k: "it had other terms" for k, one in terms.items() if one != usual[0][0]}
+        sound = [one for k, one in enumerate(attempts) if k not in self.failures]
+        if len(sound) < max(len(attempts) / 2, 2):
+            cause = next((one.failure for one in attempts if one.failure), None)
+            raise InputError(f"Nothing can be pooled. {self.failure_sentence}") from cause
+        self.results = [one.result for one in sound]
+        self.estimates = [one.estimates for one in sound if one.estimates]
+        self.n_fixed = np.size(self.estimates[0].values) - self.estimates[0].n_components
+
+    @property
+    def failure_sentence(self) -> str:
+        reasons = "; ".join(
+            f"{why} ({n})" for why, n in Counter(self.failures.values()).most_common(3)
+        )
+        return f"The analysis failed on {len(self.failures)} of {len(self.attempts)} tables: {reasons}."
+
+    @property
+    def remarks(self) -> Counter[str]:
+        """The fits' own warnings, with the number of tables that gave each."""
+        return Counter(remark for one in self.attempts for remark in one.remarks)
+
+    @cached_property
+    def df_complete(self) -> Floats:
+        return np.zeros(np.size(self.estimates[0].values)) + least_df(self.results)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        values, variances, _, counts = zip(*self.estimates, strict=True)
+        return pooled_lines(list(values), list(variances), self.df_complete, self.prob, counts[0])
+
+    def fixed_part(self) -> tuple[Floats, Floats]:
+        """(m, k) estimates and (m, k, k) covariances, without a mixed model's variances."""
+        k, found = self.n_fixed, self.estimates
+        covariances = [one.covariance[:k, :k] for one in found if one.covariance is not None]
+        if len(covariances) < len(found):
+            raise InputError(
+                "This needs each analysis's covariance matrix, not only its variances."
+            )
+        return np.array([np.ravel(one.values)[:k] for one in found]), np.array(covariances)
+
+    def tables_needed(self) -> int:
+        """By von Hippel's rule, from the upper limit of the largest missing information."""
+        table = self.table.iloc[: self.n_fixed]
+        share = (table["riv"] / (1 + table["riv"])).max()
+        upper = expit(logit(max(share, 1e-9)) + 1.96 * math.sqrt(2 / len(self.results)))
+        return max(math.ceil(1 + 0.5 * (upper / _ERROR_OF_ERRORS) ** 2), PILOT_TABLES)

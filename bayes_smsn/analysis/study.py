@@ -1,0 +1,186 @@
+"""An analysis joined to an imputer's tables: what was asked for, what was run, and any doubts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+
+from bayes_smsn.analysis.agreement import unknown_terms
+from bayes_smsn.analysis.estimates import least_df
+from bayes_smsn.analysis.formula_model import FormulaModel
+from bayes_smsn.analysis.rubin import lacking_errors
+from bayes_smsn.analysis.runs import PILOT_TABLES, Run, attempt, attempt_each
+from bayes_smsn.formulas.families import POISSON
+from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.imputation.shifts import Shift, shifted
+from bayes_smsn.sampling.streams import SEEDED
+from bayes_smsn.tables.completing import completed
+from bayes_smsn.tables.selecting import Selector, Where
+from em_reference.arrays import Bools, Floats
+from em_reference.errors import InputError
+
+_OVERDISPERSED = 1.5  # Pearson's statistic over its degrees of freedom
+
+
+def _rows_of(table: Any, rows: Bools) -> Any:
+    if rows.all():
+        return table
+    return table[rows] if isinstance(table, pd.DataFrame | np.ndarray) else table.filter(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    prediction: ChainPrediction
+    analysis: FormulaModel | Callable[[Any], Any]
+    subset: Where
+    seed: int
+    prob: float
+    progress: bool
+    shifts: tuple[Shift, ...] = ()
+
+    @classmethod
+    def of(
+        cls, prediction: ChainPrediction, analysis: Any, family: Any, subset: Where, *rest: Any
+    ) -> Self:
+        table = prediction.table
+        if analysis is None and not table.analysis:
+            raise InputError(
+                "Give a formula or a function: the imputer was fitted with no analysis."
+            )
+        if not callable(analysis):
+            text = table.analysis.text if table.analysis and analysis is None else analysis
+            analysis = FormulaModel(table, text, family, subset)
+        elif family is not None:
+            raise InputError("family is for a formula. A function chooses its own model.")
+        Selector.checked(table, subset, "subset")
+        return cls(prediction, analysis, subset, *rest)
+
+    @property
+    def model(self) -> FormulaModel | None:
+        return self.analysis if isinstance(self.analysis, FormulaModel) else None
+
+    @cached_property
+    def _selector(self) -> Selector:
+        return Selector(self.prediction.table, self.subset, "subset")
+
+    @cached_property
+    def rows(self) -> Bools:
+        """Those that are, or may be, in the subset."""
+        return self._selector.rows(self.prediction.table.raw, with_gaps=True)
+
+    def fit(self, gaps: Floats, among: Bools | bool = True) -> Any:
+        table = self.prediction.table
+        X = table.raw.copy()
+        X[table.gaps] = table.original_units(gaps)
+        rows = self._selector.rows(X) & among
+        if isinstance(self.analysis, FormulaModel):
+            return self.analysis.fit(X, rows)
+        return self.analysis(_rows_of(completed(table, gaps), rows))
+
+    def draws(self, m: int) -> Floats:
+        return self.prediction.gap_draws(m, (SEEDED, self.seed))
+
+    def moved(self, draws: Floats) -> Floats:
+        return shifted(self.prediction, draws, list(self.shifts), (SEEDED, self.seed))
+
+    def with_shift(self, shift: Shift) -> Self:
+        return replace(self, shifts=(shift,), progress=False)
+
+    def run(self, m: int | None, fewest: int = PILOT_TABLES) -> "Study":
+        """With no `m`, a pilot chooses it. Tables that stay the same are not fitted again."""
+        draws = self.moved(self.draws(m or PILOT_TABLES))
+        run = Run(attempt_each(self.fit, draws, self.progress), self.prob)
+        if m is None and (needed := max(run.tables_needed(), fewest)) > len(draws):
+            more = self.moved(self.draws(needed))
+            kept = run.attempts if np.array_equal(more[: len(draws)], draws) else []
+            run = Run(kept + attempt_each(self.fit, more[len(kept) :], self.progress), self.prob)
+        return Study(self, run, m is None, draws[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    plan: Plan
+    run: Run
+    chose_m: bool
+    one_draw: Floats
+
+    @cached_property
+    def unknown_terms(self) -> list[str]:
+        return unknown_terms(self.plan.model) if self.plan.model else []
+
+    @cached_property
+    def complete_rows(self) -> Bools:
+        """With no gap in the formula's columns, or for a function in any modelled column."""
+        if model := self.plan.model:
+            return model.complete_rows
+        return np.asarray(self.plan.rows & ~self.plan.prediction.table.is_gap.any(axis=1))
+
+    @cached_property
+    def of_complete_rows(self) -> pd.DataFrame | None:
+        """The same analysis of those rows alone, if it can be fitted."""
+        tried = attempt(lambda: self.plan.fit(self.one_draw, self.complete_rows))
+        if not (found := tried.estimates):
+            return None
+        lines = pd.DataFrame({"estimate": pd.Series(found.values)})
+        lines["std_error"] = np.sqrt(np.ravel(found.variances))
+        margin = scipy.stats.t.ppf((1 + self.run.prob) / 2, least_df([tried.result]))
+        lines["lower"], lines["upper"] = (
+            lines["estimate"] + sign * margin * lines["std_error"] for sign in (-1, 1)
+        )
+        return lines
+
+    def _overdispersion(self) -> list[str]:
+        model = self.plan.model
+        if not model or model.family != POISSON or model.formula.group:
+            return []
+        ratio = np.mean([one.pearson_chi2 / one.df_resid for one in self.run.results])
+        sentence = (
+            f"{model.formula.outcome} was taken as a Poisson count, but varies {ratio:.1f} times as "
+            "much, so the intervals are too narrow. If it is a score or a measurement, give "
+            "--family gaussian (family=). Otherwise give analyse a function that fits a negative "
+            "binomial model."
+        )
+        return [sentence] * bool(ratio > _OVERDISPERSED)
+
+    def _ignored_group(self) -> list[str]:
+        model, table = self.plan.model, self.plan.prediction.table
+        if not model or not table.grouping or (group := table.grouping.group) is None:
+            return []
+        groups = table.groups[self.plan.rows]
+        sentence = (
+            f"Rows repeat under {group!r}, but the formula takes them as independent, so its "
+            f"intervals may be too narrow. Add (1 | {group}), or choose one row of each with subset=."
+        )
+        return [sentence] * (str(group) not in model.columns and len(set(groups)) < len(groups))
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        run, found = self.run, []
+        if run.failures:
+            found.append(
+                f"{run.failure_sentence} The other {len(run.results)} were pooled, which may bias "
+                "the result."
+            )
+        if self.unknown_terms and (model := self.plan.model):
+            family = f", family={model.family!r}" * model.family_was_given
+            found.append(
+                f"The imputer did not know of {', '.join(self.unknown_terms)}, so the imputations "
+                "may shrink it towards zero. Fit the imputer again, with "
+                f"fit_imputer(..., analysis={model.formula.text!r}{family})."
+            )
+        return (
+            found
+            + self._overdispersion()
+            + self._ignored_group()
+            + lacking_errors(run.table)
+            + self._remarks()
+        )
+
+    def _remarks(self) -> list[str]:
+        """A formula's fits are checked here, and need not speak for themselves."""
+        counts = [] if self.plan.model else self.run.remarks.most_common(3)
+        return [f"On {count} table(s) the analysis warned: {remark}" for remark, count in counts]

@@ -1,0 +1,123 @@
+"""The methods of an imputer that analyse its tables."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from bayes_smsn.analysis.estimates import AnalysisWarning
+from bayes_smsn.api.result import Result
+from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.imputation.shifts import Shift, checked_shifts
+from bayes_smsn.sampling.draws import warn_of_problems
+from bayes_smsn.sampling.streams import Stream, stream, whole_seed
+from bayes_smsn.tables.selecting import Where
+from em_reference.arrays import Seed
+from em_reference.checks import check_count, check_probability
+from em_reference.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_smsn.analysis.study import Plan
+    from bayes_smsn.api.pooled import Pooled, TippingPoint
+
+_TIPPING_TABLES = 100  # a shift moves an estimate little, so its Monte Carlo error is magnified
+
+
+def _checked_m(m: int | None) -> int | None:
+    return m if m is None else check_count("m", m, least=2)
+
+
+def _warn_of(doubts: list[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, AnalysisWarning, stacklevel=3)
+
+
+class Analysing(Result):
+    _own: ChainPrediction
+
+    def _plan(
+        self,
+        formula: Any,
+        family: Any,
+        subset: Where,
+        seed: Seed,
+        prob: float,
+        progress: bool,
+        shift: Any,
+    ) -> "Plan":
+        from bayes_smsn.analysis.study import Plan
+
+        own = self._own
+        if seed is None:  # other tables on every call, and the same in every run of a program
+            seed = stream(own.fitted.seed, Stream.ANALYSES, *self._calls.key(None))
+        shifts, prob = tuple(checked_shifts(shift, own.table)), check_probability("prob", prob)
+        plan = Plan.of(own, formula, family, subset, whole_seed(seed), prob, progress, shifts)
+        warn_of_problems(own.fitted.diagnostics, "The imputer", depth=2)
+        return plan
+
+    def analyse(
+        self,
+        formula: Any = None,
+        m: int | None = None,
+        seed: Seed = None,
+        family: Any = None,
+        shift: Shift | list[Shift] | None = None,
+        *,
+        subset: Where = None,
+        prob: float = 0.95,
+        progress: bool = True,
+    ) -> "Pooled":
+        """Fit a model to each table of `imputations(m, seed=seed, shift=shift)`, and pool them.
+
+        Parameters
+        ----------
+        formula : such as "y ~ x * w + (1 | ward)", by default the imputer's `analysis`. Or a
+            function from a table to a statsmodels result, or to estimates and their covariance.
+        m : the number of tables. By default von Hippel's rule chooses it, from 20 to 201.
+        family : "gaussian", "binomial" or "poisson". By default a yes/no outcome is binomial, and a
+            count is Poisson.
+        shift : moves imputed values, as if they were not missing at random.
+        subset : maps columns to a value or a list of values. Only rows that match all are analysed.
+        prob : the level of the intervals.
+        progress : show a progress bar, if the fits take long.
+
+        An `AnalysisWarning` names a term that the imputer did not know of, and any fit that failed.
+        """
+        from bayes_smsn.api.pooled import Pooled
+
+        study = self._plan(formula, family, subset, seed, prob, progress, shift).run(_checked_m(m))
+        _warn_of(study.doubts)
+        return Pooled(study)
+
+    def tipping_point(
+        self,
+        formula: Any,
+        term: str,
+        column: Any,
+        where: Where = None,
+        *,
+        m: int | None = None,
+        seed: Seed = None,
+        family: Any = None,
+        subset: Where = None,
+        prob: float = 0.95,
+        progress: bool = True,
+    ) -> "TippingPoint":
+        """Find the least `Shift(column, by, where)` at which the interval of `term` reaches zero.
+
+        The other arguments are those of `analyse`. By default there are at least 100 tables, or 20
+        for a mixed model, and each is fitted about twenty times.
+        """
+        from bayes_smsn.analysis.terms import places_of
+        from bayes_smsn.analysis.tipping import find_tipping
+        from bayes_smsn.api.pooled import TippingPoint
+
+        (shift,) = checked_shifts(Shift(column, 0.0, where), self._own.table)
+        plan = self._plan(formula, family, subset, seed, prob, progress, None)
+        is_mixed = plan.model and plan.model.formula.group
+        study = plan.run(_checked_m(m), 0 if is_mixed else _TIPPING_TABLES)
+        names = list(map(str, study.run.table.index[: study.run.n_fixed]))
+        if len(places := places_of(term, names)) > 1:
+            choices = ", ".join(names[k] for k in places)
+            raise InputError(f"The term {term!r} has several coefficients. Name one of {choices}.")
+        found = find_tipping(study, places[0], shift)
+        _warn_of(study.doubts + found.failures[:1])
+        return TippingPoint(found)

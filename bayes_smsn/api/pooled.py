@@ -1,0 +1,193 @@
+"""The results of analysing an imputer's tables."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn.analysis import joint_tests
+from bayes_smsn.analysis.joint_tests import JointTest
+from bayes_smsn.analysis.likelihoods import likelihood_ratios
+from bayes_smsn.analysis.rubin import combine
+from bayes_smsn.analysis.study import Study
+from bayes_smsn.analysis.terms import linear_combination, places_of
+from bayes_smsn.analysis.tipping import Tipping
+from bayes_smsn.views import pooled_text
+from em_reference.arrays import Floats
+from em_reference.errors import InputError
+
+_ON_THE_LOG_SCALE = {"Logit", "Log", "MNLogit", "Poisson", "NegativeBinomial", "PHReg"}
+
+
+class Pooled:
+    """One analysis of many completed tables, from `Imputer.analyse`."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._run = study, study.run
+        self._names = list(map(str, self._run.table.index[: self._run.n_fixed]))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A line for each term, as `pool` gives it."""
+        return self._run.table.copy()
+
+    @property
+    def m(self) -> int:
+        """The number of tables that were drawn."""
+        return len(self._run.attempts)
+
+    @property
+    def seed(self) -> int:
+        """The tables are those of `imputations(m, seed=seed)`, with any shift."""
+        return self._study.plan.seed
+
+    @property
+    def mc_error(self) -> pd.Series:
+        """Each estimate's Monte Carlo error. It falls with the root of `m`."""
+        return pooled_text.mc_errors(self._study)
+
+    @property
+    def fits(self) -> list[Any]:
+        """The results that were pooled, one for each table on which the fit did not fail."""
+        return list(self._run.results)
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """The position of each table on which the fit failed, with the reason."""
+        return dict(self._run.failures)
+
+    def summary(self) -> pd.DataFrame:
+        """The main columns of `table` with `mc_error`, and a mixed model's residual variance."""
+        return pooled_text.brief_table(self._study)
+
+    def test(self, terms: Any, method: str = "D1") -> JointTest:
+        """Test that a term, such as a label, or a list of terms has no effect beside the others.
+
+        "D1" pools the estimates and their covariance, with Reiter's degrees of freedom. "D2" pools
+        the tables' own Wald statistics, and "D3" their likelihood ratios.
+        """
+        if (method := str(method).upper()) not in ("D1", "D2", "D3"):
+            raise InputError(f"method must be 'D1', 'D2' or 'D3', not {method!r}.")
+        run, places = self._run, places_of(terms, self._names)
+        if method == "D3":
+            kept = np.delete(np.arange(run.n_fixed), places)
+            ratios = likelihood_ratios(run.results, kept, run.n_fixed)
+            found = joint_tests.by_likelihoods(*ratios, len(places))
+        else:
+            values, covariances = run.fixed_part()
+            own = values[:, places], covariances[:, places][:, :, places]
+            df = float(run.df_complete[places].min())
+            found = (
+                joint_tests.by_wald(*own, df) if method == "D1" else joint_tests.by_statistics(*own)
+            )
+        return joint_tests.as_test(found, method, [self._names[k] for k in places])
+
+    def _combined(self, weights: Floats, constants: Floats) -> pd.DataFrame:
+        values, covariances = self._run.fixed_part()
+        variances = np.array([((weights @ one) * weights).sum(axis=1) for one in covariances])
+        df = np.where(weights != 0, self._run.df_complete[: len(self._names)], np.inf).min(axis=1)
+        return combine(values @ weights.T + constants, variances.clip(1e-300), df, self._run.prob)
+
+    def contrast(self, expression: str | list[str]) -> pd.DataFrame:
+        """A line as in `table` for a linear combination of coefficients, such as "x + 2 * x:w",
+        or for each of a list of them.
+        """
+        texts = [expression] if isinstance(expression, str) else list(expression)
+        parts = [linear_combination(text, self._names) for text in texts]
+        if not parts or any(len(weights) > 1 for weights, _ in parts):
+            raise InputError("Give one linear combination, or a list of them.")
+        weights, constants = map(np.concatenate, zip(*parts, strict=True))
+        return self._combined(weights, -constants).set_axis(texts)
+
+    def predict(self, new: Any) -> pd.DataFrame:
+        """The outcome's mean for each of some `new` rows, with the ends of its interval.
+
+        It is pooled on the scale of the linear predictor, with any random effects at zero.
+        """
+        if not (model := self._study.plan.model):
+            raise InputError("predict needs a formula. After a function, use contrast.")
+        index, lines, offset = model.new_lines(new)
+        return model.mean(self._combined(lines, offset)[["estimate", "lower", "upper"]]).set_axis(
+            index
+        )
+
+    def ratios(self) -> pd.DataFrame:
+        """Odds, rate or hazard ratios: the exponentials of the estimates and of their intervals."""
+        model: Any = getattr(self._run.results[0], "model", None)
+        link = getattr(getattr(model, "family", None), "link", model)
+        own = self._study.plan.model
+        if not (own.family != "gaussian" if own else type(link).__name__ in _ON_THE_LOG_SCALE):
+            raise InputError("Ratios are for logistic, Poisson and Cox models.")
+        lines = self._run.table.iloc[: len(self._names)]
+        ratios = np.exp(lines[["estimate", "lower", "upper"]]).rename(columns={"estimate": "ratio"})
+        return ratios.assign(p_value=lines["p_value"])
+
+    def methods(self) -> str:
+        """A paragraph for a paper: the gaps, the models, convergence, pooling and versions."""
+        return pooled_text.methods(self._study)
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the pooled estimates beside those of the complete rows."""
+        from bayes_smsn.views.plots import shown
+        from bayes_smsn.views.pooled_plots import draw_estimates
+
+        return shown(draw_estimates, self._study)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page with the table, the plot and the paragraph."""
+        from bayes_smsn.views.pooled_report import write_report
+
+        write_report(self._study, path)
+
+    def _section(self) -> dict[str, Any]:
+        from bayes_smsn.views.pooled_report import section
+
+        return section(self._study)
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:.4g}".format, na_rep="")
+        return "\n".join([*pooled_text.sentences(self._study), table])
+
+    def _repr_html_(self) -> str:
+        from bayes_smsn.views.pooled_report import notebook_card
+
+        return notebook_card(self._study)
+
+
+class TippingPoint:
+    """How far gaps must depart from missing at random to change a conclusion, from
+    `Imputer.tipping_point`. Printed, it is a sentence for a paper.
+    """
+
+    def __init__(self, found: Tipping) -> None:
+        self._found = found
+
+    @property
+    def shift(self) -> float:
+        """At which the term's interval reaches zero. NaN if no shift that was tried does so."""
+        return float(self._found.shift.by) if self._found.is_found else math.nan
+
+    @property
+    def mc_error(self) -> float:
+        """Of `shift`."""
+        return self._found.mc_error
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The term's pooled line at each shift on the way."""
+        return self._found.path.copy()
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the estimate and its interval against the shift."""
+        from bayes_smsn.views.plots import shown
+        from bayes_smsn.views.pooled_plots import draw_tipping
+
+        return shown(draw_tipping, self._found)
+
+    def __float__(self) -> float:
+        return self.shift
+
+    def __repr__(self) -> str:
+        return pooled_text.tipping_sentence(self._found)

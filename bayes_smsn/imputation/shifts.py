@@ -1,0 +1,157 @@
+"""Imputed values moved by a stated amount, to see what gaps that are not at random would do."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.sampling.memory import check_copies
+from bayes_smsn.sampling.streams import Key, Stream, stream
+from bayes_smsn.tables.columns import listed
+from bayes_smsn.tables.completing import completed
+from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.selecting import Selector, Where, in_words
+from bayes_smsn.tables.table import Table
+from em_reference.arrays import Bools, Floats
+from em_reference.errors import InputError
+
+_SURE, _SECONDS_A_DAY = 1e-3, 86_400
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Move a column's imputed values, and leave its observed ones alone.
+
+    The values stay possible: within the column's bounds, and at its precision. Other gaps keep
+    their draws, but for those that an exact relation ties to this column.
+
+    Parameters
+    ----------
+    column : its name.
+    by : in the column's units. For yes/no it is in log odds of the second level, for ordered
+        labels in levels, and for dates in days.
+    where : maps columns to a value or a list of values. Only rows that match all are moved.
+    """
+
+    column: Any
+    by: float
+    where: Where = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.by, bool) or not (isinstance(self.by, Real) and math.isfinite(self.by)):
+            raise InputError(f"A shift must be by a finite number, not {self.by!r}.")
+
+
+def unit_of(column: Column) -> str:
+    if len(column.levels) == 2:
+        level = column.levels[1]
+        return f"log odds of {level:g}" if isinstance(level, float) else f"log odds of {level}"
+    return "days" if column.kind == "date" else "levels" if column.is_labelled else "units"
+
+
+def described(shift: Shift, table: Table) -> str:
+    unit = unit_of(table.columns[table.names.index(shift.column)])
+    rows = f" where {in_words(shift.where)}" if shift.where else ""
+    return f"the imputed values of {shift.column}{rows} were shifted by {shift.by:+g} {unit}"
+
+
+def checked_shifts(given: Any, table: Table, must_move: bool = True) -> list[Shift]:
+    """Against the fitted table."""
+    shifts = [] if given is None else list(given) if isinstance(given, Iterable) else [given]
+    for shift in shifts:
+        if not isinstance(shift, Shift):
+            raise InputError(f"shift must be a Shift or a list of them, not {given!r}.")
+        j = table.names.index(*listed([shift.column], table.names, "The shift"))
+        if table.columns[j].kind == "nominal" and len(table.columns[j].levels) > 2:
+            raise InputError(f"The levels of {shift.column!r} have no order, so it has no shift.")
+        rows = Selector.checked(table, shift.where, "where").rows(table.raw, with_gaps=True)
+        if must_move and not (rows & _free(table)[:, j]).any():
+            place = f" where {in_words(shift.where)}" if shift.where else ""
+            raise InputError(f"Column {shift.column!r} has no gap to shift{place}.")
+    return shifts
+
+
+def _free(table: Table) -> Bools:
+    """The gaps that no observed cell settles."""
+    return table.is_gap & np.isnan(table.settled[:, : len(table.columns)])
+
+
+def _moved(column: Column, x: Floats, by: float, luck: Floats) -> Floats:
+    """Between two possible values the choice is random, so that the mean moves by `by`."""
+    x = x + by * (_SECONDS_A_DAY if column.kind == "date" and column.date_unit == "s" else 1)
+    if column.levels:
+        places = np.interp(x, column.support, np.arange(len(column.levels)))
+        return np.asarray(column.support[np.floor(places + luck).astype(int)])
+    return column.nearest(x + (luck - 0.5) * column.step)
+
+
+def _flipped(column: Column, x: Floats, by: float, chances: Floats, luck: Floats) -> Floats:
+    """So many draws change level that each gap's log odds move by `by`."""
+    chances = chances.clip(_SURE, 1 - _SURE)
+    after = expit(logit(chances) + by)
+    stays = (1 - after) / (1 - chances) if by > 0 else after / chances
+    return np.where(luck > stays, column.support[int(by > 0)], x)
+
+
+class _Mover:
+    def __init__(self, prediction: ChainPrediction, shift: Shift) -> None:
+        self._table = table = prediction.table
+        self._by, self.j = shift.by, prediction.fitted.table.names.index(shift.column)
+        self._selector, self._free = Selector(table, shift.where, "where"), _free(table)[:, self.j]
+        is_trait = table.grouping and self.j in table.grouping.traits
+        self._units = table.groups if is_trait else np.arange(len(table.raw))
+        self._chances = np.zeros(len(table.raw))
+        if len(table.columns[self.j].levels) == 2:
+            self._chances[table.is_gap[:, self.j]] = prediction.level_shares[self.j][:, 1]
+
+    def move(self, X: Floats, drawn: Floats, rng: np.random.Generator) -> Bools:
+        """In one completed table, which was `drawn` before any shift. Return the rows."""
+        column, j = self._table.columns[self.j], self.j
+        rows = self._free & np.isin(self._units, self._units[self._selector.rows(drawn)])
+        luck = rng.uniform(1e-9, 1 - 1e-9, self._units.max() + 1)[self._units[rows]]
+        if len(column.levels) == 2:
+            X[rows, j] = _flipped(column, X[rows, j], self._by, self._chances[rows], luck)
+        else:
+            X[rows, j] = _moved(column, X[rows, j], self._by, luck)
+        X[rows, j] = X[rows, j].clip(*self._table.limits.at((rows, j)))
+        return rows
+
+
+def _keep_relations(table: Table, X: Floats, moved: Bools) -> None:
+    """Tied gaps follow. A moved cell gives way only where they cannot."""
+    assert table.relations
+    relations, rows, p = table.relations, moved.any(axis=1), X.shape[1]
+    part, free = relations.settled(X[rows])[None], np.isnan(table.settled[rows])
+    relations.impose(part, free & ~np.pad(moved[rows], ((0, 0), (0, free.shape[1] - p))))
+    relations.impose(part, free)
+    X[rows] = part[0, :, :p]
+
+
+def shifted(prediction: ChainPrediction, draws: Floats, shifts: list[Shift], key: Key) -> Floats:
+    """For (m, gaps) draws. The random numbers do not depend on how far they are moved."""
+    table, out = prediction.table, draws.copy()
+    if not shifts or not draws.size:
+        return draws
+    movers = [_Mover(prediction, shift) for shift in shifts]
+    is_tied = table.relations and (table.relations.recodes or table.relations.equations)
+    for k, line in enumerate(out):
+        drawn, moved = table.raw.copy(), np.zeros(table.raw.shape, bool)
+        drawn[table.gaps], rng = line, stream(prediction.seed, Stream.SHIFTS, *key, k)
+        X = drawn.copy()
+        for mover in movers:
+            moved[:, mover.j] |= mover.move(X, drawn, rng)
+        if is_tied and (moved := moved & (drawn != X)).any():
+            _keep_relations(table, X, moved)
+        line[:] = X[table.gaps]
+    return out
+
+
+def shifted_tables(prediction: ChainPrediction, m: int, key: Key, shifts: list[Shift]) -> list[Any]:
+    check_copies(m, prediction.table.frame.size)
+    draws = shifted(prediction, prediction.gap_draws(m, key), shifts, key)
+    return [completed(prediction.table, values) for values in draws]

@@ -1,0 +1,62 @@
+"""The figures of a pooled analysis."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayes_smsn.analysis.study import Study
+from bayes_smsn.analysis.tipping import Tipping
+from bayes_smsn.imputation.shifts import unit_of
+from bayes_smsn.tables.selecting import in_words
+from bayes_smsn.views.style import colour, short
+
+_MOST_TERMS = 30
+
+
+def draw_estimates(figure: Figure, study: Study) -> None:
+    """Each term has its own axis, since each has its own units."""
+    pooled, complete = study.run.table.iloc[: study.run.n_fixed], study.of_complete_rows
+    terms = [term for term in pooled.index if term != "Intercept"] or list(pooled.index)
+    figure.set_size_inches(6.5, 0.8 + 0.62 * len(terms := terms[:_MOST_TERMS]))
+    kinds = [
+        (f"pooled, {study.plan.rows.sum():,} rows", pooled, 0.2, colour(0), "o"),
+        (f"the {study.complete_rows.sum():,} complete rows", complete, -0.2, colour(4), "s"),
+    ]
+    for axes, term in zip(figure.subplots(len(terms), squeeze=False)[:, 0], terms, strict=True):
+        axes.axvline(0, color="0.6", lw=0.8)
+        for label, lines, height, tint, marker in kinds:
+            if lines is not None and term in lines.index:
+                estimate, lower, upper = lines.loc[term, ["estimate", "lower", "upper"]]
+                spread = [[estimate - lower], [upper - estimate]]
+                axes.errorbar(
+                    estimate, height, xerr=spread, fmt=marker, color=tint, ms=4, label=label
+                )
+        axes.set(ylim=(-0.55, 0.55), yticks=[0], yticklabels=[short(str(term), 36)])
+        axes.tick_params(left=False)
+        axes.spines["left"].set_visible(False)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    lacking = "; the complete rows alone could not be fitted" * (complete is None)
+    figure.axes[-1].set_xlabel(f"estimate and {100 * study.run.prob:g}% interval{lacking}")
+
+
+def draw_tipping(figure: Figure, found: Tipping) -> None:
+    figure.set_size_inches(6.5, 3.6)
+    axes, path, shift, table = (
+        figure.subplots(),
+        found.path,
+        found.shift,
+        found.study.plan.prediction.table,
+    )
+    label = f"{100 * found.study.run.prob:g}% interval"
+    axes.fill_between(
+        path.index, path["lower"], path["upper"], color=colour(0), alpha=0.2, label=label
+    )
+    axes.plot(path.index, path["estimate"], color=colour(0), label="estimate")
+    axes.plot(0, path.loc[0.0, "estimate"], "o", color=colour(0), label="missing at random")
+    axes.axhline(0, color="0.3", lw=0.8)
+    if found.is_found and np.isfinite(shift.by):
+        axes.axvline(shift.by, color=colour(4), ls="--", label=f"tipping point, {shift.by:.3g}")
+    rows = f" where {in_words(shift.where)}" if shift.where else ""
+    unit = unit_of(table.columns[table.names.index(shift.column)])
+    axes.set(xlabel=f"shift of imputed {short(str(shift.column))}{short(rows, 50)}, in {unit}")
+    axes.set_ylabel(short(found.term, 40))
+    figure.legend(loc="outside upper center", ncols=4)

@@ -1,0 +1,156 @@
+"""A pooled analysis in words, from what was run."""
+
+from importlib.metadata import version
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn import __version__
+from bayes_smsn.analysis.study import Study
+from bayes_smsn.analysis.tipping import Tipping
+from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN
+from bayes_smsn.imputation.fitted import FittedImputer
+from bayes_smsn.imputation.shifts import described, unit_of
+from bayes_smsn.tables.selecting import in_words
+from bayes_smsn.tables.table import Table
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _gaps(table: Table) -> str:
+    n, censored = len(table.raw), table.limits.is_censored
+    if not table.is_gap.any():
+        return f"The {n:,} rows had no missing values in the {len(table.columns)} modelled columns."
+
+    def counts(cells: np.ndarray) -> str:
+        pairs = zip(table.titles, cells.sum(axis=0), strict=True)
+        return _listed([f"{name} ({count:,}, {count / n:.1%})" for name, count in pairs if count])
+
+    kinds = {"missing": table.is_gap & ~censored, "censored": censored}
+    sentences = [
+        f" Values were {k} in {counts(cells)}." for k, cells in kinds.items() if cells.any()
+    ]
+    return f"Of {n:,} rows, {(~table.is_gap.any(axis=1)).sum():,} were complete." + "".join(
+        sentences
+    )
+
+
+def _imputation(fitted: FittedImputer) -> list[str]:
+    table, grouping, found = fitted.table, fitted.table.grouping, fitted.diagnostics
+    sentences = [
+        "Assuming that they were missing at random, we imputed them jointly from a Bayesian "
+        f"mixture of skew-t distributions over {_listed(table.titles)}."
+    ]
+    if grouping and grouping.group is not None:
+        moving = (
+            "" if grouping.time is None else f", which moved with {table.titles[grouping.time]}"
+        )
+        sentences.append(
+            f"Each of the {len(grouping.known):,} groups by {grouping.group} had its own level{moving}."
+        )
+    elif grouping and grouping.time is not None:
+        sentences.append(f"The rows were modelled as one series in {table.titles[grouping.time]}.")
+    if analysis := table.analysis:
+        sentences.append(
+            f"The imputation model included the terms of {analysis.text} ({analysis.family} family)."
+        )
+    if len(fitted.rows) < (~table.is_gap.all(axis=1)).sum():
+        sentences.append(f"Its parameters were estimated from a random {len(fitted.rows):,} rows.")
+    state = "did not converge" if found.problems else "converged"
+    return [
+        *sentences,
+        f"The {len(fitted.draws.gaps)} Markov chains of {found.iterations:,} sweeps {state}: in the "
+        f"slowest column, a typical missing value had an effective sample size of {found.ess:.0f} "
+        f"and an R-hat of {found.r_hat:.2f}.",
+    ]
+
+
+def what_was_fitted(study: Study) -> str:
+    plan, model = study.plan, study.plan.model
+    rows = f", on the rows where {in_words(plan.subset)}" if plan.subset else ""
+    if not model:
+        kind = type(getattr(study.run.results[0], "model", None)).__name__
+        return f"the analysis{'' if kind == 'NoneType' else f' ({kind})'}{rows}"
+    event = f" for {model.formula.outcome} = {model.event}" if model.family == BINOMIAL else ""
+    way = " by REML" if model.family == GAUSSIAN else " by Laplace's approximation"
+    return f"the {model.title} {model.formula.text}{event}{way * bool(model.formula.group)}{rows}"
+
+
+def _shifts(study: Study) -> list[str]:
+    moves = [described(shift, study.plan.prediction.table) for shift in study.plan.shifts]
+    sentence = (
+        f"As a departure from missing at random, {_listed(moves)}. Other imputed values kept their "
+        "draws, unless an exact relation tied them to a shifted one."
+    )
+    return [sentence] * bool(moves)
+
+
+def methods(study: Study) -> str:
+    run, fitted = study.run, study.plan.prediction.fitted
+    rule = ", a number that satisfies von Hippel's (2020) two-stage rule" * study.chose_m
+    fixed = run.table.iloc[: run.n_fixed]
+    packages = ", ".join(f"{name} {version(name)}" for name in ("statsmodels", "numpy"))
+    return " ".join(
+        [
+            _gaps(fitted.table),
+            *_imputation(fitted),
+            f"We drew {len(run.attempts)} completed data sets{rule}.",
+            *_shifts(study),
+            f"To each we fitted {what_was_fitted(study)}.",
+            *[f"{run.failure_sentence} Those were left out."] * bool(run.failures),
+            *[f"The imputation model did not include {_listed(study.unknown_terms)}."]
+            * bool(study.unknown_terms),
+            "Estimates were pooled by Rubin's rules, with Barnard and Rubin's (1999) degrees of "
+            f"freedom. The largest fraction of missing information was {fixed['fmi'].max():.2f}, "
+            f"and Monte Carlo errors were at most {(mc_errors(study).iloc[: run.n_fixed] / fixed['std_error']).max():.0%} "
+            "of the standard errors.",
+            f"We used bayes-smsn {__version__} ({packages}), with seed {fitted.seed} for the "
+            f"chains and {study.plan.seed} for the data sets.",
+        ]
+    )
+
+
+def mc_errors(study: Study) -> pd.Series:
+    return (study.run.table["between"] / len(study.run.results)).pow(0.5).rename("mc_error")
+
+
+def sentences(study: Study) -> list[str]:
+    """What stands above the table: the analysis, and then every doubt."""
+    problems = study.plan.prediction.fitted.diagnostics.problems
+    return [
+        f"{_capitalised(what_was_fitted(study))}, pooled over {len(study.run.results)} tables.",
+        *_shifts(study),
+        *["The imputer did NOT converge, so treat this as provisional."] * bool(problems),
+        *study.doubts,
+    ]
+
+
+def brief_table(study: Study) -> pd.DataFrame:
+    shown = ["estimate", "std_error", "df", "lower", "upper", "p_value", "fmi"]
+    lines = study.run.table[shown].assign(mc_error=mc_errors(study))
+    model = study.plan.model
+    if model and model.formula.group and model.family == GAUSSIAN:
+        lines.loc["Residual Var", "estimate"] = np.mean([one.scale for one in study.run.results])
+    return lines
+
+
+def tipping_sentence(found: Tipping) -> str:
+    shift, table = found.shift, found.study.plan.prediction.table
+    unit = unit_of(table.columns[table.names.index(shift.column)])
+    rows = f" where {in_words(shift.where)}" if shift.where else ""
+    first, level = found.path.loc[0.0], f"{100 * found.study.run.prob:g}%"
+    state = "includes" if first["lower"] <= 0 <= first["upper"] else "excludes"
+    opening = f"Under missing at random, the {level} interval of {found.term} {state} zero."
+    moved = f"the imputed values of {shift.column}{rows}"
+    if not found.is_found:
+        return f"{opening} It still does when {moved} are shifted by up to {shift.by:.3g} {unit} either way."
+    return (
+        f"{opening} Its end reaches zero when {moved} are shifted by {shift.by:+.3g} {unit} (Monte "
+        f"Carlo error {found.mc_error:.2g}, from {len(found.study.run.attempts)} data sets)."
+    )
