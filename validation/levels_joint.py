@@ -48,7 +48,7 @@ LINKS = [
 QUANTITIES = ("level", "trait", "label", "B", "B's correlation", "E", "m", "gap")
 
 
-def _covariance(size, rng, n_traits=0):
+def draw_covariance(size, rng, n_traits=0):
     """The ridge's factor is at most one, so it serves as a chance of acceptance."""
     df, sd = (
         PRIORS.covariance_df,
@@ -61,7 +61,7 @@ def _covariance(size, rng, n_traits=0):
             return found
 
 
-def _normal(covariance, count, rng):
+def draw_normal(covariance, count, rng):
     return rng.multivariate_normal(np.zeros(len(covariance)), covariance, count, method="cholesky")
 
 
@@ -69,7 +69,7 @@ def _path(times, start, change, draw, rng):
     """A group's wander and its level at these times."""
     rate, wander = draw["reversion"] / CLOCK.span, [np.zeros(P)]
     for length in np.diff(times):
-        step = _normal(draw["step_covariance"], 1, rng)[0]
+        step = draw_normal(draw["step_covariance"], 1, rng)[0]
         step *= np.sqrt(PRIORS.step_df / rng.chisquare(PRIORS.step_df))
         spread = np.sqrt((1 - np.exp(-2 * rate * length)) / (2 * rate))
         wander.append(np.exp(-rate * length) * wander[-1] + spread * step)
@@ -94,15 +94,17 @@ class Simulated:
 
 
 def _population(size, is_timed, rng):
-    draw = {"group_covariance": _covariance(size, rng, 2)}
+    draw = {"group_covariance": draw_covariance(size, rng, 2)}
     draw["group_mean"] = rng.normal(0, PRIORS.mean_sd, size)
     for place, width in ((REGION, size), (TOWN, P)):
-        draw[f"label_{place}_covariance"] = covariance = _covariance(width, rng)
-        draw[f"label_{place}_effects"] = _normal(covariance, len(SHARES), rng)
+        draw[f"label_{place}_covariance"] = covariance = draw_covariance(width, rng)
+        draw[f"label_{place}_effects"] = draw_normal(covariance, len(SHARES), rng)
     if is_timed:
-        draw |= {f"{name}_covariance": _covariance(P, rng) for name in ("step", "shock")}
+        draw |= {f"{name}_covariance": draw_covariance(P, rng) for name in ("step", "shock")}
         draw["reversion"] = np.exp(rng.normal(PRIORS.reversion_centre, PRIORS.reversion_sd))
-        shocks = _normal(draw["shock_covariance"], 2, rng) * np.sqrt(np.diff(CLOCK.knots))[:, None]
+        shocks = (
+            draw_normal(draw["shock_covariance"], 2, rng) * np.sqrt(np.diff(CLOCK.knots))[:, None]
+        )
         draw["curve"] = np.vstack([np.zeros(P), shocks.cumsum(axis=0)])
         draw["curve_beyond"] = np.zeros((0, P))
     return draw
@@ -141,7 +143,7 @@ def simulate(n_groups, is_timed, rng):
     prior, mixture, _, kappa, cells = latent_joint.draw_everything(len(groups), N_CLUSTERS, rng)
     draw = mixture._asdict() | learned_in(prior) | _population(size, is_timed, rng)
     regions, towns = (rng.choice(len(SHARES), count, p=SHARES) for count in (n_groups, len(groups)))
-    vectors = draw["group_mean"] + _normal(draw["group_covariance"], n_groups, rng)
+    vectors = draw["group_mean"] + draw_normal(draw["group_covariance"], n_groups, rng)
     draw["group_vectors"] = vectors = vectors + draw[f"label_{REGION}_effects"][regions]
     levels, *times = _timed_levels(schedule, draw, rng) if is_timed else [vectors[groups, 2:]]
     offsets = levels + draw[f"label_{TOWN}_effects"][towns]

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_smsn.blocks.analysis.block import AnalysisTerms
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.imputation.starts import from_k_means
 from bayes_smsn.imputation.with_analysis import Completed, data_with_analysis
@@ -29,6 +28,7 @@ _MOST_COMPONENTS, _ROWS_A_COMPONENT = 20, 15
 _SCORE_SHARE, _TIMED_SCORE_SHARE = 0.4, 0.0  # of normal scores in each curve
 _LEVELS_PILOT_SWEEPS, _LEVELS_PILOT_RIDGE = 100, 1e-4  # levels may leave very little to the rows
 _PILOT_SWEEPS, _PILOT_RIDGE = 30, 0.01
+_ANALYSIS_PILOTS = 2  # each completes the table from which the next one takes its curves
 
 
 class Specified(NamedTuple):
@@ -108,8 +108,8 @@ def _pilot(data: Data, rng: np.random.Generator, start: Completed | None = None)
         seen.cells.standard_draws(rng),
     )
     chain = Chain(spec, seen, from_k_means(spec, latent, rng), rng, latent)
-    if start and isinstance(terms := chain.blocks[-1], AnalysisTerms):
-        chain.draw = terms.start_at(chain.further, *start)
+    if start and chain.analysis:
+        chain.draw = chain.analysis.start_at(chain.further, *start)
     next(chain.sweeps([sweeps]))
     return Specified(spec, chain.latent(), chain.table.matrix(), chain.further)
 
@@ -145,11 +145,13 @@ def _completed(pilot: Specified, rng: np.random.Generator) -> Floats:
 
 def specify_imputer(table: Table, rng: np.random.Generator) -> Specified:
     """For the fitted rows of a table with its relations."""
-    (coding, first), start = _choose_coding(table, rng), None
-    data = Data.latent(table, coding)
+    coding, pilot = _choose_coding(table, rng)
     if table.analysis:
-        data, start = data_with_analysis(table, coding, _completed(first, rng), rng)
-    pilot = _pilot(data, rng, start)
+        for _ in range(_ANALYSIS_PILOTS):
+            data, start = data_with_analysis(table, coding, _completed(pilot, rng), rng)
+            pilot = _pilot(data, rng, start)
+    else:
+        pilot = _pilot(Data.latent(table, coding), rng)
     (n, p), covariance = pilot.residuals.shape, np.atleast_2d(np.cov(pilot.residuals.T))
     covariance += (1e-3 + (p / (p + n)) ** 4) * np.diag(covariance.diagonal())
     count = int(np.clip(_is_informative(table).sum() // _ROWS_A_COMPONENT, 2, _MOST_COMPONENTS))

@@ -7,8 +7,9 @@ import numpy as np
 from bayes_smsn.formulas.families import BINOMIAL
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.links.coding import Coding
-from bayes_smsn.model.links.curve import Curve
+from bayes_smsn.model.links.curve import Curve, is_piled
 from bayes_smsn.model.links.direct import Direct
+from bayes_smsn.model.links.johnson import johnson_curve
 from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.model.predictors import Predictors
 from bayes_smsn.model.terms import find_scales
@@ -24,6 +25,12 @@ class Completed(NamedTuple):
     outcome: Floats
 
 
+def _may_bend(table: Table, place: int, x: Floats) -> bool:
+    """A column that is piled up, or in an exact equation, keeps the curve that suits that."""
+    assert table.relations
+    return place not in table.relations.linear_powers and not is_piled(x, table.for_model[0][place])
+
+
 def _links(own: Predictors, filled: Floats, latent: Floats) -> Coding:
     """A continuous outcome keeps the formula's scale. Each level of a label among the terms must
     follow from its latent cells alone.
@@ -33,6 +40,8 @@ def _links(own: Predictors, filled: Floats, latent: Floats) -> Coding:
     for j in own.places:
         is_seen, column = ~np.isnan(table.for_model[1][:, j]), links[j].column
         is_long = isinstance(links[j], Direct) and j != table.time_place and not is_seen.all()
+        if isinstance(links[j], Curve) and not is_seen.all() and _may_bend(table, j, filled[:, j]):
+            links[j] = johnson_curve(filled[:, j], column)
         if is_long or isinstance(links[j], Questions):
             others = np.column_stack(
                 [np.zeros(len(latent)), np.delete(latent, own.coding.spans[j], axis=1)]

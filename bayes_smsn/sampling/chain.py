@@ -147,12 +147,15 @@ class Chain:
         self._follow_offsets()
         redraw_gaps(self.rows, limits, self.rng, state)
 
+    @property
+    def analysis(self) -> AnalysisTerms | None:
+        return next((one for one in self.blocks if isinstance(one, AnalysisTerms)), None)
+
     @cached_property
     def _jumps(self) -> PredictorJumps | None:
-        for block in self.blocks:
-            if isinstance(block, AnalysisTerms) and len(block.gaps.rows):
-                return PredictorJumps(block.gaps, self.seen.cells, self.plan.law)
-        return None
+        if not (self.analysis and len(self.analysis.gaps.rows)):
+            return None
+        return PredictorJumps(self.analysis.gaps, self.seen.cells, self.plan.law)
 
     def _follow_offsets(self) -> None:
         if self.offsets is not None:

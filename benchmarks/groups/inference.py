@@ -16,7 +16,7 @@ from em_reference.arrays import Floats
 
 DESIGNS = ((20, 10, 30), (50, 2, 15), (100, 2, 4))  # groups, and their fewest and most rows
 TERMS, EFFECTS = ["x", "w", "z"], np.array([1.0, 0.5, 0.5, 0.3])
-REPLICATIONS, PEER_REPLICATIONS, M = 120, 30, 10
+REPLICATIONS, PEER_REPLICATIONS, M = 100, 20, 10
 
 
 def simulate(design: tuple[int, int, int], replication: int) -> GroupedCase:

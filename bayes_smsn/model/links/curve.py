@@ -45,6 +45,10 @@ def shift_for(seen: Floats, column: Column) -> float:
     return float(max(positive.min() / 2, column.step))
 
 
+def is_piled(seen: Floats, column: Column) -> bool:
+    return bool(max((seen == end).mean() for end in (column.low, column.high)) > _PILED_SHARE)
+
+
 def _normal_scores(seen: Floats, step: float) -> tuple[Floats, Floats]:
     """Knots through which a column is standard normal. A common value gets an interval."""
     (distinct, counts), n = np.unique(seen, return_counts=True), len(seen)
@@ -91,7 +95,7 @@ class Curve:
     def of(cls, seen: Floats, column: Column, power: float, score_share: float) -> Self:
         """The latent value is the standardised power, mixed with a share of the normal score."""
         shift = shift_for(seen, column)
-        if max((seen == bound).mean() for bound in (column.low, column.high)) > _PILED_SHARE:
+        if is_piled(seen, column):
             score_share = (1 + score_share) / 2  # no power makes such a column normal
         t = powered(seen, power, shift)
         centre, spread = _centre_and_spread(t)

@@ -1,0 +1,153 @@
+"""The joint law of a grouped table with an analysis, drawn with SciPy alone.
+
+It has the predictors x, grade and colour, a trait w, and the outcome y. Beside a yes/no outcome or
+a count, it has a column a that is outside the formula.
+"""
+
+from dataclasses import dataclass
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from bayes_smsn.blocks.analysis.outcome import Outcome
+from bayes_smsn.blocks.components.learned import learned_in
+from bayes_smsn.blocks.variables import mixture_in
+from bayes_smsn.model.data import Data
+from bayes_smsn.model.links.coding import Coding
+from bayes_smsn.model.links.direct import Direct
+from bayes_smsn.model.priors import ResolvedPriors
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.terms import TermPriors, TermScales, Whitening
+from bayes_smsn.sampling.chain import Chain
+from bayes_smsn.tables.censoring import Limits
+from bayes_smsn.tables.formula_columns import Analysis
+from bayes_smsn.tables.grouping import Grouping
+from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.relations.relations import Relations
+from bayes_smsn.tables.table import Reading, Table
+from validation import latent_joint, levels_joint
+from validation.latent_joint import P, straight
+
+FORMULA = "y ~ 0 + I(sin(x) * w) + I(x * (grade > 1)) + I(1 * (colour == 'b')) + (0 + sin(x) | id)"
+PRIORS, K = TermPriors(effect_sd=0.8, coefficient_sd=0.6, intercept_sd=0.5, dispersion_sd=0.5), 3
+GROUPS, N_CLUSTERS = np.repeat(np.arange(4), 3), 2
+X, A, GRADE, COLOUR, W, Y = range(6)  # a continuous outcome takes the place of a
+
+
+def _links(family):
+    x, a, w = (
+        straight(Column(name, "continuous"))
+        for name in ("x", "a" if family != "gaussian" else "y", "w")
+    )
+    outcome = {
+        "gaussian": [],
+        "binomial": [Direct(Column("y", "ordinal", (0.0, 1.0)), np.zeros(0))],
+        "poisson": [Direct(Column("y", "count", low=0.0, decimals=0), np.zeros(0))],
+    }
+    return [x, a, *latent_joint.CODING.links[2:], w, *outcome[family]]
+
+
+def terms_of(values):
+    """The fixed ones, and the random ones."""
+    x, grade, colour, w = values[:, [X, GRADE, COLOUR, W]].T
+    fixed = np.column_stack([np.sin(x) * w, x * (grade > 1), colour == 1]) * [0.5, 0.3, 1]
+    return fixed, np.column_stack([np.ones(len(x)), np.sin(x)])
+
+
+def _specification(values, family):
+    links, n_own = _links(family), {"gaussian": 0, "binomial": 1, "poisson": 2}[family]
+    columns = [link.column for link in links]
+    table = Table(
+        pd.DataFrame(values),
+        "array",
+        columns,
+        {},
+        relations=Relations(columns, [], [], [], list(range(len(links))), (W,)),
+        grouping=Grouping("id", (), None, (W,)),
+        analysis=Analysis(FORMULA, family, Y if n_own else A, "id"),
+    ).with_reading(Reading(values, np.isnan(values), Limits.none(*values.shape), GROUPS))
+    scales = TermScales(
+        {"x": X, "w": W, "grade": GRADE, "colour": COLOUR},
+        {},
+        Whitening(np.zeros(K), np.diag([0.5, 0.3, 1])),
+        Whitening(np.zeros(1), np.eye(1)),
+        Whitening(np.zeros(n_own), np.diag([0.3, 1][-n_own:] if n_own else [])),
+        np.full((P, K), 0.1),
+        PRIORS,
+    )
+    priors = ResolvedPriors.learned(latent_joint.FIXED, latent_joint.HYPER, levels_joint.PRIORS)
+    return Specification.learned(
+        Data.latent(table, Coding(links), scales), N_CLUSTERS, priors, None
+    )
+
+
+@dataclass
+class Simulated:
+    spec: Specification
+    draw: dict
+    kappa: np.ndarray
+    latent: np.ndarray
+
+    def chain_at_the_truth(self, rng, integrate_every=2):
+        seen = self.spec.data.observations
+        chain = Chain(
+            self.spec, seen, mixture_in(self.draw), rng, self.latent[:, :P], integrate_every
+        )
+        chain.draw, chain.precision[:] = self.draw, 1 / self.kappa[chain.rows.order]
+        return chain
+
+
+def _outcome(family, draw, eta, rng):
+    """With the terms that it adds."""
+    if family == "binomial":
+        y = 1.0 * (rng.random(len(eta)) < expit(eta))
+        return y, y[:, None]
+    draw["dispersion"] = np.array(abs(rng.normal(0, PRIORS.dispersion_sd)))
+    size = draw["dispersion"] ** -2
+    y = 1.0 * rng.negative_binomial(size, size / (size + np.exp(eta)), len(eta))
+    return y, np.column_stack([0.3 * y, np.log1p(y)])
+
+
+def simulate(family, rng):
+    """The first group lacks its trait, and the first row its x."""
+    n, coding = len(GROUPS), Coding(_links("gaussian"))
+    prior, mixture, _, kappa, cells = latent_joint.draw_everything(n, N_CLUSTERS, rng)
+    draw = mixture._asdict() | learned_in(prior)
+    draw["group_mean"] = rng.normal(0, levels_joint.PRIORS.mean_sd, 1 + P)
+    draw["group_covariance"] = levels_joint.draw_covariance(1 + P, rng, 1)
+    draw["group_vectors"] = draw["group_mean"] + levels_joint.draw_normal(
+        draw["group_covariance"], 4, rng
+    )
+    draw["random_covariance"] = levels_joint.draw_covariance(2, rng)
+    draw["random_effects"] = levels_joint.draw_normal(draw["random_covariance"], 4, rng)
+    vectors = draw["group_vectors"][GROUPS]
+    latent = np.column_stack([cells + vectors[:, 1:], vectors[:, 0]])
+    fixed, random = terms_of(latent_joint.observe(latent, rng, coding))
+    own = (random * draw["random_effects"][GROUPS]).sum(axis=1)
+    if family != "gaussian":
+        beta = rng.normal(0, [PRIORS.intercept_sd, *[PRIORS.coefficient_sd] * K])
+        y, more = _outcome(family, draw, beta[0] + fixed @ beta[1:] + own, rng)
+        draw["outcome_coefficients"], fixed, own = beta, np.hstack([fixed, more]), 0.0
+        latent = np.column_stack([latent, y])
+    draw["term_effects"] = np.zeros((fixed.shape[1], P))
+    draw["term_effects"][:, A] = rng.normal(0, PRIORS.effect_sd, fixed.shape[1])
+    latent[:, A] += fixed @ draw["term_effects"][:, A] + own
+    values = latent_joint.observe(latent, rng, Coding(_links(family)))
+    hidden = rng.random(values.shape) < 0.25
+    hidden[0, [X, -1]], hidden[:, W] = True, (rng.random(4) < 0.25)[GROUPS] | (GROUPS == 0)
+    draw["predictor_gaps"] = latent[:, [0, 2, 3, 4]][hidden[:, [X, GRADE, COLOUR, COLOUR]]]
+    if family != "gaussian":
+        draw["outcome_missing"] = values[hidden[:, Y], Y]
+    return Simulated(_specification(np.where(hidden, np.nan, values), family), draw, kappa, latent)
+
+
+def with_the_outcome_counted_twice(response=Outcome.response):
+    """A fault for the checks to find."""
+
+    def doubled(outcome, state):
+        found = response(outcome, state)
+        return found._replace(value=2 * found.value, weight=2 * found.weight)
+
+    return mock.patch.object(Outcome, "response", doubled)
