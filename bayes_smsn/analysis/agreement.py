@@ -31,7 +31,8 @@ def unknown_terms(model: FormulaModel) -> list[str]:
     plain = [Node("column", value=name) for name in (*columns, group)]
     if grouping and grouping.time is not None:
         plain.append(Node("C", (plain[grouping.time],)))
-    fixed, random = {frozenset([node.key]) for node in plain} | {frozenset()}, set[frozenset[str]]()
+    fixed: set[frozenset[str]] = {frozenset([node.key]) for node in plain} | {frozenset()}
+    random: set[frozenset[str]] = set()
     if formula.group == group or (formula.group in columns and columns[formula.group].is_labelled):
         random.add(frozenset())
     own = table.analysis.formula if table.analysis else None

@@ -131,7 +131,9 @@ class FormulaModel:
         groups = pd.factorize(columns[self.formula.group])[0]
         if not 1 < groups.max() + 1 < n:
             raise ValueError(f"{self.formula.group} must have several groups, and some of 2 rows")
-        names = ["Group" if one == "Intercept" else one for one in self.design.random.names]
+        names = [
+            self.formula.group if one == "Intercept" else one for one in self.design.random.names
+        ]
         random = pd.DataFrame(self.design.matrix(self.design.random, columns, n), columns=names)
         if self.family == GAUSSIAN:
             return fit_mixed(MixedLM(outcome, fixed, groups, random))

@@ -38,7 +38,7 @@ class GeneralMixedModel:
         """The random effects are `root` times standard normals, whose modes are kept as a start."""
         y, sums, modes = self.endog, vars(self)["_sums"], vars(self)["_modes"]
         fixed, lines, size = self.exog @ coefficients + self.offset, self.exog_re @ root, len(root)
-        squares, step = (lines[:, :, None] * lines[:, None]).reshape(len(y), -1), np.inf
+        squares, step = (lines[:, :, None] * lines[:, None]).reshape(len(y), -1), modes + np.inf
         for _ in range(_MOST_STEPS):
             eta = (fixed + np.einsum("ij,ij->i", lines, modes[self.groups])).clip(max=100)
             mean = np.exp(eta) if self.family == POISSON else expit(eta)

@@ -95,7 +95,8 @@ class Run:
         reasons = "; ".join(
             f"{why} ({n})" for why, n in Counter(self.failures.values()).most_common(3)
         )
-        return f"The analysis failed on {len(self.failures)} of {len(self.attempts)} tables: {reasons}."
+        share = f"{len(self.failures)} of {len(self.attempts)}"
+        return f"The analysis failed on {share} tables: {reasons}."
 
     @property
     def remarks(self) -> Counter[str]:

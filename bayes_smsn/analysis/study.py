@@ -139,8 +139,8 @@ class Study:
             return []
         ratio = np.mean([one.pearson_chi2 / one.df_resid for one in self.run.results])
         sentence = (
-            f"{model.formula.outcome} was taken as a Poisson count, but varies {ratio:.1f} times as "
-            "much, so the intervals are too narrow. If it is a score or a measurement, give "
+            f"{model.formula.outcome} was taken as a Poisson count, but varies {ratio:.1f} times "
+            "as much, so the intervals are too narrow. If it is a score or a measurement, give "
             "--family gaussian (family=). Otherwise give analyse a function that fits a negative "
             "binomial model."
         )
@@ -153,7 +153,7 @@ class Study:
         groups = table.groups[self.plan.rows]
         sentence = (
             f"Rows repeat under {group!r}, but the formula takes them as independent, so its "
-            f"intervals may be too narrow. Add (1 | {group}), or choose one row of each with subset=."
+            f"intervals may be too narrow. Add (1 | {group}), or take one row of each (subset=)."
         )
         return [sentence] * (str(group) not in model.columns and len(set(groups)) < len(groups))
 

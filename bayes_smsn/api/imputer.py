@@ -75,7 +75,7 @@ class Imputer(Analysing):
     def analysis(self) -> str | None:
         """The formula that the imputations agree with, or None."""
         analysis = self._fitted.table.analysis
-        return analysis and analysis.text
+        return analysis.text if analysis else None
 
     @property
     def seed(self) -> int:
@@ -181,7 +181,8 @@ class Imputer(Analysing):
         """
         from bayes_smsn.views.imputer_report import write_report
 
-        write_report(self._own, check_briefly(self._fitted), path, pooled and pooled._section())
+        section = pooled._section() if pooled else None
+        write_report(self._own, check_briefly(self._fitted), path, section)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It holds the table as well."""

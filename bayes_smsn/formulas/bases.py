@@ -46,7 +46,7 @@ def learn(name: str, seen: Floats, options: dict[str, Any]) -> Floats:
         degree = _whole("The degree of poly()", options.get("degree", 1), 1)
         if len(np.unique(seen)) <= degree:
             raise InputError("The degree of poly() must be below the number of distinct values.")
-        root = np.linalg.qr(_powers((seen - seen.mean()) / seen.std(), degree), mode="r")
+        root = np.linalg.qr(_powers((seen - seen.mean()) / seen.std(), degree)).R
         weights = np.linalg.inv(root) * np.sign(root.diagonal())
         return np.r_[seen.mean(), seen.std(), weights[:, 1:].ravel()]
     if name == "bs":

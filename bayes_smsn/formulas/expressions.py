@@ -116,9 +116,9 @@ def _call(tree: ast.Call) -> Node:
 
 
 def _node(tree: ast.expr) -> Node:
-    if name := _dotted(tree):
-        return Node("column", value=name)
     match tree:
+        case ast.Name(id=name):
+            return Node("column", value=name)
         case ast.Constant(value=int() | float() | str() as value):
             return Node("constant", value=value)
         case ast.Call():

@@ -32,7 +32,8 @@ def _as_python(text: str, quoted: list[str]) -> str:
 
     def replacement(found: re.Match[str]) -> str:
         word = found[0]
-        if word[0] == "`" or (keyword.iskeyword(word) and not word.istitle()):
+        is_dotted = word[0].isalpha() and "." in word and not text[found.end() :].startswith("(")
+        if word[0] == "`" or is_dotted or (keyword.iskeyword(word) and not word.istitle()):
             quoted.append(word.strip("`"))
             return f"{QUOTED}({quoted[-1]!r})"
         return {"^": "**", "\n": " "}.get(word, word)

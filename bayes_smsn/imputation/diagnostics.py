@@ -94,8 +94,8 @@ def unsettled_terms(coefficients: Floats) -> tuple[str, ...]:
     between = coefficients.mean(axis=1).var(axis=0, ddof=1)
     r_hat = np.sqrt(1 + between / (within + 1e-16)).max(initial=1.0)
     problem = (
-        f"The chains disagree on the analysis's coefficients (R-hat {r_hat:.2f}, above {_STUCK}), so "
-        "the pooled intervals may be too narrow. The gaps may hide most of what the table could "
+        f"The chains disagree on the analysis's coefficients (R-hat {r_hat:.2f}, above {_STUCK}), "
+        "so the pooled intervals may be too narrow. The gaps may hide most of what the table could "
         "tell about a term: give a larger max_sweeps, or a simpler formula."
     )
     return (problem,) * bool(r_hat > _STUCK)

@@ -65,7 +65,7 @@ def _cannot_be_drawn(table: Table, j: int) -> bool:
 
 def refuse_gaps(name: Any) -> InputError:
     return InputError(
-        f"The analysis needs {name!r} in every row: as a time, or a label with many levels, it "
+        f"The analysis needs {name!r} in every row: as a group, a time or a label with many levels, it "
         "cannot be imputed in agreement with a formula. Fill or drop the rows that lack it."
     )
 
@@ -80,6 +80,8 @@ def _analysis_of(table: Table, formula: Formula, family: Any) -> Analysis:
             raise InputError(f"The analysis needs {name!r}, which is not modelled: it is {why}.")
     if formula.outcome not in own.factors:
         raise InputError(f"The outcome {formula.outcome!r} cannot be the group.")
+    if grouping and group in formula.predictors and table.groups.max() >= len(grouping.known):
+        raise refuse_gaps(group)
     columns = dict(zip(table.titles, table.columns, strict=True))
     observed = dict(zip(table.titles, table.raw.T, strict=True))
     design = design_of(own, columns, table.frame, observed)

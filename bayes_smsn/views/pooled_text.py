@@ -13,6 +13,7 @@ from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.shifts import described, unit_of
 from bayes_smsn.tables.selecting import in_words
 from bayes_smsn.tables.table import Table
+from em_reference.arrays import Bools
 
 
 def _listed(parts: list[str]) -> str:
@@ -28,46 +29,45 @@ def _gaps(table: Table) -> str:
     if not table.is_gap.any():
         return f"The {n:,} rows had no missing values in the {len(table.columns)} modelled columns."
 
-    def counts(cells: np.ndarray) -> str:
+    def counts(cells: Bools) -> str:
         pairs = zip(table.titles, cells.sum(axis=0), strict=True)
         return _listed([f"{name} ({count:,}, {count / n:.1%})" for name, count in pairs if count])
 
     kinds = {"missing": table.is_gap & ~censored, "censored": censored}
-    sentences = [
-        f" Values were {k} in {counts(cells)}." for k, cells in kinds.items() if cells.any()
-    ]
-    return f"Of {n:,} rows, {(~table.is_gap.any(axis=1)).sum():,} were complete." + "".join(
-        sentences
-    )
+    parts = [f"Of {n:,} rows, {(~table.is_gap.any(axis=1)).sum():,} were complete."]
+    parts += [f"Values were {kind} in {counts(one)}." for kind, one in kinds.items() if one.any()]
+    if count := (table.is_gap & ~np.isnan(table.settled[:, : len(table.columns)])).sum():
+        parts.append(f"Of these, {count:,} followed exactly from observed values.")
+    return " ".join(parts)
+
+
+def _structure(table: Table) -> list[str]:
+    sentences, grouping = [], table.grouping
+    time = table.titles[grouping.time] if grouping and grouping.time is not None else None
+    if grouping and grouping.group is not None:
+        groups = f"the {len(grouping.known):,} groups by {grouping.group}"
+        moving = "" if time is None else f", which moved with {time}"
+        sentences.append(f"Each of {groups} had its own level{moving}.")
+    elif time is not None:
+        sentences.append(f"The rows were modelled as one series in {time}.")
+    if own := table.analysis:
+        sentences.append(f"The model included the terms of {own.text} ({own.family} family).")
+    return sentences
 
 
 def _imputation(fitted: FittedImputer) -> list[str]:
-    table, grouping, found = fitted.table, fitted.table.grouping, fitted.diagnostics
-    sentences = [
-        "Assuming that they were missing at random, we imputed them jointly from a Bayesian "
-        f"mixture of skew-t distributions over {_listed(table.titles)}."
-    ]
-    if grouping and grouping.group is not None:
-        moving = (
-            "" if grouping.time is None else f", which moved with {table.titles[grouping.time]}"
-        )
-        sentences.append(
-            f"Each of the {len(grouping.known):,} groups by {grouping.group} had its own level{moving}."
-        )
-    elif grouping and grouping.time is not None:
-        sentences.append(f"The rows were modelled as one series in {table.titles[grouping.time]}.")
-    if analysis := table.analysis:
-        sentences.append(
-            f"The imputation model included the terms of {analysis.text} ({analysis.family} family)."
-        )
-    if len(fitted.rows) < (~table.is_gap.all(axis=1)).sum():
-        sentences.append(f"Its parameters were estimated from a random {len(fitted.rows):,} rows.")
+    table, found = fitted.table, fitted.diagnostics
+    is_sample = len(fitted.rows) < (~table.is_gap.all(axis=1)).sum()
     state = "did not converge" if found.problems else "converged"
     return [
-        *sentences,
-        f"The {len(fitted.draws.gaps)} Markov chains of {found.iterations:,} sweeps {state}: in the "
-        f"slowest column, a typical missing value had an effective sample size of {found.ess:.0f} "
-        f"and an R-hat of {found.r_hat:.2f}.",
+        "Assuming that values were missing at random, we imputed them jointly from a Bayesian "
+        f"mixture of skew-t distributions over {_listed(table.titles)}.",
+        *_structure(table),
+        *[f"Its parameters were estimated from a random {len(fitted.rows):,} rows."]
+        * bool(is_sample),
+        f"The {len(fitted.draws.gaps)} Markov chains of {found.iterations:,} sweeps {state}: in "
+        "the slowest column, a typical missing value had an effective sample size of "
+        f"{found.ess:.0f} and an R-hat of {found.r_hat:.2f}.",
     ]
 
 
@@ -95,6 +95,7 @@ def methods(study: Study) -> str:
     run, fitted = study.run, study.plan.prediction.fitted
     rule = ", a number that satisfies von Hippel's (2020) two-stage rule" * study.chose_m
     fixed = run.table.iloc[: run.n_fixed]
+    error = (mc_errors(study).iloc[: run.n_fixed] / fixed["std_error"]).max()
     packages = ", ".join(f"{name} {version(name)}" for name in ("statsmodels", "numpy"))
     return " ".join(
         [
@@ -108,8 +109,7 @@ def methods(study: Study) -> str:
             * bool(study.unknown_terms),
             "Estimates were pooled by Rubin's rules, with Barnard and Rubin's (1999) degrees of "
             f"freedom. The largest fraction of missing information was {fixed['fmi'].max():.2f}, "
-            f"and Monte Carlo errors were at most {(mc_errors(study).iloc[: run.n_fixed] / fixed['std_error']).max():.0%} "
-            "of the standard errors.",
+            f"and Monte Carlo errors were at most {error:.0%} of the standard errors.",
             f"We used bayes-smsn {__version__} ({packages}), with seed {fitted.seed} for the "
             f"chains and {study.plan.seed} for the data sets.",
         ]
@@ -149,7 +149,8 @@ def tipping_sentence(found: Tipping) -> str:
     opening = f"Under missing at random, the {level} interval of {found.term} {state} zero."
     moved = f"the imputed values of {shift.column}{rows}"
     if not found.is_found:
-        return f"{opening} It still does when {moved} are shifted by up to {shift.by:.3g} {unit} either way."
+        far = f"up to {shift.by:.3g} {unit} either way"
+        return f"{opening} It still does when {moved} are shifted by {far}."
     return (
         f"{opening} Its end reaches zero when {moved} are shifted by {shift.by:+.3g} {unit} (Monte "
         f"Carlo error {found.mc_error:.2g}, from {len(found.study.run.attempts)} data sets)."

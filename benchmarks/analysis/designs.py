@@ -14,6 +14,7 @@ class Study(NamedTuple):
     term: str
     truth: float
     family: str = "gaussian"
+    is_main: bool = True
 
 
 STUDIES = {
@@ -21,10 +22,10 @@ STUDIES = {
     "square": Study("y ~ x + I(x ** 2) + w", "I(x ** 2)", 0.5),
     "product with a label": Study("y ~ x * g + w", "x:g[T.c]", 0.5),
     "logistic product": Study("y ~ x * w", "x:w", 0.5, "binomial"),
-    "Poisson product": Study("y ~ x * w", "x:w", 0.2, "poisson"),
     "gaps by another column": Study("y ~ x * w", "x:w", 0.5),
-    "product, two modes": Study("y ~ x * w", "x:w", 0.5),
-    "square, lognormal": Study("y ~ x + I(x ** 2) + w", "I(x ** 2)", 0.5),
+    "Poisson product": Study("y ~ x * w", "x:w", 0.2, "poisson", is_main=False),
+    "product, two modes": Study("y ~ x * w", "x:w", 0.5, is_main=False),
+    "product, lognormal": Study("y ~ x * w", "x:w", 0.5, is_main=False),
 }
 SLOPES = "y ~ x + z + (1 + x | ward)"
 

@@ -117,7 +117,8 @@ class PredictorGaps:
         if not len(rows := self.rows):
             return
         layout, slopes = self._layout, self._layout.terms.scales.slopes
-        eta_slopes, curvature = np.zeros(len(slopes)), np.zeros(len(rows))
+        eta_slopes: Floats = np.zeros(len(slopes))
+        curvature: Floats = np.zeros(len(rows))
         if outcome := self._outcome:
             eta_slopes = slopes @ state["outcome_coefficients"][1:]
             curvature = outcome.curvature(outcome.response(state))[rows]

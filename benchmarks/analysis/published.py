@@ -1,0 +1,83 @@
+"""Two analyses whose results are known, and the time that an analysis costs."""
+
+import io
+import subprocess
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import bayes_smsn as bs
+from benchmarks.analysis.designs import SLOPES, STUDIES, Study, simulate, simulate_slopes
+from benchmarks.analysis.peers import completed_by
+from benchmarks.common import machine, markdown
+from benchmarks.whole_tables.tables import load
+
+SQUARE = Study("y ~ z + x + I(x ** 2)", "I(x ** 2)", 1.0)
+AT_THE_END = "CHANGE ~ THERAPY + BASVAL + GENDER"
+
+
+def ex_linquad() -> pd.DataFrame:
+    program = "write.csv(smcfcs::ex_linquad[c('y', 'z', 'x', 'v')], row.names = FALSE)"
+    return pd.read_csv(io.StringIO(subprocess.check_output(["Rscript", "-e", program], text=True)))
+
+
+def _shown(pooled: bs.Pooled, term: str) -> str:
+    return "{:.3f} ({:.3f})".format(*pooled.table.loc[term, ["estimate", "std_error"]])
+
+
+def compare(folder: Path) -> str:
+    table, options = ex_linquad(), {"seed": 1, "progress": False}
+    lines = [
+        (
+            name,
+            known,
+            _shown(
+                bs.fit_imputer(one, analysis=SQUARE.formula, **options).analyse(m=200, **options),
+                SQUARE.term,
+            ),
+        )
+        for name, known, one in (
+            ("`ex_linquad`, the coefficient of x²", "1.04 (0.024)", table.drop(columns="v")),
+            ("the same, with its auxiliary column", "", table),
+        )
+    ]
+    trial = pd.read_csv(folder / "antidepressant.csv")
+    grid = (
+        trial[["PATIENT"]].drop_duplicates().merge(trial[["VISIT"]].drop_duplicates(), how="cross")
+    )
+    analysis = "CHANGE ~ C(VISIT) * (THERAPY + BASVAL) + GENDER + (1 | PATIENT)"
+    imputer = bs.fit_imputer(grid.merge(trial, how="left"), analysis=analysis, **options)
+    options |= {"m": 200, "subset": {"VISIT": 7}}
+    effect = _shown(imputer.analyse(AT_THE_END, **options), "THERAPY[T.PLACEBO]")
+    tipping = imputer.tipping_point(AT_THE_END, "THERAPY", "CHANGE", {"THERAPY": "DRUG"}, **options)
+    lines.append(("antidepressant, placebo less drug at visit 7", "2.83 (1.12)", effect))
+    lines.append(("its tipping point", "about 3", f"{tipping.shift:.2f} ({tipping.mc_error:.2f})"))
+    return markdown(pd.DataFrame(lines, columns=["analysis", "known", "ours"]))
+
+
+def _seconds(table: pd.DataFrame, **options: object) -> float:
+    start = time.perf_counter()
+    bs.fit_imputer(table, seed=1, progress=False, **options).imputations(20)
+    return time.perf_counter() - start
+
+
+def times() -> str:
+    cases = {
+        name: (simulate(name, 0)[1], STUDIES[name]) for name in ("product", "logistic product")
+    }
+    cases["ex_linquad"] = ex_linquad().drop(columns="v"), SQUARE
+    cases["random slopes"] = simulate_slopes(0)[1], Study(SLOPES, "", 0, "")
+    cases["Boston"] = load("Boston").given, Study("medv ~ rm * lstat + I(nox ** 2)", "", 0, "")
+    cases["pbc"] = load("pbc").given, Study("log(bili) ~ age * sex + albumin", "", 0, "")
+    lines = []
+    for name, (table, study) in cases.items():
+        _seconds(table, analysis=study.formula, chains=2, max_sweeps=25)  # compiles
+        plain, ours = _seconds(table), _seconds(table, analysis=study.formula)
+        theirs = f"{completed_by('smcfcs', study, [table], 20)[1]:.1f}" if study.family else ""
+        shape = "{} × {}".format(*table.shape)
+        lines.append(
+            [f"{name} ({shape})", f"{plain:.1f}", f"{ours:.1f}", f"{ours / plain:.1f}", theirs]
+        )
+    columns = ["table", "without", "with `analysis=`", "ratio", "smcfcs"]
+    return f"{markdown(pd.DataFrame(lines, columns=columns))}\n\n{machine()}."
