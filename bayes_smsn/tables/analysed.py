@@ -65,8 +65,8 @@ def _cannot_be_drawn(table: Table, j: int) -> bool:
 
 def refuse_gaps(name: Any) -> InputError:
     return InputError(
-        f"The analysis needs {name!r} in every row: as a group, a time or a label with many levels, it "
-        "cannot be imputed in agreement with a formula. Fill or drop the rows that lack it."
+        f"The analysis needs {name!r} in every row: as a group, a time or a label with many "
+        "levels, it cannot be imputed in agreement with a formula. Fill or drop those rows."
     )
 
 

@@ -9,6 +9,7 @@ from bayes_smsn.blocks.analysis.layout import Layout
 from bayes_smsn.blocks.analysis.outcome import Outcome
 from bayes_smsn.blocks.analysis.random_effects import AXIS, RandomEffects
 from bayes_smsn.blocks.analysis.regression import Response, draw_effects
+from bayes_smsn.blocks.analysis.traits import TraitGaps
 from bayes_smsn.blocks.block import Dims, Draw, Tensors, Values
 from bayes_smsn.blocks.levels.covariance import axis_labels
 from bayes_smsn.blocks.levels.groups import GroupLevels
@@ -34,10 +35,12 @@ class AnalysisTerms(OffsetBlock):
     def __init__(self, spec: "Specification", levels: GroupLevels | None) -> None:
         super().__init__(spec)
         self.layout = layout = Layout(spec)
-        self._levels, self._size = levels, layout.k + layout.terms.n_of_outcome
+        self._size = layout.k + layout.terms.n_of_outcome
         self.outcome = Outcome(layout) if layout.terms.analysis.has_own_law else None
         self.random = RandomEffects(layout) if layout.terms.n_random else None
         self.gaps = PredictorGaps(layout, self.outcome)
+        has_trait_gaps = layout.is_trait_gap.any()
+        self.traits = TraitGaps(layout, self.outcome, levels) if levels and has_trait_gaps else None
         self._limits = Cells(*(side[layout.is_row_gap] for side in layout.limits))
         self._sd = layout.terms.scales.priors.effect_sd
 
@@ -146,8 +149,8 @@ class AnalysisTerms(OffsetBlock):
             effects = state["term_effects"] = state["term_effects"].copy()
             terms, prior = np.ascontiguousarray(self._shifting(state)), self._sd**-2
             draw_effects(effects, chosen, terms, columns, rows.information, rows.pull, prior, rng)
-        if self._levels:
-            self.gaps.step_traits(state, rows, self._levels, rng)
+        if self.traits:
+            self.traits.step(state, rows, rng)
 
     def _add_gaps(self, earlier: Any) -> Any:
         """Return the predictors' (n, q) latent cells. The gaps' density is that of their rows."""

@@ -1,4 +1,4 @@
-"""The predictors' gaps, which the terms tie to the outcome and to the other columns.
+"""The gaps of predictors in rows, which the terms tie to the outcome and to the other columns.
 
 Each move sets the present value among several proposals in such a way that any of them could have
 been the present one, and then draws one by its density. So it is exact, and needs no tuning.
@@ -14,7 +14,6 @@ from bayes_smsn.blocks.analysis.layout import Layout
 from bayes_smsn.blocks.analysis.outcome import Outcome
 from bayes_smsn.blocks.analysis.regression import solve_upper
 from bayes_smsn.blocks.block import Draw
-from bayes_smsn.blocks.levels.groups import GroupLevels
 from bayes_smsn.blocks.levels.offsets import Likelihood, choose
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.kernels.jit import threaded
@@ -29,7 +28,7 @@ Density = Callable[[Ints, Floats], Floats]
 
 
 @threaded
-def _options_near(
+def options_near(
     present: Floats,
     is_gap: Bools,
     units: Ints,
@@ -77,30 +76,13 @@ class PredictorGaps:
         self._layout, self._outcome = layout, outcome
         self.rows = np.flatnonzero(layout.is_row_gap.any(axis=1))
         self._is_gap = np.ascontiguousarray(layout.is_row_gap[self.rows])
-        self._trait_rows = np.flatnonzero(layout.is_trait_gap.any(axis=1))
-        is_gap = layout.terms.predictors.is_gap
-        self._is_censored = any(np.isfinite(side[is_gap]).any() for side in layout.limits)
-
-    def _terms_at(self, rows: Ints, options: Floats) -> tuple[Floats, Bools]:
-        """For (options, rows, q): their terms, and whether each is possible."""
-        layout, count = self._layout, len(options)
-        lines = layout.terms.at(np.tile(rows, count), options.reshape(count * len(rows), -1))
-        lines = lines.reshape(count, len(rows), -1)
-        is_possible = np.isfinite(np.einsum("ijk->ij", lines))
-        lines[~is_possible] = 0.0
-        if self._is_censored:
-            is_outside = (options < layout.limits.lower[rows]) | (
-                options > layout.limits.upper[rows]
-            )
-            is_possible &= ~(is_outside & layout.terms.predictors.is_gap[rows]).any(axis=-1)
-        return lines, is_possible
 
     def _move_rows(
         self, state: Draw, options: Floats, density: Density, more: Floats | float, rng: Generator
     ) -> Floats:
         """To one of the `options`, of which the first is the present. Return the change."""
         layout, rows = self._layout, self.rows
-        lines, is_possible = self._terms_at(rows, options)
+        lines, is_possible = layout.terms_at(rows, options)
         offsets = layout.moved_by(state, rows, lines) - options @ layout.to_mixture
         changes = offsets - offsets[0]
         heights = density(rows, changes) + more
@@ -124,7 +106,7 @@ class PredictorGaps:
             curvature = outcome.curvature(outcome.response(state))[rows]
         moves = np.ascontiguousarray(slopes @ state["term_effects"][: layout.k] - layout.to_mixture)
         present = np.ascontiguousarray(layout.latent(state)[rows])
-        options = _options_near(
+        options = options_near(
             present, self._is_gap, rows, likelihood.information, moves, eta_slopes, curvature, rng
         )
 
@@ -153,62 +135,3 @@ class PredictorGaps:
         self._move_rows(
             state, options, density, 0.5 * np.einsum("ijk,jk->ij", white**2, is_moved), rng
         )
-
-    def step_traits(
-        self, state: Draw, likelihood: Likelihood, levels: GroupLevels, rng: Generator
-    ) -> None:
-        """A group's level gives way by the mean of what its terms change. Otherwise the rows of a
-        large group would hold its traits still.
-        """
-        if not len(rows := self._trait_rows):
-            return
-        layout, vectors = self._layout, state["group_vectors"].copy()
-        groups, first, owner = np.unique(
-            layout.groups[rows], return_index=True, return_inverse=True
-        )
-        is_gap, sizes = np.zeros((len(groups), levels.size), bool), np.bincount(owner)
-        is_gap[:, layout.traits] = layout.is_trait_gap[rows[first]][:, layout.in_traits]
-        precision, nothing = (
-            np.linalg.inv(state["group_covariance"]),
-            np.zeros(len(vectors) + levels.size),
-        )
-        options = _options_near(
-            vectors[groups],
-            is_gap,
-            0 * groups,
-            precision[None],
-            np.eye(levels.size),
-            nothing,
-            nothing,
-            rng,
-        )
-        latent = np.tile(layout.latent(state)[rows], (len(options), 1, 1))
-        latent[..., layout.in_traits] = (options * is_gap)[..., layout.traits][:, owner]
-        lines, is_possible = self._terms_at(rows, latent)
-        by_group, starts = np.argsort(owner, kind="stable"), np.cumsum(sizes) - sizes
-
-        def total(values: Floats) -> Floats:
-            return np.add.reduceat(values[:, by_group], starts, axis=1)
-
-        changes = layout.moved_by(state, rows, lines - lines[0])
-        means = total(changes) / sizes[:, None]
-        options[..., levels.q : levels.q + layout.p] -= means
-        heights = likelihood.log_ratios(rows, (changes - means[:, owner]).swapaxes(0, 1)).T
-        deviations = options - levels.means(state)[groups]
-        prior = -0.5 * (deviations @ precision * deviations).sum(axis=-1)
-        if self._outcome:
-            eta = layout.linear_predictor(state, rows, lines)
-            effects = np.tile(state["random_effects"][groups], (len(options), 1, 1))
-            effects[..., 0] -= (shifts := total(eta - eta[0]) / sizes)
-            heights += self._outcome.response(state).log_likelihood(rows, eta - shifts[:, owner])
-            prior -= 0.5 * (effects @ np.linalg.inv(state["random_covariance"]) * effects).sum(
-                axis=-1
-            )
-        odds = prior + total(np.where(is_possible, heights, -np.inf))
-        chosen = choose(odds.T, rng), np.arange(len(groups))
-        vectors[groups], state["group_vectors"] = options[chosen], vectors
-        if self._outcome:
-            state["random_effects"] = state["random_effects"].copy()
-            state["random_effects"][groups] = effects[chosen]
-        own = chosen[0][owner], np.arange(len(rows))
-        layout.remember(state, rows, lines[own])

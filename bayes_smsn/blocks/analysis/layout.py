@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.model.links.coding import Cells
-from em_reference.arrays import Floats, Ints
+from em_reference.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from bayes_smsn.model.specification import Specification
@@ -38,6 +38,7 @@ class Layout:
         self._at = rows, places = np.nonzero(self.is_row_gap)
         self.gaps_in_mixture = rows, np.searchsorted(data.row_columns, own.columns[places])
         self._has_trait_gaps = bool(self.is_trait_gap.any())
+        self._is_censored = any(np.isfinite(side[own.is_gap]).any() for side in self.limits)
         self._gaps: bytes | None = None
         self._lines: Floats = np.zeros((self.n, self.k + self.terms.n_random))
 
@@ -69,6 +70,17 @@ class Layout:
     def remember(self, state: Draw, rows: Ints | slice, lines: Floats) -> None:
         """After a move of these rows alone, so that no terms need be computed again."""
         self._gaps, self._lines[rows] = self._gaps_in(state), lines
+
+    def terms_at(self, rows: Ints, options: Floats) -> tuple[Floats, Bools]:
+        """For latent cells (options, rows, q): their terms, and whether each is possible."""
+        lines = self.terms.at(np.tile(rows, len(options)), np.concatenate(options))
+        lines = lines.reshape(len(options), len(rows), -1)
+        is_possible = np.isfinite(np.einsum("ijk->ij", lines))
+        lines[~is_possible] = 0.0
+        if self._is_censored:
+            is_outside = (options < self.limits.lower[rows]) | (options > self.limits.upper[rows])
+            is_possible &= ~(is_outside & self.terms.predictors.is_gap[rows]).any(axis=-1)
+        return lines, is_possible
 
     def random_part(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats | float:
         """z(x)' b, for `lines` (..., rows, terms)."""
