@@ -23,6 +23,7 @@ from bayes_smsn.tables.selecting import Selector, Where
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
+_MOST_RIV = 9.0
 _OVERDISPERSED = 1.5  # Pearson's statistic over its degrees of freedom
 
 
@@ -146,6 +147,15 @@ class Study:
         )
         return [sentence] * bool(ratio > _OVERDISPERSED)
 
+    def _hidden_terms(self) -> list[str]:
+        lines = self.run.table.iloc[: self.run.n_fixed]
+        names = ", ".join(map(str, lines.index[lines["riv"] > _MOST_RIV]))
+        sentence = (
+            f"The gaps hide over {_MOST_RIV / (1 + _MOST_RIV):.0%} of the information on {names}. Such an "
+            "estimate rests on the imputation model's tails, and its interval may be too narrow."
+        )
+        return [sentence] * bool(names and len(self.run.results) >= PILOT_TABLES)
+
     def _ignored_group(self) -> list[str]:
         model, table = self.plan.model, self.plan.prediction.table
         if not model or not table.grouping or (group := table.grouping.group) is None:
@@ -174,6 +184,7 @@ class Study:
             )
         return (
             found
+            + self._hidden_terms()
             + self._overdispersion()
             + self._ignored_group()
             + lacking_errors(run.table)

@@ -22,7 +22,6 @@ _LEAST_VARIANCE = (
     0.01  # of a score in (0, 1): a gap that is all but certain has no error to speak of
 )
 _APART = 1.1  # an R-hat
-_STUCK = 1.3  # another, which pools over no gaps and so is noisier
 
 
 @dataclass(frozen=True)
@@ -84,18 +83,3 @@ def diagnose_gaps(draws: Floats, gap_columns: Ints, columns: list[Column]) -> Di
         problems=(problem,) * bool(short),
         notes=(note,) * bool(apart),
     )
-
-
-def unsettled_terms(coefficients: Floats) -> tuple[str, ...]:
-    """For (chains, draws, terms) of each completed table. A few gaps of great leverage can hold a
-    coefficient still, while a typical gap moves freely.
-    """
-    within = coefficients.var(axis=1, ddof=1).mean(axis=0)
-    between = coefficients.mean(axis=1).var(axis=0, ddof=1)
-    r_hat = np.sqrt(1 + between / (within + 1e-16)).max(initial=1.0)
-    problem = (
-        f"The chains disagree on the analysis's coefficients (R-hat {r_hat:.2f}, above {_STUCK}), "
-        "so the pooled intervals may be too narrow. The gaps may hide most of what the table could "
-        "tell about a term: give a larger max_sweeps, or a simpler formula."
-    )
-    return (problem,) * bool(r_hat > _STUCK)

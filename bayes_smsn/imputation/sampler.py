@@ -8,7 +8,7 @@ import numpy as np
 from tqdm import tqdm
 
 from bayes_smsn.blocks.variables import stored_dimensions
-from bayes_smsn.imputation.diagnostics import diagnose_gaps, unsettled_terms
+from bayes_smsn.imputation.diagnostics import diagnose_gaps
 from bayes_smsn.imputation.fitted import Budget, ChainDraws, FittedImputer
 from bayes_smsn.imputation.new_rows import draw_new_rows
 from bayes_smsn.imputation.specify import Specified, fitted_rows, specify_imputer
@@ -27,7 +27,6 @@ from em_reference.parallel import serial_blas, thread_map
 _ROUNDS = ((8, 250), (8, 625), (16, 625), (16, 1560), (32, 1560))
 _KEPT_SHARE, _GROWTH = 0.6, 2.5
 _INTEGRATE_EVERY = 8
-_ANALYSED = "least_squares"  # kept beside the parameters, for the diagnostics alone
 _GAP_DRAWS, _FEWEST_GAP_DRAWS, _GAP_BYTES = 600, 160, 80_000_000
 _FEWEST_PARAMETER_DRAWS, _PARAMETER_BYTES = 64, 20_000_000
 _WORK_BUDGET = 6e11  # in the units of `_sweep_work`: a few minutes on two cores
@@ -81,8 +80,6 @@ def _advance(run: _Run) -> _Run:
         cells.append(chain.latent_gaps())
         if index in with_parameters:
             draws.append({name: one for name, one in chain.draw.items() if name in names})
-            if chain.analysis:
-                draws[-1][_ANALYSED] = chain.analysis.least_squares(chain.further, chain.latent())
     parameters = {name: np.array([[draw[name] for draw in draws]]) for name in draws[0]}
     kept = ChainDraws(parameters, gaps.values(np.array(cells), chain.rng)[None])
     return replace(run, chain=chain, kept=kept)
@@ -160,10 +157,7 @@ def _diagnose(spec: Specification, draws: ChainDraws, rng: np.random.Generator) 
             return draw_new_rows(spec, few.of_chain(job[0]), draws.gaps.shape[1], job[1])
 
         gaps = np.array(thread_map(probe, enumerate(rng.spawn(len(gaps)))))
-    found = diagnose_gaps(gaps, data.gap_cells.columns, [link.column for link in data.coding.links])
-    if _ANALYSED not in draws.parameters:
-        return found
-    return replace(found, problems=found.problems + unsettled_terms(draws.parameters[_ANALYSED]))
+    return diagnose_gaps(gaps, data.gap_cells.columns, [link.column for link in data.coding.links])
 
 
 def _joined(runs: list[_Run]) -> ChainDraws:

@@ -28,7 +28,6 @@ _MOST_COMPONENTS, _ROWS_A_COMPONENT = 20, 15
 _SCORE_SHARE, _TIMED_SCORE_SHARE = 0.4, 0.0  # of normal scores in each curve
 _LEVELS_PILOT_SWEEPS, _LEVELS_PILOT_RIDGE = 100, 1e-4  # levels may leave very little to the rows
 _PILOT_SWEEPS, _PILOT_RIDGE = 30, 0.01
-_ANALYSIS_PILOTS = 2  # each completes the table from which the next one takes its curves
 
 
 class Specified(NamedTuple):
@@ -147,8 +146,8 @@ def specify_imputer(table: Table, rng: np.random.Generator) -> Specified:
     """For the fitted rows of a table with its relations."""
     coding, pilot = _choose_coding(table, rng)
     if table.analysis:
-        for _ in range(_ANALYSIS_PILOTS):
-            data, start = data_with_analysis(table, coding, _completed(pilot, rng), rng)
+        for is_last in (False, True):  # each takes its curves from the table of the one before
+            data, start = data_with_analysis(table, coding, _completed(pilot, rng), is_last, rng)
             pilot = _pilot(data, rng, start)
     else:
         pilot = _pilot(Data.latent(table, coding), rng)

@@ -1,6 +1,5 @@
 """What `analysis=` asks of a table: checked before any sampling."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +69,7 @@ def refuse_gaps(name: Any) -> InputError:
     )
 
 
-def _analysis_of(table: Table, formula: Formula, family: Any) -> Analysis:
+def analysis_of(table: Table, formula: Formula, family: Any) -> Analysis:
     grouping = table.grouping
     group = None if not grouping or grouping.group is None else str(grouping.group)
     own = formula if group is None else formula.with_random(group)
@@ -101,17 +100,3 @@ def _analysis_of(table: Table, formula: Formula, family: Any) -> Analysis:
         and not _cannot_be_drawn(table, j)
     ]
     return Analysis(formula.text, family, outcome, group, tuple(added))
-
-
-def with_analysis(table: Table, formula: Formula, family: Any) -> Table:
-    """The formula says how far out a gap lies, so its columns' draws are not held near the
-    observed range: that would flatten the very rows that weigh most.
-    """
-    columns = [
-        replace(one, open_ends=(True, True))
-        if str(one.name) in formula.columns and one.is_number
-        else one
-        for one in table.columns
-    ]
-    analysis = _analysis_of(table, formula, family)
-    return table.with_reading(table.reading, columns=columns, analysis=analysis)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables import size_limits
-from bayes_smsn.tables.analysed import read_formula, with_analysis
+from bayes_smsn.tables.analysed import analysis_of, read_formula
 from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.columns import Names, listed, requested_columns
 from bayes_smsn.tables.doubts import warn_of
@@ -174,6 +174,6 @@ def as_whole_table(
         ):
             doubts.append(f"Column {name!r} keeps its {count:,} gap(s): it is {why}.")
     if formula:
-        table = with_analysis(table, formula, family)
+        table = table.with_reading(table.reading, analysis=analysis_of(table, formula, family))
     warn_of([*doubts, *table.doubts, *group_doubts(table)])
     return table.with_relations()

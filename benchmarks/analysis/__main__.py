@@ -9,8 +9,8 @@ from benchmarks.common import chosen_parts, data_folder, publish
 
 def main() -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--tables", type=int, default=400)
-    parser.add_argument("--peer-tables", type=int, default=20)
+    parser.add_argument("--tables", type=int, default=200)
+    parser.add_argument("--peer-tables", type=int, default=16)
     parser.add_argument("--studies", type=int, default=24)
     given = parser.parse_known_args()[0]
     parts: dict[str, Callable[[], str]] = {

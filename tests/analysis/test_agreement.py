@@ -8,7 +8,6 @@ import statsmodels.formula.api as smf
 from pandas.testing import assert_frame_equal
 
 import bayes_smsn as bs
-from bayes_smsn.imputation.diagnostics import unsettled_terms
 from tests.analysis.studies import product_study, trial, wards
 from tests.support import assert_share, lab_results, may_not_converge
 from validation.monte_carlo import z_limit
@@ -104,10 +103,3 @@ def test_any_analysis_is_filled_saved_and_pooled(case, tmp_path):
         assert_frame_equal(copy.imputations(1, given.head(30), seed=1)[0], table)
     assert np.isfinite(copy.analyse(m=2).table["estimate"]).all()
     assert copy.analysis.replace("`", "") == formula
-
-
-def test_chains_that_hold_a_coefficient_apart_have_not_converged():
-    draws = np.random.default_rng(0).normal(size=(8, 75, 3))
-    assert not unsettled_terms(draws)
-    draws[:4, :, 2] += 2
-    assert "disagree on the analysis's coefficients" in unsettled_terms(draws)[0]

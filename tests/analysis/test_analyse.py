@@ -147,3 +147,8 @@ def test_the_command_writes_the_pooled_table_and_reports_it(tmp_path, capsys):
     assert (tmp_path / "out" / "methods.txt").read_text().strip() == pooled.methods()
     assert "two-stage rule" in (tmp_path / "out" / "report.html").read_text()
     assert "arm[T.placebo]:base score" in capsys.readouterr().out
+
+
+def test_an_estimate_that_is_nearly_all_imputation_warns(trial_imputer):
+    with pytest.warns(bs.AnalysisWarning, match="hide over 90% of the information on mean"):
+        trial_imputer.analyse(lambda t: ({"mean": t["change"].mean()}, 1e-6), 20)

@@ -109,13 +109,6 @@ class AnalysisTerms(OffsetBlock):
         if self.outcome:
             latent[:, self.layout.outcome_column] = self.outcome.cells(self.outcome.values(state))
 
-    def least_squares(self, state: Draw, latent: Floats) -> Floats:
-        """(k,) of the outcome on the terms: how an analysis of this table would come out."""
-        lines = self.layout.lines(state)[:, : self.layout.k]
-        lines = lines - lines.mean(axis=0)
-        gram = lines.T @ lines + 1e-6 * np.eye(self.layout.k)
-        return np.linalg.solve(gram, lines.T @ latent[:, self.layout.outcome_column])
-
     def _update_random(
         self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
     ) -> None:
