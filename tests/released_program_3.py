@@ -15,6 +15,8 @@ def results():
         name: one.mean(("chain", "draw")).round(6).to_numpy().tolist()
         for name, one in means.items()
     }
+    analysed = bs.load(DATA / "imputer_with_analysis_format_3.nc")
+    found["pooled"] = analysed.analyse(m=3, seed=0).table["estimate"].round(4).to_dict()
     return found | {"roles": [imputer.group, imputer.time], "filled": imputer.impute().to_csv()}
 
 

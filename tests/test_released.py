@@ -72,5 +72,6 @@ def test_files_of_format_2_give_the_answers_that_they_gave():
     assert released_program_2.results() == then
 
 
+@may_not_converge
 def test_files_of_format_3_give_the_answers_that_they_gave():
     assert released_program_3.results() == json.loads((DATA / "answers_format_3.json").read_text())

@@ -81,8 +81,13 @@ class GeneralMixedModel:
         if np.abs(found.x[k:][lower[0] == lower[1]]).min() < 1e-3:  # on the boundary
             covariance[k:], covariance[:, k:] = 0.0, 0.0
             covariance[k:, k:] = -np.eye(len(first) - k)
+        self.log_likelihood(coefficients := parts(found.x)[0], root)
+        own = (self.exog_re @ root * vars(self)["_modes"][self.groups]).sum(axis=1)
+        eta = self.exog @ coefficients + self.offset + own
         params, converged = pd.Series(reported(found.x), names), np.abs(found.jac).max() < 1e-4
-        return GeneralMixedFit(self, params, covariance, root @ root.T, -n * found.fun, converged)
+        return GeneralMixedFit(
+            self, params, covariance, root @ root.T, -n * found.fun, converged, eta
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +98,23 @@ class GeneralMixedFit:
     cov_re: Floats
     llf: float
     converged: bool
+    eta: Floats
+    """Each row's linear predictor, at the modes of the random effects."""
     scale = 1.0
 
     @property
     def k_fe(self) -> int:
         return int(self.model.exog.shape[1])
+
+    @property
+    def df_resid(self) -> int:
+        return len(self.eta) - len(self.params)
+
+    @property
+    def pearson_chi2(self) -> float:
+        mean = np.exp(self.eta) if self.model.family == POISSON else expit(self.eta)
+        variance = mean if self.model.family == POISSON else mean * (1 - mean)
+        return float(((self.model.endog - mean) ** 2 / variance).sum())
 
     def cov_params(self) -> Floats:
         return self.covariance

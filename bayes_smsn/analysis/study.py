@@ -23,7 +23,7 @@ from bayes_smsn.tables.selecting import Selector, Where
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
-_MOST_RIV = 9.0
+_MOST_HIDDEN = 0.9
 _OVERDISPERSED = 1.5  # Pearson's statistic over its degrees of freedom
 
 
@@ -136,7 +136,7 @@ class Study:
 
     def _overdispersion(self) -> list[str]:
         model = self.plan.model
-        if not model or model.family != POISSON or model.formula.group:
+        if not model or model.family != POISSON:
             return []
         ratio = np.mean([one.pearson_chi2 / one.df_resid for one in self.run.results])
         sentence = (
@@ -149,9 +149,9 @@ class Study:
 
     def _hidden_terms(self) -> list[str]:
         lines = self.run.table.iloc[: self.run.n_fixed]
-        names = ", ".join(map(str, lines.index[lines["riv"] > _MOST_RIV]))
+        names = ", ".join(map(str, lines.index[lines["fmi"] > _MOST_HIDDEN]))
         sentence = (
-            f"The gaps hide over {_MOST_RIV / (1 + _MOST_RIV):.0%} of the information on {names}. Such an "
+            f"The gaps hide over {_MOST_HIDDEN:.0%} of the information on {names}. Such an "
             "estimate rests on the imputation model's tails, and its interval may be too narrow."
         )
         return [sentence] * bool(names and len(self.run.results) >= PILOT_TABLES)

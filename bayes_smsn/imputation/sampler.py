@@ -149,6 +149,7 @@ def _diagnose(spec: Specification, draws: ChainDraws, rng: np.random.Generator) 
         table = data.table.take(_probed_rows(data.table, rng))
         hidden = rng.random(table.raw.shape) < _PROBE_SHARE
         hidden[table.groups == table.groups[0] if table.trait_places else 0] = True
+        hidden &= ~np.isin(range(hidden.shape[1]), data.terms.needed_columns if data.terms else ())
         reading = table.reading._replace(raw=np.where(hidden, np.nan, table.raw), is_gap=hidden)
         spec, few = spec.like(table.with_reading(reading)), draws.for_new_rows()
         data = spec.data

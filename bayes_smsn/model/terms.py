@@ -120,10 +120,19 @@ class Terms:
 
     def __post_init__(self) -> None:
         own = self.predictors
-        for place in np.unique(own.owners[own.is_gap.any(axis=0)]):
-            if isinstance(link := own.coding.links[place], Direct):
-                raise refuse_gaps(link.column.name)
+        assert own.table.relations
+        for j in self.needed_columns:
+            if np.isnan(own.table.settled[:, j]).any():
+                raise refuse_gaps(own.table.relations.columns[j].name)
         check_defined(self.design, own.table.frame, own.observed)
+
+    @property
+    def needed_columns(self) -> list[int]:
+        """Those of the table that may have no gaps, since another block would draw them."""
+        own = self.predictors
+        assert own.table.relations
+        links, modelled = own.coding.links, own.table.relations.modelled
+        return [modelled[j] for j in own.places if isinstance(links[j], Direct)]
 
     @property
     def analysis(self) -> Analysis:

@@ -83,6 +83,11 @@ CASES = {
         "change ~ code * arm",
         {},
     ),
+    "no gaps, and a time": (
+        lambda: wards()[0].assign(t=np.arange(300) % 10),
+        "y ~ t * w + (1 | ward)",
+        {"time": "t"},
+    ),
     "logistic slopes": (
         lambda: wards()[1].assign(y=lambda t: t["y"] > 0),
         "y ~ x + (x | ward)",

@@ -110,6 +110,7 @@ def test_failed_fits_are_reported_and_too_many_are_refused(trial_imputer):
         ("change ~ arm * site", r"did not know of arm:site.*analysis='change ~ arm \* site'"),
         ("change ~ I(visits ** 2)", r"did not know of I\(visits \*\* 2\)"),
         ("score ~ arm", "taken as a Poisson count, but varies"),
+        ("score ~ arm + (1 | site)", "taken as a Poisson count, but varies"),
     ],
 )
 def test_a_doubtful_analysis_warns(trial_imputer, formula, message):
