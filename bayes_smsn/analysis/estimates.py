@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_smsn.analysis.mixed import MixedFit
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
@@ -61,6 +62,10 @@ def is_result(result: Any) -> bool:
 
 def estimates_of(result: Any) -> Estimates:
     """Of a fitted result, or of a pair of estimates and their variances or covariance."""
+    if isinstance(result, MixedFit):
+        variances, count = result.covariance.diagonal(), len(result.params) - result.k_fe
+        variances = np.where(variances > 0, variances, np.nan)
+        return Estimates(result.params, variances, result.covariance, count)
     if is_mixed(result):
         return _of_mixed_model(result)
     if isinstance(result, tuple) and len(result) == 2:

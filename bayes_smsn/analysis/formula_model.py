@@ -11,9 +11,9 @@ from scipy.special import expit
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
-from statsmodels.regression.mixed_linear_model import MixedLM
 
 from bayes_smsn.analysis.general_mixed import GeneralMixedModel
+from bayes_smsn.analysis.linear_mixed import LinearMixedModel
 from bayes_smsn.formulas.design import Columns
 from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN, POISSON
 from bayes_smsn.tables.analysed import read_formula
@@ -28,16 +28,6 @@ from em_reference.errors import InputError
 
 _NAMES = {GAUSSIAN: "linear", BINOMIAL: "logistic", POISSON: "Poisson"}
 _SEPARATED = 20.0  # on the scale of the link
-
-
-def fit_mixed(model: MixedLM, **options: Any) -> Any:
-    """statsmodels' own optimisers need gradients, which fail near the boundary."""
-    try:
-        if (result := model.fit(**options)).converged and np.isfinite(result.llf):
-            return result
-    except np.linalg.LinAlgError:
-        pass
-    return model.fit(method="powell", reml=options.get("reml", True), maxiter=1000)
 
 
 class FormulaModel:
@@ -134,15 +124,13 @@ class FormulaModel:
         names = [
             self.formula.group if one == "Intercept" else one for one in self.design.random.names
         ]
-        random = pd.DataFrame(self.design.matrix(self.design.random, columns, n), columns=names)
-        if self.family == GAUSSIAN:
-            return fit_mixed(MixedLM(outcome, fixed, groups, random))
         pairs = zip(*np.tril_indices(len(names)), strict=True)
         more = [f"{names[a]} Var" if a == b else f"{names[b]} x {names[a]} Cov" for a, b in pairs]
-        model = GeneralMixedModel(
-            y, fixed.to_numpy(), random.to_numpy(), groups, offset, self.family
-        )
-        return model.fit(plain.params.to_numpy(), [*fixed.columns, *more])
+        parts = fixed.to_numpy(), self.design.matrix(self.design.random, columns, n), groups
+        if self.family == GAUSSIAN:
+            return LinearMixedModel(y - offset, *parts).fit([*fixed.columns, *more])
+        model = GeneralMixedModel(y, *parts, offset, self.family)
+        return model.fit([*fixed.columns, *more], plain.params.to_numpy())
 
     def new_lines(self, new: Any) -> tuple[pd.Index, Floats, Floats]:
         """The index of new rows, their fixed terms and their offset."""

@@ -11,8 +11,9 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 from statsmodels.regression.mixed_linear_model import MixedLM
 
-from bayes_smsn.analysis.formula_model import fit_mixed
 from bayes_smsn.analysis.general_mixed import GeneralMixedModel
+from bayes_smsn.analysis.linear_mixed import LinearMixedModel
+from bayes_smsn.analysis.mixed import MixedFit
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
@@ -34,34 +35,14 @@ def _linear(model: Any, X: Floats) -> Maximum:
     )
 
 
-def _linear_mixed(model: Any, X: Floats) -> Maximum:
-    k, size = X.shape[1], model.k_re
+def _mixed(fit: MixedFit) -> Maximum:
+    k = fit.k_fe
 
     def log_likelihood(at: Floats) -> float:
-        residuals, variance, total = model.endog - X @ at[:k], at[-1], 0.0
-        ratios = at[k:-1].reshape(size, size) / variance
-        for rows in model.row_indices.values():
-            lines = model.exog_re[rows]
-            inner, pull = np.eye(size) + ratios @ lines.T @ lines, lines.T @ residuals[rows]
-            total += (
-                np.linalg.slogdet(inner)[1]
-                - pull @ np.linalg.solve(inner, ratios @ pull) / variance
-            )
-        return float(-0.5 * (total + len(X) * np.log(variance) + residuals @ residuals / variance))
+        sizes, axes = np.linalg.eigh(at[k:-1].reshape(fit.cov_re.shape))
+        return fit.model.log_likelihood(at[:k], axes * np.sqrt(sizes.clip(0)), at[-1])
 
-    fit = fit_mixed(MixedLM(model.endog, X, model.groups, model.exog_re), reml=False, gtol=1e-8)
-    return Maximum(np.r_[fit.fe_params, np.ravel(fit.cov_re), fit.scale], log_likelihood)
-
-
-def _general_mixed(model: GeneralMixedModel, X: Floats, start: Floats) -> Maximum:
-    own, k = replace(model, exog=X), X.shape[1]
-    fit = own.fit(start)
-
-    def log_likelihood(at: Floats) -> float:
-        sizes, axes = np.linalg.eigh(at[k:].reshape(fit.cov_re.shape))
-        return own.log_likelihood(at[:k], axes * np.sqrt(sizes.clip(0)))
-
-    return Maximum(np.r_[fit.params.iloc[:k], fit.cov_re.ravel()], log_likelihood)
+    return Maximum(np.r_[fit.params.iloc[:k], fit.cov_re.ravel(), fit.scale], log_likelihood)
 
 
 def _maximum(result: Any, kept: Ints) -> Maximum:
@@ -69,10 +50,11 @@ def _maximum(result: Any, kept: Ints) -> Maximum:
     kind = type(model) if getattr(result, "cov_type", "nonrobust") == "nonrobust" else None
     if kind is OLS:
         return _linear(model, model.exog[:, kept])
-    if kind is MixedLM and not model.k_vc and result.freepat is None:
-        return _linear_mixed(model, model.exog[:, kept])
+    if kind is LinearMixedModel or (kind is MixedLM and not model.k_vc and result.freepat is None):
+        rest = model.exog_re, np.unique(model.groups, return_inverse=True)[1]
+        return _mixed(LinearMixedModel(model.endog, model.exog[:, kept], *rest).fit(reml=False))
     if kind is GeneralMixedModel:
-        return _general_mixed(model, model.exog[:, kept], result.params.to_numpy()[kept])
+        return _mixed(replace(model, exog=model.exog[:, kept]).fit())
     is_general = kind is GLM and isinstance(model.family, families.Binomial | families.Poisson)
     if not (is_general or kind in (Logit, Poisson, Probit)):
         raise InputError(

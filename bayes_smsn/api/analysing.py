@@ -103,8 +103,8 @@ class Analysing(Result):
     ) -> "TippingPoint":
         """Find the least `Shift(column, by, where)` at which the interval of `term` reaches zero.
 
-        The other arguments are those of `analyse`. By default there are at least 100 tables, or 20
-        for a mixed model, and each is fitted about twenty times.
+        The other arguments are those of `analyse`. By default there are at least 100 tables, and
+        each is fitted about twenty times.
         """
         from bayes_smsn.analysis.terms import places_of
         from bayes_smsn.analysis.tipping import find_tipping
@@ -112,8 +112,7 @@ class Analysing(Result):
 
         (shift,) = checked_shifts(Shift(column, 0.0, where), self._own.table)
         plan = self._plan(formula, family, subset, seed, prob, progress, None)
-        is_mixed = plan.model and plan.model.formula.group
-        study = plan.run(_checked_m(m), 0 if is_mixed else _TIPPING_TABLES)
+        study = plan.run(_checked_m(m), _TIPPING_TABLES)
         names = list(map(str, study.run.table.index[: study.run.n_fixed]))
         if len(places := places_of(term, names)) > 1:
             choices = ", ".join(names[k] for k in places)

@@ -9,12 +9,13 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import bayes_smsn as bs
+from bayes_smsn.analysis.linear_mixed import LinearMixedModel
 from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.analysis.designs import SLOPES, STUDIES, Study, simulate, simulate_slopes
 from benchmarks.analysis.peers import PEERS, completed_by
 from benchmarks.common import markdown
 
-M, PEER_M, SLOPE_M = 20, 5, 4
+M, PEER_M, SLOPE_M = 20, 5, 10
 FAMILIES = {"binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}
 
 
@@ -94,7 +95,8 @@ def compare(count: int, peer_count: int) -> str:
 
 
 def _components(table: pd.DataFrame) -> list[float]:
-    fit = smf.mixedlm("y ~ x + z", table, groups="ward", re_formula="~x").fit(method=["bfgs", "nm"])
+    X = sm.add_constant(table[["x", "z"]].to_numpy())
+    fit = LinearMixedModel(table["y"].to_numpy(), X, X[:, :2], table["ward"].to_numpy()).fit()
     return [*np.diag(fit.cov_re), fit.scale]
 
 
@@ -103,7 +105,7 @@ def slopes(index: int) -> np.ndarray:
     (whole, given), lines = simulate_slopes(index), []
     for analysis in (SLOPES, None):
         imputer = bs.fit_imputer(given, group="ward", analysis=analysis, seed=index, progress=False)
-        tables = imputer.imputations(SLOPE_M if analysis else 1)
+        tables = imputer.imputations(SLOPE_M)
         lines.append(np.mean(list(map(_components, tables)), axis=0))
     return np.array([*lines, _components(whole)])
 

@@ -14,6 +14,7 @@ from scipy import stats
 import bayes_smsn as bs
 from bayes_smsn.analysis import joint_tests
 from bayes_smsn.analysis.general_mixed import GeneralMixedModel
+from bayes_smsn.analysis.linear_mixed import LinearMixedModel
 from tests.support import DATA, assert_share
 
 MITML = json.loads((DATA / "mitml.json").read_text())
@@ -38,8 +39,7 @@ def pooled_over_the_tables(imputer, name):
 def test_a_joint_test_equals_mitmls(trial_imputer, case):
     name, method = case.split()
     found = pooled_over_the_tables(trial_imputer, name).test("site", method)
-    digits = 1e-4 if name == "mixed" else 1e-6  # two optimisers, each stopped by its own rule
-    assert_allclose([found.statistic, *found.df, found.p_value, found.riv], MITML[case], digits)
+    assert_allclose([found.statistic, *found.df, found.p_value, found.riv], MITML[case], 1e-6)
 
 
 @pytest.mark.parametrize(("name", "outcome"), [("logistic", "yes"), ("poisson", "count")])
@@ -59,11 +59,34 @@ def test_d3_of_one_table_repeated_is_its_likelihood_ratio(trial_imputer, name, o
 def test_a_general_mixed_model_equals_lme4s(name, outcome, family):
     table = TABLES[0]
     X, y = sm.add_constant(table["x"].to_numpy()), 1.0 * table[outcome].to_numpy()
-    fit = GeneralMixedModel(y, X, X[:, :1], table["ward"].to_numpy(), 0 * y, family).fit(
-        np.zeros(2)
-    )
+    fit = GeneralMixedModel(y, X, X[:, :1], table["ward"].to_numpy(), 0 * y, family).fit()
     errors = np.sqrt(fit.cov_params().diagonal()[:2])
     assert_allclose([*fit.params, *errors, fit.llf], MITML[f"{name} mixed"], atol=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1, 1e6])
+def test_a_linear_mixed_model_equals_lme4s_in_any_units(unit):
+    table = TABLES[0]
+    X = sm.add_constant(unit * table["x"].to_numpy())
+    fit = LinearMixedModel(table["y"].to_numpy(), X, X, table["ward"].to_numpy()).fit()
+    effects, errors = (
+        one[:2] * [1, unit] for one in (fit.params, fit.covariance.diagonal() ** 0.5)
+    )
+    found = [*effects, *np.diag(fit.cov_re) * [1, unit**2], fit.scale, *errors]
+    assert_allclose(found, MITML["linear mixed"], atol=1e-4)
+
+
+def test_a_variances_error_is_that_of_a_balanced_analysis_of_variance():
+    table, one = TABLES[0], np.ones((90, 1))
+    fit = LinearMixedModel(table["y"].to_numpy(), one, one, table["ward"].to_numpy()).fit()
+    between, within = (
+        6 * table.groupby("ward")["y"].mean().var(),
+        table.groupby("ward")["y"].var().mean(),
+    )
+    assert fit.params[1] == pytest.approx((between - within) / 6)
+    assert fit.covariance[1, 1] == pytest.approx(
+        2 * (between**2 / 14 + within**2 / 75) / 36, rel=1e-4
+    )
 
 
 def test_d1_rejects_a_true_null_at_its_level():
