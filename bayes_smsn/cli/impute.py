@@ -30,11 +30,17 @@ FILES = (
     "intervals.csv",
     "probabilities.csv",
     "imputations.csv",
-    "pooled.csv",
-    "methods.txt",
     "imputer.nc",
     "report.html",
 )
+POOLED_FILES = ("pooled.csv", "methods.txt")
+
+
+def _outdated(folder: Path) -> tuple[str, ...]:
+    """With an earlier analysis's files. A user's own files of those names must stay."""
+    methods = folder / "methods.txt"
+    is_ours = methods.is_file() and b"We used bayes-smsn" in methods.read_bytes()
+    return FILES + POOLED_FILES * is_ours
 
 
 def _long_form(imputer: Imputer, table: Table, rounding: GapRounding, m: int) -> pd.DataFrame:
@@ -117,7 +123,7 @@ def _run_on_file(seed: int, arguments: Namespace) -> None:
     if arguments.sample is not None:
         raise InputError("--sample is for a folder of Parquet files.")
     table, imputer = _fit(files.read_frame(arguments), seed, arguments)
-    with limit_cores(arguments.cores), staged(arguments.out, FILES) as stage:
+    with limit_cores(arguments.cores), staged(arguments.out, _outdated(arguments.out)) as stage:
         pooled, failure = _pooled(imputer, seed)
         write_imputer(imputer, table, stage, arguments.imputations, arguments.verbatim, pooled)
     print(imputer.verdict(), *[f"\n{pooled}"] * bool(pooled), sep="\n")
@@ -138,7 +144,7 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
     )
     Origin([stated]).attach(sample := with_gap_words(sample, arguments.na))
     table, imputer = _fit(sample, seed, arguments)
-    with limit_cores(arguments.cores), staged(arguments.out, FILES) as stage:
+    with limit_cores(arguments.cores), staged(arguments.out, _outdated(arguments.out)) as stage:
         imputer.save(stage / SAVED)
         imputer.report(stage / "report.html")
         n_filled = fill_pieces(table, folder, stage, seed, arguments)
@@ -150,7 +156,9 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
 
 def run(arguments: Namespace) -> None:
     check_count("--imputations", arguments.imputations)
-    check_destination(arguments.out, FILES, arguments.file)
+    check_destination(
+        arguments.out, FILES + POOLED_FILES * bool(arguments.analysis), arguments.file
+    )
     seed = whole_seed(arguments.seed)
     (_run_on_folder if arguments.file.is_dir() else _run_on_file)(seed, arguments)
     print(f"Results are in {arguments.out} (seed {seed}): open report.html.")

@@ -153,3 +153,13 @@ def test_the_command_writes_the_pooled_table_and_reports_it(tmp_path, capsys):
 def test_an_estimate_that_is_nearly_all_imputation_warns(trial_imputer):
     with pytest.warns(bs.AnalysisWarning, match="hide over 90% of the information on mean"):
         trial_imputer.analyse(lambda t: ({"mean": t["change"].mean()}, 1e-6), 20)
+
+
+@pytest.mark.parametrize(
+    ("text", "stays"), [("My own notes.", True), ("We used bayes-smsn 1.", False)]
+)
+def test_a_run_with_no_analysis_removes_only_an_earlier_runs_paragraph(tmp_path, text, stays):
+    trial(40)[["arm", "score"]].to_csv(path := tmp_path / "trial.csv", index=False)
+    (tmp_path / "methods.txt").write_text(text)
+    assert main(["impute", str(path), "--out", str(tmp_path), "--seed", "1"]) == 0
+    assert (tmp_path / "methods.txt").exists() == stays
