@@ -8,7 +8,7 @@ import xarray as xr
 from bayes_smsn.blocks.choice import blocks_of
 from bayes_smsn.blocks.variables import mixture_in
 from bayes_smsn.imputation.fitted import FittedImputer
-from bayes_smsn.sampling.arviz_data import from_groups, labelled
+from bayes_smsn.sampling.arviz_data import HAS_DATA_TREE, from_groups, labelled
 from bayes_smsn.sampling.draws import evenly, in_data_units
 
 
@@ -23,7 +23,8 @@ def inference_data(fitted: FittedImputer) -> Any:
     if draws.gaps.size:
         kept = evenly(draws.gaps.shape[1], draws.n_parameter_draws)
         variables["x_missing"], (rows, columns) = draws.gaps[chains, kept], data.gap_labels
-        labels = {"gap_row": ("gap", fitted.rows[rows]), "gap_column": ("gap", np.array(columns))}
+        axis = "gap_place" if HAS_DATA_TREE else "gap"  # ArviZ 1's summary fails on more labels
+        labels = {"gap_row": (axis, fitted.rows[rows]), "gap_column": (axis, np.array(columns))}
     posterior = labelled(spec, variables).assign_coords(labels)
     posterior.attrs |= {"family": spec.structure.family.name, "sampler": "gibbs"}
     cells = {"row": fitted.rows, "column": data.names}

@@ -221,7 +221,9 @@ def test_a_fit_warns_that_its_imputations_ignore_columns(frame_fit):
 def test_every_table_is_one_of_the_chains_draws(survey_imputer):
     """No row comes from another draw, and nothing but rounding is done to it."""
     posterior = survey_imputer.idata.posterior
-    heights = posterior["x_missing"].sel(gap=posterior["gap_column"] == "height").to_numpy()
+    heights = (
+        posterior["x_missing"].sel(gap=posterior["gap_column"].to_numpy() == "height").to_numpy()
+    )
     drawn = {tuple(line) for line in heights.reshape(-1, heights.shape[-1]).round(1)}
     tables = survey_imputer.imputations(len(drawn))
     assert {tuple(table["height"][GIVEN["height"].isna()]) for table in tables} == drawn

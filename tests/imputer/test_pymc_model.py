@@ -203,7 +203,7 @@ def test_the_arviz_data_labels_each_gap_and_holds_its_unrounded_draws(survey_imp
     rows, columns = np.nonzero(given.isna().to_numpy())
     assert list(posterior["gap_row"]) == list(rows)
     assert list(posterior["gap_column"]) == list(given.columns[columns])
-    heights = posterior["x_missing"].sel(gap=posterior["gap_column"] == "height")
+    heights = posterior["x_missing"].sel(gap=posterior["gap_column"].to_numpy() == "height")
     lines = survey_imputer.intervals().query("column == 'height'")
     ordered = np.sort(heights.to_numpy().reshape(-1, len(lines)), axis=0)
     assert_allclose(ordered[len(ordered) // 2].round(1), lines["median"].astype(float))
@@ -218,7 +218,9 @@ def test_the_step_method_on_the_model_agrees_with_the_chains_on_every_gap():
         settings = {"chains": 2, "cores": 1, "tune": 20, "random_seed": 0, "progressbar": False}
         names = [rv.name for rv in model.free_RVs] + ["x_missing"]
         idata = pm.sample(300, step=bs.BlockedGibbs(), var_names=names, **settings)
-    scores = agreement_scores(*(one.posterior[["x_missing"]] for one in (imputer.idata, idata)))
+    scores = agreement_scores(
+        *({"x_missing": one.posterior["x_missing"]} for one in (imputer.idata, idata))
+    )
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
