@@ -153,9 +153,9 @@ def test_the_smoother_draws_from_the_normal_law_that_the_model_implies(point):
         swap = steps.logpdf(own).sum() - heavy.logpdf(own).sum()
         return point.logp(group_vectors=vectors, wander=wander) + swap
 
-    fixed = point.spec.panel.trait_cells
-    point.block._trait_limits = tuple(np.array(side) for side in fixed)
-    for side in point.block._trait_limits:  # the second trait is held, so that the law is normal
+    limits = [np.array(side) for side in point.spec.panel.trait_cells]
+    point.block._trait_limits = lambda _: limits
+    for side in limits:  # the second trait is held, so that the law is normal
         side[0, 1] = draw["group_vectors"][0, 1]
     for _ in range(200):
         state = dict(draw)
@@ -178,5 +178,7 @@ def test_the_step_method_agrees_with_the_chains_on_every_gap():
         settings = {"chains": 2, "cores": 1, "tune": 50, "random_seed": 0, "progressbar": False}
         names = [rv.name for rv in model.free_RVs] + ["x_missing"]
         idata = pm.sample(300, step=bs.BlockedGibbs(), var_names=names, **settings)
-    scores = agreement_scores(*(one.posterior[["x_missing"]] for one in (imputer.idata, idata)))
+    scores = agreement_scores(
+        *({"x_missing": one.posterior["x_missing"]} for one in (imputer.idata, idata))
+    )
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
