@@ -18,7 +18,9 @@ def main() -> None:
     with imputer.model:
         options = {"chains": 2, "cores": 1, "random_seed": 0, "progressbar": False}
         idata = pm.sample(1000, tune=500, compile_kwargs={"mode": "NUMBA"}, **options)
-    scores = agreement_scores(*(one.posterior[["x_missing"]] for one in (imputer.idata, idata)))
+    scores = agreement_scores(
+        *({"x_missing": one.posterior["x_missing"]} for one in (imputer.idata, idata))
+    )
     line = {
         "comparisons": len(scores),
         "root mean square z": f"{np.sqrt(np.mean(scores**2)):.2f}",
