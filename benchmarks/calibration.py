@@ -19,7 +19,7 @@ from validation.calibration import (
     ranks,
 )
 
-REPLICATIONS, FIT_REPLICATIONS, SHORT = 200, 120, 500
+REPLICATIONS, FIT_REPLICATIONS, LEVELS_REPLICATIONS, SHORT = 200, 120, 80, 500
 
 
 def replication(job: tuple[int, bool, int | None, str]) -> tuple[np.ndarray, Diagnostics]:
@@ -73,9 +73,9 @@ def calibrate_fit() -> None:
     publish("validation.md", "calibration", text)
 
 
-def with_and_without_a_fault(name: str, function: Any) -> dict[str, Any]:
+def with_and_without_a_fault(name: str, function: Any, count: int = REPLICATIONS) -> dict[str, Any]:
     return {
-        name + ", broken" * broken: results(function, [(k, broken) for k in range(REPLICATIONS)])
+        name + ", broken" * broken: results(function, [(k, broken) for k in range(count)])
         for broken in (False, True)
     }
 
@@ -95,7 +95,7 @@ def main() -> None:
             "validation.md", "imputer calibration", table_of(runs, imputer_calibration.QUANTITIES)
         )
     if only in (None, "groups"):
-        runs = with_and_without_a_fault("groups", levels_replication)
+        runs = with_and_without_a_fault("groups", levels_replication, LEVELS_REPLICATIONS)
         publish("validation.md", "groups calibration", table_of(runs, levels_joint.QUANTITIES))
 
 
