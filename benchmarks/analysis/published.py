@@ -68,7 +68,6 @@ def times() -> str:
     }
     cases["ex_linquad"] = ex_linquad().drop(columns="v"), SQUARE
     cases["random slopes"] = simulate_slopes(0)[1], Study(SLOPES, "", 0, "")
-    cases["Boston"] = load("Boston").given, Study("medv ~ rm * lstat + I(nox ** 2)", "", 0, "")
     cases["pbc"] = load("pbc").given, Study("log(bili) ~ age * sex + albumin", "", 0, "")
     lines = []
     for name, (table, study) in cases.items():
