@@ -101,9 +101,8 @@ class FormulaModel:
             raise ValueError(f"{term} is constant, or follows from the terms before it")
         return (1.0 * (y == self._yes) if self.family == BINOMIAL else y), X, offset
 
-    def fit(self, X: Floats, rows: Bools | None = None) -> Any:
-        """To (n, modelled columns) values."""
-        rows = self.selector.rows(X) if rows is None else rows
+    def fit(self, X: Floats, rows: Bools) -> Any:
+        """To these rows of (n, modelled columns) values."""
         columns, n = self._values(X, rows), int(rows.sum())
         y, fixed, offset = self._matrices(columns, n)
         outcome = pd.Series(y - offset if self.family == GAUSSIAN else y, name=self.formula.outcome)

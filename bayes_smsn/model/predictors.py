@@ -26,13 +26,6 @@ def _chain_to(j: int, table: Table) -> tuple[int, list[Recode]]:
     return modelled.index(found[0]), paths[found[0]]
 
 
-def predictor_places(table: Table) -> list[int]:
-    """Among the columns that the model sees, those on which the terms depend."""
-    assert table.analysis
-    columns = map(table.titles.index, table.analysis.formula.predictors)
-    return sorted({_chain_to(j, table)[0] for j in columns})
-
-
 @dataclass(frozen=True, eq=False)
 class Predictors:
     table: Table
