@@ -57,6 +57,7 @@ def fit(
     draws: int = 1000,
     max_sweeps: int | None = None,
     cores: int | None = None,
+    until: str = "parameters",
 ) -> Fit:
     """Cluster a table and impute its gaps, which are taken to be missing at random.
 
@@ -83,9 +84,12 @@ def fit(
     chains, draws : the chains to run, and the draws to keep from each.
     max_sweeps : the budget of sweeps (or NUTS iterations) for each chain.
     cores : the most threads to use.
+    until : "parameters" samples until every one has R-hat <= 1.01 and bulk ESS >= 400. "clusters"
+        stops once the memberships and the gaps have settled, which can be much sooner. The
+        parameters' intervals are then not to be trusted, and whatever shows them warns.
 
-    Sampling goes on until R-hat <= 1.01 and bulk ESS >= 400. If the budget is spent first, or only
-    one start found the best mode, `Fit.converged` is false and a `ConvergenceWarning` says why.
+    If the budget is spent first, or only one start found the best mode, `Fit.converged` is false
+    and a `ConvergenceWarning` says why.
 
     Returns
     -------
@@ -99,7 +103,7 @@ def fit(
     >>> fit.converged, np.bincount(fit.labels).tolist()
     (True, [50, 50])
     """
-    settings = SamplerSettings(chains, draws, max_sweeps, progress)
+    settings = SamplerSettings(chains, draws, max_sweeps, progress, until)
     is_custom, seed = bool(isinstance(priors, Priors) and priors.custom), whole_seed(seed)
     check_sampler(sampler, is_custom)
     table = as_table(

@@ -22,6 +22,7 @@ class Members(NamedTuple):
 
     size: Ints  # (G,)
     row: Ints  # (G, n) the sorted row in each place
+    run: Ints  # (G, n) and its run of rows with the same gaps
     vectors: Floats  # (G, 2 + p, n) 1, T and X - origin, with the gaps at their mean given T
     noise: Floats  # (G, p, n) what the gaps add to that mean when kappa = 1
     distance: Floats  # (G, n) squared Mahalanobis distance of T and the observed cells
@@ -35,6 +36,7 @@ def new_members(n_clusters: int, n: int, p: int) -> Members:
     vectors[:, ONE] = 1.0
     return Members(
         np.zeros(n_clusters, np.int64),
+        np.zeros((n_clusters, n), np.int64),
         np.zeros((n_clusters, n), np.int64),
         vectors,
         np.zeros((n_clusters, p, n)),

@@ -22,7 +22,7 @@ from em_reference.kernels.projection import RESIDUAL, T
 from em_reference.kernels.quadrature import LOG_I, N_LINES, integrate_symmetric, normaliser
 from em_reference.kernels.rows import BLOCK
 
-_TAIL_MOVE_SHARE = 0.4  # of the sweeps: the move can cost as much as all the rest
+_COMMON_SIZE_SHARE = 0.4  # of the sweeps
 
 
 class Tails(Block):
@@ -132,7 +132,7 @@ def _stretch(g: int, stretch: float, members: Members, mixture: Mixture) -> None
 def update_common_size(law: Law, prior: StandardPriors, rng: Generator, state: State) -> None:
     """A Metropolis stretch of every cluster at once, where their prior ties them together."""
     is_tied = prior.form == SHARED or len(prior.pooling.degrees) > 0
-    if not (is_tied and rng.random() < _TAIL_MOVE_SHARE):
+    if not (is_tied and rng.random() < _COMMON_SIZE_SHARE):
         return
     members, mixture, n_clusters = state.members, state.mixture, len(state.mixture.mu)
     stretch = math.exp(rng.standard_normal() / math.sqrt(len(state.precision) + 16.0))
@@ -211,8 +211,9 @@ def update_scales(g: int, law: Law, rng: Generator, state: State) -> None:
 
 @compiled
 def update_tail_and_scales(
-    g: int, law: Law, prior: StandardPriors, rng: Generator, state: State
+    g: int, n_moves: float, law: Law, prior: StandardPriors, rng: Generator, state: State
 ) -> None:
-    if not prior.fixed_tail and rng.random() < _TAIL_MOVE_SHARE:
+    """With so many moves of the tail on average."""
+    for _ in range(0 if prior.fixed_tail else math.ceil(n_moves - rng.random())):
         move_tail(g, state.members, law, prior, rng, state.mixture)
     update_scales(g, law, rng, state)

@@ -1,20 +1,34 @@
 """How long chains may run, by the cost of a sweep."""
 
-import numpy as np
+from dataclasses import dataclass
+from typing import Self
 
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.diagnostics import LOWEST_ESS
 
-MOST_SWEEPS = 640_000
-_WORK_BUDGET = 1.5e9  # for each chain, in the units of `sweep_work`: up to a few minutes
-_FEWEST_SWEEPS, _FEWEST_WITH_INTERVALS = 5_000, 2_500
+_WORK_BUDGET = 4e8  # for each chain, in the units of `sweep_work`: about half a minute
+_FEWEST_SWEEPS = 2_500
+_EXTENSION = 6
 
 
 def sweep_work(spec: Specification) -> float:
     (n, p), n_clusters = spec.data.informative.shape, spec.structure.n_clusters
     rows = n * (6 + p + p * p / 20 + p * spec.structure.n_covariates / 4)
-    return n_clusters * (rows + p**3 / 2 + 200) + spec.data.n_intervals * (4 + n_clusters)
+    return n_clusters * (rows + p**3 / 2 + 1000) + spec.data.n_intervals * (4 + n_clusters)
 
 
-def default_budget(spec: Specification) -> int:
-    fewest = _FEWEST_WITH_INTERVALS if spec.data.n_intervals else _FEWEST_SWEEPS
-    return int(np.clip(_WORK_BUDGET / sweep_work(spec), fewest, MOST_SWEEPS))
+@dataclass(frozen=True)
+class Budget:
+    """Sweeps for each chain: `usual` in any case, and `most` while they are on course."""
+
+    usual: int
+    most: int
+
+    @classmethod
+    def of(cls, spec: Specification, max_sweeps: int | None) -> Self:
+        usual = int(max(_WORK_BUDGET / sweep_work(spec), _FEWEST_SWEEPS))
+        return cls(max_sweeps or usual, max_sweeps or _EXTENSION * usual)
+
+    def allowed(self, spent: int, ess: float) -> int:
+        """Given the effective sample size that `spent` sweeps have brought."""
+        return self.most if ess * self.most >= LOWEST_ESS * spent else self.usual

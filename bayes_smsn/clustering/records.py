@@ -1,4 +1,4 @@
-"""A chain that records its draws, with what relabelling needs, and makes moves between sweeps."""
+"""A chain that records its draws, with what relabelling needs, and jumps between sweeps."""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +6,17 @@ from typing import Self
 
 import numpy as np
 
+from bayes_smsn.clustering.effort import Effort
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import Chain, PrecisionError
 from bayes_smsn.sampling.draws import copied
-from bayes_smsn.sampling.metropolis.moves import SWEEPS_ALONE, Moves
 from bayes_smsn.sampling.relabel import ReferenceRows
 from em_reference.arrays import Floats
 from em_reference.kernels.mixture import Mixture
 from em_reference.passes import total_log_likelihood
 
 _WIDE = 20
+_SWEEPS_A_ROUND = 4  # after which their jumps are made together
 
 
 @dataclass(frozen=True)
@@ -55,23 +56,24 @@ class RecordingChain(Chain):
         super().__init__(spec, spec.data.fitted, start, rng)
         self.restart(start)
         self.reference_rows, self.records = reference_rows, list[Record]()
-        self.n_jumps = self.n_accepted = 0
+        self._effort: Effort | None = None
 
-    def advance(self, n_records: int, thin: int, moves: Moves = SWEEPS_ALONE) -> None:
-        """Run `thin` sweeps, with the moves between them, for each new record."""
+    def spend(self, effort: Effort) -> None:
+        self._effort = effort
+        self.plan = self.plan._replace(turns=effort.turns, tail_moves=effort.tail_moves)
+
+    def advance(self, n_records: int, thin: int) -> None:
+        """Run `thin` sweeps for each new record."""
         structure, rows, rng, state = self.spec.structure, self.rows, self.rng, self.new_state()
         per_row = np.empty((len(self.precision), 1 + structure.n_clusters))
-        a_round = moves.n_sweeps or thin
-        count = moves.n_attempts or 1 + thin // 4
+        jumps, n_jumps = (self._effort.jumps, self._effort.n_jumps) if self._effort else (None, 0)
         for _ in range(n_records):
-            for done in range(0, thin, a_round):
-                if moves.steps and (reached := moves.steps.attempt(rows, self.mixture, count, rng)):
-                    self.move_to(reached)
-                self.sweep(min(a_round, thin - done), state)
-                if moves.jumps:
-                    self.n_accepted += moves.jumps.attempt(rows, count, rng, state, per_row)
-                    self.n_jumps += count
-            if not moves.jumps:
+            if jumps:
+                for done in range(0, thin, _SWEEPS_A_ROUND):
+                    self.sweep(count := min(_SWEEPS_A_ROUND, thin - done), state)
+                    jumps.attempt(rows, n_jumps * count, rng, state, per_row)
+            else:
+                self.sweep(thin, state)
                 total_log_likelihood(
                     rows, structure.factors(self.mixture), structure.family.law, per_row
                 )

@@ -1,18 +1,19 @@
 """Which sampler runs."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from bayes_smsn.clustering.budget import default_budget
+from bayes_smsn.clustering.budget import Budget
 from bayes_smsn.clustering.gibbs import sample_gibbs
 from bayes_smsn.clustering.large import best_on_all_rows, laplace_around
 from bayes_smsn.clustering.search import Search, doubt_of_search
+from bayes_smsn.clustering.settling import judged
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Sample
 from bayes_smsn.sampling.laplace import NormalApproximation
-from bayes_smsn.sampling.metropolis.moves import suits_early_jumps
 from bayes_smsn.sampling.mode import ascend
 from bayes_smsn.sampling.settings import SamplerSettings
 from bayes_smsn.sampling.starts import candidate_starts, feasible_start
@@ -26,7 +27,7 @@ _LARGE_TABLE = 5_000
 _ROWS_A_PARAMETER = 40
 _SEARCH_SHARE, _MOST_SEARCH_SWEEPS = 2, 25_000  # the search may cost as much as two such chains
 _SEARCH_ROWS = 2500
-_NOT_NORMAL = "A Laplace approximation was not accurate enough, so {} ran."
+_NOT_NORMAL = "A Laplace approximation was not accurate enough, so {}."
 
 
 def check_sampler(sampler: str, has_custom_priors: bool) -> None:
@@ -50,13 +51,14 @@ def _nuts(
 ) -> Sample:
     from bayes_smsn.sampling.nuts import sample_nuts
 
-    return sample_nuts(spec, normals, settings, rng, is_near_normal)
+    judge = partial(judged, spec, until=settings.until)
+    return sample_nuts(spec, normals, settings, judge, rng, is_near_normal)
 
 
 def _search(
     spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
 ) -> Search:
-    budget = settings.max_sweeps or default_budget(spec)
+    budget = Budget.of(spec, settings.max_sweeps).most
     return Search(spec, rng, min(budget, _MOST_SEARCH_SWEEPS) * _SEARCH_SHARE).run(
         candidate_starts(spec, ecm, rng)
     )
@@ -106,9 +108,12 @@ def draw_posterior(
         sample, normal = laplace_around(posterior, best, settings, rng)
         if sampler == "laplace" or not sample.diagnostics.problems:
             return _with_remarks(sample, doubts)
-        if suits_early_jumps(spec) and not spec.priors.custom:
-            return _with_remarks(_gibbs(spec, ecm, settings, rng), note=_NOT_NORMAL.format("Gibbs"))
-        note = f"{_NOT_NORMAL.format('NUTS')} {note}"
+        settings.say(_NOT_NORMAL.format("NUTS runs" if spec.priors.custom else "Gibbs runs"))
+        if not spec.priors.custom:
+            return _with_remarks(
+                _gibbs(spec, ecm, settings, rng), note=_NOT_NORMAL.format("Gibbs ran")
+            )
+        note = f"{_NOT_NORMAL.format('NUTS ran')} {note}"
     return _with_remarks(
         _nuts(spec, [normal] * settings.chains, settings, rng, is_large), doubts, note
     )

@@ -15,6 +15,8 @@ from em_reference.errors import ConvergenceWarning
 from em_reference.kernels.mixture import Mixture
 from em_reference.skewness import delta_to_skew
 
+CLUSTERS, GAPS, PARAMETERS = "clusters", "gaps", "parameters"
+
 
 def stack(mixtures: Sequence[Mixture]) -> Mixture:
     return Mixture(*map(np.stack, zip(*mixtures, strict=True)))
@@ -93,6 +95,8 @@ class Diagnostics:
     iterations : sweeps or NUTS iterations for each chain, or proposals in all.
     divergences : of NUTS.
     pareto_k : of the importance weights, for the Laplace method.
+    unsettled : for a fit, which of "clusters", "gaps" and "parameters" had not settled when the
+        chains stopped.
     """
 
     r_hat: float
@@ -102,6 +106,12 @@ class Diagnostics:
     iterations: int = 0
     divergences: int = 0
     pareto_k: float | None = None
+    unsettled: tuple[str, ...] = ()
+
+    @property
+    def stopped_early(self) -> bool:
+        """Whether `until="clusters"` ended the chains before the parameters had settled."""
+        return PARAMETERS in self.unsettled and not self.problems
 
 
 def warn_of_problems(diagnostics: Diagnostics, subject: str, depth: int = 1) -> None:

@@ -1,6 +1,7 @@
 """NUTS on the marginal posterior, by nutpie, in centred coordinates whitened at a mode."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -108,6 +109,7 @@ def sample_nuts(
     spec: Specification,
     normals: list[NormalApproximation],
     settings: SamplerSettings,
+    judge: Callable[[Sample], Sample],
     rng: np.random.Generator,
     is_near_normal: bool = False,
 ) -> Sample:
@@ -138,7 +140,7 @@ def sample_nuts(
                 raise
         spent += length
         segments = segments if earlier is None else list(map(_joined, earlier, segments))
-        sample = _assess(spec, charts, segments, reference_rows, settings)
+        sample = judge(_assess(spec, charts, segments, reference_rows, settings))
         found = sample.diagnostics
         diverged_before, starts = diverged, [segment.white[-1] for segment in segments]
         diverged = diverged or found.divergences > 0

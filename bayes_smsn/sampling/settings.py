@@ -1,11 +1,14 @@
 """How long to sample, and how to show it."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 from tqdm import tqdm
 
+from bayes_smsn.sampling.draws import CLUSTERS, PARAMETERS
 from em_reference.checks import check_count
+from em_reference.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -14,12 +17,19 @@ class SamplerSettings:
     draws: int = 1000
     max_sweeps: int | None = None
     progress: bool = False
+    until: str = PARAMETERS
 
     def __post_init__(self) -> None:
         check_count("chains", self.chains, least=2)
         check_count("draws", self.draws, least=20)
         if self.max_sweeps is not None:
             check_count("max_sweeps", self.max_sweeps, least=25)
+        if not (isinstance(self.until, str) and self.until in (PARAMETERS, CLUSTERS)):
+            raise InputError(f"until must be {PARAMETERS!r} or {CLUSTERS!r}, not {self.until!r}.")
+
+    def say(self, sentence: str) -> None:
+        if self.progress:
+            tqdm.write(sentence, sys.stderr)
 
     def bar(self, description: str, total: int, unit: str) -> Any:
         return tqdm(

@@ -35,13 +35,15 @@ _TRANSFER_SHARE = 0.25  # of the sweeps
 
 
 class Plan(NamedTuple):
-    """What a sweep does about the rows, beyond drawing Z, T, U and the gaps."""
+    """What a sweep does beyond its conjugate draws."""
 
     law: Law
     intervals: Intervals | None = None  # the cells whose latent values it writes into the rows
     pivots: Floats | None = None  # (p,) about which columns are stretched; NaN for none
     transfer_order: Ints | None = None  # of the columns, if whole rows are to be transferred
     collapse_every: int | None = None  # sweeps, for labels with Omega integrated out
+    turns: Ints | None = None  # (G,) Hamiltonian steps of each cluster's skewness
+    tail_moves: float = 0.4  # on average: one can cost as much as all the rest
 
 
 @compiled
@@ -79,6 +81,14 @@ def _transfer(
         transfer_rows(rows, plan.intervals, order, plan.law, rng, state)  # type: ignore[arg-type]
 
 
+@compiled
+def _turn(
+    g: int, turns: Ints | None, rows: Rows, prior: StandardPriors, rng: Generator, state: State
+) -> None:
+    if turns is not None:
+        update_skewness(g, turns[g], rows, prior, rng, state)
+
+
 @threaded
 def sweep(
     rows: Rows,
@@ -109,7 +119,7 @@ def sweep(
         update_common_size(law, current, rng, state)
         given = unpooled(current, rng, mixture)
         for g in range(n_clusters):
-            update_tail_and_scales(g, law, given, rng, state)
+            update_tail_and_scales(g, plan.tail_moves, law, given, rng, state)
             update_intervals(g, plan.intervals, plan.pivots, given, rng, state, rows)
         update_coefficients(rows, current, rng, state)
         if hyper is None:
@@ -118,8 +128,7 @@ def sweep(
             current, psi = update_occupied_clusters(current, hyper, rng, state)
             current = update_hyperparameters(current, psi, hyper, rng, state)
         for g in range(n_clusters):
-            if hyper is None:
-                update_skewness(g, given, rng, state)
+            _turn(g, plan.turns, rows, given, rng, state)
             update_weight(g, current, rng, state)
         normalise_weights(mixture.weights)
     return current

@@ -102,7 +102,16 @@ RECORDS = {
     ),
     "diagnostics": Record(
         Diagnostics,
-        _names("r_hat", "ess", "problems", "notes", "iterations", "divergences", "pareto_k"),
+        _names(
+            "r_hat",
+            "ess",
+            "problems",
+            "notes",
+            "iterations",
+            "divergences",
+            "pareto_k",
+            "unsettled",
+        ),
     ),
 }
 PRIORS = _names(

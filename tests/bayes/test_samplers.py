@@ -3,6 +3,8 @@
 import numpy as np
 import pymc as pm
 import pytest
+from bayes_smsn.sampling.metropolis.directional import DirectionalSteps
+from bayes_smsn.sampling.metropolis.jumps import Jumps
 
 import bayes_smsn as bs
 from bayes_smsn.blocks.state import new_state
@@ -11,8 +13,6 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.sampling import nuts
 from bayes_smsn.sampling.draws import copied, each, joined, stack, take
-from bayes_smsn.sampling.metropolis.directional import DirectionalSteps
-from bayes_smsn.sampling.metropolis.jumps import Jumps
 from bayes_smsn.tables.choosing import as_table
 from em_reference.kernels.mixture import squared_skew
 from tests.em.test_fit import PAPER

@@ -84,7 +84,8 @@ def _enrol(
             out.size[g] += 1
             standard_t = draw_standard_t(view.slant[g, i], precision[first_row + i], rng)
             tau = standard_t - view.slant[g, i]
-            out.row[g, place], out.cells[g, place] = first_row + i, p - m + 1
+            out.row[g, place], out.run[g, place] = first_row + i, run
+            out.cells[g, place] = p - m + 1
             out.distance[g, place] = view.distance[g, i] + tau * tau
             out.vectors[g, T, place] = view.t_scale[g, i] * standard_t
             for j in range(p):

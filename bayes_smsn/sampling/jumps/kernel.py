@@ -28,15 +28,13 @@ _FRESH_DIMENSIONS = 30.0  # a jump refreshes at most this much of the whitened s
 
 
 class Regions(NamedTuple):
-    """Equally weighted components, over the free entries of a mixture's centred lines."""
+    """Equally weighted components, over the free entries of the centred lines after `contract`."""
 
     slots: Ints  # (d,) those entries, counted along the lines
     means: Floats  # (K, d)
-    roots: Floats  # (K, d, d) of the covariances
+    roots: Floats  # (K, d, d) lower roots of the covariances
     whiteners: Floats  # (K, d, d) their inverses
     log_scales: Floats  # (K,) their log determinants
-    band: int  # how far above the diagonal the roots reach
-    is_contracted: bool  # whether the lines are taken after `contract`
 
 
 @in_place
@@ -64,9 +62,7 @@ def _whiten(lines: Floats, regions: Regions, white: Floats, shares: Floats) -> f
         for j in range(len(centred)):
             centred[j] = flat[regions.slots[j]] - regions.means[k, j]
         for j in range(len(centred)):
-            white[k, j] = sum_of_pairs(
-                regions.whiteners[k, j], centred, min(j + 1 + regions.band, len(centred))
-            )
+            white[k, j] = sum_of_pairs(regions.whiteners[k, j], centred, j + 1)
         shares[k, 0] = -0.5 * dot(white[k], white[k]) - regions.log_scales[k]
         top = max(top, shares[k, 0])
     total = 0.0
@@ -85,7 +81,7 @@ def _propose(source: int, white: Floats, regions: Regions, rng: Generator, lines
     for j in range(size):
         moved[j] = math.sqrt(1.0 - fresh) * white[j] + math.sqrt(fresh) * moved[j]
     for j in range(size):
-        colour = sum_of_pairs(regions.roots[target, j], moved, min(j + 1 + regions.band, size))
+        colour = sum_of_pairs(regions.roots[target, j], moved, j + 1)
         flat[regions.slots[j]] = regions.means[target, j] + colour
 
 
@@ -124,15 +120,13 @@ def jump(
     white, trial_white, trial_rows = np.empty(shape), np.empty(shape), np.empty(per_row.shape)
     shares, trial_shares = np.empty((shape[0], 1)), np.empty((shape[0], 1))
     unused_gradient, ratio, accepted = decode(trial, anchor), 0.0, 0
-    if regions.is_contracted:
-        contract(trial, p, False)
+    contract(trial, p, False)
     for attempt in range(count + 1):  # the first only weighs the state
         if attempt:
             source = variates.category(shares, 0, rng)
             _propose(source, white[source], regions, rng, trial)
         value, lines = -_whiten(trial, regions, trial_white, trial_shares), trial.copy()
-        if regions.is_contracted:
-            value += contract(lines, p, True)
+        value += contract(lines, p, True)
         mixture = decode(lines, anchor)
         value += weigh(rows, 0, len(rows.values), factorise_mixture(mixture, law), law, trial_rows)
         value += add_log_prior(mixture, prior, unused_gradient)

@@ -1,22 +1,17 @@
 """Normal laws for the parts of a posterior that its chains have visited."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.linalg import eigh
 from scipy.special import softmax
 
-from bayes_smsn.model.posterior import curvature
 from em_reference.arrays import Floats
 from em_reference.ecm.partitions import k_means
-from em_reference.parallel import thread_map
 
-_REGIONS, _MODES = 4, 4
+_REGIONS = 4
 _SLOW_DIRECTIONS, _BATCH = 4, 20
 _REFINEMENTS = 3
 _POOLED_DRAWS = 8.0  # for each dimension
 _BROADENING = 4.0
-_LEAST_CURVATURE = 3.0
 
 
 def _standardised(points: Floats) -> Floats:
@@ -49,7 +44,7 @@ def _moments(points: Floats, shares: Floats) -> tuple[Floats, Floats]:
     )
 
 
-def by_scatter(points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def fit_regions(points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Means, and lower roots of the covariances, from draws in the order of their chains. The last
     region is wider than all the draws along their slow directions, for what they have missed.
     """
@@ -65,19 +60,3 @@ def by_scatter(points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats
     slopes = (points - mean).T @ scores / (len(points) * scores.std(axis=0).max() + 1e-300)
     broad = np.linalg.cholesky(root @ root.mT + _BROADENING * slopes @ slopes.T)
     return np.vstack([means, mean]), np.vstack([roots, broad])
-
-
-def by_curvature(
-    points: Floats, gradient: Callable[[Floats], Floats], rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Means of the modes, and symmetric roots of the posterior's inverse curvature there. These
-    carry one mode onto another with the least turning.
-    """
-    from sklearn.metrics import calinski_harabasz_score
-
-    standard = _standardised(points)
-    partitions = [k_means(standard, count, rng, 2) for count in range(2, _MODES + 1)]
-    regions = max(partitions, key=lambda labels: calinski_harabasz_score(standard, labels))
-    means = np.array([points[regions == region].mean(axis=0) for region in np.unique(regions)])
-    values, vectors = np.linalg.eigh(thread_map(lambda mean: curvature(gradient, mean), means))
-    return means, vectors / np.sqrt(np.abs(values).clip(_LEAST_CURVATURE))[:, None] @ vectors.mT

@@ -1,0 +1,44 @@
+"""The progress bar of Gibbs chains. A long run also says how long it will take."""
+
+import time
+from typing import Any
+
+from bayes_smsn.sampling.draws import PARAMETERS, Diagnostics
+from bayes_smsn.sampling.settings import SamplerSettings
+
+_LONG, _ENOUGH_TO_TIME = 15.0, 2.0  # seconds
+_SOONER = "until='clusters' (--until clusters) stops once the clusters and the gaps have settled."
+
+
+def _spoken(seconds: float) -> str:
+    return f"{max(round(seconds, -1), 10):.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+
+
+class Progress:
+    def __init__(self, settings: SamplerSettings, bar: Any, fewest: int, most: int) -> None:
+        """The chains will run between `fewest` and `most` sweeps."""
+        self._settings, self._bar, self._fewest, self._most = settings, bar, fewest, most
+        self._began, self._done, self._is_long = time.monotonic(), 0, False
+
+    def expect(self, sweeps: int) -> None:
+        self._bar.total = self._done + sweeps
+
+    def add(self, sweeps: int) -> None:
+        self._bar.update(sweeps)
+        self._done += sweeps
+        elapsed = time.monotonic() - self._began
+        each, next_check = elapsed / self._done, max(self._fewest, self._bar.total or 0)
+        if not self._is_long and elapsed > _ENOUGH_TO_TIME and each * next_check > _LONG:
+            self._is_long = True
+            self._settings.say(
+                f"Sampling will take at least {_spoken(each * next_check)}, and up to about "
+                f"{_spoken(each * max(self._most, next_check))} if the chains are slow to agree."
+                + f" {_SOONER}"
+                * (self._settings.until == PARAMETERS)
+            )
+
+    def checked(self, found: Diagnostics) -> None:
+        hint = "; until='clusters' is quicker" * (
+            self._is_long and self._settings.until == PARAMETERS
+        )
+        self._bar.set_postfix_str(f"R-hat {found.r_hat:.3f}, ESS {found.ess:.0f}{hint}")

@@ -1,0 +1,1 @@
+"""Metropolis jumps on the marginal posterior, made between a chain's sweeps."""

@@ -1,1 +1,0 @@
-"""Metropolis moves on the marginal posterior, made between a chain's sweeps."""
