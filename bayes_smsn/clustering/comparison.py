@@ -8,8 +8,8 @@ import pandas as pd
 from bayes_smsn.blocks.variables import dimensions
 from bayes_smsn.model.posterior import curvature
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.diagnostics import mixing
 from bayes_smsn.sampling.draws import Sample, flattened, in_data_units, stack, take
+from bayes_smsn.sampling.mixing import mixing
 from bayes_smsn.sampling.mode import best_mode, likelihood_problem
 from bayes_smsn.sampling.relabel import best_order
 from bayes_smsn.sampling.starts import inside_support

@@ -79,6 +79,16 @@ class _CountSearch:
         fresh = fresh_starts(self.specs[count], self.rng)
         self.attempt(count, [*starts, *itertools.islice(fresh, _FRESH * (is_near or not starts))])
 
+    def is_past_hope(self, count: int) -> bool:
+        """Whether no higher count is worth a try. Up to the usual most, the evidence itself must
+        have fallen: the score of a few clusters can be low where that of many is high.
+        """
+        if count < self.leader + _BEYOND:
+            return False
+        peak = max(run.log_mass for run in self.best.values())
+        has_fallen = count in self.best and self.best[count].log_mass < peak - _WITHIN_REACH
+        return has_fallen or count >= USUAL_MOST
+
     def polish(self) -> None:
         for count in range(min(self.leader + 1, max(self.best)), 1, -1):
             self.attempt(count, self.moves(count, count + 1, 2) + self.moves(count, count, 2))
@@ -96,15 +106,15 @@ class _CountSearch:
 def weigh_counts(
     specify: Callable[[int], Specification], most: int, rng: np.random.Generator, progress: bool
 ) -> pd.DataFrame:
-    """From 1 to 10 clusters, and on while the best is among the last. `most` is the limit."""
+    """From one cluster upwards, until the best is well behind. `most` is the limit."""
     search = _CountSearch(specify, rng)
     bar = tqdm(range(1, most + 1), "Counting", min(most, USUAL_MOST), False, disable=not progress)
     for count in bar:
-        if count > USUAL_MOST and count > search.leader + _BEYOND:
-            break
         search.add(count)
         if not search.best:
             raise PrecisionError
+        if search.is_past_hope(count):
+            break
     search.polish()
     best = dict(sorted(search.best.items()))
     p = best[1].mixture.mu.shape[1]

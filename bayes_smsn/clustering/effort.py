@@ -12,9 +12,10 @@ from em_reference.kernels.student import has_closed_form
 
 _BATCHES = 10  # of a chain
 _FEW_TURNS, _MANY_TURNS = 2, 10
-_SLOWER = 3.0  # than the weights, for a skewness to get many turns
+_SLOW, _SLOWER = 0.05, 3.0  # in itself and than the weights, for a skewness to get many turns
+_DRAWS_TO_TELL = 500  # of a chain
 _MOST_FOR_JUMPS, _DRAWS_A_PARAMETER = 400, 10  # fewer draws cannot give their covariance
-_CHEAP_JUMPS, _DEAR_JUMPS = 3, 1  # for each sweep, by the cost of the likelihood
+_CHEAP_JUMPS, _DEAR_JUMPS, _MOST_FOR_CHEAP = 3, 1, 100  # for each sweep; parameters
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,10 @@ def fitted_effort(spec: Specification, draws: Mixture, rng: np.random.Generator)
     """
     first, size = first_effort(spec), spec.structure.n_parameters
     skews, weights = _slowness(draws.delta).max(axis=1), _slowness(draws.weights).max()
-    is_slow = (skews > _SLOWER * weights) & (skews > skews.max() / 2)
+    is_slow = (skews > _SLOWER * weights) & (skews > max(skews.max() / 2, _SLOW))
+    is_slow &= draws.weights.shape[1] >= _DRAWS_TO_TELL
     turns = np.where(is_slow, _MANY_TURNS, first.turns)
     if size > min(_MOST_FOR_JUMPS, draws.weights[..., 0].size / _DRAWS_A_PARAMETER):
         return Effort(turns, first.tail_moves)
-    n_jumps = _CHEAP_JUMPS if _is_cheap(spec) else _DEAR_JUMPS
+    n_jumps = _CHEAP_JUMPS if _is_cheap(spec) and size <= _MOST_FOR_CHEAP else _DEAR_JUMPS
     return Effort(turns, first.tail_moves, Jumps(spec, draws, rng), n_jumps)

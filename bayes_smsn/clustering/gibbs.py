@@ -11,7 +11,7 @@ from bayes_smsn.clustering.effort import first_effort, fitted_effort
 from bayes_smsn.clustering.mass import log_mass, negligible_gap
 from bayes_smsn.clustering.progress import Progress
 from bayes_smsn.clustering.records import Record, RecordingChain
-from bayes_smsn.clustering.search import Search, doubt_of_search
+from bayes_smsn.clustering.search import doubt_of_search
 from bayes_smsn.clustering.settling import judged
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
@@ -91,9 +91,14 @@ def _adapt(chains: list[RecordingChain], draws: Mixture, rng: np.random.Generato
 
 
 def sample_gibbs(
-    spec: Specification, search: Search, settings: SamplerSettings, rng: np.random.Generator
+    spec: Specification,
+    starts: list[Mixture],
+    n_searched: int,
+    settings: SamplerSettings,
+    rng: np.random.Generator,
 ) -> Sample:
-    budget, starts = Budget.of(spec, settings.max_sweeps), search.dispersed(settings.chains)
+    """A chain from each of the `starts`, which a search chose among `n_searched`."""
+    budget = Budget.of(spec, settings.max_sweeps)
     base = math.ceil(settings.draws / (1 - _WARM_UP))  # records that give the draws
     reference_rows = ReferenceRows(spec, starts[0])
     chains = [
@@ -132,6 +137,6 @@ def sample_gibbs(
         found = diagnose(spec, sample.draws, sample.log_likelihood, _ADVICE.format(spent))
         found = judged(spec, replace(sample, diagnostics=found), settings.until).diagnostics
     if rescued >= settings.chains - 1:  # one chain found what the whole search missed
-        found = replace(found, problems=(*found.problems, *doubt_of_search(1, search.n_starts)))
+        found = replace(found, problems=(*found.problems, *doubt_of_search(1, n_searched)))
     notes = [f"{rescued} chain(s) were moved out of a mode of negligible mass."] * bool(rescued)
     return replace(sample, diagnostics=replace(found, iterations=spent, notes=tuple(notes)))

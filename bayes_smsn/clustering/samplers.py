@@ -75,7 +75,7 @@ def _gibbs(
     spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
 ) -> Sample:
     search = _search(spec, ecm, settings, rng)
-    sample = sample_gibbs(spec, search, settings, rng)
+    sample = sample_gibbs(spec, search.dispersed(settings.chains), search.n_starts, settings, rng)
     return _with_remarks(sample, doubt_of_search(search.n_found, search.n_starts))
 
 
@@ -110,9 +110,8 @@ def draw_posterior(
             return _with_remarks(sample, doubts)
         settings.say(_NOT_NORMAL.format("NUTS runs" if spec.priors.custom else "Gibbs runs"))
         if not spec.priors.custom:
-            return _with_remarks(
-                _gibbs(spec, ecm, settings, rng), note=_NOT_NORMAL.format("Gibbs ran")
-            )
+            sample = sample_gibbs(spec, [best] * settings.chains, search.n_starts, settings, rng)
+            return _with_remarks(sample, doubts, f"{_NOT_NORMAL.format('Gibbs ran')} {note}")
         note = f"{_NOT_NORMAL.format('NUTS ran')} {note}"
     return _with_remarks(
         _nuts(spec, [normal] * settings.chains, settings, rng, is_large), doubts, note

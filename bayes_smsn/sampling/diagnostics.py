@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Diagnostics, flattened, in_data_units, take
 from bayes_smsn.sampling.identified import identified
+from bayes_smsn.sampling.mixing import mixing
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
@@ -16,17 +16,7 @@ from em_reference.parallel import thread_map
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400.0
 _MOST_IN_A_GLANCE = 12
-_PIECE = 200  # quantities, or draws, at a time: a wide table has thousands of each
-
-
-def mixing(values: Floats) -> tuple[Floats, Floats]:
-    """R-hat and bulk ESS for (quantities, chain, draw). A constant has nothing to mix."""
-    r_hat, ess = np.ones(len(values)), np.full(len(values), float(values[0].size))
-    varying = np.flatnonzero(np.ptp(values, axis=(1, 2)) != 0)
-    for first in range(0, len(varying), _PIECE):
-        piece = values[own := varying[first : first + _PIECE]].astype(np.float64)
-        r_hat[own], ess[own] = array_stats.rhat(piece), array_stats.ess(piece)
-    return np.nan_to_num(r_hat, nan=np.inf), np.nan_to_num(ess, nan=0.0)
+_PIECE = 200  # a wide table has thousands of quantities, so they are made a few draws at a time
 
 
 def _likely_worst(values: Floats) -> Ints:

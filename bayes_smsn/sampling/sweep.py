@@ -15,6 +15,7 @@ from bayes_smsn.blocks.components.hyperparameters import (
     update_occupied_clusters,
 )
 from bayes_smsn.blocks.components.skewness import update_skewness
+from bayes_smsn.blocks.components.sparse_columns import update_sparse_columns
 from bayes_smsn.blocks.state import Intervals, State
 from bayes_smsn.blocks.tails import update_common_size, update_scales, update_tail_and_scales
 from bayes_smsn.blocks.weights import normalise_weights, update_weight
@@ -123,6 +124,8 @@ def sweep(
             update_intervals(g, plan.intervals, plan.pivots, given, rng, state, rows)
         update_coefficients(rows, current, rng, state)
         if hyper is None:
+            for g in range(n_clusters):
+                update_sparse_columns(g, rows, given, rng, state)
             update_clusters(given, rng, state)
         else:
             current, psi = update_occupied_clusters(current, hyper, rng, state)

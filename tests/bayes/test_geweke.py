@@ -22,7 +22,7 @@ from validation import extended_joint, joint
 from validation.monte_carlo import chain_z_scores, z_limit
 
 HIDDEN = np.array([[0, 0], [0, 0], [0, 0], [0, 0], [1, 0], [0, 1], [0, 1], [1, 1]], bool)
-N_DRAWS = 20_000
+N_DRAWS, TURNS = 20_000, np.array([1, 2])
 
 
 def features(states):
@@ -66,7 +66,8 @@ def prior_features(family, scale):
 
 def geweke_scores(family, sweep, n_draws, scale=None, collapse_every=None):
     rng, law = np.random.default_rng(1), get_family(family)
-    prior, plan = joint.standard_priors(family, scale), Plan(law.law, collapse_every=collapse_every)
+    prior = joint.standard_priors(family, scale)
+    plan = Plan(law.law, collapse_every=collapse_every, turns=TURNS)
     mixture, z, kappa, X = from_the_prior(family, rng, scale)
     layout, members, states = group_rows(np.where(HIDDEN, np.nan, X)), new_members(2, len(X), 2), []
     for _ in range(n_draws):
@@ -151,7 +152,7 @@ def extended_scores(family, cluster_effects, n_draws, scale=None):
         table = LatentTable(cells, X, DESIGN)
         order = table.by_pattern.order
         state = new_state(copied(mixture), 1 / kappa[order])
-        plan = Plan(law.law, table.intervals, np.array([0.8, 0.0]), np.array([1, 0]))
+        plan = Plan(law.law, table.intervals, np.array([0.8, 0.0]), np.array([1, 0]), turns=TURNS)
         sweep_module.sweep(table.by_pattern, plan, prior, None, 2, rng, state)
         mixture, z, kappa = state.mixture, z.copy(), kappa.copy()
         kappa[order] = 1 / state.precision
@@ -195,9 +196,9 @@ def forget_one_row(prior, rng, state):
         conjugate.draw_scale(g, products, max(count - 1, 0), shift, prior, rng, state.mixture)
 
 
-def forget_the_tail(g, law, prior, rng, state):
+def forget_the_tail(g, n_moves, law, prior, rng, state):
     two_degrees = law._replace(a_slope=0.0, b_slope=0.0, a_offset=1.0, b_offset=1.0)
-    scales.update_tail_and_scales(g, two_degrees, prior, rng, state)
+    scales.update_tail_and_scales(g, n_moves, two_degrees, prior, rng, state)
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,11 @@ from scipy.special import softmax
 
 from em_reference.arrays import Floats
 from em_reference.ecm.partitions import k_means
+from em_reference.parallel import thread_map
 
 _REGIONS = 4
 _SLOW_DIRECTIONS, _BATCH = 4, 20
-_REFINEMENTS = 3
+_REFINEMENTS, _NEGLIGIBLE = 3, 1e-3
 _POOLED_DRAWS = 8.0  # for each dimension
 _BROADENING = 4.0
 
@@ -32,16 +33,25 @@ def _moments(points: Floats, shares: Floats) -> tuple[Floats, Floats]:
     """Each covariance is shrunk towards the pooled one."""
     size, counts = points.shape[1], shares.sum(axis=0)
     means = shares.T @ points / counts[:, None]
-    weighed = (
-        np.sqrt(own)[:, None] * (points - mean) for own, mean in zip(shares.T, means, strict=True)
-    )
-    scatters = np.array([one.T @ one for one in weighed])
+
+    def scatter(k: int) -> Floats:
+        own = shares[:, k] > _NEGLIGIBLE
+        weighed = np.sqrt(shares[own, k, None]) * (points[own] - means[k])
+        return weighed.T @ weighed
+
+    scatters = np.array(thread_map(scatter, range(len(means))))
     within = scatters.sum(axis=0) / len(points)
     within += np.diag(np.diag(within) * (size / len(points)) ** 2 + 1e-12)
     pooled = _POOLED_DRAWS * size
     return means, np.linalg.cholesky(
         (scatters + pooled * within) / (counts + pooled)[:, None, None]
     )
+
+
+def _log_density(points: Floats, mean: Floats, root: Floats) -> Floats:
+    """Single precision is enough to share out the points."""
+    white = (points - mean).astype(np.float32) @ np.linalg.inv(root).T.astype(np.float32)
+    return np.asarray(-0.5 * np.einsum("ij,ij->i", white, white) - np.log(root.diagonal()).sum())
 
 
 def fit_regions(points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -52,9 +62,8 @@ def fit_regions(points: Floats, rng: np.random.Generator) -> tuple[Floats, Float
     labels = k_means(scores, _REGIONS, rng, 2)
     means, roots = _moments(points, 1.0 * (labels[:, None] == np.unique(labels)))
     for _ in range(_REFINEMENTS):
-        white = (points - means[:, None]) @ np.linalg.inv(roots).mT
-        log_scales = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        shares = softmax(-0.5 * np.einsum("kij,kij->ik", white, white) - log_scales, axis=1)
+        heights = thread_map(lambda law: _log_density(points, *law), zip(means, roots, strict=True))
+        shares = softmax(np.column_stack(heights), axis=1)
         means, roots = _moments(points, shares + 1e-12)
     mean, root = _moments(points, np.ones((len(points), 1)))
     slopes = (points - mean).T @ scores / (len(points) * scores.std(axis=0).max() + 1e-300)
