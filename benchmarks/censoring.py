@@ -1,6 +1,5 @@
 """Censored cells and kinds of column in `fit`: simulations, and real tables from --data."""
 
-import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.sampling.workers import run_jobs
-from benchmarks.common import chosen_parts, data_folder, machine, markdown, publish
+from benchmarks.common import chosen_parts, data_folder, machine, markdown, publish, timed_fit
 from em_reference.arrays import Floats
 
 ROWS, TABLES, SWEEPS = 300, 12, 1250
@@ -73,16 +72,11 @@ def simulation() -> None:
     publish("censoring.md", "simulation", markdown(pd.DataFrame(lines)))
 
 
-def timed(*arguments: Any, **options: Any) -> tuple[bs.Fit, float]:
-    start = time.perf_counter()
-    return bs.fit(*arguments, progress=False, **options), time.perf_counter() - start
-
-
 def with_limits(folder: Path) -> None:
     lines = []
     for name in WITH_LIMITS:
         frame = bs.read_table(folder / f"{name}.csv")
-        fit, seconds = timed(frame, log=True, seed=1)
+        fit, seconds = timed_fit(frame, log=True, seed=1)
         text = frame[fit.columns].astype(str)
         limit = (
             text.where(text.map(lambda cell: cell[:1] == "<"))
@@ -109,7 +103,7 @@ def cost() -> None:
         X = em.simulate(design("skew-t"), 500, index)[0]
         limit = np.broadcast_to(np.quantile(X, 0.2, axis=0), X.shape)
         given = np.where(limit > X, np.nan, X)
-        both = [timed(given, 2, limits=one, seed=index)[1] for one in ((None, limit), None)]
+        both = [timed_fit(given, 2, limits=one, seed=index)[1] for one in ((None, limit), None)]
         seconds += np.array(both) * (index > 0)
     text = (
         f"Three default fits of 500 rows, a fifth of the cells censored, took {seconds[0]:.0f} s: "
@@ -118,24 +112,22 @@ def cost() -> None:
     publish("censoring.md", "cost", text)
 
 
-def one_mixed_fit(job: tuple[Path, str, int]) -> str:
-    folder, name, seed = job
-    warnings.simplefilter("ignore")
+def mixed_fit(folder: Path, name: str) -> dict[str, Any]:
     frame = bs.read_table(folder / f"{name}.csv")
     classes = frame.pop(CLASSES[name])
-    fit, seconds = timed(frame, classes.nunique(), kinds="auto", seed=seed)
-    state = "" if fit.converged else f", R-hat {fit.diagnostics.r_hat:.2f}"
-    return f"{adjusted_rand_score(classes, fit.labels):.2f} ({seconds:.0f} s{state})"
+    fit, seconds = timed_fit(frame, classes.nunique(), kinds="auto", seed=1)
+    unsettled = f"no: {', '.join(fit.diagnostics.unsettled)} (R-hat {fit.diagnostics.r_hat:.2f})"
+    return {
+        "table": f"{name} ({len(frame)} × {len(fit.columns)})",
+        "adjusted Rand index": f"{adjusted_rand_score(classes, fit.labels):.2f}",
+        "converged": "yes" if fit.converged else unsettled,
+        "seconds": round(seconds),
+    }
 
 
 def mixed(folder: Path) -> None:
-    seeds = (1, 2, 3)
-    found = dict(
-        run_jobs(one_mixed_fit, [(folder, name, seed) for name in CLASSES for seed in seeds])
-    )
-    table = pd.DataFrame(np.reshape([found[k] for k in sorted(found)], (-1, 3)), columns=seeds)
-    table = table.add_prefix("seed ").set_axis(pd.Index(CLASSES, name="table"))
-    publish("censoring.md", "kinds", markdown(table.reset_index()))
+    lines = [mixed_fit(folder, name) for name in CLASSES]
+    publish("censoring.md", "kinds", markdown(pd.DataFrame(lines)))
 
 
 def main() -> None:

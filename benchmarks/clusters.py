@@ -1,6 +1,7 @@
 """Clusters with no count given: real tables beside mclust, one skewed cloud, and rival modes."""
 
 import itertools
+import time
 import warnings
 from typing import Any
 
@@ -14,12 +15,12 @@ from bayes_smsn.api.counting import best_count, cluster_evidence
 from bayes_smsn.sampling.workers import run_jobs
 from bayes_smsn.tables.choosing import as_table
 from benchmarks.common import (
-    SHORT_CHAINS,
     chosen_parts,
     data_folder,
     markdown,
     mclust_labels,
     publish,
+    timed_fit,
 )
 from benchmarks.real_tables import Labelled, hide, real_tables
 
@@ -27,32 +28,49 @@ SEED = 1  # the rule was tuned with seeds 0, 2 and 3
 TUNED = "ais banknote crabs Diabetes dlbcl iris olive penguins wdbc wine wine27"
 UNSEEN = "bdims biopsy cats fgl Hawks htru2 pima sonar"
 # Groups, columns, clusters and the table's seed.
-CROWDED = [(6, 4, 3, 1), (8, 4, 3, 2), (7, 4, 4, 3), (5, 2, 2, 4)]
+CROWDED = [(6, 4, 3, 1), (8, 4, 3, 2), (7, 4, 4, 3), (7, 4, 3, 7), (5, 2, 2, 4)]
 
 
-def score(table: Labelled) -> dict[str, Any]:
-    warnings.simplefilter("ignore")
-    X = hide(table.X, 0.15, SEED)
-    fit = bs.fit(X, columns=range(X.shape[1]), seed=SEED, progress=False, **SHORT_CHAINS)
-    labels, structure = mclust_labels(X)
+def ours(table: Labelled) -> dict[str, Any]:
+    X, options = hide(table.X, 0.15, SEED), {"columns": range(table.X.shape[1]), "seed": SEED}
+    (fit, seconds), (early, sooner) = (
+        timed_fit(X, until=until, **options) for until in ("parameters", "clusters")
+    )
     evidence: Any = fit.cluster_evidence
     close = evidence.query("support == 'close'")["n_clusters"]
-    return {
+    line = {
         "table": f"{table.name} ({X.shape[0]} × {X.shape[1]})",
         "classes": table.n_classes,
         "our count": f"{fit.n_clusters}" + "".join(f" ({count} close)" for count in close),
         "our ARI": adjusted_rand_score(table.classes, fit.labels),
+        "seconds": f"{seconds:.0f}" + "†" * (not fit.converged),
+        "until clusters": f"{sooner:.0f}" + "†" * (not early.converged),
+        "ARI of the two": adjusted_rand_score(fit.labels, early.labels),
+    }
+    print(line, flush=True)
+    return line
+
+
+def theirs(table: Labelled) -> dict[str, Any]:
+    warnings.simplefilter("ignore")
+    X, began = hide(table.X, 0.15, SEED), time.perf_counter()
+    labels, structure = mclust_labels(X)
+    return {
         "mclust's choice": f"{labels.max()}, {structure}",
         "mclust's ARI": adjusted_rand_score(table.classes, labels),
+        "mclust's seconds": round(time.perf_counter() - began),
     }
 
 
 def real(section: str, names: str) -> None:
+    warnings.simplefilter("ignore")
     tables = sorted(real_tables(names.split(), data_folder()), key=lambda table: -table.X.size)
-    results = pd.DataFrame(dict(run_jobs(score, tables)).values())
+    timed_fit(tables[-1].X, max_sweeps=1250)  # loads the compiled code
+    lines, peers = list(map(ours, tables)), dict(run_jobs(theirs, tables))
+    results = pd.DataFrame(line | peers[index] for index, line in enumerate(lines))
     results = results.sort_values("table", key=lambda names: names.str.lower())
-    ours, theirs = results["our ARI"].mean(), results["mclust's ARI"].mean()
-    mean = f"Mean adjusted Rand index: **{ours:.3f}**, against mclust's {theirs:.3f}."
+    own, other = results["our ARI"].mean(), results["mclust's ARI"].mean()
+    mean = f"Mean adjusted Rand index: **{own:.3f}**, against mclust's {other:.3f}."
     publish("accuracy.md", section, f"{markdown(results.round(2))}\n\n{mean}")
 
 
@@ -89,11 +107,11 @@ def crowded_fit(job: tuple[tuple[int, int, int, int], int]) -> tuple[bool, Any]:
 def modes() -> None:
     lines = []
     for design in CROWDED:
-        fits = dict(run_jobs(crowded_fit, [(design, seed) for seed in range(10)])).values()
+        fits = dict(run_jobs(crowded_fit, [(design, seed) for seed in range(6)])).values()
         pairs = itertools.combinations([labels for converged, labels in fits if converged], 2)
         least = min(itertools.starmap(adjusted_rand_score, pairs), default=np.nan)
         lines.append([*design[:3], sum(converged for converged, _ in fits), f"{least:.2f}"])
-    columns = ["groups", "columns", "clusters", "converged", "least ARI between those"]
+    columns = ["groups", "columns", "clusters", "converged, of six", "least ARI between those"]
     publish("validation.md", "modes", markdown(pd.DataFrame(lines, columns=columns)))
 
 

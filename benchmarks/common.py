@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import bayes_smsn as bs
 from em_reference.arrays import Floats, Ints
 
 HERE = Path(__file__).parent
@@ -28,6 +30,11 @@ def data_folder() -> Path:
     parser = argparse.ArgumentParser()
     parser.add_argument("--data", type=Path, default=Path("data"), help="the folder of real tables")
     return parser.parse_known_args()[0].data
+
+
+def timed_fit(*arguments: Any, **options: Any) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return bs.fit(*arguments, progress=False, **options), time.perf_counter() - began
 
 
 def has_r_package(name: str) -> bool:

@@ -1,6 +1,5 @@
 """Default fits of the paper's design, of EDGAR and of large real tables: time and memory."""
 
-import itertools
 import resource
 import time
 import warnings
@@ -17,17 +16,11 @@ from benchmarks.common import (
     PAPER_TABLES,
     chosen_parts,
     data_folder,
-    has_r_package,
     markdown,
     publish,
-    r_imputations,
 )
-from benchmarks.real_tables import SOURCES, hide, load
 
-LARGE = {"dlbcl": (4, ["gate"]), "htru2": (2, [])}
-WIDE = {"wine27": 3, "wdbc": 2, "sonar": 2, "nhanes": 2}
-ON_OMEGA = {"priors": bs.Priors(on_covariance=False)}
-MICE_CHAINS = 10  # each imputation is a chain of its own, so a hundred take ten times as long
+LARGE = {"dlbcl": (4, ["gate"]), "htru2": (2, []), "nhanes": (2, [])}
 
 
 def measure(
@@ -35,8 +28,6 @@ def measure(
 ) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     frame = bs.read_table(path).drop(columns=options.pop("drop", []))
-    if share := options.pop("hidden", 0):
-        frame = pd.DataFrame(hide(load(path.stem, path.parent).X, share, seed))
     run, began = bs.fit, time.perf_counter()
     fit = run(frame, n_clusters, family, seed=seed, progress=False, **options)
     fit.intervals()
@@ -52,7 +43,6 @@ def measure(
         "ESS": round(found.ess),
         "converged": "yes" if fit.converged else "**no**",
         "membership": np.asarray(fit.membership),
-        "values": frame[fit.columns].to_numpy(float),
     }
 
 
@@ -62,25 +52,16 @@ def in_new_process(*arguments: Any) -> dict[str, Any]:
 
 
 def edgar(path: Path, family: str) -> dict[str, Any]:
-    runs = [in_new_process(path, 2, family, seed, {"log": True, **ON_OMEGA}) for seed in range(3)]
-    pairs = itertools.combinations([run["membership"] for run in runs], 2)
+    runs = [in_new_process(path, 2, family, seed, {"log": True}) for seed in range(2)]
+    difference = np.abs(runs[0]["membership"] - runs[1]["membership"]).mean()
     return {
         "family": family,
         **{
             name: ", ".join(str(run[name]) for run in runs)
             for name in ("seconds", "MB", "converged")
         },
-        "largest difference": f"{max(np.abs(a - b).mean() for a, b in pairs):.3f}",
+        "difference": f"{difference:.3f}",
     }
-
-
-def beside_mice(path: Path, n_clusters: int) -> dict[str, Any]:
-    line = in_new_process(path, n_clusters, "skew-t", 1, {"hidden": 0.2 * (path.stem in SOURCES)})
-    if has_r_package("mice"):
-        seconds = r_imputations("mice", line["values"], MICE_CHAINS)[1]
-        line["mice's seconds"] = round(seconds * 100 / MICE_CHAINS)
-    print({name: value for name, value in line.items() if not np.ndim(value)}, flush=True)
-    return line
 
 
 def main() -> None:
@@ -91,15 +72,14 @@ def main() -> None:
         ),
         "edgar": (edgar(folder / "edgar_v81_nox_2022.csv", family) for family in bs.FAMILIES),
         "large": (
-            in_new_process(folder / f"{name}.csv", g, "skew-t", 0, {"drop": drop, **ON_OMEGA})
+            in_new_process(folder / f"{name}.csv", g, "skew-t", 0, {"drop": drop})
             for name, (g, drop) in LARGE.items()
         ),
-        "wide": (beside_mice(folder / f"{name}.csv", g) for name, g in WIDE.items()),
     }
     for name in chosen_parts(tables):
         if name == "paper" or folder.is_dir():
             table = pd.DataFrame(tables[name])
-            shown = table.drop(columns=["membership", "values"], errors="ignore")
+            shown = table.drop(columns="membership", errors="ignore")
             publish("performance.md", name, markdown(shown))
         else:
             print(f"Skipped {name}: give the folder of real tables with --data.")

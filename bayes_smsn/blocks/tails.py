@@ -15,14 +15,12 @@ from bayes_smsn.model.prior_density import (
     trace_of_product,
 )
 from em_reference.arrays import Floats
-from em_reference.kernels.jit import compiled, in_place, inlined
+from em_reference.kernels.jit import compiled, in_place
 from em_reference.kernels.mixing import POINT_MASS, TRUNCATED, Law, coefficients
 from em_reference.kernels.mixture import SHARED, Mixture
 from em_reference.kernels.projection import RESIDUAL, T
 from em_reference.kernels.quadrature import LOG_I, N_LINES, integrate_symmetric, normaliser
 from em_reference.kernels.rows import BLOCK
-
-_COMMON_SIZE_SHARE = 0.4  # of the sweeps
 
 
 class Tails(Block):
@@ -93,11 +91,6 @@ def prior_trace(g: int, mixture: Mixture, prior: StandardPriors) -> float:
     return trace_of_product(inverse, prior.omega_scale)
 
 
-@inlined
-def _log_stretched_prior(trace: float, prior: StandardPriors, stretch: float) -> float:
-    return -0.5 * (trace / stretch + prior.omega_df * len(prior.mu_mean) * math.log(stretch))
-
-
 @compiled
 def log_tail_target(
     distance: Floats,
@@ -111,7 +104,7 @@ def log_tail_target(
     """The log density of log(tail - floor) and log(stretch)."""
     total = log_stretched_rows(distance, cells, law, tail, stretch)
     total += log_tail_prior(prior, tail) + math.log(tail - prior.tail_floor)
-    return total + _log_stretched_prior(trace, prior, stretch)
+    return total - 0.5 * (trace / stretch + prior.omega_df * len(prior.mu_mean) * math.log(stretch))
 
 
 @in_place
@@ -126,26 +119,6 @@ def _stretch(g: int, stretch: float, members: Members, mixture: Mixture) -> None
             mixture.omega[g, a, b] *= stretch
         for i in range(count):
             members.noise[g, a, i] *= root
-
-
-@compiled
-def update_common_size(law: Law, prior: StandardPriors, rng: Generator, state: State) -> None:
-    """A Metropolis stretch of every cluster at once, where their prior ties them together."""
-    is_tied = prior.form == SHARED or len(prior.pooling.degrees) > 0
-    if not (is_tied and rng.random() < _COMMON_SIZE_SHARE):
-        return
-    members, mixture, n_clusters = state.members, state.mixture, len(state.mixture.mu)
-    stretch = math.exp(rng.standard_normal() / math.sqrt(len(state.precision) + 16.0))
-    gain, trace = 0.0, 0.0
-    for g in range(n_clusters):
-        distance, cells = members.distance[g, : members.size[g]], members.cells[g]
-        gain += log_stretched_rows(distance, cells, law, mixture.tail[g], stretch)
-        gain -= log_stretched_rows(distance, cells, law, mixture.tail[g], 1.0)
-        trace += prior_trace(g, mixture, prior) / (n_clusters if prior.form == SHARED else 1)
-    gain += _log_stretched_prior(trace, prior, stretch) - _log_stretched_prior(trace, prior, 1.0)
-    if gain > -rng.standard_exponential():
-        for g in range(n_clusters):
-            _stretch(g, stretch, members, mixture)
 
 
 @in_place

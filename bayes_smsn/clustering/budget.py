@@ -19,7 +19,7 @@ def sweep_work(spec: Specification) -> float:
 
 @dataclass(frozen=True)
 class Budget:
-    """Sweeps for each chain: `usual` in any case, and `most` while they are on course."""
+    """Sweeps for each chain: `usual`, or `most` for chains that prove to be on course."""
 
     usual: int
     most: int
@@ -31,4 +31,5 @@ class Budget:
 
     def allowed(self, spent: int, ess: float) -> int:
         """Given the effective sample size that `spent` sweeps have brought."""
-        return self.most if ess * self.most >= LOWEST_ESS * spent else self.usual
+        is_on_course = 2 * spent >= self.usual and ess * self.most >= LOWEST_ESS * spent
+        return self.most if is_on_course else self.usual

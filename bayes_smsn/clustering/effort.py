@@ -56,7 +56,8 @@ def fitted_effort(spec: Specification, draws: Mixture, rng: np.random.Generator)
     is_slow = (skews > _SLOWER * weights) & (skews > max(skews.max() / 2, _SLOW))
     is_slow &= draws.weights.shape[1] >= _DRAWS_TO_TELL
     turns = np.where(is_slow, _MANY_TURNS, first.turns)
-    if size > min(_MOST_FOR_JUMPS, draws.weights[..., 0].size / _DRAWS_A_PARAMETER):
+    is_held = spec.data.n_intervals >= len(spec.data.points)  # by the latent values: no jump passes
+    if is_held or size > min(_MOST_FOR_JUMPS, draws.weights[..., 0].size / _DRAWS_A_PARAMETER):
         return Effort(turns, first.tail_moves)
     n_jumps = _CHEAP_JUMPS if _is_cheap(spec) and size <= _MOST_FOR_CHEAP else _DEAR_JUMPS
     return Effort(turns, first.tail_moves, Jumps(spec, draws, rng), n_jumps)

@@ -96,8 +96,11 @@ def sample_gibbs(
     n_searched: int,
     settings: SamplerSettings,
     rng: np.random.Generator,
+    rough: Mixture | None = None,
 ) -> Sample:
-    """A chain from each of the `starts`, which a search chose among `n_searched`."""
+    """A chain from each of the `starts`, which a search chose among `n_searched`. The first effort
+    is fitted to `rough` (chain, draw) draws, if there are any, and otherwise to the warm-up.
+    """
     budget = Budget.of(spec, settings.max_sweeps)
     base = math.ceil(settings.draws / (1 - _WARM_UP))  # records that give the draws
     reference_rows = ReferenceRows(spec, starts[0])
@@ -110,7 +113,9 @@ def sample_gibbs(
     thin, spent, rescued, allowed = 1, 0, 0, budget.usual
     with settings.bar("Gibbs", min(base, allowed), " sweeps") as bar:
         progress = Progress(settings, bar, min(base, allowed), budget.usual)
-        if allowed >= base:
+        if rough is not None:
+            _adapt(chains, rough, rng)
+        elif allowed >= base:
             _extend(chains, spent := base - settings.draws, thin, progress)
             _adapt(chains, _relabelled([_kept(chain, spent) for chain in chains])[0], rng)
         while True:
@@ -126,7 +131,7 @@ def sample_gibbs(
             progress.checked(found := sample.diagnostics)
             if settings.until == CLUSTERS:
                 found = judged(spec, sample, CLUSTERS).diagnostics
-            allowed = budget.allowed(spent, found.ess)
+            allowed = max(allowed, budget.allowed(spent, found.ess))
             if not found.problems or allowed - spent < thin:
                 break
             _adapt(chains, sample.draws, rng)

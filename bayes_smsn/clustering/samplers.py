@@ -110,7 +110,8 @@ def draw_posterior(
             return _with_remarks(sample, doubts)
         settings.say(_NOT_NORMAL.format("NUTS runs" if spec.priors.custom else "Gibbs runs"))
         if not spec.priors.custom:
-            sample = sample_gibbs(spec, [best] * settings.chains, search.n_starts, settings, rng)
+            starts, rough = [best] * settings.chains, normal.draws(rng, settings.chains)
+            sample = sample_gibbs(spec, starts, search.n_starts, settings, rng, rough)
             return _with_remarks(sample, doubts, f"{_NOT_NORMAL.format('Gibbs ran')} {note}")
         note = f"{_NOT_NORMAL.format('NUTS ran')} {note}"
     return _with_remarks(

@@ -56,9 +56,9 @@ def _checked_omega_scale(given: Any, p: int) -> Floats:
     return scale
 
 
-def is_on_omega(priors: Priors, data: Data) -> bool:
-    """A grade or a label has no covariance or skewness that the data could tell."""
-    return priors.sets_omega or (priors.on_covariance is None and bool(data.is_levelled.any()))
+def is_pooled_by_default(priors: Priors, data: Data) -> bool:
+    """With grades or labels, the prior's extra rows already draw every cluster to one matrix."""
+    return not priors.sets_omega and (bool(priors.on_covariance) or not data.is_levelled.any())
 
 
 def with_defaults(
@@ -68,7 +68,7 @@ def with_defaults(
     X, scaling, family = data.values, data.scaling, structure.family
     if priors.on_covariance and structure.scale in ("shared", "diagonal"):
         raise InputError(f"on_covariance=True cannot go with scale={structure.scale!r}.")
-    on_omega = is_on_omega(priors, data)
+    on_omega = priors.sets_omega
     on_covariance = not on_omega and structure.scale in ("partial", "free")
     is_pooled = structure.scale == "partial"
     p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2

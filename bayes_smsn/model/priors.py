@@ -29,8 +29,9 @@ class Priors:
 
     With `on_covariance`, C is the covariance Omega + (1 - 2/pi) Delta Delta' of the cluster's
     skew-normal, and scale="partial" ties the clusters' C by about `pooling` rows. That is the
-    default, unless `omega_df`, `omega_scale`, `skew_sd` or `delta` is set, or grades or labels are
-    modelled. Then C is Omega, nothing is pooled, and Delta | Omega ~ Normal(0, skew_sd^2 Omega).
+    default, unless `omega_df`, `omega_scale`, `skew_sd` or `delta` is set. Then C is Omega, nothing
+    is pooled, and Delta | Omega ~ Normal(0, skew_sd^2 Omega). Where grades or labels are modelled,
+    the clusters are pooled only if `pooling` or `on_covariance` is given.
 
     `mu_mean`, `mu_sd` and `coefficient_sd` take a number or one for each column. With covariates,
     the prior on mu is for the location at their mean. `omega_scale` takes a matrix, its diagonal,

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self
 
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.default_priors import is_on_omega, with_defaults
+from bayes_smsn.model.default_priors import is_pooled_by_default, with_defaults
 from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.panel import Panel
 from bayes_smsn.model.priors import CustomPriors, Priors, ResolvedPriors
@@ -51,7 +51,7 @@ class Specification:
             raise InputError("cluster_effects needs covariates.")
         if requested.pooling and scale != "partial":
             raise InputError(f"The prior's pooling needs scale='partial', not {scale!r}.")
-        if scale == "partial" and is_on_omega(requested, data) and not requested.pooling:
+        if scale == "partial" and not (requested.pooling or is_pooled_by_default(requested, data)):
             scale = "free"
         structure = Structure.of(chosen, n_clusters, data, requested, bool(cluster_effects), scale)
         return cls.on(data, structure, requested, evaluator)

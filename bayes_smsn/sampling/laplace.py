@@ -61,6 +61,11 @@ class NormalApproximation:
         whites = rng.standard_normal((count, len(self.mean)))
         return np.array(list(map(self.point, whites))), -0.5 * (whites**2).sum(axis=1)
 
+    def draws(self, rng: np.random.Generator, n_chains: int) -> Mixture:
+        """(chain, draw) uncorrected ones."""
+        chains = (self.propose(rng, _MOST_PROPOSALS // n_chains)[0] for _ in range(n_chains))
+        return stack([stack(list(map(self.coordinates.mixture, points))) for points in chains])
+
 
 def weighed_batch(
     normal: NormalApproximation, proposal: Proposal, rng: np.random.Generator, count: int

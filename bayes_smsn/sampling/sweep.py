@@ -17,7 +17,7 @@ from bayes_smsn.blocks.components.hyperparameters import (
 from bayes_smsn.blocks.components.skewness import update_skewness
 from bayes_smsn.blocks.components.sparse_columns import update_sparse_columns
 from bayes_smsn.blocks.state import Intervals, State
-from bayes_smsn.blocks.tails import update_common_size, update_scales, update_tail_and_scales
+from bayes_smsn.blocks.tails import update_scales, update_tail_and_scales
 from bayes_smsn.blocks.weights import normalise_weights, update_weight
 from bayes_smsn.model.hyperpriors import Hyperpriors
 from bayes_smsn.model.prior_density import StandardPriors
@@ -117,7 +117,6 @@ def sweep(
         _transfer(plan.transfer_order, rows, plan, view, rng, state)
         factors = factorise_mixture(mixture, law)
         allocate(rows, factors, law, state.precision, view, rng, state.members)
-        update_common_size(law, current, rng, state)
         given = unpooled(current, rng, mixture)
         for g in range(n_clusters):
             update_tail_and_scales(g, plan.tail_moves, law, given, rng, state)

@@ -74,6 +74,11 @@ def _fit(old: Settings, state: Arrays) -> Settings:
         method = "half BIC" if 2 * n_levelled >= len(table["columns"]) else "chains"
         evidence["method"] = [method] * len(evidence["n_clusters"])
     model = {name: {"on_covariance": False} | old[name] for name in ("priors", "requested_priors")}
+    if (
+        len(model["priors"].get("skew_weights") or [1]) == 1
+        and not model["priors"]["on_covariance"]
+    ):
+        model["requested_priors"]["on_covariance"] = False  # once the default for labels
     return {
         "result": "fit",
         "seed": old["seed"],
