@@ -18,7 +18,14 @@ from bayes_smsn.imputation.hiding import cells_to_hide
 from bayes_smsn.imputation.holdout import holdout_scores
 from bayes_smsn.imputation.prediction import Prediction
 from bayes_smsn.model.priors import Priors
-from bayes_smsn.sampling.draws import Diagnostics, each, evenly, take, warn_of_problems
+from bayes_smsn.sampling.draws import (
+    Diagnostics,
+    each,
+    evenly,
+    take,
+    warn_if_stopped_early,
+    warn_of_problems,
+)
 from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.origin import TableWarning
 from bayes_smsn.tables.table import Table
@@ -118,6 +125,7 @@ class Fit(Result):
 
     @property
     def converged(self) -> bool:
+        """Whether all that `until` asked for has settled. By default that is every parameter."""
         return not self.diagnostics.problems
 
     @property
@@ -139,6 +147,7 @@ class Fit(Result):
         """
         from bayes_smsn.clustering.inference_data import inference_data
 
+        warn_if_stopped_early(self.diagnostics, depth=2)
         affordable = self._own.n_draws <= self._own.affordable_draws
         if not affordable:
             warnings.warn(
@@ -156,6 +165,7 @@ class Fit(Result):
         """
         from bayes_smsn.clustering.inference_data import inference_data
 
+        warn_if_stopped_early(self.diagnostics)
         if draws is None:
             draws = max(self._own.affordable_draws // len(self._sample.log_likelihood), 1)
         return inference_data(self._own, self._sample, check_count("draws", draws))
@@ -203,11 +213,13 @@ class Fit(Result):
 
     def parameter_draws(self, count: int = 100) -> list[Parameters]:
         """Evenly spaced posterior draws, at most all of them, for `em_reference`'s functions."""
+        warn_if_stopped_early(self.diagnostics)
         picks = evenly(self._own.n_draws, check_count("count", count))
         return list(map(self._spec.parameters, each(take(self._own.draws, picks))))
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """For each parameter: mean, sd, central interval, bulk ESS and R-hat."""
+        warn_if_stopped_early(self.diagnostics)
         return comparison.summary(self._spec, self._sample, check_probability("prob", prob))
 
     def compare(self, prob: float = 0.9) -> pd.DataFrame:
@@ -216,6 +228,7 @@ class Fit(Result):
         `distance` is the posterior mean less the ECM's estimate, in posterior standard
         deviations. `ecm_se_flag` says why a standard error is unreliable, or is empty.
         """
+        warn_if_stopped_early(self.diagnostics)
         return self._fitted.compare(check_probability("prob", prob))
 
     def holdout_check(
@@ -268,6 +281,7 @@ class Fit(Result):
     def __repr__(self) -> str:
         n, p = self._own.table.raw.shape
         state = "converged" if self.converged else "NOT converged"
+        state += " but for its parameters" * self.diagnostics.stopped_early
         return (
             f"<Fit: {self.n_clusters} {self.family} cluster(s), {n:,} rows, {p} column(s), "
             f"{len(self._own.table.gaps[0]):,} gaps; {self.sampler}, {state}>"

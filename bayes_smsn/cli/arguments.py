@@ -177,6 +177,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--sampler", default="auto", help="auto, gibbs, nuts or laplace")
     _add_budget(fit)
+    fit.add_argument(
+        "--until",
+        choices=("parameters", "clusters"),
+        default="parameters",
+        help="what must settle; with clusters, stop sooner and distrust the parameters' intervals",
+    )
     fit.add_argument("--imputations", type=int, metavar="M", help="also write M completed tables")
     _add_run_options(fit, None)
 

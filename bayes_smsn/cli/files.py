@@ -145,6 +145,8 @@ def write_fit(
         "intervals.csv": rounding.lines(intervals),
         "parameters.csv": rounded_summary(fit.summary()).reset_index(),
     }
+    if fit.diagnostics.stopped_early:
+        tables["parameters.csv"]["warning"] = "stopped early: not to be trusted"
     if m:
         index = pd.MultiIndex.from_product(
             [range(m), table.frame.index], names=["imputation", "row"]

@@ -73,6 +73,7 @@ def _bayes(arguments: Namespace, table: Table, seed: int) -> None:
         seed=seed,
         progress=files.show_progress(),
         max_sweeps=arguments.max_sweeps,
+        until=arguments.until,
     )
     with staged(arguments.out, files.FIT_FILES) as stage:
         files.write_fit(result, table, stage, arguments.verbatim, arguments.imputations)

@@ -20,7 +20,7 @@ from bayes_smsn.sampling.chain import PrecisionError
 from bayes_smsn.sampling.starts import fresh_starts
 from em_reference.checks import count_distinct_rows
 from em_reference.kernels.mixture import Mixture
-from em_reference.parallel import serial_blas
+from em_reference.parallel import serial_blas, thread_map
 
 USUAL_MOST, _MOST = 10, 30
 _BEYOND = 2  # counts this far above the leader are searched as hard as it is
@@ -80,7 +80,7 @@ class _CountSearch:
         self.attempt(count, [*starts, *itertools.islice(fresh, _FRESH * (is_near or not starts))])
 
     def is_past_hope(self, count: int) -> bool:
-        """Whether no higher count is worth a try. Up to the usual most, the evidence itself must
+        """Whether no higher count is worth a search. Up to the usual most, the evidence itself must
         have fallen: the score of a few clusters can be low where that of many is high.
         """
         if count < self.leader + _BEYOND:
@@ -88,6 +88,17 @@ class _CountSearch:
         peak = max(run.log_mass for run in self.best.values())
         has_fallen = count in self.best and self.best[count].log_mass < peak - _WITHIN_REACH
         return has_fallen or count >= USUAL_MOST
+
+    def glance(self, counts: range) -> None:
+        """One shorter run for each of these, side by side."""
+
+        def run(spec: Specification, rng: np.random.Generator) -> list[ShortRun]:
+            return run_briefly(spec, [next(fresh_starts(spec, rng))], SWEEPS // 2, rng)
+
+        jobs = zip(map(self.specify, counts), self.rng.spawn(len(counts)), strict=True)
+        for count, runs in zip(counts, thread_map(lambda job: run(*job), jobs), strict=True):
+            if runs:
+                self.best[count] = runs[0]
 
     def polish(self) -> None:
         for count in range(min(self.leader + 1, max(self.best)), 1, -1):
@@ -106,7 +117,7 @@ class _CountSearch:
 def weigh_counts(
     specify: Callable[[int], Specification], most: int, rng: np.random.Generator, progress: bool
 ) -> pd.DataFrame:
-    """From one cluster upwards, until the best is well behind. `most` is the limit."""
+    """From 1 to 10 clusters, and on while the best is among the last. `most` is the limit."""
     search = _CountSearch(specify, rng)
     bar = tqdm(range(1, most + 1), "Counting", min(most, USUAL_MOST), False, disable=not progress)
     for count in bar:
@@ -116,6 +127,7 @@ def weigh_counts(
         if search.is_past_hope(count):
             break
     search.polish()
+    search.glance(range(max(search.specs) + 1, min(most, USUAL_MOST) + 1))
     best = dict(sorted(search.best.items()))
     p = best[1].mixture.mu.shape[1]
     return evidence_table(

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_smsn.clustering import comparison
 from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.draws import Sample, joined
+from bayes_smsn.sampling.draws import PARAMETERS, Sample, joined
 from bayes_smsn.sampling.relabel import best_order
 from em_reference.ecm.result import ECMResult, reordered
 
@@ -23,6 +23,7 @@ class FittedModel:
     requested_sampler: str = "auto"
     max_sweeps: int | None = None
     cluster_evidence: pd.DataFrame | None = None
+    until: str = PARAMETERS
 
     @cached_property
     def own(self) -> ClusterPrediction:

@@ -18,7 +18,7 @@ def find_posterior(
         spec.data.refuse_intervals(f"sampler={sampler!r}")
     ecm = run_ecm(spec, stream(seed, Stream.ECM))
     sample = draw_posterior(spec, ecm, sampler, settings, stream(seed, Stream.SAMPLER))
-    return FittedModel(spec, sample, ecm, seed, sampler, settings.max_sweeps)
+    return FittedModel(spec, sample, ecm, seed, sampler, settings.max_sweeps, until=settings.until)
 
 
 def refit_posterior(fitted: FittedModel, table: Table, progress: bool) -> FittedModel:
@@ -35,5 +35,5 @@ def refit_posterior(fitted: FittedModel, table: Table, progress: bool) -> Fitted
         structure.scale,
     )
     chains, draws = fitted.sample.log_likelihood.shape
-    settings = SamplerSettings(chains, draws, fitted.max_sweeps, progress)
+    settings = SamplerSettings(chains, draws, fitted.max_sweeps, progress, fitted.until)
     return find_posterior(spec, fitted.requested_sampler, settings, fitted.seed)

@@ -9,7 +9,7 @@ from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.clustering.prediction import ROW_DRAW_BYTES, ClusterPrediction
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.arviz_data import from_groups, labelled
-from bayes_smsn.sampling.draws import Sample, evenly, in_data_units, take
+from bayes_smsn.sampling.draws import STOPPED_EARLY, Sample, evenly, in_data_units, take
 from bayes_smsn.sampling.streams import Stream, stream
 
 
@@ -18,6 +18,8 @@ def parameter_groups(
 ) -> dict[str, xr.Dataset]:
     posterior = labelled(spec, in_data_units(spec, take(sample.draws, (slice(None), kept))))
     posterior.attrs |= {"family": spec.structure.family.name, "sampler": sample.sampler}
+    if sample.diagnostics.stopped_early:
+        posterior.attrs["warning"] = STOPPED_EARLY
     total = "completed_log_likelihood" if spec.data.n_intervals else "total_log_likelihood"
     stats = {total: sample.log_likelihood + spec.data.log_jacobian, **sample.stats}
     return {

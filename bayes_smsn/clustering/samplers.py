@@ -71,14 +71,6 @@ def _with_remarks(sample: Sample, doubts: tuple[str, ...] = (), note: str = "") 
     return replace(sample, diagnostics=replace(found, problems=problems, notes=notes))
 
 
-def _gibbs(
-    spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
-) -> Sample:
-    search = _search(spec, ecm, settings, rng)
-    sample = sample_gibbs(spec, search.dispersed(settings.chains), search.n_starts, settings, rng)
-    return _with_remarks(sample, doubt_of_search(search.n_found, search.n_starts))
-
-
 @serial_blas()
 def draw_posterior(
     spec: Specification,
@@ -90,15 +82,21 @@ def draw_posterior(
     n, posterior = len(spec.data.informative), Posterior(spec)
     is_large = n >= max(_LARGE_TABLE, _ROWS_A_PARAMETER * spec.structure.n_parameters)
     suits_gibbs = not spec.priors.custom and (spec.data.n_intervals or not is_large)
+    searched = spec
+    if is_large or sampler == "laplace":
+        searched = replace(
+            spec, data=spec.data.sampled(spec.structure.n_clusters, rng, _SEARCH_ROWS)
+        )
+    search = _search(searched, ecm, settings, rng)
+    starts, doubts = (
+        search.dispersed(settings.chains),
+        doubt_of_search(search.n_found, search.n_starts),
+    )
     if sampler == "gibbs" or (sampler == "auto" and suits_gibbs):
-        return _gibbs(spec, ecm, settings, rng)
-    if sampler != "laplace" and not is_large:
-        search = _search(spec, ecm, settings, rng)
-        normals = [_normal_near(posterior, one) for one in search.dispersed(settings.chains)]
-        sample = _nuts(spec, normals, settings, rng)
-        return _with_remarks(sample, doubt_of_search(search.n_found, search.n_starts))
-    smaller = replace(spec, data=spec.data.sampled(spec.structure.n_clusters, rng, _SEARCH_ROWS))
-    search = _search(smaller, ecm, settings, rng)
+        return _with_remarks(sample_gibbs(spec, starts, search.n_starts, settings, rng), doubts)
+    if searched is spec:
+        normals = [_normal_near(posterior, start) for start in starts]
+        return _with_remarks(_nuts(spec, normals, settings, rng), doubts)
     best, n_found = best_on_all_rows(posterior, ecm, search)
     doubts = doubt_of_search(n_found, search.n_starts)
     note = "Every chain began at the highest mode that the search found."

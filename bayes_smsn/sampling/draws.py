@@ -16,6 +16,10 @@ from em_reference.kernels.mixture import Mixture
 from em_reference.skewness import delta_to_skew
 
 CLUSTERS, GAPS, PARAMETERS = "clusters", "gaps", "parameters"
+STOPPED_EARLY = (
+    "The chains were stopped once the clusters and the gaps had settled, so the parameters' "
+    "intervals are not to be trusted. For those, fit again without until='clusters'."
+)
 
 
 def stack(mixtures: Sequence[Mixture]) -> Mixture:
@@ -106,7 +110,7 @@ class Diagnostics:
     iterations: int = 0
     divergences: int = 0
     pareto_k: float | None = None
-    unsettled: tuple[str, ...] = ()
+    unsettled: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def stopped_early(self) -> bool:
@@ -119,6 +123,12 @@ def warn_of_problems(diagnostics: Diagnostics, subject: str, depth: int = 1) -> 
     if diagnostics.problems:
         message = " ".join([f"{subject} did not converge.", *diagnostics.problems])
         warnings.warn(message, ConvergenceWarning, stacklevel=depth + 2)
+
+
+def warn_if_stopped_early(diagnostics: Diagnostics, depth: int = 1) -> None:
+    """For whatever shows the parameters."""
+    if diagnostics.stopped_early:
+        warnings.warn(STOPPED_EARLY, ConvergenceWarning, stacklevel=depth + 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from bayes_smsn.model.priors import Priors, ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.model.standard_priors import for_kernels
 from bayes_smsn.model.structure import Structure
-from bayes_smsn.sampling.draws import Sample
+from bayes_smsn.sampling.draws import PARAMETERS, Sample
 from bayes_smsn.storage import schema
 from bayes_smsn.storage.container import Arrays, write_file
 from bayes_smsn.storage.tables import restore_table, store_table
@@ -56,6 +56,7 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
             "sampler": fitted.sample.sampler,
             "requested_sampler": fitted.requested_sampler,
             "max_sweeps": fitted.max_sweeps,
+            "until": fitted.until,
             "diagnostics": schema.encode(fitted.sample.diagnostics),
         },
         "ecm": schema.written(fitted.start, schema.ECM),
@@ -154,4 +155,5 @@ def rebuild_fit(settings: dict[str, Any], state: Arrays) -> FittedModel:
         sampling["requested_sampler"],
         sampling["max_sweeps"],
         pd.DataFrame(lines) if (lines := settings["cluster_evidence"]) else None,
+        sampling.get("until", PARAMETERS),
     )

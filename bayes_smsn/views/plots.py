@@ -8,6 +8,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from bayes_smsn.clustering.fitted import FittedModel
+from bayes_smsn.sampling.draws import warn_if_stopped_early
 from bayes_smsn.tables.columns import Names, listed
 from bayes_smsn.views import scatter, summaries
 from bayes_smsn.views.style import RC
@@ -82,5 +83,6 @@ class Plots:
 
     def comparison(self, prob: float = 0.9) -> Figure:
         """The ECM's estimate and the MAP against the posterior."""
+        warn_if_stopped_early(self._fitted.sample.diagnostics)
         table = self._fitted.compare(check_probability("prob", prob))
         return self._render(summaries.draw_comparison, table)

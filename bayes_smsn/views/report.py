@@ -5,6 +5,7 @@ from typing import Any
 
 from bayes_smsn.clustering import comparison
 from bayes_smsn.clustering.fitted import FittedModel
+from bayes_smsn.sampling.draws import STOPPED_EARLY
 from bayes_smsn.views import verdict
 from bayes_smsn.views.pages import render, write_page
 
@@ -42,6 +43,7 @@ def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
         misfits=check[(check["p_value"] - 0.5).abs() > 0.5 - _P_VALUE_LIMIT],
         n_checks=len(check),
         summary=summary,
+        caveat=STOPPED_EARLY * sample.diagnostics.stopped_early,
         coefficients=summary[summary.index.str.startswith("coefficients")],
         evidence=None if evidence is None else evidence.set_index("n_clusters").round(1),
         levels=verdict.level_table(fitted.own),

@@ -6,7 +6,9 @@ import pandas as pd
 from bayes_smsn.clustering.counts import HALF_BIC
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.impossible import impossible_draws
+from bayes_smsn.clustering.pieces import advice_of_logs
 from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.sampling.draws import CLUSTERS, GAPS, PARAMETERS, STOPPED_EARLY
 from bayes_smsn.tables.groups.detection import repeated_identifiers
 from em_reference.arrays import Floats
 
@@ -24,12 +26,34 @@ _SAMPLER_NAMES = {
 }
 
 
+def _listed(names: list[str]) -> str:
+    *most, last = (f"the {name}" for name in names)
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def what_settled(fitted: FittedModel) -> list[str]:
+    """A sentence on the clusters, the gaps and the parameters, if they were judged apart."""
+    found = fitted.sample.diagnostics
+    if found.problems and not found.unsettled:
+        return []
+    has = {
+        CLUSTERS: fitted.spec.structure.n_clusters > 1,
+        GAPS: len(fitted.own.table.gaps[0]) > 0,
+        PARAMETERS: True,
+    }
+    if not (settled := [name for name in has if has[name] and name not in found.unsettled]):
+        return [f"{_listed(list(found.unsettled)).capitalize()} have not settled."]
+    rest = f", but {_listed(list(found.unsettled))} have not" if found.unsettled else ""
+    return [f"{_listed(settled).capitalize()} have settled{rest}."]
+
+
 def convergence(fitted: FittedModel) -> str:
     found, name = fitted.sample.diagnostics, _SAMPLER_NAMES[fitted.sample.sampler]
     if found.problems:
-        return " ".join(
-            ["The fit did NOT converge, so treat every result as provisional.", *found.problems]
-        )
+        opening = "The fit did NOT converge, so treat every result as provisional."
+        return " ".join([opening, *what_settled(fitted), *found.problems])
+    if found.stopped_early:
+        return STOPPED_EARLY
     check = (
         f"R-hat at most {found.r_hat:.3f}"
         if found.pareto_k is None
@@ -37,7 +61,7 @@ def convergence(fitted: FittedModel) -> str:
     )
     return (
         f"The fit converged. {name} gave {check} and an effective sample size of "
-        f"at least {int(found.ess):,}."
+        f"at least {int(found.ess):,}. {what_settled(fitted)[0]}"
     )
 
 
@@ -127,6 +151,7 @@ def sentences(fitted: FittedModel) -> list[str]:
         convergence(fitted),
         clusters(own),
         *chosen_count(fitted.cluster_evidence),
+        *(advice_of_logs(own) if fitted.cluster_evidence is not None else []),
         imputations(own),
         *own.table.doubts,
         *repeated_identifiers(own.table),
