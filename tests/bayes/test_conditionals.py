@@ -13,7 +13,7 @@ import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.blocks import tails as scales
 from bayes_smsn.blocks import variates
-from bayes_smsn.blocks.components import conjugate, skewness
+from bayes_smsn.blocks.components import conjugate
 from bayes_smsn.blocks.state import new_members
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.pymc_models.building import specification_of
@@ -130,29 +130,6 @@ def test_the_rescaling_of_t(state):
     w = np.array([0.5, 1.0, 1.3, 2.0])
     moved = [state.logp(t=state.t * np.where(state.own, r, 1), delta=delta / r) for r in np.sqrt(w)]
     assert_proportional(moved + (count - 2) / 2 * np.log(w), a * np.log(w) - b * w - c / w)
-
-
-def test_skewness_with_t_integrated_out(state):
-    """The model's density is Gaussian in each T, so three points give its integral."""
-    mu, delta, omega = (values[state.g] for values in state.mixture[1:4])
-    held = skewness.hold(mu, delta, omega, state.w[state.own], state.prior)
-    residual, theirs, ours = np.ascontiguousarray((state.X[state.own] - mu).T), [], []
-    for gamma in state.rng.normal(size=(4, 2)):
-        point = skewness.image(gamma, residual, mu, held, state.prior)
-        ours.append(skewness.log_skew_target(point, held, state.prior))
-        new = held.root @ gamma / np.sqrt(held.v * (1 + gamma @ gamma))
-        cluster = {"mu": held.mean - held.b * new, "delta": new}
-        cluster["omega"] = held.root @ held.root.T - held.v * np.outer(new, new)
-        total = base = state.logp(**cluster)
-        for row in np.flatnonzero(state.own):
-            t = state.t[row] + np.arange(3.0)
-            heights = [
-                state.logp(t=np.where(np.arange(12) == row, one, state.t), **cluster) for one in t
-            ]
-            a, b, c = np.polyfit(t, np.array(heights) - base, 2)
-            total += c - b * b / (4 * a) - np.log(-a) / 2 + special.log_ndtr(b / np.sqrt(-2 * a))
-        theirs.append(total - 2 * np.log1p(gamma @ gamma))
-    assert_proportional(theirs, ours, 1e-6)
 
 
 def test_z_t_and_the_gap_of_a_row_given_u(state):

@@ -10,6 +10,7 @@ import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.clustering.counts import evidence_table
+from bayes_smsn.clustering.pieces import advice_of_logs
 from bayes_smsn.model.evidence import log_evidence
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
@@ -93,3 +94,19 @@ def test_close_counts_and_overlapping_ones_are_named():
     (sentence,) = chosen_count(table)
     assert "favours 2, but is close for 3" in sentence
     assert "4 fit the rows better" in sentence
+
+
+@may_not_converge
+def test_counts_far_past_the_best_still_get_a_line():
+    evidence = bs.fit(simulated("skew-t", 3, 150, apart=12)[0], **QUICK).cluster_evidence
+    assert list(evidence["n_clusters"]) == [*range(1, 11)]
+    assert list(evidence["support"][4:]) == ["weak"] * 6
+
+
+@may_not_converge
+@pytest.mark.parametrize(("spread", "log", "is_advised"), [(3, None, 1), (3, 0, 0), (0.1, None, 0)])
+def test_logs_are_advised_for_the_pieces_of_a_skewed_cloud(spread, log, is_advised):
+    z = np.random.default_rng(0).normal(size=(300, 2))
+    X = np.column_stack([np.exp(spread * z[:, 0]), z[:, 0] + 0.2 * z[:, 1]])
+    advice = advice_of_logs(bs.fit(X, 4, log=log, **QUICK)._own)
+    assert ["--log 0 (log=)" in sentence for sentence in advice] == [True] * is_advised

@@ -106,7 +106,7 @@ def test_laplace_agrees_with_gibbs_near_symmetry(family, skews):
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
-def test_a_small_model_that_fails_the_check_goes_to_gibbs(monkeypatch):
+def test_a_model_that_fails_the_check_goes_to_gibbs(monkeypatch):
     monkeypatch.setattr(laplace, "_MOST_PROPOSALS", 200)
     fit = bs.fit(table(design([3.0], 2), 5000), 1, "skew-normal", **SETTINGS)
     assert (fit.sampler, fit.converged) == ("gibbs", True)

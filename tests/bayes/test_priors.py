@@ -1,6 +1,7 @@
 """The default kind of prior under each `scale`, in the kernels, in PyMC and in SciPy."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +10,7 @@ from scipy import stats
 
 import bayes_smsn as bs
 from bayes_smsn.blocks.variables import draw_of, free_values
+from bayes_smsn.clustering.fitting import refit_posterior
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
@@ -122,6 +124,23 @@ def test_so_are_those_of_a_format_1_fit():
     fit = bs.load(DATA / "fit_format_1.nc")
     assert_is_on_omega(fit)
     assert fit.cluster_evidence is None
+
+
+@may_not_converge
+def test_labels_get_the_same_kind_of_prior_but_no_pooling():
+    frame = pd.DataFrame(X).assign(sex=np.resize(["f", "m", "m"], len(X)))
+    plain, labelled = bs.fit(X, 2, **QUICK), bs.fit(frame, 2, kinds="auto", **QUICK)
+    for name in ("on_covariance", "skew_df", "skew_weights"):
+        assert getattr(labelled.priors, name) == getattr(plain.priors, name)
+    assert (plain.scale, labelled.scale) == ("partial", "free")
+
+
+@may_not_converge
+def test_a_saved_fit_of_labels_keeps_its_prior_on_omega_even_when_it_refits():
+    fitted = bs.load(DATA / "fit_format_2.nc")._fitted
+    for one in (fitted, refit_posterior(fitted, fitted.own.table, False)):
+        priors = one.spec.priors.filled
+        assert (priors.on_covariance, priors.skew_df) == (False, np.inf)
 
 
 def assert_is_on_omega(fit):

@@ -3,16 +3,14 @@
 import numpy as np
 import pymc as pm
 import pytest
-from bayes_smsn.sampling.metropolis.directional import DirectionalSteps
-from bayes_smsn.sampling.metropolis.jumps import Jumps
 
 import bayes_smsn as bs
 from bayes_smsn.blocks.state import new_state
-from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.sampling import nuts
 from bayes_smsn.sampling.draws import copied, each, joined, stack, take
+from bayes_smsn.sampling.jumps.fitted import Jumps
 from bayes_smsn.tables.choosing import as_table
 from em_reference.kernels.mixture import squared_skew
 from tests.em.test_fit import PAPER
@@ -42,6 +40,17 @@ def test_gibbs_and_nuts_agree(family):
     assert_agreement(gibbs.idata, by_nuts.idata)
 
 
+def test_a_column_that_few_rows_have_mixes_and_agrees_with_nuts():
+    """Given its drawn gaps alone, it would take tens of thousands of sweeps."""
+    X = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 600)
+    X[8:, 1] = np.nan
+    options = SETTINGS | {"priors": bs.Priors(skew_sd=0.5), "scale": "free"}
+    gibbs = bs.fit(X, 1, "skew-normal", max_sweeps=5000, **options)
+    assert gibbs.converged
+    by_nuts = bs.fit(X, 1, "skew-normal", sampler="nuts", **options)
+    assert_agreement(gibbs.idata, by_nuts.idata)
+
+
 def test_laplace_agrees_with_gibbs_and_knows_when_it_cannot():
     X = simulated("skew-normal", 2, 1500, 1, seed=3)[0]
     X = X[(np.arange(len(X)) < 40) | ~np.isnan(X).any(axis=1)]
@@ -54,26 +63,20 @@ def test_laplace_agrees_with_gibbs_and_knows_when_it_cannot():
         bs.fit(simulated("skew-t", 5, 60)[0], 3, sampler="laplace", **SETTINGS)
 
 
-def moved(move, rows, mixture, rng):
+def moved(jumps, rows, mixture, rng):
     """After twelve attempts, or the same object if none was accepted."""
-    if isinstance(move, DirectionalSteps):
-        return move.attempt(rows, mixture, 12, rng) or mixture
     state = new_state(copied(mixture), np.ones(len(rows.order)))
     per_row = np.empty((len(rows.order), 1 + len(mixture.weights)))
-    return state.mixture if move.attempt(rows, 12, rng, state, per_row) else mixture
+    return state.mixture if jumps.attempt(rows, 12, rng, state, per_row) else mixture
 
 
-@pytest.mark.parametrize("by_curvature", [False, True])
-def test_jumps_alone_keep_the_posterior(by_curvature, monkeypatch):
+def test_jumps_alone_keep_the_posterior():
     """Started from Gibbs draws, and fitted to other draws, jumps must change no mean."""
     X = simulated("skew-t", 2, 40)[0]
     draws = bs.fit(X, 1, **SETTINGS)._sample.draws
     spec, rng = Specification.of(as_table(X), 1, "skew-t", None), np.random.default_rng(0)
-    monkeypatch.setattr(
-        "bayes_smsn.sampling.metropolis.jumps.MOST_PARAMETERS", 0 if by_curvature else 99
-    )
-    skewed = type(draws)(*(values[:1] for values in draws))
-    jumps = Jumps(spec, skewed._replace(mu=skewed.mu + 0.1), spec.data.rows, rng)
+    first = take(draws, slice(1))
+    jumps = Jumps(spec, first._replace(mu=first.mu + 0.1), rng)
     before = list(each(joined(draws)))[1000::6]
     after = [moved(jumps, spec.data.rows, mixture, rng) for mixture in before]
     assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.5
@@ -84,17 +87,12 @@ def test_jumps_alone_keep_the_posterior(by_curvature, monkeypatch):
 
 
 @may_not_converge
-@pytest.mark.parametrize("kind", ["jumps", "directional steps"])
 @pytest.mark.slow
-def test_moves_between_two_pooled_clusters_keep_the_posterior(kind):
+def test_jumps_of_two_pooled_clusters_keep_the_posterior():
     X, rng = simulated("skew-t", 2, 60, apart=15)[0], np.random.default_rng(0)
     draws = bs.fit(X, 2, max_sweeps=10_000, **SETTINGS)._sample.draws
     spec, first = Specification.of(as_table(X), 2, "skew-t"), take(draws, slice(1))
-    move = Jumps(spec, first._replace(delta=first.delta + 0.02), spec.data.rows, rng)
-    if kind == "directional steps":  # along any directions at all
-        coordinates = Posterior(spec).coordinates(take(draws, (0, 0)))
-        points = coordinates.vector(take(first, 0))
-        move = DirectionalSteps(spec, coordinates, np.diff(points[::100], axis=0) / 6, np.ones(9))
+    move = Jumps(spec, first._replace(delta=first.delta + 0.02), rng)
     before = list(each(joined(draws)))[1000::8]
     after = [moved(move, spec.data.rows, mixture, rng) for mixture in before]
     assert np.mean([a is not b for a, b in zip(after, before, strict=True)]) > 0.25
