@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint notebooks test-notebooks test-install
+.PHONY: demo test test-slow lint notebooks test-notebooks test-install test-lowest
 
 demo: $(VENV)/.run
 	$(BIN)/bayes-smsn demo --out out/demo
@@ -29,6 +29,15 @@ test-notebooks: $(VENV)/.dev
 # Builds a wheel from the last commit's git URL, and runs its demo outside the checkout.
 test-install: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -m install
+
+# Installs the lowest versions that pyproject.toml allows, and runs the tests of reading and writing.
+READERS := $(addprefix tests/workflow/test_,reading.py file_forms.py typed_files.py ordinary_columns.py round_trip.py)
+test-lowest:
+	$(MAKE) VENV=.venv-lowest .venv-lowest/bin/python
+	.venv-lowest/bin/python -m pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct -e '.[dask]'
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest hypothesis openpyxl polars pytest pytest-xdist xlsxwriter
+	.venv-lowest/bin/python -m pytest -q -n 2 --dist loadfile $(READERS) tests/imputer/test_partitions.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

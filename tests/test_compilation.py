@@ -41,9 +41,8 @@ def test_processes_fill_one_cache_together_and_work_without_any(tmp_path, monkey
     assert printed(start(COUNTING)) == ["0.797885", "0"]
     (tmp_path / "file").touch()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file" / "cache"))
-    nowhere_writable = "import numba, tempfile; tempfile.TemporaryFile = lambda **_: open('/', 'w')"
-    value, n_compiled = printed(start(COUNTING, nowhere_writable))
-    assert value == "0.797885"
+    value, n_compiled, place = printed(start(f"{COUNTING}    print(mills._entry.stats.cache_path)"))
+    assert (value, place) == ("0.797885", "None")  # and so not in the installation
     assert int(n_compiled) > 0
 
 

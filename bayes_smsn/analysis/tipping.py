@@ -11,6 +11,7 @@ from tqdm import tqdm
 from bayes_smsn.analysis.runs import Run, attempt_each
 from bayes_smsn.analysis.study import Study
 from bayes_smsn.imputation.shifts import Shift
+from bayes_smsn.tables.mixed.dates import shift_unit
 from bayes_smsn.tables.table import Table
 
 _STEPS = 2.0 ** np.arange(-2, 5)  # in standard deviations of the column, or in log odds
@@ -32,8 +33,8 @@ class Tipping:
 
 def _natural_unit(table: Table, j: int) -> float:
     column = table.columns[j]
-    seconds = 86_400 if column.kind == "date" and column.date_unit == "s" else 1
-    return 1.0 if len(column.levels) == 2 else float(np.nanstd(table.raw[:, j])) / seconds
+    size = shift_unit(column)[1] if column.kind == "date" else 1
+    return 1.0 if len(column.levels) == 2 else float(np.nanstd(table.raw[:, j])) / size
 
 
 def find_tipping(study: Study, place: int, shift: Shift) -> Tipping:

@@ -1,6 +1,9 @@
 """The model as scikit-learn estimators."""
 
 import math
+import warnings
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +18,8 @@ from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.imputer import fit_imputer
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.tables.choosing import as_table
+from bayes_smsn.tables.constants import constants_of, with_constants
+from bayes_smsn.tables.mixed.detection import CONSTANT
 from em_reference.arrays import Floats, Ints
 from em_reference.checks import check_count
 from em_reference.errors import InputError
@@ -172,12 +177,14 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
     __doc__ = f"""Fills each gap with its predictive mean.
 
     With method="mixed" it runs `fit_imputer` instead, on a frame with columns of any kind, and
-    fills in medians and likeliest levels. `imputer_` is then the `Imputer`, and of the other
-    arguments only `max_sweeps` and `random_state` apply. `group` and `time` are passed on to it.
+    fills in medians and likeliest levels, and a constant column's one value. `imputer_` is then
+    the `Imputer`, and of the other arguments only `max_sweeps` and `random_state` apply. `group`
+    and `time` are passed on to it.
     {_SMSNEstimator.__doc__}"""
 
     group: Any = None  # for estimators that were pickled without them
     time: Any = None
+    _constants: Mapping[int, Any] = MappingProxyType({})
 
     def __init__(
         self,
@@ -245,15 +252,20 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         if self.family != "skew-t" or any(value is not None for value in given):
             raise InputError("method='mixed' takes no n_clusters, family, scale or priors.")
         validate_data(self, X, skip_check_array=True)
-        self.imputer_ = fit_imputer(
-            X, seed=self._seed(), progress=False, max_sweeps=self.max_sweeps, **roles
-        )
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", f".* keeps its .*: it is {CONSTANT}")
+            self.imputer_ = fit_imputer(
+                X, seed=self._seed(), progress=False, max_sweeps=self.max_sweeps, **roles
+            )
+        self._constants = constants_of(X, self.imputer_.left_out)
         self.converged_ = self.imputer_.converged
         return self
 
     def fit_transform(self, X: Any, y: Any = None, **_: Any) -> Any:
         self.fit(X)
-        return self.imputer_.impute() if self.method == "mixed" else self.transform(X)
+        if self.method == "mixed":
+            return with_constants(self.imputer_.impute(), self._constants)
+        return self.transform(X)
 
     def transform(self, X: Any) -> Any:
         """The means are computed, not simulated, so a row's result does not depend on the rest.
@@ -261,7 +273,8 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         """
         if self.method == "mixed":
             check_is_fitted(self)
-            return self.imputer_.impute(validate_data(self, X, reset=False, skip_check_array=True))
+            new = validate_data(self, X, reset=False, skip_check_array=True)
+            return with_constants(self.imputer_.impute(new), self._constants)
         X = self._new_rows(X)
         own, (kept, relation) = X[:, self._modelled], self._redundancy
         means = np.empty_like(X)

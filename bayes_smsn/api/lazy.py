@@ -73,7 +73,9 @@ class LazyRows:
 
     def intervals(self, answer: Callable[[pd.DataFrame], pd.DataFrame]) -> Any:
         has_dates = any(one.kind == "date" for one in self._columns)
-        dtypes = {"row": self._empty.index.to_flat_index().dtype, "column": object}
+        names = pd.Index([one.name for one in self._columns], tupleize_cols=False)
+        dtypes = {"row": self._empty.index.to_flat_index().dtype, "column": names.dtype}
+        dtypes |= {"column": "string"} if names.inferred_type == "string" else {}
         dtypes |= dict.fromkeys(("median", "lower", "upper"), object if has_dates else float)
         empty = pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in dtypes.items()})
         lines = self.by_row(partial(_by_its_rows, answer), empty.drop(columns="row"))

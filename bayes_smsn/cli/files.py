@@ -87,12 +87,26 @@ def column_options(arguments: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     return options
 
 
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Parquet's index is data too, unless it only numbers the rows or repeats a column."""
+    index, frame = frame.index, frame.reset_index(drop=True)
+    for k in reversed(range(index.nlevels)):
+        level, name = index.get_level_values(k), index.names[k]
+        if name is None and index.equals(frame.index):
+            continue
+        if name in frame.columns and frame[name].tolist() == level.tolist():
+            continue
+        name = "index" if name is None else name
+        while name in frame.columns:
+            name = f"{name}_id"
+        frame.insert(0, name, level.array)
+    return frame
+
+
 def read_frame(arguments: Namespace) -> pd.DataFrame:
     options = ("sep", "decimal", "na", "encoding", "sheet", "header")
     frame = read_table(arguments.file, **{name: getattr(arguments, name) for name in options})
-    if any(name is not None for name in frame.index.names):  # Parquet's index is data too
-        frame = frame.reset_index()
-    return frame.reset_index(drop=True)
+    return _with_index_as_columns(frame)
 
 
 def read_input(arguments: Namespace, piles: Piles = "intervals") -> Table:

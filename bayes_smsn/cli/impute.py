@@ -14,9 +14,9 @@ from bayes_smsn.cli.partitions import SAVED, check_folders, fill_pieces
 from bayes_smsn.cli.rounding import GapRounding
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.tables.files.folders import ParquetFolder
+from bayes_smsn.tables.gap_words import with_gap_words
 from bayes_smsn.tables.groups.sampling import sample_of
 from bayes_smsn.tables.origin import Origin
-from bayes_smsn.tables.reading import with_gap_words
 from bayes_smsn.tables.size_limits import MOST_FITTED_ROWS
 from bayes_smsn.tables.table import Table
 from bayes_smsn.tables.whole import as_whole_table

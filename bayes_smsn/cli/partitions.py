@@ -21,10 +21,10 @@ from bayes_smsn.api.loading import load
 from bayes_smsn.cli import files
 from bayes_smsn.sampling.workers import run_jobs
 from bayes_smsn.tables.files.folders import ParquetFolder, Piece, as_pandas, with_columns
+from bayes_smsn.tables.gap_words import with_gap_words
 from bayes_smsn.tables.groups.spanning import belongs_to, group_sizes, spanning_groups
 from bayes_smsn.tables.origin import TableWarning, filtered
 from bayes_smsn.tables.partitioned import completed_dtypes, with_dtypes
-from bayes_smsn.tables.reading import with_gap_words
 from bayes_smsn.tables.table import Table
 from bayes_smsn.tables.writing import write_csv
 from em_reference.errors import InputError

@@ -15,12 +15,13 @@ from bayes_smsn.sampling.streams import Key, Stream, stream
 from bayes_smsn.tables.columns import listed
 from bayes_smsn.tables.completing import completed
 from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.dates import shift_unit
 from bayes_smsn.tables.selecting import Selector, Where, in_words
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
-_SURE, _SECONDS_A_DAY = 1e-3, 86_400
+_SURE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Shift:
     ----------
     column : its name.
     by : in the column's units. For yes/no it is in log odds of the second level, for ordered
-        labels in levels, and for dates in days.
+        labels in levels, for dates in days, and for times and durations in minutes.
     where : maps columns to a value or a list of values. Only rows that match all are moved.
     """
 
@@ -51,7 +52,9 @@ def unit_of(column: Column) -> str:
     if len(column.levels) == 2:
         level = column.levels[1]
         return f"log odds of {level:g}" if isinstance(level, float) else f"log odds of {level}"
-    return "days" if column.kind == "date" else "levels" if column.is_labelled else "units"
+    if column.kind == "date":
+        return shift_unit(column)[0]
+    return "levels" if column.is_labelled else "units"
 
 
 def described(shift: Shift, table: Table) -> str:
@@ -83,7 +86,7 @@ def _free(table: Table) -> Bools:
 
 def _moved(column: Column, x: Floats, by: float, luck: Floats) -> Floats:
     """Between two possible values the choice is random, so that the mean moves by `by`."""
-    x = x + by * (_SECONDS_A_DAY if column.kind == "date" and column.date_unit == "s" else 1)
+    x = x + by * (shift_unit(column)[1] if column.kind == "date" else 1)
     if column.levels:
         places = np.interp(x, column.support, np.arange(len(column.levels)))
         return np.asarray(column.support[np.floor(places + luck).astype(int)])

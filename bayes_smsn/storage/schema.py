@@ -132,7 +132,7 @@ ECM = _names(
     "n_iter",
     "n_failed_starts",
 )
-ORIGIN = _names("notes", "unreadable", "jumps", "gap_words")
+ORIGIN = _names("notes", "unreadable", "jumps", "gap_words", "gap_spellings")
 
 
 def written(value: Any, names: Names) -> dict[str, Any]:

@@ -17,7 +17,9 @@ _DATE_NAME = re.compile(
 _SERIAL_RANGE = 7_000, 73_000  # a spreadsheet's days, from 1919 to 2099
 _RECENT_RANGE = 32_000, 55_000
 _CODE = re.compile(r"9*[6-9](\.9+)?|(\d)\2+|\d0*|255|3276[78]|65535")
+_SURVEY_CODE = re.compile(r"9*[789]|77+|88+|-[1789]|-9+[789]|-77+|-88+")
 _FEWEST_ROWS = 20
+_MOST_GRADES, _LEAST_AT_THE_TOP, _MOST_CODED = 11, 0.02, 0.3
 
 
 def is_serial(values: Floats) -> bool:
@@ -55,6 +57,29 @@ def stored_date_form(name: Any, seen: Floats) -> str | None:
     return SERIAL_DAYS if low < least and most < high else None
 
 
+def is_clock_digits(seen: Floats) -> bool:
+    """Whether these look like times of day such as 1426: many values, and none from 60 to 99."""
+    distinct = np.unique(seen)
+    hours, minutes = np.divmod(distinct, 100)
+    is_possible = (distinct % 1 == 0) & (hours >= 0) & (hours < 24) & (minutes < 60)
+    is_varied = len(distinct) >= _FEWEST_ROWS and min(map(len, map(set, (hours, minutes)))) > 3
+    return bool(is_possible.all() and is_varied and not (minutes % 10 == 0).all())
+
+
+def _codes_beside_a_scale(distinct: Floats, counts: Floats) -> list[float]:
+    """Such as 7 and 9 beside the grades 1 to 5. A count thins out, and a scale's top is in use."""
+    if (distinct % 1).any() or len(distinct) > _MOST_GRADES + 4 or counts.sum() < _FEWEST_ROWS:
+        return []
+    runs = np.split(np.arange(len(distinct)), np.flatnonzero(np.diff(distinct) > 1) + 1)
+    scale = max(runs, key=lambda run: counts[run].sum())
+    codes, shares = np.delete(distinct, scale), counts / counts.sum()
+    is_scale = distinct[scale[0]] in (0, 1) and 1 < len(scale) <= _MOST_GRADES
+    is_scale &= shares[scale[-1]] >= _LEAST_AT_THE_TOP and shares[scale].sum() > 1 - _MOST_CODED
+    is_slip = np.delete(counts, scale).sum() < 2 and (np.abs(codes) < 10).all()
+    are_codes = all(_SURVEY_CODE.fullmatch(f"{code:.0f}") for code in codes)
+    return codes.tolist() if is_scale and are_codes and not is_slip else []
+
+
 def _codes_at_the_bottom(distinct: Floats, counts: Floats, sign: float) -> list[float]:
     for k in range(1, min(4, len(distinct) - 2)):
         if not _CODE.fullmatch(f"{abs(distinct[k - 1]):.10g}"):
@@ -75,9 +100,11 @@ def _codes_at_the_bottom(distinct: Floats, counts: Floats, sign: float) -> list[
 
 
 def gap_codes(seen: Floats) -> list[float]:
-    """Repeated, round values that lie far beyond all the others, such as -999."""
+    """Repeated, round values that lie far beyond all the others, such as -999, or off a scale."""
     distinct, counts = np.unique(seen, return_counts=True)
     weights = counts.astype(float)
+    if codes := _codes_beside_a_scale(distinct, weights):
+        return codes
     return _codes_at_the_bottom(distinct, weights, 1) + _codes_at_the_bottom(
         -distinct[::-1], weights[::-1], -1
     )

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smsn.tables.coded_numbers import gap_codes
+from bayes_smsn.tables.coded_numbers import gap_codes, is_clock_digits
+from bayes_smsn.tables.mixed.clocks import SECONDS, is_clock
+from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.dates import LAST_DAY
 from bayes_smsn.tables.origin import TableWarning
 from em_reference.arrays import Bools, Floats
 
@@ -17,19 +20,41 @@ def _listed(parts: list[str]) -> str:
     return ", ".join(parts[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
 
 
-def find_doubts(X: Floats, names: list[Any], is_number: Bools, is_censored: Bools) -> list[str]:
-    """A sentence for each code that may stand for a gap, and one for nearly empty columns."""
+def _doubt_of_times(column: Column, seen: Floats) -> list[str]:
+    name = column.name
+    if column.is_number and is_clock_digits(seen):
+        return [
+            f"Column {name!r} may hold times of day, such as {seen.max():.0f}: no value ends in 60 "
+            "to 99. It is modelled as numbers. If they are times, give "
+            f"--kind {name}=date (kinds=)."
+        ]
+    if column.kind != "date" or is_clock(column.date_format):
+        return []
+    return [
+        f"Column {name!r} has the date 9999-12-31, which is modelled as data. If it stands for a "
+        f"gap or an open end, give --na '{name}=9999-12-31', or leave the column out."
+    ] * bool((seen * SECONDS[column.date_unit] // SECONDS["D"] == LAST_DAY).any())
+
+
+def find_doubts(X: Floats, columns: list[Column], is_censored: Bools) -> list[str]:
+    """A sentence for each value that may not be what it seems, and one for nearly empty columns."""
     codes: dict[float, dict[Any, int]] = {}
-    for j in np.flatnonzero(is_number):
+    names = [column.name for column in columns]
+    for j in np.flatnonzero([column.is_number for column in columns]):
         for code in gap_codes(X[~np.isnan(X[:, j]), j]):
             codes.setdefault(code, {})[names[j]] = int((X[:, j] == code).sum())
-    sentences = []
+    sentences = [
+        sentence
+        for column, x in zip(columns, X.T, strict=True)
+        for sentence in _doubt_of_times(column, x[~np.isnan(x)])
+    ]
     for code, counts in codes.items():
         first, value = next(iter(counts)), f"{code:.10g}"
+        everywhere = f"--na {value}, or " * (not 0 <= code < 100)  # or it would hit other columns
         sentences.append(
             f"The value {value} lies far from all others in {sum(counts.values()):,} cells of "
             f"{_listed(list(map(repr, counts)))}, and is modelled as data. If it stands for a gap, "
-            f"give --na {value}, or --na '{first}={value}' for one column. In Python, use "
+            f"give {everywhere}--na '{first}={value}' for one column. In Python, use "
             "read_table(na=...), or put NaN in its place."
         )
     sizes = (~np.isnan(X) | is_censored).sum(axis=0)

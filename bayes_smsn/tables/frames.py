@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables import size_limits
+from bayes_smsn.tables.decimals import with_floats_for_decimals
 from bayes_smsn.tables.reading import check_unique, read_table
 from em_reference.checks import as_matrix
 from em_reference.errors import InputError
@@ -38,7 +39,7 @@ def as_frame(data: Any, width: int | None = None) -> tuple[pd.DataFrame, Contain
         frame = pd.DataFrame(matrix, copy=True)
     size_limits.check_shape(*frame.shape)
     check_unique(frame.columns)
-    return frame, kind
+    return with_floats_for_decimals(frame) if kind == "pandas" else frame, kind
 
 
 def as_new_rows(

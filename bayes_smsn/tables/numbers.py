@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ _UNDETECTED = (
     r"n[./]?d\.?|b\.?d\.?l\.?|bl[dq]|bql|not detected|non-?detect(?:ed)?|(?:<=?|≤) ?[a-z.]+"
 )
 _ANY_NUMBER = re.compile(f"(?:{_COMPARISON})?(?:{'|'.join(_PATTERNS.values())})")
+_LIST, _FEWEST_LISTS = r"[1-9][0-9]?(?:[,;|] ?[1-9][0-9]?)*", 3
 
 
 class Native(str):
@@ -103,7 +105,26 @@ class TextColumn:
     def mostly_numbers(self) -> bool:
         """Not so for bands such as <50 and >50, with no plain number among them."""
         has_number = ((self.fits["."] | self.fits[","]) & ~self.is_censored).any()
-        return bool(has_number) and 2 * self.strays.sum() < (~self.is_gap).sum()
+        return (
+            bool(has_number) and 2 * self.strays.sum() < (~self.is_gap).sum() and not self.is_ticks
+        )
+
+    @cached_property
+    def is_ticks(self) -> bool:
+        """Whether cells such as 1,3 list ticked answers: always rising, among the same few options.
+        Halves such as 1,5 and 2,5 are numbers.
+        """
+        cells = self.text[~self.is_gap]
+        if (
+            cells.str.contains("[,;|]").sum() < _FEWEST_LISTS
+            or not cells.str.fullmatch(_LIST).all()
+        ):
+            return False
+        lists = [list(map(int, re.findall(r"\d+", cell))) for cell in cells.unique()]
+        later = {option for one in lists for option in one[1:]}
+        are_options = later != {5} and max(later) <= max(one[0] for one in lists) + 1
+        is_no_number = bool(self.strays.any())
+        return is_no_number or (are_options and all(one == sorted(set(one)) for one in lists))
 
     @property
     def is_code(self) -> bool:

@@ -47,6 +47,8 @@ class Origin:
     """[row, line] wherever the line is not the previous row's plus one."""
     gap_words: list[str] = field(default_factory=list)
     """The spellings of a gap that the reader was given."""
+    gap_spellings: list[str] = field(default_factory=list)
+    """Those that the file's columns of numbers use, in lower case, and "" if any cell is blank."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Origin":

@@ -3,7 +3,7 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,37 +11,18 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables import size_limits
+from bayes_smsn.tables.decimals import with_floats_for_decimals
 from bayes_smsn.tables.files.archives import unpack
 from bayes_smsn.tables.files.grids import Grid, read_delimited
 from bayes_smsn.tables.files.layout import Layout, find_table
 from bayes_smsn.tables.files.margins import find_margins
-from bayes_smsn.tables.files.typed import read_typed
+from bayes_smsn.tables.files.parquet import read_parquet
+from bayes_smsn.tables.files.statistical import read_statistical
 from bayes_smsn.tables.files.workbooks import read_workbook
-from bayes_smsn.tables.numbers import OTHER_MARK, Native, TextColumn, is_number, stray_message
+from bayes_smsn.tables.gap_words import Gaps, numeric_gaps, with_gap_words
+from bayes_smsn.tables.numbers import OTHER_MARK, Native, TextColumn, stray_message
 from bayes_smsn.tables.origin import Origin, TableWarning, named_like_identifier
 from em_reference.errors import InputError
-
-
-class _Gaps:
-    """The spellings of a gap that were given for every column, and for single ones."""
-
-    def __init__(self, na: Any, names: list[Any]) -> None:
-        def words(given: Any) -> list[str]:
-            return [str(one) for one in (given if pd.api.types.is_list_like(given) else [given])]
-
-        self.everywhere: list[str] = []
-        self.own = {name: words(one) for name, one in na.items()} if isinstance(na, Mapping) else {}
-        for word in [] if isinstance(na, Mapping) else words(na):
-            name, _, code = word.rpartition("=")
-            if name.strip("<> "):
-                self.own.setdefault(name, []).append(code)
-            else:
-                self.everywhere.append(word)
-        if unknown := [name for name in self.own if name not in names]:
-            raise InputError(f"na names {unknown[0]!r}, which is not among the columns.")
-
-    def of(self, name: Any) -> list[str]:
-        return self.everywhere + self.own.get(name, [])
 
 
 def read_table(
@@ -69,7 +50,7 @@ def read_table(
 
     Returns
     -------
-    A pandas frame, with NaN for the gaps in numbers.
+    A pandas frame, with NaN for the gaps in numbers and for blank text.
 
     Examples
     --------
@@ -79,19 +60,21 @@ def read_table(
     """
     if decimal not in (None, *OTHER_MARK):
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
-    path, notes = Path(path), list[str]()
+    path = Path(path)
     with tempfile.TemporaryDirectory() as folder:
         if unpack(path, _head(path), inner := Path(folder, "table")):
             path = inner
         if (head := _head(path))[257:262] == b"ustar":
             raise InputError("The file is a tar archive. Unpack it, and give one table.")
-        if (typed := read_typed(path, head, encoding, notes)) is not None:
-            return _with_gaps(typed, _Gaps(na, list(typed.columns)), notes)
+        if head.startswith(b"PAR1"):
+            return with_gap_words(with_floats_for_decimals(read_parquet(path)), na)
+        if (typed := read_statistical(path, head, encoding, na)) is not None:
+            return typed
         is_workbook = head[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
         grid = read_workbook(path, sheet) if is_workbook else read_delimited(path, sep, encoding)
     layout = find_table(grid, header)
     size_limits.check_shape(len(layout.lines), len(layout.names))
-    frame = _interpret(grid, layout, decimal, _Gaps(na, layout.names))
+    frame = _interpret(grid, layout, decimal, Gaps(na, layout.names))
     for doubt in grid.doubts:
         warnings.warn(doubt, TableWarning, stacklevel=2)
     return frame
@@ -106,29 +89,7 @@ def _head(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def with_gap_words(frame: pd.DataFrame, na: Any) -> pd.DataFrame:
-    """Apply `na`, as in `read_table`, to a frame whose columns have types."""
-    return _with_gaps(frame, _Gaps(na, list(frame.columns)), [])
-
-
-def _with_gaps(frame: pd.DataFrame, gaps: _Gaps, notes: list[str]) -> pd.DataFrame:
-    for name in frame.columns:
-        if words := gaps.of(name):
-            is_numeric = pd.api.types.is_numeric_dtype(frame[name])
-            frame[name] = frame[name].mask(
-                frame[name].isin(_numeric_gaps(words) if is_numeric else words)
-            )
-    if notes:
-        Origin(notes).attach(frame)
-    return frame
-
-
-def _numeric_gaps(gaps: list[str]) -> list[float]:
-    words = TextColumn.of([word for word in gaps if is_number(word)])
-    return list(np.where(words.fits["."], words.values("."), words.values(","))[~words.is_censored])
-
-
-def _records(grid: Grid, layout: Layout, gaps: _Gaps) -> tuple[Layout, list[TextColumn]]:
+def _records(grid: Grid, layout: Layout, gaps: Gaps) -> tuple[Layout, list[TextColumn]]:
     """The layout without its units, totals and notes, and its columns."""
 
     def texts_of(layout: Layout) -> list[TextColumn]:
@@ -159,7 +120,7 @@ def _records(grid: Grid, layout: Layout, gaps: _Gaps) -> tuple[Layout, list[Text
     return layout, texts
 
 
-def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: _Gaps) -> pd.DataFrame:
+def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: Gaps) -> pd.DataFrame:
     check_unique(layout.names)
     layout, texts = _records(grid, layout, gaps)
     steps = np.diff(layout.lines, prepend=-1)
@@ -171,12 +132,13 @@ def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: _Gaps) -> 
     numeric = {}
     for name, cells in zip(layout.names, texts, strict=True):
         keeps_text = cells.is_code or named_like_identifier(name)
-        if cells.is_gap.all() or (cells.mostly_numbers and not keeps_text):
+        are_decimals = decimal == "," and cells.is_ticks and not cells.strays.any()
+        if cells.is_gap.all() or ((cells.mostly_numbers or are_decimals) and not keeps_text):
             numeric[name] = cells
+    spelt = {word for cells in numeric.values() for word in cells.text[cells.is_gap].unique()}
+    origin.gap_spellings = sorted(spelt | {"" for cells in texts if (cells.text == "").any()})
     evidence = {cells.evident_decimal() for cells in numeric.values()} - {None}
-    result: dict[str, Any] = {
-        name: pd.Series(list(map(str, text)), dtype="str") for name, text in columns.items()
-    }
+    result: dict[str, Any] = {name: _text(list(map(str, text))) for name, text in columns.items()}
     for name, cells in numeric.items():
         mark = decimal or cells.evident_decimal() or _shared_mark(cells, evidence, grid.separator)
         row = cells.first_stray(mark) if mark else cells.first_with_mark()
@@ -199,6 +161,11 @@ def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: _Gaps) -> 
     return frame
 
 
+def _text(cells: Any) -> pd.Series:
+    text = pd.Series(cells, dtype="str")
+    return text.mask(text == "")
+
+
 def _shared_mark(cells: TextColumn, evidence: set[str | None], separator: str | None) -> str | None:
     """The decimal mark of a column whose own cells, like 1.234, could be read both ways."""
     if cells.first_with_mark() is None:
@@ -214,7 +181,7 @@ def _shared_mark(cells: TextColumn, evidence: set[str | None], separator: str | 
 def _typed(cells: TextColumn, mark: str, gaps: list[str]) -> Any:
     values = cells.values(mark)
     if gaps:
-        values[np.isin(values, _numeric_gaps(gaps))] = np.nan
+        values[np.isin(values, numeric_gaps(gaps))] = np.nan
     whole = cells.text.str.fullmatch("-?[0-9]{1,15}").all() and not np.isnan(values).any()
     return values.astype(np.int64) if whole else values
 

@@ -45,3 +45,9 @@ def check_grouped(n_rows: int, n_columns: int) -> None:
             "together. Leave some columns out, or give --no-group and --no-time (group=False, "
             "time=False)."
         )
+
+
+def check_cells(n_rows: int, n_columns: int) -> None:
+    """Of a file that states its shape before it is unpacked."""
+    check_shape(n_rows, n_columns)
+    check_bytes(n_rows * n_columns, "The unpacked table")

@@ -16,6 +16,7 @@ from bayes_smsn.tables.frames import Container, as_new_rows, matching_columns
 from bayes_smsn.tables.grouping import Grouping, once_a_group, spread_traits
 from bayes_smsn.tables.mixed.cells import read_cells, read_limits
 from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.labels import doubts_of_labels
 from bayes_smsn.tables.mixed.measurements import narrowed
 from bayes_smsn.tables.mixed.spellings import find_respellings
 from bayes_smsn.tables.origin import Origin
@@ -171,9 +172,12 @@ class Table:
 
     @cached_property
     def doubts(self) -> list[str]:
-        is_number = np.array([column.is_number for column in self.columns])
-        found = find_doubts(self.raw, self.names, is_number, self.limits.is_censored)
-        return found + find_respellings([*self.columns, *self.covariates])
+        columns = [*self.columns, *self.covariates]
+        return [
+            *find_doubts(self.raw, self.columns, self.limits.is_censored),
+            *find_respellings(columns),
+            *doubts_of_labels(self.frame, columns),
+        ]
 
     @property
     def names(self) -> list[Any]:

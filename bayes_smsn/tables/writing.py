@@ -1,5 +1,6 @@
 """Files written whole or not at all."""
 
+import io
 import os
 import re
 import shutil
@@ -28,6 +29,13 @@ def _shortest(number: float) -> str:
     return str(number).removesuffix(".0")
 
 
+class _Lines(io.TextIOWrapper):
+    """Ends each row in a line feed. csv quotes a carriage return only if its rows end in one."""
+
+    def write(self, row: str) -> int:
+        return super().write(row.removesuffix("\r\n") + "\n")
+
+
 def write_csv(frame: pd.DataFrame, path: Path, verbatim: bool = False) -> int:
     """Write UTF-8. Unless `verbatim`, text that a spreadsheet would run as a formula gets a
     leading apostrophe. Returns how many cells did.
@@ -46,7 +54,8 @@ def write_csv(frame: pd.DataFrame, path: Path, verbatim: bool = False) -> int:
                     guarded += changed
         guarded += sum(_as_text(name) != name for name in frame.columns)
         frame = frame.rename(columns=_as_text)
-    frame.to_csv(path, index=False, lineterminator="\n", float_format=_shortest)
+    with _Lines(path.open("wb"), "utf-8", newline="") as lines:
+        frame.to_csv(lines, index=False, lineterminator="\r\n", float_format=_shortest)
     return guarded
 
 

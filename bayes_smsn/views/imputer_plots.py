@@ -50,7 +50,7 @@ def _draw_numbers(axes: Any, column: Column, groups: tuple[Floats, Floats]) -> N
         step = column.step or (high - low) * 1e-6
         width = np.ceil((high - low + step) / step / _BINS) * step
         edges = low - step / 2 + width * np.arange(np.ceil((high - low + step) / width) + 1)
-    places = dates.as_dates(edges, column.date_unit) if column.kind == "date" else edges
+    places = dates.on_an_axis(column, edges) if column.kind == "date" else edges
     for values, (name, tint) in zip(groups, _GROUPS, strict=True):
         if len(values):
             shares = np.histogram(values, edges)[0] / len(values)

@@ -42,7 +42,7 @@ def _placed(values: Floats, column: Column, axis: Any) -> Any:
             column.support[::every], [short(str(one), 10) for one in column.levels[::every]]
         )
     if column.kind == "date":
-        return dates.as_dates(values, column.date_unit)
+        return dates.on_an_axis(column, values)
     return values
 
 

@@ -67,13 +67,24 @@ def _with_locked_saves(dispatcher: Any) -> Any:
     return dispatcher
 
 
+def _is_writable(folder: str) -> bool:
+    with contextlib.suppress(OSError):
+        os.makedirs(folder, exist_ok=True)
+    return os.access(folder, os.W_OK | os.X_OK)
+
+
 def _cached(function: Any, folder: str, options: dict[str, Any]) -> Any:
+    """With no writable folder, compile in each process. Numba would fall back on the installation,
+    and there it would not notice a change in what a kernel calls.
+    """
+    if not _is_writable(folder):
+        return numba.njit(**options)(function)
     config = cast(Any, numba.config)
     with global_compiler_lock:
         previous, config.CACHE_DIR = config.CACHE_DIR, folder
         try:
             return _with_locked_saves(numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # No folder is writable: compile in each process instead.
+        except RuntimeError:  # Numba finds no source file, as in a zipped installation.
             return numba.njit(**options)(function)
         finally:
             config.CACHE_DIR = previous

@@ -33,6 +33,22 @@ def by_partition(frame, answer):
     return pd.concat([answer(part.compute()) for part in frame.partitions])
 
 
+def test_dates_and_categories_keep_one_spelling_and_type_in_every_partition(survey_imputer):
+    frame = GIVEN[:40].assign(seen=GIVEN["seen"][:40].dt.date)  # which Dask turns into text
+    filled = survey_imputer.impute(lazy(frame, 20).astype({"region": "category"})).compute()
+    assert filled["seen"].str.fullmatch(r"\d{4}-\d\d-\d\d").all()
+    assert set(filled["region"]) == {"é", "NA", "south"}
+
+
+def test_intervals_can_be_written_to_parquet(survey_imputer, frame_fit, tmp_path):
+    for name, result, frame in (("a", frame_fit, mixed_frame()), ("b", survey_imputer, GIVEN)):
+        lines = result.intervals(new=lazy(frame[:30]))
+        lines = lines.astype("string") if result is survey_imputer else lines  # dates among numbers
+        lines.to_parquet(tmp_path / name, write_index=False)
+        back, lines = pd.read_parquet(tmp_path / name), lines.compute()
+        assert back.astype(str).to_numpy().tolist() == lines.astype(str).to_numpy().tolist()
+
+
 def test_an_imputer_answers_each_partition_as_a_batch(survey_imputer):
     frame = lazy(GIVEN[:45])
     for answer in (

@@ -1,4 +1,6 @@
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
@@ -40,3 +42,16 @@ def test_the_bayesian_mixture_averages_over_the_posterior():
         np.mean([np.exp(em.logpdf(FRAME, d)) for d in draws], axis=0),
     )
     assert (model.predict(FRAME) == model.posterior_.labels).mean() > 0.98
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, np.asarray, pl.from_pandas])
+@pytest.mark.filterwarnings("error::bayes_smsn.TableWarning")
+def test_a_mixed_imputer_fills_a_constant_column(container):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), columns=["x", "y"])
+    frame = frame.assign(dose=[np.nan] * 3 + [5.0] * 27)
+    imputer = bs.SMSNImputer(method="mixed", random_state=0)
+    for filled in (
+        imputer.fit_transform(container(frame)),
+        imputer.transform(container(frame[:2])),
+    ):
+        assert (np.asarray(filled)[:, 2] == 5).all()

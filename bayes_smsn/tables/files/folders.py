@@ -10,15 +10,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.dataset
 import pyarrow.parquet as pq
 
 from bayes_smsn.tables import size_limits
+from bayes_smsn.tables.files.folder_columns import (
+    as_floats_in_notes,
+    hive_keys,
+    index_ranges,
+    with_index_columns,
+)
+from bayes_smsn.tables.files.parquet import int96_unit, nullable_integers
 from em_reference.errors import InputError
 
 _PIECE_CELLS = 2_000_000
+_VERSIONED = {"Delta": "_delta_log", "Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json"}
 _UNNAMED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")
-_NULLABLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
 @contextmanager
@@ -38,8 +44,9 @@ class Piece:
     first: int
     """The number of its first row in the whole folder."""
     keys: dict[str, Any]
-    """The values that folders such as year=2020 give it."""
+    """The values that folders such as year=2020 give it, and the range that its file's index is."""
     schema: Any
+    int96_unit: str
 
     def frame(self) -> pd.DataFrame:
         return as_pandas(self.read(), self.index)
@@ -50,7 +57,8 @@ class Piece:
 
     def read(self) -> Any:
         """As an Arrow table."""
-        with _reading(self.path), pq.ParquetFile(self.path) as file:
+        options = {"coerce_int96_timestamp_unit": self.int96_unit}
+        with _reading(self.path), pq.ParquetFile(self.path, **options) as file:
             sizes = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
             ends, batches = np.cumsum(sizes), []
             groups = np.flatnonzero((ends > self.rows.start) & (ends - sizes < self.rows.stop))
@@ -61,16 +69,19 @@ class Piece:
                 if (at := at + len(batch)) >= self.rows.stop:
                     break
             table = pa.Table.from_batches(batches)
-            for name in self.keys.keys() - table.column_names:
-                value = pa.scalar(self.keys[name], self.schema.field(name).type)
-                table = table.append_column(name, pa.repeat(value, len(table)))
+            for name, key in self.keys.items():
+                if isinstance(key, range):
+                    cells = pa.array(key.start + key.step * np.array(self.rows))
+                else:
+                    cells = pa.repeat(pa.scalar(key, self.schema.field(name).type), len(table))
+                table = table.append_column(name, cells)
             return table.select(self.schema.names).cast(self.schema)
 
 
 def as_pandas(table: Any, index: Any) -> pd.DataFrame:
     """Without the index that pandas or Dask may have stored, unless it has a name."""
     names = [name for name in table.column_names if not _UNNAMED_INDEX.fullmatch(name)]
-    frame = table.select(names).to_pandas(types_mapper=_NULLABLE.get, ignore_metadata=True)
+    frame = table.select(names).to_pandas(types_mapper=nullable_integers, ignore_metadata=True)
     return frame.set_axis(index)
 
 
@@ -91,6 +102,22 @@ def _files(folder: Path) -> list[Path]:
     return paths
 
 
+def _has_rows(path: Path) -> bool:
+    with _reading(path):
+        return bool(pq.read_metadata(path).num_rows)
+
+
+def _refuse_versioned(folder: Path) -> None:
+    """Only such a table's log says which of its files, and which of their rows, still count."""
+    for name, pattern in _VERSIONED.items():
+        above = (place.glob(pattern) for place in folder.parents)
+        if any(folder.rglob(pattern)) or any(map(any, above)):
+            raise InputError(
+                f"{folder} belongs to a table in {name} format, whose files also hold rows that "
+                "were removed or replaced. Export its current rows as plain Parquet, and give that."
+            )
+
+
 def _common_schema(paths: list[Path], schemas: list[Any]) -> Any:
     for path, schema in zip(paths, schemas, strict=True):
         if odd := set(schema.names) ^ set(schemas[0].names):
@@ -109,30 +136,27 @@ class ParquetFolder:
 
     @classmethod
     def open(cls, folder: Path) -> Self:
-        folder, counts, schemas = folder.absolute(), {}, []
-        for path in _files(folder):
-            with _reading(path), pq.ParquetFile(path) as file:
-                if file.metadata.num_rows:
-                    counts[path] = file.metadata.num_rows
-                    schemas.append(file.schema_arrow)
-        if not counts:
+        _refuse_versioned(folder := folder.absolute())
+        if not (paths := list(filter(_has_rows, _files(folder)))):
             raise InputError("The table has no rows.")
-        schema = _common_schema(list(counts), schemas)
         with _reading(folder):
-            dataset = pyarrow.dataset.dataset(
-                list(map(str, counts)), partitioning="hive", partition_base_dir=str(folder)
-            )
-        for field in dataset.schema:
-            schema = schema if field.name in schema.names else schema.append(field)
+            unit, counts, schemas = int96_unit(paths), [], []
+        for path in paths:
+            with pq.ParquetFile(path, coerce_int96_timestamp_unit=unit) as file:
+                counts.append(file.metadata.num_rows)
+                schemas.append(file.schema_arrow)
+        ranges, keys = index_ranges(schemas, counts), hive_keys(paths, folder)
+        schema = _common_schema(paths, list(map(with_index_columns, schemas, map(list, ranges))))
+        keys = {name: values for name, values in keys.items() if name not in schema.names}
+        for name, values in keys.items():
+            schema = schema.append(pa.field(name, values.type))
         size_limits.check_shape(0, len(schema))
         pieces, first, size = [], 0, _PIECE_CELLS // len(schema)
-        for (path, count), fragment in zip(counts.items(), dataset.get_fragments(), strict=True):
-            keys = dict.fromkeys(schema.names) | pyarrow.dataset.get_partition_keys(
-                fragment.partition_expression
-            )
+        for k, (path, count) in enumerate(zip(paths, counts, strict=True)):
+            own = {name: values[k].as_py() for name, values in keys.items()} | ranges[k]
             for start in range(0, count, size):
                 rows = range(start, min(start + size, count))
-                pieces.append(Piece(path, rows, first + start, keys, schema))
+                pieces.append(Piece(path, rows, first + start, own, schema, unit))
             first += count
         return cls(pieces, len(counts))
 
@@ -163,7 +187,7 @@ def with_columns(table: Any, frame: pd.DataFrame) -> Any:
             values = values.cast(pa.dictionary(pa.int32(), wanted.value_type, wanted.ordered))
         elif cells.dtype == before[name] or not pa.types.is_floating(values.type):
             values = values.cast(wanted)
-        else:  # what pandas noted of the old type would mislead it
-            table = table.replace_schema_metadata(None)
+        else:
+            table = table.replace_schema_metadata(as_floats_in_notes(table.schema, name).metadata)
         table = table.set_column(table.schema.get_field_index(name), name, values)
     return table

@@ -133,6 +133,12 @@ def _fill_merged(grid: Grid, header: int) -> None:
         )
 
 
+def _survey_headers(rows: list[list[str]]) -> int:
+    """How many of the rows below the names are a Qualtrics export's wordings and import ids."""
+    is_ids = [any(row) and all("ImportId" in cell for cell in row if cell) for row in rows]
+    return is_ids.index(True) + 1 if any(is_ids) else 0
+
+
 def find_table(grid: Grid, header: int | None) -> Layout:
     if not any(map(_filled, grid.rows[:_ROWS_SEARCHED])):
         raise InputError("The file is empty.")
@@ -144,6 +150,11 @@ def find_table(grid: Grid, header: int | None) -> Layout:
     names = [name.strip() for name in names]
     width = max((j + 1 for j, name in enumerate(names) if name), default=len(names))
     body = list(zip(grid.lines[index + 1 :], grid.rows[index + 1 :], strict=True))
+    if count := _survey_headers([row for _, row in body[:2]]):
+        notes.append(
+            f"Lines {body[0][0]} to {body[count - 1][0]} describe the questions, and were skipped."
+        )
+        body = body[count:]
     while body and (not body[-1][1] or _is_footnote(body[-1][1], width)):
         line, row = body.pop()
         if _filled(row):

@@ -3,7 +3,9 @@
 import datetime
 import re
 import zipfile
+from functools import reduce
 from pathlib import Path
+from string import digits
 from typing import Any
 from xml.etree import ElementTree
 
@@ -18,18 +20,34 @@ _COMMENTARY = re.compile(
     re.IGNORECASE,
 )
 # A formula that gives empty text has t="str", and is a true gap.
-_UNCOMPUTED = re.compile(
+_FORMULA = re.compile(
     rb'<c (?![^>]*t="str")[^>]*?\br="([A-Z]+(\d+))"[^>]*>\s*<f\b[^>]*?(?:/>|>[^<]*</f>)\s*'
-    rb"(?:<v\s*/>|<v></v>)?\s*</c>"
+    rb"(?:<v\s*/>|<v>([^<]*)</v>)?\s*</c>"
 )
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: Any, has_times: bool) -> str:
     if isinstance(cell, float | int) and not isinstance(cell, bool):
         return Native(int(cell) if float(cell).is_integer() and abs(cell) < 1e15 else cell)
-    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
-        return str(cell.date())
+    if isinstance(cell, datetime.timedelta):  # in hours, as the sheet shows it
+        whole, rest = divmod(abs(cell), datetime.timedelta(hours=1))
+        return f"{'-' * (cell.days < 0)}{whole}{str(rest)[1:]}"
+    if isinstance(cell, datetime.date):
+        stamp = cell if isinstance(cell, datetime.datetime) else f"{cell} 00:00:00"
+        return str(stamp) if has_times else str(stamp)[:10]
     return str(cell)
+
+
+def _as_text(rows: list[list[Any]]) -> list[list[str]]:
+    """Midnight is written out only in a column that has other times."""
+    has_times = [
+        any(
+            isinstance(cell, datetime.datetime) and cell.time() != datetime.time()
+            for cell in column
+        )
+        for column in zip(*rows, strict=True)
+    ]
+    return [list(map(_cell_text, row, has_times)) for row in rows]
 
 
 def _choose_sheet(book: Any, sheet: str | None, notes: list[str]) -> str:
@@ -60,7 +78,7 @@ def _has_number(book: Any, name: str) -> bool:
 
 
 def _uncomputed(archive: zipfile.ZipFile, sheet: str) -> dict[int, list[str]]:
-    """Calamine gives these as empty cells."""
+    """Formulas with no value, or with the zero that XlsxWriter stores until they are computed."""
     if "xl/workbook.xml" not in archive.namelist():
         return {}
     sheets, links = (
@@ -74,8 +92,12 @@ def _uncomputed(archive: zipfile.ZipFile, sheet: str) -> dict[int, list[str]]:
         archive.read(target[1:] if target[0] == "/" else f"xl/{target}"),
         dict[int, list[str]](),
     )
-    for address, line in _UNCOMPUTED.findall(xml) if b"<f" in xml else ():
-        found.setdefault(int(line), []).append(address.decode())
+    formulas = _FORMULA.findall(xml) if b"<f" in xml else []
+    is_due = any(one.get("fullCalcOnLoad") in ("1", "true") for one in sheets.iterfind("{*}calcPr"))
+    are_placeholders = is_due and {value for _, _, value in formulas} <= {b"", b"0"}
+    for address, line, value in formulas:
+        if are_placeholders or not value:
+            found.setdefault(int(line), []).append(address.decode())
     return found
 
 
@@ -92,7 +114,7 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
             book = CalamineWorkbook.from_filelike(stream)
         chosen = book.get_sheet_by_name(_choose_sheet(book, sheet, grid.notes))
         size_limits.check_shape(chosen.height, chosen.width)
-        grid.rows = [[_cell_text(cell) for cell in row] for row in chosen.to_python()]
+        grid.rows = _as_text(chosen.to_python())
         if is_zip:
             with zipfile.ZipFile(path) as archive:
                 grid.uncomputed = _uncomputed(archive, chosen.name)
@@ -100,6 +122,15 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
         raise InputError(f"The file is not a readable workbook: {error}.") from None
     top, left = chosen.start or (0, 0)
     grid.lines = list(range(top + 1, top + 1 + len(grid.rows)))
+    for line, addresses in grid.uncomputed.items():
+        for address in addresses:
+            j = (
+                reduce(lambda n, letter: 26 * n + ord(letter) - 64, address.rstrip(digits), 0)
+                - 1
+                - left
+            )
+            if line in range(top + 1, top + 1 + len(grid.rows)) and 0 <= j < len(grid.rows[0]):
+                grid.rows[line - 1 - top][j] = ""
     grid.merged = [
         (range(first[0] + 1, last[0] + 2), range(first[1] - left, last[1] - left + 1))
         for first, last in chosen.merged_cell_ranges or ()

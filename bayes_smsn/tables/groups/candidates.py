@@ -12,6 +12,7 @@ from bayes_smsn.tables.groups.likeness import neighbours_are_alike, rank_scores
 from bayes_smsn.tables.groups.names import identifies, tells_time, words_of
 from bayes_smsn.tables.groups.traits import find_traits
 from bayes_smsn.tables.mixed.cells import read_cells
+from bayes_smsn.tables.mixed.clocks import is_clock
 from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.origin import filtered
 from bayes_smsn.tables.table import Table
@@ -79,7 +80,7 @@ class Candidate:
 def find_time(candidate: Candidate, names: Iterable[Any], kinds: dict[Any, Any]) -> Found:
     """Of several, a time that the groups share comes first, and then one with few gaps."""
     table, groups, found, doubted = candidate.table, candidate.groups, [], []
-    dated = {column.name for column in table.columns if column.kind == "date"}
+    dated = {c.name for c in table.columns if c.kind == "date" and not is_clock(c.date_format)}
     for name in names:
         is_named = name in dated or tells_time(name)
         if name == candidate.name or (identifies(name) and not is_named):

@@ -1,6 +1,7 @@
 """Between a frame's cells and the numbers that stand for them."""
 
 import warnings
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def read_cells(frame: pd.DataFrame, column: Column) -> tuple[Floats, Bools]:
     """The numbers, with NaN for a gap or an unseen level, and which cells are gaps."""
     name = column.name
     if column.is_labelled:
-        cells = labels_in(frame, name)
+        cells = labels_in(frame, name, column.levels)
         values, is_gap = level_codes(cells, column.levels), cells.isna().to_numpy()
     elif column.kind == "date":
         cells = labels_in(frame, name)
@@ -38,7 +39,7 @@ def read_cells(frame: pd.DataFrame, column: Column) -> tuple[Floats, Bools]:
             values = dates.as_numbers(cells, column.date_unit, column.date_format)
         except (ValueError, TypeError) as error:
             reason = str(error).split(". You might")[0]
-            raise InputError(f"Column {name!r} must hold dates: {reason}.") from None
+            raise InputError(f"Column {name!r} must hold dates or times: {reason}.") from None
         is_gap = np.isnan(values)
     else:
         values = numbers_in(frame, name)
@@ -77,11 +78,7 @@ def as_cells(column: Column, values: Floats, like: pd.Series | None = None) -> A
     """The labels, dates or numbers that `values` stand for."""
     if column.is_labelled:
         return np.fromiter(column.levels, object)[values.astype(int)]
-    if column.kind != "date":
-        return values
-    if column.date_format and (like is None or not dates.holds_dates(like)):
-        return dates.as_written(values, column.date_unit, column.date_format)
-    return dates.as_dates(values, column.date_unit, like)
+    return dates.as_cells(column, values, like) if column.kind == "date" else values
 
 
 def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> pd.Series:
@@ -97,11 +94,16 @@ def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> p
     if isinstance(dtype, pd.CategoricalDtype):
         trimmed = {one.strip(): one for one in dtype.categories if isinstance(one, str)}
         cells = [trimmed.get(cell, cell) for cell in cells]
-        original = original.cat.add_categories(
-            pd.Index(cells).unique().difference(dtype.categories)
-        )
+        new, kind = pd.Index(cells).unique().difference(dtype.categories), dtype.categories.dtype
+        original = original.cat.add_categories(new)
+        if kind == "string" and types.infer_dtype(new) in ("string", "empty"):  # pandas 2 loses it
+            original = original.cat.rename_categories(original.cat.categories.astype(kind))
     elif column.is_number and types.infer_dtype(original) == "string" and original.notna().any():
         cells = [np.format_float_positional(value, trim="-") for value in values]
+    elif (
+        column.is_number and dtype == np.dtype(object) and types.infer_dtype(original) == "decimal"
+    ):
+        cells = np.array([Decimal(repr(value)) for value in values.tolist()])
     elif column.is_number and isinstance(dtype, np.dtype) and dtype.kind == "f":
         cells = values.astype(dtype)
     result = original.copy()

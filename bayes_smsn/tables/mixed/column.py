@@ -15,8 +15,8 @@ _REACH = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A label stands as its position in `levels`, a date as days or seconds since 1970, and a
-    number as itself.
+    """A label stands as its position in `levels`, a date as days or seconds since 1970, a time
+    of day or a duration as so many of its `date_unit`, and a number as itself.
     """
 
     name: Any

@@ -1,67 +1,90 @@
-"""Dates and times as numbers, and back."""
+"""Dates, times of day and durations as numbers, and back. All three have the kind "date"."""
 
-import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
-from pandas.tseries.api import guess_datetime_format
 
 from bayes_smsn.tables.coded_numbers import COMPACT_DATE, SERIAL_DAYS
+from bayes_smsn.tables.mixed import clocks, date_forms
+from bayes_smsn.tables.mixed.clocks import SECONDS
+from bayes_smsn.tables.mixed.column import Column
 from em_reference.arrays import Floats
 
 _EPOCH = np.datetime64("1970-01-01")
 _SERIAL_EPOCH = 25_569  # the same day, as a spreadsheet counts
+LAST_DAY = 2_932_896  # of the year 9999
 
 
 def holds_dates(column: pd.Series) -> bool:
     return column.dtype.kind == "M" or types.infer_dtype(column) in ("date", "datetime")
 
 
-def date_formats(text: pd.Series) -> list[str]:
-    """The formats that read every one of these cells: two if day and month cannot be told."""
-    cells = pd.Series(text.dropna().unique())
-    if not (len(cells) and isinstance(cells[0], str)) or cells[0].replace(".", "", 1).isdecimal():
-        return []
-    with warnings.catch_warnings(action="ignore"):
-        guesses = {guess_datetime_format(cells[0], dayfirst=first) for first in (False, True)}
-    usable = [
-        form
-        for form in guesses
-        if form and "%Y" in form and "%z" not in form and not form.startswith(("%Y-%d", "%Y/%d"))
-    ]
-    return sorted(
-        f for f in usable if pd.to_datetime(cells, format=f, errors="coerce").notna().all()
-    )
+def describe_dates(name: Any, seen: pd.Series, form: str | None) -> Column:
+    """In the coarsest unit that holds every value. Dates go no finer than seconds."""
+    units = list(SECONDS) if clocks.is_clock(form) else ["D", "s"]
+    unit = next((one for one in units if not (as_numbers(seen, one, form) % 1).any()), units[-1])
+    numbers = as_numbers(seen, unit, form)
+    ends = float(numbers.min()), float(numbers.max())
+    column = Column(name, "date", observed_range=ends, decimals=0, date_unit=unit, date_format=form)
+    if form and clocks.is_clock(form):
+        low, high = np.divide(
+            clocks.day_of(form) or (0 if ends[0] >= 0 else -np.inf, np.inf), SECONDS[unit]
+        )
+        return replace(column, low=float(low), high=float(high - 1))
+    last = LAST_DAY * SECONDS["D"] / SECONDS[unit]
+    return replace(column, high=max(last, ends[1])) if column.drawn_range[1] > last else column
 
 
 def as_numbers(column: pd.Series, unit: str, form: str | None) -> Floats:
-    """Days ("D") or seconds ("s") on the column's own clock."""
+    """So many of a key of `SECONDS`, on the column's own clock."""
     cells = column if isinstance(column.dtype, np.dtype) else column.astype(object)
+    if form and clocks.is_clock(form):
+        return (clocks.as_seconds(cells, form) / SECONDS[unit]).round(7)
     if form == SERIAL_DAYS:
         return pd.to_numeric(cells).to_numpy(np.float64, na_value=np.nan) - _SERIAL_EPOCH
     if form == COMPACT_DATE:
         cells = cells.map(lambda cell: f"{float(cell):.0f}", na_action="ignore")
-    stamps = pd.DatetimeIndex(pd.to_datetime(cells.where(column.notna()), format=form))
-    return (stamps.tz_localize(None).to_numpy() - _EPOCH) / np.timedelta64(1, unit)  # type: ignore[call-overload]
+    stamps = date_forms.parsed(cells.where(column.notna()), form)
+    return (stamps.to_numpy() - _EPOCH) / np.timedelta64(1, unit)  # type: ignore[call-overload]
 
 
-def as_written(numbers: Floats, unit: str, form: str) -> Any:
-    """The inverse, for dates that came as text or as numbers."""
+def _stamps(numbers: Floats, unit: str) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(_EPOCH + numbers.astype(np.int64) * np.timedelta64(1, unit))  # type: ignore[call-overload]
+
+
+def as_cells(column: Column, numbers: Floats, like: pd.Series | None) -> Any:
+    """The inverse, in the spelling, or the time zone and Python type, that `like` has."""
+    unit, form = column.date_unit, column.date_format
+    if form and clocks.is_clock(form):
+        return clocks.as_cells(numbers * SECONDS[unit], form, like)
+    stamps, example = (
+        _stamps(numbers, unit),
+        None if like is None else next(iter(like.dropna()), None),
+    )
+    if like is not None and holds_dates(like):
+        if example is None or not hasattr(example, "tzinfo"):
+            return stamps if example is None else stamps.date
+        summer = np.ones(len(stamps), bool)
+        return stamps.tz_localize(example.tzinfo, ambiguous=summer, nonexistent="shift_forward")
+    if not form and like is not None and (isinstance(example, str) or like.dtype == "string"):
+        form = [*date_forms.date_formats(like), "%Y-%m-%d" + " %H:%M:%S" * (unit != "D")][0]
     if form == SERIAL_DAYS:
         return numbers + _SERIAL_EPOCH
-    text = as_dates(numbers, unit).strftime(form)
+    text = date_forms.written(stamps, form, like) if form else stamps
     return text.to_numpy(np.float64) if form == COMPACT_DATE else text
 
 
-def as_dates(numbers: Floats, unit: str, like: pd.Series | None = None) -> Any:
-    """The inverse, in the time zone and of the Python type that `like` has."""
-    stamps = pd.DatetimeIndex(_EPOCH + numbers.astype(np.int64) * np.timedelta64(1, unit))  # type: ignore[call-overload]
-    if like is None or not like.notna().any():
-        return stamps
-    example = like.dropna().iloc[0]
-    if not hasattr(example, "tzinfo"):
-        return stamps.date if hasattr(example, "year") else stamps
-    in_summer = np.ones(len(stamps), bool)
-    return stamps.tz_localize(example.tzinfo, ambiguous=in_summer, nonexistent="shift_forward")
+def shift_unit(column: Column) -> tuple[str, float]:
+    """The unit in which a user shifts such a column, and how many of its numbers that is."""
+    name, unit = ("minutes", "m") if clocks.is_clock(column.date_format) else ("days", "D")
+    return name, SECONDS[unit] / SECONDS[column.date_unit]
+
+
+def on_an_axis(column: Column, numbers: Floats) -> Any:
+    """Dates, or else hours."""
+    if clocks.is_clock(column.date_format):
+        return numbers * SECONDS[column.date_unit] / 3600
+    return _stamps(numbers.clip(max=column.high), column.date_unit)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.tables.censoring import Censoring
-from bayes_smsn.tables.coded_numbers import is_serial, stored_date_form
+from bayes_smsn.tables.coded_numbers import is_clock_digits, is_serial, stored_date_form
 from bayes_smsn.tables.columns import as_text, holds_numbers, holds_text, listed, numbers_in
-from bayes_smsn.tables.mixed import dates
+from bayes_smsn.tables.mixed import clocks, dates
 from bayes_smsn.tables.mixed.column import KINDS, Column
+from bayes_smsn.tables.mixed.date_forms import date_formats
 from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.mixed.measurements import MOST_GRADES, describe_censored, describe_numbers
 from bayes_smsn.tables.origin import Origin, named_like_identifier
@@ -70,12 +71,24 @@ def _describe_labels(frame: pd.DataFrame, name: Any, seen: pd.Series, kind: Any)
     return Column(name, kind or "nominal", tuple(distinct), is_labelled=True)
 
 
-def _describe_dates(name: Any, cells: pd.Series, form: str | None) -> Column:
-    days = dates.as_numbers(cells.dropna(), "D", form)
-    unit = "D" if (days == days.round()).all() else "s"
-    numbers = dates.as_numbers(cells.dropna(), unit, form)
-    ends = float(numbers.min()), float(numbers.max())
-    return Column(name, "date", observed_range=ends, decimals=0, date_unit=unit, date_format=form)
+def _describe_times(
+    name: Any, column: pd.Series, seen: pd.Series, kind: Any
+) -> Column | str | None:
+    """Of cells that are not numbers. A few times as text, such as two shifts, stay labels."""
+    is_text = holds_text(column) and not isinstance(column.dtype, pd.CategoricalDtype)
+    formats = date_formats(seen) if is_text else []
+    if len(formats) > 1:
+        return "dates whose day and month cannot be told apart; write them as 2024-12-31"
+    if formats or dates.holds_dates(column):
+        return dates.describe_dates(name, seen, formats[0] if formats else None)
+    is_labels = isinstance(column.dtype, pd.CategoricalDtype) or (
+        isinstance(seen.iloc[0], str) and seen.nunique() <= min(MOST_GRADES, len(seen) / 2)
+    )
+    if (kind == "date" or not is_labels) and (form := clocks.form_of(seen, kind == "date")):
+        return dates.describe_dates(name, seen, form)
+    if column.dtype.kind == "c" or isinstance(column.dtype, pd.PeriodDtype):
+        return f"not numbers, labels or dates ({column.dtype})"
+    return None
 
 
 def _is_numbers_as_text(seen: pd.Series) -> bool:
@@ -84,6 +97,11 @@ def _is_numbers_as_text(seen: pd.Series) -> bool:
     strays = text.text[text.strays]
     are_levels = len(strays) and seen.nunique() <= MOST_GRADES and strays.value_counts().min() >= 3
     return text.mostly_numbers and not (text.is_code or are_levels)
+
+
+def _are_clock_digits(seen: pd.Series) -> bool:
+    text = seen.map(str).astype(object)
+    return bool(text.str.fullmatch("[0-9]{4}").all()) and is_clock_digits(text.to_numpy(float))
 
 
 def _reason_to_pass(
@@ -123,7 +141,7 @@ def describe(
     is_numeric = not as_labels and (
         holds_numbers(column) or (is_text and _is_numbers_as_text(seen))
     )
-    if is_numeric or kind in ("continuous", "count"):
+    if is_numeric or (kind in ("continuous", "count") and column.dtype.kind != "m"):
         values = numbers_in(frame, name)
         check_finite(values[:, None], [name], lambda row: Origin.of(frame).place(frame.index[row]))
         seen, is_numeric = pd.Series(values).dropna(), True
@@ -133,19 +151,17 @@ def describe(
         raise InputError(f"bounds names {name!r}, which does not hold numbers.")
     if seen.nunique() < 2:
         return CONSTANT if len(seen) else EMPTY
-    if not (is_numeric or as_labels):
-        formats = dates.date_formats(cells) if is_text else []
-        if len(formats) > 1:
-            return "dates whose day and month cannot be told apart; write them as 2024-12-31"
-        if formats or dates.holds_dates(column):
-            return _describe_dates(name, cells, formats[0] if formats else None)
-        if column.dtype.kind in "mc" or isinstance(column.dtype, pd.PeriodDtype):
-            return f"not numbers, labels or dates ({column.dtype})"
+    if not (is_numeric or as_labels) and (found := _describe_times(name, column, seen, kind)):
+        return found
     is_whole = is_numeric and kind in (None, "date") and bounds is None and not (seen % 1).any()
     if is_whole and (form := stored_date_form(name, seen.to_numpy())):
-        return _describe_dates(name, cells, form)
+        return dates.describe_dates(name, cells.dropna(), form)
     if kind == "date":
-        raise InputError(f"Column {name!r} does not hold dates. Write them as 2024-12-31.")
+        if is_whole and (form := clocks.form_of(cells.dropna(), may_be_digits=True)):
+            return dates.describe_dates(name, cells.dropna(), form)
+        raise InputError(f"Column {name!r} does not hold dates. Write them as 2024-12-31 or 14:26.")
+    if not (asked or kind or bounds or is_numeric) and _are_clock_digits(seen):
+        return f"perhaps times of day; if so, give --kind {name}=date (kinds=)"
     if not (asked or kind or bounds) and (why := _reason_to_pass(frame, name, seen, is_numeric)):
         return why
     if not is_numeric:
