@@ -77,7 +77,11 @@ def _codes_beside_a_scale(distinct: Floats, counts: Floats) -> list[float]:
     is_scale &= shares[scale[-1]] >= _LEAST_AT_THE_TOP and shares[scale].sum() > 1 - _MOST_CODED
     is_slip = np.delete(counts, scale).sum() < 2 and (np.abs(codes) < 10).all()
     are_codes = all(_SURVEY_CODE.fullmatch(f"{code:.0f}") for code in codes)
-    return codes.tolist() if is_scale and are_codes and not is_slip else []
+    return (
+        sorted(codes.tolist(), key=abs, reverse=True)
+        if is_scale and are_codes and not is_slip
+        else []
+    )
 
 
 def _codes_at_the_bottom(distinct: Floats, counts: Floats, sign: float) -> list[float]:

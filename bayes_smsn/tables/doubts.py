@@ -50,12 +50,13 @@ def find_doubts(X: Floats, columns: list[Column], is_censored: Bools) -> list[st
     ]
     for code, counts in codes.items():
         first, value = next(iter(counts)), f"{code:.10g}"
-        everywhere = f"--na {value}, or " * (not 0 <= code < 100)  # or it would hit other columns
+        option = f"--na {value}, or --na '{first}={value}' for one column"
+        if 0 <= code < 100:  # which other columns may well hold
+            option = " ".join(f"--na '{name}={value}'" for name in counts)
         sentences.append(
             f"The value {value} lies far from all others in {sum(counts.values()):,} cells of "
             f"{_listed(list(map(repr, counts)))}, and is modelled as data. If it stands for a gap, "
-            f"give {everywhere}--na '{first}={value}' for one column. In Python, use "
-            "read_table(na=...), or put NaN in its place."
+            f"give {option}. In Python, use read_table(na=...), or put NaN in its place."
         )
     sizes = (~np.isnan(X) | is_censored).sum(axis=0)
     fewest = max(_FEWEST_VALUES, min(len(names) + 2, len(X) // 10)) * (len(X) >= 4 * _FEWEST_VALUES)

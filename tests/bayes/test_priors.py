@@ -137,7 +137,7 @@ def test_labels_get_the_same_kind_of_prior_but_no_pooling():
 
 @may_not_converge
 def test_a_saved_fit_of_labels_keeps_its_prior_on_omega_even_when_it_refits():
-    fitted = bs.load(DATA / "fit_format_2.nc")._fitted
+    fitted = bs.load(DATA / "fit_with_labels_format_2.nc")._fitted
     for one in (fitted, refit_posterior(fitted, fitted.own.table, False)):
         priors = one.spec.priors.filled
         assert (priors.on_covariance, priors.skew_df) == (False, np.inf)

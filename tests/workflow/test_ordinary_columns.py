@@ -91,10 +91,10 @@ def test_doubtful_ticks_are_named_and_the_option_settles_them(saved):
 @pytest.mark.parametrize(
     ("counts", "codes"),
     [
-        ({1: 90, 2: 90, 7: 4, 9: 5}, [7, 9]),
+        ({1: 90, 2: 90, 7: 4, 9: 5}, [9, 7]),
         ({0: 90, 1: 40, -99: 3}, [-99]),
         ({0: 90, 1: 40, 999: 1}, [999]),
-        ({1: 20, 2: 40, 3: 60, 4: 40, 5: 20, 7: 5, 9: 5}, [7, 9]),
+        ({1: 20, 2: 40, 3: 60, 4: 40, 5: 20, 7: 5, 9: 5}, [9, 7]),
         ({-1: 9, 1: 40, 2: 40, 3: 40}, [-1]),
         ({0: 608, 1: 209, 2: 28, 3: 16, 4: 18, 5: 5, 8: 7}, []),  # siblings
         ({-1: 20, 0: 40, 1: 20}, []),
@@ -108,7 +108,7 @@ def test_codes_beside_a_scale_are_found(counts, codes):
 
 def test_a_small_code_is_to_be_declared_for_its_column_alone():
     said = described(pd.DataFrame({"insured": np.resize([1, 2] * 7 + [9], N), "x": X}))[1]
-    assert "give --na 'insured=9' for one column" in said
+    assert "give --na 'insured=9'. In Python" in said
 
 
 @pytest.mark.parametrize("as_text", [False, True])
@@ -186,7 +186,7 @@ def test_a_few_times_stay_labels_and_doubtful_dates_stay_out():
 
 def test_times_and_durations_are_filled_from_each_other_saved_and_reported(tmp_path):
     truth = pd.DataFrame(
-        {"woke": TIMES["a time"], "slept": SPANS + pd.to_timedelta(X.round(), "min")}
+        {"woke": TIMES["a time"], "slept": SPANS + pd.to_timedelta((12 * X).round(), "min")}
     )
     frame = truth.assign(x=X).mask(np.arange(N)[:, None] % 10 == [0, 1, 2])
     bs.fit_imputer(frame, seed=0, progress=False).save(tmp_path / "imputer.nc")

@@ -24,7 +24,7 @@ def random_table(rng):
         "region": rng.choice([rng.choice(["NA", "Na", "None"]), "EMEA", "APAC"], N),
         "devices": rng.choice(["1", "2", "3", "1,2", "1,3"], N),
         "seen": (pd.Timestamp("2022-07-01") + 90 * minutes).strftime(
-            rng.choice(["%d-%b-%y", "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d"])
+            str(rng.choice(["%d-%b-%y", "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d"]))
         ),
         "woke": (pd.Timestamp(0) + minutes).strftime("%H:%M"),
     }
@@ -77,7 +77,7 @@ def filled_by_the_command(path, out, monkeypatch):
         return pd.DataFrame(csv.DictReader(stream))
 
 
-@pytest.mark.parametrize(("seed", "writer"), enumerate(WRITERS))
+@pytest.mark.parametrize(("seed", "writer"), list(enumerate(WRITERS)))
 def test_every_observed_cell_identifier_and_type_is_unchanged(seed, writer, tmp_path, monkeypatch):
     frame = random_table(np.random.default_rng(seed))
     frame["note"] = [f"line {k}" + "\r=1" * (writer == "parquet") for k in range(N)]

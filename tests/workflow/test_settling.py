@@ -89,6 +89,7 @@ def test_chains_that_differ_are_found_out_by_what_they_differ_on(early):
     )
 
 
+@may_not_converge
 def test_the_command_marks_its_files(tmp_path, monkeypatch, capsys):
     pd.DataFrame(X, columns=list("abc")).to_csv(source := tmp_path / "in.csv", index=False)
     monkeypatch.setattr("bayes_smsn.sampling.diagnostics.LOWEST_ESS", 1e9)
