@@ -47,8 +47,12 @@ def as_numbers(column: pd.Series, unit: str, form: str | None) -> Floats:
         return pd.to_numeric(cells).to_numpy(np.float64, na_value=np.nan) - _SERIAL_EPOCH
     if form == COMPACT_DATE:
         cells = cells.map(lambda cell: f"{float(cell):.0f}", na_action="ignore")
-    stamps = date_forms.parsed(cells.where(column.notna()), form)
-    return (stamps.to_numpy() - _EPOCH) / np.timedelta64(1, unit)  # type: ignore[call-overload]
+    try:
+        stamps = date_forms.parsed(cells.where(column.notna()), form).to_numpy()
+    except pd.errors.OutOfBoundsDatetime:  # pandas 2 ends in 2262
+        clock = (None if pd.isna(cell) else str(cell)[:19] for cell in cells)
+        stamps = np.array(list(clock), "datetime64[s]")
+    return (stamps - _EPOCH) / np.timedelta64(1, unit)  # type: ignore[call-overload]
 
 
 def _stamps(numbers: Floats, unit: str) -> pd.DatetimeIndex:
