@@ -7,7 +7,7 @@ from bayes_smsn.sampling.draws import PARAMETERS, Diagnostics
 from bayes_smsn.sampling.settings import SamplerSettings
 
 _LONG, _ENOUGH_TO_TIME = 15.0, 2.0  # seconds
-_SOONER = "until='clusters' (--until clusters) stops once the clusters and the gaps have settled."
+_SOONER = " until='clusters' (--until clusters) stops once the clusters and the gaps have settled."
 
 
 def _spoken(seconds: float) -> str:
@@ -33,12 +33,12 @@ class Progress:
             self._settings.say(
                 f"Sampling will take at least {_spoken(each * next_check)}, and up to about "
                 f"{_spoken(each * max(self._most, next_check))} if the chains are slow to agree."
-                + f" {_SOONER}"
-                * (self._settings.until == PARAMETERS)
+                f"{self._hint(_SOONER)}"
             )
 
+    def _hint(self, text: str) -> str:
+        return text if self._is_long and self._settings.until == PARAMETERS else ""
+
     def checked(self, found: Diagnostics) -> None:
-        hint = "; until='clusters' is quicker" * (
-            self._is_long and self._settings.until == PARAMETERS
-        )
+        hint = self._hint("; until='clusters' is quicker")
         self._bar.set_postfix_str(f"R-hat {found.r_hat:.3f}, ESS {found.ess:.0f}{hint}")

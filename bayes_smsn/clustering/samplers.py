@@ -88,10 +88,8 @@ def draw_posterior(
             spec, data=spec.data.sampled(spec.structure.n_clusters, rng, _SEARCH_ROWS)
         )
     search = _search(searched, ecm, settings, rng)
-    starts, doubts = (
-        search.dispersed(settings.chains),
-        doubt_of_search(search.n_found, search.n_starts),
-    )
+    starts = search.dispersed(settings.chains)
+    doubts = doubt_of_search(search.n_found, search.n_starts)
     if sampler == "gibbs" or (sampler == "auto" and suits_gibbs):
         return _with_remarks(sample_gibbs(spec, starts, search.n_starts, settings, rng), doubts)
     if searched is spec:

@@ -44,6 +44,8 @@ def is_gap_word(cells: pd.Series, words: list[str]) -> Any:
     numbers = numeric_gaps(words)
     if types.is_numeric_dtype(cells):
         return cells.isin(np.array(numbers, np.float32 if cells.dtype == np.float32 else float))
+    if isinstance(cells.dtype, pd.StringDtype):
+        return cells.str.strip().isin(words)
 
     def matches(cell: Any) -> bool:
         if isinstance(cell, Decimal | float | int):

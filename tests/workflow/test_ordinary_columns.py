@@ -136,6 +136,7 @@ TIMES = {
     "a short year": STAMPS.strftime("%d-%b-%y"),
     "capitals": STAMPS.strftime("%d%b%Y").str.upper(),
     "short numbers": STAMPS.strftime("%m/%d/%y %H:%M"),
+    "the day first": STAMPS.strftime("%d/%m/%y"),
     "no padding": unpadded(STAMPS.strftime("%m/%d/%Y")),
     "months": pd.period_range("2001-01", periods=N, freq="M").strftime("%Y-%m"),
     "a time": CLOCK.strftime("%H:%M"),

@@ -1,4 +1,4 @@
-"""The clusters under a fixed prior. conjugate.py and skewness.py have their updates.
+"""The clusters under a fixed prior. conjugate.py, sparse_columns.py and skewness.py update them.
 
     mu ~ Normal(m, R R')        C ~ InverseWishart(df, L L')        lambda ~ skew_sd, spherical
 

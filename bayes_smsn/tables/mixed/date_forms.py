@@ -18,6 +18,7 @@ _ZONED = re.compile(rf"(.*\d:\d\d(?:\.\d+)?)( ?)({_ZONE})")
 _THREE_PARTS = re.compile(r"\d\d?([-/ ]?)([A-Za-z]{3}|\d\d?(?=[-/]))\1(\d\d|\d{4})((?: .*)?)")
 _FIELD = r"(?<![\d:]){}(?=[-/. ,])"  # a day or a month
 _PADDING = r"(?<![\d:])0(?=\d[-/.,]|\d [A-Za-z]{3})"
+_AS_MANY = 3
 
 
 def parsed(cells: pd.Series, form: str | None, errors: Any = "raise") -> pd.DatetimeIndex:
@@ -83,10 +84,12 @@ def date_formats(text: pd.Series) -> list[str]:
     if iso := [one for one in forms if _ISO.fullmatch(one)]:
         forms = {max(iso, key=len)}
     read = {form: parsed(cells, form, "coerce") for form in sorted(forms)}
+    read = {form: stamps for form, stamps in read.items() if stamps.notna().all()}
+    n_years = {form: stamps.year.nunique() for form, stamps in read.items()}
     return [
         f"{form}={_first_year(stamps)}" if "%y" in form and "=" not in form else form
         for form, stamps in read.items()
-        if stamps.notna().all()
+        if n_years[form] <= _AS_MANY * min(n_years.values())  # or its years are really days
     ]
 
 
