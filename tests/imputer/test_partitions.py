@@ -88,7 +88,7 @@ def test_nothing_is_read_until_it_is_asked_for_and_then_once(survey_imputer):
     tables = survey_imputer.imputations(2, frame)
     assert not read
     for table in dask.compute(*tables):
-        assert table.index.equals(GIVEN.index[:10])
+        assert table.index.tolist() == GIVEN.index[:10].tolist()
         assert table.notna().all().all()
     assert sorted(read) == [0, 5, 10]
     with pytest.raises(bs.InputError, match="lack the modelled column.*height"):
@@ -181,7 +181,8 @@ def test_a_folder_past_the_row_limit_is_filled_from_a_sample(tmp_path, capsys, m
     lines = pd.concat(map(pd.read_csv, sorted((out / "intervals").iterdir())))
     lines = lines.query("column == 'income'").set_index("row")["median"].astype(float)
     assert lines.tolist() == tables[0]["income"][table["income"].isna()].tolist()
-    assert len({pq.read_schema(path) for path in (out / "imputed").iterdir()}) == 1
+    first, *others = map(pq.read_schema, (out / "imputed").iterdir())
+    assert all(first.equals(one) for one in others)
 
 
 def test_a_bad_folder_is_refused_before_any_work(tmp_path, capsys):

@@ -28,7 +28,7 @@ def random_table(rng):
         ),
         "woke": (pd.Timestamp(0) + minutes).strftime("%H:%M"),
     }
-    frame = pd.DataFrame({name: columns[name] for name in rng.permutation(list(columns))})
+    frame = pd.DataFrame({name: columns[name] for name in rng.permutation(list(columns)).tolist()})
     frame = frame.mask(rng.random(frame.shape) < 0.1)
     pids = [f"{k:05}" for k in rng.permutation(900)[:N]]
     return frame.assign(pid=pids, site=rng.choice(["02134", "00501"], N))
