@@ -19,7 +19,7 @@ _RECENT_RANGE = 32_000, 55_000
 _CODE = re.compile(r"9*[6-9](\.9+)?|(\d)\2+|\d0*|255|3276[78]|65535")
 _SURVEY_CODE = re.compile(r"9*[789]|77+|88+|-[1789]|-9+[789]|-77+|-88+")
 _FEWEST_ROWS = 20
-_MOST_GRADES, _LEAST_AT_THE_TOP, _MOST_CODED = 11, 0.02, 0.3
+_LONGEST_SCALE, _LEAST_AT_THE_TOP, _MOST_CODED = 11, 0.02, 0.3
 
 
 def is_serial(values: Floats) -> bool:
@@ -62,18 +62,19 @@ def is_clock_digits(seen: Floats) -> bool:
     distinct = np.unique(seen)
     hours, minutes = np.divmod(distinct, 100)
     is_possible = (distinct % 1 == 0) & (hours >= 0) & (hours < 24) & (minutes < 60)
-    is_varied = len(distinct) >= _FEWEST_ROWS and min(map(len, map(set, (hours, minutes)))) > 3
-    return bool(is_possible.all() and is_varied and not (minutes % 10 == 0).all())
+    if len(distinct) < _FEWEST_ROWS or not is_possible.all():
+        return False
+    return bool(min(len(set(hours)), len(set(minutes))) > 3 and (minutes % 10).any())
 
 
 def _codes_beside_a_scale(distinct: Floats, counts: Floats) -> list[float]:
     """Such as 7 and 9 beside the grades 1 to 5. A count thins out, and a scale's top is in use."""
-    if (distinct % 1).any() or len(distinct) > _MOST_GRADES + 4 or counts.sum() < _FEWEST_ROWS:
+    if (distinct % 1).any() or len(distinct) > _LONGEST_SCALE + 4 or counts.sum() < _FEWEST_ROWS:
         return []
     runs = np.split(np.arange(len(distinct)), np.flatnonzero(np.diff(distinct) > 1) + 1)
     scale = max(runs, key=lambda run: counts[run].sum())
     codes, shares = np.delete(distinct, scale), counts / counts.sum()
-    is_scale = distinct[scale[0]] in (0, 1) and 1 < len(scale) <= _MOST_GRADES
+    is_scale = distinct[scale[0]] in (0, 1) and 1 < len(scale) <= _LONGEST_SCALE
     is_scale &= shares[scale[-1]] >= _LEAST_AT_THE_TOP and shares[scale].sum() > 1 - _MOST_CODED
     is_slip = np.delete(counts, scale).sum() < 2 and (np.abs(codes) < 10).all()
     are_codes = all(_SURVEY_CODE.fullmatch(f"{code:.0f}") for code in codes)

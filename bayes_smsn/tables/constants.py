@@ -13,6 +13,8 @@ from bayes_smsn.tables.mixed.labels import labels_in
 
 def constants_of(data: Any, left_out: dict[Any, str]) -> dict[int, Any]:
     """The value of each, by its position."""
+    if CONSTANT not in left_out.values():
+        return {}
     frame = as_frame(data)[0]
     return {
         j: frame[name].iloc[labels_in(frame, name).first_valid_index()]

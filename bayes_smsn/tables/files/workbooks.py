@@ -101,6 +101,20 @@ def _uncomputed(archive: zipfile.ZipFile, sheet: str) -> dict[int, list[str]]:
     return found
 
 
+def _column_number(address: str) -> int:
+    """From 0, for an address such as AB12."""
+    return reduce(lambda n, letter: 26 * n + ord(letter) - 64, address.rstrip(digits), 0) - 1
+
+
+def _blank_uncomputed(grid: Grid, top: int, left: int) -> None:
+    """The grid begins so many rows and columns into its sheet."""
+    for line, addresses in grid.uncomputed.items():
+        for address in addresses:
+            i, j = line - 1 - top, _column_number(address) - left
+            if 0 <= i < len(grid.rows) and 0 <= j < len(grid.rows[0]):
+                grid.rows[i][j] = ""
+
+
 def read_workbook(path: Path, sheet: str | None) -> Grid:
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -122,15 +136,7 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
         raise InputError(f"The file is not a readable workbook: {error}.") from None
     top, left = chosen.start or (0, 0)
     grid.lines = list(range(top + 1, top + 1 + len(grid.rows)))
-    for line, addresses in grid.uncomputed.items():
-        for address in addresses:
-            j = (
-                reduce(lambda n, letter: 26 * n + ord(letter) - 64, address.rstrip(digits), 0)
-                - 1
-                - left
-            )
-            if line in range(top + 1, top + 1 + len(grid.rows)) and 0 <= j < len(grid.rows[0]):
-                grid.rows[line - 1 - top][j] = ""
+    _blank_uncomputed(grid, top, left)
     grid.merged = [
         (range(first[0] + 1, last[0] + 2), range(first[1] - left, last[1] - left + 1))
         for first, last in chosen.merged_cell_ranges or ()

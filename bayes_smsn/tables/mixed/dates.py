@@ -24,9 +24,10 @@ def holds_dates(column: pd.Series) -> bool:
 
 def describe_dates(name: Any, seen: pd.Series, form: str | None) -> Column:
     """In the coarsest unit that holds every value. Dates go no finer than seconds."""
-    units = list(SECONDS) if clocks.is_clock(form) else ["D", "s"]
-    unit = next((one for one in units if not (as_numbers(seen, one, form) % 1).any()), units[-1])
-    numbers = as_numbers(seen, unit, form)
+    for unit in SECONDS if clocks.is_clock(form) else ("D", "s"):
+        numbers = as_numbers(seen, unit, form)
+        if not (numbers % 1).any():
+            break
     ends = float(numbers.min()), float(numbers.max())
     column = Column(name, "date", observed_range=ends, decimals=0, date_unit=unit, date_format=form)
     if form and clocks.is_clock(form):
