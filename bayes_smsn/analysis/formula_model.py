@@ -84,7 +84,7 @@ class FormulaModel:
     @cached_property
     def complete_rows(self) -> Bools:
         """Those with no gap in the formula's columns."""
-        is_whole = ~self.table.is_gap[:, list(self.places.values())].any(axis=1)
+        is_whole = ~np.isnan(self.table.raw[:, list(self.places.values())]).any(axis=1)
         return np.asarray(is_whole & self.selector.rows(self.table.raw))
 
     def _matrices(self, columns: Columns, n: int) -> tuple[Floats, pd.DataFrame, Floats]:
@@ -102,7 +102,8 @@ class FormulaModel:
         return (1.0 * (y == self._yes) if self.family == BINOMIAL else y), X, offset
 
     def fit(self, X: Floats, rows: Bools) -> Any:
-        """To these rows of (n, modelled columns) values."""
+        """To these rows of (n, modelled columns) values, less any that skip one of its columns."""
+        rows = rows & ~np.isnan(X[:, list(self.places.values())]).any(axis=1)
         columns, n = self._values(X, rows), int(rows.sum())
         y, fixed, offset = self._matrices(columns, n)
         outcome = pd.Series(y - offset if self.family == GAUSSIAN else y, name=self.formula.outcome)

@@ -74,9 +74,7 @@ class Plan:
         return self._selector.rows(self.prediction.table.raw, with_gaps=True)
 
     def fit(self, gaps: Floats, among: Bools | bool = True) -> Any:
-        table = self.prediction.table
-        X = table.raw.copy()
-        X[table.gaps] = table.original_units(gaps)
+        X = (table := self.prediction.table).filled(gaps)
         rows = self._selector.rows(X) & among
         if isinstance(self.analysis, FormulaModel):
             return self.analysis.fit(X, rows)

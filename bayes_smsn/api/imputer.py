@@ -20,6 +20,7 @@ from bayes_smsn.sampling.draws import Diagnostics, warn_of_problems
 from bayes_smsn.sampling.streams import whole_seed
 from bayes_smsn.tables.columns import Names, listed
 from bayes_smsn.tables.completing import level_table
+from bayes_smsn.tables.declared import AskedIf, Orders
 from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.mixed.detection import Kinds
@@ -213,6 +214,8 @@ def fit_imputer(
     time: Any = None,
     analysis: str | None = None,
     family: Any = None,
+    asked_if: AskedIf = None,
+    order: Orders = None,
     seed: Seed = None,
     progress: bool = True,
     cores: int | None = None,
@@ -238,6 +241,10 @@ def fit_imputer(
     analysis : the formula that you mean to fit, such as "y ~ x * w + (1 | ward)". The imputations
         then agree with it, so that its products, powers and random slopes are not shrunk.
     family : of that analysis, as in `Imputer.analyse`.
+    asked_if : maps a question to the answers under which it was put, as in
+        {"cigarettes": {"smoker": ["yes"]}}. In other rows it stays empty, and tells nothing.
+    order : pairs of columns of which the first never exceeds the second, as in
+        [("admission", "discharge")]. An order that the observed rows show clearly needs none.
     seed : fixes the result, whatever the number of cores.
     progress : say what is modelled, and show a progress bar.
     cores : the most threads to use.
@@ -265,7 +272,9 @@ def fit_imputer(
     """
     seed, budget = whole_seed(seed), Budget(chains, max_sweeps)
     roles = {"group": group, "time": time, "analysis": analysis, "family": family}
-    table = as_whole_table(data, columns, exclude, kinds, bounds, limits, **roles)
+    table = as_whole_table(
+        data, columns, exclude, kinds, bounds, limits, **roles, asked_if=asked_if, order=order
+    )
     if progress:
         print(*table.describe(), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):

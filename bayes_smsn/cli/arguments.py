@@ -67,6 +67,23 @@ def _add_kinds(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_rules(parser: argparse.ArgumentParser) -> None:
+    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    parser.add_argument(
+        "--asked-if",
+        metavar="NAME:GATE=VALUE",
+        help="a question that stays empty unless another has one of some values: "
+        "cigarettes:smoker=daily,weekly",
+        **many,
+    )
+    parser.add_argument(
+        "--order",
+        metavar="LOW,HIGH",
+        help="columns of which the first never exceeds the second: admission,discharge",
+        **many,
+    )
+
+
 def _add_role(parser: argparse.ArgumentParser, role: str, what: str, without: str) -> None:
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument(
@@ -126,6 +143,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_table_options(impute, "all but identifiers and free text")
     _add_out(impute, required=True)
     _add_kinds(impute)
+    _add_rules(impute)
     _add_role(
         impute, "group", "names each row's patient, school or country", "rows are independent"
     )

@@ -12,6 +12,7 @@ from bayes_smsn.api.imputer import Imputer, fit_imputer
 from bayes_smsn.cli import files
 from bayes_smsn.cli.partitions import SAVED, check_folders, fill_pieces
 from bayes_smsn.cli.rounding import GapRounding
+from bayes_smsn.cli.rules import rule_options
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.tables.files.folders import ParquetFolder
 from bayes_smsn.tables.gap_words import with_gap_words
@@ -96,7 +97,8 @@ def write_imputer(
 
 def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[Table, Imputer]:
     roles = {name: getattr(arguments, name) for name in ("group", "time", "analysis", "family")}
-    table = as_whole_table(frame, **files.column_options(arguments, frame), **roles)
+    options = files.column_options(arguments, frame) | rule_options(arguments, frame)
+    table = as_whole_table(frame, **options, **roles)
     if not files.show_progress():  # with progress, the fit says this itself
         print(*table.describe(), sep="\n", flush=True)
     return table, fit_imputer(

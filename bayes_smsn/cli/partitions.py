@@ -82,7 +82,8 @@ class _Filler:
             answers = [pd.concat(pair).sort_index(kind="stable") for pair in pairs]
         lines, filled = answers[0].reset_index(), answers[1:]
         with filtered("ignore", TableWarning):
-            cells = self.table.like(frame[self.table.needed]).reading
+            own_table = self.table.like(frame[self.table.needed])
+            cells = own_table.reading
         dtypes = completed_dtypes(as_pandas(table.slice(0, 0), []), self.table.columns)
         names = ["imputed", *(f"imputations/{k + 1}" for k in range(self.m))]
         for name, own in zip(names, filled, strict=True):
@@ -92,7 +93,7 @@ class _Filler:
         kept = frame.drop(columns=modelled).isna().sum()
         unseen = (pd.isna(cells.raw) & ~cells.is_gap).sum(axis=0)
         return _Tally(
-            int(cells.is_gap.sum()),
+            int(own_table.is_gap.sum()),
             Counter(kept.to_dict()),
             Counter(dict(zip(modelled, unseen.tolist(), strict=True))),
         )

@@ -47,7 +47,8 @@ class ChainPrediction(Prediction):
         assert self.table.relations
         self._seen = self.table if new is None else with_context(new, fitted.table)
         """Its rows, and then any fitted ones of their groups."""
-        self._relations, self._X = self.table.relations, self._seen.settled[: len(self.table.raw)]
+        self.rules = self._seen.rules.shown.take(slice(len(self.table.raw)))
+        self._relations, self._X = self.table.relations, self.rules.X
         self._is_fitted: Bools = np.zeros(len(self._X), bool)
         self._is_fitted[fitted.rows if new is None else fitted.rows[:0]] = True
         self._is_stored = self._is_fitted
@@ -78,9 +79,14 @@ class ChainPrediction(Prediction):
         return type(self)(replace(fitted, table=kept, rows=rows, specs=specs, draws=draws), table)
 
     @cached_property
+    def _is_drawn(self) -> Bools:
+        """(n, the columns that the model sees)."""
+        return self.rules.free[:, self._relations.modelled]
+
+    @cached_property
     def _places(self) -> Ints:
         """Where each cell that the model sees lies among the stored gaps, or -1."""
-        drawn = np.isnan(self.table.for_model[1]) & self._is_fitted[:, None]
+        drawn = self._is_drawn & self._is_fitted[:, None]
         return np.where(drawn, np.cumsum(drawn).reshape(drawn.shape) - 1, -1)
 
     @property
@@ -113,13 +119,9 @@ class ChainPrediction(Prediction):
 
     def _as_rows(self, rows: Ints, values: Floats) -> Floats:
         """(draws, rows, columns): the model's gaps rounded, and the cells that follow from them."""
-        relations, X = self._relations, self._X[rows]
-        draws = np.repeat(X[None], len(values), axis=0)
-        at, places = np.nonzero(np.isnan(X[:, relations.modelled]))
-        for place in np.unique(places):
-            j, own = relations.modelled[place], places == place
-            draws[:, at[own], j] = relations.columns[j].nearest(values[:, own])
-        relations.impose(draws, np.isnan(X))
+        rules, (at, places) = self.rules.take(rows), np.nonzero(self._is_drawn[rows])
+        draws = rules.with_values(at, np.take(self._relations.modelled, places), values)
+        rules.impose(draws)
         return draws
 
     def _batches(self, rows: Ints, size: int) -> list[Ints]:
@@ -145,9 +147,7 @@ class ChainPrediction(Prediction):
             values = self._afresh(
                 rows, count, stream(self.seed, Stream.TABLES, *key, 1, int(rows[0]))
             )
-            ends = np.r_[
-                0, np.cumsum(np.isnan(self._X[rows][:, self._relations.modelled]).sum(axis=1))
-            ]
+            ends = np.r_[0, np.cumsum(self._is_drawn[rows].sum(axis=1))]
             for first in range(0, len(rows), size):  # a group may be longer than a piece
                 stop = min(first + size, len(rows))
                 yield (
@@ -182,7 +182,8 @@ class ChainPrediction(Prediction):
 
     def quantiles(self, prob: float) -> Floats:
         def summarise(rows: Ints, draws: Floats) -> Floats:
-            free, count = np.isnan(self._X[rows]), len(draws)
+            rules, count = self.rules.take(rows), len(draws)
+            free = rules.free
             # So many draws lie beyond each end, that a further one falls inside with `prob`.
             beyond = max(round((count + 1) * (1 - prob) / 2) - 1, 0)
             out = np.repeat(self._X[None, rows], 3, axis=0)
@@ -190,7 +191,7 @@ class ChainPrediction(Prediction):
             for j, column in enumerate(self._relations.columns):
                 if column.kind == "nominal" and free[:, j].any():
                     out[0, free[:, j], j] = mode(draws[:, free[:, j], j], axis=0).mode
-            self._relations.impose(out[:1], free)
+            rules.impose(out[:1])
             out[1], out[2] = np.minimum(out[0], out[1]), np.maximum(out[0], out[2])
             return out
 

@@ -15,6 +15,7 @@ def held_at_reach(data: Data, draws: Floats) -> list[str]:
     for j in np.unique(data.gap_cells.columns):
         column, own = data.coding.links[j].column, data.gap_cells.columns == j
         ends = [end for end in column.drawn_range if end not in (column.low, column.high)]
+        ends += list(column.nearest(np.array(ends)))  # a column under a rule is drawn rounded
         is_held = np.isin(draws[..., own], ends).reshape(-1, own.sum())
         by_gap = len(is_held) >= _FEWEST_DRAWS and is_held.mean(axis=0).max() > 0.5
         if by_gap or (is_held.size >= _FEWEST_DRAWS and is_held.mean() > _MOST_OF_A_COLUMN):

@@ -16,6 +16,7 @@ from bayes_smsn.tables.columns import listed
 from bayes_smsn.tables.completing import completed
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.dates import shift_unit
+from bayes_smsn.tables.relations.row_rules import RowRules
 from bayes_smsn.tables.selecting import Selector, Where, in_words
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools, Floats
@@ -29,7 +30,7 @@ class Shift:
     """Move a column's imputed values, and leave its observed ones alone.
 
     The values stay possible: within the column's bounds, and at its precision. Other gaps keep
-    their draws, but for those that an exact relation ties to this column.
+    their draws, but for those that a rule ties to this column.
 
     Parameters
     ----------
@@ -125,14 +126,15 @@ class _Mover:
         return rows
 
 
-def _keep_relations(table: Table, X: Floats, moved: Bools) -> None:
+def _keep_rules(rules: RowRules, drawn: Floats, X: Floats, moved: Bools) -> None:
     """Tied gaps follow. A moved cell gives way only where they cannot."""
-    assert table.relations
-    relations, rows, p = table.relations, moved.any(axis=1), X.shape[1]
-    part, free = relations.settled(X[rows])[None], np.isnan(table.settled[rows])
-    relations.impose(part, free & ~np.pad(moved[rows], ((0, 0), (0, free.shape[1] - p))))
-    relations.impose(part, free)
-    X[rows] = part[0, :, :p]
+    relations, rows, p = rules.relations, moved.any(axis=1), X.shape[1]
+    part, stays = relations.with_groups(drawn[rows]), relations.widened(moved[rows], False)
+    for skip in (one for one in relations.skips if one.holds_zero):  # a skipped 0 is not shifted
+        stays[:, skip.follow_ups] &= skip.is_asked(part)[:, None]
+    part[stays] = relations.widened(X[rows], np.nan)[stays]
+    rules.take(rows).impose(part[None], stays)
+    X[rows] = part[:, :p]
 
 
 def shifted(prediction: ChainPrediction, draws: Floats, shifts: list[Shift], key: Key) -> Floats:
@@ -141,7 +143,7 @@ def shifted(prediction: ChainPrediction, draws: Floats, shifts: list[Shift], key
     if not shifts or not draws.size:
         return draws
     movers = [_Mover(prediction, shift) for shift in shifts]
-    is_tied = table.relations and (table.relations.recodes or table.relations.equations)
+    is_tied = bool(prediction.rules.relations.members)
     for k, line in enumerate(out):
         drawn, moved = table.raw.copy(), np.zeros(table.raw.shape, bool)
         drawn[table.gaps], rng = line, stream(prediction.seed, Stream.SHIFTS, *key, k)
@@ -149,7 +151,7 @@ def shifted(prediction: ChainPrediction, draws: Floats, shifts: list[Shift], key
         for mover in movers:
             moved[:, mover.j] |= mover.move(X, drawn, rng)
         if is_tied and (moved := moved & (drawn != X)).any():
-            _keep_relations(table, X, moved)
+            _keep_rules(prediction.rules, drawn, X, moved)
         line[:] = X[table.gaps]
     return out
 

@@ -8,6 +8,7 @@ from bayes_smsn.blocks.block import Draw
 from bayes_smsn.imputation.starts import from_k_means
 from bayes_smsn.imputation.with_analysis import Completed, data_with_analysis
 from bayes_smsn.model.data import Data
+from bayes_smsn.model.gap_cells import GapCells
 from bayes_smsn.model.hyperpriors import default_hyperpriors, starting_prior
 from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.links.coding import Coding
@@ -16,6 +17,7 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.grouping import once_a_group, whole_groups
+from bayes_smsn.tables.relations.ranges import stated_limits
 from bayes_smsn.tables.size_limits import MOST_FITTED_ROWS
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Ints
@@ -117,7 +119,8 @@ def _choose_coding(table: Table, rng: np.random.Generator) -> tuple[Coding, Spec
     """The links are chosen with a value in each censored cell: a rough one, then a pilot's."""
     assert table.relations
     (columns, X, _), powers, time = table.for_model, table.relations.linear_powers, table.time_place
-    limits = table.relations.censored_limits(table.limits, table.settled)
+    stated = stated_limits(table.relations, table.settled, table.limits, with_bands=False)
+    limits = stated.of_columns(table.relations.modelled)
     filled, is_censored = X.copy(), limits.is_censored
     filled[is_censored] = _spread_within(limits.at(is_censored), rng)
     pilot = _pilot(Data.latent(table, first := Coding.first(filled, columns, time)), rng)
@@ -139,6 +142,9 @@ def _completed(pilot: Specified, rng: np.random.Generator) -> Floats:
     gaps, (columns, X, _) = pilot.spec.data.gap_cells, pilot.spec.data.table.for_model
     X = X.copy()
     X[gaps.rows, gaps.columns] = gaps.values(pilot.latent[gaps.is_latent][None], rng)[0]
+    if (is_unshown := np.isnan(X)).any():  # a question that was not put, or an order's margin
+        rest = GapCells(pilot.spec.data.coding, is_unshown)
+        X[is_unshown] = rest.values(pilot.latent[rest.is_latent][None], rng)[0]
     return np.column_stack([column.nearest(x) for column, x in zip(columns, X.T, strict=True)])
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_smsn.model.gap_cells import GapCells
+from bayes_smsn.model.gap_cells import GapCells, JointGaps, RuledGaps
 from bayes_smsn.model.latent_classes import Classes, find_classes
 from bayes_smsn.model.links.coding import Cells, Coding
 from bayes_smsn.model.links.direct import Direct
@@ -166,16 +166,20 @@ class Data:
 
     @cached_property
     def gap_cells(self) -> GapCells:
-        """Of the columns that the model sees, less the gaps that a relation settles."""
+        """Of the columns that the model sees, less the gaps that a rule settles or skips."""
         table = self.table
-        allowed = table.relations.allowed_levels(table.settled) if table.relations else None
-        return GapCells(
-            self.coding,
-            np.isnan(table.for_model[1]),
-            allowed,
-            table.reading.groups,
-            table.trait_places,
+        return (
+            RuledGaps(self.coding, table)
+            if table.relations
+            else GapCells(self.coding, table.is_gap)
         )
+
+    @cached_property
+    def joint_gaps(self) -> JointGaps | None:
+        if not (self.table.relations and self.table.rules.is_joint.any()):
+            return None
+        joint = JointGaps(self.coding, self.table.rules)
+        return joint if joint.is_joint[:, self.row_columns].any() else None
 
     @property
     def gap_labels(self) -> tuple[Ints, list[str]]:

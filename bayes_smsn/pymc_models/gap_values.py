@@ -1,4 +1,4 @@
-"""The map from latent cells to the gaps' own values, as a PyTensor operation."""
+"""What depends on the gaps' own values, as PyTensor operations on their latent cells."""
 
 import zlib
 from typing import Any
@@ -8,7 +8,15 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from bayes_smsn.model.gap_cells import GapCells
+from bayes_smsn.model.gap_cells import GapCells, JointGaps
+from em_reference.arrays import Floats
+
+_LEAST_CHANCE = 1e-100  # and not zero, so that a sampler can start from a row that breaks a rule
+
+
+def _stream(latent: Floats) -> np.random.Generator:
+    """Rare levels that share a latent region are drawn by frequency, repeatably."""
+    return np.random.default_rng(zlib.crc32(latent.tobytes()))
 
 
 class GapValues(Op):
@@ -21,6 +29,21 @@ class GapValues(Op):
         return Apply(self, [latent], [pt.tensor(dtype="float64", shape=(len(self.gaps.rows),))])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        # Rare levels that share a latent region are drawn by frequency, repeatably.
-        rng = np.random.default_rng(zlib.crc32(inputs[0].tobytes()))
-        outputs[0][0] = self.gaps.values(inputs[0][None], rng)[0]
+        outputs[0][0] = self.gaps.values(inputs[0][None], _stream(inputs[0]))[0]
+
+
+class LogChances(Op):
+    """What the rules add to the log density of each row with joint gaps. It is a step function."""
+
+    def __init__(self, joint: JointGaps) -> None:
+        self.joint = joint
+
+    def make_node(self, latent: Any) -> Apply:
+        return Apply(self, [latent], [pt.tensor(dtype="float64", shape=(len(self.joint.rows),))])
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        chances = self.joint.chances(inputs[0][None], _stream(inputs[0]))[0]
+        outputs[0][0] = np.log(chances.clip(_LEAST_CHANCE))
+
+    def grad(self, inputs: Any, output_grads: Any) -> list[Any]:
+        return [inputs[0].zeros_like()]

@@ -15,7 +15,7 @@ from bayes_smsn.blocks.variables import mixture_in
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.structure import Structure
-from bayes_smsn.pymc_models.gap_values import GapValues
+from bayes_smsn.pymc_models.gap_values import GapValues, LogChances
 from bayes_smsn.tensors.cells import CellLaw, CellNames, add_cells
 
 
@@ -47,7 +47,11 @@ def add_hierarchy(data: Data, structure: Structure, tensors: Tensors) -> None:
     cells = add_cells(
         cell_names(data), *(data.cells or Cells.of(data.points)), data.scaling.spread, given
     )
-    if data.gaps_in_own_units and len(data.gap_cells.rows):
-        latent = tensors["latent"][:, data.row_columns].inc(cells[:, : len(data.row_columns)])
+    if not data.gaps_in_own_units:
+        return
+    latent = tensors["latent"][:, data.row_columns].inc(cells[:, : len(data.row_columns)])
+    if joint := data.joint_gaps:
+        pm.Potential("rules", LogChances(joint)(latent[joint.rows]))
+    if len(data.gap_cells.rows):
         values = GapValues(data.gap_cells)(latent[np.nonzero(data.gap_cells.is_latent)])
         pm.Deterministic("x_missing", values, dims="gap")

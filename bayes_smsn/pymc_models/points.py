@@ -32,14 +32,11 @@ _TRANSFORMS: dict[str | None, tuple[Any, Any]] = {
 
 
 def latent_values(
-    spec: Specification, latents: Latents, cells: Floats, offsets: Floats | None = None
+    spec: Specification, latents: Latents, hidden: Floats, offsets: Floats | None = None
 ) -> Values:
-    """From a draw given the values `cells` of the interval cells, all in standard units and less
-    the rows' `offsets`.
-    """
-    data = spec.data
-    is_interval, hidden = data.observations.is_interval[data.hidden], np.empty(len(data.hidden[0]))
-    hidden[is_interval], hidden[~is_interval] = cells, latents.gaps[0]
+    """With a value for each `hidden` cell, all in standard units and less the rows' `offsets`."""
+    data, hidden = spec.data, hidden.copy()
+    is_interval = data.observations.is_interval[data.hidden]
     data.restored(hidden)
     if offsets is not None:
         hidden += offsets[data.hidden]
@@ -56,9 +53,21 @@ def values_of(chain: Chain, rng: np.random.Generator | None) -> Values:
     """The free variables at a chain's state, with Z, T, U and the gaps drawn afresh."""
     spec = chain.spec
     latents = chain.given_cells.once(spec.structure.factors(chain.mixture), chain.rng)
-    return free_values(spec, chain.draw, rng) | latent_values(
-        spec, latents, chain.interval_cells, chain.offsets
-    )
+    hidden = np.empty(len(is_held := chain.is_held[spec.data.hidden]))
+    hidden[is_held], hidden[~is_held] = chain.held_cells, latents.gaps[0]
+    return free_values(spec, chain.draw, rng) | latent_values(spec, latents, hidden, chain.offsets)
+
+
+def held_cells_in(values: Values, chain: Chain) -> Floats:
+    """The way back, for the cells that a chain holds."""
+    data = chain.spec.data
+    is_interval, hidden = chain.seen.is_interval[data.hidden], np.empty(len(data.hidden[0]))
+    hidden[is_interval] = values.get("x_interval", ())
+    hidden[~is_interval] = values.get(cell_names(data).gap, ())
+    hidden = (hidden - data.scaling.centre[data.hidden[1]]) / data.scaling.spread[data.hidden[1]]
+    if chain.offsets is not None:
+        hidden -= chain.offsets[data.hidden]
+    return np.asarray(hidden[chain.is_held[data.hidden]])
 
 
 def _in_numpy(transform: Any) -> tuple[Any, Any]:

@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
@@ -10,7 +9,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayes_smsn.blocks.variables import draw_of, mixture_in
 from bayes_smsn.pymc_models.building import own_names, specification_of
-from bayes_smsn.pymc_models.points import PointMap, values_of
+from bayes_smsn.pymc_models.points import PointMap, held_cells_in, values_of
 from bayes_smsn.sampling.chain import Chain
 from em_reference.checks import check_count
 from em_reference.errors import InputError
@@ -59,16 +58,10 @@ class BlockedGibbs(BlockedStep):
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         spec, values = self._spec, self._map.values(point)
-        draw, seen, scaling = draw_of(spec, values), spec.data.observations, spec.data.scaling
+        draw, seen = draw_of(spec, values), spec.data.observations
         chain = self._chain = self._chain or Chain(spec, seen, mixture_in(draw), self.rng)
         chain.draw, chain.rng = draw, self.rng
-        if spec.data.n_intervals:
-            columns = np.nonzero(seen.is_interval)[1]
-            cells = values["x_interval"] - scaling.centre[columns]
-            cells = cells / scaling.spread[columns]
-            chain.interval_cells = (
-                cells if chain.offsets is None else cells - chain.offsets[seen.is_interval]
-            )
+        chain.held_cells = held_cells_in(values, chain)
         u = values.get("u", values["t"] ** 0)
         chain.precision[:] = u[chain.rows.order] ** -spec.structure.family.kappa_power
         chain.sweep(self._sweeps, chain.new_state())

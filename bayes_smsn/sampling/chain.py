@@ -15,6 +15,7 @@ from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
+from bayes_smsn.sampling.joint_gaps import JointGapStep
 from bayes_smsn.sampling.latent_table import LatentTable
 from bayes_smsn.sampling.latents import draw_precisions
 from bayes_smsn.sampling.predictor_jumps import PredictorJumps
@@ -93,14 +94,21 @@ class Chain:
         self.offsets: Floats | None = np.zeros(seen.points.shape) if self.blocks else None
         """What those blocks add to the rows. The table holds what is left of them."""
         self.further: Draw = {k: v for block in self.blocks for k, v in block.start(rng).items()}
-        if latent is None and self.blocks:
+        law = spec.structure.family.law
+        self._joint = JointGapStep(spec.data, law) if spec.data.joint_gaps else None
+        self.is_held = seen.is_interval | self._joint.is_held if self._joint else seen.is_interval
+        """The hidden cells that a sweep never integrates out: intervals, and joint gaps."""
+        if latent is None and (self.blocks or self._joint):
             latent = seen.cells.standard_draws(rng)
         if latent is not None:
             latent = (
                 np.where(np.isnan(seen.points), latent, seen.points) if spec.data.terms else latent
             )
-            self.table = LatentTable(seen.cells, latent, seen.design)
-            self.plan = Plan(spec.structure.family.law, self.table.intervals)
+            cells = seen.cells
+            if self._joint:
+                cells = Cells(*(np.where(self._joint.is_held, latent, side) for side in cells))
+            self.table = LatentTable(cells, latent, seen.design)
+            self.plan = Plan(law, self.table.intervals)
         elif seen.limits:
             inside = np.where(seen.limits.is_gap, 0.0, np.clip(0.0, *seen.limits))
             self.table = LatentTable(seen.limits, inside, seen.design)
@@ -121,8 +129,12 @@ class Chain:
         every = self._integrate_every
         hyper = None if self.holds_parameters else self.spec.priors.hyperpriors
         periods = [1 if self.holds_parameters else min(b.period, every) for b in self.blocks]
+        joint_period = max(every // 2, 1)
         while count:
             rows, run = self.rows, count if every == 1 else 1
+            if self._joint and not self.n_sweeps % joint_period:
+                factors = self.spec.structure.factors(self.mixture)
+                self._joint.move(self.table, self.latent(), factors, self.precision, self.rng)
             if phase := self.n_sweeps % every:
                 rows, run = self.table.completed, min(every - phase, count)
             elif self._jumps:
@@ -131,6 +143,7 @@ class Chain:
             run = min(
                 [run, *(period - (self.n_sweeps + period // 2) % period for period in periods)]
             )
+            run = min(run, joint_period - self.n_sweeps % joint_period) if self._joint else run
             prior = None if self.holds_parameters else self.prior
             self.prior = sweep(rows, self.plan, prior, hyper, run, self.rng, state) or self.prior
             self.n_sweeps, count = self.n_sweeps + run, count - run
@@ -213,18 +226,18 @@ class Chain:
         self._follow_offsets()
 
     @cached_property
-    def _interval_addresses(self) -> np.ndarray:
-        return self.table.addresses(*np.nonzero(self.seen.is_interval))
+    def _held_addresses(self) -> np.ndarray:
+        return self.table.addresses(*np.nonzero(self.is_held))
 
     @property
-    def interval_cells(self) -> Floats:
+    def held_cells(self) -> Floats:
         """Their latent values, row by row."""
-        return self.table.take(self._interval_addresses) if self.seen.limits else np.zeros(0)
+        return self.table.take(self._held_addresses) if self.is_held.any() else np.zeros(0)
 
-    @interval_cells.setter
-    def interval_cells(self, values: Floats) -> None:
-        if self.seen.limits:
-            self.table.put(self._interval_addresses, values)
+    @held_cells.setter
+    def held_cells(self, values: Floats) -> None:
+        if self.is_held.any():
+            self.table.put(self._held_addresses, values)
 
     @cached_property
     def given_limits(self) -> RowLaw:
@@ -232,8 +245,8 @@ class Chain:
 
     @cached_property
     def given_cells(self) -> RowLaw:
-        """The rows' law given the latent values that the interval cells have now."""
-        points = np.where(self.seen.is_interval, 0.0, self.seen.points)
+        """The rows' law given the latent values that the held cells have now."""
+        points = np.where(self.is_held, 0.0, self.seen.points)
         return RowLaw(Observations(points, self.seen.design), self.plan.law, self.rows)
 
     def move_to(self, mixture: Mixture) -> None:
@@ -246,5 +259,5 @@ class Chain:
         """The same for parameters far away, which need other values in the interval cells."""
         if self.seen.limits and not self.blocks:
             drawn = self.given_limits.once(self.spec.structure.factors(mixture), self.rng)
-            self.interval_cells = drawn.gaps[0, self.seen.is_interval[np.isnan(self.seen.points)]]
+            self.held_cells = drawn.gaps[0, self.is_held[np.isnan(self.seen.points)]]
         self.move_to(mixture)

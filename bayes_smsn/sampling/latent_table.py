@@ -23,14 +23,15 @@ class LatentTable:
         self.intervals = Intervals(
             columns, cells.lower[order].T.copy(), cells.upper[order].T.copy()
         )
-        self._place = np.argsort(order)
+        self.places = np.argsort(order)
+        """Of each row, among the sorted ones."""
 
     def __len__(self) -> int:
-        return len(self._place)
+        return len(self.places)
 
     def addresses(self, rows: Ints, columns: Ints) -> Ints:
         """Where these cells are, for `take`."""
-        block, place = np.divmod(self._place[rows], BLOCK)
+        block, place = np.divmod(self.places[rows], BLOCK)
         return (block * self.completed.values.shape[1] + columns) * BLOCK + place
 
     def take(self, addresses: Ints) -> Floats:

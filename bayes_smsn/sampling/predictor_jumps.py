@@ -31,7 +31,7 @@ class PredictorJumps:
         rng: np.random.Generator,
     ) -> None:
         residuals, options = table.matrix()[self._gaps.rows], self._options.by_pattern
-        scales = precision[np.argsort(table.by_pattern.order)][self._rows[options.order]]
+        scales = precision[table.places][self._rows[options.order]]
 
         def density(_: Ints, changes: Floats) -> Floats:
             self._options.put(self._addresses, residuals - changes)

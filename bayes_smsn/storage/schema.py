@@ -20,8 +20,10 @@ from bayes_smsn.tables.formula_columns import Analysis
 from bayes_smsn.tables.grouping import Grouping
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.relations.equations import Equations
+from bayes_smsn.tables.relations.orders import Order
 from bayes_smsn.tables.relations.recodes import Recode
 from bayes_smsn.tables.relations.relations import Relations
+from bayes_smsn.tables.relations.skips import Skip
 
 Names = dict[str, str]
 
@@ -58,12 +60,25 @@ RECORDS = {
     "censoring": Record(Censoring, _names("detection_limits", cell_limits="given")),
     "relations": Record(
         Relations,
-        _names("columns", "recodes", "equations", "modelled", "traits", one_hot_sets="groups"),
+        _names(
+            "columns",
+            "recodes",
+            "equations",
+            "modelled",
+            "traits",
+            "orders",
+            "skips",
+            "anchors",
+            one_hot_sets="groups",
+        ),
     ),
     "recode": Record(Recode, _names("source", "target", "starts", "ends", "values", "monotone")),
     "equations": Record(
-        Equations, _names("members", "coefficients", "constants", "steps", "spreads", "logged")
+        Equations,
+        _names("members", "coefficients", "constants", "steps", "spreads", "logged", "round_offs"),
     ),
+    "order": Record(Order, _names("low", "high", "units", "difference", declared="is_declared")),
+    "skip": Record(Skip, _names("follow_ups", "gates", "values", "holds_zero", "unanswered")),
     "curve": Record(
         Curve, _names("column", "power", "shift", "knots", "latent_knots", "end_slopes")
     ),

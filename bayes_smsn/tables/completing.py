@@ -29,7 +29,9 @@ def _filled(table: Table, j: int, rows: Ints, values: Floats) -> pd.Series:
 
 def completed(table: Table, gap_values: Floats) -> Any:
     """A copy of the user's table, of its own type, with these modelled values in its gaps."""
-    (rows, places), values = table.gaps, table.original_units(gap_values)
+    values = table.filled(gap_values)[table.gaps]
+    is_asked = ~np.isnan(values)
+    rows, places, values = table.gaps[0][is_asked], table.gaps[1][is_asked], values[is_asked]
     if table.kind in ("array", "vector"):
         array = table.frame.to_numpy(dtype=np.float64, copy=True)
         for j, column in enumerate(table.columns):

@@ -20,7 +20,12 @@ from bayes_smsn.tables.mixed.labels import doubts_of_labels
 from bayes_smsn.tables.mixed.measurements import narrowed
 from bayes_smsn.tables.mixed.spellings import find_respellings
 from bayes_smsn.tables.origin import Origin
+from bayes_smsn.tables.relations.breaches import refuse_breaches
+from bayes_smsn.tables.relations.finding import Known, find_relations
+from bayes_smsn.tables.relations.orders import Order
 from bayes_smsn.tables.relations.relations import Relations
+from bayes_smsn.tables.relations.row_rules import RowRules
+from bayes_smsn.tables.relations.skips import Skip
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
 
@@ -49,7 +54,7 @@ class Table:
     censoring: Censoring = field(default_factory=Censoring)
     covariates: list[Column] = field(default_factory=list)
     relations: Relations | None = None
-    """The exact relations that filled rows must keep, if any were looked for."""
+    """The rules that filled rows must keep, if any were looked for."""
     grouping: Grouping | None = None
     analysis: Analysis | None = None
 
@@ -88,10 +93,12 @@ class Table:
         """
         return self.reading.raw
 
-    @property
+    @cached_property
     def is_gap(self) -> Bools:
-        """Which cells are to be filled: the censored ones too."""
-        return self.reading.is_gap
+        """Which cells are to be filled: the censored ones too, but no question that was not put."""
+        if not (self.relations and self.relations.empty_skips):
+            return self.reading.is_gap
+        return self.reading.is_gap & ~self.relations.unasked(self.settled)[:, : len(self.columns)]
 
     @property
     def limits(self) -> Limits:
@@ -113,13 +120,13 @@ class Table:
 
     @cached_property
     def settled(self) -> Floats:
-        """`raw` with the gaps filled that a relation or another row of the group settles, and with
-        a column for each one-hot set.
+        """`raw` with the gaps filled that a rule or another row of the group settles, and with the
+        rules' further columns.
         """
         X, p = self.raw, len(self.columns)
         while True:
             before = X = spread_traits(X[:, :p], self.groups, self._traits) if self._traits else X
-            X = self.relations.settled(X) if self.relations else X
+            X = self.relations.settled(X, self.limits.is_censored) if self.relations else X
             if (
                 not self._traits
                 or np.isnan(X[:, self._traits]).sum() == np.isnan(before[:, self._traits]).sum()
@@ -130,13 +137,26 @@ class Table:
     def _traits(self) -> tuple[int, ...]:
         return self.grouping.traits if self.grouping else ()
 
+    @property
+    def _in_analysis(self) -> set[int]:
+        names = self.analysis.formula.predictors if self.analysis else []
+        return {j for j, title in enumerate(self.titles) if title in names}
+
+    @cached_property
+    def rules(self) -> RowRules:
+        assert self.relations
+        apart = {*self.relations.traits, *self._in_analysis}
+        apart |= {self.grouping.time} if self.grouping and self.grouping.time is not None else set()
+        apart |= {self.analysis.outcome} if self.analysis and self.analysis.has_own_law else set()
+        return RowRules.of(self.relations, self.settled, self.limits, self.reading.groups, apart)
+
     @cached_property
     def for_model(self) -> tuple[list[Column], Floats, Limits]:
         """The columns that the model sees, with their values and limits. The rest follow."""
         if not (relations := self.relations):
             return self.columns, self.raw, self.limits
         columns = [relations.columns[j] for j in relations.modelled]
-        limits = relations.modelled_limits(self.limits, self.settled)
+        limits = self.rules.limits.of_columns(relations.modelled)
         return columns, self.settled[:, relations.modelled], limits
 
     def _places(self, columns: Collection[int | None]) -> list[int]:
@@ -252,6 +272,15 @@ class Table:
             values = np.where(np.isnan(known), values, known)
         return np.clip(values, *self.limits.at(self.gaps), out=values)
 
+    def filled(self, gap_values: Floats) -> Floats:
+        """`raw` with these modelled values in its gaps, except where a drawn gate skips them."""
+        X = self.raw.copy()
+        X[self.gaps] = self.original_units(gap_values)
+        for skip in self.relations.declared[1] if self.relations else ():
+            own = list(skip.follow_ups)
+            X[:, own] = np.where(skip.is_asked(X)[:, None], X[:, own], self.raw[:, own])
+        return X
+
     def by_row(self, values: Any, **labels: Any) -> Any:
         """`values` (n,) or (n, k), with the table's index if it came as a pandas frame."""
         if self.kind != "pandas":
@@ -272,7 +301,7 @@ class Table:
             ],
             depth=4,
         )
-        return replace(
+        table = replace(
             self,
             frame=frame,
             kind=kind,
@@ -283,6 +312,9 @@ class Table:
             covariates=[replace(one, name=renamed[one.name]) for one in self.covariates],
             grouping=grouping and replace(grouping, group=renamed.get(grouping.group)),
         )
+        if self.relations:
+            table._refuse_breaches(*self.relations.declared)
+        return table
 
     def with_reading(self, reading: Reading, **changes: Any) -> Self:
         """A changed copy that does not read its frame again."""
@@ -290,18 +322,26 @@ class Table:
         vars(table)["reading"] = reading
         return table
 
-    def with_relations(self) -> Self:
+    def _refuse_breaches(self, orders: list[Order], skips: list[Skip]) -> None:
+        if (orders or skips) and len(self.frame):
+            X = spread_traits(self.raw, self.groups, self._traits) if self._traits else self.raw
+            refuse_breaches(self.frame, X, self.limits, self.columns, orders, skips)
+
+    def with_relations(self, orders: list[Order], skips: list[Skip]) -> Self:
+        """These declared rules, and those that are found."""
+        self._refuse_breaches(orders, skips)
         X, time = self.raw, self.grouping.time if self.grouping else None
         if traits := self._traits:
             X = once_a_group(spread_traits(X, self.groups, traits), self.groups, traits)
-        staying = (time, self.analysis.outcome if self.analysis else None)
-        relations = Relations.find(X, self.columns, traits, {*staying})
-        return self.with_reading(self.reading, relations=relations)
+        staying = {time, self.analysis.outcome if self.analysis else None}
+        own = {j for j in staying if j is not None}
+        known = Known(traits, own, own | self._in_analysis, orders, skips)
+        return self.with_reading(self.reading, relations=find_relations(X, self.columns, known))
 
     def take(self, rows: Ints) -> Self:
         """These rows alone, to be modelled and not written."""
         groups = self.groups[rows] if self.grouping else None
-        reading = Reading(self.raw[rows], self.is_gap[rows], self.limits.at(rows), groups)
+        reading = Reading(self.raw[rows], self.reading.is_gap[rows], self.limits.at(rows), groups)
         return self.with_reading(
             reading, frame=self.frame.iloc[rows], polars=None, censoring=Censoring()
         )
@@ -313,9 +353,9 @@ class Table:
             c if c.is_plain else narrowed(c, x) for c, x in zip(self.columns, raw.T, strict=True)
         ]
         table = self.with_reading(
-            self.reading._replace(raw=raw, is_gap=self.is_gap | hidden), columns=columns
+            self.reading._replace(raw=raw, is_gap=self.reading.is_gap | hidden), columns=columns
         )
-        return table.with_relations() if self.relations else table
+        return table.with_relations(*self.relations.declared) if self.relations else table
 
     def describe(self) -> list[str]:
         """What was read and what is modelled, a sentence a line."""

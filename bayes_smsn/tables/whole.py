@@ -10,6 +10,7 @@ from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.analysed import analysis_of, read_formula
 from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.columns import Names, listed, requested_columns
+from bayes_smsn.tables.declared import AskedIf, Orders, declared_orders, declared_skips, skip_doubts
 from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import as_frame, is_dask_frame
 from bayes_smsn.tables.grouping import Grouping
@@ -23,6 +24,7 @@ from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.mixed.measurements import describe_numbers
 from bayes_smsn.tables.mixed.stages import with_stages
+from bayes_smsn.tables.relations.skips import Skip
 from bayes_smsn.tables.table import Table
 from em_reference.errors import InputError
 
@@ -68,12 +70,17 @@ def _grouping_by(frame: pd.DataFrame, group: Any) -> Grouping:
     return Grouping(group, known)
 
 
-def _with_traits(table: Table, grouping: Grouping, time: Any, kinds: Any, bounds: Any) -> Table:
-    """A trait is described from one row of each group, or its repeats would look like piles."""
+def _with_traits(
+    table: Table, grouping: Grouping, time: Any, kinds: Any, bounds: Any, skips: list[Skip]
+) -> Table:
+    """A trait is described from one row of each group, or its repeats would look like piles. A
+    question that only some rows of a group are asked is none.
+    """
     grouping = replace(grouping, time=None if time is None else table.names.index(time))
     table, columns = replace(table, grouping=grouping), list(table.columns)
     traits = [] if grouping.group is None else find_traits(table.groups, table.raw, grouping.time)
-    for j in traits:
+    in_rows = {j for one in skips if not set(one.gates) <= set(traits) for j in one.follow_ups}
+    for j in (traits := [j for j in traits if j not in in_rows]):
         if columns[j].is_number and not table.limits.is_censored[:, j].any():
             pairs = np.column_stack([table.groups, table.raw[:, j]])[~table.is_gap[:, j]]
             name, seen = columns[j].name, np.unique(pairs, axis=0)[:, 1]
@@ -94,6 +101,8 @@ def as_whole_table(
     time: Any = None,
     analysis: Any = None,
     family: Any = None,
+    asked_if: AskedIf = None,
+    order: Orders = None,
 ) -> Table:
     """Read `data`, and find the kinds of its columns, its group and its time, where not given."""
     if isinstance(data, Table):
@@ -164,8 +173,10 @@ def as_whole_table(
         )
     if (staged := with_stages(table.columns, table.raw, given)) != table.columns:
         table = replace(table, columns=staged)
+    skips = declared_skips(table, asked_if)
     if group is not None or time is not None:
-        table = _with_traits(table, replace(grouping, detected=tuple(detected)), time, given, ends)
+        grouping = replace(grouping, detected=tuple(detected))
+        table = _with_traits(table, grouping, time, given, ends, skips)
     for name, why in found.items():
         if (
             isinstance(why, str)
@@ -175,5 +186,7 @@ def as_whole_table(
             doubts.append(f"Column {name!r} keeps its {count:,} gap(s): it is {why}.")
     if formula:
         table = table.with_reading(table.reading, analysis=analysis_of(table, formula, family))
-    warn_of([*doubts, *table.doubts, *group_doubts(table)])
-    return table.with_relations()
+    doubts += [*table.doubts, *group_doubts(table)]
+    table = table.with_relations(declared_orders(table, order), skips)
+    warn_of([*doubts, *skip_doubts(table)])
+    return table

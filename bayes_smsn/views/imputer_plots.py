@@ -73,7 +73,7 @@ def draw_distributions(figure: Figure, prediction: ChainPrediction, positions: l
     figure.set_size_inches(max(2.9 * width, 4), 2.1 * height + 0.4)
     for place, j in enumerate(positions, 1):
         axes, column = figure.add_subplot(height, width, place), table.columns[j]
-        groups = table.values[~table.is_gap[:, j], j], imputed[j]
+        groups = table.values[~np.isnan(table.values[:, j]), j], imputed[j]
         (_draw_levels if column.levels else _draw_numbers)(axes, column, groups)
         gaps = int(table.is_gap[:, j].sum())
         axes.set_title(

@@ -9,10 +9,12 @@ from bayes_smsn.imputation.chain_prediction import ChainPrediction
 from bayes_smsn.imputation.diagnostics import LOWEST_ESS
 from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.reach import held_at_reach
+from bayes_smsn.tables.declared import skip_doubts
 from bayes_smsn.tables.groups.remarks import group_doubts, how_grouped, missed_visits
 from bayes_smsn.tables.mixed.cells import as_cells
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.overlap import unobserved_regions
+from bayes_smsn.tables.relations.sentences import describe_rules
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats
 
@@ -75,7 +77,8 @@ def sentences(fitted: FittedImputer) -> list[str]:
         *group_doubts(fitted.table),
         *missed_visits(fitted.table),
         *_sampled(fitted),
-        *(fitted.table.relations.describe() if fitted.table.relations else ()),
+        *(describe_rules(fitted.table.relations) if fitted.table.relations else ()),
+        *skip_doubts(fitted.table),
         *fitted.table.doubts,
         *held_at_reach(fitted.spec.data, fitted.draws.gaps),
         *_extrapolated(fitted.table),
@@ -100,8 +103,10 @@ def _sampled(fitted: FittedImputer) -> list[str]:
 
 def shown_draws(prediction: ChainPrediction) -> list[Floats]:
     """Each column's imputed values in a few completed tables."""
-    draws, places = prediction.some_draws, prediction.table.gaps[1]
-    return [draws[:, places == j].ravel() for j in range(len(prediction.table.columns))]
+    table = prediction.table
+    draws = np.array([table.filled(one)[table.gaps] for one in prediction.some_draws])
+    is_shown = ~np.isnan(draws)
+    return [draws[is_shown & (table.gaps[1] == j)] for j in range(len(table.columns))]
 
 
 def _in_brief(column: Column, values: Floats) -> str:
@@ -123,7 +128,7 @@ def column_table(prediction: ChainPrediction) -> pd.DataFrame:
         {
             "kind": column.kind,
             "gaps": int(table.is_gap[:, j].sum()),
-            "observed": _in_brief(column, table.values[~table.is_gap[:, j], j]),
+            "observed": _in_brief(column, table.values[~np.isnan(table.values[:, j]), j]),
             "imputed": _in_brief(column, imputed),
         }
         for j, (column, imputed) in enumerate(

@@ -33,6 +33,24 @@ UNSEEN = {
     "Mroz": ("carData", []),
     "ncbirths": ("openintro", []),
 }
+FURTHER = {
+    "Credit": ("ISLR", ["ID"]),
+    "PSID1976": ("AER", []),
+    "SwissLabor": ("AER", []),
+    "rotterdam": ("survival", ["pid"]),
+}
+FRESH = {
+    "Wage": ("ISLR", ["region", "logwage"]),
+    "DoctorVisits": ("AER", []),
+    "HMDA": ("AER", []),
+    "concrete": ("modeldata", []),
+    "wage2": ("wooldridge", ["lwage"]),
+    "gbsg": ("survival", ["pid"]),
+    "RecreationDemand": ("AER", []),
+    "quakes": ("datasets", []),
+    "Chile": ("carData", []),
+    "mlc_churn": ("modeldata", ["state"]),
+}
 
 
 @dataclass(frozen=True)
@@ -52,7 +70,7 @@ def hidden_by_first_number(truth: pd.DataFrame) -> pd.DataFrame:
 
 
 def load(name: str) -> Case:
-    package, dropped = (TUNED | UNSEEN)[name]
+    package, dropped = (TUNED | UNSEEN | FURTHER | FRESH)[name]
     truth = data(package, name).drop(columns=["rownames", *dropped]).dropna()
     truth = truth.sample(min(len(truth), MOST_ROWS), random_state=SEED).reset_index(drop=True)
     return Case(name, truth, hidden_by_first_number(truth))

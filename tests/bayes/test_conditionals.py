@@ -72,7 +72,9 @@ class State:
             getattr(mixture, name)[... if name == "weights" else self.g] = value
         given = zip((z, w, t, gaps), self.latents, strict=True)
         latents = type(self.latents)(*(old if new is None else new[None] for new, old in given))
-        values = free_values(self.spec, mixture) | latent_values(self.spec, latents, [])
+        values = free_values(self.spec, mixture) | latent_values(
+            self.spec, latents, latents.gaps[0]
+        )
         total = sum(np.sum(term) for term in self._logp(self._map.point(values)))
         return total + log_jacobian(mixture.omega)
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_smsn as bs
-from bayes_smsn.tables.relations.relations import Relations
+from bayes_smsn.tables.relations.sentences import describe_rules
 from bayes_smsn.tables.whole import as_whole_table
 from tests.support import assert_share, may_not_converge
 
@@ -75,7 +75,7 @@ def test_close_columns_are_not_taken_for_a_relation(seed):
     z = rng.normal(size=(N, 1)) + 0.05 * rng.normal(size=(N, 6))
     X = np.column_stack([(50 + 10 * z[:, :4]).round(1), z[:, 4] + z[::-1, 5] > 0])
     table = as_whole_table(np.where(rng.random(X.shape) < 0.2, np.nan, X))
-    assert Relations.find(table.values, table.columns).describe() == []
+    assert describe_rules(table.relations) == []
 
 
 def test_hundreds_of_levels_and_a_level_seen_once():

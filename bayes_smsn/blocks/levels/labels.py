@@ -50,8 +50,7 @@ class LabelEffects(OffsetBlock):
         """(levels,), or (missing, levels) where other cells of a row rule some out."""
         data, counts = self.spec.data, getattr(self._link, "counts")  # noqa: B009
         if (allowed := data.gap_cells.allowed.get(self._place)) is not None:
-            gaps = np.flatnonzero(np.isnan(data.table.for_model[1][:, self._place]))
-            allowed = allowed[np.searchsorted(gaps, self._rows[self._missing])]
+            allowed = allowed[self._rows[self._missing]]
             counts = counts * (allowed | ~allowed.any(axis=1, keepdims=True))
         return np.asarray(counts / counts.sum(axis=-1, keepdims=True))
 

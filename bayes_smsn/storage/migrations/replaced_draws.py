@@ -53,6 +53,10 @@ def with_replaced_draws(table: Table, fitted_rows: Ints, gaps: Floats, seed: int
         )
         draws[:, own], rng = gaps[at], stream(seeds, Stream.TABLES, 0, 0, 1, int(rows[0]))
         _replace(draws, ~_is_outlying(draws, free, relations.columns), rng)
-        _replace(draws, relations.derive(draws, free), rng)
+        table.rules.take(rows).derive(draws)
+        is_sound = np.ones(draws.shape[:2], bool)
+        for rule in relations.rules:
+            is_sound &= rule.holds(draws, free)
+        _replace(draws, is_sound, rng)
         gaps[at] = draws[:, own]
     return gaps

@@ -98,6 +98,9 @@ def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> p
         original = original.cat.add_categories(new)
         if kind == "string" and types.infer_dtype(new) in ("string", "empty"):  # pandas 2 loses it
             original = original.cat.rename_categories(original.cat.categories.astype(kind))
+    elif column.is_labelled and types.infer_dtype(original) == "string":
+        typed = {one.strip(): one for one in original.value_counts().index[::-1]}  # such as " Male"
+        cells = np.fromiter((typed.get(cell, cell) for cell in cells), object)
     elif column.is_number and types.infer_dtype(original) == "string" and original.notna().any():
         cells = [np.format_float_positional(value, trim="-") for value in values]
     elif (
@@ -131,5 +134,7 @@ def as_polars(column: Column, cells: pd.Series, original: Any) -> Any:
     if dtype == polars.Null or (dtype == polars.String and series.dtype.is_float()):
         return series
     recast = series.cast(dtype, strict=False)
-    is_lossy = recast.has_nulls() or (dtype.is_integer() and (recast != series).any())
+    is_lossy = recast.null_count() > series.null_count() or (
+        dtype.is_integer() and (recast != series).any()
+    )
     return series if is_lossy else recast

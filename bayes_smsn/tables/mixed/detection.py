@@ -15,6 +15,7 @@ from bayes_smsn.tables.mixed.column import KINDS, Column
 from bayes_smsn.tables.mixed.date_forms import date_formats
 from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.mixed.measurements import MOST_GRADES, describe_censored, describe_numbers
+from bayes_smsn.tables.mixed.scales import in_customary_order
 from bayes_smsn.tables.origin import Origin, named_like_identifier
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
@@ -58,7 +59,11 @@ def _describe_labels(frame: pd.DataFrame, name: Any, seen: pd.Series, kind: Any)
     distinct, dtype = list(seen.unique()), frame[name].dtype
     if not isinstance(kind, str | None):
         return Column(name, "ordinal", tuple(_in_order(name, distinct, kind)), is_labelled=True)
-    if isinstance(dtype, pd.CategoricalDtype):
+    is_categorical = isinstance(dtype, pd.CategoricalDtype)
+    has_own_order = is_categorical and (dtype.ordered or kind == "ordinal")
+    if kind != "nominal" and not has_own_order and (steps := in_customary_order(distinct)):
+        return Column(name, "ordinal", tuple(steps), is_labelled=True)
+    if is_categorical:
         order = [one.strip() if isinstance(one, str) else one for one in dtype.categories]
         distinct.sort(key=order.index)
         kind = kind or ("ordinal" if dtype.ordered else None)

@@ -1,1 +1,1 @@
-"""Exact relations between columns, which imputations must keep."""
+"""Rules between columns, which every filled row must keep."""

@@ -1,17 +1,21 @@
 """Finding linear equations between columns, in a table that may have no complete row."""
 
+from collections.abc import Iterator
+from itertools import combinations
+
 import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.relations.equations import ROUND_OFF, Equations, on_scale, rounding_error
+from bayes_smsn.tables.relations.equation_fit import Line, fit_line
+from bayes_smsn.tables.relations.equations import Equations, on_scale, round_offs_of
+from bayes_smsn.tables.relations.orders import Order
 from em_reference.arrays import Floats
 
-_SPARE_ROWS = 12  # distinct ones, beyond those that any coefficients would fit
 _TERMS_TRIED = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30)
-_ROWS_FITTED = 600
 _LEAST_EXPLAINED = 0.8
-_MOST_EXCEPTIONS = 0.01
-_LARGEST_ROUNDING = 0.05  # of the smallest term's spread
+_CLOSE = 0.99  # a correlation
 
 
 def _precision(Z: Floats) -> Floats:
@@ -27,83 +31,89 @@ def _precision(Z: Floats) -> Floats:
     return precision
 
 
-def _fit(X: Floats, steps: Floats, logged: bool) -> tuple[Floats, float, bool] | None:
-    """The equation that gives the first column from the rest, and whether it is exact."""
-    X = X[~np.isnan(X).any(axis=1)]
-    X = X[:: len(X) // _ROWS_FITTED + 1]
-    if len(X) < X.shape[1] + _SPARE_ROWS:
-        return None
-    Y = on_scale(X, logged)
-    centre, spread, kept = Y.mean(axis=0), Y.std(axis=0), np.ones(len(Y), bool)
-    if not spread.all():
-        return None
-    design = np.column_stack([np.ones(len(Y)), ((Y - centre) / spread)[:, 1:]])
-    for _ in range(3):  # a few mistyped rows must not hide it
-        solution, _, rank, _ = np.linalg.lstsq(design[kept], Y[kept, 0] - centre[0], rcond=1e-9)
-        miss = np.abs(Y[:, 0] - centre[0] - design @ solution)
-        kept = miss <= np.quantile(miss, 1 - _MOST_EXCEPTIONS, method="higher")
-    coefficients = np.r_[1.0, -solution[1:] / spread[1:]]
-    constant, sizes = float(solution[0] + coefficients @ centre), np.abs(coefficients)
-    for exact in (True, False):
-        slack = (rounding_error(X, steps * (not exact), logged) + ROUND_OFF * spread) @ sizes
-        telling = exact or np.median(slack) < _LARGEST_ROUNDING * (sizes * spread).min()
-        if rank == X.shape[1] and telling and (miss <= slack)[kept].all():
-            enough = len(np.unique(X[kept], axis=0)) >= X.shape[1] + _SPARE_ROWS
-            return (coefficients, constant, exact) if enough else None
-    return None
-
-
-def _smallest_support(
-    X: Floats, steps: Floats, logged: bool, target: int, candidates: list[int]
-) -> list[int] | None:
-    def fits(terms: list[int]) -> bool:
-        return _fit(X[:, [target, *terms]], steps[[target, *terms]], logged) is not None
-
-    sizes = sorted({min(size, len(candidates)) for size in _TERMS_TRIED} - {0})
-    terms = next((candidates[:size] for size in sizes if fits(candidates[:size])), None)
-    for spare in reversed(terms or []):
-        if terms and len(terms) > 1 and fits(rest := [j for j in terms if j != spare]):
-            terms = rest
-    return terms and [target, *terms]
-
-
-def find_equations(
-    table: Floats, columns: list[Column], among: list[int], logged: bool
-) -> Equations | None:
-    among = [j for j in among if np.nanstd(table[:, j]) > 0]
-    if logged:
-        among = [j for j in among if np.nanmin(table[:, j]) > 0 and not columns[j].levels]
-    if len(among) < 2:
-        return None
-    X, steps = table[:, among], np.array([columns[j].step for j in among])
-    Y = on_scale(X, logged)
-    spreads = np.nanstd(Y, axis=0)
-    precision = _precision((Y - np.nanmean(Y, axis=0)) / spreads)
-    lines: list[Floats] = []
-    constants, rounded = [], np.zeros(len(among), bool)
+def _by_regression(Y: Floats) -> Iterator[list[int]]:
+    """Each column that the others nearly give, and then those others, strongest first."""
+    precision = _precision((Y - np.nanmean(Y, axis=0)) / np.nanstd(Y, axis=0))
     for target in np.argsort(-precision.diagonal()):
         if 1 - 1 / precision[target, target] < _LEAST_EXPLAINED:
-            break
+            return
         strength = np.abs(precision[target]) / precision[target, target]
-        candidates = [j for j in np.argsort(-strength) if j != target and strength[j] > 0.01]
-        support = _smallest_support(X, steps, logged, target, candidates)
-        if support and (found := _fit(X[:, support], steps[support], logged)):
-            line = np.zeros(len(among))
-            line[support] = found[0]
-            if np.linalg.matrix_rank(
-                np.array([*lines, line]) * spreads / spreads[target], 1e-2
-            ) > len(lines):
-                lines.append(line)
-                constants.append(found[1])
-                rounded[support] |= not found[2]
-    if not lines:
+        yield [target, *(j for j in np.argsort(-strength) if j != target and strength[j] > 0.01)]
+
+
+def _by_differences(X: Floats, columns: list[Column]) -> Iterator[list[int]]:
+    """A stay is so short beside the spread of its two dates that a regression overlooks it."""
+    frame = pd.DataFrame(X)
+    is_close = frame.corr().to_numpy() > _CLOSE
+    for a, b in combinations(range(len(columns)), 2):
+        if is_close[a, b] and (pair := Order.between(a, b, columns)):
+            beside = np.column_stack([pair.margin(X), X])
+            likeness = pd.DataFrame(beside).corr()[0].to_numpy()[1:] ** 2
+            yield from (
+                [j, a, b]
+                for j in np.flatnonzero(likeness > _LEAST_EXPLAINED).tolist()
+                if j not in (a, b)
+            )
+
+
+def _smallest_line(
+    X: Floats, columns: list[Column], logged: bool, candidates: list[int]
+) -> tuple[list[int], Line] | None:
+    """For the first of the candidates, with as few of the others as will do."""
+
+    def fit(terms: list[int]) -> Line | None:
+        return fit_line(X[:, terms], [columns[j] for j in terms], logged)
+
+    sizes = sorted({min(size + 1, len(candidates)) for size in _TERMS_TRIED} - {1})
+    tried = ((candidates[:size], fit(candidates[:size])) for size in sizes)
+    terms, line = next((pair for pair in tried if pair[1]), ([], None))
+    if not line:
         return None
-    used = np.any(lines, axis=0)
-    return Equations(
-        np.array(among)[used],
-        np.array(lines)[:, used],
-        np.array(constants),
-        (steps * rounded)[used],
-        spreads[used],
-        logged,
+    for spare in terms[:0:-1]:
+        fewer = fit(rest := [j for j in terms if j != spare]) if len(terms) > 2 else None
+        if fewer and (line.steps.any() or not fewer.steps.any()):
+            terms, line = rest, fewer
+    return (terms, line) if line.is_telling else None
+
+
+def find_lines(table: Floats, columns: list[Column], among: list[int], logged: bool) -> list[Line]:
+    """Each has an entry for every column of the table."""
+    among = [j for j in among if np.nanstd(table[:, j]) > 0]
+    if logged:
+        among = [j for j in among if columns[j].is_number and not columns[j].levels]
+        among = [j for j in among if np.nanmin(table[:, j]) > 0]
+    if len(among) < 2:
+        return []
+    X, own, lines = table[:, among], [columns[j] for j in among], list[Line]()
+    spreads = np.nanstd(Y := on_scale(X, logged), axis=0)
+    for candidates in (*(() if logged else _by_differences(X, own)), *_by_regression(Y)):
+        if found := _smallest_line(X, own, logged, candidates):
+            (terms, line), wide = found, np.zeros((2, len(columns)))
+            wide[:, np.take(among, terms)] = line.coefficients, line.steps
+            every = np.array([*(one.coefficients for one in lines), wide[0]])[:, among] * spreads
+            every /= np.abs(every[:, terms[0]]).max()
+            if np.linalg.matrix_rank(every, 1e-2) > len(lines):
+                lines.append(line._replace(coefficients=wide[0], steps=wide[1]))
+    return lines
+
+
+def systems_of(
+    lines: list[Line], X: Floats, columns: list[Column], logged: bool
+) -> list[Equations]:
+    """Lines that share a column are solved together."""
+    if not lines:
+        return []
+    coefficients, steps = (
+        np.array([np.pad(part, (0, len(columns) - len(part))) for part in parts])
+        for parts in ([one.coefficients for one in lines], [one.steps for one in lines])
     )
+    constants, uses = np.array([one.constant for one in lines]), coefficients != 0
+    count, system_of = connected_components(uses @ uses.T)
+    systems = []
+    for own in np.arange(count)[:, None] == system_of:
+        members = np.flatnonzero(uses[own].any(axis=0))
+        spreads = np.nanstd(on_scale(X[:, members], logged), axis=0)
+        parts = coefficients[own][:, members], constants[own], steps[own][:, members]
+        offs = round_offs_of([columns[j] for j in members])
+        systems.append(Equations(members, *parts, spreads, logged, offs))
+    return systems

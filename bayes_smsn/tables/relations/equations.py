@@ -1,75 +1,165 @@
 """Columns that satisfy linear equations, as sums do, or as products do on the log scale."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
 from em_reference.arrays import Bools, Floats, Ints
 
-ROUND_OFF = 1e-7  # relative; single precision passes
+_SINGLE_ROUND_OFF, _WHOLE_ROUND_OFF = 1e-7, 1e-10  # relative
+_FREE, _ABSENT = 1, 2
 
 
-def rounding_error(X: Floats, steps: Floats, logged: bool) -> Floats:
-    """How far each cell may lie from its exact value, on the equations' scale."""
-    error = steps + ROUND_OFF * np.abs(X)
-    return error / np.abs(X).clip(1e-300) if logged else error
+def round_offs_of(columns: list[Column]) -> Floats:
+    """Single precision must pass, but a second must still count in a date."""
+    return np.array([_WHOLE_ROUND_OFF if c.decimals == 0 else _SINGLE_ROUND_OFF for c in columns])
 
 
 def on_scale(X: Floats, logged: bool) -> Floats:
     return np.log(X.clip(1e-300)) if logged else X
 
 
+def error_on_scale(error: Floats, X: Floats, logged: bool) -> Floats:
+    return error / np.abs(X).clip(1e-300) if logged else error + 0 * X
+
+
+class Solution(NamedTuple):
+    """For each cell that is computed: its row and column, and its weights on the members."""
+
+    rows: Ints
+    columns: Ints
+    weights: Floats
+    constants: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """coefficients @ x = constants, for x in `members`."""
+    """coefficients @ x = constants, for x in `members`. A line with an absent cell is void."""
 
     members: Ints
     coefficients: Floats
     constants: Floats
     steps: Floats
-    """The members' precision if the equations hold only to rounding, and zeros if exactly."""
+    """(lines, members) how far rounding may have moved each. Zero in an exact line."""
     spreads: Floats
     logged: bool
+    round_offs: Floats | None = None
+    """None in a file of format 2. There `steps` has one line for all, and a line that is rounded
+    settles a gap as an exact one does.
+    """
 
-    def holds(self, X: Floats) -> Bools:
-        x = X[..., self.members]
+    @cached_property
+    def _round_offs(self) -> Floats | float:
+        return _SINGLE_ROUND_OFF if self.round_offs is None else self.round_offs
+
+    @cached_property
+    def is_rounded(self) -> Bools:
+        """(lines,)."""
+        return np.asarray((self.steps * self.coefficients).any(axis=1))
+
+    @cached_property
+    def supports(self) -> list[Ints]:
+        """The columns of each line."""
+        return [self.members[line != 0] for line in self.coefficients]
+
+    @cached_property
+    def settling(self) -> Self:
+        """The lines from which a gap can be deduced."""
+        if self.round_offs is None:
+            return self
+        exact = ~self.is_rounded
+        lines = {
+            name: getattr(self, name)[exact] for name in ("coefficients", "constants", "steps")
+        }
+        return replace(self, **lines)
+
+    def holds(self, X: Floats, free: Bools) -> Bools:
+        """Observed cells that break a line are no fault of a draw."""
+        x, sizes = X[..., self.members], np.abs(self.coefficients)
+        is_absent, x = np.isnan(x), np.nan_to_num(x, nan=1.0)
         miss = on_scale(x, self.logged) @ self.coefficients.T - self.constants
-        slack = rounding_error(x, self.steps, self.logged) + ROUND_OFF * self.spreads
-        return np.asarray(~(np.abs(miss) > slack @ np.abs(self.coefficients.T)).any(axis=-1))
+        units = error_on_scale(np.ones(1), x, self.logged)
+        slack = units @ (self.steps * sizes).T
+        slack += (self._round_offs * (units * np.abs(x) + self.spreads)) @ sizes.T
+        counts = (free[:, self.members] @ sizes.T > 0) & (is_absent @ sizes.T == 0)
+        return np.asarray(~((np.abs(miss) > slack) & counts).any(axis=-1))
 
-    def _solutions(self, free: Bools) -> Iterator[tuple[int, Floats, float]]:
+    def narrowed(self, ranges: Limits) -> Iterator[tuple[int, Floats, Floats]]:
+        """For each member of each line, the range that the others' ranges leave to it."""
+        for line, constant, steps in zip(
+            self.coefficients,
+            self.constants,
+            np.broadcast_to(self.steps, self.coefficients.shape),
+            strict=True,
+        ):
+            used = np.flatnonzero(line)
+            low, high = ranges.at((..., self.members[used]))
+            steps = steps[used] + (self._round_offs * self.spreads)[used] * (not self.logged)
+            ends = on_scale(np.array([low - steps, high + steps]), self.logged) * line[used]
+            for k, (j, step) in enumerate(zip(self.members[used], steps, strict=True)):
+                rest = np.delete(np.sort(ends, axis=0), k, axis=-1).sum(axis=-1)
+                own = np.sort((constant - rest) / line[used[k]], axis=0)
+                own = np.exp(own.clip(-700, 700)) if self.logged else own
+                yield j, own[0] - step, own[1] + step
+
+    def _eliminated(self, state: Ints, ease: Floats) -> Iterator[tuple[int, Floats, float]]:
         """Gauss-Jordan elimination, widest term first: (member, weights of the rest, constant)."""
         system = np.column_stack([self.coefficients * self.spreads, self.constants])
+        system = system[~self.coefficients[:, state == _ABSENT].any(axis=1)]
         system /= np.abs(system[:, :-1]).max(axis=1, keepdims=True)
+        usual = 1.0 if self.round_offs is None else np.abs(system[:, :-1]).max(axis=0, initial=0)
         pivots: dict[int, int] = {}
         for line in range(len(system)):
-            sizes = np.abs(system[line, :-1]) * free
-            if sizes.max() > 1e-4:
-                pivots[line] = pivot = int(sizes.argmax())
+            sizes = np.abs(system[line, :-1])
+            if (is_option := (state == _FREE) & (sizes > 1e-4 * usual)).any():
+                pivots[line] = pivot = int((sizes * ease * is_option).argmax())
                 kept = system[line] / system[line, pivot]
                 system -= np.outer(system[:, pivot], kept)
                 system[line] = kept
         for line, pivot in pivots.items():
-            weights = -np.where(np.abs(system[line, :-1]) > 1e-6, system[line, :-1], 0.0)
+            weights = -np.where(np.abs(system[line, :-1]) > 1e-6 * usual, system[line, :-1], 0.0)
             weights[pivot], spread = 0.0, self.spreads[pivot]
             yield pivot, weights * spread / self.spreads, system[line, -1] * spread
 
-    def solve(
-        self, X: Floats, free: Bools, columns: list[Column], exact_only: bool = False
-    ) -> Bools:
-        """Set some `free` (n, p) cells of (..., n, p) from the rest, as nearly as their columns
-        allow. Returns which were set. `exact_only` takes those that need no other free cell.
-        """
-        patterns, pattern_of = np.unique(free[:, self.members], axis=0, return_inverse=True)
-        solved = np.zeros_like(free)
+    def solution(self, free: Bools, absent: Bools, anchors: tuple[int, ...] = ()) -> Solution:
+        """How some of the `free` (n, p) cells follow from the rest: `anchors` only if no other."""
+        states = np.where(free[:, self.members], _FREE, _ABSENT * absent[:, self.members])
+        patterns, pattern_of = np.unique(states, axis=0, return_inverse=True)
+        ease = np.where(np.isin(self.members, anchors), 1e-9, 1.0)
+        none = np.zeros(0, np.int64)
+        parts = [(none, none, np.zeros((0, len(ease))), np.zeros(0))]
         for index, pattern in enumerate(patterns):
-            rows = np.flatnonzero(pattern_of.ravel() == index)
-            x = np.nan_to_num(on_scale(X[..., rows, :][..., self.members], self.logged))
-            for member, weights, constant in self._solutions(pattern):
-                if not (exact_only and weights[pattern].any()):
-                    j, value = self.members[member], x @ weights + constant
-                    value = np.exp(value.clip(-700, 700)) if self.logged else value
-                    X[..., rows, j], solved[rows, j] = columns[j].nearest(value), True
-        return solved
+            n = len(rows := np.flatnonzero(pattern_of.ravel() == index))
+            parts += [
+                (rows, np.full(n, self.members[k]), np.tile(weights, (n, 1)), np.full(n, constant))
+                for k, weights, constant in self._eliminated(pattern, ease)
+            ]
+        return Solution(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def solve(self, X: Floats, solution: Solution, columns: list[Column]) -> None:
+        """Compute those cells of (..., n, p), as nearly as their columns allow."""
+        x = np.nan_to_num(on_scale(X[..., solution.rows[:, None], self.members], self.logged))
+        values = np.einsum("...ij,ij->...i", x, solution.weights) + solution.constants
+        values = np.exp(values.clip(-700, 700)) if self.logged else values
+        for j in np.unique(solution.columns):
+            own = solution.columns == j
+            X[..., solution.rows[own], j] = columns[j].nearest(values[..., own])
+
+    def deduce(self, X: Floats, absent: Bools, columns: list[Column]) -> None:
+        """Fill the gaps of (n, p) that need no other gap."""
+        if len((system := self.settling).constants):
+            found = system.solution(np.isnan(X) & ~absent, absent)
+            is_open = np.isnan(X[found.rows[:, None], self.members]) & (found.weights != 0)
+            system.solve(X, Solution(*(part[~is_open.any(axis=1)] for part in found)), columns)
+
+    def meet(self, X: Floats, free: Bools, columns: list[Column]) -> Bools:
+        """Move `free` cells of (n, p) so that the rule holds, and return which were set."""
+        found, is_set = self.solution(free, np.isnan(X)), np.zeros_like(free)
+        self.solve(X, found, columns)
+        is_set[found.rows, found.columns] = True
+        return is_set

@@ -11,6 +11,7 @@ from bayes_smsn.tables.mixed.column import Column
 from em_reference.arrays import Bools, Floats
 
 LEAST_EVIDENCE = 25.0  # minus the log of the chance that unrelated columns would agree so well
+_FEWEST_RANKS = 100  # fewer distinct values keep their order under a little noise, with no rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,10 @@ class Recode:
     def of_levels(cls, source: int, target: int, levels: Floats, values: Floats) -> Self:
         return cls(source, target, levels, levels, values)
 
+    @property
+    def members(self) -> list[int]:
+        return [self.source, self.target]
+
     def allowed(self, source: Floats) -> tuple[Floats, Floats]:
         """The least and greatest target for each source."""
         place = np.searchsorted(self.starts, source, side="right")
@@ -42,15 +47,16 @@ class Recode:
         high = np.where(known, np.maximum(before, after), math.inf)
         return np.where(inside, before, low), np.where(inside, before, high)
 
-    def holds(self, X: Floats) -> Bools:
+    def holds(self, X: Floats, free: Bools) -> Bools:
         low, high = self.allowed(X[..., self.source])
-        return ~((X[..., self.target] < low) | (X[..., self.target] > high))
+        is_outside = (X[..., self.target] < low) | (X[..., self.target] > high)
+        return ~(is_outside & free[:, self.members].any(axis=1))
 
-    def deduce(self, X: Floats) -> None:
+    def deduce(self, X: Floats, absent: Bools) -> None:
         """Fill the gaps of (n, p) that the other column settles."""
         source, target = X[:, self.source], X[:, self.target]
         low, high = self.allowed(source)
-        np.copyto(target, low, where=np.isnan(target) & (low == high))
+        np.copyto(target, low, where=np.isnan(target) & (low == high) & ~absent[:, self.target])
 
     def set_target(self, X: Floats, free: Bools) -> None:
         """Bring the target of (draws, n, p) into line, in the rows where it is `free`."""
@@ -58,14 +64,19 @@ class Recode:
         target = np.where(low == high, low, np.clip(X[..., self.target], low, high))
         np.copyto(X[..., self.target], target, where=free[:, self.target])
 
-    def set_source(self, X: Floats, free: Bools) -> None:
-        """Where an observed target disagrees, move a free source to the nearest that suits it."""
-        draws, rows = np.nonzero(~self.holds(X) & free[:, self.source] & ~free[:, self.target])
-        distance = np.abs(self.values - X[draws, rows, self.target, None])
+    def meet(self, X: Floats, free: Bools, columns: list[Column]) -> Bools:
+        """Set a `free` target of (n, p), or else move the source to the nearest value that suits
+        it. Return which were set.
+        """
+        is_set = free & (np.arange(X.shape[1]) == self.target)
+        is_set[:, self.source] = rows = free[:, self.source] & ~free[:, self.target]
+        distance = np.abs(self.values - X[rows, self.target, None])
         is_nearest = distance == distance.min(axis=1, keepdims=True)
-        moved = X[draws, rows, self.source, None].clip(self.starts, self.ends)
-        steps = np.where(is_nearest, np.abs(moved - X[draws, rows, self.source, None]), np.inf)
-        X[draws, rows, self.source] = moved[np.arange(len(rows)), steps.argmin(axis=1)]
+        moved = X[rows, self.source, None].clip(self.starts, self.ends)
+        steps = np.where(is_nearest, np.abs(moved - X[rows, self.source, None]), np.inf)
+        X[rows, self.source] = moved[np.arange(len(moved)), steps.argmin(axis=1)]
+        self.set_target(X, free)
+        return is_set
 
     def makes_bands(self, source: Column) -> bool:
         """Whether each value of the target comes from one stretch of an ordered source."""
@@ -81,6 +92,10 @@ class Recode:
             np.nextafter(above - half, self.ends[k]).clip(max=1e100),
         )
         return np.where(np.isinf(below), below, low), np.where(np.isinf(above), above, high)
+
+    def scatters(self, source: Column) -> bool:
+        """Whether a value of the target may leave an ordered source several separate values."""
+        return source.kind != "nominal" and not self.makes_bands(source)
 
     def covers(self, source: Column) -> bool:
         """Whether every level of the source settles the target."""
@@ -101,12 +116,16 @@ def find_recode(X: Floats, columns: list[Column], source: int, target: int) -> R
             (steps > 0).all() or (steps < 0).all()
         )
         orders = math.log(2) if monotone else gammaln(len(counts) + 1)
-        if gammaln(len(y) + 1) - gammaln(counts + 1).sum() - orders >= LEAST_EVIDENCE:
+        evidence = gammaln(len(y) + 1) - gammaln(counts + 1).sum() - orders
+        if evidence >= LEAST_EVIDENCE and (2 * len(counts) <= len(y) or len(y) >= _FEWEST_RANKS):
             return Recode(source, target, x[new_y], x[np.roll(new_y, -1)], values, monotone)
     # Each repeat of a source's value tests the function, and most rows must be such tests.
-    surprise = -np.log(counts[level] / len(y))[~new_x]
+    surprise = -np.log(counts[level] / len(y)) * ~new_x
+    if columns[source].kind != "nominal":  # no surprise where both neighbours agree
+        changes = np.diff(y[new_x]) != 0
+        surprise *= (np.r_[changes, False] | np.r_[False, changes])[np.cumsum(new_x) - 1]
     same_count = new_x.sum() == len(counts)  # one to one, which few rows suffice to show
-    if 2 * len(surprise) > len(y) and surprise.sum() >= LEAST_EVIDENCE / (1 + same_count):
+    if 2 * new_x.sum() < len(y) and surprise.sum() >= LEAST_EVIDENCE / (1 + same_count):
         return Recode.of_levels(source, target, x[new_x], y[new_x])
     return None
 

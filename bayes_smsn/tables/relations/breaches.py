@@ -1,0 +1,58 @@
+"""Observed rows that break a declared rule."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn.tables.censoring import Limits
+from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.origin import Origin
+from bayes_smsn.tables.relations.orders import Order
+from bayes_smsn.tables.relations.sentences import order_in_words, skip_in_words
+from bayes_smsn.tables.relations.skips import Skip
+from em_reference.arrays import Bools, Floats
+from em_reference.errors import InputError
+
+_MOST_NAMED = 10
+
+
+def _with_implied(orders: list[Order], columns: list[Column]) -> list[Order]:
+    """If b is a gap, a <= b <= c still asks for a <= c."""
+    pairs = [(one.low, one.high) for one in orders]
+    for low, middle in pairs:  # which grows as it is read
+        pairs += [(low, b) for a, b in pairs if a == middle and b != low and (low, b) not in pairs]
+    return [one for pair in pairs if (one := Order.between(*pair, columns))]
+
+
+def _breaches(
+    X: Floats, limits: Limits, columns: list[Column], orders: list[Order], skips: list[Skip]
+) -> Iterator[tuple[str, Bools, str]]:
+    for order in _with_implied(orders, columns):
+        ends = np.where(np.arange(X.shape[1]) == order.low, limits.lower, limits.upper)
+        rows = order.margin(np.where(np.isnan(X), ends, X)) < 0
+        yield order_in_words(order, columns), rows, "Correct those cells or empty them."
+    for skip in skips:
+        rows = skip.is_answered(X, limits.is_censored) & skip.is_skipped(X)
+        remedy = "Correct those cells or empty them."
+        if not np.nan_to_num(X[rows][:, skip.follow_ups]).any():
+            remedy = "They hold 0. Empty them, or leave asked_if out: a rule of zeros is found."
+        yield skip_in_words(skip, columns), rows, remedy
+
+
+def refuse_breaches(
+    frame: pd.DataFrame,
+    X: Floats,
+    limits: Limits,
+    columns: list[Column],
+    orders: list[Order],
+    skips: list[Skip],
+) -> None:
+    for rule, rows, remedy in _breaches(X, limits, columns, orders, skips):
+        if count := int(rows.sum()):
+            named = ", ".join(map(Origin.of(frame).place, frame.index[rows][:_MOST_NAMED]))
+            more = f" and {count - _MOST_NAMED:,} more" * (count > _MOST_NAMED)
+            raise InputError(
+                f"It was declared that {rule}, but {count:,} row(s) break that: {named}{more}. "
+                f"{remedy}"
+            )

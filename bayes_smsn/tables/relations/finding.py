@@ -1,0 +1,191 @@
+"""A table's rules: those that its user declares, and those that its observed rows show."""
+
+from collections import Counter
+from collections.abc import Iterable, Set
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.relations import one_hot
+from bayes_smsn.tables.relations.equation_fit import Line
+from bayes_smsn.tables.relations.equation_search import find_lines, systems_of
+from bayes_smsn.tables.relations.equations import Equations, error_on_scale
+from bayes_smsn.tables.relations.order_search import (
+    difference_column,
+    difference_line,
+    find_orders,
+)
+from bayes_smsn.tables.relations.orders import Order
+from bayes_smsn.tables.relations.recodes import Recode, find_recodes
+from bayes_smsn.tables.relations.relations import Relations
+from bayes_smsn.tables.relations.skip_search import find_zero_skips
+from bayes_smsn.tables.relations.skips import Skip
+from em_reference.arrays import Floats
+
+_ROWS_SEARCHED = 2000
+Lines = dict[tuple[bool, bool], list[Line]]
+"""By whether they are among traits, and whether they are on the log scale."""
+
+
+class Known(NamedTuple):
+    """What is known before the search."""
+
+    traits: tuple[int, ...] = ()
+    staying: Set[int] = frozenset()
+    """Columns that are sure to be modelled, such as the time."""
+    anchors: Set[int] = frozenset()
+    orders: Iterable[Order] = ()
+    skips: Iterable[Skip] = ()
+
+
+def _asked_by(relations: Relations, j: int) -> tuple[bool, ...]:
+    """Two columns that agree in this are empty in the same rows."""
+    return tuple(j in skip.follow_ups for skip in relations.empty_skips)
+
+
+def _with_one_hot_groups(relations: Relations, X: Floats, staying: Set[int]) -> Relations:
+    columns, traits = relations.columns, relations.traits
+    groups = [
+        group
+        for group in one_hot.find_groups(X, columns)
+        if staying.isdisjoint(group)
+        and len({(j in traits, _asked_by(relations, j)) for j in group}) == 1
+    ]
+    merged = [one_hot.group_column(X, columns, group) for group in groups]
+
+    def with_merged(some: tuple[int, ...]) -> tuple[int, ...]:
+        return (*some, *(j for j, group in enumerate(groups, len(columns)) if group[0] in some))
+
+    return replace(
+        relations,
+        columns=[*columns, *merged],
+        groups=groups,
+        recodes=[
+            Recode.of_levels(len(columns) + k, j, column.support, 1.0 * (column.support == level))
+            for k, (group, column) in enumerate(zip(groups, merged, strict=True))
+            for level, j in enumerate(group)
+        ],
+        modelled=[j for j in range(len(columns) + len(groups)) if not any(j in g for g in groups)],
+        traits=with_merged(traits),
+        skips=[replace(one, follow_ups=with_merged(one.follow_ups)) for one in relations.skips],
+    )
+
+
+def _without_repeats(relations: Relations, recodes: list[Recode], staying: Set[int]) -> list[int]:
+    """Of two columns that recode each other, an ordered one stays."""
+    columns, kept = relations.columns, list(relations.modelled)
+    pairs = [(one.source, one.target) for one in recodes if one.covers(columns[one.source])]
+    for source, target in pairs:
+        ranks = [(j not in staying, columns[j].kind == "nominal", j) for j in (source, target)]
+        is_alike = _asked_by(relations, source) == _asked_by(relations, target)
+        if (target, source) in pairs and ranks[0] < ranks[1] and is_alike:
+            kept = [j for j in kept if j != target or j in staying]
+    return kept
+
+
+def _find_lines(sample: Floats, relations: Relations) -> Lines:
+    """The traits' come first, so that they hold for a whole group."""
+    columns, traits, lines = relations.columns, relations.traits, Lines()
+    numbers = [j for j in relations.modelled if not columns[j].is_labelled]
+    numbers = [j for j in numbers if (~np.isnan(sample[:, j])).any()]
+    for of_traits in (True, False):
+        among = [j for j in numbers if j in traits or not of_traits]
+        for logged in (False, True):
+            found = find_lines(sample, columns, among, logged)
+            supports = [set(np.flatnonzero(line.coefficients)) for line in found]
+            lines[of_traits, logged] = [
+                line
+                for line, support in zip(found, supports, strict=True)
+                if of_traits or not support <= set(traits)
+            ]
+            # Two columns in proportion are tied by a product too, which need not be found again.
+            among = [
+                j for j in among if not any(len(one) == 2 and j == max(one) for one in supports)
+            ]
+    return lines
+
+
+def _is_in_a_sum(order: Order, lines: Lines) -> bool:
+    """Whether an equation has the order's margin as a part, as a total less one of its terms."""
+    sums = [line.coefficients for (_, logged), own in lines.items() for line in own if not logged]
+    pairs = (line[order.members] / order.units for line in sums)
+    return any(low and abs(low + high) < 1e-3 * abs(low) for low, high in pairs)
+
+
+def _without_implied(orders: list[Order], relations: Relations) -> list[Order]:
+    """a <= c follows from a <= b <= c, unless b may be empty."""
+    pairs = {(one.low, one.high) for one in orders}
+    middles = [j for j in relations.modelled if not any(_asked_by(relations, j))]
+    return [
+        one
+        for one in orders
+        if one.is_declared or not any({(one.low, j), (j, one.high)} <= pairs for j in middles)
+    ]
+
+
+def _with_orders(relations: Relations, orders: list[Order], X: Floats, lines: Lines) -> Relations:
+    """A narrow margin becomes a column of the model, and its equation joins `lines`."""
+    columns, traits, placed = list(relations.columns), relations.traits, []
+    for order in orders:
+        column = None if _is_in_a_sum(order, lines) else difference_column(order, X, columns)
+        placed.append(order := replace(order, difference=len(columns) if column else None))
+        if column:
+            of_traits = set(order.members) <= set(traits)
+            traits += (len(columns),) * of_traits
+            columns.append(column)
+            lines[of_traits, False].append(difference_line(order, columns))
+    modelled = [*relations.modelled, *range(len(relations.columns), len(columns))]
+    return replace(relations, columns=columns, modelled=modelled, traits=traits, orders=placed)
+
+
+def _hard_to_compute(equations: list[Equations], X: Floats, columns: list[Column]) -> set[int]:
+    """Columns in two systems, and those whose own rounding is more than a line allows."""
+    counts = Counter(int(j) for system in equations for j in system.members)
+    found = {j for j, count in counts.items() if count > 1}
+    for system in equations:
+        typical, sizes = np.nanmedian(X[:, system.members], axis=0), np.abs(system.coefficients)
+        halves = np.array([columns[j].step / 2 for j in system.members])
+        slack = (error_on_scale(system.steps, typical, system.logged) * sizes).sum(axis=1)
+        own = error_on_scale(halves, typical, system.logged) * sizes
+        is_coarse = (own > 1.001 * slack[:, None]) & system.is_rounded[:, None]
+        found |= set(system.members[is_coarse.any(axis=0)].tolist())
+    return found
+
+
+def find_relations(X: Floats, columns: list[Column], known: Known = Known()) -> Relations:  # noqa: B008
+    declared = list(known.orders)
+    staying = {*known.staying, *(j for order in declared for j in order.members)}
+    bare = Relations(columns, [], [], [], [], known.traits, skips=list(known.skips))
+    relations = _with_one_hot_groups(bare, X, staying)
+    X, columns = relations.with_groups(X), relations.columns
+    recodes = find_recodes(X, columns, relations.modelled)
+    relations = replace(relations, modelled=_without_repeats(relations, recodes, staying))
+    lines = _find_lines(sample := X[:: -(-len(X) // _ROWS_SEARCHED)], relations)
+    supports = [set(np.flatnonzero(line.coefficients)) for own in lines.values() for line in own]
+    recodes = [one for one in recodes if not any(set(one.members) <= own for own in supports)]
+    covered = [one.members for one in recodes if one.monotone or one.covers(columns[one.source])]
+    orders = declared + [
+        one
+        for one in find_orders(X, sample, columns, relations.modelled)
+        if not any(set(one.members) == set(other.members) for other in declared)
+        and not _is_in_a_sum(one, lines)
+        and one.members not in covered
+    ]
+    zeros = find_zero_skips(X, columns, relations.modelled)
+    zeros = [one for one in zeros if [*one.gates, *one.follow_ups] not in covered]
+    relations = _with_orders(relations, _without_implied(orders, relations), X, lines)
+    X = replace(relations, recodes=[], skips=[]).settled(X[:, : len(bare.columns)])
+    equations = [
+        system
+        for (_, logged), own in lines.items()
+        for system in systems_of(own, X, relations.columns, logged)
+    ]
+    return replace(
+        relations,
+        recodes=relations.recodes + recodes,
+        equations=equations,
+        skips=relations.skips + zeros,
+        anchors=tuple(sorted({*known.anchors, *_hard_to_compute(equations, X, relations.columns)})),
+    )
