@@ -129,10 +129,9 @@ class Chain:
         every = self._integrate_every
         hyper = None if self.holds_parameters else self.spec.priors.hyperpriors
         periods = [1 if self.holds_parameters else min(b.period, every) for b in self.blocks]
-        joint_period = max(every // 2, 1)
         while count:
-            rows, run = self.rows, count if every == 1 else 1
-            if self._joint and not self.n_sweeps % joint_period:
+            rows, run = self.rows, count if every == 1 and not self._joint else 1
+            if self._joint and not self.n_sweeps % every:
                 factors = self.spec.structure.factors(self.mixture)
                 self._joint.move(self.table, self.latent(), factors, self.precision, self.rng)
             if phase := self.n_sweeps % every:
@@ -143,7 +142,6 @@ class Chain:
             run = min(
                 [run, *(period - (self.n_sweeps + period // 2) % period for period in periods)]
             )
-            run = min(run, joint_period - self.n_sweeps % joint_period) if self._joint else run
             prior = None if self.holds_parameters else self.prior
             self.prior = sweep(rows, self.plan, prior, hyper, run, self.rng, state) or self.prior
             self.n_sweeps, count = self.n_sweeps + run, count - run

@@ -16,7 +16,7 @@ from em_reference.arrays import Bools, Floats
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.mixture import Factors
 
-_OFFERS = 8
+_OFFERS = 6
 
 
 class JointGapStep:
