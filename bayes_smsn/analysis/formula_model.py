@@ -21,6 +21,7 @@ from bayes_smsn.tables.formula_columns import design_of, family_of, unmodelled_c
 from bayes_smsn.tables.frames import as_new_rows
 from bayes_smsn.tables.mixed.cells import read_cells
 from bayes_smsn.tables.origin import Origin, TableWarning, filtered
+from bayes_smsn.tables.relations.sentences import condition_of
 from bayes_smsn.tables.selecting import Selector, Where
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools, Floats
@@ -80,6 +81,13 @@ class FormulaModel:
         """The level of a yes/no outcome whose chance is modelled."""
         levels = self.design.outcome_levels()
         return levels[int(self._yes)] if levels else f"{self._yes:g}"
+
+    @property
+    def conditions_asked(self) -> list[str]:
+        """Those under which its columns were asked. Other rows are left out."""
+        skips = self.table.relations.declared[1] if self.table.relations else []
+        own = [one for one in skips if set(one.follow_ups) & set(self.places.values())]
+        return [condition_of(one, self.table.columns) for one in own]
 
     @cached_property
     def complete_rows(self) -> Bools:

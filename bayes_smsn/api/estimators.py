@@ -178,12 +178,14 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
 
     With method="mixed" it runs `fit_imputer` instead, on a frame with columns of any kind, and
     fills in medians and likeliest levels, and a constant column's one value. `imputer_` is then
-    the `Imputer`, and of the other arguments only `max_sweeps` and `random_state` apply. `group`
-    and `time` are passed on to it.
+    the `Imputer`, and of the other arguments only `max_sweeps` and `random_state` apply. `group`,
+    `time`, `asked_if` and `order` are passed on to it.
     {_SMSNEstimator.__doc__}"""
 
     group: Any = None  # for estimators that were pickled without them
     time: Any = None
+    asked_if: Any = None
+    order: Any = None
     _constants: Mapping[int, Any] = MappingProxyType({})
 
     def __init__(
@@ -198,6 +200,8 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         random_state: Any = None,
         group: Any = None,
         time: Any = None,
+        asked_if: Any = None,
+        order: Any = None,
     ) -> None:
         super().__init__(
             n_clusters,
@@ -210,6 +214,8 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         )
         self.group = group
         self.time = time
+        self.asked_if = asked_if
+        self.order = order
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -244,9 +250,12 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit every column of `X`, with NaN for gaps."""
         roles = {"group": self.group, "time": self.time}
+        rules = {"asked_if": self.asked_if, "order": self.order}
         if self.method != "mixed":
             if any(name is not None and name is not False for name in roles.values()):
                 raise InputError("group and time need method='mixed'.")
+            if any(rules.values()):
+                raise InputError("asked_if and order need method='mixed'.")
             return super().fit(X, y)
         given = self.n_clusters, self.scale, self.priors
         if self.family != "skew-t" or any(value is not None for value in given):
@@ -255,7 +264,7 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", f".* keeps its .*: it is {CONSTANT}")
             self.imputer_ = fit_imputer(
-                X, seed=self._seed(), progress=False, max_sweeps=self.max_sweeps, **roles
+                X, seed=self._seed(), progress=False, max_sweeps=self.max_sweeps, **roles, **rules
             )
         self._constants = constants_of(X, self.imputer_.left_out)
         self.converged_ = self.imputer_.converged

@@ -12,6 +12,7 @@ from bayes_smsn.model.gap_cells import GapCells
 from bayes_smsn.model.hyperpriors import default_hyperpriors, starting_prior
 from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.links.coding import Coding
+from bayes_smsn.model.links.joint_powers import joint_powers
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import Chain
@@ -128,13 +129,15 @@ def _choose_coding(table: Table, rng: np.random.Generator) -> tuple[Coding, Spec
     for j in np.flatnonzero(is_censored.any(axis=0)).tolist():
         values = first.values(j, latent[is_censored[:, j], first.spans[j]], rng)
         filled[is_censored[:, j], j] = columns[j].nearest(values)
-    groups = None
+    groups, plain = None, set(powers)
+    share = _SCORE_SHARE if time is None else _TIMED_SCORE_SHARE
     if table.grouping:
         order = np.lexsort((0 * table.groups if time is None else X[:, time], table.groups))
         filled = once_a_group(filled, table.groups, table.trait_places)[order]
         latent, groups = latent[order], table.groups[order]
-    share = _SCORE_SHARE if time is None else _TIMED_SCORE_SHARE
-    return first.refined(filled, latent, powers, groups).with_scores(filled, share, powers), pilot
+    else:
+        powers, plain = joint_powers(first, filled, latent, powers, share, rng)
+    return first.refined(filled, latent, powers, groups).with_scores(filled, share, plain), pilot
 
 
 def _completed(pilot: Specified, rng: np.random.Generator) -> Floats:

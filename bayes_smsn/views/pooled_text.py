@@ -11,6 +11,7 @@ from bayes_smsn.analysis.tipping import Tipping
 from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN
 from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.shifts import described, unit_of
+from bayes_smsn.tables.relations.sentences import describe_rules
 from bayes_smsn.tables.selecting import in_words
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools
@@ -52,6 +53,9 @@ def _structure(table: Table) -> list[str]:
         sentences.append(f"The rows were modelled as one series in {time}.")
     if own := table.analysis:
         sentences.append(f"The model included the terms of {own.text} ({own.family} family).")
+    if rules := describe_rules(table.relations) if table.relations else []:
+        kept = "; ".join(rule.removesuffix(".") for rule in rules)
+        sentences.append(f"Every imputed row kept these rules: {kept}.")
     return sentences
 
 
@@ -73,7 +77,9 @@ def _imputation(fitted: FittedImputer) -> list[str]:
 
 def what_was_fitted(study: Study) -> str:
     plan, model = study.plan, study.plan.model
-    rows = f", on the rows where {in_words(plan.subset)}" if plan.subset else ""
+    conditions = [in_words(plan.subset)] if plan.subset else []
+    conditions += model.conditions_asked if model else []
+    rows = f", on the rows where {' and '.join(conditions)}" if conditions else ""
     if not model:
         kind = type(getattr(study.run.results[0], "model", None)).__name__
         return f"the analysis{'' if kind == 'NoneType' else f' ({kind})'}{rows}"
@@ -86,7 +92,7 @@ def _shifts(study: Study) -> list[str]:
     moves = [described(shift, study.plan.prediction.table) for shift in study.plan.shifts]
     sentence = (
         f"As a departure from missing at random, {_listed(moves)}. Other imputed values kept their "
-        "draws, unless an exact relation tied them to a shifted one."
+        "draws, unless a rule between columns tied them to a shifted one."
     )
     return [sentence] * bool(moves)
 

@@ -8,11 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bayes_smsn.imputation.new_rows import draw_new_rows
+from bayes_smsn.imputation.specify import specify_imputer
 from bayes_smsn.model.links.coding import Coding, best_power
 from bayes_smsn.model.links.curve import POWERS, Curve
 from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.measurements import describe_numbers
+from bayes_smsn.tables.whole import as_whole_table
+from benchmarks.whole_tables.tables import load
 from validation import joint, latent_joint
 from validation.monte_carlo import z_limit
 
@@ -51,6 +54,17 @@ def test_the_power_is_the_one_that_makes_a_regression_normal(power):
     t = 8 + z.sum(axis=1)
     x = t ** (1 / power) if power else np.exp(t)
     assert best_power(x, describe_numbers("x", x, None, None), z[:, :1]) == power
+
+
+def test_skewed_columns_with_a_floored_sum_keep_their_own_scale():
+    """Each alone looks best as a logarithm, which would bend the sum."""
+    frame = load("floors").given
+    spec = specify_imputer(as_whole_table(frame), np.random.default_rng(0)).spec
+    _, income, limit, _, debt, *_ = spec.data.coding.links
+    seen = frame["income"].dropna().to_numpy()
+    assert best_power(seen, income.column, seen[:, None][:, :0]) == 0
+    assert income.power == limit.power == debt.power == 1
+    assert np.ptp(np.diff(limit.latent(np.arange(2000.0, 9000, 500)))) < 1e-9
 
 
 @given(st.integers(3, 40), st.integers(0, 10**6))

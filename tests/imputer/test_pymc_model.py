@@ -213,8 +213,12 @@ def test_the_arviz_data_labels_each_gap_and_holds_its_unrounded_draws(survey_imp
 
 
 def test_the_step_method_on_the_model_agrees_with_the_chains_on_every_gap():
-    imputer = bs.fit_imputer(GIVEN[["height", "cost", "grade"]], seed=0, progress=False)
+    """One row lacks both cells of an order, so the rules' potential takes part."""
+    frame = GIVEN[["height", "cost", "grade"]].copy()
+    frame["reach"] = frame["height"] + np.random.default_rng(0).exponential(12, 16).round(1)
+    imputer = bs.fit_imputer(frame, order=[("height", "reach")], seed=0, progress=False)
     with imputer.model as model:
+        assert "rules" in model.named_vars
         settings = {"chains": 2, "cores": 1, "tune": 20, "random_seed": 0, "progressbar": False}
         names = [rv.name for rv in model.free_RVs] + ["x_missing"]
         idata = pm.sample(300, step=bs.BlockedGibbs(), var_names=names, **settings)

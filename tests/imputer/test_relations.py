@@ -95,3 +95,9 @@ def test_a_table_with_no_complete_row():
     hidden = np.arange(3) == np.arange(N)[:, None] % 3
     filled = bs.fit_imputer(np.where(hidden, np.nan, truth), seed=0, progress=False).impute()
     assert (filled - truth)[hidden].std() < 0.5  # the best possible is 0.37, and the mean's 1.04
+
+
+def test_a_filled_label_is_spelt_as_the_column_spells_it():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"sex": rng.choice([" Male", "Female"], 40), "x": rng.normal(size=40)})
+    assert set(completed(frame)["sex"]) == {" Male", "Female"}

@@ -19,7 +19,7 @@ from em_reference.arrays import Bools, Floats, Ints
 
 Link = Curve | Cutoffs | Direct | Questions | Units
 _MOST_QUESTIONS, _QUESTIONS_IN_ALL = 12, 60
-_ROWS_A_PREDICTOR = 4
+ROWS_A_PREDICTOR = 4
 _NARROWEST = 1e-9  # a censored cell stays an interval, however its link rounds
 
 
@@ -52,7 +52,7 @@ class Cells(NamedTuple):
 def _residual_spread(values: Floats, predictors: Floats) -> Callable[[Floats], float]:
     """A function for the spread of such values about their linear regression."""
     usable = (
-        predictors if len(values) > _ROWS_A_PREDICTOR * predictors.shape[1] else predictors[:, :0]
+        predictors if len(values) > ROWS_A_PREDICTOR * predictors.shape[1] else predictors[:, :0]
     )
     basis = np.linalg.qr(np.column_stack([np.ones(len(values)), usable]))[0]
 
@@ -138,14 +138,12 @@ class Coding:
 
     def with_scores(self, X: Floats, share: float, spared: Container[int]) -> Self:
         """The same, with each curve mixed with a `share` of its column's normal scores."""
-        return type(self)(
-            [
-                Curve.of(x[~np.isnan(x)], link.column, link.power, share)
-                if isinstance(link, Curve) and j not in spared
-                else link
-                for j, (x, link) in enumerate(zip(X.T, self.links, strict=True))
-            ]
-        )
+        links = list(self.links)
+        for j, link in enumerate(links):
+            if isinstance(link, Curve):
+                given = X[~np.isnan(X[:, j]), j], link.column, link.power
+                links[j] = Curve.mixed(*given, 0.0) if j in spared else Curve.of(*given, share)
+        return type(self)(links)
 
     @cached_property
     def spans(self) -> list[slice]:

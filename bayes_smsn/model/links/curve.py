@@ -93,10 +93,14 @@ class Curve:
 
     @classmethod
     def of(cls, seen: Floats, column: Column, power: float, score_share: float) -> Self:
+        """`mixed`, with more of the scores for a piled column, which no power makes normal."""
+        share = (1 + score_share) / 2 if is_piled(seen, column) else score_share
+        return cls.mixed(seen, column, power, share)
+
+    @classmethod
+    def mixed(cls, seen: Floats, column: Column, power: float, score_share: float) -> Self:
         """The latent value is the standardised power, mixed with a share of the normal score."""
         shift = shift_for(seen, column)
-        if is_piled(seen, column):
-            score_share = (1 + score_share) / 2  # no power makes such a column normal
         t = powered(seen, power, shift)
         centre, spread = _centre_and_spread(t)
         far = _FAR + np.r_[0, np.geomspace(0.5, 1e6, 30)]

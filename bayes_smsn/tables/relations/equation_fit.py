@@ -38,7 +38,8 @@ def _candidates(fitted: Floats, Y: Floats, logged: bool) -> Iterator[tuple[Float
     ratios = fitted / max(np.abs(fitted).min(), 1e-12)
     if np.abs(ratios - ratios.round()).max() < 0.1 and np.abs(ratios).max() < 1e6:
         sums = Y @ ratios.round()
-        mean, error = sums.mean(), 3 * sums.std() / np.sqrt(len(Y)) + 1e-12 * abs(sums.mean())
+        mean = sums.mean()
+        error = sums.std() * max(3 / np.sqrt(len(Y)), 0.5) + 1e-12 * abs(mean)
         if logged and abs(mean) < 100:
             size = np.exp(abs(mean))
             yield ratios.round(), np.sign(mean) * np.log(_plainest(size, size * error) or size)

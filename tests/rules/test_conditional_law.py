@@ -1,0 +1,64 @@
+"""Under a rule, gaps follow the mixture's law given that rule. They are not mended to fit it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayes_smsn as bs
+from bayes_smsn.blocks.variables import mixture_in
+from bayes_smsn.imputation.new_rows import draw_new_rows
+from bayes_smsn.tables.relations.skips import Skip, chance_unanswered
+from tests.support import may_not_converge
+from validation.monte_carlo import FALSE_ALARM
+
+pytestmark = may_not_converge
+
+
+def ordered_pairs(n):
+    rng = np.random.default_rng(0)
+    pairs = np.sort(rng.normal(size=(n, 2)), axis=1)
+    return pd.DataFrame(pairs, columns=["low", "high"]).assign(x=rng.normal(size=n))
+
+
+def simulated_rows(spec, draw, count, rng):
+    """From the hierarchy itself, with no sampler."""
+    mixture = mixture_in(draw)
+    z = rng.choice(len(mixture.weights), count, p=mixture.weights)
+    tail, noise = mixture.tail[z, None], rng.normal(size=(count, 3, 1))
+    skewed = mixture.delta[z] * np.abs(rng.normal(size=(count, 1)))
+    skewed += (np.linalg.cholesky(mixture.omega)[z] @ noise)[..., 0]
+    latent = mixture.mu[z] + skewed / np.sqrt(rng.gamma(tail / 2, 2 / tail))
+    links = spec.data.coding.links
+    return np.column_stack([link.values(latent[:, [j]]) for j, link in enumerate(links)])
+
+
+@pytest.mark.parametrize("high", [np.nan, -0.5])
+def test_gaps_under_an_order_are_like_simulated_rows_that_keep_it(high):
+    """With the parameters held: two joint gaps, and one gap below an observed cell."""
+    options = {"seed": 0, "progress": False, "chains": 2, "max_sweeps": 25}
+    fitted = bs.fit_imputer(ordered_pairs(40), order=[("low", "high")], **options)._fitted
+    draw, rng = fitted.draws.for_new_rows().of_chain(0)[-1], np.random.default_rng(0)
+    free = simulated_rows(fitted.spec, draw, 400_000, rng)
+    free = free[~(np.abs(free[:, 1] - high) > 0.02)]
+    kept = free[free[:, 0] <= free[:, 1]]
+    new = pd.DataFrame({"low": np.full(8000, np.nan), "high": high, "x": np.nan})
+    spec = fitted.spec.like(fitted.table.like(new))
+    drawn = draw_new_rows(spec, [draw], 1, rng).reshape(len(new), -1)
+    margins = (drawn[:, 1] if np.isnan(high) else high) - drawn[:, 0]
+    theirs = kept[:, 1] - kept[:, 0]
+    assert stats.ks_2samp(margins, theirs).pvalue > FALSE_ALARM
+    assert stats.ks_2samp(drawn[:, 0], kept[:, 0]).pvalue > FALSE_ALARM
+    assert len(kept) < 0.99 * len(free)
+    assert margins.min() > 0  # mended rows would lie at zero
+
+
+@pytest.mark.parametrize("lost_together", [False, True])
+def test_how_often_a_row_without_its_gate_lacks_an_answer_is_learned(lost_together):
+    rng, n = np.random.default_rng(0), 20_000
+    smokes, lacks_gate, lacks_answer = rng.random((3, n)) < [[0.4], [0.2], [0.1]]
+    has_answer = smokes & ~lacks_answer & ~(lacks_gate & lost_together)
+    X = np.column_stack([np.where(lacks_gate, np.nan, smokes), np.where(has_answer, 5, np.nan)])
+    chance = chance_unanswered(Skip((1,), (0,), (np.ones(1),)), X, np.zeros(X.shape, bool))
+    error = np.sqrt(0.36 * 0.64 / lacks_gate.sum()) / 0.4  # of the share with an answer, rescaled
+    assert chance == pytest.approx(1.0 if lost_together else 0.1, abs=4 * error)

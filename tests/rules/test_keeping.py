@@ -1,0 +1,155 @@
+"""Every row that an imputer gives keeps the rules, however it is asked for."""
+
+import functools
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from pandas.testing import assert_frame_equal
+
+import bayes_smsn as bs
+from bayes_smsn.cli.main import main
+from benchmarks.rules.designs import DESIGNS
+from tests.support import may_not_converge
+
+pytestmark = may_not_converge
+BRIEF = {"seed": 0, "progress": False, "chains": 2, "max_sweeps": 50}
+SMOKERS = DESIGNS["skipped and empty"]
+
+
+@functools.cache
+def imputer_of(name):
+    return bs.fit_imputer(DESIGNS[name].table(400, 0)[1], **BRIEF, **DESIGNS[name].options)
+
+
+def assert_keeps(holds, given, tables):
+    for table in tables:
+        assert holds(table).all(), table[~holds(table)]
+        assert ((table == given) | given.isna()).all().all()
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_in_draws_medians_new_rows_and_shifts(name):
+    design, imputer = DESIGNS[name], imputer_of(name)
+    new = design.table(60, 1, share=0.4)[1]
+    shifts = [bs.Shift(design.tied[-1], by) for by in (-30, 30)]
+    shifted = [imputer.imputations(1, shift=shift)[0] for shift in shifts]
+    own = [imputer.impute(), *imputer.imputations(5), *shifted]
+    assert_keeps(design.holds, design.table(400, 0)[1], own)
+    assert_keeps(design.holds, new, imputer.imputations(4, new))
+    assert not shifted[0].equals(shifted[1])
+
+
+@pytest.mark.parametrize("name", ["two dates", "rounded shares", "skipped and empty"])
+def test_a_saved_imputer_has_the_same_rules(name, tmp_path):
+    imputer, new = imputer_of(name), DESIGNS[name].table(20, 1, share=0.4)[1]
+    imputer.save(tmp_path / "imputer.nc")
+    loaded = bs.load(tmp_path / "imputer.nc")
+    assert loaded.verdict() == imputer.verdict()
+    for rows in (None, new):
+        assert_frame_equal(*(one.imputations(1, rows, seed=0)[0] for one in (loaded, imputer)))
+
+
+def test_a_question_that_was_not_put_is_no_gap():
+    imputer, given = imputer_of("skipped and empty"), SMOKERS.table(400, 0)[1]
+    lines = imputer.intervals().query("column == 'spent'")
+    assert set(lines["row"]) == set(given.index[given["spent"].isna() & (given["smoker"] != "no")])
+    shares = imputer.probabilities("smoker")["yes"]
+    has_answer = given["spent"].notna()[shares.index]
+    assert np.allclose(shares[has_answer], 1)
+    assert 0 < shares[~has_answer].mean() < 0.5
+    assert "spent is asked only if smoker is yes, as declared." in imputer.verdict()
+    with pytest.raises(bs.InputError, match=r"1 row\(s\) break that"):
+        imputer.impute(given[:1].assign(smoker="no", spent=3.0))
+
+
+def test_an_analysis_of_a_follow_up_takes_those_who_were_asked():
+    imputer = imputer_of("skipped and empty")
+    pooled = imputer.analyse("spent ~ age", m=3, seed=0)
+    tables = [one.query("smoker == 'yes'") for one in imputer.imputations(3, seed=0)]
+    slopes = [np.polyfit(one["age"], one["spent"], 1)[0] for one in tables]
+    assert pooled.table.loc["age", "estimate"] == pytest.approx(np.mean(slopes))
+    assert "spent ~ age, on the rows where smoker is yes" in pooled.methods()
+    assert "kept these rules: spent is asked only if smoker is yes" in pooled.methods()
+
+
+@pytest.mark.parametrize(
+    ("name", "formula"),
+    [
+        ("skipped and empty", "spent ~ age * stress"),
+        ("skipped and empty", "stress ~ age * smoker"),
+        ("skipped and 0", "stress ~ age * smoker + spent"),
+        ("a part and its total", "size ~ part * total"),
+        ("attempted and correct", "correct ~ attempted * ability"),
+    ],
+)
+def test_under_an_analysis(name, formula):
+    design, given = DESIGNS[name], DESIGNS[name].table(400, 0)[1]
+    imputer = bs.fit_imputer(given, analysis=formula, **BRIEF, **design.options)
+    assert_keeps(design.holds, given, [imputer.impute(), *imputer.imputations(5)])
+
+
+def test_nested_questions_close_with_their_outer_gate():
+    truth = SMOKERS.table(200, 0)[0]
+    asked = truth["smoker"] == "yes"
+    truth["quits"] = pd.Series(np.where(truth["stress"] + truth.index % 3 > 1, "y", "n"))[asked]
+    truth["weeks"] = (truth["age"] / 3 + truth.index % 7)[truth["quits"] == "y"]
+    given = truth.mask(np.random.default_rng(0).random(truth.shape) < 0.25)
+    gates = {"quits": {"smoker": "yes"}, "weeks": {"quits": "y"}}
+    imputer = bs.fit_imputer(given, asked_if=SMOKERS.options["asked_if"] | gates, **BRIEF)
+
+    def holds(t):
+        outer = SMOKERS.holds(t) & (t["quits"].notna() == (t["smoker"] == "yes"))
+        return outer & (t["weeks"].notna() == (t["quits"] == "y"))
+
+    assert_keeps(holds, given, [imputer.impute(), *imputer.imputations(5)])
+
+
+def test_under_groups_with_a_trait_as_a_gate_and_as_a_limit():
+    rng, person = np.random.default_rng(0), np.repeat(np.arange(50), 4)
+    best, smokes = rng.integers(20, 60, 50)[person], (rng.random(50) < 0.5)[person]
+    truth = pd.DataFrame({"person": [f"p{k}" for k in person], "visit": np.arange(200) % 4})
+    truth = truth.assign(
+        best=best,
+        attempted=(attempted := rng.binomial(best, 0.9)),
+        correct=rng.binomial(attempted, 0.9),
+        smoker=np.where(smokes, "yes", "no"),
+        spent=np.where(smokes, rng.gamma(4, 5, 200).round(2), np.nan),
+    )
+    hidden = (rng.random(truth.shape) < 0.25) & (np.arange(7) > 1)
+    hidden[person < 8, 2] = hidden[person % 5 == 0, 5] = True
+    given, roles = truth.mask(hidden), {"group": "person", "time": "visit"}
+    order = [("correct", "attempted", "best")]
+    imputer = bs.fit_imputer(given, order=order, **roles, **SMOKERS.options, **BRIEF)
+
+    def holds(t):
+        is_steady = (t.groupby("person")[["best", "smoker"]].transform("nunique") == 1).all(axis=1)
+        return SMOKERS.holds(t) & t.eval("correct <= attempted <= best") & is_steady
+
+    shifted = imputer.imputations(2, shift=bs.Shift("attempted", 9))
+    assert_keeps(holds, given, [imputer.impute(), *imputer.imputations(5), *shifted])
+    new = given[:48].assign(person=given["person"] + "x")
+    assert_keeps(holds, new, imputer.imputations(2, new))
+
+
+def test_skipped_cells_stay_empty_in_every_container():
+    imputer, new = imputer_of("skipped and empty"), SMOKERS.table(30, 1)[1]
+    lazily = imputer.impute(dd.from_pandas(new, npartitions=2)).compute()
+    through_polars = imputer.impute(pl.from_pandas(new))
+    assert through_polars["spent"].null_count() == (through_polars["smoker"] == "no").sum()
+    estimator = bs.SMSNImputer(method="mixed", max_sweeps=25, random_state=0, **SMOKERS.options)
+    assert_keeps(SMOKERS.holds, new, [lazily, estimator.fit_transform(new)])
+
+
+def test_the_command_takes_both_options_and_its_report_lists_them(tmp_path):
+    truth, given = SMOKERS.table(80, 0)
+    given = given.assign(started=(truth["age"] * 0.9).round()[::2])
+    given.to_csv(tmp_path / "table.csv", index=False)
+    options = "--asked-if spent:smoker=yes --order started,age --seed 0"
+    main(["impute", str(tmp_path / "table.csv"), "--out", str(tmp_path), *options.split()])
+    filled, page = pd.read_csv(tmp_path / "imputed.csv"), (tmp_path / "report.html").read_text()
+    assert (SMOKERS.holds(filled) & (filled["started"] <= filled["age"])).all()
+    assert "spent is asked only if smoker is yes" in page
+    assert "started is never above age" in page
