@@ -14,6 +14,7 @@ from bayes_smsn.model.links.curve import POWERS, Curve
 from em_reference.arrays import Bools, Floats
 
 _SETTLING_PASSES, _PASSES, _EM_STEPS = 2, 2, 12
+_MOST_VALUES = 2000  # of each column
 
 
 class Powers(NamedTuple):
@@ -29,7 +30,8 @@ class _Design(NamedTuple):
 
     seen: Floats
     unseen: Floats
-    solver: Floats
+    inverse: Floats
+    """Of the products of `seen`."""
 
 
 class _Fit(NamedTuple):
@@ -55,7 +57,7 @@ class _Option(NamedTuple):
     def of(cls, seen: Floats, curve: Curve) -> "_Option":
         column = curve.column
         sides, half = 1.0 * (seen == column.high) - (seen == column.low), column.step / 2
-        width = max(half, 1e-7 * float(seen.std()))
+        width = max(half, 1e-7 * float(np.ptp(seen) or 1))
         rises = curve.latent(seen + width) - curve.latent(seen - width)
         log_slopes = float(np.log(np.maximum(rises[sides == 0], 1e-300)).sum())
         return cls(curve, curve.latent(seen - sides * half), sides, log_slopes)
@@ -65,7 +67,7 @@ class _Option(NamedTuple):
         is_open, y, unexplained = self.sides != 0, self.latent.copy(), 0.0
         edges, sides = self.latent[is_open], self.sides[is_open]
         for _ in range(_EM_STEPS if is_open.any() else 1):
-            mean = design.seen @ (coefficients := design.solver @ y)
+            mean = design.seen @ (coefficients := design.inverse @ (y @ design.seen))
             sd = np.sqrt((((y - mean) ** 2).sum() + unexplained) / len(y)) + 1e-6
             log_chances = log_ndtr(z := sides * (mean[is_open] - edges) / sd)
             mills = np.exp(-z * z / 2 - log_chances) / np.sqrt(2 * np.pi)
@@ -88,7 +90,7 @@ class _Number(NamedTuple):
             Z = Z[:, [self.latent_column]]
         seen = Z[self.is_seen]
         inverse = np.linalg.inv(seen.T @ seen + 1e-6 * np.eye(Z.shape[1]))
-        return _Design(seen, Z[~self.is_seen], inverse @ seen.T)
+        return _Design(seen, Z[~self.is_seen], inverse)
 
 
 def _climb(
@@ -111,6 +113,14 @@ def _climb(
     return float(heights.sum()), chosen, latent
 
 
+def _sample(X: Floats, rng: np.random.Generator) -> Bools:
+    """Rows that hold enough values of every column."""
+    order, is_chosen = rng.permutation(len(X)), np.zeros(len(X), bool)
+    for x in X.T:
+        is_chosen[order[~np.isnan(x[order])][:_MOST_VALUES]] = True
+    return is_chosen
+
+
 def joint_powers(
     coding: Coding,
     X: Floats,
@@ -120,23 +130,30 @@ def joint_powers(
     rng: np.random.Generator,
 ) -> Powers:
     """`latent` is the table as a pilot completed it under `coding`."""
+    rows = _sample(X, rng) if len(X) > _MOST_VALUES else np.ones(len(X), bool)
+
+    def option(j: int, power: float, is_scored: bool = False) -> _Option:
+        is_seen = ~np.isnan(X[:, j])
+        given = X[is_seen, j], coding.links[j].column, power
+        curve = Curve.of(*given, score_share) if is_scored else Curve.mixed(*given, 0.0)
+        return _Option.of(X[is_seen & rows, j], curve)
+
     numbers, alone = dict[int, _Number](), []
     for j, (link, span) in enumerate(zip(coding.links, coding.spans, strict=True)):
         if isinstance(link, Curve):
-            seen, column = X[is_seen := ~np.isnan(X[:, j]), j], link.column
-            can_bend = seen.min() >= 0 and column.kind != "date" and len(np.unique(seen)) > 3
+            seen = X[~np.isnan(X[:, j]), j]
+            can_bend = seen.min() >= 0 and link.column.kind != "date" and len(np.unique(seen)) > 3
             powers = POWERS if can_bend and j not in fixed else (fixed.get(j, 1.0),)
-            options = [_Option.of(seen, Curve.mixed(seen, column, power, 0.0)) for power in powers]
-            numbers[j] = _Number(span.start, is_seen, options)
+            options = [option(j, power) for power in powers]
+            numbers[j] = _Number(span.start, ~np.isnan(X[rows, j]), options)
             alone.append(options[powers.index(link.power) if link.power in powers else 0])
     starts = alone, [number.options[0] for number in numbers.values()]
-    climbs = (_climb(list(numbers.values()), start, latent, rng) for start in starts)
-    _, chosen, latent = max(climbs, key=lambda climb: climb[0])
+    climbs = (_climb(list(numbers.values()), start, latent[rows], rng) for start in starts)
+    _, chosen, completed = max(climbs, key=lambda climb: climb[0])
     found = Powers({}, set(fixed))
-    for (j, number), option in zip(numbers.items(), chosen, strict=True):
-        seen, design, power = X[number.is_seen, j], number.design(latent), option.curve.power
-        scored = _Option.of(seen, Curve.of(seen, option.curve.column, power, score_share))
-        found.chosen[j] = power
-        if option.regressed(design).log_likelihood > scored.regressed(design).log_likelihood:
+    for (j, number), plain in zip(numbers.items(), chosen, strict=True):
+        design, scored = number.design(completed), option(j, plain.curve.power, is_scored=True)
+        found.chosen[j] = plain.curve.power
+        if plain.regressed(design).log_likelihood > scored.regressed(design).log_likelihood:
             found.plain.add(j)
     return found

@@ -67,10 +67,8 @@ def _within_rounding(
 ) -> Iterator[tuple[float, Line]]:
     """With its typical slack, if one member's rounding explains the misses, or that of all."""
     sizes, halves = np.abs(line.coefficients), np.array([column.step / 2 for column in columns])
-    spreads, has_dates = (
-        sizes * on_scale(X, logged).std(axis=0),
-        any(c.kind == "date" for c in columns),
-    )
+    spreads = sizes * on_scale(X, logged).std(axis=0)
+    has_dates = sum(column.kind == "date" for column in columns) > 1
     for steps in filter(np.any, (*np.diag(halves), halves)):
         parts = error_on_scale(steps, X, logged) * sizes
         slack, sd = parts.sum(axis=1), np.sqrt((parts**2).sum(axis=1) / 3)

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtr
 
 from bayes_smsn.tables.mixed.column import Column
 from em_reference.arrays import Bools, Floats
 
 LEAST_EVIDENCE = 25.0  # minus the log of the chance that unrelated columns would agree so well
 _FEWEST_RANKS = 100  # fewer distinct values keep their order under a little noise, with no rule
+_BLUR, _FEWEST_CROSSINGS = 0.2, 3.0  # noise in standard deviations, and the rows that it would move
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,15 @@ class Recode:
         return bool(source.levels) and bool(np.equal(*self.allowed(source.support)).all())
 
 
+def _crossings(x: Floats, is_first: Bools) -> float:
+    """The rows of a rising source that a little noise would move to another band. Clusters that
+    lie apart have no rows near a cut, and so cannot show that it is sharp.
+    """
+    cuts = np.r_[-np.inf, (x[:-1] + x[1:])[is_first[1:]] / 2, np.inf]
+    band = np.cumsum(is_first)
+    return float(ndtr(-np.minimum(x - cuts[band - 1], cuts[band] - x) / (_BLUR * x.std())).sum())
+
+
 def find_recode(X: Floats, columns: list[Column], source: int, target: int) -> Recode | None:
     """`X` must be sorted by the source, and have none of its gaps."""
     both = ~np.isnan(X[:, target])
@@ -117,7 +127,8 @@ def find_recode(X: Floats, columns: list[Column], source: int, target: int) -> R
         )
         orders = math.log(2) if monotone else gammaln(len(counts) + 1)
         evidence = gammaln(len(y) + 1) - gammaln(counts + 1).sum() - orders
-        if evidence >= LEAST_EVIDENCE and (2 * len(counts) <= len(y) or len(y) >= _FEWEST_RANKS):
+        has_rows = 2 * len(counts) <= len(y) or len(y) >= _FEWEST_RANKS
+        if evidence >= LEAST_EVIDENCE and has_rows and _crossings(x, new_y) >= _FEWEST_CROSSINGS:
             return Recode(source, target, x[new_y], x[np.roll(new_y, -1)], values, monotone)
     # Each repeat of a source's value tests the function, and most rows must be such tests.
     surprise = -np.log(counts[level] / len(y)) * ~new_x

@@ -15,14 +15,19 @@ _FOR_ZEROS, _FOR_EMPTY = (30, 100.0), (10, 25.0)
 _LEVEL_EVIDENCE = math.log(100)  # for each level that is called closed
 
 
-def _closed_levels(rows: Floats, skipped: Floats, fewest: int, needed: float) -> Bools:
-    """From the counts in each level. They are judged against the open level that skips most, so
-    that the end of a trend is not taken for a rule.
+def _closed_levels(
+    rows: Floats, skipped: Floats, gate: Column, fewest: int, needed: float
+) -> Bools:
+    """From the counts in each level. So that the end of a trend is not taken for a rule, they are
+    judged against the open level that skips most, and of ordered levels only those beside an open
+    one count.
     """
     if not (is_open := skipped < rows).any():
         return np.zeros(len(rows), bool)
     evidence = rows * -np.log(((skipped + 1) / (rows + 2))[is_open].max())
     closed = ~is_open & (evidence >= _LEVEL_EVIDENCE)
+    if gate.kind != "nominal":
+        evidence *= np.r_[is_open[1:], False] | np.r_[False, is_open[:-1]]
     return closed & (evidence[closed].sum() >= needed) & (rows[closed].sum() >= fewest)
 
 
@@ -45,7 +50,7 @@ def _search(
                     np.bincount(codes[gate], weights, size + 1)[:size].astype(float)
                     for weights in (rest, rest & skipped[:, j])
                 )
-                closed = _closed_levels(rows, empty, fewest, needed)
+                closed = _closed_levels(rows, empty, columns[gate], fewest, needed)
                 best = max(best, (rows[closed].sum(), gate, closed), key=lambda one: one[0])
             if not best[0]:
                 break
