@@ -243,6 +243,7 @@ def fit_imputer(
     family : of that analysis, as in `Imputer.analyse`.
     asked_if : maps a question to the answers under which it was put, as in
         {"cigarettes": {"smoker": ["yes"]}}. In other rows it stays empty, and tells nothing.
+        A range, such as slice(60, None), includes its ends.
     order : pairs of columns of which the first never exceeds the second, as in
         [("admission", "discharge")]. An order that the observed rows show clearly needs none.
     seed : fixes the result, whatever the number of cores.

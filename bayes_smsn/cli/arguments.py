@@ -73,7 +73,7 @@ def _add_rules(parser: argparse.ArgumentParser) -> None:
         "--asked-if",
         metavar="NAME:GATE=VALUE",
         help="a question that stays empty unless another has one of some values: "
-        "cigarettes:smoker=daily,weekly",
+        "cigarettes:smoker=daily,weekly or pension:age=60..",
         **many,
     )
     parser.add_argument(

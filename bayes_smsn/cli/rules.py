@@ -26,8 +26,8 @@ def _values(text: str, known: set[str]) -> list[str]:
     return values
 
 
-def _asked_if(given: list[str], frame: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
-    found: dict[str, dict[str, list[str]]] = {}
+def _asked_if(given: list[str], frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
     for text in given:
         name, rest = _split(text, ":", frame) or (text, "")
         if not (condition := _split(rest, "=", frame)):
@@ -36,7 +36,14 @@ def _asked_if(given: list[str], frame: pd.DataFrame) -> dict[str, dict[str, list
             )
         gate, values = condition
         known = {str(cell).strip() for cell in frame[gate].unique()} if gate in frame else set()
-        found.setdefault(name, {}).setdefault(gate, []).extend(_values(values, known))
+        gates, ends = found.setdefault(name, {}), values.split("..")
+        is_range = len(ends) == 2 and not known.intersection(_values(values, known))
+        if gate in gates and (is_range or isinstance(gates[gate], slice)):
+            raise InputError(f"--asked-if gives {name!r} a range of {gate!r}, and more besides.")
+        if is_range:
+            gates[gate] = slice(*(end.strip() or None for end in ends))
+        else:
+            gates.setdefault(gate, []).extend(_values(values, known))
     return found
 
 

@@ -15,11 +15,12 @@ from bayes_smsn.imputation.reach import held_at_reach
 from bayes_smsn.sampling.streams import Key, Stream, fingerprint, stream
 from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.groups.context import with_context
+from bayes_smsn.tables.relations.relations import Relations
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.parallel import serial_blas, thread_map
 
-_SUMMARY_DRAWS = 400
+_SUMMARY_DRAWS, _FEWEST_ASKED = 400, 20
 _PIECE_CELLS, _MOST_PIECE_ROWS = 8_000_000, 2000  # cells are draws x rows x columns
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
 _SUMMARIES, _SHOWN = (0, 0), (0, 1)
@@ -35,6 +36,19 @@ def spread_over_chains(
     scattered = np.argsort(np.argsort(np.arange(length) * _GOLDEN % 1))
     places = (scattered[turn] + np.take(rng.integers(length, size=n_chains), chain)) % length
     return rng.permutation(n_chains)[chain], places
+
+
+def _as_if_asked(relations: Relations, draws: Floats) -> Floats:
+    """(draws, rows, columns) for summaries of single cells. Where a gate is a gap, a follow-up
+    repeats the draws in which it was asked, unless those are too few.
+    """
+    if not relations.empty_skips:
+        return draws
+    is_asked, out = ~relations.skipped(draws), draws.copy()
+    counts = is_asked.sum(axis=0)
+    for row, j in np.argwhere((counts >= _FEWEST_ASKED) & (counts < len(draws))):
+        out[:, row, j] = np.resize(draws[is_asked[:, row, j], row, j], len(draws))
+    return out
 
 
 class ChainPrediction(Prediction):
@@ -183,7 +197,7 @@ class ChainPrediction(Prediction):
     def quantiles(self, prob: float) -> Floats:
         def summarise(rows: Ints, draws: Floats) -> Floats:
             rules, count = self.rules.take(rows), len(draws)
-            free = rules.free
+            free, draws = rules.free, _as_if_asked(self._relations, draws)
             # So many draws lie beyond each end, that a further one falls inside with `prob`.
             beyond = max(round((count + 1) * (1 - prob) / 2) - 1, 0)
             out = np.repeat(self._X[None, rows], 3, axis=0)
@@ -208,6 +222,7 @@ class ChainPrediction(Prediction):
         out = {j: np.zeros((is_gap[:, j].sum(), len(columns[j].levels))) for j in wanted}
         places = np.cumsum(is_gap, axis=0) - 1
         for rows, draws in self._pieces(self._n_summary_draws, _SUMMARIES):
+            draws = _as_if_asked(self._relations, draws)
             for j, shares in out.items():
                 own = is_gap[rows, j]
                 levels = np.searchsorted(columns[j].support, draws[:, own, j])

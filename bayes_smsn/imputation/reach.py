@@ -11,9 +11,13 @@ _MOST_OF_A_COLUMN = 0.05
 
 def held_at_reach(data: Data, draws: Floats) -> list[str]:
     """A sentence for each column in which that matters, from draws (..., gaps)."""
-    sentences = []
-    for j in np.unique(data.gap_cells.columns):
-        column, own = data.coding.links[j].column, data.gap_cells.columns == j
+    sentences, gaps, relations = [], data.gap_cells, data.table.relations
+    is_asked = np.ones(len(gaps.rows), bool)
+    if relations and relations.empty_skips:  # under a closed gate, any value would do
+        perhaps = relations.unasked(data.table.settled, or_perhaps=True)[:, relations.modelled]
+        is_asked = ~perhaps[gaps.rows, gaps.columns]
+    for j in np.unique(gaps.columns[is_asked]):
+        column, own = data.coding.links[j].column, (gaps.columns == j) & is_asked
         ends = [end for end in column.drawn_range if end not in (column.low, column.high)]
         ends += list(column.nearest(np.array(ends)))  # a column under a rule is drawn rounded
         is_held = np.isin(draws[..., own], ends).reshape(-1, own.sum())

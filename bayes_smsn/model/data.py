@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_smsn.model.gap_cells import GapCells, JointGaps, RuledGaps
+from bayes_smsn.model.gate_evidence import GateEvidence
 from bayes_smsn.model.latent_classes import Classes, find_classes
 from bayes_smsn.model.links.coding import Cells, Coding
 from bayes_smsn.model.links.direct import Direct
@@ -180,6 +181,15 @@ class Data:
             return None
         joint = JointGaps(self.coding, self.table.rules)
         return joint if joint.is_joint[:, self.row_columns].any() else None
+
+    @cached_property
+    def gate_evidence(self) -> GateEvidence | None:
+        if not (self.table.relations and self.table.relations.empty_skips):
+            return None
+        in_terms = self.terms.predictors.places if self.terms else []
+        apart = {*self.trait_places, *in_terms, self._own_outcome} - {*self.label_places}
+        found = GateEvidence(self.coding, self.table.rules, [j for j in apart if j is not None])
+        return found if found.places else None
 
     @property
     def gap_labels(self) -> tuple[Ints, list[str]]:

@@ -9,6 +9,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 from bayes_smsn.model.gap_cells import GapCells, JointGaps
+from bayes_smsn.model.gate_evidence import GateEvidence
 from em_reference.arrays import Floats
 
 _LEAST_CHANCE = 1e-100  # and not zero, so that a sampler can start from a row that breaks a rule
@@ -33,17 +34,21 @@ class GapValues(Op):
 
 
 class LogChances(Op):
-    """What the rules add to the log density of each row with joint gaps. It is a step function."""
+    """What the rules add to the log density of the latent table. It is a step function."""
 
-    def __init__(self, joint: JointGaps) -> None:
-        self.joint = joint
+    def __init__(self, joint: JointGaps | None, gates: GateEvidence | None) -> None:
+        self.joint, self.gates = joint, gates
 
     def make_node(self, latent: Any) -> Apply:
-        return Apply(self, [latent], [pt.tensor(dtype="float64", shape=(len(self.joint.rows),))])
+        return Apply(self, [latent], [pt.scalar(dtype="float64")])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        chances = self.joint.chances(inputs[0][None], _stream(inputs[0]))[0]
-        outputs[0][0] = np.log(chances.clip(_LEAST_CHANCE))
+        total = self.gates.total(inputs[0]) if self.gates else 0.0
+        if self.joint:
+            latent = inputs[0][self.joint.rows]
+            chances = self.joint.chances(latent[None], _stream(latent))
+            total += np.log(chances.clip(_LEAST_CHANCE)).sum()
+        outputs[0][0] = np.array(total)
 
     def grad(self, inputs: Any, output_grads: Any) -> list[Any]:
         return [inputs[0].zeros_like()]

@@ -50,8 +50,8 @@ def add_hierarchy(data: Data, structure: Structure, tensors: Tensors) -> None:
     if not data.gaps_in_own_units:
         return
     latent = tensors["latent"][:, data.row_columns].inc(cells[:, : len(data.row_columns)])
-    if joint := data.joint_gaps:
-        pm.Potential("rules", LogChances(joint)(latent[joint.rows]))
+    if data.joint_gaps or data.gate_evidence:
+        pm.Potential("rules", LogChances(data.joint_gaps, data.gate_evidence)(latent))
     if len(data.gap_cells.rows):
         values = GapValues(data.gap_cells)(latent[np.nonzero(data.gap_cells.is_latent)])
         pm.Deterministic("x_missing", values, dims="gap")

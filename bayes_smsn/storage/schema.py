@@ -50,6 +50,7 @@ RECORDS = {
             "never_zero",
             "date_unit",
             "date_format",
+            "zone",
             labelled="is_labelled",
             lower_bound="low",
             upper_bound="high",
@@ -77,7 +78,9 @@ RECORDS = {
         Equations,
         _names("members", "coefficients", "constants", "steps", "spreads", "logged", "round_offs"),
     ),
-    "order": Record(Order, _names("low", "high", "units", "difference", declared="is_declared")),
+    "order": Record(
+        Order, _names("low", "high", "units", "difference", "allowance", declared="is_declared")
+    ),
     "skip": Record(Skip, _names("follow_ups", "gates", "values", "holds_zero", "unanswered")),
     "curve": Record(
         Curve, _names("column", "power", "shift", "knots", "latent_knots", "end_slopes")

@@ -12,11 +12,12 @@ import pandas as pd
 
 from bayes_smsn.tables.columns import listed
 from bayes_smsn.tables.mixed.cells import read_cells
+from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.origin import TableWarning, filtered
 from bayes_smsn.tables.relations.orders import Order
 from bayes_smsn.tables.relations.sentences import as_given, condition_of
 from bayes_smsn.tables.relations.skip_search import find_empty_skips
-from bayes_smsn.tables.relations.skips import Skip, chance_unanswered
+from bayes_smsn.tables.relations.skips import Skip, chance_unanswered, in_both, is_among
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
@@ -51,20 +52,52 @@ def declared_orders(table: Table, given: Orders) -> list[Order]:
                 kinds = (f"{table.names[j]!r} ({table.columns[j].kind})" for j in (low, high))
                 raise InputError(
                     f"order cannot compare {' with '.join(kinds)}. It takes two columns of "
-                    "numbers, of dates, of times, or of the same ordered levels."
+                    "numbers, of dates in one time zone, of times, or of the same ordered levels."
                 )
             orders[low, high] = replace(order, is_declared=True)
     return list(orders.values())
 
 
+def _read(column: Column, wanted: list[Any]) -> Floats:
+    """NaN for a level that the column lacks. Text may differ in case, as true does from True."""
+    if column.is_labelled:
+        if all(isinstance(level, float) for level in column.levels):
+            wanted = [pd.to_numeric(one, errors="coerce") for one in wanted]
+        texts = {str(level).casefold(): level for level in column.levels}
+        texts |= {str(level): level for level in column.levels}
+        wanted = [texts.get(str(one), texts.get(str(one).casefold(), one)) for one in wanted]
+    with filtered("ignore", TableWarning):
+        return read_cells(pd.DataFrame({column.name: pd.Series(wanted, dtype=object)}), column)[0]
+
+
+def _open_range(column: Column, wanted: slice) -> Floats:
+    """With both of its ends."""
+    ends, values = (wanted.start, wanted.stop), np.array([-np.inf, np.inf])
+    scale = column if column.is_labelled else replace(column, levels=())
+    for side in (side for side in (0, 1) if ends[side] is not None):
+        values[side] = _read(scale, [ends[side]])[0]
+    if column.levels:
+        values = column.support[(values[0] <= column.support) & (column.support <= values[1])]
+    elif np.isfinite(values).any():
+        values = np.where(np.isinf(values), values, np.ravel(column.innermost(*values[:, None])))
+    is_empty = not (len(values) and values[0] <= values[-1] and np.isfinite(values).any())
+    if is_empty or column.kind == "nominal" or wanted.step is not None:
+        raise InputError(f"asked_if has {wanted!r}, which is no range of {column.name!r}.")
+    return values if column.levels else values[None]
+
+
 def _open_values(table: Table, gate: int, wanted: Any) -> Floats:
     column = table.columns[gate]
+    if isinstance(wanted, slice):
+        return _open_range(column, wanted)
     wanted = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
-    if column.is_labelled and all(isinstance(level, float) for level in column.levels):
-        wanted = [pd.to_numeric(one, errors="coerce") for one in wanted]  # as on a command line
-    with filtered("ignore", TableWarning):
-        values = read_cells(pd.DataFrame({column.name: pd.Series(wanted, dtype=object)}), column)[0]
-    # A range of numbers may well go beyond the observed ones, but a misspelt label must not pass.
+    if any(one is None or callable(one) or isinstance(one, slice) for one in wanted):
+        raise InputError(
+            f"asked_if takes a value of {column.name!r}, a list of values, or a range such as "
+            "slice(60, None)."
+        )
+    values = _read(column, wanted)
+    # A list of numbers may well go beyond the observed ones, but a misspelt label must not pass.
     if np.isnan(values).all() or (column.is_labelled and np.isnan(values).any()):
         lacked = [one for one, value in zip(wanted, values, strict=True) if np.isnan(value)]
         levels = ", ".join(map(repr, as_given(column, column.support[:12])))
@@ -84,7 +117,9 @@ def _inherited(
     found = dict(own.get(j, {}))
     for gate in own.get(j, {}):
         for outer, values in _inherited(own, gate, table, (*path, j)).items():
-            found[outer] = np.intersect1d(found.get(outer, values), values)
+            found[outer] = in_both(found.get(outer, values), values)
+            if not found[outer].size:
+                raise InputError(f"Under asked_if, no row can be asked {table.names[j]!r}.")
     return found
 
 
@@ -115,7 +150,7 @@ def declared_skips(table: Table, given: AskedIf) -> list[Skip]:
         first, every = own[follow_ups[0]], _inherited(own, follow_ups[0], table)
         rows = np.ones(len(table.raw), bool)  # those that got as far as its own gates
         for gate in every.keys() - first.keys():
-            rows &= np.isin(table.raw[:, gate], every[gate])
+            rows &= is_among(every[gate], table.raw[:, gate])
         direct = Skip(follow_ups, tuple(first), tuple(first.values()))
         chance = chance_unanswered(direct, table.raw[rows], table.limits.is_censored[rows])
         skips.append(Skip(follow_ups, tuple(every), tuple(every.values()), unanswered=chance))

@@ -10,7 +10,7 @@ from bayes_smsn.blocks.variables import mixture_in
 from bayes_smsn.imputation.new_rows import draw_new_rows
 from bayes_smsn.tables.relations.skips import Skip, chance_unanswered
 from tests.support import may_not_converge
-from validation.monte_carlo import FALSE_ALARM
+from validation.monte_carlo import FALSE_ALARM, z_limit
 
 pytestmark = may_not_converge
 
@@ -62,3 +62,33 @@ def test_how_often_a_row_without_its_gate_lacks_an_answer_is_learned(lost_togeth
     chance = chance_unanswered(Skip((1,), (0,), (np.ones(1),)), X, np.zeros(X.shape, bool))
     error = np.sqrt(0.36 * 0.64 / lacks_gate.sum()) / 0.4  # of the share with an answer, rescaled
     assert chance == pytest.approx(1.0 if lost_together else 0.1, abs=4 * error)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"group": False},
+        {"group": False, "analysis": "y ~ smoker"},
+        {"group": False, "analysis": "smoker ~ y"},
+        {"group": "person"},
+        {"group": "person", "analysis": "y ~ smoker + (1 | person)"},
+    ],
+)
+def test_empty_follow_ups_speak_for_a_closed_gate_whichever_block_draws_it(options):
+    """Bayes's rule gives 0.09 for one empty row, and 0.01 for two. Without them it is 0.5."""
+    rng, size = np.random.default_rng(0), 2 if options["group"] else 1
+    person = np.arange(400) // size
+    smokes, is_lost = (rng.random((2, 400)) < [[0.5], [0.3]])[:, person]
+    frame = pd.DataFrame({"y": rng.normal(size=400), "smoker": np.where(smokes, "yes", "no")})
+    frame["spent"] = np.where(smokes & (rng.random(400) > 0.1), rng.gamma(4, 5, 400), np.nan)
+    frame = frame.assign(smoker=frame["smoker"].mask(is_lost))
+    frame = frame.assign(person=person) if options["group"] else frame
+    brief = {"seed": 0, "progress": False, "chains": 2, "max_sweeps": 200}
+    imputer = bs.fit_imputer(frame, asked_if={"spent": {"smoker": "yes"}}, **options, **brief)
+    is_blank = is_lost & frame["spent"].isna().groupby(person).transform("all")
+    drawn = imputer.probabilities("smoker")["yes"][frame.index[is_blank]].mean()
+    chance = imputer._fitted.table.relations.skips[0].unanswered ** size
+    share = (smokes[~is_lost]).mean()
+    expected = share * chance / (share * chance + 1 - share)
+    assert drawn == pytest.approx(expected, abs=z_limit() * np.sqrt(expected / is_blank.sum()))
+    assert drawn < 0.25

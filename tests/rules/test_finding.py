@@ -84,6 +84,39 @@ def test_a_chain_of_orders_is_broken_across_a_gap():
         as_whole_table(frame, order=[("a", "b", "c")])
 
 
+def test_an_order_that_bounds_leave_no_room_for_is_refused():
+    frame = pd.DataFrame({"a": np.arange(20.5, 40), "b": np.arange(20.5, 40) ** 1.1})
+    frame.loc[3] = 105.0, np.nan
+    with pytest.raises(bs.InputError, match=r"row 3\. Their gap .* wider bounds"):
+        as_whole_table(frame, order=[("a", "b")], bounds={"b": (0, 100)})
+
+
+def margins(frame):
+    table = as_whole_table(frame, order=[tuple(frame)], group=False)
+    return table.relations.orders[0].margin(table.raw)
+
+
+def test_an_order_compares_instants_and_not_clocks():
+    trip = DESIGNS["two instants"].table(40, 0)[0][["start", "end"]]
+    start, end = (trip[name].dt.tz_localize("UTC") for name in trip)
+    zoned = trip.assign(start=start.dt.tz_convert("Europe/Paris"), end=end.dt.tz_convert("EST"))
+    seconds = (end - start).dt.total_seconds()
+    assert np.array_equal(margins(zoned.map(pd.Timestamp.isoformat)), seconds)
+    with pytest.raises(bs.InputError, match="dates in one time zone"):
+        margins(zoned)
+    whole_days = trip.assign(end=trip["end"].dt.normalize())
+    assert np.array_equal(
+        margins(whole_days) // 86_400, (whole_days["end"] - trip["start"].dt.normalize()).dt.days
+    )
+
+
+def test_two_scales_compare_though_each_lacks_a_step():
+    scale = np.array(["never", "rarely", "sometimes", "often", "always"])
+    low, steps = np.arange(60) % 4, np.arange(60) // 4 % 2
+    high = np.maximum(low + steps, 1)
+    assert np.array_equal(margins(pd.DataFrame({"a": scale[low], "b": scale[high]})), high - low)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -92,6 +125,8 @@ def test_a_chain_of_orders_is_broken_across_a_gap():
         ({"order": [("age", "spend")]}, "spend"),
         ({"asked_if": {"spent": "smoker"}}, "must map each question"),
         ({"asked_if": {"spent": {"smoker": ["Yes!"]}}}, "no row has. It holds 'no', 'yes'"),
+        ({"asked_if": {"spent": {"age": (60, None)}}}, r"such as slice\(60, None\)"),
+        ({"asked_if": {"spent": {"age": slice(60, 50)}}}, "no range of 'age'"),
         ({"asked_if": {"smoker": {"smoker": "yes"}}}, "depend on itself"),
         (SMOKERS.options | {"exclude": "smoker"}, "not modelled"),
     ],

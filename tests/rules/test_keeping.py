@@ -26,7 +26,7 @@ def imputer_of(name):
 
 def assert_keeps(holds, given, tables):
     for table in tables:
-        assert holds(table).all(), table[~holds(table)]
+        assert np.all(holds(table)), table[~holds(table)]
         assert ((table == given) | given.isna()).all().all()
 
 
@@ -63,6 +63,15 @@ def test_a_question_that_was_not_put_is_no_gap():
     assert "spent is asked only if smoker is yes, as declared." in imputer.verdict()
     with pytest.raises(bs.InputError, match=r"1 row\(s\) break that"):
         imputer.impute(given[:1].assign(smoker="no", spent=3.0))
+
+
+def test_a_follow_up_is_summarised_from_the_tables_in_which_it_was_asked():
+    imputer = imputer_of("skipped and empty")
+    drawn = pd.DataFrame([one["spent"] for one in imputer.imputations(60)])  # all the chains' draws
+    lines = imputer.intervals().query("column == 'spent'").set_index("row")
+    rows = drawn.columns[drawn.count().between(20, 59)]
+    assert len(rows)
+    assert all(set(lines.loc[row, ["lower", "median", "upper"]]) <= set(drawn[row]) for row in rows)
 
 
 def test_an_analysis_of_a_follow_up_takes_those_who_were_asked():
@@ -105,6 +114,63 @@ def test_nested_questions_close_with_their_outer_gate():
         return outer & (t["weeks"].notna() == (t["quits"] == "y"))
 
     assert_keeps(holds, given, [imputer.impute(), *imputer.imputations(5)])
+
+
+def assert_kept(holds, truth, **options):
+    given = truth.mask(np.random.default_rng(0).random(truth.shape) < 0.2)
+    imputer = bs.fit_imputer(given, group=False, **options, **BRIEF)
+    assert_keeps(holds, given, [imputer.impute(), *imputer.imputations(10)])
+    return imputer
+
+
+def test_a_range_opens_a_gate():
+    truth = SMOKERS.table(150, 0)[0][["age", "stress"]]
+    truth["pension"] = (900 + 50 * truth["stress"] ** 2)[truth["age"] >= 60]
+    asked_if = {"pension": {"age": slice(60, None)}}
+    imputer = assert_kept(
+        lambda t: t["pension"].notna() == (t["age"] >= 60), truth, asked_if=asked_if
+    )
+    assert "pension is asked only if age is at least 60" in imputer.verdict()
+
+
+def test_rules_that_run_through_a_follow_up():
+    """An order holds across it where it is skipped, and a sum holds where it is asked."""
+    rng = np.random.default_rng(0)
+    start, first, rest = rng.integers(1, [[2000], [60], [90]], (3, 200))
+    truth = pd.DataFrame({"moved": (moved := rng.random(200) < 0.5), "start": start})
+    truth = truth.assign(move=np.where(moved, start + first, np.nan), end=start + first + rest)
+    truth["wait"] = truth["move"] - start
+
+    def holds(t):
+        is_sound = t.eval("start <= move <= end and start + wait == move")
+        return np.where(
+            t["moved"].astype(bool), is_sound, t["move"].isna() & (t["start"] <= t["end"])
+        )
+
+    asked_if = {name: {"moved": "true"} for name in ("move", "wait")}
+    assert_kept(holds, truth, asked_if=asked_if, order=[("start", "move", "end")])
+
+
+def test_completed_years_between_two_dates():
+    truth = DESIGNS["two dates"].table(200, 0)[0][["age", "admitted"]]
+    days = (365.25 * (truth["age"] + np.random.default_rng(0).uniform(0.01, 0.99, 200))).round()
+    truth["born"] = truth["admitted"] - pd.to_timedelta(days, "D")
+
+    def holds(t):
+        return ((t["admitted"] - t["born"]).dt.days / 365.25 - t["age"]).between(-0.01, 1.01)
+
+    assert_kept(holds, truth)
+
+
+def test_a_date_may_lie_anywhere_in_its_week():
+    truth = DESIGNS["two dates"].table(200, 0)[0]
+    truth = truth.assign(week=(truth["admitted"] - pd.Timestamp("2021-01-01")).dt.days // 7)
+    given = truth.astype({"week": float})
+    given.loc[:39, ["admitted", "discharged"]] = given.loc[20:59, "week"] = None
+    tables = pd.concat(one[:40] for one in bs.fit_imputer(given, **BRIEF).imputations(10))
+    assert ((tables["admitted"] - pd.Timestamp("2021-01-01")).dt.days // 7 == tables["week"]).all()
+    for rows in (range(20), range(20, 40)):
+        assert tables.loc[rows, "admitted"].dt.weekday.nunique() == 7
 
 
 def test_under_groups_with_a_trait_as_a_gate_and_as_a_limit():

@@ -82,14 +82,14 @@ class PredictorGaps:
     ) -> Floats:
         """To one of the `options`, of which the first is the present. Return the change."""
         layout, rows = self._layout, self.rows
-        lines, is_possible = layout.terms_at(rows, options)
+        lines, log_chances = layout.terms_at(rows, options)
         offsets = layout.moved_by(state, rows, lines) - options @ layout.to_mixture
         changes = offsets - offsets[0]
         heights = density(rows, changes) + more
         if self._outcome:
             eta = layout.linear_predictor(state, rows, lines)
             heights += self._outcome.response(state).log_likelihood(rows, eta)
-        chosen = choose(np.where(is_possible, heights, -np.inf).T, rng), np.arange(len(rows))
+        chosen = choose((heights + log_chances).T, rng), np.arange(len(rows))
         state["predictor_gaps"] = options[chosen][self._is_gap]
         layout.remember(state, rows, lines[chosen])
         return np.asarray(changes[chosen])

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.model.links.coding import Cells
-from em_reference.arrays import Bools, Floats, Ints
+from em_reference.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from bayes_smsn.model.specification import Specification
@@ -71,8 +71,10 @@ class Layout:
         """After a move of these rows alone, so that no terms need be computed again."""
         self._gaps, self._lines[rows] = self._gaps_in(state), lines
 
-    def terms_at(self, rows: Ints, options: Floats) -> tuple[Floats, Bools]:
-        """For latent cells (options, rows, q): their terms, and whether each is possible."""
+    def terms_at(self, rows: Ints, options: Floats) -> tuple[Floats, Floats]:
+        """For latent cells (options, rows, q): their terms, and what limits and skipped questions
+        add to their log density.
+        """
         lines = self.terms.at(np.tile(rows, len(options)), np.concatenate(options))
         lines = lines.reshape(len(options), len(rows), -1)
         is_possible = np.isfinite(np.einsum("ijk->ij", lines))
@@ -80,7 +82,11 @@ class Layout:
         if self._is_censored:
             is_outside = (options < self.limits.lower[rows]) | (options > self.limits.upper[rows])
             is_possible &= ~(is_outside & self.terms.predictors.is_gap[rows]).any(axis=-1)
-        return lines, is_possible
+        heights, own = np.where(is_possible, 0.0, -np.inf), self.terms.predictors
+        if evidence := self.spec.data.gate_evidence:
+            for place in set(evidence.places) & set(own.places):
+                heights += evidence.at_latent(place, rows, options[..., own.owners == place])
+        return lines, heights
 
     def random_part(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats | float:
         """z(x)' b, for `lines` (..., rows, terms)."""

@@ -24,7 +24,7 @@ class Outcome:
     def __init__(self, layout: Layout) -> None:
         self._layout, table, priors = layout, layout.spec.data.table, layout.terms.scales.priors
         columns, X, limits = table.for_model
-        place = table.outcome_place or 0
+        self._place = place = table.outcome_place or 0
         self.is_count, self._column = layout.terms.analysis.family == POISSON, columns[place]
         self._given = X[:, place] if self.is_count else X[:, place] == self._column.support[-1]
         self.missing = np.flatnonzero(np.isnan(X[:, place]))
@@ -82,7 +82,10 @@ class Outcome:
         terms = layout.terms.of_outcome(options)
         changes = (terms - terms[:, :1]) @ state["term_effects"][layout.k :]
         is_allowed = options.T.clip(*self._limits) == options.T
-        chosen = choose(np.where(is_allowed.T, rows.log_ratios(missing, changes), -np.inf), rng)
+        heights = np.where(is_allowed.T, rows.log_ratios(missing, changes), -np.inf)
+        if evidence := layout.spec.data.gate_evidence:
+            heights += evidence.at_values(self._place, missing, self.cells(options.T)).T
+        chosen = choose(heights, rng)
         state["outcome_missing"] = options[np.arange(len(missing)), chosen]
         rows.move_units(missing, changes[np.arange(len(missing)), chosen])
 

@@ -66,7 +66,7 @@ class TraitGaps:
         )
         latent = np.tile(layout.latent(state)[rows], (len(vectors), 1, 1))
         latent[..., layout.in_traits] = (vectors * self._is_gap)[..., layout.traits][:, self._owner]
-        lines, is_possible = layout.terms_at(rows, latent)
+        lines, log_chances = layout.terms_at(rows, latent)
         offsets = lines[..., : layout.k] @ state["term_effects"][: layout.k]
         heights: Any = 0.0
         odds = np.zeros(vectors.shape[:2])
@@ -77,7 +77,7 @@ class TraitGaps:
         vectors[..., levels.q : levels.q + layout.p] -= means
         heights += likelihood.log_ratios(rows, changes.swapaxes(0, 1)).T
         odds += _log_normal(vectors - levels.means(state)[groups], precision)
-        best = choose((odds + self._total(np.where(is_possible, heights, -np.inf))).T, rng)
+        best = choose((odds + self._total(heights + log_chances)).T, rng)
         moved = {"group_vectors": vectors} | (
             {"random_effects": effects} if layout.terms.n_random else {}
         )

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_smsn.blocks.block import Block, Dims, Draw, Tensors, Values
 from bayes_smsn.blocks.levels.covariance import Covariance, axis_labels
+from bayes_smsn.blocks.levels.gates import TraitGates
 from bayes_smsn.blocks.levels.labels import LabelEffects
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, draw_normal
 from bayes_smsn.blocks.levels.smoother import Steps, VectorPrior, draw_groups
@@ -95,6 +96,7 @@ class GroupLevels(OffsetBlock):
         )
         prior = VectorPrior(self.means(state), precision, *self._trait_limits(vectors))
         draw_groups(nodes.information, nodes.pull, steps, prior, rng, vectors, drawn)
+        self._gates.move(vectors, self.means(state), precision, rng)
         nodes.move(drawn - levels)
         state["group_vectors"] = vectors
         return drawn
@@ -105,11 +107,14 @@ class GroupLevels(OffsetBlock):
         data, first = self.spec.data, np.unique(self.panel.groups, return_index=True)[1]
         return data.is_in_terms[first][:, data.trait_columns]
 
+    @cached_property
+    def _gates(self) -> TraitGates:
+        return TraitGates(self.spec, self._is_in_terms)
+
     def _trait_limits(self, vectors: Floats) -> list[Floats]:
-        """A gap on which an analysis's terms depend is held."""
-        sides = (
-            np.where(self._is_in_terms, vectors[:, : self.q], s) for s in self.panel.trait_cells
-        )
+        """A gap is held if it is a gate, or if an analysis's terms depend on it."""
+        is_held = self._is_in_terms | self._gates.is_moved
+        sides = (np.where(is_held, vectors[:, : self.q], side) for side in self.panel.trait_cells)
         return list(map(np.ascontiguousarray, sides))
 
     def mean_conditional(self, state: Draw) -> tuple[Floats, Floats]:

@@ -38,6 +38,8 @@ class Column:
     is_logged: bool = False
     open_ends: tuple[bool, bool] = (False, False)
     """Whether draws may go as far as `low` and as `high`, however far from the observed range."""
+    zone: str | None = None
+    """Of typed dates that have a time zone. Their numbers are on that zone's clock."""
 
     @classmethod
     def plain(cls, name: Any) -> Self:

@@ -38,6 +38,16 @@ def parsed(cells: pd.Series, form: str | None, errors: Any = "raise") -> pd.Date
     return stamps.tz_localize(None)
 
 
+def fixed_offset(form: str | None) -> float | None:
+    """The seconds by which the clock of text with offsets is ahead of UTC."""
+    pattern, _, note = (form or "").partition("=")
+    if not pattern.endswith("%z"):
+        return None
+    return (
+        pd.Timestamp(0, tz="UTC") - pd.Timestamp(f"1970-01-01T00:00{_iso(note)}")
+    ).total_seconds()
+
+
 def _iso(zone: str) -> str:
     return "Z" if zone.isalpha() else zone
 

@@ -30,6 +30,8 @@ def describe_dates(name: Any, seen: pd.Series, form: str | None) -> Column:
             break
     ends = float(numbers.min()), float(numbers.max())
     column = Column(name, "date", observed_range=ends, decimals=0, date_unit=unit, date_format=form)
+    if zone := getattr(seen.iloc[0], "tzinfo", None):
+        column = replace(column, zone=str(zone))
     if form and clocks.is_clock(form):
         low, high = np.divide(
             clocks.day_of(form) or (0 if ends[0] >= 0 else -np.inf, np.inf), SECONDS[unit]

@@ -18,7 +18,7 @@ _MOST_NAMED = 10
 
 
 def _with_implied(orders: list[Order], columns: list[Column]) -> list[Order]:
-    """If b is a gap, a <= b <= c still asks for a <= c."""
+    """Where b is a gap, a <= b <= c still asks for a <= c."""
     pairs = [(one.low, one.high) for one in orders]
     for low, middle in pairs:  # which grows as it is read
         pairs += [(low, b) for a, b in pairs if a == middle and b != low and (low, b) not in pairs]
@@ -29,9 +29,14 @@ def _breaches(
     X: Floats, limits: Limits, columns: list[Column], orders: list[Order], skips: list[Skip]
 ) -> Iterator[tuple[str, Bools, str]]:
     for order in _with_implied(orders, columns):
-        ends = np.where(np.arange(X.shape[1]) == order.low, limits.lower, limits.upper)
-        rows = order.margin(np.where(np.isnan(X), ends, X)) < 0
-        yield order_in_words(order, columns), rows, "Correct those cells or empty them."
+        is_low, rule = np.arange(X.shape[1]) == order.low, order_in_words(order, columns)
+        known = np.where(np.isnan(X), np.where(is_low, limits.lower, limits.upper), X)
+        yield rule, order.margin(known) < 0, "Correct those cells or empty them."
+        is_skipped = np.zeros(len(X), bool)
+        for skip in (one for one in skips if set(one.follow_ups) & set(order.members)):
+            is_skipped |= ~skip.is_asked(X)
+        rows = (order.margin(order.at_widest(X, columns)) < 0) & ~is_skipped
+        yield rule, rows, "Their gap cannot keep it within its column's bounds. Give wider bounds."
     for skip in skips:
         rows = skip.is_answered(X, limits.is_censored) & skip.is_skipped(X)
         remedy = "Correct those cells or empty them."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_smsn.tables.mixed.clocks import SECONDS, is_clock
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.relations.equations import error_on_scale, on_scale, round_offs_of
 from em_reference.arrays import Bools, Floats
@@ -14,6 +15,7 @@ _ROWS_FITTED = 600
 _MOST_EXCEPTIONS = 0.01
 _LARGEST_ROUNDING = 0.3  # its standard deviation, over that of a term
 _SLIGHT_ROUNDING = 0.015  # likewise
+_PERIODS = (7.0, 30.4375, 365.25)  # days
 _MARGIN = 1.001  # so that round-off cannot exclude the largest observed miss
 _LENIENCE, _LENIENCE_IF_SLIGHT = 1.25, 2.0  # of a miss, over what rounding once can do
 
@@ -47,6 +49,19 @@ def _candidates(fitted: Floats, Y: Floats, logged: bool) -> Iterator[tuple[Float
             yield ratios.round(), _plainest(mean, error)
         yield ratios.round(), mean
     yield fitted, (Y @ fitted).mean()
+
+
+def _periods(Y: Floats, columns: list[Column]) -> Iterator[tuple[Floats, float]]:
+    """Weeks, months or years between two dates: completed, rounded or begun."""
+    is_date = np.array([c.kind == "date" and not is_clock(c.date_format) for c in columns])
+    if len(columns) != 3 or is_date.sum() != 2:
+        return
+    days = np.array([SECONDS[column.date_unit] / SECONDS["D"] for column in columns]) * is_date
+    days[is_date.argmax()] *= -1
+    days *= np.sign(Y.mean(axis=0) @ days)
+    for period in _PERIODS:
+        coefficients, half = days / period - ~is_date, columns[is_date.argmin()].step / 2
+        yield from ((coefficients, constant) for constant in (half, 0.0, -half))
 
 
 def _regression(Y: Floats) -> tuple[Floats, Bools] | None:
@@ -95,15 +110,20 @@ def fit_line(X: Floats, columns: list[Column], logged: bool) -> Line | None:
         return None
     (fitted, kept), offs, rounded = found, round_offs_of(columns), []
     errors = error_on_scale(offs * np.abs(X), X, logged) + offs * Y.std(axis=0)
-    line = None
-    for rank, (coefficients, constant) in enumerate(_candidates(fitted, Y[kept], logged)):
+    line, periods = None, list(_periods(Y, columns))
+    for rank, (coefficients, constant) in enumerate(
+        [*periods, *_candidates(fitted, Y[kept], logged)]
+    ):
         tried = Line(coefficients, float(constant), 0 * coefficients)
         miss = np.maximum(np.abs(Y @ coefficients - constant) - errors @ np.abs(coefficients), 0)
         if not miss[kept].any():
             line = tried
             break
         options = _within_rounding(tried, X, miss, kept, columns, logged)
-        rounded += [(rank, slack, one) for slack, one in options]
+        if rank < len(periods):  # its coefficients are not fitted, so each term is sure
+            rounded += [(0, slack, one._replace(is_telling=True)) for slack, one in options]
+        else:
+            rounded += [(rank, slack, one) for slack, one in options]
     if rounded and not line:
         line = min(rounded, key=lambda option: option[:2])[2]
     return line if line and len(np.unique(X[kept], axis=0)) >= X.shape[1] + _SPARE_ROWS else None

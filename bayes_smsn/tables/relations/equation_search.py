@@ -92,7 +92,8 @@ def find_lines(table: Floats, columns: list[Column], among: list[int], logged: b
             wide[:, np.take(among, terms)] = line.coefficients, line.steps
             every = np.array([*(one.coefficients for one in lines), wide[0]])[:, among] * spreads
             every /= np.abs(every[:, terms[0]]).max()
-            if np.linalg.matrix_rank(every, 1e-2) > len(lines):
+            is_new = not any(np.array_equal(one.coefficients != 0, wide[0] != 0) for one in lines)
+            if is_new and np.linalg.matrix_rank(every, 1e-2) > len(lines):
                 lines.append(line._replace(coefficients=wide[0], steps=wide[1]))
     return lines
 

@@ -107,10 +107,12 @@ class Equations:
                 own = np.exp(own.clip(-700, 700)) if self.logged else own
                 yield j, own[0] - step, own[1] + step
 
-    def _eliminated(self, state: Ints, ease: Floats) -> Iterator[tuple[int, Floats, float]]:
+    def _eliminated(
+        self, state: Ints, ease: Floats, lines: Bools
+    ) -> Iterator[tuple[int, Floats, float]]:
         """Gauss-Jordan elimination, widest term first: (member, weights of the rest, constant)."""
         system = np.column_stack([self.coefficients * self.spreads, self.constants])
-        system = system[~self.coefficients[:, state == _ABSENT].any(axis=1)]
+        system = system[lines & ~self.coefficients[:, state == _ABSENT].any(axis=1)]
         system /= np.abs(system[:, :-1]).max(axis=1, keepdims=True)
         usual = 1.0 if self.round_offs is None else np.abs(system[:, :-1]).max(axis=0, initial=0)
         pivots: dict[int, int] = {}
@@ -126,18 +128,25 @@ class Equations:
             weights[pivot], spread = 0.0, self.spreads[pivot]
             yield pivot, weights * spread / self.spreads, system[line, -1] * spread
 
-    def solution(self, free: Bools, absent: Bools, anchors: tuple[int, ...] = ()) -> Solution:
-        """How some of the `free` (n, p) cells follow from the rest: `anchors` only if no other."""
+    def solution(
+        self, free: Bools, absent: Bools, anchors: tuple[int, ...] = (), for_draws: bool = False
+    ) -> Solution:
+        """How some of the `free` (n, p) cells follow from the rest: `anchors` only if no other.
+        `for_draws` leaves out a rounded line with one such cell, which may lie anywhere within it.
+        """
         states = np.where(free[:, self.members], _FREE, _ABSENT * absent[:, self.members])
         patterns, pattern_of = np.unique(states, axis=0, return_inverse=True)
         ease = np.where(np.isin(self.members, anchors), 1e-9, 1.0)
-        none = np.zeros(0, np.int64)
+        none, always = np.zeros(0, np.int64), np.ones(len(self.constants), bool)
+        if for_draws and self.round_offs is not None:
+            always = ~self.is_rounded
         parts = [(none, none, np.zeros((0, len(ease))), np.zeros(0))]
         for index, pattern in enumerate(patterns):
             n = len(rows := np.flatnonzero(pattern_of.ravel() == index))
+            lines = always | ((self.coefficients[:, pattern == _FREE] != 0).sum(axis=1) > 1)
             parts += [
                 (rows, np.full(n, self.members[k]), np.tile(weights, (n, 1)), np.full(n, constant))
-                for k, weights, constant in self._eliminated(pattern, ease)
+                for k, weights, constant in self._eliminated(pattern, ease, lines)
             ]
         return Solution(*map(np.concatenate, zip(*parts, strict=True)))
 

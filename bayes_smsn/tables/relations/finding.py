@@ -16,6 +16,7 @@ from bayes_smsn.tables.relations.order_search import (
     difference_column,
     difference_line,
     find_orders,
+    is_narrow,
 )
 from bayes_smsn.tables.relations.orders import Order
 from bayes_smsn.tables.relations.recodes import Recode, find_recodes
@@ -107,9 +108,14 @@ def _find_lines(sample: Floats, relations: Relations) -> Lines:
     return lines
 
 
-def _is_in_a_sum(order: Order, lines: Lines) -> bool:
-    """Whether an equation has the order's margin as a part, as a total less one of its terms."""
+def _is_in_a_sum(order: Order, lines: Lines, relations: Relations) -> bool:
+    """Whether an equation has the order's margin as a part, as a total less one of its terms.
+    It must apply in every row in which the order does.
+    """
+    skips = (one for one in relations.empty_skips if not set(one.follow_ups) & set(order.members))
+    optional = [j for skip in skips for j in skip.follow_ups]
     sums = [line.coefficients for (_, logged), own in lines.items() for line in own if not logged]
+    sums = [line for line in sums if not line[optional].any()]
     pairs = (line[order.members] / order.units for line in sums)
     return any(low and abs(low + high) < 1e-3 * abs(low) for low, high in pairs)
 
@@ -125,11 +131,27 @@ def _without_implied(orders: list[Order], relations: Relations) -> list[Order]:
     ]
 
 
+def _across_skips(orders: list[Order], skips: list[Skip], columns: list[Column]) -> list[Order]:
+    """Declared orders, with a <= c wherever the b of a <= b <= c may not be asked."""
+    optional = {j for skip in skips for j in skip.follow_ups}
+    pairs = [(one.low, one.high) for one in orders]
+    for middle in sorted(optional):
+        lows, highs = [a for a, b in pairs if b == middle], [c for b, c in pairs if b == middle]
+        pairs += [(a, c) for a in lows for c in highs if a != c and (a, c) not in pairs]
+    found = (Order.between(*pair, columns) for pair in pairs)
+    return [replace(one, is_declared=True) for one in found if one]
+
+
 def _with_orders(relations: Relations, orders: list[Order], X: Floats, lines: Lines) -> Relations:
-    """A narrow margin becomes a column of the model, and its equation joins `lines`."""
+    """A narrow margin becomes a column of the model, and its equation joins `lines`. So does the
+    sum of two such, or rows that skip their middle column would be drawn as if they had it.
+    """
     columns, traits, placed = list(relations.columns), relations.traits, []
+    narrow = {(one.low, one.high) for one in orders if is_narrow(one, X)}
+    narrow |= {(low, high) for low, middle in narrow for other, high in narrow if other == middle}
+    narrow -= {(one.low, one.high) for one in orders if _is_in_a_sum(one, lines, relations)}
     for order in orders:
-        column = None if _is_in_a_sum(order, lines) else difference_column(order, X, columns)
+        column = difference_column(order, X, columns) if (order.low, order.high) in narrow else None
         placed.append(order := replace(order, difference=len(columns) if column else None))
         if column:
             of_traits = set(order.members) <= set(traits)
@@ -141,7 +163,9 @@ def _with_orders(relations: Relations, orders: list[Order], X: Floats, lines: Li
 
 
 def _hard_to_compute(equations: list[Equations], X: Floats, columns: list[Column]) -> set[int]:
-    """Columns in two systems, and those whose own rounding is more than a line allows."""
+    """Columns in two systems, and those whose own rounding is more than a line allows. In a line
+    with none of those, the columns that do not carry its rounding, as a day beside its week.
+    """
     counts = Counter(int(j) for system in equations for j in system.members)
     found = {j for j, count in counts.items() if count > 1}
     for system in equations:
@@ -150,12 +174,14 @@ def _hard_to_compute(equations: list[Equations], X: Floats, columns: list[Column
         slack = (error_on_scale(system.steps, typical, system.logged) * sizes).sum(axis=1)
         own = error_on_scale(halves, typical, system.logged) * sizes
         is_coarse = (own > 1.001 * slack[:, None]) & system.is_rounded[:, None]
+        is_fine = (system.steps == 0) & (sizes > 0) & system.is_rounded[:, None]
+        is_coarse |= is_fine & ~is_coarse.any(axis=1, keepdims=True)
         found |= set(system.members[is_coarse.any(axis=0)].tolist())
     return found
 
 
 def find_relations(X: Floats, columns: list[Column], known: Known = Known()) -> Relations:  # noqa: B008
-    declared = list(known.orders)
+    declared = _across_skips(list(known.orders), list(known.skips), columns)
     staying = {*known.staying, *(j for order in declared for j in order.members)}
     bare = Relations(columns, [], [], [], [], known.traits, skips=list(known.skips))
     relations = _with_one_hot_groups(bare, X, staying)
@@ -170,7 +196,7 @@ def find_relations(X: Floats, columns: list[Column], known: Known = Known()) -> 
         one
         for one in find_orders(X, sample, columns, relations.modelled)
         if not any(set(one.members) == set(other.members) for other in declared)
-        and not _is_in_a_sum(one, lines)
+        and not _is_in_a_sum(one, lines, relations)
         and one.members not in covered
     ]
     zeros = find_zero_skips(X, columns, relations.modelled)

@@ -19,7 +19,8 @@ _NARROW, _FEWEST_MARGINS = 0.5, 10
 
 def _pairs(order: Order, X: Floats) -> tuple[Floats, Floats]:
     both = ~np.isnan(order.margin(X))
-    return order.units[0] * X[both, order.low], order.units[1] * X[both, order.high]
+    high = order.units[1] * X[both, order.high] + order.allowance
+    return order.units[0] * X[both, order.low], high
 
 
 def _reversals_under_a_copula(a: Floats, b: Floats) -> float:
@@ -58,12 +59,18 @@ def find_orders(X: Floats, sample: Floats, columns: list[Column], among: list[in
     ]
 
 
-def difference_column(order: Order, X: Floats, columns: list[Column]) -> Column | None:
-    """The margin as a column, if it varies much less than the two. Their own links would blur so
-    small a difference, and know nothing of its skewness or its pile at zero.
+def is_narrow(order: Order, X: Floats) -> bool:
+    """Whether the margin varies much less than the two. Their own links would blur so small a
+    difference, and know nothing of its skewness or its pile at zero.
     """
+    a, b = _pairs(order, X)
+    return len(a) >= _FEWEST_MARGINS and bool((b - a).std() < _NARROW * min(a.std(), b.std()))
+
+
+def difference_column(order: Order, X: Floats, columns: list[Column]) -> Column | None:
+    """The margin as a column, unless too few rows show it."""
     (a, b), pair = _pairs(order, X), [columns[j] for j in order.members]
-    if len(a) < _FEWEST_MARGINS or not 0 < (b - a).std() < _NARROW * min(a.std(), b.std()):
+    if len(a) < _FEWEST_MARGINS or not np.ptp(b - a):
         return None
     places = [column.decimals for column in pair if column.decimals is not None]
     return Column(
@@ -82,4 +89,4 @@ def difference_line(order: Order, columns: list[Column]) -> Line:
     coefficients[[*order.members, order.difference]] = order.units[0], -order.units[1], 1.0
     for j, unit in zip(order.members, order.units, strict=True):
         steps[j] = columns[j].step / 2 * (unit * columns[j].step > columns[order.difference].step)
-    return Line(coefficients, 0.0, steps)
+    return Line(coefficients, order.allowance, steps)

@@ -10,26 +10,41 @@ import numpy as np
 from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.clocks import DURATION, SECONDS, is_clock
 from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.mixed.date_forms import fixed_offset
 from em_reference.arrays import Bools, Floats
 
 
-def _measures(column: Column) -> str | None:
-    """What it can be compared with. Labels compare only on the same ordered scale."""
+def _measures(column: Column) -> str:
     if column.is_labelled:
-        return repr(column.levels) if column.kind == "ordinal" else None
-    if column.is_number:
-        return "number"
+        return "steps" if column.kind == "ordinal" else ""
     form = column.date_format
-    return (
-        f"clock{form.partition('=')[2]}"
-        if form and form != DURATION and is_clock(form)
-        else (DURATION if form == DURATION else "date")
-    )
+    if column.is_number or form == DURATION:
+        return form or "number"
+    return "clock" if is_clock(form) else "date"
+
+
+def _steps_apart(low: Column, high: Column) -> float | None:
+    """How many more levels `high` has at its bottom, if the two have one scale between them."""
+    shifts = {high.levels.index(one) - k for k, one in enumerate(low.levels) if one in high.levels}
+    if len(shifts) != 1:
+        return None
+    shift = shifts.pop()
+    pairs = zip(low.levels[max(-shift, 0) :], high.levels[max(shift, 0) :], strict=False)
+    return -float(shift) if all(a == b for a, b in pairs) else None
+
+
+def _seconds_apart(low: Column, high: Column) -> float | None:
+    """How far the clock of `low` is ahead. Between two time zones that may vary by season."""
+    offsets = [fixed_offset(column.date_format) for column in (low, high)]
+    if offsets[0] is not None and offsets[1] is not None:
+        return offsets[0] - offsets[1]
+    clocks = {column.zone or offset for column, offset in zip((low, high), offsets, strict=True)}
+    return 0.0 if len(clocks - {None}) < 2 else None
 
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    """units[0] x[low] <= units[1] x[high]."""
+    """units[0] x[low] <= units[1] x[high] + allowance."""
 
     low: int
     high: int
@@ -38,6 +53,8 @@ class Order:
     is_declared: bool = False
     difference: int | None = None
     """The column that holds the `margin`, if the model has one."""
+    allowance: float = 0.0
+    """For scales that start apart, and for the rest of a day that has no time."""
 
     @classmethod
     def between(cls, low: int, high: int, columns: list[Column]) -> Self | None:
@@ -45,23 +62,35 @@ class Order:
         pair = columns[low], columns[high]
         if not _measures(pair[0]) or _measures(pair[0]) != _measures(pair[1]):
             return None
+        apart = _steps_apart(*pair) if pair[0].is_labelled else _seconds_apart(*pair)
+        if apart is None:
+            return None
         a, b = (SECONDS[column.date_unit] if column.kind == "date" else 1.0 for column in pair)
-        return cls(low, high, (float(round(a / min(a, b))), float(round(b / min(a, b)))))
+        units = float(round(a / min(a, b))), float(round(b / min(a, b)))
+        rest_of_day = (units[1] - 1) * (_measures(pair[1]) == "date")
+        return cls(low, high, units, allowance=apart / min(a, b) + rest_of_day)
 
     @property
     def members(self) -> list[int]:
         return [self.low, self.high]
 
     def margin(self, X: Floats) -> Floats:
-        return self.units[1] * X[..., self.high] - self.units[0] * X[..., self.low]
+        return self.units[1] * X[..., self.high] + self.allowance - self.units[0] * X[..., self.low]
+
+    def at_widest(self, X: Floats, columns: list[Column]) -> Floats:
+        """A copy with each gap at the bound that leaves the most room."""
+        X = X.copy()
+        for j, end in zip(self.members, (-math.inf, math.inf), strict=True):
+            X[np.isnan(X[:, j]), j] = columns[j].nearest(np.array([end]))[0]
+        return X
 
     def holds(self, X: Floats, free: Bools) -> Bools:
         return ~((self.margin(X) < 0) & free[:, self.members].any(axis=1))
 
     def narrowed(self, ranges: Limits) -> Iterator[tuple[int, Floats, Floats]]:
-        ratio, endless = self.units[0] / self.units[1], np.full(len(ranges.lower), math.inf)
-        yield self.high, ranges.lower[:, self.low] * ratio, endless
-        yield self.low, -endless, ranges.upper[:, self.high] / ratio
+        (a, b), endless = self.units, np.full(len(ranges.lower), math.inf)
+        yield self.high, (a * ranges.lower[:, self.low] - self.allowance) / b, endless
+        yield self.low, -endless, (b * ranges.upper[:, self.high] + self.allowance) / a
 
     def meet(self, X: Floats, free: Bools, columns: list[Column]) -> Bools:
         """Raise the higher cell of (n, p), or else lower the other. Return which were set."""

@@ -99,16 +99,20 @@ class Relations:
         more = len(self.columns) - cells.shape[1]
         return np.pad(cells, ((0, 0), (0, more)), constant_values=fill) if more else cells
 
-    def unasked(self, X: Floats, or_perhaps: bool = False) -> Bools:
-        """The empty cells of settled rows whose question was not put."""
+    def skipped(self, X: Floats, or_perhaps: bool = False) -> Bools:
+        """The cells of (..., columns) whose question was not put, and the margins that need one."""
         out = np.zeros(X.shape, bool)
         for skip in self.empty_skips:
             rows = ~skip.is_asked(X) if or_perhaps else skip.is_skipped(X)
-            out[:, skip.follow_ups] |= rows[:, None] & np.isnan(X[:, skip.follow_ups])
+            out[..., skip.follow_ups] |= rows[..., None]
         for order in self.orders:
             if order.difference is not None:
-                out[:, order.difference] = out[:, order.members].any(axis=1)
+                out[..., order.difference] = out[..., order.members].any(axis=-1)
         return out
+
+    def unasked(self, X: Floats, or_perhaps: bool = False) -> Bools:
+        """Those that are empty, in settled rows."""
+        return self.skipped(X, or_perhaps) & np.isnan(X)
 
     def with_groups(self, X: Floats) -> Floats:
         """A copy with all the columns, and each one-hot group's level where that is sure."""

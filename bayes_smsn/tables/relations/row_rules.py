@@ -15,7 +15,7 @@ from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.relations.equations import Equations, Solution
 from bayes_smsn.tables.relations.ranges import Opening, implied_limits, openings_of, stated_limits
 from bayes_smsn.tables.relations.relations import Relations
-from bayes_smsn.tables.relations.skips import nearest_of
+from bayes_smsn.tables.relations.skips import is_among, nearest_of
 from em_reference.arrays import Bools, Floats, Ints
 
 _RECODE_PASSES, _MEETING_PASSES = 3, 30
@@ -123,10 +123,9 @@ class RowRules:
         return self.free & ~np.isin(np.arange(self.free.shape[1]), traits)
 
     def _solution(self, system: Equations) -> Solution:
-        """A line's only gap is drawn within the line's rounding, and not computed."""
         absent, is_shared = np.isnan(self.X) & ~self.free, _sharing(self.free, system.supports)
         movable = self._movable(system.members) & is_shared
-        return system.solution(movable, absent, self.relations.anchors)
+        return system.solution(movable, absent, self.relations.anchors, for_draws=True)
 
     @cached_property
     def _solutions(self) -> list[Solution]:
@@ -149,12 +148,14 @@ class RowRules:
             recode.set_target(draws, self._movable(recode.members))
 
     def holds(self, draws: Floats) -> Bools:
-        """(draws, n)."""
+        """(draws, n). A question that a drawn gate skips takes part in no rule."""
+        if self.relations.empty_skips:
+            draws = np.where(self.relations.skipped(draws) & self.free, np.nan, draws)
         sound = ~((draws < self.ranges.lower) | (draws > self.ranges.upper)).any(axis=-1)
         for rule in self.relations.rules:
             sound &= rule.holds(draws, self.free)
         for gate, values, rows in self.openings:
-            sound &= np.isin(draws[..., gate], values) | ~rows
+            sound &= is_among(values, draws[..., gate]) | ~rows
         return np.asarray(sound)
 
     def chances(self, draws: Floats) -> Floats:
@@ -166,7 +167,8 @@ class RowRules:
             self.derive(draws)
         chances = 1.0 * self.holds(draws)
         for skip, is_blank in zip(self.relations.empty_skips, self.is_blank.T, strict=True):
-            chances[skip.is_asked(draws) & is_blank] *= skip.unanswered
+            is_joint = self.is_joint[:, skip.gates].any(axis=1)
+            chances[skip.is_asked(draws) & is_blank & is_joint] *= skip.unanswered
         return chances
 
     def _meet(self, X: Floats, stays: Bools) -> None:

@@ -13,6 +13,7 @@ from bayes_smsn.tables.relations.skips import Skip
 from em_reference.arrays import Floats
 
 _FOUND = "as in every observed row"
+_LARGEST_SURE = 12  # rounding hides whether a larger coefficient is whole
 
 
 def as_given(column: Column, values: Floats) -> list[Any]:
@@ -26,9 +27,18 @@ def as_given(column: Column, values: Floats) -> list[Any]:
     return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in cells]
 
 
+def _values_in_words(column: Column, values: Floats) -> str:
+    if values.ndim == 1:
+        return " or ".join(map(str, as_given(column, values)))
+    ends = zip(("at least", "at most"), values[0], strict=True)
+    return " and ".join(
+        f"{word} {as_given(column, np.array([end]))[0]}" for word, end in ends if np.isfinite(end)
+    )
+
+
 def condition_of(skip: Skip, columns: list[Column]) -> str:
     return " and ".join(
-        f"{columns[gate].name} is {' or '.join(map(str, as_given(columns[gate], values)))}"
+        f"{columns[gate].name} is {_values_in_words(columns[gate], values)}"
         for gate, values in zip(skip.gates, skip.values, strict=True)
     )
 
@@ -78,16 +88,19 @@ def _equations(relations: Relations) -> Iterator[str]:
         for support, line, constant, is_rounded in lines:
             if not np.isin(support, relations.differences).any():
                 names = [str(relations.columns[j].name) for j in support]
+                is_plain = not is_rounded or np.abs(line).max() <= _LARGEST_SURE
                 yield (
                     f"{', '.join(names)} are tied by a {'product' if system.logged else 'sum'}"
                     f"{', up to rounding' if is_rounded else ''}"
-                    f"{_formula(names, line[line != 0], constant, system.logged)}"
+                    f"{_formula(names, line[line != 0], constant, system.logged) * int(is_plain)}"
                 )
 
 
 def _recodes(relations: Relations) -> Iterator[str]:
     names, first = [str(column.name) for column in relations.columns], len(relations.own_columns)
-    yield from (f"At most one of {', '.join(names[j] for j in g)} is yes" for g in relations.groups)
+    for group in relations.groups:
+        ones = (f"{names[j]} = {as_given(relations.columns[j], np.ones(1))[0]}" for j in group)
+        yield f"No row has two of {', '.join(ones)}"
     pairs = {(one.source, one.target) for one in relations.recodes}
     for source, target in sorted(pairs):
         if (target, source) not in pairs:

@@ -16,6 +16,7 @@ class Skip:
     follow_ups: tuple[int, ...]
     gates: tuple[int, ...]
     values: tuple[Floats, ...]
+    """For each gate, a list, or a range as [[least, most]]."""
     holds_zero: bool = False
     """Whether a skipped cell holds 0. Otherwise it is empty, and the rule was declared."""
     unanswered: float = 1.0
@@ -27,7 +28,7 @@ class Skip:
 
     def _matches(self, X: Floats) -> Bools:
         pairs = zip(self.gates, self.values, strict=True)
-        return np.stack([np.isin(X[..., gate], values) for gate, values in pairs], axis=-1)
+        return np.stack([is_among(values, X[..., gate]) for gate, values in pairs], axis=-1)
 
     def is_asked(self, X: Floats) -> Bools:
         return np.asarray(self._matches(X).all(axis=-1))
@@ -47,7 +48,7 @@ class Skip:
         """An answer settles a gate with one open value, and a closed gate settles a zero."""
         is_answered = self.is_answered(X, is_censored)
         for gate, values in zip(self.gates, self.values, strict=True):
-            X[is_answered & np.isnan(X[:, gate]) & (len(values) == 1), gate] = values[0]
+            X[is_answered & np.isnan(X[:, gate]) & (values.size == 1), gate] = values.min()
         for j in self.follow_ups * self.holds_zero:
             X[self.is_skipped(X) & np.isnan(X[:, j]) & ~is_censored[:, j], j] = 0.0
 
@@ -66,7 +67,21 @@ class Skip:
         return is_set
 
 
+def is_among(values: Floats, x: Floats) -> Bools:
+    return np.isin(x, values) if values.ndim == 1 else (values.min() <= x) & (x <= values.max())
+
+
+def in_both(first: Floats, second: Floats) -> Floats:
+    if first.ndim == 1 or second.ndim == 1:
+        listed, other = sorted((first, second), key=np.ndim)
+        return listed[is_among(other, listed)]
+    least, most = max(first.min(), second.min()), min(first.max(), second.max())
+    return np.array([[least, most]] if least <= most else [])
+
+
 def nearest_of(values: Floats, x: Floats) -> Floats:
+    if values.ndim == 2:
+        return x.clip(*values[0])
     return values[np.abs(x[:, None] - values).argmin(axis=1)]
 
 

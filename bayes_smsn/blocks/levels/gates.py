@@ -1,0 +1,57 @@
+"""The gaps of a trait that decides whether its group's rows are asked a question."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayes_smsn.blocks.levels.offsets import choose
+from em_reference.arrays import Bools, Floats
+
+if TYPE_CHECKING:
+    from bayes_smsn.model.specification import Specification
+
+_PROPOSALS = 15
+
+
+class TraitGates:
+    """Each latent cell is proposed from its law given the rest of the group's vector, and weighed
+    by the group's empty follow-ups. The analysis moves those that are in its terms.
+    """
+
+    def __init__(self, spec: "Specification", is_in_terms: Bools) -> None:
+        data, self._evidence = spec.data, spec.data.gate_evidence
+        self._groups, self._cells = spec.panel.groups, spec.panel.trait_cells
+        self.is_moved = np.zeros_like(is_in_terms)
+        """(groups, traits) the cells that only this step moves."""
+        self._columns = {
+            place: np.searchsorted(data.trait_columns, data.coding.columns_of([place]))
+            for place in data.trait_places
+            if self._evidence and place in self._evidence.places
+        }
+        for place, columns in self._columns.items():
+            assert self._evidence
+            self.is_moved[np.ix_(self._groups[self._evidence.rows_of(place)], columns)] = True
+        self.is_moved &= ~is_in_terms
+
+    def move(
+        self, vectors: Floats, means: Floats, precision: Floats, rng: np.random.Generator
+    ) -> None:
+        """In place, for (groups, size) `vectors` whose prior has these `means`."""
+        for place, columns in self._columns.items():
+            for j in columns[self.is_moved[:, columns].any(axis=0)]:
+                assert self._evidence
+                rows = self._evidence.rows_of(place)
+                groups, owner = np.unique(self._groups[rows], return_inverse=True)
+                sd = precision[j, j] ** -0.5
+                centre = vectors[groups, j] - (vectors - means)[groups] @ precision[j] * sd**2
+                lower, upper = (side[groups, j] for side in self._cells)
+                least, most = ndtr(([lower, upper] - centre) / sd)
+                chances = rng.uniform(least, most, (_PROPOSALS, len(groups)))
+                options = np.repeat(vectors[None, groups], _PROPOSALS + 1, axis=0)
+                drawn = centre + sd * ndtri(chances.clip(1e-15, 1 - 1e-15))
+                options[1:, :, j] = drawn.clip(lower, upper)
+                heights = np.zeros((len(groups), len(options)))
+                latent = options[..., columns][:, owner]
+                np.add.at(heights, owner, self._evidence.at_latent(place, rows, latent).T)
+                vectors[groups] = options[choose(heights, rng), np.arange(len(groups))]
