@@ -41,7 +41,7 @@ def _candidates(fitted: Floats, Y: Floats, logged: bool) -> Iterator[tuple[Float
     if np.abs(ratios - ratios.round()).max() < 0.1 and np.abs(ratios).max() < 1e6:
         sums = Y @ ratios.round()
         mean = sums.mean()
-        error = sums.std() * max(3 / np.sqrt(len(Y)), 0.5) + 1e-12 * abs(mean)
+        error = 4 * sums.std() / np.sqrt(len(Y)) + 1e-12 * abs(mean)
         if logged and abs(mean) < 100:
             size = np.exp(abs(mean))
             yield ratios.round(), np.sign(mean) * np.log(_plainest(size, size * error) or size)
