@@ -79,7 +79,16 @@ RECORDS = {
         _names("members", "coefficients", "constants", "steps", "spreads", "logged", "round_offs"),
     ),
     "order": Record(
-        Order, _names("low", "high", "units", "difference", "allowance", declared="is_declared")
+        Order,
+        _names(
+            "low",
+            "high",
+            "units",
+            "difference",
+            "allowance",
+            declared="is_declared",
+            ratio="is_ratio",
+        ),
     ),
     "skip": Record(Skip, _names("follow_ups", "gates", "values", "holds_zero", "unanswered")),
     "curve": Record(

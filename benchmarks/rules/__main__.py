@@ -93,7 +93,7 @@ def main() -> None:
     for name in ("coverage", "with ties broken"):
         table[name] = (table[name] / table["cells"]).round(3)
     table["converged"] = table["converged"].map(f"{{}} of {count}".format)
-    wrong = sum(bool(rules_found(10_000 + seed)) for seed in range(NULL_TABLES))
+    wrong = sum(bool(rules_found(20_000 + seed)) for seed in range(NULL_TABLES))
     nulls = f"Of {NULL_TABLES} tables with no true rule, {wrong} got one."
     text = "\n\n".join([markdown(table.reset_index().astype(object)), smoking(), nulls])
     publish("accuracy.md", "rules", text)

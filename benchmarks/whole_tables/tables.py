@@ -24,8 +24,6 @@ TUNED = {
     "credit_data": ("modeldata", []),
     "bdims": ("openintro", []),
     "penguins": ("palmerpenguins", []),
-}
-UNSEEN = {
     "Auto": ("ISLR", ["name"]),
     "Hitters": ("ISLR", []),
     "HousePrices": ("AER", []),
@@ -41,7 +39,7 @@ FURTHER = {
     "SwissLabor": ("AER", []),
     "rotterdam": ("survival", ["pid"]),
 }
-FRESH = {
+UNSEEN = {
     "Wage": ("ISLR", ["region", "logwage"]),
     "DoctorVisits": ("AER", []),
     "HMDA": ("AER", []),
@@ -75,7 +73,7 @@ def load(name: str) -> Case:
     if name in SHAPES:
         truth = SHAPES[name](np.random.default_rng(SEED))
         return Case(name, truth, hidden_by_first_number(truth))
-    package, dropped = (TUNED | UNSEEN | FURTHER | FRESH)[name]
+    package, dropped = (TUNED | FURTHER | UNSEEN)[name]
     truth = data(package, name).drop(columns=["rownames", *dropped]).dropna()
     truth = truth.sample(min(len(truth), MOST_ROWS), random_state=SEED).reset_index(drop=True)
     return Case(name, truth, hidden_by_first_number(truth))

@@ -42,7 +42,9 @@ def test_in_draws_medians_new_rows_and_shifts(name):
     assert not shifted[0].equals(shifted[1])
 
 
-@pytest.mark.parametrize("name", ["two dates", "rounded shares", "skipped and empty"])
+@pytest.mark.parametrize(
+    "name", ["two dates", "a part and its total", "rounded shares", "skipped and empty"]
+)
 def test_a_saved_imputer_has_the_same_rules(name, tmp_path):
     imputer, new = imputer_of(name), DESIGNS[name].table(20, 1, share=0.4)[1]
     imputer.save(tmp_path / "imputer.nc")
@@ -170,7 +172,7 @@ def test_a_date_may_lie_anywhere_in_its_week():
     tables = pd.concat(one[:40] for one in bs.fit_imputer(given, **BRIEF).imputations(10))
     assert ((tables["admitted"] - pd.Timestamp("2021-01-01")).dt.days // 7 == tables["week"]).all()
     for rows in (range(20), range(20, 40)):
-        assert tables.loc[rows, "admitted"].dt.weekday.nunique() == 7
+        assert tables.loc[rows, "admitted"].dt.day_of_week.nunique() == 7
 
 
 def test_under_groups_with_a_trait_as_a_gate_and_as_a_limit():

@@ -12,12 +12,8 @@ from bayes_smsn.tables.relations import one_hot
 from bayes_smsn.tables.relations.equation_fit import Line
 from bayes_smsn.tables.relations.equation_search import find_lines, systems_of
 from bayes_smsn.tables.relations.equations import Equations, error_on_scale
-from bayes_smsn.tables.relations.order_search import (
-    difference_column,
-    difference_line,
-    find_orders,
-    is_narrow,
-)
+from bayes_smsn.tables.relations.margins import margin_column, margin_line, with_a_margin
+from bayes_smsn.tables.relations.order_search import find_orders
 from bayes_smsn.tables.relations.orders import Order
 from bayes_smsn.tables.relations.recodes import Recode, find_recodes
 from bayes_smsn.tables.relations.relations import Relations
@@ -143,28 +139,23 @@ def _across_skips(orders: list[Order], skips: list[Skip], columns: list[Column])
 
 
 def _with_orders(relations: Relations, orders: list[Order], X: Floats, lines: Lines) -> Relations:
-    """A narrow margin becomes a column of the model, and its equation joins `lines`. So does the
-    sum of two such, or rows that skip their middle column would be drawn as if they had it.
-    """
-    columns, traits, placed = list(relations.columns), relations.traits, []
-    narrow = {(one.low, one.high) for one in orders if is_narrow(one, X)}
-    narrow |= {(low, high) for low, middle in narrow for other, high in narrow if other == middle}
-    narrow -= {(one.low, one.high) for one in orders if _is_in_a_sum(one, lines, relations)}
-    for order in orders:
-        column = difference_column(order, X, columns) if (order.low, order.high) in narrow else None
-        placed.append(order := replace(order, difference=len(columns) if column else None))
-        if column:
-            of_traits = set(order.members) <= set(traits)
-            traits += (len(columns),) * of_traits
-            columns.append(column)
-            lines[of_traits, False].append(difference_line(order, columns))
+    """Some margins become columns of the model, and their equations join `lines`."""
+    columns, traits, placed = list(relations.columns), relations.traits, {}
+    outside_sums = [one for one in orders if not _is_in_a_sum(one, lines, relations)]
+    for order, formed in with_a_margin(outside_sums, X, columns).items():
+        placed[order] = formed = replace(formed, difference=len(columns))
+        of_traits = set(order.members) <= set(traits)
+        traits += (len(columns),) * of_traits
+        columns.append(margin_column(formed, X, columns))
+        lines[of_traits, formed.is_ratio].append(margin_line(formed, columns))
+    orders = [placed.get(one, one) for one in orders]
     modelled = [*relations.modelled, *range(len(relations.columns), len(columns))]
-    return replace(relations, columns=columns, modelled=modelled, traits=traits, orders=placed)
+    return replace(relations, columns=columns, modelled=modelled, traits=traits, orders=orders)
 
 
 def _hard_to_compute(equations: list[Equations], X: Floats, columns: list[Column]) -> set[int]:
     """Columns in two systems, and those whose own rounding is more than a line allows. In a line
-    with none of those, the columns that do not carry its rounding, as a day beside its week.
+    with none of those, the columns much finer than another, as a day beside its week.
     """
     counts = Counter(int(j) for system in equations for j in system.members)
     found = {j for j, count in counts.items() if count > 1}
@@ -173,10 +164,10 @@ def _hard_to_compute(equations: list[Equations], X: Floats, columns: list[Column
         halves = np.array([columns[j].step / 2 for j in system.members])
         slack = (error_on_scale(system.steps, typical, system.logged) * sizes).sum(axis=1)
         own = error_on_scale(halves, typical, system.logged) * sizes
-        is_coarse = (own > 1.001 * slack[:, None]) & system.is_rounded[:, None]
-        is_fine = (system.steps == 0) & (sizes > 0) & system.is_rounded[:, None]
-        is_coarse |= is_fine & ~is_coarse.any(axis=1, keepdims=True)
-        found |= set(system.members[is_coarse.any(axis=0)].tolist())
+        is_coarse = (system.steps == 0) & (own > 1.001 * slack[:, None])
+        is_fine = (sizes > 0) & (2 * own < own.max(axis=1, keepdims=True))
+        is_hard = np.where(is_coarse.any(axis=1, keepdims=True), is_coarse, is_fine)
+        found |= set(system.members[is_hard[system.is_rounded].any(axis=0)].tolist())
     return found
 
 

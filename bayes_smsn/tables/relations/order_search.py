@@ -1,4 +1,4 @@
-"""Finding orders that chance would not give, and choosing those whose margin is modelled."""
+"""Finding orders that chance would not give."""
 
 import math
 from itertools import permutations
@@ -8,19 +8,11 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
 from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.relations.equation_fit import Line
 from bayes_smsn.tables.relations.orders import Order
 from em_reference.arrays import Floats
 
 FEWEST_ROWS = 30
-_FALSE_ALARMS = 0.02  # at most, for all of a table's pairs together
-_NARROW, _FEWEST_MARGINS = 0.5, 10
-
-
-def _pairs(order: Order, X: Floats) -> tuple[Floats, Floats]:
-    both = ~np.isnan(order.margin(X))
-    high = order.units[1] * X[both, order.high] + order.allowance
-    return order.units[0] * X[both, order.low], high
+_FALSE_ALARMS = 0.002  # at most, for all of a table's pairs together
 
 
 def _reversals_under_a_copula(a: Floats, b: Floats) -> float:
@@ -35,7 +27,7 @@ def expected_reversals(order: Order, X: Floats, columns: list[Column]) -> float:
     """If there were no rule. A copula takes two clusters for wide scatter, and a normal difference
     misses that a skewed column ends at zero, so for numbers the smaller count stands.
     """
-    a, b = _pairs(order, X)
+    a, b = order.pairs(X)
     if len(a) < FEWEST_ROWS or not (np.ptp(a) and np.ptp(b) and np.ptp(b - a)):
         return 0.0
     count, (low, high) = _reversals_under_a_copula(a, b), (columns[j] for j in order.members)
@@ -57,36 +49,3 @@ def find_orders(X: Floats, sample: Floats, columns: list[Column], among: list[in
         and not (one.margin(X) < 0).any()
         and expected_reversals(one, X, columns) >= needed
     ]
-
-
-def is_narrow(order: Order, X: Floats) -> bool:
-    """Whether the margin varies much less than the two. Their own links would blur so small a
-    difference, and know nothing of its skewness or its pile at zero.
-    """
-    a, b = _pairs(order, X)
-    return len(a) >= _FEWEST_MARGINS and bool((b - a).std() < _NARROW * min(a.std(), b.std()))
-
-
-def difference_column(order: Order, X: Floats, columns: list[Column]) -> Column | None:
-    """The margin as a column, unless too few rows show it."""
-    (a, b), pair = _pairs(order, X), [columns[j] for j in order.members]
-    if len(a) < _FEWEST_MARGINS or not np.ptp(b - a):
-        return None
-    places = [column.decimals for column in pair if column.decimals is not None]
-    return Column(
-        f"{pair[1].name} - {pair[0].name}",
-        "continuous",
-        low=0.0,
-        observed_range=(float((b - a).min()), float((b - a).max())),
-        decimals=max(places) if len(places) == 2 else None,
-    )
-
-
-def difference_line(order: Order, columns: list[Column]) -> Line:
-    """A column that is coarser than the margin keeps it only up to its own rounding."""
-    assert order.difference is not None
-    coefficients, steps = np.zeros((2, len(columns)))
-    coefficients[[*order.members, order.difference]] = order.units[0], -order.units[1], 1.0
-    for j, unit in zip(order.members, order.units, strict=True):
-        steps[j] = columns[j].step / 2 * (unit * columns[j].step > columns[order.difference].step)
-    return Line(coefficients, order.allowance, steps)

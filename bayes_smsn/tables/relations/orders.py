@@ -55,6 +55,8 @@ class Order:
     """The column that holds the `margin`, if the model has one."""
     allowance: float = 0.0
     """For scales that start apart, and for the rest of a day that has no time."""
+    is_ratio: bool = False
+    """Whether that column holds the higher over the lower, in place of the margin."""
 
     @classmethod
     def between(cls, low: int, high: int, columns: list[Column]) -> Self | None:
@@ -76,6 +78,18 @@ class Order:
 
     def margin(self, X: Floats) -> Floats:
         return self.units[1] * X[..., self.high] + self.allowance - self.units[0] * X[..., self.low]
+
+    def pairs(self, X: Floats) -> tuple[Floats, Floats]:
+        """The two sides, in the rows that have both."""
+        both = X[~np.isnan(self.margin(X))]
+        return self.units[0] * both[:, self.low], self.units[1] * both[
+            :, self.high
+        ] + self.allowance
+
+    def modelled_margin(self, X: Floats) -> Floats:
+        return (
+            X[..., self.high] / X[..., self.low].clip(1e-300) if self.is_ratio else self.margin(X)
+        )
 
     def at_widest(self, X: Floats, columns: list[Column]) -> Floats:
         """A copy with each gap at the bound that leaves the most room."""

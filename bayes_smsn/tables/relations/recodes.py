@@ -12,7 +12,7 @@ from em_reference.arrays import Bools, Floats
 
 LEAST_EVIDENCE = 25.0  # minus the log of the chance that unrelated columns would agree so well
 _FEWEST_RANKS = 100  # fewer distinct values keep their order under a little noise, with no rule
-_BLUR, _FEWEST_CROSSINGS = 0.2, 3.0  # noise in standard deviations, and the rows that it would move
+_BLUR, _FEWEST_CROSSINGS = 0.2, 4.0  # noise in standard deviations, and the rows that it would move
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +135,7 @@ def find_recode(X: Floats, columns: list[Column], source: int, target: int) -> R
     if columns[source].kind != "nominal":  # no surprise where both neighbours agree
         changes = np.diff(y[new_x]) != 0
         surprise *= (np.r_[changes, False] | np.r_[False, changes])[np.cumsum(new_x) - 1]
-    same_count = new_x.sum() == len(counts)  # one to one, which few rows suffice to show
+    same_count = new_x.sum() == len(counts) > 2  # one to one, which few rows suffice to show
     if 2 * new_x.sum() < len(y) and surprise.sum() >= LEAST_EVIDENCE / (1 + same_count):
         return Recode.of_levels(source, target, x[new_x], y[new_x])
     return None

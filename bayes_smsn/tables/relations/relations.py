@@ -51,7 +51,11 @@ class Relations:
         """As they were given, in the table's own columns."""
         p = len(self.own_columns)
         return (
-            [replace(one, difference=None) for one in self.orders if one.is_declared],
+            [
+                replace(one, difference=None, is_ratio=False)
+                for one in self.orders
+                if one.is_declared
+            ],
             [
                 replace(one, follow_ups=tuple(j for j in one.follow_ups if j < p))
                 for one in self.empty_skips
@@ -134,7 +138,9 @@ class Relations:
             for order in self.orders:
                 if (j := order.difference) is not None:
                     np.copyto(
-                        X[:, j], self.columns[j].nearest(order.margin(X)), where=np.isnan(X[:, j])
+                        X[:, j],
+                        self.columns[j].nearest(order.modelled_margin(X)),
+                        where=np.isnan(X[:, j]),
                     )
             for system in self.equations:
                 system.deduce(X, absent, self.columns)

@@ -11,7 +11,7 @@ from em_reference.arrays import Bools, Floats
 
 # The fewest rows, and minus the log of their chance. A strong association alone can leave one
 # level with nothing but zeros, so those need more than empty cells do.
-_FOR_ZEROS, _FOR_EMPTY = (30, 100.0), (10, 25.0)
+_FOR_ZEROS, _FOR_EMPTY = (30, 150.0), (10, 25.0)
 _LEVEL_EVIDENCE = math.log(100)  # for each level that is called closed
 
 
