@@ -16,7 +16,8 @@ import bayes_smsn as bs
 from benchmarks.common import machine, markdown, publish
 from benchmarks.whole_tables import scores
 from benchmarks.whole_tables.peers import PEERS, Tables, completed_by
-from benchmarks.whole_tables.tables import SEED, TUNED, UNSEEN, Case, load
+from benchmarks.whole_tables.shapes import SHAPES
+from benchmarks.whole_tables.tables import FURTHER, SEED, TUNED, UNSEEN, Case, load
 
 M, OUR_DRAWS = 20, 200
 
@@ -106,11 +107,12 @@ def main() -> None:
     (cache := parser.parse_args().cache).mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", bs.ConvergenceWarning)
     bs.fit_imputer(load("Salaries").given, progress=False)  # compiles
-    for section, names in (("tuned tables", TUNED), ("unseen tables", UNSEEN)):
+    sections = {"tuned": TUNED, "further": FURTHER, "unseen": UNSEEN, "simulated": SHAPES}
+    for section, names in sections.items():
         text = summary(pd.DataFrame([measure(load(name), cache) for name in names]))
-        if names is UNSEEN:
+        if names is TUNED:
             text += f"\n\nThe largest table, bfi, took {peak_memory('bfi'):.2f} GB. {machine()}."
-        publish("accuracy.md", section, text)
+        publish("accuracy.md", f"{section} tables", text)
 
 
 if __name__ == "__main__":
