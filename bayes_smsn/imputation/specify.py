@@ -135,7 +135,7 @@ def _choose_coding(table: Table, rng: np.random.Generator) -> tuple[Coding, Spec
         order = np.lexsort((0 * table.groups if time is None else X[:, time], table.groups))
         filled = once_a_group(filled, table.groups, table.trait_places)[order]
         latent, groups = latent[order], table.groups[order]
-    else:
+    elif not table.analysis:  # whose terms have a say in the curves later
         powers, plain = joint_powers(first, filled, latent, powers, share, rng)
     return first.refined(filled, latent, powers, groups).with_scores(filled, share, plain), pilot
 
