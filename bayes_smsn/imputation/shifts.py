@@ -14,6 +14,7 @@ from bayes_smsn.sampling.memory import check_copies
 from bayes_smsn.sampling.streams import Key, Stream, stream
 from bayes_smsn.tables.columns import listed
 from bayes_smsn.tables.completing import completed
+from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.dates import shift_unit
 from bayes_smsn.tables.relations.row_rules import RowRules
@@ -143,7 +144,10 @@ def shifted(prediction: ChainPrediction, draws: Floats, shifts: list[Shift], key
     if not shifts or not draws.size:
         return draws
     movers = [_Mover(prediction, shift) for shift in shifts]
-    is_tied = bool(prediction.rules.relations.members)
+    is_tied, (n_moved, n_held) = (
+        bool(prediction.rules.relations.members),
+        np.zeros((2, len(table.names))),
+    )
     for k, line in enumerate(out):
         drawn, moved = table.raw.copy(), np.zeros(table.raw.shape, bool)
         drawn[table.gaps], rng = line, stream(prediction.seed, Stream.SHIFTS, *key, k)
@@ -151,8 +155,18 @@ def shifted(prediction: ChainPrediction, draws: Floats, shifts: list[Shift], key
         for mover in movers:
             moved[:, mover.j] |= mover.move(X, drawn, rng)
         if is_tied and (moved := moved & (drawn != X)).any():
+            wanted = X.copy()
             _keep_rules(prediction.rules, drawn, X, moved)
+            n_moved += moved.sum(axis=0)
+            n_held += (moved & (wanted != X)).sum(axis=0)
         line[:] = X[table.gaps]
+    warn_of(
+        [
+            f"Rules between columns held back most of the shifted values of {table.names[j]!r}, "
+            "so they moved by less than was asked."
+            for j in np.flatnonzero(2 * n_held > n_moved)
+        ]
+    )
     return out
 
 

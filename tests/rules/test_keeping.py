@@ -30,6 +30,12 @@ def assert_keeps(holds, given, tables):
         assert ((table == given) | given.isna()).all().all()
 
 
+def test_a_shift_that_a_rule_holds_back_says_so():
+    with pytest.warns(bs.TableWarning, match="held back most of the shifted values of 'bmi'"):
+        imputer_of("a rounded BMI").imputations(2, shift=bs.Shift("bmi", 5))
+
+
+@pytest.mark.filterwarnings("ignore:Rules between columns held back")
 @pytest.mark.parametrize("name", DESIGNS)
 def test_in_draws_medians_new_rows_and_shifts(name):
     design, imputer = DESIGNS[name], imputer_of(name)

@@ -186,9 +186,8 @@ def test_a_few_times_stay_labels_and_doubtful_dates_stay_out():
 
 
 def test_times_and_durations_are_filled_from_each_other_saved_and_reported(tmp_path):
-    truth = pd.DataFrame(
-        {"woke": TIMES["a time"], "slept": SPANS + pd.to_timedelta((12 * X).round(), "min")}
-    )
+    more = (12 * X).round() + np.arange(N) % 7  # so that no rule ties the three
+    truth = pd.DataFrame({"woke": TIMES["a time"], "slept": SPANS + pd.to_timedelta(more, "min")})
     frame = truth.assign(x=X).mask(np.arange(N)[:, None] % 10 == [0, 1, 2])
     bs.fit_imputer(frame, seed=0, progress=False).save(tmp_path / "imputer.nc")
     imputer = bs.load(tmp_path / "imputer.nc")
