@@ -54,9 +54,15 @@ def measure(case: Case, cache: Path) -> dict[str, Any]:
     truth = [
         case.truth.at[row, name] for row, name in zip(cells["row"], cells["column"], strict=True)
     ]
+    impossible = impossible_cells(case, tables)
+    label = f"{case.name} ({len(case.truth)} × {case.truth.shape[1]})"
+    # mice leaves a collinear column unfilled, and then no method is scored on it.
+    kept = pd.concat([run[0][0] for run in theirs.values()]).dropna(axis=1).columns
+    case, tables = Case(case.name, case.truth[kept], case.given[kept]), [t[kept] for t in tables]
+    theirs = {peer: ([t[kept] for t in run[0]], run[1]) for peer, run in theirs.items()}
     energy = [scores.energy_distance(case, one) for one in (tables, theirs["mice CART"][0])]
     return {
-        "table": f"{case.name} ({len(case.truth)} × {case.truth.shape[1]})",
+        "table": label,
         "ours": scores.column_losses(case, tables).mean(),
         **{peer: scores.column_losses(case, run[0]).mean() for peer, run in theirs.items()},
         "energy / CART's": energy[0] / energy[1],
@@ -64,7 +70,7 @@ def measure(case: Case, cache: Path) -> dict[str, Any]:
         "seconds": round(seconds, 1),
         "mice's": round(theirs["mice"][1], 1),
         "cells": len(cells),
-        "impossible": impossible_cells(case, tables),
+        "impossible": impossible,
         "converged": imputer.converged,
     }
 

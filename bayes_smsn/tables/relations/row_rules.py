@@ -166,6 +166,11 @@ class RowRules:
         for _ in range(1 + (len(self._solutions) > 1)):  # systems may share a column
             self.derive(draws)
         chances = 1.0 * self.holds(draws)
+        for order in (one for one in self.relations.orders if one.difference is not None):
+            for j in order.members:  # computed from a margin, it goes no further than a drawn cell
+                least, most = self.relations.columns[j].drawn_range
+                is_far = (draws[..., j] < least) | (draws[..., j] > most)
+                chances[is_far & self.is_joint[:, j]] = 0.0
         for skip, is_blank in zip(self.relations.empty_skips, self.is_blank.T, strict=True):
             is_joint = self.is_joint[:, skip.gates].any(axis=1)
             chances[skip.is_asked(draws) & is_blank & is_joint] *= skip.unanswered
