@@ -8,6 +8,8 @@ from bayes_smsn import __version__
 
 _FAMILIES = "skew-normal, skew-t, skew-slash or skew-variance-gamma"
 
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -51,36 +53,34 @@ def _add_log(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_kinds(parser: argparse.ArgumentParser) -> None:
-    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     parser.add_argument(
         "--kind",
         metavar="NAME=KIND",
         help="continuous, count, ordinal, nominal, date, or levels in order: low,mid,high; "
         "or just 'auto', to detect every kind",
-        **many,
+        **_MANY,
     )
     parser.add_argument(
         "--bounds",
         metavar="NAME=LOW:HIGH",
         help="what a column can hold; an end may be empty",
-        **many,
+        **_MANY,
     )
 
 
 def _add_rules(parser: argparse.ArgumentParser) -> None:
-    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     parser.add_argument(
         "--asked-if",
         metavar="NAME:GATE=VALUE",
         help="a question that stays empty unless another has one of some values: "
         "cigarettes:smoker=daily,weekly or pension:age=60..",
-        **many,
+        **_MANY,
     )
     parser.add_argument(
         "--order",
         metavar="LOW,HIGH",
         help="columns of which the first never exceeds the second: admission,discharge",
-        **many,
+        **_MANY,
     )
 
 

@@ -49,8 +49,7 @@ def _asked_if(given: list[str], frame: pd.DataFrame) -> dict[str, dict[str, Any]
 
 def rule_options(arguments: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     chains = [_values(text, set(map(str, frame.columns))) for text in arguments.order]
-    for text in (
-        text for text, chain in zip(arguments.order, chains, strict=True) if len(chain) < 2
-    ):
-        raise InputError(f"--order takes LOW,HIGH, such as admission,discharge, not {text!r}.")
+    for text, chain in zip(arguments.order, chains, strict=True):
+        if len(chain) < 2:
+            raise InputError(f"--order takes LOW,HIGH, such as admission,discharge, not {text!r}.")
     return {"asked_if": _asked_if(arguments.asked_if, frame), "order": chains}

@@ -94,9 +94,10 @@ class GroupLevels(OffsetBlock):
             state["group_vectors"].copy(),
             levels.copy(),
         )
-        prior = VectorPrior(self.means(state), precision, *self._trait_limits(vectors))
+        means = self.means(state)
+        prior = VectorPrior(means, precision, *self._trait_limits(vectors))
         draw_groups(nodes.information, nodes.pull, steps, prior, rng, vectors, drawn)
-        self._gates.move(vectors, self.means(state), precision, rng)
+        self._gates.move(vectors, means, precision, rng)
         nodes.move(drawn - levels)
         state["group_vectors"] = vectors
         return drawn

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_smsn.tables.censoring import Limits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.origin import Origin
-from bayes_smsn.tables.relations.orders import Order
+from bayes_smsn.tables.relations.orders import Order, with_implied
 from bayes_smsn.tables.relations.sentences import order_in_words, skip_in_words
 from bayes_smsn.tables.relations.skips import Skip
 from em_reference.arrays import Bools, Floats
@@ -17,18 +17,10 @@ from em_reference.errors import InputError
 _MOST_NAMED = 10
 
 
-def _with_implied(orders: list[Order], columns: list[Column]) -> list[Order]:
-    """Where b is a gap, a <= b <= c still asks for a <= c."""
-    pairs = [(one.low, one.high) for one in orders]
-    for low, middle in pairs:  # which grows as it is read
-        pairs += [(low, b) for a, b in pairs if a == middle and b != low and (low, b) not in pairs]
-    return [one for pair in pairs if (one := Order.between(*pair, columns))]
-
-
 def _breaches(
     X: Floats, limits: Limits, columns: list[Column], orders: list[Order], skips: list[Skip]
 ) -> Iterator[tuple[str, Bools, str]]:
-    for order in _with_implied(orders, columns):
+    for order in with_implied(orders, range(len(columns)), columns):  # any middle may be a gap
         is_low, rule = np.arange(X.shape[1]) == order.low, order_in_words(order, columns)
         known = np.where(np.isnan(X), np.where(is_low, limits.lower, limits.upper), X)
         yield rule, order.margin(known) < 0, "Correct those cells or empty them."

@@ -14,7 +14,7 @@ from bayes_smsn.tables.relations.equation_search import find_lines, systems_of
 from bayes_smsn.tables.relations.equations import Equations, error_on_scale
 from bayes_smsn.tables.relations.margins import margin_column, margin_line, with_a_margin
 from bayes_smsn.tables.relations.order_search import find_orders
-from bayes_smsn.tables.relations.orders import Order
+from bayes_smsn.tables.relations.orders import Order, with_implied
 from bayes_smsn.tables.relations.recodes import Recode, find_recodes
 from bayes_smsn.tables.relations.relations import Relations
 from bayes_smsn.tables.relations.skip_search import find_zero_skips
@@ -127,17 +127,6 @@ def _without_implied(orders: list[Order], relations: Relations) -> list[Order]:
     ]
 
 
-def _across_skips(orders: list[Order], skips: list[Skip], columns: list[Column]) -> list[Order]:
-    """Declared orders, with a <= c wherever the b of a <= b <= c may not be asked."""
-    optional = {j for skip in skips for j in skip.follow_ups}
-    pairs = [(one.low, one.high) for one in orders]
-    for middle in sorted(optional):
-        lows, highs = [a for a, b in pairs if b == middle], [c for b, c in pairs if b == middle]
-        pairs += [(a, c) for a in lows for c in highs if a != c and (a, c) not in pairs]
-    found = (Order.between(*pair, columns) for pair in pairs)
-    return [replace(one, is_declared=True) for one in found if one]
-
-
 def _with_orders(relations: Relations, orders: list[Order], X: Floats, lines: Lines) -> Relations:
     """Some margins become columns of the model, and their equations join `lines`."""
     columns, traits, placed = list(relations.columns), relations.traits, {}
@@ -172,7 +161,8 @@ def _hard_to_compute(equations: list[Equations], X: Floats, columns: list[Column
 
 
 def find_relations(X: Floats, columns: list[Column], known: Known = Known()) -> Relations:  # noqa: B008
-    declared = _across_skips(list(known.orders), list(known.skips), columns)
+    follow_ups = sorted({j for skip in known.skips for j in skip.follow_ups})
+    declared = with_implied(list(known.orders), follow_ups, columns)
     staying = {*known.staying, *(j for order in declared for j in order.members)}
     bare = Relations(columns, [], [], [], [], known.traits, skips=list(known.skips))
     relations = _with_one_hot_groups(bare, X, staying)

@@ -1,8 +1,8 @@
 """One column that never exceeds another: two dates, a part and its total."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -24,7 +24,7 @@ def _measures(column: Column) -> str:
 
 
 def _steps_apart(low: Column, high: Column) -> float | None:
-    """How many more levels `high` has at its bottom, if the two have one scale between them."""
+    """How many more levels `low` has at its bottom, if the two have one scale between them."""
     shifts = {high.levels.index(one) - k for k, one in enumerate(low.levels) if one in high.levels}
     if len(shifts) != 1:
         return None
@@ -34,7 +34,7 @@ def _steps_apart(low: Column, high: Column) -> float | None:
 
 
 def _seconds_apart(low: Column, high: Column) -> float | None:
-    """How far the clock of `low` is ahead. Between two time zones that may vary by season."""
+    """How far the clock of `low` is ahead. None between two time zones, as that may vary."""
     offsets = [fixed_offset(column.date_format) for column in (low, high)]
     if offsets[0] is not None and offsets[1] is not None:
         return offsets[0] - offsets[1]
@@ -81,10 +81,8 @@ class Order:
 
     def pairs(self, X: Floats) -> tuple[Floats, Floats]:
         """The two sides, in the rows that have both."""
-        both = X[~np.isnan(self.margin(X))]
-        return self.units[0] * both[:, self.low], self.units[1] * both[
-            :, self.high
-        ] + self.allowance
+        both, (a, b) = ~np.isnan(self.margin(X)), self.units
+        return a * X[both, self.low], b * X[both, self.high] + self.allowance
 
     def modelled_margin(self, X: Floats) -> Floats:
         return (
@@ -114,3 +112,13 @@ class Order:
             end = (low, high)[side][rows]
             X[rows, j] = columns[j].nearest(columns[j].innermost(end, end)[side])
         return is_set
+
+
+def with_implied(orders: list[Order], middles: Iterable[int], columns: list[Column]) -> list[Order]:
+    """Declared orders, and a <= c for each a <= b <= c whose b is among the `middles`."""
+    pairs = [(one.low, one.high) for one in orders]
+    for middle in middles:
+        lows, highs = [a for a, b in pairs if b == middle], [c for b, c in pairs if b == middle]
+        pairs += [(a, c) for a in lows for c in highs if a != c and (a, c) not in pairs]
+    found = (Order.between(*pair, columns) for pair in pairs)
+    return [replace(one, is_declared=True) for one in found if one]
