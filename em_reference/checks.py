@@ -17,9 +17,11 @@ def column_names(X: Any) -> Sequence[Any]:
     return list(X.columns) if hasattr(X, "columns") else range(np.shape(X)[-1])
 
 
-def check_count(name: str, value: Any, least: int = 1) -> int:
+def check_count(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} is {int(value):,}; the limit is {most:,}.")
     return int(value)
 
 

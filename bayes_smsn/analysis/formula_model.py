@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import qr
 from scipy.special import expit
-from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM
-from statsmodels.regression.linear_model import OLS
 
+from bayes_smsn.analysis.conditioning import first_dependent
 from bayes_smsn.analysis.general_mixed import GeneralMixedModel
 from bayes_smsn.analysis.linear_mixed import LinearMixedModel
+from bayes_smsn.analysis.mixed import MixedFit
+from bayes_smsn.analysis.regression import fit_general, fit_linear
 from bayes_smsn.formulas.design import Columns
 from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN, POISSON
 from bayes_smsn.tables.analysed import read_formula
-from bayes_smsn.tables.formula_columns import design_of, family_of, unmodelled_column
+from bayes_smsn.tables.formula_columns import (
+    design_of,
+    family_of,
+    in_declared_order,
+    unmodelled_column,
+)
 from bayes_smsn.tables.frames import as_new_rows
 from bayes_smsn.tables.mixed.cells import read_cells
 from bayes_smsn.tables.origin import Origin, TableWarning, filtered
@@ -28,7 +32,16 @@ from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
 _NAMES = {GAUSSIAN: "linear", BINOMIAL: "logistic", POISSON: "Poisson"}
-_SEPARATED = 20.0  # on the scale of the link
+
+
+def _check_independent(design: Floats, names: list[str]) -> None:
+    if len(design) <= len(names):
+        raise ValueError(f"{len(design)} rows are too few for {len(names)} coefficients")
+    if (place := first_dependent(design)) is not None:
+        raise ValueError(
+            f"{names[place]} is constant, or follows from the terms before it (a power or product "
+            "of a column far from zero may only need center())"
+        )
 
 
 class FormulaModel:
@@ -38,14 +51,17 @@ class FormulaModel:
         self.table, (self.formula, names) = table, read_formula(text, table.frame)
         self.selector, known = Selector.checked(table, subset, "subset"), table.titles
         self.places = {name: known.index(name) for name in names if name in known}
-        self.columns = {name: table.columns[j] for name, j in self.places.items()}
+        self.columns = {
+            name: in_declared_order(table.frame, table.columns[j])
+            for name, j in self.places.items()
+        }
         self._passed: dict[str, Floats] = {}
         for name in (name for name in names if name not in known):
             self.columns[name] = column = unmodelled_column(table.frame, names[name])
             self._passed[name] = self._read_passed(name, read_cells(table.frame, column)[0])
         if not (rows := self.selector.rows(table.raw, with_gaps=True)).any():
             raise InputError("No row matches the whole of subset.")
-        observed = self._values(table.raw, rows)
+        observed = self._values(self.selector.narrowed(table.raw), rows)
         self.design = design_of(self.formula, self.columns, table.frame[rows], observed)
         self.family_was_given, known_family = family is not None, self._imputers_family()
         family = known_family if family is None else family
@@ -68,8 +84,16 @@ class FormulaModel:
             raise InputError(f"Column {name!r} keeps its {count:,} gap(s), since it is {why}.")
         return values
 
+    def _recoded(self, name: str, values: Floats) -> Floats:
+        """From the imputer's order of a column's labels to the formula's."""
+        theirs, own = self.table.columns[self.places[name]].levels, self.columns[name].levels
+        if own == theirs:
+            return values
+        places = np.array([*map(own.index, theirs), np.nan])
+        return places[np.nan_to_num(values, nan=-1).astype(int)]
+
     def _values(self, X: Floats, rows: Bools) -> Columns:
-        modelled = {name: X[rows, j] for name, j in self.places.items()}
+        modelled = {name: self._recoded(name, X[rows, j]) for name, j in self.places.items()}
         return modelled | {name: values[rows] for name, values in self._passed.items()}
 
     @property
@@ -95,50 +119,63 @@ class FormulaModel:
         is_whole = ~np.isnan(self.table.raw[:, list(self.places.values())]).any(axis=1)
         return np.asarray(is_whole & self.selector.rows(self.table.raw))
 
-    def _matrices(self, columns: Columns, n: int) -> tuple[Floats, pd.DataFrame, Floats]:
+    def _matrices(self, columns: Columns, n: int) -> tuple[pd.Series, pd.DataFrame, Floats]:
         design, name = self.design, self.formula.outcome
+        for column in design.off_their_levels(columns)[:1]:
+            raise ValueError(
+                f"{column} was imputed as a number, and got a value that is none of its levels "
+                f"(fit the imputer again with kinds={{{column!r}: 'nominal'}})"
+            )
         y, offset = design.factor(name, columns), design.offset(columns, n)
         X = pd.DataFrame(design.matrix(design.fixed, columns, n), columns=design.fixed.names)
         for term, values in ((name, y), ("the offset", offset), *X.items()):
             if not np.isfinite(values).all():
                 raise ValueError(f"{term} is undefined for an imputed value")
-        if n <= X.shape[1]:
-            raise ValueError(f"{n} rows are too few for {X.shape[1]} coefficients")
-        root = qr(X / np.maximum(np.linalg.norm(X, axis=0), 1e-300), mode="r")[0]
-        for term in X.columns[np.abs(root.diagonal()) < 1e-9][:1]:
-            raise ValueError(f"{term} is constant, or follows from the terms before it")
-        return (1.0 * (y == self._yes) if self.family == BINOMIAL else y), X, offset
+        _check_independent(X.to_numpy(), design.fixed.names)
+        if self.family == BINOMIAL:
+            y = 1.0 * (y == self._yes)
+        return pd.Series(y, name=name), X, offset
 
-    def fit(self, X: Floats, rows: Bools) -> Any:
-        """To these rows of (n, modelled columns) values, less any that skip one of its columns."""
+    def fit(self, X: Floats, rows: Bools, is_dispersed: bool = False) -> Any:
+        """To these rows of (n, modelled columns) values, less any that skip one of its columns.
+        If a count `is_dispersed`, the errors allow for that.
+        """
         rows = rows & ~np.isnan(X[:, list(self.places.values())]).any(axis=1)
-        columns, n = self._values(X, rows), int(rows.sum())
-        y, fixed, offset = self._matrices(columns, n)
-        outcome = pd.Series(y - offset if self.family == GAUSSIAN else y, name=self.formula.outcome)
+        columns = self._values(X, rows)
+        y, fixed, offset = self._matrices(columns, int(rows.sum()))
         if self.family == GAUSSIAN:
-            plain = OLS(outcome, fixed).fit()
+            y = y - offset
+            plain = fit_linear(y, fixed)
         else:
-            law = families.Poisson() if self.family == POISSON else families.Binomial()
-            plain = GLM(outcome, fixed, law, offset=offset).fit()
-            if np.abs(plain.params / plain.bse).min() < 0.01 and (
-                np.abs(fixed @ plain.params + offset).max() > _SEPARATED
-            ):
-                raise ValueError("the terms predict some outcomes perfectly")
+            plain = fit_general(y, fixed, offset, self.family, is_dispersed)
         if self.formula.group is None:
             return plain
-        groups = pd.factorize(columns[self.formula.group])[0]
-        if not 1 < groups.max() + 1 < n:
-            raise ValueError(f"{self.formula.group} must have several groups, and some of 2 rows")
-        names = [
-            self.formula.group if one == "Intercept" else one for one in self.design.random.names
+        return self._fit_mixed(columns, y.to_numpy(), fixed.to_numpy(), offset, is_dispersed)
+
+    def _fit_mixed(
+        self, columns: Columns, y: Floats, fixed: Floats, offset: Floats, is_dispersed: bool
+    ) -> MixedFit:
+        design, group = self.design, str(self.formula.group)
+        groups = pd.factorize(columns[group])[0]
+        if not 1 < groups.max() + 1 < len(y):
+            raise ValueError(f"{group} must have several groups, and some of 2 rows")
+        random = design.matrix(design.random, columns, len(y))
+        _check_independent(random, design.random.names)
+        effects = [group if one == "Intercept" else one for one in design.random.names]
+        names = design.fixed.names + [
+            f"{effects[a]} Var" if a == b else f"{effects[b]} x {effects[a]} Cov"
+            for a, b in zip(*np.tril_indices(len(effects)), strict=True)
         ]
-        pairs = zip(*np.tril_indices(len(names)), strict=True)
-        more = [f"{names[a]} Var" if a == b else f"{names[b]} x {names[a]} Cov" for a, b in pairs]
-        parts = fixed.to_numpy(), self.design.matrix(self.design.random, columns, n), groups
-        if self.family == GAUSSIAN:
-            return LinearMixedModel(y - offset, *parts).fit([*fixed.columns, *more])
-        model = GeneralMixedModel(y, *parts, offset, self.family)
-        return model.fit([*fixed.columns, *more], plain.params.to_numpy())
+        if self.family != GAUSSIAN:
+            general = GeneralMixedModel(y, fixed, random, groups, offset, self.family)
+            return general.fit(names, is_dispersed)
+        linear = LinearMixedModel(y, fixed, random, groups)
+        if not linear.has_residuals:
+            raise ValueError(
+                f"no {group} has more rows than its {len(effects)} random effects, so their "
+                f"variances cannot be identified beside the residual one (use (1 | {group}))"
+            )
+        return linear.fit(names)
 
     def new_lines(self, new: Any) -> tuple[pd.Index, Floats, Floats]:
         """The index of new rows, their fixed terms and their offset."""

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.stats
 
+from bayes_smsn.analysis.conditioning import Conditioned, first_dependent
 from em_reference.arrays import Floats
+from em_reference.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,19 @@ def _small_sample_df(k: int, m: int, riv: float, df_complete: float) -> float:
     first = (near / (1 + a) ** 2 + 4 / (1 + a) + 4 / near) / far
     second = 8 * (near / (1 + a) + 1) / far**2 + 16 * near / far**3
     return min(4 + 1 / (1 / far + a**2 * (first + second) / (t - 4)), df_complete)
+
+
+def standardised(values: Floats, roots: Floats) -> tuple[Floats, Floats]:
+    """(m, k) estimates and their covariances, from (m, k, any) roots, as combinations whose mean
+    covariance is a multiple of the identity. No test changes by that.
+    """
+    m, k, width = roots.shape
+    stacked = roots.transpose(0, 2, 1).reshape(m * width, k)
+    if first_dependent(stacked) is not None:
+        raise InputError("These terms cannot be tested together: their covariance is singular.")
+    lines, weights = Conditioned.of(stacked)
+    lines = lines.reshape(m, width, k)
+    return values @ weights, lines.transpose(0, 2, 1) @ lines
 
 
 def by_wald(values: Floats, covariances: Floats, df_complete: float) -> Found:

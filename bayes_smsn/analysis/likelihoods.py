@@ -1,7 +1,6 @@
 """Likelihood ratios of a fitted model to the same one without some terms, for D3."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +10,11 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 from statsmodels.regression.mixed_linear_model import MixedLM
 
+from bayes_smsn.analysis.conditioning import Conditioned
 from bayes_smsn.analysis.general_mixed import GeneralMixedModel
 from bayes_smsn.analysis.linear_mixed import LinearMixedModel
 from bayes_smsn.analysis.mixed import MixedFit
+from bayes_smsn.analysis.regression import least_squares
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
@@ -29,7 +30,7 @@ def _linear(model: Any, X: Floats) -> Maximum:
             -0.5 * (len(X) * np.log(at[-1]) + ((model.endog - X @ at[:-1]) ** 2).sum() / at[-1])
         )
 
-    coefficients = np.linalg.lstsq(X, model.endog)[0]
+    coefficients = least_squares(X, model.endog)
     return Maximum(
         np.r_[coefficients, ((model.endog - X @ coefficients) ** 2).mean()], log_likelihood
     )
@@ -45,27 +46,46 @@ def _mixed(fit: MixedFit) -> Maximum:
     return Maximum(np.r_[fit.params.iloc[:k], fit.cov_re.ravel(), fit.scale], log_likelihood)
 
 
-def _maximum(result: Any, kept: Ints) -> Maximum:
+def _in_basis_of(first: Floats, design: Floats) -> Floats:
+    """Every table is conditioned as the first is, so that their estimates can be averaged."""
+    return design @ Conditioned.of(first).to_terms
+
+
+def _maximum(result: Any, kept: Ints, first: Any) -> Maximum:
     model: Any = getattr(result, "model", None)
     kind = type(model) if getattr(result, "cov_type", "nonrobust") == "nonrobust" else None
-    if kind is OLS:
-        return _linear(model, model.exog[:, kept])
-    if kind is LinearMixedModel or (kind is MixedLM and not model.k_vc and result.freepat is None):
-        rest = model.exog_re, np.unique(model.groups, return_inverse=True)[1]
-        return _mixed(LinearMixedModel(model.endog, model.exog[:, kept], *rest).fit(reml=False))
-    if kind is GeneralMixedModel:
-        return _mixed(replace(model, exog=model.exog[:, kept]).fit())
+    is_linear_mixed = kind is LinearMixedModel or (
+        kind is MixedLM and not model.k_vc and result.freepat is None
+    )
+    is_general_mixed = kind is GeneralMixedModel and result.scale == 1
     is_general = kind is GLM and isinstance(model.family, families.Binomial | families.Poisson)
-    if not (is_general or kind in (Logit, Poisson, Probit)):
+    is_plain = kind in (OLS, Logit, Poisson, Probit)
+    if not (is_plain or is_general or is_linear_mixed or is_general_mixed):
         raise InputError(
             "D3 needs the likelihood of a linear, logistic, Poisson or mixed model, with no robust "
-            "errors. Use D1."
+            "errors, and with no dispersion if it is mixed. Use D1."
         )
+    fixed = _in_basis_of(first.model.exog[:, kept], model.exog[:, kept])
+    if kind is OLS:
+        return _linear(model, fixed)
+    if is_linear_mixed or is_general_mixed:
+        random = _in_basis_of(first.model.exog_re, model.exog_re)
+        parts = model.endog, fixed, random, np.unique(model.groups, return_inverse=True)[1]
+        if is_linear_mixed:
+            return _mixed(LinearMixedModel(*parts).fit(reml=False))
+        return _mixed(GeneralMixedModel(*parts, model.offset, model.family).fit())
     options = model._get_init_kwds()
     if options.get("exposure") is not None and not is_general:
         options["exposure"] = np.exp(model.exposure)
-    own = type(model)(model.endog, model.exog[:, kept], **options)
+    own = type(model)(model.endog, fixed, **options)
     return Maximum((own.fit(tol=1e-12) if is_general else own.fit(disp=0)).params, own.loglike)
+
+
+def _dispersion(results: list[Any]) -> float:
+    """Of a quasi-likelihood, whose ratios are divided by it as in an analysis of deviance."""
+    if not isinstance(results[0].model, GLM):
+        return 1.0
+    return float(np.mean([one.scale for one in results]))
 
 
 def likelihood_ratios(results: list[Any], kept: Ints, n_fixed: int) -> tuple[Floats, Floats]:
@@ -74,10 +94,10 @@ def likelihood_ratios(results: list[Any], kept: Ints, n_fixed: int) -> tuple[Flo
         raise InputError("D3 needs a term to remain in the model. Use D1.")
     heights = []
     for columns in (np.arange(n_fixed), kept):
-        maxima = [_maximum(result, columns) for result in results]
+        maxima = [_maximum(result, columns, results[0]) for result in results]
         mean = np.mean([one.parameters for one in maxima], axis=0)
         heights.append(
             [[one.log_likelihood(at) for at in (one.parameters, mean)] for one in maxima]
         )
-    own, at_pooled = 2 * (np.array(heights[0]) - heights[1]).T
+    own, at_pooled = 2 * (np.array(heights[0]) - heights[1]).T / _dispersion(results)
     return own, at_pooled

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
+from bayes_smsn.analysis.degrees_of_freedom import least_df
 from bayes_smsn.analysis.estimates import (
     AnalysisWarning,
     estimates_of,
     is_mixed,
     is_result,
-    least_df,
+    matched_by_name,
 )
+from bayes_smsn.analysis.foreign_fits import has_diverged, scaling_doubts
+from bayes_smsn.analysis.separation import SEPARATED
 from em_reference.arrays import Floats
 from em_reference.checks import check_probability
 from em_reference.errors import InputError
@@ -36,11 +39,15 @@ def _as_lines(name: str, values: list[Any], n_spared: int = 0) -> tuple[Floats, 
 
 
 def _analyses(values: Any) -> list[Any]:
-    return (
-        [line for _, line in values.iterrows()]
-        if isinstance(values, pd.DataFrame)
-        else list(values)
-    )
+    if isinstance(values, pd.DataFrame):
+        return [line for _, line in values.iterrows()]
+    if isinstance(values, str) or not np.iterable(values):
+        raise InputError(
+            "pool takes a list with one fitted result for each completed table, not "
+            f"{type(values).__name__}. An imputer's analyse(formula) fits and pools in one step, "
+            "and the table of its result is already pooled."
+        )
+    return list(values)
 
 
 def combine(
@@ -127,13 +134,17 @@ def pool(
         raise InputError(f"Pooling needs at least 2 analyses, not {m}.")
     df: Floats | float = math.inf if df_complete is None else df_complete
     if variances is not None:
-        return pooled_lines(analyses, _analyses(variances), df, prob)
+        spreads = [matched_by_name(analyses[0], one) for one in _analyses(variances)]
+        return pooled_lines(analyses, spreads, df, prob)
     if not all(is_mixed(result) or is_result(result) for result in analyses):
         raise InputError("Give statsmodels results, or estimates with their variances.")
     found = list(map(estimates_of, analyses))
     values, errors = [one.values for one in found], [one.variances for one in found]
     df = least_df(analyses) if df_complete is None else df
     lines = pooled_lines(values, errors, df, prob, found[0].n_components)
-    for sentence in lacking_errors(lines):
+    doubts = lacking_errors(lines) + scaling_doubts(analyses[0])
+    if count := sum(map(has_diverged, analyses)):
+        doubts.append(f"In {count} of {m} analyses {SEPARATED}, so some estimates are not finite.")
+    for sentence in doubts:
         warnings.warn(sentence, AnalysisWarning, stacklevel=2)
     return lines

@@ -1,7 +1,6 @@
 """One analysis of many completed tables, with a record of whatever went wrong."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,8 +12,12 @@ import pandas as pd
 from scipy.special import expit, logit
 from tqdm import tqdm
 
+from bayes_smsn.analysis.conditioning import covariance_root
 from bayes_smsn.analysis.estimates import Estimates, estimates_of, least_df
+from bayes_smsn.analysis.foreign_fits import has_diverged
+from bayes_smsn.analysis.remarks import collected_warnings
 from bayes_smsn.analysis.rubin import pooled_lines
+from bayes_smsn.analysis.separation import SEPARATED
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
@@ -33,6 +36,8 @@ class Attempt:
 
 
 def _check(result: Any, found: Estimates) -> None:
+    if found.root is None and has_diverged(result):  # a formula's fit has checked itself
+        raise ValueError(SEPARATED)
     converged = getattr(result, "mle_retvals", None) or {}
     if not (getattr(result, "converged", True) and converged.get("converged", True)):
         raise ValueError("the fit did not converge")
@@ -42,7 +47,7 @@ def _check(result: Any, found: Estimates) -> None:
 
 
 def attempt(fit: Callable[[], Any]) -> Attempt:
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with collected_warnings() as remarks:
         try:
             result = fit()
         except Exception as error:  # a user's function may raise anything
@@ -53,9 +58,6 @@ def attempt(fit: Callable[[], Any]) -> Attempt:
             raise
         except (ValueError, np.linalg.LinAlgError) as error:
             return Attempt(failure=error)
-    remarks = (
-        str(one.message) for one in caught if not issubclass(one.category, DeprecationWarning)
-    )
     return Attempt(result, found, None, tuple(dict.fromkeys(remarks)))
 
 
@@ -76,8 +78,13 @@ def _terms(found: Estimates) -> tuple[Any, ...]:
 class Run:
     """Fits on fewer than half of the tables are not pooled: they would be a biased choice."""
 
-    def __init__(self, attempts: list[Attempt], prob: float) -> None:
-        self.attempts, self.prob = attempts, prob
+    def __init__(
+        self, attempts: list[Attempt], prob: float, df_complete: float | None = None, hint: str = ""
+    ) -> None:
+        """The `hint` ends the error, if too many fits failed."""
+        self.attempts = attempts
+        self.prob = prob
+        self.given_df = df_complete
         self.failures = {k: _reason(one.failure) for k, one in enumerate(attempts) if one.failure}
         terms = {k: _terms(one.estimates) for k, one in enumerate(attempts) if one.estimates}
         usual = Counter(terms.values()).most_common(1)
@@ -85,7 +92,7 @@ class Run:
         sound = [one for k, one in enumerate(attempts) if k not in self.failures]
         if len(sound) < max(len(attempts) / 2, 2):
             cause = next((one.failure for one in attempts if one.failure), None)
-            raise InputError(f"Nothing can be pooled. {self.failure_sentence}") from cause
+            raise InputError(f"Nothing can be pooled. {self.failure_sentence}{hint}") from cause
         self.results = [one.result for one in sound]
         self.estimates = [one.estimates for one in sound if one.estimates]
         self.n_fixed = np.size(self.estimates[0].values) - self.estimates[0].n_components
@@ -105,22 +112,31 @@ class Run:
 
     @cached_property
     def df_complete(self) -> Floats:
-        return np.zeros(np.size(self.estimates[0].values)) + least_df(self.results)
+        df = least_df(self.results) if self.given_df is None else self.given_df
+        return np.zeros(np.size(self.estimates[0].values)) + df
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        values, variances, _, counts = zip(*self.estimates, strict=True)
-        return pooled_lines(list(values), list(variances), self.df_complete, self.prob, counts[0])
+        values = [one.values for one in self.estimates]
+        variances = [one.variances for one in self.estimates]
+        n_components = self.estimates[0].n_components
+        return pooled_lines(values, variances, self.df_complete, self.prob, n_components)
 
-    def fixed_part(self) -> tuple[Floats, Floats]:
-        """(m, k) estimates and (m, k, k) covariances, without a mixed model's variances."""
-        k, found = self.n_fixed, self.estimates
-        covariances = [one.covariance[:k, :k] for one in found if one.covariance is not None]
-        if len(covariances) < len(found):
+    def _root(self, found: Estimates) -> Floats:
+        if found.root is not None:
+            return found.root
+        if found.covariance is None:
             raise InputError(
                 "This needs each analysis's covariance matrix, not only its variances."
             )
-        return np.array([np.ravel(one.values)[:k] for one in found]), np.array(covariances)
+        return covariance_root(found.covariance[: self.n_fixed, : self.n_fixed])
+
+    def fixed_part(self) -> tuple[Floats, Floats]:
+        """(m, k) estimates and (m, k, k) roots of their covariances, without a mixed model's
+        variances. The covariance itself loses twice as many digits to terms that are nearly alike.
+        """
+        values = [np.ravel(one.values)[: self.n_fixed] for one in self.estimates]
+        return np.array(values), np.array([self._root(one) for one in self.estimates])
 
     def tables_needed(self) -> int:
         """By von Hippel's rule, from the upper limit of the largest missing information."""

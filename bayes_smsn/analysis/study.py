@@ -1,6 +1,7 @@
 """An analysis joined to an imputer's tables: what was asked for, what was run, and any doubts."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -10,10 +11,12 @@ import pandas as pd
 import scipy.stats
 
 from bayes_smsn.analysis.agreement import unknown_terms
-from bayes_smsn.analysis.estimates import least_df
+from bayes_smsn.analysis.degrees_of_freedom import least_df
+from bayes_smsn.analysis.dispersion import dispersion_of, is_overdispersed
+from bayes_smsn.analysis.foreign_fits import is_survival, scaling_doubts, survival_calls
 from bayes_smsn.analysis.formula_model import FormulaModel
 from bayes_smsn.analysis.rubin import lacking_errors
-from bayes_smsn.analysis.runs import PILOT_TABLES, Run, attempt, attempt_each
+from bayes_smsn.analysis.runs import PILOT_TABLES, Attempt, Run, attempt, attempt_each
 from bayes_smsn.formulas.families import POISSON
 from bayes_smsn.imputation.chain_prediction import ChainPrediction
 from bayes_smsn.imputation.shifts import Shift, shifted
@@ -24,7 +27,9 @@ from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
 _MOST_HIDDEN = 0.9
-_OVERDISPERSED = 1.5  # Pearson's statistic over its degrees of freedom
+_OTHER_OPTIMISER = (
+    " The Newton steps of statsmodels' Cox model often diverge: try .fit(method='bfgs')."
+)
 
 
 def _rows_of(table: Any, rows: Bools) -> Any:
@@ -42,6 +47,9 @@ class Plan:
     prob: float
     progress: bool
     shifts: tuple[Shift, ...] = ()
+    df_complete: float | None = None
+    is_dispersed: bool = False
+    """Whether a count's errors allow for more variance than a Poisson's."""
 
     @classmethod
     def of(
@@ -77,7 +85,7 @@ class Plan:
         X = (table := self.prediction.table).filled(gaps)
         rows = self._selector.rows(X) & among
         if isinstance(self.analysis, FormulaModel):
-            return self.analysis.fit(X, rows)
+            return self.analysis.fit(X, rows, self.is_dispersed)
         return self.analysis(_rows_of(completed(table, gaps), rows))
 
     def draws(self, m: int) -> Floats:
@@ -89,15 +97,31 @@ class Plan:
     def with_shift(self, shift: Shift) -> Self:
         return replace(self, shifts=(shift,), progress=False)
 
+    def pooled(self, attempts: list[Attempt], hint: str = "") -> Run:
+        return Run(attempts, self.prob, self.df_complete, hint)
+
+    def _lacks_dispersion(self, run: Run) -> bool:
+        """Whether the Poisson family was a guess, which these fits refute."""
+        model = self.model
+        if not model or model.family != POISSON or model.family_was_given or self.is_dispersed:
+            return False
+        return is_overdispersed(run.results)
+
     def run(self, m: int | None, fewest: int = PILOT_TABLES) -> "Study":
         """With no `m`, a pilot chooses it. Tables that stay the same are not fitted again."""
         draws = self.moved(self.draws(m or PILOT_TABLES))
-        run = Run(attempt_each(self.fit, draws, self.progress), self.prob)
+        with nullcontext(set[str]()) if self.model else survival_calls() as called:
+            first = attempt(lambda: self.fit(draws[0]))
+        attempts = [first, *attempt_each(self.fit, draws[1:], self.progress)]
+        is_cox = any(module.startswith("statsmodels") for module in called)
+        run = self.pooled(attempts, _OTHER_OPTIMISER if is_cox else "")
+        if self._lacks_dispersion(run):
+            return replace(self, is_dispersed=True).run(m, fewest)
         if m is None and (needed := max(run.tables_needed(), fewest)) > len(draws):
             more = self.moved(self.draws(needed))
             kept = run.attempts if np.array_equal(more[: len(draws)], draws) else []
-            run = Run(kept + attempt_each(self.fit, more[len(kept) :], self.progress), self.prob)
-        return Study(self, run, m is None, draws[0])
+            run = self.pooled(kept + attempt_each(self.fit, more[len(kept) :], self.progress))
+        return Study(self, run, m is None, draws[0], bool(called) or is_survival(run.results[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +130,7 @@ class Study:
     run: Run
     chose_m: bool
     one_draw: Floats
+    is_survival: bool
 
     @cached_property
     def unknown_terms(self) -> list[str]:
@@ -126,7 +151,8 @@ class Study:
             return None
         lines = pd.DataFrame({"estimate": pd.Series(found.values)})
         lines["std_error"] = np.sqrt(np.ravel(found.variances))
-        margin = scipy.stats.t.ppf((1 + self.run.prob) / 2, least_df([tried.result]))
+        df = self.plan.df_complete or least_df([tried.result])
+        margin = scipy.stats.t.ppf((1 + self.run.prob) / 2, df)
         lines["lower"], lines["upper"] = (
             lines["estimate"] + sign * margin * lines["std_error"] for sign in (-1, 1)
         )
@@ -136,14 +162,32 @@ class Study:
         model = self.plan.model
         if not model or model.family != POISSON:
             return []
-        ratio = np.mean([one.pearson_chi2 / one.df_resid for one in self.run.results])
-        sentence = (
-            f"{model.formula.outcome} was taken as a Poisson count, but varies {ratio:.1f} times "
-            "as much, so the intervals are too narrow. If it is a score or a measurement, give "
-            "--family gaussian (family=). Otherwise give analyse a function that fits a negative "
-            "binomial model."
+        if not (self.plan.is_dispersed or is_overdispersed(self.run.results)):
+            return []
+        finding = (
+            f"{model.formula.outcome} was taken as a Poisson count, but varies "
+            f"{dispersion_of(self.run.results):.1f} times as much"
         )
-        return [sentence] * bool(ratio > _OVERDISPERSED)
+        if self.plan.is_dispersed:
+            effect = "The standard errors allow for that, as in a quasi-Poisson model."
+            return [
+                f"{finding}. {effect} If it is a score or a measurement, give --family gaussian "
+                "(family=)."
+            ]
+        return [
+            f"{finding}, so the intervals are too narrow. Leave family out for errors that allow "
+            "for it, or give analyse a function that fits a negative binomial model."
+        ]
+
+    def _survival(self) -> list[str]:
+        if not (self.is_survival and self.plan.prediction.table.is_gap[self.plan.rows].any()):
+            return []
+        return [
+            "The imputer knows no survival model, and took the time and the event as ordinary "
+            "columns. So the log hazard ratios of columns with gaps are shrunk towards zero, by "
+            "about a quarter where two fifths of their values are missing, and their intervals "
+            "may miss the truth."
+        ]
 
     def _hidden_terms(self) -> list[str]:
         lines = self.run.table.iloc[: self.run.n_fixed]
@@ -184,6 +228,7 @@ class Study:
             found
             + self._hidden_terms()
             + self._overdispersion()
+            + self._survival()
             + self._ignored_group()
             + lacking_errors(run.table)
             + self._remarks()
@@ -191,5 +236,8 @@ class Study:
 
     def _remarks(self) -> list[str]:
         """A formula's fits are checked here, and need not speak for themselves."""
-        counts = [] if self.plan.model else self.run.remarks.most_common(3)
-        return [f"On {count} table(s) the analysis warned: {remark}" for remark, count in counts]
+        if self.plan.model:
+            return []
+        counts = self.run.remarks.most_common(3)
+        own = [f"On {count} table(s) the analysis warned: {remark}" for remark, count in counts]
+        return scaling_doubts(self.run.results[0]) + own

@@ -20,7 +20,7 @@ def _factors(term: str, is_loose: bool) -> frozenset[str]:
         re.sub(r"\s|`|np\.", "", one).replace("^", "**") for one in _outside_brackets(term, ":")
     ]
     found = [re.sub(r"""Q\(["'](.*?)["']\)""", r"\1", one) for one in found]
-    wrapped = r"^(?:C|factor|bs|ns|cr|poly|scale|center)\(([^,()]+).*"
+    wrapped = r"^(?:C|factor|as\.factor|bs|ns|cr|poly|scale|center)\(([^,()]+).*"
     return frozenset(re.sub(wrapped, r"\1", one) if is_loose else one for one in found)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from tqdm import tqdm
 
-from bayes_smsn.analysis.runs import Run, attempt_each
+from bayes_smsn.analysis.runs import attempt_each
 from bayes_smsn.analysis.study import Study
 from bayes_smsn.imputation.shifts import Shift
 from bayes_smsn.tables.mixed.dates import shift_unit
@@ -52,7 +52,7 @@ def find_tipping(study: Study, place: int, shift: Shift) -> Tipping:
         """Positive until the interval's nearer end has crossed zero."""
         if by not in lines:
             moved = plan.with_shift(replace(shift, by=by)).moved(draws)
-            run = Run(attempt_each(plan.fit, moved, False), plan.prob)
+            run = plan.pooled(attempt_each(plan.fit, moved, False))
             failures.extend(
                 [f"At a shift of {by:.3g}: {run.failure_sentence}"] * bool(run.failures)
             )

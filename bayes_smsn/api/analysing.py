@@ -1,6 +1,7 @@
 """The methods of an imputer that analyse its tables."""
 
 import warnings
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from bayes_smsn.analysis.estimates import AnalysisWarning
@@ -10,6 +11,7 @@ from bayes_smsn.imputation.shifts import Shift, checked_shifts
 from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.tables.selecting import Where
+from bayes_smsn.tables.size_limits import MOST_TABLES
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
 from em_reference.errors import InputError
@@ -22,7 +24,15 @@ _TIPPING_TABLES = 100  # a shift moves an estimate little, so its Monte Carlo er
 
 
 def _checked_m(m: int | None) -> int | None:
-    return m if m is None else check_count("m", m, least=2)
+    return m if m is None else check_count("m", m, least=2, most=MOST_TABLES)
+
+
+def _checked_df(df: Any) -> float | None:
+    if df is None:
+        return None
+    if isinstance(df, bool) or not (isinstance(df, Real) and float(df) > 0):
+        raise InputError(f"df_complete must be a positive number, not {df!r}.")
+    return float(df)
 
 
 def _warn_of(doubts: list[str]) -> None:
@@ -42,6 +52,7 @@ class Analysing(Result):
         prob: float,
         progress: bool,
         shift: Any,
+        df_complete: float | None,
     ) -> "Plan":
         from bayes_smsn.analysis.study import Plan
 
@@ -49,7 +60,8 @@ class Analysing(Result):
         if seed is None:  # other tables on every call, and the same in every run of a program
             seed = stream(own.fitted.seed, Stream.ANALYSES, *self._calls.key(None))
         shifts, prob = tuple(checked_shifts(shift, own.table)), check_probability("prob", prob)
-        plan = Plan.of(own, formula, family, subset, whole_seed(seed), prob, progress, shifts)
+        settings = whole_seed(seed), prob, progress, shifts, _checked_df(df_complete)
+        plan = Plan.of(own, formula, family, subset, *settings)
         warn_of_problems(own.fitted.diagnostics, "The imputer", depth=2)
         return plan
 
@@ -64,6 +76,7 @@ class Analysing(Result):
         subset: Where = None,
         prob: float = 0.95,
         progress: bool = True,
+        df_complete: float | None = None,
     ) -> "Pooled":
         """Fit a model to each table of `imputations(m, seed=seed, shift=shift)`, and pool them.
 
@@ -73,17 +86,20 @@ class Analysing(Result):
             function from a table to a statsmodels result, or to estimates and their covariance.
         m : the number of tables. By default von Hippel's rule chooses it, from 20 to 201.
         family : "gaussian", "binomial" or "poisson". By default a yes/no outcome is binomial, and a
-            count is Poisson.
+            count is Poisson, with quasi-Poisson errors if it varies more than that allows.
         shift : moves imputed values, as if they were not missing at random.
         subset : maps columns to a value or a list of values. Only rows that match all are analysed.
         prob : the level of the intervals.
         progress : show a progress bar, if the fits take long.
+        df_complete : the degrees of freedom that the analysis would have without gaps, such as a
+            survey's sampling units less its strata. By default they are read from the fit.
 
         An `AnalysisWarning` names a term that the imputer did not know of, and any fit that failed.
         """
         from bayes_smsn.api.pooled import Pooled
 
-        study = self._plan(formula, family, subset, seed, prob, progress, shift).run(_checked_m(m))
+        plan = self._plan(formula, family, subset, seed, prob, progress, shift, df_complete)
+        study = plan.run(_checked_m(m))
         _warn_of(study.doubts)
         return Pooled(study)
 
@@ -100,6 +116,7 @@ class Analysing(Result):
         subset: Where = None,
         prob: float = 0.95,
         progress: bool = True,
+        df_complete: float | None = None,
     ) -> "TippingPoint":
         """Find the least `Shift(column, by, where)` at which the interval of `term` reaches zero.
 
@@ -111,7 +128,7 @@ class Analysing(Result):
         from bayes_smsn.api.pooled import TippingPoint
 
         (shift,) = checked_shifts(Shift(column, 0.0, where), self._own.table)
-        plan = self._plan(formula, family, subset, seed, prob, progress, None)
+        plan = self._plan(formula, family, subset, seed, prob, progress, None, df_complete)
         study = plan.run(_checked_m(m), _TIPPING_TABLES)
         names = list(map(str, study.run.table.index[: study.run.n_fixed]))
         if len(places := places_of(term, names)) > 1:

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.analysis import joint_tests
+from bayes_smsn.analysis.foreign_fits import count_of_ratios
 from bayes_smsn.analysis.joint_tests import JointTest
 from bayes_smsn.analysis.likelihoods import likelihood_ratios
 from bayes_smsn.analysis.rubin import combine
 from bayes_smsn.analysis.study import Study
 from bayes_smsn.analysis.terms import linear_combination, places_of
 from bayes_smsn.analysis.tipping import Tipping
+from bayes_smsn.formulas.families import GAUSSIAN
 from bayes_smsn.views import pooled_text
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
-
-_ON_THE_LOG_SCALE = {"Logit", "Log", "MNLogit", "Poisson", "NegativeBinomial", "PHReg"}
 
 
 class Pooled:
@@ -76,8 +76,8 @@ class Pooled:
             ratios = likelihood_ratios(run.results, kept, run.n_fixed)
             found = joint_tests.by_likelihoods(*ratios, len(places))
         else:
-            values, covariances = run.fixed_part()
-            own = values[:, places], covariances[:, places][:, :, places]
+            values, roots = run.fixed_part()
+            own = joint_tests.standardised(values[:, places], roots[:, places])
             df = float(run.df_complete[places].min())
             found = (
                 joint_tests.by_wald(*own, df) if method == "D1" else joint_tests.by_statistics(*own)
@@ -85,8 +85,8 @@ class Pooled:
         return joint_tests.as_test(found, method, [self._names[k] for k in places])
 
     def _combined(self, weights: Floats, constants: Floats) -> pd.DataFrame:
-        values, covariances = self._run.fixed_part()
-        variances = np.array([((weights @ one) * weights).sum(axis=1) for one in covariances])
+        values, roots = self._run.fixed_part()
+        variances = np.array([((weights @ root) ** 2).sum(axis=1) for root in roots])
         df = np.where(weights != 0, self._run.df_complete[: len(self._names)], np.inf).min(axis=1)
         return combine(values @ weights.T + constants, variances.clip(1e-300), df, self._run.prob)
 
@@ -114,13 +114,16 @@ class Pooled:
         )
 
     def ratios(self) -> pd.DataFrame:
-        """Odds, rate or hazard ratios: the exponentials of the estimates and of their intervals."""
-        model: Any = getattr(self._run.results[0], "model", None)
-        link = getattr(getattr(model, "family", None), "link", model)
-        own = self._study.plan.model
-        if not (own.family != "gaussian" if own else type(link).__name__ in _ON_THE_LOG_SCALE):
-            raise InputError("Ratios are for logistic, Poisson and Cox models.")
-        lines = self._run.table.iloc[: len(self._names)]
+        """Odds, rate or hazard ratios: the exponentials of the estimates and of their intervals.
+
+        If a function gave a bare pair, its estimates are taken to be logs of ratios.
+        """
+        count = len(self._names)
+        if not (model := self._study.plan.model):
+            count = count_of_ratios(self._run.results[0], count)
+        if not count or (model and model.family == GAUSSIAN):
+            raise InputError("Ratios are for models with a logit or log link, and for Cox models.")
+        lines = self._run.table.iloc[:count]
         ratios = np.exp(lines[["estimate", "lower", "upper"]]).rename(columns={"estimate": "ratio"})
         return ratios.assign(p_value=lines["p_value"])
 

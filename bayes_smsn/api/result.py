@@ -10,6 +10,7 @@ from bayes_smsn.api.lazy import LazyRows
 from bayes_smsn.imputation.prediction import Prediction
 from bayes_smsn.sampling.streams import CallCounter
 from bayes_smsn.tables.frames import is_dask_frame
+from bayes_smsn.tables.size_limits import MOST_TABLES
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
 
@@ -54,7 +55,8 @@ class Result:
         return self._tables(Prediction.tables, m, new, seed)
 
     def _tables(self, draw: Callable[..., list[Any]], m: int, new: Any, seed: Seed) -> list[Any]:
-        m, prediction = check_count("m", m), None if is_dask_frame(new) else self._own.of(new)
+        m = check_count("m", m, most=MOST_TABLES)
+        prediction = None if is_dask_frame(new) else self._own.of(new)
         self._before_imputations(prediction)
         answer = partial(draw, m=m, key=self._calls.key(seed))
         if prediction is None:

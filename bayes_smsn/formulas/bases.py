@@ -3,11 +3,13 @@
 They learn from the observed values alone, so a coefficient means the same in every completed table.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
+from bayes_smsn.formulas.limits import MOST_COEFFICIENTS, check_size
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
@@ -71,3 +73,18 @@ def expand(name: str, x: Floats, options: dict[str, Any], learned: Floats) -> Fl
     spline = CubicSpline(learned, np.eye(len(learned))[:, 1:], bc_type="natural")
     inside = x.clip(learned[0], learned[-1])
     return np.asarray(spline(inside) + (x - inside)[:, None] * spline(inside, 1))
+
+
+def products(polynomials: list[Floats]) -> Floats:
+    """Of several columns' (n, degree) polynomials, up to that total degree and in R's order."""
+    n, degree = polynomials[0].shape
+    check_size(math.comb(len(polynomials) + degree, degree), MOST_COEFFICIENTS, "coefficients")
+    found = [(0, np.ones(n))]
+    for one in polynomials:
+        found += [
+            (total + power, line * one[:, power - 1])
+            for power in range(1, degree + 1)
+            for total, line in found
+            if total + power <= degree
+        ]
+    return np.column_stack([line for _, line in found[1:]])

@@ -1,5 +1,6 @@
 """A formula's matrices, for any values of its columns. patsy names and codes their columns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +12,7 @@ from patsy.categorical import C
 
 from bayes_smsn.formulas import bases
 from bayes_smsn.formulas.expressions import ARITHMETIC, COMPARISONS, ELEMENTWISE, OPTIONS, Node
+from bayes_smsn.formulas.limits import MOST_COEFFICIENTS, check_size
 from bayes_smsn.formulas.parsing import Formula, Term
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
@@ -101,6 +103,9 @@ class Design:
             return float(node.value)
         if name in ("constant", "C", "offset"):
             raise InputError(f"The formula cannot compute with {node.key}.")
+        if name == "polym":
+            singles = [Node("poly", (one,), node.value) for one in node.arguments]
+            return bases.products([self._evaluate(one, columns) for one in singles])
         arguments = [self._evaluate(one, columns) for one in node.arguments]
         if any(np.ndim(one) > 1 for one in arguments):
             raise InputError(f"The formula cannot compute with a spline or poly(): {node.key}.")
@@ -142,10 +147,31 @@ class Design:
         chosen = [levels[_position(level, levels, name)] for level in wanted[1:]]
         return C(np.fromiter(levels[:1], object), _CONTRASTS[wanted[0]](*chosen), levels)
 
+    def _check_width(self, terms: list[Term], example: dict[str, Any]) -> None:
+        """However its labels are coded, a term lies between the two products here."""
+        least, most = {}, {}
+        for name, one in example.items():
+            is_label = name in self._levels
+            most[name] = len(self._levels[name]) if is_label else one.size
+            least[name] = most[name] - 1 if is_label else one.size
+        total = sum(math.prod(least[name] for name in term) for term in terms)
+        widest = max(math.prod(most[name] for name in term) for term in terms)
+        check_size(max(total, widest), MOST_COEFFICIENTS, "coefficients")
+
+    def off_their_levels(self, columns: Columns) -> list[str]:
+        """The columns of numbers that are taken as labels, and hold a value that is no level."""
+        return [
+            self.formula.factors[name].columns[0]
+            for name, levels in self._levels.items()
+            if not self._labels_of(self._inside(self.formula.factors[name]))
+            and not np.isin(self.factor(name, columns), levels).all()
+        ]
+
     def coded(self, terms: list[Term]) -> Coded:
         if not terms:
             return Coded([], {}, [])
         example = {name: self._example(name) for term in terms for name in term}
+        self._check_width(terms, example)
         theirs = [patsy.Term(list(map(patsy.LookupFactor, term))) for term in terms]
         (info,) = patsy.design_matrix_builders(
             [theirs], lambda: [example], patsy.EvalEnvironment([])

@@ -1,13 +1,20 @@
 """One factor of a formula, such as `np.log(x + 1)`, as a tree of known operations."""
 
 import ast
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_smsn.formulas.limits import MOST_DEPTH, check_size
 from em_reference.errors import InputError
 
 QUOTED = "_Q"  # what a name in backticks becomes, so that Python's grammar can read it
+AS = "_as."  # what the keyword in as.factor becomes
+OUT_OF_TRIALS = (
+    "For counts out of trials, give analyse a function that fits the model, such as lambda t: "
+    "smf.glm('successes + failures ~ x', t, family=sm.families.Binomial()).fit()."
+)
 ELEMENTWISE: dict[str, Any] = {
     "I": np.positive,
     "abs": np.abs,
@@ -92,11 +99,22 @@ def _option(tree: ast.expr) -> Any:
     return tuple(value) if isinstance(value, list) else value
 
 
+def _polynomial_in_several(tree: ast.Call) -> Node:
+    options = {one.arg: _option(one.value) for one in tree.keywords}
+    if not tree.args or options.keys() - {"degree"}:
+        raise InputError("polym() takes columns and a degree, as in polym(x, w, degree=2).")
+    return Node("polym", tuple(map(_node, tree.args)), (("degree", options.get("degree", 1)),))
+
+
 def _call(tree: ast.Call) -> Node:
-    written = _dotted(tree.func) or ast.unparse(tree.func)
+    written = (_dotted(tree.func) or ast.unparse(tree.func)).replace(AS, "as.")
     name = _SYNONYMS.get(short := written.removeprefix("np.").removeprefix("numpy."), short)
     if name in ("Q", QUOTED) and len(tree.args) == 1:
         return Node("column", value=str(ast.literal_eval(tree.args[0])))
+    if name == "cbind":
+        raise InputError(f"A formula cannot call cbind(). {OUT_OF_TRIALS}")
+    if name == "polym":
+        return _polynomial_in_several(tree)
     if name in OPTIONS and 0 < len(tree.args) <= 1 + len(OPTIONS[name]):
         options = dict(zip(OPTIONS[name], tree.args[1:], strict=False))
         options |= {str(one.arg): one.value for one in tree.keywords}
@@ -105,7 +123,7 @@ def _call(tree: ast.Call) -> Node:
         pairs = tuple(sorted((key, _option(value)) for key, value in options.items()))
         return Node(name, (_node(tree.args[0]),), pairs)
     if name not in (*ELEMENTWISE, *OPTIONS, "offset"):
-        known = ", ".join(sorted([*ELEMENTWISE, *OPTIONS, "Q", "offset"], key=str.lower))
+        known = ", ".join(sorted([*ELEMENTWISE, *OPTIONS, "Q", "offset", "polym"], key=str.lower))
         raise InputError(
             f"A formula cannot call {written}(). It can call {known}. For anything else, add the "
             "result to the table as a column."
@@ -119,7 +137,11 @@ def _node(tree: ast.expr) -> Node:
     match tree:
         case ast.Name(id=name):
             return Node("column", value=name)
-        case ast.Constant(value=int() | float() | str() as value):
+        case ast.Constant(value=str() as text):
+            return Node("constant", value=text)
+        case ast.Constant(value=int() | float() as value):
+            if abs(value) > sys.float_info.max:
+                raise InputError("A number in the formula is beyond 1e308, which is the limit.")
             return Node("constant", value=value)
         case ast.Call():
             return _call(tree)
@@ -132,9 +154,27 @@ def _node(tree: ast.expr) -> Node:
     raise ValueError
 
 
+def _depth(tree: ast.AST) -> int:
+    depth = 0
+    level = [tree]
+    while level := [child for one in level for child in ast.iter_child_nodes(one)]:
+        depth += 1
+    return depth
+
+
+def syntax_tree(code: str) -> ast.expr:
+    try:
+        tree = ast.parse(code.strip(), mode="eval").body
+        depth = _depth(tree)
+    except (RecursionError, MemoryError):  # the parser's own limits
+        depth = MOST_DEPTH + 1
+    check_size(depth, MOST_DEPTH, "operations within one another")
+    return tree
+
+
 def read_expression(code: str, shown: str) -> Node:
     try:
-        node = _node(ast.parse(code.strip(), mode="eval").body)
+        node = _node(syntax_tree(code))
     except InputError:
         raise
     except (SyntaxError, ValueError, TypeError, RecursionError):

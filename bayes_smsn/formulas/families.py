@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_smsn.formulas.expressions import OUT_OF_TRIALS
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
@@ -41,7 +42,8 @@ def choose_family(
     family = _NAMES[str(name).lower()]
     if family == BINOMIAL and len(distinct) > 2:
         raise InputError(
-            f"The binomial family needs yes or no, and {outcome!r} has {len(distinct):,} values."
+            f"The binomial family needs yes or no, and {outcome!r} has {len(distinct):,} values. "
+            + OUT_OF_TRIALS
         )
     if family == POISSON and (distinct[0] < 0 or (distinct % 1).any()):
         raise InputError(

@@ -5,11 +5,11 @@ import keyword
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import patsy
 
-from bayes_smsn.formulas.expressions import QUOTED, Node, read_expression
+from bayes_smsn.formulas.expressions import AS, QUOTED, Node, read_expression
 from em_reference.errors import InputError
 
 Term = tuple[str, ...]
@@ -36,46 +36,93 @@ def _as_python(text: str, quoted: list[str]) -> str:
         if word[0] == "`" or is_dotted or (keyword.iskeyword(word) and not word.istitle()):
             quoted.append(word.strip("`"))
             return f"{QUOTED}({quoted[-1]!r})"
+        if word.startswith("as."):
+            return word.replace("as.", AS, 1)
         return {"^": "**", "\n": " "}.get(word, word)
 
     return re.sub(rf"{_TEXT}|[\w.]+|\^|\n", replacement, text)
 
 
-def _split(text: str, mark: str) -> list[str]:
-    """At each `mark` outside brackets and quotes."""
+def split_at(code: str, marks: tuple[str, ...]) -> list[str]:
+    """At these marks outside brackets and quotes. The marks stand between the parts."""
     parts, depth = [""], 0
-    for piece in re.findall(rf"{_STRING}|.", text):
-        depth += (piece in "([") - (piece in ")]")
-        if piece == mark and not depth:
-            parts.append("")
+    for piece in re.findall(rf"{_STRING}|\*\*|.", code):
+        depth += (piece in ("(", "[")) - (piece in (")", "]"))
+        if piece in marks and not depth:
+            parts += [piece, ""]
         else:
             parts[-1] += piece
     return [part.strip() for part in parts]
 
 
-class _Reader:
+def _split(code: str, mark: str) -> list[str]:
+    return split_at(code, (mark,))[::2]
+
+
+def _is_bar(code: str) -> bool:
+    return code.startswith("(") and code.endswith(")") and len(_split(code[1:-1], "|")) > 1
+
+
+class Sides(NamedTuple):
+    """A formula's parts, as code that Python can read. The last two may be empty."""
+
+    outcome: str
+    fixed: str
+    random: str
+    group: str
+
+
+class Reader:
     def __init__(self, text: str) -> None:
-        self.text, self.quoted, self.factors = text, list[str](), dict[str, Node]()
-        self.code = _as_python(text, self.quoted)
+        self.text = text
+        self.factors: dict[str, Node] = {}
+        self._quoted: list[str] = []
+        self._code = _as_python(text, self._quoted)
 
     def error(self, reason: str) -> InputError:
         return InputError(f"The formula {self.text!r} cannot be read: {reason}")
 
+    def as_typed(self, code: str, quote: str = "`") -> str:
+        for name in self._quoted:
+            code = code.replace(f"{QUOTED}({name!r})", f"{quote}{name}{quote}")
+        return code.replace(AS, "as.")
+
+    def sides(self) -> Sides:
+        if len(sides := _split(self._code, "~")) != 2 or not all(sides):
+            raise self.error("it needs an outcome, one ~ and the terms, as in 'y ~ x * w'.")
+        if not all(_split(sides[1], "+")):
+            raise self.error("a + lacks a term on one side.")
+        parts = ["+", *split_at(sides[1], ("+", "-"))]
+        signed = list(zip(parts[::2], parts[1::2], strict=True))
+        bars = [part for sign, part in signed if sign == "+" and _is_bar(part)]
+        fixed = " ".join(f"{sign} {part}" for sign, part in signed if part not in bars)
+        fixed = fixed.removeprefix("+").strip() or "1"
+        if not bars:
+            return Sides(sides[0], fixed, "", "")
+        if len(bars) > 1 or len(halves := _split(bars[0][1:-1], "|")) != 2 or not all(halves):
+            raise self.error(
+                "random effects go in one bracket with one bar, as in (1 + x | school). For other "
+                "structures, give analyse a function that fits the model."
+            )
+        return Sides(sides[0], fixed, *halves)
+
     def factor(self, code: str) -> str:
-        shown = code
-        for name in self.quoted:
-            shown = shown.replace(f"{QUOTED}({name!r})", name)
+        shown = self.as_typed(code, quote="")
         self.factors[shown] = read_expression(code, shown)
         return shown
 
-    def terms(self, code: str) -> list[Term]:
+    def expanded(self, code: str) -> list[tuple[str, ...]]:
+        """The code of each term's factors."""
         try:
             found = patsy.ModelDesc.from_formula(code).rhs_termlist
         except Exception as error:  # patsy passes on the errors of Python's tokenizer too
             raise self.error(
                 f"{getattr(error, 'message', 'a bracket or quote is open')}."
             ) from None
-        return [tuple(self.factor(one.code) for one in term.factors) for term in found]
+        return [tuple(one.code for one in term.factors) for term in found]
+
+    def terms(self, code: str) -> list[Term]:
+        return [tuple(map(self.factor, term)) for term in self.expanded(code)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,16 +139,14 @@ class Formula:
 
     @classmethod
     def read(cls, text: str) -> Self:
-        reader = _Reader(text)
-        if len(sides := _split(reader.code, "~")) != 2 or not all(sides):
-            raise reader.error("it needs an outcome, one ~ and the terms, as in 'y ~ x * w'.")
-        if len(left := [term for term in reader.terms(sides[0]) if term]) != 1 or len(left[0]) > 1:
-            raise reader.error("it must have one outcome.")
-        if not all(parts := _split(sides[1], "+")):
-            raise reader.error("a + lacks a term on one side.")
-        bars = [one for one in parts if one[0] + one[-1] == "()" and _split(one[1:-1], "|")[1:]]
-        fixed = reader.terms(" + ".join(one for one in parts if one not in bars) or "1")
-        random, group = cls._random_part(reader, bars) if bars else ([], None)
+        """By patsy's rules, as a saved imputer's is. A user's goes through `spelled_out` first."""
+        reader = Reader(text)
+        sides = reader.sides()
+        left = [term for term in reader.terms(sides.outcome) if term]
+        if len(left) != 1 or len(left[0]) > 1:
+            raise reader.error("it must have one outcome. A sum of columns goes in I().")
+        fixed = reader.terms(sides.fixed)
+        random, group = cls._random_part(reader, sides) if sides.group else ([], None)
         factors = reader.factors
         offsets = [
             one[0] for one in fixed if len(one) == 1 and factors[one[0]].operation == "offset"
@@ -115,15 +160,10 @@ class Formula:
         return formula
 
     @staticmethod
-    def _random_part(reader: _Reader, bars: list[str]) -> tuple[list[Term], str]:
-        if len(bars) > 1 or len(sides := _split(bars[0][1:-1], "|")) != 2 or not all(sides):
-            raise reader.error(
-                "random effects go in one bracket with one bar, as in (1 + x | school). For other "
-                "structures, give analyse a function that fits the model."
-            )
-        if (group := read_expression(sides[1], sides[1])).operation != "column":
+    def _random_part(reader: Reader, sides: Sides) -> tuple[list[Term], str]:
+        if (group := read_expression(sides.group, sides.group)).operation != "column":
             raise reader.error("one column must follow the bar.")
-        return reader.terms(sides[0]), group.value
+        return reader.terms(sides.random), group.value
 
     def columns_of(self, factors: Iterable[str]) -> list[str]:
         return list(dict.fromkeys(c for name in factors for c in self.factors[name].columns))

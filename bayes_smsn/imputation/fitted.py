@@ -6,6 +6,7 @@ from typing import Self
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Diagnostics, evenly
+from bayes_smsn.tables.size_limits import MOST_CHAINS
 from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Ints
 from em_reference.checks import check_count
@@ -22,7 +23,7 @@ class Budget:
 
     def __post_init__(self) -> None:
         if self.chains is not None:
-            check_count("chains", self.chains, least=2)
+            check_count("chains", self.chains, least=2, most=MOST_CHAINS)
         if self.max_sweeps is not None:
             check_count("max_sweeps", self.max_sweeps, least=25)
 

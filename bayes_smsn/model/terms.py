@@ -22,7 +22,7 @@ from bayes_smsn.tables.analysed import refuse_gaps
 from bayes_smsn.tables.formula_columns import Analysis, check_defined
 from em_reference.arrays import Floats, Ints
 
-_LEAST_SPREAD = 1e-7  # of a direction among standardised terms, beside the largest
+_LEAST_SPREAD = 1e-12  # of a combination of terms, beside their sizes: less is mostly rounding
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,8 @@ class Whitening(NamedTuple):
         if not np.isfinite(spread).any():
             return cls(centre, np.zeros((len(centre), 0)))
         _, sizes, axes = np.linalg.svd((lines - centre) / spread, full_matrices=False)
-        kept = sizes > _LEAST_SPREAD * sizes[0]
+        magnitudes = np.maximum(np.linalg.norm(lines, axis=0) / spread, sizes[0])
+        kept = sizes > _LEAST_SPREAD * (np.abs(axes) @ magnitudes)
         return cls(centre, axes[kept].T / sizes[kept] * np.sqrt(len(lines)) / spread[:, None])
 
     def __call__(self, lines: Floats) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 from tqdm import tqdm
 
 from bayes_smsn.sampling.draws import CLUSTERS, PARAMETERS
+from bayes_smsn.tables.size_limits import MOST_CHAINS
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 
@@ -20,7 +21,7 @@ class SamplerSettings:
     until: str = PARAMETERS
 
     def __post_init__(self) -> None:
-        check_count("chains", self.chains, least=2)
+        check_count("chains", self.chains, least=2, most=MOST_CHAINS)
         check_count("draws", self.draws, least=20)
         if self.max_sweeps is not None:
             check_count("max_sweeps", self.max_sweeps, least=25)

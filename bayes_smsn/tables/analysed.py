@@ -1,5 +1,6 @@
 """What `analysis=` asks of a table: checked before any sampling."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,10 @@ import pandas as pd
 from bayes_smsn.formulas.expressions import Node
 from bayes_smsn.formulas.families import GAUSSIAN
 from bayes_smsn.formulas.parsing import Formula, with_backticks
+from bayes_smsn.formulas.spelling import spelled_out
+from bayes_smsn.tables.columns import holds_numbers
 from bayes_smsn.tables.formula_columns import Analysis, design_of, family_of
+from bayes_smsn.tables.origin import TableWarning
 from bayes_smsn.tables.size_limits import MOST_DRAWN_LEVELS, MOST_TERMS
 from bayes_smsn.tables.table import Table
 from em_reference.errors import InputError
@@ -19,8 +23,17 @@ _MOST_ADDED_LEVELS = 13
 
 def read_formula(text: Any, frame: pd.DataFrame) -> tuple[Formula, dict[str, Any]]:
     """With the frame's name for each of its columns."""
-    formula = Formula.read(with_backticks(text, frame.columns))
-    return formula, formula.matched(frame.columns)
+    labelled = {
+        str(name)
+        for name, column in frame.items()
+        if isinstance(column.dtype, pd.CategoricalDtype) or not holds_numbers(column)
+    }
+    spelled = spelled_out(with_backticks(text, frame.columns), labelled)
+    formula = Formula.read(spelled.text)
+    names = formula.matched(frame.columns)
+    for doubt in spelled.doubts:
+        warnings.warn(doubt, TableWarning, stacklevel=2)
+    return formula, names
 
 
 def outcome_scale(outcome: Node) -> tuple[float, float] | None:

@@ -1,6 +1,5 @@
 """Columns that shift the location, and are not modelled themselves."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.mixed.cells import read_cells
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import describe
-from bayes_smsn.tables.origin import Origin, TableWarning
+from bayes_smsn.tables.origin import Origin, TableWarning, filtered
 from em_reference.arrays import Floats
 from em_reference.checks import check_no_gap
 from em_reference.errors import InputError
@@ -42,7 +41,7 @@ def covariate_matrix(frame: pd.DataFrame, covariates: list[Column]) -> Floats:
 
     parts: list[Any] = [np.zeros((len(frame), 0))]
     for column in covariates:
-        with warnings.catch_warnings(action="ignore", category=TableWarning):
+        with filtered("ignore", TableWarning):
             values, is_gap = read_cells(frame, column)
         for row in np.flatnonzero(np.isnan(values) & ~is_gap)[:1]:
             raise InputError(

@@ -1,6 +1,6 @@
 """A formula's columns in a table, and the analysis that an imputer is to agree with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from bayes_smsn.formulas.parsing import Formula
 from bayes_smsn.tables.columns import holds_numbers
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.labels import labels_in
+from bayes_smsn.tables.mixed.scales import in_customary_order
 from bayes_smsn.tables.origin import Origin
 from em_reference.errors import InputError
 
@@ -48,6 +49,20 @@ def unmodelled_column(frame: pd.DataFrame, name: Any) -> Column:
     is_categorical = isinstance(dtype := frame[name].dtype, pd.CategoricalDtype)
     order = [str(one).strip() for one in dtype.categories].index if is_categorical else str
     return Column(name, "nominal", tuple(sorted(levels, key=lambda v: order(str(v)))), True)
+
+
+def in_declared_order(frame: pd.DataFrame, column: Column) -> Column:
+    """The imputer puts words such as low and high in their customary order. A formula keeps a
+    categorical's own, whose first level is the reference.
+    """
+    dtype = frame[column.name].dtype
+    if not (column.is_labelled and isinstance(dtype, pd.CategoricalDtype)):
+        return column
+    declared = [one.strip() if isinstance(one, str) else one for one in dtype.categories]
+    is_customary = list(column.levels) == list(in_customary_order(list(column.levels)) or ())
+    if not (is_customary and set(column.levels) <= set(declared)):
+        return column
+    return replace(column, levels=tuple(sorted(column.levels, key=declared.index)))
 
 
 def design_of(

@@ -32,6 +32,7 @@ class Selector:
     def __init__(self, table: Table, where: Where, argument: str) -> None:
         if not isinstance(where, Mapping | None):
             raise InputError(f"{argument} must map columns to values, not be {where!r}.")
+        self._columns = table.columns
         self._given, self._wanted = np.ones(len(table.raw), bool), dict[int, Floats]()
         for name in listed(list(where or {}), list(table.frame.columns), argument):
             values = _values((where or {})[name])
@@ -51,6 +52,14 @@ class Selector:
                 if not cls(table, {name: [value]}, argument).rows(table.raw).any():
                     raise InputError(f"{argument} asks for {name!r} = {value!r}, which no row has.")
         return selector
+
+    def narrowed(self, X: Floats) -> Floats:
+        """With a wanted label in each gap of these columns, since no other would be chosen."""
+        X = X.copy()
+        for j, wanted in self._wanted.items():
+            if self._columns[j].is_labelled:
+                X[np.isnan(X[:, j]), j] = wanted[0]
+        return X
 
     def rows(self, X: Floats, with_gaps: bool = False) -> Bools:
         """Of (n, modelled columns) values. `with_gaps` adds the rows that may turn out to match."""

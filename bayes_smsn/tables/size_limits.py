@@ -1,4 +1,4 @@
-"""The largest tables accepted."""
+"""The largest tables and requests accepted."""
 
 from em_reference.errors import InputError
 
@@ -10,6 +10,8 @@ MOST_COLUMNS = 5_000
 MOST_MODELLED_COLUMNS = 200
 MOST_TERMS = 200  # coefficients of an analysis that the imputer is to agree with
 MOST_DRAWN_LEVELS = 40  # of a label with gaps among its terms
+MOST_TABLES = 100_000  # completed ones, in one call
+MOST_CHAINS = 1_000
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:

@@ -85,7 +85,32 @@ def what_was_fitted(study: Study) -> str:
         return f"the analysis{'' if kind == 'NoneType' else f' ({kind})'}{rows}"
     event = f" for {model.formula.outcome} = {model.event}" if model.family == BINOMIAL else ""
     way = " by REML" if model.family == GAUSSIAN else " by Laplace's approximation"
-    return f"the {model.title} {model.formula.text}{event}{way * bool(model.formula.group)}{rows}"
+    way = way if model.formula.group else ""
+    errors = ", with quasi-Poisson standard errors" if plan.is_dispersed else ""
+    return f"the {model.title} {model.formula.text}{event}{way}{errors}{rows}"
+
+
+def _terms(study: Study) -> list[str]:
+    """Said where the formula's operators could be taken for arithmetic."""
+    if not (model := study.plan.model):
+        return []
+    terms = [":".join(term) for term in model.formula.fixed if term]
+    if all(term in model.formula.text for term in terms):
+        return []
+    return [f"Its terms were {_listed(terms)}."]
+
+
+def _caveats(study: Study) -> list[str]:
+    found = []
+    if study.run.failures:
+        found.append(f"{study.run.failure_sentence} Those were left out.")
+    if study.unknown_terms:
+        found.append(f"The imputation model did not include {_listed(study.unknown_terms)}.")
+    if study.is_survival:
+        found.append("The imputation model took the time and the event as ordinary variables.")
+    if df := study.plan.df_complete:
+        found.append(f"The complete-data degrees of freedom were set to {df:g}.")
+    return found
 
 
 def _shifts(study: Study) -> list[str]:
@@ -110,9 +135,8 @@ def methods(study: Study) -> str:
             f"We drew {len(run.attempts)} completed data sets{rule}.",
             *_shifts(study),
             f"To each we fitted {what_was_fitted(study)}.",
-            *[f"{run.failure_sentence} Those were left out."] * bool(run.failures),
-            *[f"The imputation model did not include {_listed(study.unknown_terms)}."]
-            * bool(study.unknown_terms),
+            *_terms(study),
+            *_caveats(study),
             "Estimates were pooled by Rubin's rules, with Barnard and Rubin's (1999) degrees of "
             f"freedom. The largest fraction of missing information was {fixed['fmi'].max():.2f}, "
             f"and Monte Carlo errors were at most {error:.0%} of the standard errors.",

@@ -53,7 +53,8 @@ def _iso(zone: str) -> str:
 
 
 def _guesses(cell: str) -> set[str]:
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Parsing dates in")
         found = {guess_datetime_format(cell, dayfirst=first) or "" for first in (False, True)}
     return {one for one in found if "%Y" in one and not one.startswith(("%Y-%d", "%Y/%d"))}
 
