@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from bayes_smsn.analysis.degrees_of_freedom import least_df
 from bayes_smsn.analysis.estimates import (
     AnalysisWarning,
     estimates_of,
     is_mixed,
     is_result,
+    least_df,
     matched_by_name,
 )
 from bayes_smsn.analysis.foreign_fits import has_diverged, scaling_doubts

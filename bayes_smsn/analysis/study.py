@@ -11,8 +11,8 @@ import pandas as pd
 import scipy.stats
 
 from bayes_smsn.analysis.agreement import unknown_terms
-from bayes_smsn.analysis.degrees_of_freedom import least_df
 from bayes_smsn.analysis.dispersion import dispersion_of, is_overdispersed
+from bayes_smsn.analysis.estimates import least_df
 from bayes_smsn.analysis.foreign_fits import is_survival, scaling_doubts, survival_calls
 from bayes_smsn.analysis.formula_model import FormulaModel
 from bayes_smsn.analysis.rubin import lacking_errors
