@@ -39,7 +39,7 @@ class Coordinates:
         common = np.tensordot(origin.weights, root, 1)
         effect_root = root if cluster_effects else np.repeat(common[None], len(root), axis=0)
         self.anchor = Anchor(
-            mean, root, 0.0 if fixed_tail else float(tail_floor), effect_root, form
+            mean, root, 0.0 if fixed_tail else float(tail_floor), effect_root, form, bool(symmetric)
         )
         self._origin = self.lines_of(origin)
         free: Bools = np.ones(self._origin.shape, dtype=bool)
@@ -51,9 +51,9 @@ class Coordinates:
         error[:, MEAN + p : MEAN + 2 * p] *= 4.0
         error[:, TAIL] *= 3.0
         entries = slice(MEAN + 2 * p, first_effect(p))
-        if form == DIAGONAL:
+        if form & DIAGONAL:
             free[:, entries] = np.equal(*np.tril_indices(p))
-        if form == SHARED:
+        if form & SHARED:
             names[:, entries], error[:, entries] = names[0, entries], 1 / np.sqrt(n_rows)
         if shared_tail:
             names[:, TAIL], error[:, TAIL] = TAIL, 3.0 / np.sqrt(n_rows)

@@ -28,6 +28,16 @@ def _checked(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) 
     return array
 
 
+def _checked_skew(family: str, skew: ArrayLike | None, shape: tuple[int, int]) -> Floats:
+    is_skewed = get_family(family).is_skewed
+    if skew is None and is_skewed:
+        raise InputError(f"{family} needs a skew.")
+    array = _checked("skew", np.zeros(shape) if skew is None else skew, shape)
+    if array.any() and not is_skewed:
+        raise InputError(f"The {family} family has no skewness: use skew-{family}.")
+    return array
+
+
 def check_positive_definite(name: str, matrices: Floats) -> None:
     spread = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
     allowance = 1e-8 * spread[..., :, None] * spread[..., None, :]
@@ -45,12 +55,12 @@ class Parameters:
 
     Parameters
     ----------
-    family : one of `em_reference.FAMILIES`.
+    family : one of `em_reference.FAMILIES`, or "normal" or "t".
     weights : (G,) positive, summing to one.
     mu : (G, p) locations.
     sigma : (G, p, p) scale matrices.
-    skew : (G, p) lambda.
-    tail : (G,) nu, alpha or eta; None for the skew-normal.
+    skew : (G, p) lambda; None or zeros for the normal and the t.
+    tail : (G,) nu, alpha or eta; None for the normal and the skew-normal.
     coefficients : (q, p) of covariates that shift every location, or (G, q, p) for each
         cluster's own. `mu` is then the intercept.
     """
@@ -69,7 +79,7 @@ class Parameters:
         weights: ArrayLike,
         mu: ArrayLike,
         sigma: ArrayLike,
-        skew: ArrayLike,
+        skew: ArrayLike | None = None,
         tail: ArrayLike | None = None,
         coefficients: ArrayLike | None = None,
     ) -> None:
@@ -89,7 +99,7 @@ class Parameters:
             tail = _checked("tail", tail, (n_clusters,))
             if (tail <= 0).any():
                 raise InputError("tail must be positive.")
-        skew = _checked("skew", skew, (n_clusters, p))
+        skew = _checked_skew(family, skew, (n_clusters, p))
         vars(self).update(family=family, weights=weights, mu=mu, sigma=sigma, skew=skew, tail=tail)
         if coefficients is not None:
             coefficients = _checked("coefficients", coefficients)

@@ -10,6 +10,7 @@ from scipy import stats
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.sampling import chain
+from em_reference.families import REGISTRY
 from em_reference.parameters import from_mixture
 from validation import extended_joint, joint
 
@@ -21,7 +22,7 @@ QUANTITIES = (
     "cell 1",
     "cell 2",
     "cell 3",
-    "skewness",
+    "skewness",  # or, in a symmetric family, the size of Sigma
 )
 CENSORED_QUANTITIES = (*(f"effect {i}" for i in (1, 2, 3, 4)), *QUANTITIES[1:-1])
 
@@ -34,7 +35,7 @@ def ranks(family, replication, broken=False, sweeps=None, scale="partial"):
     """Each true quantity's rank among `N_DRAWS` thinned draws from `bs.fit`, and the fit's
     diagnostics. Without `sweeps`, every setting but the priors is the default.
     """
-    rng = np.random.default_rng([replication, em.FAMILIES.index(family)])
+    rng = np.random.default_rng([replication, list(REGISTRY).index(family)])
     mixture = joint.draw_parameters(family, rng, scale=scale)
     truth = joint.draw_cells(
         mixture, *joint.draw_labels_and_scales(family, mixture, N_ROWS, rng), rng
@@ -48,11 +49,13 @@ def ranks(family, replication, broken=False, sweeps=None, scale="partial"):
     with warnings.catch_warnings(), spoil if broken else contextlib.nullcontext():
         warnings.simplefilter("ignore", bs.ConvergenceWarning)
         settings = {"chains": 2, "draws": 100, "max_sweeps": sweeps} if sweeps else {}
-        settings |= {"priors": joint.BY_SCALE[scale], "scale": scale, "progress": False}
+        settings |= {"priors": joint.priors_for(family, scale), "scale": scale, "progress": False}
         fit = bs.fit(X, 2, family, seed=rng, **settings)
 
     def quantities(params, table):
-        skew = params.weights @ np.log(np.einsum("gi,gi->g", params.skew, params.skew))
+        shapes = np.einsum("gi,gi->g", params.skew, params.skew)
+        shapes = shapes if shapes.any() else np.linalg.det(params.sigma)
+        skew = params.weights @ np.log(shapes)
         densities = em.logpdf(X, params).sum(), *em.logpdf(POINTS, params)
         return np.r_[*densities, table[np.isnan(X)][:3], skew]
 

@@ -30,20 +30,27 @@ PRIORS = bs.Priors(
 _SKEW = {"skew_sd": 3.0, "skew_df": 4.0, "skew_weights": (0.5, 0.2, 0.3)}
 CENTRED = replace(PRIORS, on_covariance=True, pooling=8.0, **_SKEW)
 BY_SCALE = {"partial": CENTRED, "free": replace(CENTRED, pooling=None)}
-BY_SCALE |= dict.fromkeys(("shared", "diagonal"), replace(PRIORS, **_SKEW))
+BY_SCALE |= dict.fromkeys(("shared", "diagonal", "shared-diagonal"), replace(PRIORS, **_SKEW))
+
+
+def priors_for(family, scale):
+    priors = BY_SCALE.get(scale, PRIORS)
+    if get_family(family).is_skewed:
+        return priors
+    return replace(priors, skew_sd=None, skew_df=None, skew_weights=None)
 
 
 def standard_priors(family, scale=None, cluster_effects=False):
     """For two clusters of two columns. Without `scale`, the inverse Wishart on Omega."""
     structure = Structure(get_family(family), 2, 2, None, 0, cluster_effects, scale or "free")
-    return for_kernels(BY_SCALE.get(scale, PRIORS), Scaling(np.zeros(2), np.ones(2)), structure)
+    return for_kernels(priors_for(family, scale), Scaling(np.zeros(2), np.ones(2)), structure)
 
 
 def _draw_matrices(scale, n_clusters, rng):
     df, matrix = PRIORS.omega_df, PRIORS.omega_scale
-    if scale == "diagonal":
+    if scale in ("diagonal", "shared-diagonal"):
         variances = np.diag(matrix) / rng.chisquare(df - 1, (n_clusters, 2))
-        return variances[:, :, None] * np.eye(2)
+        return variances[np.arange(n_clusters) * (scale == "diagonal"), :, None] * np.eye(2)
     drawn = stats.invwishart.rvs(df, matrix, n_clusters, rng).reshape(-1, 2, 2)
     if scale != "partial":
         return drawn[np.arange(n_clusters) * (scale != "shared")]
@@ -59,6 +66,7 @@ def draw_parameters(family, rng, n_clusters=2, q=0, cluster_effects=False, scale
     if scale:
         skew /= np.sqrt(rng.chisquare(CENTRED.skew_df, (n_clusters, 1)) / CENTRED.skew_df)
         skew /= 4.0 ** rng.choice(3, (n_clusters, 1), p=CENTRED.skew_weights)
+    skew *= get_family(family).is_skewed
     share = (1 - 2 / np.pi) * (scale in ("partial", "free"))
     skew /= np.sqrt(1 + share * (skew**2).sum(axis=1, keepdims=True))
     delta = (np.linalg.cholesky(omega) @ skew[..., None])[..., 0]

@@ -32,7 +32,7 @@ class _SMSNEstimator(BaseEstimator):
     Parameters
     ----------
     n_clusters : None chooses as `fit` does, or for the ECM from 1 to 4 by the BIC.
-    family : one of `FAMILIES`.
+    family : one of `FAMILIES`, or "normal" or "t".
     method : "bayes", or "ecm" for the much quicker maximum-likelihood estimate alone.
     scale : as for `fit`. None is "partial", or "free" for the ECM.
     priors, max_sweeps : as for `fit`.

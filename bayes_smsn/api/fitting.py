@@ -65,7 +65,7 @@ def fit(
     ----------
     data : an array with NaN for gaps, a pandas or polars frame, or a file's path.
     n_clusters : None chooses from 1 to 10 or more: see `Fit.cluster_evidence`.
-    family : one of `FAMILIES`.
+    family : one of `FAMILIES`, or "normal" or "t", which have no skewness.
     columns, exclude : those to model, and those not to. By default, every column of measurements.
     log : those of them to model on the log scale, or True for all.
     kinds : "auto" lets counts, grades and labels form clusters too. A mapping does so for the
@@ -76,7 +76,7 @@ def fit(
     covariates : columns of numbers or labels, with no gaps, that shift the location.
     cluster_effects : give each cluster its own coefficients.
     scale : the clusters' covariances are pooled as far as the data suggest ("partial"), or "free";
-        or their Omega is "shared" or "diagonal".
+        or their Omega is "shared", "diagonal", or "shared-diagonal" as in latent profile analysis.
     priors : in place of the defaults, which follow the data.
     sampler : "gibbs", "nuts", "laplace", or "auto" to choose by the table's size and the priors.
     seed : fixes the result, whatever the number of cores.

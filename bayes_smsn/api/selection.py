@@ -58,9 +58,7 @@ class _Candidate:
 
     def solve(self) -> FittedModel:
         check_memory(self.table, self.n_clusters, self.settings)
-        priors = self.priors
-        if priors is not None and get_family(self.family).tail is None:
-            priors = replace(priors, tail=None)
+        priors = None if self.priors is None else self.priors.suited_to(get_family(self.family))
         spec = specify(self.table, self.n_clusters, self.family, priors, scale=self.scale)
         return find_posterior(spec, "auto", self.settings, self.seed)
 
@@ -197,7 +195,8 @@ def select(
 
     Parameters
     ----------
-    scale : each cluster's Omega is "free", "shared" by all, or "diagonal".
+    families : by default the paper's four. "normal" and "t" may be among them.
+    scale : each cluster's Omega is "free", "shared" by all, "diagonal" or "shared-diagonal".
     loo : also sample every posterior, rank by PSIS-LOO, and find stacking weights.
     cores : the most processes to use.
     scheduler : the address of a Dask scheduler to use instead.

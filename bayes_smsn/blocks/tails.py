@@ -148,7 +148,7 @@ def move_tail(
     new = prior.tail_floor + (old - prior.tail_floor) * math.exp(step)
     drift = _mean_log_precision(law, new) - _mean_log_precision(law, old)
     stretch = math.exp(drift + 0.5 * error * rng.standard_normal())
-    if prior.form == SHARED or (len(prior.pooling.degrees) and rng.random() < 0.5):
+    if prior.form & SHARED or (len(prior.pooling.degrees) and rng.random() < 0.5):
         stretch = 1.0  # the other clusters hold its size
     distance, cells, trace = (
         members.distance[g, :count],

@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 
 from bayes_smsn import __version__
 
-_FAMILIES = "skew-normal, skew-t, skew-slash or skew-variance-gamma"
+_SCALES = "shared, diagonal or shared-diagonal"
+_FAMILIES = "skew-normal, skew-t, skew-slash, skew-variance-gamma, normal or t"
 
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
 
@@ -191,7 +192,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     fit.add_argument(
         "--scale",
-        help="how clusters share their spread: partial (default), free, shared or diagonal",
+        help=f"how clusters share their spread: partial (default), free, {_SCALES}",
     )
     fit.add_argument("--sampler", default="auto", help="auto, gibbs, nuts or laplace")
     _add_budget(fit)
@@ -217,9 +218,9 @@ def build_parser() -> argparse.ArgumentParser:
         help="default: 1 2 3 4",
     )
     select.add_argument(
-        "--families", nargs="+", metavar="FAMILY", help=f"{_FAMILIES} (default: all)"
+        "--families", nargs="+", metavar="FAMILY", help=f"{_FAMILIES} (default: the first four)"
     )
-    select.add_argument("--scale", default="free", help="free (default), shared or diagonal")
+    select.add_argument("--scale", default="free", help=f"free (default), {_SCALES}")
     select.add_argument(
         "--loo", action="store_true", help="sample every posterior and rank by PSIS-LOO"
     )

@@ -74,6 +74,7 @@ def _flags(spec: Specification, ecm: ECMResult, labels: list[str], errors: Float
     estimate = spec.mixture(ecm.params)
     runaway, pinned = skew_at_bound(estimate), tail_at_bound(estimate, likelihood_problem(spec))
     faint = np.linalg.norm(ecm.params.skew, axis=1) < _FAINT_SKEW
+    faint &= spec.structure.family.is_skewed
     axes_of = dimensions(spec)
 
     def flag(label: str, error: float) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.priors import CustomPriors, Priors
+from bayes_smsn.model.priors import OF_SKEWNESS, CustomPriors, Priors
 from bayes_smsn.model.structure import Structure
 from bayes_smsn.model.within_scale import unexplained_variances, within_cluster_scale
 from em_reference.arrays import Floats
@@ -66,7 +66,7 @@ def with_defaults(
 ) -> Priors:
     """Fill every None with its default for this table."""
     X, scaling, family = data.values, data.scaling, structure.family
-    if priors.on_covariance and structure.scale in ("shared", "diagonal"):
+    if priors.on_covariance and structure.scale not in ("partial", "free"):
         raise InputError(f"on_covariance=True cannot go with scale={structure.scale!r}.")
     on_omega = priors.sets_omega
     on_covariance = not on_omega and structure.scale in ("partial", "free")
@@ -101,6 +101,13 @@ def with_defaults(
         on_covariance=on_covariance,
         pooling=_given(priors.pooling, _POOLING * (p + 2.0)) if is_pooled else None,
     )
+    if not family.is_skewed:
+        for name in OF_SKEWNESS:
+            if getattr(priors, name) is not None:
+                raise InputError(
+                    f"The {family.name} family has no skewness, so it takes no {name}."
+                )
+        filled = replace(filled, skew_sd=None, skew_df=None, skew_weights=None)
     if family.tail is None:
         if priors.tail is not None:
             raise InputError(f"{family.name} has no tail parameter to fix or give a prior.")

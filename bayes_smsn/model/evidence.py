@@ -28,16 +28,18 @@ def log_prior_constant(spec: Specification) -> float:
     prior, structure = spec.priors.standard, spec.structure
     n_clusters, p, half = structure.n_clusters, structure.n_columns, prior.omega_df / 2
     each = (np.linalg.slogdet(prior.mu_precision)[1] - p * LOG_2PI) / 2
-    each += p / 2 * (math.log(prior.skew_precision) - LOG_2PI) - gammaln(prior.concentration)
+    each -= gammaln(prior.concentration)
+    if not prior.symmetric:
+        each += p / 2 * (math.log(prior.skew_precision) - LOG_2PI)
     if (k := prior.skew_df) < math.inf:
         each += gammaln((k + p) / 2) - gammaln(k / 2) - p / 2 * math.log(k / 2)
     if not prior.fixed_tail:
         each += prior.tail_shape * math.log(prior.tail_rate) - gammaln(prior.tail_shape)
     scale = half * np.linalg.slogdet(prior.omega_scale / 2)[1]
-    scale -= p * gammaln(half) if prior.form == DIAGONAL else multigammaln(half, p)
+    scale -= p * gammaln(half) if prior.form & DIAGONAL else multigammaln(half, p)
     effects = structure.n_covariates * (np.log(prior.effect_precision) - LOG_2PI).sum() / 2
     total = n_clusters * each + gammaln(n_clusters * prior.concentration)
-    total += scale * (1 if prior.form == SHARED or len(prior.pooling.degrees) else n_clusters)
+    total += scale * (1 if prior.form & SHARED or len(prior.pooling.degrees) else n_clusters)
     return float(total + effects * (n_clusters if prior.cluster_effects else 1))
 
 
@@ -60,10 +62,11 @@ def _inverse_wishart_entropy(df: Floats, p: int, log_det: Floats) -> Floats:
 
 def _scale_entropy(prior: StandardPriors, df: float, rows: Floats, log_det: Floats) -> float:
     p = len(prior.mu_mean)
-    if prior.form == DIAGONAL:
+    if prior.form & SHARED:
+        rows = rows.sum(keepdims=True)
+        log_det = log_det[:1]
+    if prior.form & DIAGONAL:
         return float(p * _inverse_wishart_entropy(df + rows, 1, log_det / p).sum())
-    if prior.form == SHARED:
-        return float(_inverse_wishart_entropy(df + rows.sum(keepdims=True), p, log_det[:1])[0])
     total = _inverse_wishart_entropy(df + rows, p, log_det).sum()
     if len(prior.pooling.degrees):  # the clusters move together, with Psi
         told = (df * rows / (df + rows)).sum() + prior.omega_df
@@ -86,7 +89,8 @@ def _entropy(spec: Specification, draws: Mixture, df: float) -> float:
     else:
         told, by_delta = told + rows * gamma**2 / (1 + gamma), log_omega / 2
         total = _scale_entropy(prior, df, rows * seen ** (p > 1), log_omega.mean(axis=0))
-    total += (by_delta + p / 2 * (_LOG_2PI_E + np.log(skew / (p + told)))).mean(axis=0).sum()
+    if not prior.symmetric:
+        total += (by_delta + p / 2 * (_LOG_2PI_E + np.log(skew / (p + told)))).mean(axis=0).sum()
     location = (p * (_LOG_2PI_E - np.log(rows + 1)) + log_covariance) / 2
     common = location @ sizes / len(X) + p / 2 * (sizes @ np.log(sizes / len(X))) / len(X)
     total += location.sum()
@@ -98,11 +102,14 @@ def _entropy(spec: Specification, draws: Mixture, df: float) -> float:
     return total + (dirichlet.entropy(prior.concentration + sizes) if len(sizes) > 1 else 0.0)
 
 
-def _left_out(p: int) -> float:
+def _left_out(prior: StandardPriors) -> float:
     """U and T are unknown too, which widens each cluster's posterior. This line was fitted to
     bridge sampling of simulated clusters of 2 to 8 columns, and is not extended beyond them.
+    A symmetric cluster has only the part that is due to U.
     """
-    return 1.2 + 0.55 * min(p, 8)
+    if prior.symmetric:
+        return 0.0 if prior.fixed_tail else 0.9
+    return 1.2 + 0.55 * min(len(prior.mu_mean), 8)
 
 
 def log_evidence(spec: Specification, mixtures: list[Mixture], log_likelihood: float) -> float:
@@ -112,5 +119,5 @@ def log_evidence(spec: Specification, mixtures: list[Mixture], log_likelihood: f
     df = float(np.mean([_expected_df(prior, one) for one in mixtures]))
     draws = Mixture(*map(np.stack, zip(*mixtures, strict=True)))
     total = log_likelihood + height + log_prior_constant(spec) + _entropy(spec, draws, df)
-    n_clusters, p = mixtures[0].mu.shape
-    return float(total + n_clusters * _left_out(p) + math.lgamma(n_clusters + 1))
+    n_clusters = spec.structure.n_clusters
+    return float(total + n_clusters * _left_out(prior) + math.lgamma(n_clusters + 1))

@@ -75,6 +75,7 @@ class Posterior:
             origin,
             n,
             fixed_tail=prior.fixed_tail,
+            symmetric=prior.symmetric,
             cluster_effects=prior.cluster_effects,
             tail_floor=prior.tail_floor,
             form=prior.form,
@@ -85,7 +86,7 @@ class Posterior:
         mixture = decode(lines, anchor)
         value, gradient = self.slope(mixture)
         by_lines = pull_back(lines, anchor, mixture, gradient)
-        return value + add_log_jacobian(lines, anchor.form, mixture, by_lines), by_lines
+        return value + add_log_jacobian(lines, anchor, mixture, by_lines), by_lines
 
     def centred_slope(self, coordinates: Coordinates, vector: Floats) -> tuple[float, Floats]:
         """The log density of the centred coordinates, and its gradient."""
@@ -103,7 +104,7 @@ class Posterior:
             self._rows, spec.structure.factors(mixture), spec.structure.family.law
         )
         value = likelihood + self._add_prior(mixture, zeros_like(mixture))
-        value += add_log_jacobian(lines, self._prior.form, mixture, np.zeros_like(lines))
+        value += add_log_jacobian(lines, coordinates.anchor, mixture, np.zeros_like(lines))
         return (value if math.isfinite(value) else -math.inf), likelihood
 
     def _add_prior(self, mixture: Mixture, gradient: Mixture) -> float:

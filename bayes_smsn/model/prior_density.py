@@ -36,6 +36,7 @@ class StandardPriors(NamedTuple):
     skew_share: float = 0.0  # zero, or the half-normal's variance
     form: int = FREE
     pooling: Pooling = NO_POOLING
+    symmetric: bool = False  # Delta is held at zero, and has no prior
 
 
 @compiled
@@ -47,7 +48,7 @@ def revised(
         old.concentration, mean, precision, df, scale, skew,
         old.tail_floor, old.tail_shape, old.tail_rate, old.fixed_tail,
         old.effect_precision, old.cluster_effects,
-        old.skew_df, old.skew_weights, old.skew_share, old.form, old.pooling,
+        old.skew_df, old.skew_weights, old.skew_share, old.form, old.pooling, old.symmetric,
     )  # fmt: skip
 
 
@@ -167,8 +168,10 @@ def add_log_prior(mixture: Mixture, prior: StandardPriors, gradient: Mixture) ->
     n_clusters, p = mixture.mu.shape
     inverses, log_dets = np.empty((n_clusters, p, p)), np.empty(n_clusters)
     summed, log_det = pool_precisions(mixture, prior, inverses, log_dets)
-    share = 1.0 / n_clusters if prior.form == SHARED else 1.0
-    power = share * (2.0 if prior.form == DIAGONAL else p + 1.0) + (prior.skew_precision > 0.0)
+    share = 1.0 / n_clusters if prior.form & SHARED else 1.0
+    power = share * (2.0 if prior.form & DIAGONAL else p + 1.0)
+    if prior.skew_precision > 0.0 and not prior.symmetric:
+        power += 1.0
     total = _add_simple_parts(mixture, prior, gradient) - 0.5 * power * log_det
     total -= 0.5 * share * trace_of_product(prior.omega_scale, summed)
     df, scale = prior.omega_df, prior.omega_scale.copy()
@@ -182,7 +185,8 @@ def add_log_prior(mixture: Mixture, prior: StandardPriors, gradient: Mixture) ->
     else:
         total -= 0.5 * share * df * log_det
     for g in range(n_clusters):
-        total += _add_skewness(g, mixture, prior, gradient)
+        if not prior.symmetric:
+            total += _add_skewness(g, mixture, prior, gradient)
         sandwich = product(product(inverses[g], scale), inverses[g])
         for a in range(p):
             for b in range(p):

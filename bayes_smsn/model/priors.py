@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, Protocol, Self
 
@@ -12,8 +12,11 @@ from bayes_smsn.model.hyperpriors import Hyperpriors
 from bayes_smsn.model.levels import LevelPriors
 from bayes_smsn.model.prior_density import StandardPriors
 from em_reference.errors import InputError
+from em_reference.families import Family
 from em_reference.kernels.mixture import Mixture
 from em_reference.scaling import Scaling
+
+OF_SKEWNESS = ("skew_sd", "skew_df", "skew_weights", "delta")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,6 +98,15 @@ class Priors:
             return not self.on_covariance
         given = self.omega_df, self.omega_scale, self.skew_sd, self.delta
         return any(value is not None for value in given)
+
+    def suited_to(self, family: Family) -> Self:
+        """Without the settings for parameters that this family lacks."""
+        lacking: list[str] = []
+        if family.tail is None:
+            lacking.append("tail")
+        if not family.is_skewed:
+            lacking.extend(OF_SKEWNESS)
+        return replace(self, **dict[str, Any].fromkeys(lacking))
 
     def numbers(self) -> dict[str, Any]:
         """Every setting but the PyMC distributions."""

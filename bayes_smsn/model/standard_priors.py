@@ -19,11 +19,12 @@ def for_kernels(priors: Priors, scaling: Scaling, structure: Structure) -> Stand
     effect_sd = priors.mu_sd if priors.coefficient_sd is None else priors.coefficient_sd
     df, p, pooling = float(priors.omega_df or 0), structure.n_columns, NO_POOLING
     scale = priors.omega_scale / np.outer(scaling.spread, scaling.spread)
-    if structure.form == DIAGONAL:  # the inverse Wishart's own law of each variance
+    if structure.form & DIAGONAL:  # the inverse Wishart's own law of each variance
         df, scale = df - p + 1, scale * np.eye(p)
     if structure.scale == "partial" and structure.n_clusters > 1 and priors.pooling:
         pooling = pooling_nodes(df, priors.pooling, structure.n_clusters, p)
     odds = np.array([1.0] if priors.skew_weights is None else priors.skew_weights, float)
+    is_skewed = structure.family.is_skewed
     return StandardPriors(
         concentration=float(priors.concentration),
         mu_mean=scaling.standardise(priors.mu_mean),
@@ -39,7 +40,8 @@ def for_kernels(priors: Priors, scaling: Scaling, structure: Structure) -> Stand
         cluster_effects=structure.cluster_effects,
         skew_df=float(priors.skew_df or math.inf),
         skew_weights=odds / odds.sum(),
-        skew_share=HALF_NORMAL_VARIANCE * bool(priors.on_covariance),
+        skew_share=HALF_NORMAL_VARIANCE if priors.on_covariance and is_skewed else 0.0,
         form=structure.form,
         pooling=pooling,
+        symmetric=not is_skewed,
     )

@@ -9,7 +9,7 @@ from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.priors import Priors
 from em_reference.arrays import Floats
 from em_reference.families import Family
-from em_reference.kernels.mixture import FREE, Factors, Mixture, factorise_mixture
+from em_reference.kernels.mixture import DIAGONAL, Factors, Mixture, factorise_mixture
 from em_reference.scale_forms import FORMS, count_entries
 
 
@@ -42,9 +42,8 @@ class Structure:
     @property
     def form(self) -> int:
         """Of Omega. One cluster has nothing to share."""
-        if self.scale == "partial" or (self.scale == "shared" and self.n_clusters == 1):
-            return FREE
-        return FORMS[self.scale]
+        form = FORMS[self.likelihood_scale]
+        return form if self.n_clusters > 1 else form & DIAGONAL
 
     @property
     def likelihood_scale(self) -> str:
@@ -55,8 +54,9 @@ class Structure:
     def n_parameters(self) -> int:
         p, has_tail = self.n_columns, self.family.tail is not None and self.fixed_tail is None
         effects = self.n_covariates * p * (self.n_clusters if self.cluster_effects else 1)
+        skews = p if self.family.is_skewed else 0
         entries = count_entries(self.form, self.n_clusters, p)
-        return self.n_clusters * (1 + 2 * p + has_tail) - 1 + entries + effects
+        return self.n_clusters * (1 + p + skews + has_tail) - 1 + entries + effects
 
     def factors(self, mixture: Mixture) -> Factors:
         return factorise_mixture(mixture, self.family.law)

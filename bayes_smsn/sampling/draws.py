@@ -54,8 +54,9 @@ def in_data_units(spec: Specification, draws: Mixture) -> dict[str, Floats]:
     """The paper's parameters, for any leading axes."""
     own = spec.data.scaling.restore_mixture(draws)
     sigma = own.omega + own.delta[..., :, None] * own.delta[..., None, :]
-    skew = delta_to_skew(sigma, own.delta)
-    named = {"weights": own.weights, "mu": own.mu, "sigma": sigma, "skew": skew}
+    named = {"weights": own.weights, "mu": own.mu, "sigma": sigma}
+    if spec.structure.family.is_skewed:
+        named["skew"] = delta_to_skew(sigma, own.delta)
     if spec.structure.family.tail is not None:
         named["tail"] = own.tail
     if spec.structure.n_covariates:

@@ -62,6 +62,8 @@ def with_faint_skew(posterior: Posterior, mode: Mixture, slack: float) -> Mixtur
     likelihood is higher. Densities are not compared, because the prior's peak is high and narrow.
     """
     spec, p = posterior.spec, mode.mu.shape[1]
+    if not spec.structure.family.is_skewed:
+        return mode
     data, coordinates = spec.data, posterior.coordinates(mode)
     lines, sizes = coordinates.lines_of(mode), mode.weights * len(data.informative)
     gammas, unit = lines[:, MEAN + p : MEAN + 2 * p], math.sqrt(HALF_NORMAL_VARIANCE)

@@ -102,11 +102,12 @@ def fresh_starts(spec: Specification, rng: np.random.Generator) -> Iterator[Mixt
     if data.is_levelled.any() and n_clusters > 1:
         return _from_classes(spec, rng)
     chosen = sample_rows(data.informative, n_clusters, rng)
+    of_family = Starts.skewed if spec.structure.family.is_skewed else Starts.symmetric
     fresh = regression_starts(
         data.informative[chosen],
         data.design[chosen],
         spec.structure.cluster_effects,
-        lambda residual: Starts(residual, n_clusters, rng).skewed(),
+        lambda residual: of_family(Starts(residual, n_clusters, rng)),
         rng,
     )
     return (inside_support(spec, start) for start in fresh)

@@ -140,7 +140,7 @@ def fit(
     ----------
     X : (n, p) with NaN for gaps.
     n_clusters : G.
-    family : "skew-t", unless `init` is of another family.
+    family : one of `FAMILIES`, or "normal" or "t". By default "skew-t", or that of `init`.
     seed : fixes the starts.
     n_starts : the first is k-means on standardised columns. Ignored with `init`.
     init : the only start.
@@ -153,7 +153,7 @@ def fit(
     accelerate : climb by L-BFGS between iterations. False runs Algorithm 1 as it stands.
     covariates : (n, q) numbers with no gap, which shift the location.
     cluster_effects : give each cluster its own coefficients.
-    scale : each cluster's Omega is "free", "shared" by all, or "diagonal".
+    scale : each cluster's Omega is "free", "shared" by all, "diagonal" or "shared-diagonal".
 
     Raises `CollapseError` if no start survives. Warns with `ConvergenceWarning` if the
     result did not converge or lies at a bound.
@@ -271,7 +271,7 @@ def _starts(
 
     def starts_for(residual: Floats) -> Iterator[Mixture]:
         starts = Starts(residual, n_clusters, rng, scaling.spread if options.raw_k_means else None)
-        return starts.symmetric() if options.symmetric else starts.skewed()
+        return starts.symmetric() if problem.rules.symmetric else starts.skewed()
 
     mixtures = regression_starts(sample, design, options.cluster_effects, starts_for, rng)
     wanted = itertools.islice(mixtures, options.skipped_starts, None)

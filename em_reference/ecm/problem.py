@@ -40,7 +40,7 @@ def constraints(
         lowest, highest = map(float, tail_bounds)
     fixed = fixed_tail or family.tail is None
     return Constraints(
-        bool(symmetric),
+        bool(symmetric) or not family.is_skewed,
         bool(shared_tail),
         lowest,
         highest,

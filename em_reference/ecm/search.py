@@ -48,7 +48,7 @@ def _is_spurious(run: Run) -> bool:
     unbounded likelihood, however many partial rows the cluster holds.
     """
     rows, law = run.problem.rows, run.problem.family.law
-    if run.problem.rules.ridge_rows or run.problem.rules.form == SHARED:
+    if run.problem.rules.ridge_rows or run.problem.rules.form & SHARED:
         return False
     weights, delta, omega = run.mixture.weights, run.mixture.delta, run.mixture.omega
     p = delta.shape[1]

@@ -3,14 +3,14 @@
 import copyreg
 
 from em_reference.errors import InputError
-from em_reference.families import skew_normal, skew_slash, skew_t, skew_variance_gamma
+from em_reference.families import skew_normal, skew_slash, skew_t, skew_variance_gamma, symmetric
 from em_reference.families.base import Family
 
+_OF_THE_PAPER = skew_normal.FAMILY, skew_t.FAMILY, skew_slash.FAMILY, skew_variance_gamma.FAMILY
+FAMILIES = tuple(family.name for family in _OF_THE_PAPER)
 REGISTRY: dict[str, Family] = {
-    module.FAMILY.name: module.FAMILY
-    for module in (skew_normal, skew_t, skew_slash, skew_variance_gamma)
+    family.name: family for family in (*_OF_THE_PAPER, symmetric.NORMAL, symmetric.STUDENT_T)
 }
-FAMILIES = tuple(REGISTRY)
 
 
 def get_family(name: str) -> Family:

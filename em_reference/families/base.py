@@ -37,3 +37,5 @@ class Family:
     kappa_power: float = 1.0
     """kappa = U ** kappa_power."""
     tail: Tail | None = None
+    is_skewed: bool = True
+    """Or else lambda is zero."""

@@ -40,6 +40,7 @@ class Anchor(NamedTuple):
     tail_floor: float
     effect_root: Floats  # (G, p, p), alike for clusters that share their coefficients
     form: int  # of Omega
+    symmetric: bool  # whether gamma is held at zero
 
 
 @inlined
@@ -169,12 +170,14 @@ def pull_back(lines: Floats, anchor: Anchor, mixture: Mixture, gradient: Mixture
 
 
 @in_place
-def add_log_jacobian(lines: Floats, form: int, mixture: Mixture, gradient: Floats) -> float:
+def add_log_jacobian(lines: Floats, anchor: Anchor, mixture: Mixture, gradient: Floats) -> float:
     """Return log |d(pi, mu, Delta, Omega, tail) / d lines| up to a constant, and add its
     gradient.
     """
     n_clusters, p = mixture.mu.shape
-    total, is_free, share = 0.0, form == FREE, 1.0 / n_clusters if form == SHARED else 1.0
+    total = 0.0
+    is_free = anchor.form == FREE and not anchor.symmetric  # whether L scales Delta too
+    share = 1.0 / n_clusters if anchor.form & SHARED else 1.0
     for g in range(n_clusters):
         gamma = lines[g, MEAN + p : MEAN + 2 * p]
         length = 1.0 + is_free * dot(gamma, gamma)
@@ -182,7 +185,7 @@ def add_log_jacobian(lines: Floats, form: int, mixture: Mixture, gradient: Float
         gradient[g, WEIGHT] += 1.0 - n_clusters * mixture.weights[g]
         gradient[g, TAIL] += 1.0
         for j in range(p):
-            power = 2.0 if form == DIAGONAL else share * (p - j + 1 + is_free)
+            power = share * (2.0 if anchor.form & DIAGONAL else p - j + 1 + is_free)
             total += power * lines[g, _entry(p, j, j)]
             gradient[g, _entry(p, j, j)] += power
             gradient[g, MEAN + p + j] -= is_free * (p + 2) * gamma[j] / length

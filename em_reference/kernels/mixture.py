@@ -11,7 +11,7 @@ from em_reference.kernels.linalg import add_outer, dot, invert, times
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.quadrature import normaliser
 
-FREE, SHARED, DIAGONAL = range(3)  # the forms of Omega
+FREE, SHARED, DIAGONAL = range(3)  # the forms of Omega, as flags: it may be SHARED | DIAGONAL
 
 
 class Mixture(NamedTuple):

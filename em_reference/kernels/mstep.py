@@ -103,13 +103,13 @@ def maximise(old: Mixture, moments: Moments, law: Law, rules: Constraints) -> Mi
             for b in range(p):
                 omega[g, a, b] += rules.ridge_scatter[a, b]
                 omega[g, a, b] /= size + rules.ridge_rows
-                if rules.form == DIAGONAL and a != b:
+                if rules.form & DIAGONAL and a != b:
                     omega[g, a, b] = 0.0
         score = total_score / n if rules.shared_tail else moments.tail_score[g] / size
         if rules.fixed_tail or math.isnan(score):
             tail[g] = old.tail[g]
         else:
             tail[g] = best_tail(law, score, rules.lowest_tail, rules.highest_tail)
-    if rules.form == SHARED:
+    if rules.form & SHARED:
         _share(omega, moments.size, rules.ridge_rows)
     return Mixture(weights, mu, delta, omega, tail, old.coefficients)

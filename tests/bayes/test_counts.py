@@ -24,12 +24,21 @@ QUICK = {"seed": 0, "progress": False, "max_sweeps": 40, "draws": 20}
 
 @pytest.mark.slow
 @may_not_converge
-@pytest.mark.parametrize(("n_clusters", "scale"), [(1, "partial"), (2, "partial"), (2, "shared")])
-def test_the_evidence_is_near_that_of_importance_sampling(n_clusters, scale):
+@pytest.mark.parametrize(
+    ("n_clusters", "family", "scale"),
+    [
+        (1, "skew-t", "partial"),
+        (2, "skew-t", "partial"),
+        (2, "skew-t", "shared"),
+        (2, "t", "partial"),
+        (2, "normal", "shared-diagonal"),
+    ],
+)
+def test_the_evidence_is_near_that_of_importance_sampling(n_clusters, family, scale):
     """It may be off by a half for each cluster. To forget its unknown U and T would cost two."""
     X = simulated("skew-t", 2, 400, n_clusters, apart=12)[0]
-    fit = bs.fit(X, n_clusters, scale=scale, seed=0, progress=False, max_sweeps=5000)
-    model = bs.build_model(X, n_clusters, scale=scale, marginal=True)
+    fit = bs.fit(X, n_clusters, family, scale=scale, seed=0, progress=False, max_sweeps=5000)
+    model = bs.build_model(X, n_clusters, family, scale=scale, marginal=True)
     spec, route, logp = (
         specification_of(model),
         PointMap(model, model.free_RVs),

@@ -22,6 +22,7 @@ from validation import extended_joint, joint
 from validation.monte_carlo import chain_z_scores, z_limit
 
 HIDDEN = np.array([[0, 0], [0, 0], [0, 0], [0, 0], [1, 0], [0, 1], [0, 1], [1, 1]], bool)
+TINY = 1e-300  # a symmetric family's skewness is then a constant, and is left out
 N_DRAWS, TURNS = 20_000, np.array([1, 2])
 
 
@@ -37,8 +38,8 @@ def features(states):
         *m.mu.mean(axis=1).T,
         *(m.mu**2).mean(axis=1).T,
         *np.tanh(m.delta).mean(axis=1).T,
-        *np.log(np.abs(m.delta)).mean(axis=1).T,
-        np.log(squared_skew(m)).mean(axis=1),
+        *np.log(np.abs(m.delta) + TINY).mean(axis=1).T,
+        np.log(squared_skew(m) + TINY).mean(axis=1),
         np.linalg.slogdet(m.omega)[1].mean(axis=1),
         np.abs(np.diff(np.log(m.omega[..., 0, 0] + 0.36 * m.delta[..., 0] ** 2))[:, 0]),
         np.tanh(m.omega[..., 0, 1]).mean(axis=1),
@@ -109,6 +110,15 @@ def test_so_it_does_when_labels_move_with_omega_integrated_out(scale):
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
+@pytest.mark.parametrize(
+    ("family", "scale", "collapse_every"),
+    [("t", "partial", 1), ("normal", "free", None), ("normal", "shared-diagonal", None)],
+)
+def test_so_it_does_without_skewness(family, scale, collapse_every):
+    scores = geweke_scores(family, sweep_module.sweep, N_DRAWS, scale, collapse_every)
+    assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
+
+
 def test_clusters_that_are_not_pooled_are_caught(monkeypatch):
     monkeypatch.setattr(sweep_module, "unpooled", lambda prior, *_: prior)
     scores = geweke_scores("skew-t", sweep_module.sweep.py_func, N_DRAWS // 5, "partial")
@@ -169,6 +179,7 @@ def extended_scores(family, cluster_effects, n_draws, scale=None):
     [
         ("skew-t", False, "partial"),
         ("skew-slash", True, None),
+        pytest.param("t", True, "shared-diagonal", marks=pytest.mark.slow),
         pytest.param("skew-normal", False, "shared", marks=pytest.mark.slow),
         pytest.param("skew-variance-gamma", True, "diagonal", marks=pytest.mark.slow),
     ],

@@ -17,7 +17,7 @@ from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
 from bayes_smsn.sampling.draws import stack
 from bayes_smsn.sampling.laplace import NormalApproximation
-from bayes_smsn.sampling.starts import inside_support
+from bayes_smsn.sampling.starts import fresh_starts, inside_support
 from bayes_smsn.sampling.warp import Warped
 from bayes_smsn.tables.choosing import as_table
 from tests.bayes.test_marginal import assert_gradient, differences
@@ -32,13 +32,17 @@ QUICK = {"seed": 0, "progress": False, "max_sweeps": 40, "draws": 20}
 every_scale = pytest.mark.parametrize("scale", joint.BY_SCALE)
 
 
-@every_scale
+@pytest.mark.parametrize(
+    ("family", "scale"),
+    [*(("skew-t", scale) for scale in joint.BY_SCALE), ("t", "partial"), ("normal", "shared")],
+)
 @pytest.mark.slow
-def test_the_compiled_posterior_is_the_pymc_model(scale):
-    model = bs.build_model(X, 2, scale=scale, marginal=True)
+def test_the_compiled_posterior_is_the_pymc_model(family, scale):
+    model = bs.build_model(X, 2, family, scale=scale, marginal=True)
     spec, logp = specification_of(model), model.compile_logp()
     posterior, route = Posterior(spec), PointMap(model, model.free_RVs)
-    coordinates, gaps = posterior.coordinates(inside_support(spec, spec.mixture(TRUTH))), []
+    coordinates = posterior.coordinates(next(fresh_starts(spec, np.random.default_rng(0))))
+    gaps = []
 
     def point(vector):
         return route.point(free_values(spec, coordinates.mixture(vector)))
@@ -172,8 +176,8 @@ def test_draws_and_modes_have_the_form_asked_for_and_a_saved_fit_keeps_it(scale,
         fit.ecm.params,
         bs.find_map(X, 2, scale=scale).params,
     ):
-        assert np.allclose(*params.omega) == (scale == "shared")
-        assert np.allclose(params.omega[:, 0, 1], 0) == (scale == "diagonal")
+        assert np.allclose(*params.omega) == ("shared" in scale)
+        assert np.allclose(params.omega[:, 0, 1], 0) == ("diagonal" in scale)
 
 
 @pytest.mark.parametrize(

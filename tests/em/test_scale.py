@@ -16,6 +16,7 @@ X = with_gaps(em.simulate(TRUTH, 600, 0)[0])
 FORMS = {
     "shared": ([1, 0, 1], lambda x: np.array([[[x[0], 0], x[1:]]] * 2)),
     "diagonal": ([1, 1, 1, 1], lambda x: x.reshape(2, 2, 1) * np.eye(2)),
+    "shared-diagonal": ([1, 1], lambda x: np.array([np.diag(x)] * 2)),
 }
 
 

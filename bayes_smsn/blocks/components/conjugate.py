@@ -13,7 +13,7 @@ from bayes_smsn.blocks.components.auxiliary import conjugated
 from bayes_smsn.blocks.state import Members, State
 from bayes_smsn.model.prior_density import StandardPriors, mu_pull
 from em_reference.arrays import Floats
-from em_reference.kernels.jit import compiled
+from em_reference.kernels.jit import compiled, inlined
 from em_reference.kernels.linalg import (
     add_outer,
     add_scaled,
@@ -24,9 +24,15 @@ from em_reference.kernels.linalg import (
     times,
     transposed_times,
 )
-from em_reference.kernels.mixture import FREE, SHARED, Mixture
+from em_reference.kernels.mixture import DIAGONAL, SHARED, Mixture
 from em_reference.kernels.mstep import residual_scatter
 from em_reference.kernels.projection import ONE, RESIDUAL, T
+
+
+@inlined
+def _delta_factor(products: Floats, prior: StandardPriors) -> float:
+    """By which Omega is the covariance of Delta, given mu."""
+    return 0.0 if prior.symmetric else 1.0 / (products[T, T] + prior.skew_precision)
 
 
 @compiled
@@ -39,7 +45,7 @@ def shift_conditional(
     p = len(origin)
     whitener, inverse, precision = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
     invert(omega, whitener, inverse)
-    t_share = products[T, ONE] / (products[T, T] + prior.skew_precision)
+    t_share = products[T, ONE] * _delta_factor(products, prior)
     weight, linear = products[ONE, ONE] - t_share * products[T, ONE], np.empty(p)
     for a in range(p):
         linear[a] = mu_pull(prior, origin, a)
@@ -56,7 +62,8 @@ def delta_conditional(
     products: Floats, shift: Floats, prior: StandardPriors
 ) -> tuple[Floats, float]:
     """The mean of Delta given mu, and the factor by which Omega is its covariance."""
-    factor, mean = 1.0 / (products[T, T] + prior.skew_precision), np.empty(len(shift))
+    factor = _delta_factor(products, prior)
+    mean = np.empty(len(shift))
     for j in range(len(shift)):
         mean[j] = factor * (products[RESIDUAL + j, T] - shift[j] * products[T, ONE])
     return mean, factor
@@ -74,7 +81,7 @@ def omega_conditional(
     for a in range(p):
         for b in range(p):
             scale[a, b] += prior.omega_scale[a, b]
-    return prior.omega_df + count + 1.0, scale
+    return prior.omega_df + count + (0.0 if prior.symmetric else 1.0), scale
 
 
 @compiled
@@ -122,6 +129,16 @@ def rescale_skewing(
 
 
 @compiled
+def _draw_omega(df: float, scale: Floats, form: int, rng: Generator, omega: Floats) -> None:
+    """A diagonal one keeps its zeros."""
+    if form & DIAGONAL:
+        for j in range(len(omega)):
+            omega[j, j] = 0.5 * scale[j, j] / rng.standard_gamma(0.5 * df)
+    else:
+        variates.inverse_wishart(df, scale, rng, omega)
+
+
+@compiled
 def draw_scale(
     g: int,
     products: Floats,
@@ -134,12 +151,8 @@ def draw_scale(
     """A free or diagonal Omega. Then the rescaling, if the prior is on Omega."""
     omega = mixture.omega[g]
     df, scale = omega_conditional(products, count, shift, mixture.delta[g], prior)
-    if prior.form == FREE:
-        variates.inverse_wishart(df, scale, rng, omega)
-    else:
-        for j in range(len(omega)):
-            omega[j, j] = 0.5 * scale[j, j] / rng.standard_gamma(0.5 * df)
-    if prior.skew_share == 0.0:
+    _draw_omega(df, scale, prior.form, rng, omega)
+    if prior.skew_share == 0.0 and not prior.symmetric:
         rescale_skewing(g, products, count, prior, rng, mixture)
 
 
@@ -161,14 +174,15 @@ def update_clusters(prior: StandardPriors, rng: Generator, state: State) -> None
         products = cluster_products(g, state.members)
         own = conjugated(g, mixture, prior, root, rng, products)
         shift = draw_location(g, products, own, rng, mixture)
-        if prior.form == SHARED:
+        if prior.form & SHARED:
             own_df, own_scale = omega_conditional(products, sizes[g], shift, mixture.delta[g], own)
             df += own_df - prior.omega_df
             add_scaled(own_scale, -1.0, prior.omega_scale, own_scale)
             add_scaled(scale, 1.0, own_scale, scale)
         else:
             draw_scale(g, products, sizes[g], shift, own, rng, mixture)
-    if prior.form == SHARED:
-        variates.inverse_wishart(df, scale, rng, root)
-        for g in range(len(sizes)):
-            add_scaled(root, 0.0, root, mixture.omega[g])
+    if prior.form & SHARED:
+        first = mixture.omega[0]
+        _draw_omega(df, scale, prior.form, rng, first)
+        for g in range(1, len(sizes)):
+            add_scaled(first, 0.0, first, mixture.omega[g])

@@ -35,7 +35,8 @@ class Components(Block):
     @property
     def dims(self) -> Dims:
         vectors = dict.fromkeys(("mu", "delta", "skew", "mu_standard", "delta_standard"), _VECTOR)
-        own = bartlett.factor_dims("omega", *["cluster"] * (self.prior.form != SHARED))
+        leading = () if self.prior.form & SHARED else ("cluster",)
+        own = bartlett.factor_dims("omega", *leading)
         return vectors | own | {"omega": _MATRIX, "sigma": _MATRIX}
 
     def coordinates(self) -> dict[str, Any]:
@@ -68,8 +69,8 @@ class Components(Block):
 
     def add_factors(self, df: Any, marginal: bool) -> Any:
         """The Bartlett factors of the clusters' inverse C."""
-        p, is_full = self.structure.n_columns, self.prior.form != DIAGONAL
-        return bartlett.add_factor("omega", df, p, self.dims, is_full)
+        is_full = not self.prior.form & DIAGONAL
+        return bartlett.add_factor("omega", df, self.structure.n_columns, self.dims, is_full)
 
     def add_variables(self, earlier: Tensors, marginal: bool) -> Tensors:
         import pymc as pm
@@ -90,6 +91,11 @@ class Components(Block):
             mu = named("mu", scaling.restore_effects(at_mean, earlier["effects"])[0])
         root = product(given.scale_root, lower_inverse(self.add_factors(given.df, marginal)))
         root = scaling.spread[:, None] * root + np.zeros((self.structure.n_clusters, 1, 1))
+        if self.prior.symmetric:
+            omega = named("omega", product(root, root.mT))
+            named("sigma", omega)
+            zeros = np.zeros((self.structure.n_clusters, self.structure.n_columns))
+            return {"mu": mu, "delta": pt.as_tensor(zeros), "omega": omega}
         if (delta := priors.add_custom("delta", _VECTOR)) is None:
             white = given.skew_sd * add_standard_skew(self.spec, _VECTOR)
             squared = (white**2).sum(axis=-1, keepdims=True)
@@ -106,13 +112,15 @@ class Components(Block):
         scaling, custom = self.spec.data.scaling, self.spec.priors.replaced
         whitener = bartlett.whitener_of(draw["omega"] + share * delta * delta.mT)
         given, values = self.prior_at(draw, whitener, rng)
-        factor = (whitener[..., 0, :, :] if form == SHARED else whitener) @ given.scale_root
-        values |= bartlett.factor_values("omega", factor, form != DIAGONAL)
+        factor = (whitener[..., 0, :, :] if form & SHARED else whitener) @ given.scale_root
+        values |= bartlett.factor_values("omega", factor, not form & DIAGONAL)
         if "mu" in custom:
             values["mu"] = scaling.centre + scaling.spread * draw["mu"]
         else:
             offset = (draw["mu"] - given.mu_mean)[..., None]
             values["mu_standard"] = (np.linalg.inv(given.mu_root) @ offset)[..., 0]
+        if self.prior.symmetric:
+            return values
         if "delta" in custom:
             return values | {"delta": draw["delta"] * scaling.spread}
         white = (whitener @ delta)[..., 0]
@@ -123,7 +131,8 @@ class Components(Block):
         (given, draw), share = self.read_prior(values), self.prior.skew_share
         root = given.scale_root @ np.linalg.inv(bartlett.read_factor("omega", values))
         root = root + np.zeros((self.structure.n_clusters, 1, 1))
-        skew = given.skew_sd * values["delta_standard"][..., None]
+        white = np.zeros(root.shape[:-1]) if self.prior.symmetric else values["delta_standard"]
+        skew = given.skew_sd * white[..., None]
         delta = root @ skew / np.sqrt(1 + share * skew.mT @ skew)
         return draw | {
             "mu": given.mu_mean + values["mu_standard"] @ given.mu_root.T,

@@ -127,7 +127,7 @@ def update_skewness(
     g: int, n_turns: int, rows: Rows, prior: StandardPriors, rng: Generator, state: State
 ) -> None:
     """T and the gaps are stale afterwards."""
-    if not (n_turns and state.members.size[g]):
+    if prior.symmetric or not (n_turns and state.members.size[g]):
         return
     mu, delta, omega = state.mixture.mu[g], state.mixture.delta[g], state.mixture.omega[g]
     held, profile = hold(g, rows, prior, state), np.zeros(LOG_STRETCH + 1)

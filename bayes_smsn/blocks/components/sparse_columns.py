@@ -61,13 +61,15 @@ def _add_seen_rows(g: int, is_gap: Bools, state: State, products: Floats) -> int
 def _draw_slopes(
     j: int, products: Floats, variance: float, mu: Floats, prior: StandardPriors, rng: Generator
 ) -> Floats:
-    """On (1, T, X - mu), with zero for the column itself."""
+    """On (1, T, X - mu), with zero for the column itself, and for T if there is no skewness."""
     size, own = len(products), RESIDUAL + j
     precision, linear, whitener = np.empty((size, size)), np.empty(size), np.empty((size, size))
+    unused = T if prior.symmetric else own
     for a in range(size):
         linear[a] = products[a, own] / variance
         for b in range(size):
-            precision[a, b] = 1.0 * (a == b) if own in (a, b) else products[a, b] / variance
+            is_held = own in (a, b) or unused in (a, b)
+            precision[a, b] = 1.0 * (a == b) if is_held else products[a, b] / variance
     precision[ONE, ONE] += prior.mu_precision[j, j]
     linear[ONE] += mu_pull(prior, mu, j)
     invert(precision, whitener, precision)
@@ -75,6 +77,7 @@ def _draw_slopes(
     for a, value in enumerate(transposed_times(whitener, noise)):
         slopes[a] += value
     slopes[own] = 0.0
+    slopes[unused] = 0.0
     return slopes
 
 
@@ -90,7 +93,8 @@ def _redraw(
 ) -> None:
     mu, delta, omega = state.mixture.mu[g], state.mixture.delta[g], state.mixture.omega[g]
     p, members, inverse = len(mu), state.members, np.empty(omega.shape)
-    df = prior.omega_df + p + _add_seen_rows(g, is_gap, state, products)
+    n_slopes = p - 1 if prior.symmetric else p  # whose priors scale with the variance
+    df = prior.omega_df + n_slopes + _add_seen_rows(g, is_gap, state, products)
     invert(omega, np.empty(omega.shape), inverse)
     slopes = _draw_slopes(j, products, 1.0 / inverse[j, j], mu, prior, rng)
     slopes[RESIDUAL + j] = -1.0

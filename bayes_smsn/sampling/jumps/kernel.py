@@ -130,7 +130,7 @@ def jump(
         mixture = decode(lines, anchor)
         value += weigh(rows, 0, len(rows.values), factorise_mixture(mixture, law), law, trial_rows)
         value += add_log_prior(mixture, prior, unused_gradient)
-        value += add_log_jacobian(lines, anchor.form, mixture, lines.copy())
+        value += add_log_jacobian(lines, anchor, mixture, lines.copy())
         if not attempt or (value < math.inf and value - ratio > -rng.standard_exponential()):
             white, trial_white, shares, trial_shares = trial_white, white, trial_shares, shares
             _copy(trial_rows.ravel(), per_row.ravel())

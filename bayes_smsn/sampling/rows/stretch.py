@@ -77,7 +77,7 @@ def move_column(
     weight *= prior_line[j]
     for k in range(len(mu)):
         prior_line[k] = inverse[j, k] - weight * prior_line[k]
-    for is_shift in (prior.form == SHARED, True):
+    for is_shift in (prior.form & SHARED != 0, True):
         size = 1.5 * (count + 1.0) ** (-0.5 * rng.random()) * rng.standard_normal()
         a = stretch if is_shift else math.exp(0.5 * size)
         b = shift + size * stretch / math.sqrt(inverse[j, j]) if is_shift else 0.0
