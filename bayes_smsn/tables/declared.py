@@ -123,10 +123,10 @@ def _inherited(
     return found
 
 
-def declared_skips(table: Table, given: AskedIf) -> list[Skip]:
-    """One for each set of questions that have the same conditions."""
+def _conditions(table: Table, given: AskedIf) -> dict[int, dict[int, Any]]:
+    """For each question, its gates and what the user gave for each."""
     if given is None:
-        return []
+        return {}
     if not isinstance(given, Mapping) or not all(
         isinstance(one, Mapping) and one for one in given.values()
     ):
@@ -134,12 +134,25 @@ def declared_skips(table: Table, given: AskedIf) -> list[Skip]:
             "asked_if must map each question to its conditions, as in "
             f"{{'cigarettes': {{'smoker': ['yes']}}}}, not be {given!r}."
         )
-    own: dict[int, Conditions] = {}
+    found = {}
     for name, conditions in given.items():
         gates = {_place(table, gate, "asked_if"): wanted for gate, wanted in conditions.items()}
-        own[_place(table, name, "asked_if")] = {
-            j: _open_values(table, j, gates[j]) for j in sorted(gates)
-        }
+        found[_place(table, name, "asked_if")] = gates
+    return found
+
+
+def declared_gates(table: Table, given: AskedIf) -> dict[int, set[int]]:
+    """Each question's own gates, which can be known before their kinds are."""
+    return {j: set(gates) for j, gates in _conditions(table, given).items()}
+
+
+def declared_skips(table: Table, given: AskedIf) -> list[Skip]:
+    """One for each set of questions that have the same conditions. A range of grades becomes a
+    list of them, so the columns' kinds must be final.
+    """
+    own: dict[int, Conditions] = {}
+    for j, gates in _conditions(table, given).items():
+        own[j] = {gate: _open_values(table, gate, gates[gate]) for gate in sorted(gates)}
     sets: dict[str, list[int]] = {}
     for j, conditions in own.items():
         sets.setdefault(repr({gate: one.tolist() for gate, one in conditions.items()}), []).append(

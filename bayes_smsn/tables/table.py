@@ -13,7 +13,7 @@ from bayes_smsn.tables.covariates import covariate_matrix, terms_of
 from bayes_smsn.tables.doubts import find_doubts, warn_of
 from bayes_smsn.tables.formula_columns import Analysis
 from bayes_smsn.tables.frames import Container, as_new_rows, matching_columns
-from bayes_smsn.tables.grouping import Grouping, once_a_group, spread_traits
+from bayes_smsn.tables.grouping import Grouping, spread_traits
 from bayes_smsn.tables.mixed.cells import read_cells, read_limits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.labels import doubts_of_labels
@@ -330,12 +330,13 @@ class Table:
     def with_relations(self, orders: list[Order], skips: list[Skip]) -> Self:
         """These declared rules, and those that are found."""
         self._refuse_breaches(orders, skips)
-        X, time = self.raw, self.grouping.time if self.grouping else None
-        if traits := self._traits:
-            X = once_a_group(spread_traits(X, self.groups, traits), self.groups, traits)
+        X = spread_traits(self.raw, self.groups, self._traits) if self._traits else self.raw
+        time = self.grouping.time if self.grouping else None
         staying = {time, self.analysis.outcome if self.analysis else None}
         own = {j for j in staying if j is not None}
-        known = Known(traits, own, own | self._in_analysis, orders, skips)
+        known = Known(
+            self._traits, own, own | self._in_analysis, orders, skips, self.reading.groups
+        )
         return self.with_reading(self.reading, relations=find_relations(X, self.columns, known))
 
     def take(self, rows: Ints) -> Self:

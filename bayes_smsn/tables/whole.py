@@ -10,7 +10,14 @@ from bayes_smsn.tables import size_limits
 from bayes_smsn.tables.analysed import analysis_of, read_formula
 from bayes_smsn.tables.censoring import Censoring
 from bayes_smsn.tables.columns import Names, listed, requested_columns
-from bayes_smsn.tables.declared import AskedIf, Orders, declared_orders, declared_skips, skip_doubts
+from bayes_smsn.tables.declared import (
+    AskedIf,
+    Orders,
+    declared_gates,
+    declared_orders,
+    declared_skips,
+    skip_doubts,
+)
 from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import as_frame, is_dask_frame
 from bayes_smsn.tables.grouping import Grouping
@@ -24,7 +31,6 @@ from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.labels import labels_in
 from bayes_smsn.tables.mixed.measurements import describe_numbers
 from bayes_smsn.tables.mixed.stages import with_stages
-from bayes_smsn.tables.relations.skips import Skip
 from bayes_smsn.tables.table import Table
 from em_reference.errors import InputError
 
@@ -71,7 +77,7 @@ def _grouping_by(frame: pd.DataFrame, group: Any) -> Grouping:
 
 
 def _with_traits(
-    table: Table, grouping: Grouping, time: Any, kinds: Any, bounds: Any, skips: list[Skip]
+    table: Table, grouping: Grouping, time: Any, kinds: Any, bounds: Any, asked_if: AskedIf
 ) -> Table:
     """A trait is described from one row of each group, or its repeats would look like piles. A
     question that only some rows of a group are asked is none.
@@ -79,8 +85,10 @@ def _with_traits(
     grouping = replace(grouping, time=None if time is None else table.names.index(time))
     table, columns = replace(table, grouping=grouping), list(table.columns)
     traits = [] if grouping.group is None else find_traits(table.groups, table.raw, grouping.time)
-    in_rows = {j for one in skips if not set(one.gates) <= set(traits) for j in one.follow_ups}
-    for j in (traits := [j for j in traits if j not in in_rows]):
+    gates = declared_gates(table, asked_if)
+    while in_rows := [j for j in traits if not gates.get(j, set()) <= set(traits)]:
+        traits = [j for j in traits if j not in in_rows]
+    for j in traits:
         if columns[j].is_number and not table.limits.is_censored[:, j].any():
             pairs = np.column_stack([table.groups, table.raw[:, j]])[~table.is_gap[:, j]]
             name, seen = columns[j].name, np.unique(pairs, axis=0)[:, 1]
@@ -173,10 +181,10 @@ def as_whole_table(
         )
     if (staged := with_stages(table.columns, table.raw, given)) != table.columns:
         table = replace(table, columns=staged)
-    skips = declared_skips(table, asked_if)
     if group is not None or time is not None:
         grouping = replace(grouping, detected=tuple(detected))
-        table = _with_traits(table, grouping, time, given, ends, skips)
+        table = _with_traits(table, grouping, time, given, ends, asked_if)
+    skips = declared_skips(table, asked_if)
     for name, why in found.items():
         if (
             isinstance(why, str)

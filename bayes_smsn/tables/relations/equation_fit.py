@@ -8,6 +8,7 @@ import numpy as np
 from bayes_smsn.tables.mixed.clocks import SECONDS, is_clock
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.relations.equations import error_on_scale, on_scale, round_offs_of
+from bayes_smsn.tables.relations.evidence import thinned
 from em_reference.arrays import Bools, Floats
 
 _SPARE_ROWS = 12  # distinct ones, beyond those that any coefficients would fit
@@ -27,6 +28,8 @@ class Line(NamedTuple):
     """How far rounding may have moved each member."""
     is_telling: bool = True
     """Whether every term varies by much more than that."""
+    room: float = 1.0
+    """How many times larger the steps could be, and still be due to rounding."""
 
 
 def _plainest(value: float, error: float) -> float:
@@ -98,24 +101,56 @@ def _within_rounding(
             is_telling = noise < _LARGEST_ROUNDING * spreads.min()
             yield (
                 share * np.median(slack),
-                line._replace(steps=share * steps, is_telling=is_telling),
+                line._replace(steps=share * steps, is_telling=is_telling, room=most / share),
             )
+
+
+def _round_off_errors(X: Floats, columns: list[Column], logged: bool) -> Floats:
+    offs = round_offs_of(columns, X)
+    return error_on_scale(offs * np.abs(X), X, logged) + offs * on_scale(X, logged).std(axis=0)
+
+
+def _misses(line: Line, Y: Floats, errors: Floats) -> Floats:
+    """By how much each row misses the line, beyond round-off."""
+    miss = np.abs(Y @ line.coefficients - line.constant)
+    return np.asarray((miss - errors @ np.abs(line.coefficients)).clip(min=0))
+
+
+def confirmed(line: Line, X: Floats, columns: list[Column], logged: bool) -> Line | None:
+    """A line that was fitted to some rows, if it holds in all of these but a few mistyped ones.
+    It then allows for the largest rounding that any of them shows.
+    """
+    members = np.flatnonzero(line.coefficients)
+    own = Line(line.coefficients[members], line.constant, line.steps[members])
+    columns = [columns[j] for j in members]
+    X = X[:, members]
+    X = X[~np.isnan(X).any(axis=1)]
+    miss = _misses(own, on_scale(X, logged), _round_off_errors(X, columns, logged))
+    if own.steps.any():
+        shares = miss / (error_on_scale(own.steps, X, logged) @ np.abs(own.coefficients))
+        is_broken = shares > max(line.room, 1.0)
+        largest = shares[~is_broken].max(initial=0.0)
+        if largest > 1:
+            line = line._replace(steps=line.steps * largest * _MARGIN)
+    else:
+        is_broken = miss > 0
+    return line if is_broken.mean() <= _MOST_EXCEPTIONS else None
 
 
 def fit_line(X: Floats, columns: list[Column], logged: bool) -> Line | None:
     """The equation that gives the first column from the rest."""
-    X = X[~np.isnan(X).any(axis=1)]
-    X = X[:: len(X) // _ROWS_FITTED + 1]
+    X = thinned(X[~np.isnan(X).any(axis=1)], _ROWS_FITTED)
     if len(X) < X.shape[1] + _SPARE_ROWS or not (found := _regression(Y := on_scale(X, logged))):
         return None
-    (fitted, kept), offs, rounded = found, round_offs_of(columns), []
-    errors = error_on_scale(offs * np.abs(X), X, logged) + offs * Y.std(axis=0)
+    fitted, kept = found
+    errors = _round_off_errors(X, columns, logged)
+    rounded = []
     line, periods = None, list(_periods(Y, columns))
     for rank, (coefficients, constant) in enumerate(
         [*periods, *_candidates(fitted, Y[kept], logged)]
     ):
         tried = Line(coefficients, float(constant), 0 * coefficients)
-        miss = np.maximum(np.abs(Y @ coefficients - constant) - errors @ np.abs(coefficients), 0)
+        miss = _misses(tried, Y, errors)
         if not miss[kept].any():
             line = tried
             break

@@ -16,6 +16,7 @@ from em_reference.arrays import Floats
 _TERMS_TRIED = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30)
 _LEAST_EXPLAINED = 0.8
 _CLOSE = 0.99  # a correlation
+_STRAIGHT = 1.1  # largest over least: a logarithm then bends by about 1% of its range
 
 
 def _precision(Z: Floats) -> Floats:
@@ -73,12 +74,18 @@ def _smallest_line(
         fewer = fit(rest := [j for j in terms if j != spare]) if len(terms) > 2 else None
         if fewer and (line.steps.any() or not fewer.steps.any()):
             terms, line = rest, fewer
+    if logged and (plain := fit_line(X[:, terms], [columns[j] for j in terms], False)):
+        # Far from zero a logarithm is straight, so that any sum passes for a product too.
+        is_narrow = np.nanmax(X[:, terms], axis=0) < _STRAIGHT * np.nanmin(X[:, terms], axis=0)
+        if is_narrow.all() and (line.steps.any() or not plain.steps.any()):
+            return None
     return (terms, line) if line.is_telling else None
 
 
 def find_lines(table: Floats, columns: list[Column], among: list[int], logged: bool) -> list[Line]:
     """Each has an entry for every column of the table."""
-    among = [j for j in among if np.nanstd(table[:, j]) > 0]
+    among = [j for j in among if not np.isnan(table[:, j]).all()]
+    among = [j for j in among if np.nanmax(table[:, j]) > np.nanmin(table[:, j])]
     if logged:
         among = [j for j in among if columns[j].is_number and not columns[j].levels]
         among = [j for j in among if np.nanmin(table[:, j]) > 0]
@@ -115,6 +122,6 @@ def systems_of(
         members = np.flatnonzero(uses[own].any(axis=0))
         spreads = np.nanstd(on_scale(X[:, members], logged), axis=0)
         parts = coefficients[own][:, members], constants[own], steps[own][:, members]
-        offs = round_offs_of([columns[j] for j in members])
+        offs = round_offs_of([columns[j] for j in members], X[:, members])
         systems.append(Equations(members, *parts, spreads, logged, offs))
     return systems

@@ -12,12 +12,18 @@ from bayes_smsn.tables.mixed.column import Column
 from em_reference.arrays import Bools, Floats, Ints
 
 _SINGLE_ROUND_OFF, _WHOLE_ROUND_OFF = 1e-7, 1e-10  # relative
+_DOUBLE_ROUND_OFF = 1e-15  # a few units in a double's last place
+_LARGEST_ROUND_OFF = 1e-3  # in standard deviations: single precision, 10,000 of them from zero
 _FREE, _ABSENT = 1, 2
 
 
-def round_offs_of(columns: list[Column]) -> Floats:
-    """Single precision must pass, but a second must still count in a date."""
-    return np.array([_WHOLE_ROUND_OFF if c.decimals == 0 else _SINGLE_ROUND_OFF for c in columns])
+def round_offs_of(columns: list[Column], X: Floats) -> Floats:
+    """Single precision must pass, but a second must still count in a date. And in a column far
+    from zero, round-off must not excuse the whole of its variation.
+    """
+    usual = np.array([_WHOLE_ROUND_OFF if c.decimals == 0 else _SINGLE_ROUND_OFF for c in columns])
+    most = _LARGEST_ROUND_OFF * np.nanstd(X, axis=0) / np.nanmax(np.abs(X), axis=0).clip(1e-300)
+    return np.asarray(np.minimum(usual, most).clip(min=_DOUBLE_ROUND_OFF))
 
 
 def on_scale(X: Floats, logged: bool) -> Floats:

@@ -1,6 +1,6 @@
 """A table's rules: those that its user declares, and those that its observed rows show."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Set
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,9 +9,10 @@ import numpy as np
 
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.relations import one_hot
-from bayes_smsn.tables.relations.equation_fit import Line
+from bayes_smsn.tables.relations.equation_fit import Line, confirmed
 from bayes_smsn.tables.relations.equation_search import find_lines, systems_of
 from bayes_smsn.tables.relations.equations import Equations, error_on_scale
+from bayes_smsn.tables.relations.evidence import Evidence, scrambled_order, thinned
 from bayes_smsn.tables.relations.margins import margin_column, margin_line, with_a_margin
 from bayes_smsn.tables.relations.order_search import find_orders
 from bayes_smsn.tables.relations.orders import Order, with_implied
@@ -19,9 +20,12 @@ from bayes_smsn.tables.relations.recodes import Recode, find_recodes
 from bayes_smsn.tables.relations.relations import Relations
 from bayes_smsn.tables.relations.skip_search import find_zero_skips
 from bayes_smsn.tables.relations.skips import Skip
-from em_reference.arrays import Floats
+from em_reference.arrays import Floats, Ints
 
 _ROWS_SEARCHED = 2000
+_SPARE_GROUPS = (
+    3  # beyond those that any coefficients of a line's traits, and its constant, would fit
+)
 Lines = dict[tuple[bool, bool], list[Line]]
 """By whether they are among traits, and whether they are on the log scale."""
 
@@ -35,6 +39,8 @@ class Known(NamedTuple):
     anchors: Set[int] = frozenset()
     orders: Iterable[Order] = ()
     skips: Iterable[Skip] = ()
+    groups: Ints | None = None
+    """(n,) each row's group."""
 
 
 def _asked_by(relations: Relations, j: int) -> tuple[bool, ...]:
@@ -42,15 +48,20 @@ def _asked_by(relations: Relations, j: int) -> tuple[bool, ...]:
     return tuple(j in skip.follow_ups for skip in relations.empty_skips)
 
 
-def _with_one_hot_groups(relations: Relations, X: Floats, staying: Set[int]) -> Relations:
+def _with_one_hot_groups(
+    relations: Relations, X: Floats, staying: Set[int], evidence: Evidence
+) -> Relations:
     columns, traits = relations.columns, relations.traits
-    groups = [
+    alike = defaultdict(list)
+    for j in range(len(columns)):
+        alike[j in traits, _asked_by(relations, j)].append(j)
+    groups = sorted(
         group
-        for group in one_hot.find_groups(X, columns)
+        for among in alike.values()
+        for group in one_hot.find_groups(X, columns, among, evidence)
         if staying.isdisjoint(group)
-        and len({(j in traits, _asked_by(relations, j)) for j in group}) == 1
-    ]
-    merged = [one_hot.group_column(X, columns, group) for group in groups]
+    )
+    merged = [one_hot.group_column(X, columns, group, evidence) for group in groups]
 
     def with_merged(some: tuple[int, ...]) -> tuple[int, ...]:
         return (*some, *(j for j, group in enumerate(groups, len(columns)) if group[0] in some))
@@ -82,15 +93,28 @@ def _without_repeats(relations: Relations, recodes: list[Recode], staying: Set[i
     return kept
 
 
-def _find_lines(sample: Floats, relations: Relations) -> Lines:
-    """The traits' come first, so that they hold for a whole group."""
+def _has_groups_enough(line: Line, X: Floats, evidence: Evidence) -> bool:
+    members = np.flatnonzero(line.coefficients).tolist()
+    n_traits = len(set(members) & set(evidence.traits))
+    is_complete = ~np.isnan(X[:, members]).any(axis=1)
+    return evidence.count(is_complete, members) >= n_traits + 1 + _SPARE_GROUPS
+
+
+def _find_lines(X: Floats, relations: Relations, evidence: Evidence) -> Lines:
+    """The traits' come first, so that they hold for a whole group. Each line is fitted to a
+    sample, in which only distinct rows count, and is then tested on every row.
+    """
     columns, traits, lines = relations.columns, relations.traits, Lines()
     numbers = [j for j in relations.modelled if not columns[j].is_labelled]
-    numbers = [j for j in numbers if (~np.isnan(sample[:, j])).any()]
+    order = scrambled_order(X[:, numbers])
     for of_traits in (True, False):
         among = [j for j in numbers if j in traits or not of_traits]
+        rows = order[evidence.take(order).one_row_a_group()] if of_traits else order
+        sample = X[thinned(rows, _ROWS_SEARCHED)]
         for logged in (False, True):
-            found = find_lines(sample, columns, among, logged)
+            fitted = find_lines(sample, columns, among, logged)
+            tested = (confirmed(line, X, columns, logged) for line in fitted)
+            found = [line for line in tested if line and _has_groups_enough(line, X, evidence)]
             supports = [set(np.flatnonzero(line.coefficients)) for line in found]
             lines[of_traits, logged] = [
                 line
@@ -127,11 +151,13 @@ def _without_implied(orders: list[Order], relations: Relations) -> list[Order]:
     ]
 
 
-def _with_orders(relations: Relations, orders: list[Order], X: Floats, lines: Lines) -> Relations:
+def _with_orders(
+    relations: Relations, orders: list[Order], X: Floats, lines: Lines, evidence: Evidence
+) -> Relations:
     """Some margins become columns of the model, and their equations join `lines`."""
     columns, traits, placed = list(relations.columns), relations.traits, {}
     outside_sums = [one for one in orders if not _is_in_a_sum(one, lines, relations)]
-    for order, formed in with_a_margin(outside_sums, X, columns).items():
+    for order, formed in with_a_margin(outside_sums, X, columns, evidence).items():
         placed[order] = formed = replace(formed, difference=len(columns))
         of_traits = set(order.members) <= set(traits)
         traits += (len(columns),) * of_traits
@@ -165,24 +191,26 @@ def find_relations(X: Floats, columns: list[Column], known: Known = Known()) -> 
     declared = with_implied(list(known.orders), follow_ups, columns)
     staying = {*known.staying, *(j for order in declared for j in order.members)}
     bare = Relations(columns, [], [], [], [], known.traits, skips=list(known.skips))
-    relations = _with_one_hot_groups(bare, X, staying)
+    evidence = Evidence(np.arange(len(X)) if known.groups is None else known.groups, known.traits)
+    relations = _with_one_hot_groups(bare, X, staying, evidence)
+    evidence = replace(evidence, traits=relations.traits)
     X, columns = relations.with_groups(X), relations.columns
-    recodes = find_recodes(X, columns, relations.modelled)
+    recodes = find_recodes(X, columns, relations.modelled, evidence)
     relations = replace(relations, modelled=_without_repeats(relations, recodes, staying))
-    lines = _find_lines(sample := X[:: -(-len(X) // _ROWS_SEARCHED)], relations)
+    lines = _find_lines(X, relations, evidence)
     supports = [set(np.flatnonzero(line.coefficients)) for own in lines.values() for line in own]
     recodes = [one for one in recodes if not any(set(one.members) <= own for own in supports)]
     covered = [one.members for one in recodes if one.monotone or one.covers(columns[one.source])]
     orders = declared + [
         one
-        for one in find_orders(X, sample, columns, relations.modelled)
+        for one in find_orders(X, thinned(X, _ROWS_SEARCHED), columns, relations.modelled, evidence)
         if not any(set(one.members) == set(other.members) for other in declared)
         and not _is_in_a_sum(one, lines, relations)
         and one.members not in covered
     ]
-    zeros = find_zero_skips(X, columns, relations.modelled)
+    zeros = find_zero_skips(X, columns, relations.modelled, evidence)
     zeros = [one for one in zeros if [*one.gates, *one.follow_ups] not in covered]
-    relations = _with_orders(relations, _without_implied(orders, relations), X, lines)
+    relations = _with_orders(relations, _without_implied(orders, relations), X, lines, evidence)
     X = replace(relations, recodes=[], skips=[]).settled(X[:, : len(bare.columns)])
     equations = [
         system

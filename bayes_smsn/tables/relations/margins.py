@@ -10,7 +10,8 @@ import numpy as np
 
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.relations.equation_fit import Line
-from bayes_smsn.tables.relations.order_search import expected_reversals
+from bayes_smsn.tables.relations.evidence import Evidence, total
+from bayes_smsn.tables.relations.order_search import expected_reversals, pair_weights
 from bayes_smsn.tables.relations.orders import Order
 from em_reference.arrays import Floats
 
@@ -24,25 +25,28 @@ def _is_narrow(order: Order, X: Floats) -> bool:
     return bool((b - a).std() < _NARROW * min(a.std(), b.std()))
 
 
-def _suits_a_ratio(order: Order, X: Floats, columns: list[Column]) -> bool:
+def _suits_a_ratio(order: Order, X: Floats, columns: list[Column], evidence: Evidence) -> bool:
     (a, b), pair = order.pairs(X), (columns[j] for j in order.members)
     is_positive = all(c.is_number and not c.levels and c.nearest(np.zeros(1))[0] > 0 for c in pair)
-    is_crowded = expected_reversals(order, X, columns) >= _CROWDED * len(a)
+    n_rows = total(pair_weights(order, X, evidence))
+    is_crowded = expected_reversals(order, X, columns, evidence) >= _CROWDED * n_rows
     return is_positive and is_crowded and bool(np.ptp(b / a))
 
 
-def with_a_margin(orders: list[Order], X: Floats, columns: list[Column]) -> dict[Order, Order]:
+def with_a_margin(
+    orders: list[Order], X: Floats, columns: list[Column], evidence: Evidence
+) -> dict[Order, Order]:
     """Those that get one, each with its form. The sum of two narrow differences gets one too, or
     rows that skip their middle column would be drawn as if they had it.
     """
-    margins = {one: one.margin(X)[~np.isnan(one.margin(X))] for one in orders}
-    orders = [one for one, seen in margins.items() if len(seen) >= _FEWEST_ROWS and np.ptp(seen)]
+    orders = [one for one in orders if total(pair_weights(one, X, evidence)) >= _FEWEST_ROWS]
+    orders = [one for one in orders if np.nanmax(one.margin(X)) > np.nanmin(one.margin(X))]
     narrow = {(one.low, one.high) for one in orders if _is_narrow(one, X)}
     narrow |= {(low, high) for low, middle in narrow for other, high in narrow if other == middle}
     return {
         one: replace(one, is_ratio=(one.low, one.high) not in narrow)
         for one in orders
-        if (one.low, one.high) in narrow or _suits_a_ratio(one, X, columns)
+        if (one.low, one.high) in narrow or _suits_a_ratio(one, X, columns, evidence)
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import gammaln, ndtr
 
 from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.relations.evidence import Evidence, total, totals
 from em_reference.arrays import Bools, Floats
 
 LEAST_EVIDENCE = 25.0  # minus the log of the chance that unrelated columns would agree so well
@@ -103,47 +104,59 @@ class Recode:
         return bool(source.levels) and bool(np.equal(*self.allowed(source.support)).all())
 
 
-def _crossings(x: Floats, is_first: Bools) -> float:
+def _crossings(x: Floats, is_first: Bools, weights: Floats) -> float:
     """The rows of a rising source that a little noise would move to another band. Clusters that
     lie apart have no rows near a cut, and so cannot show that it is sharp.
     """
     cuts = np.r_[-np.inf, (x[:-1] + x[1:])[is_first[1:]] / 2, np.inf]
     band = np.cumsum(is_first)
-    return float(ndtr(-np.minimum(x - cuts[band - 1], cuts[band] - x) / (_BLUR * x.std())).sum())
+    distances = np.minimum(x - cuts[band - 1], cuts[band] - x)
+    return float(weights @ ndtr(-distances / (_BLUR * x.std())))
 
 
-def find_recode(X: Floats, columns: list[Column], source: int, target: int) -> Recode | None:
+def find_recode(
+    X: Floats, columns: list[Column], source: int, target: int, evidence: Evidence
+) -> Recode | None:
     """`X` must be sorted by the source, and have none of its gaps."""
     both = ~np.isnan(X[:, target])
     x, y = X[both, source], X[both, target]
     new_x, new_y = np.diff(x, prepend=np.nan) != 0, np.diff(y, prepend=np.nan) != 0
     if (new_y & ~new_x).any() or new_y.sum() < 2:
         return None
-    _, level, counts = np.unique(y, return_inverse=True, return_counts=True)
+    weights = evidence.weights(both, (source, target))
+    level = np.unique(y, return_inverse=True)[1]
+    counts = totals(level, weights)
+    n = total(weights)
     if columns[source].kind != "nominal" and new_y.sum() == len(counts):
         values, steps = y[new_y], np.diff(y[new_y])
         monotone = columns[target].kind != "nominal" and bool(
             (steps > 0).all() or (steps < 0).all()
         )
         orders = math.log(2) if monotone else gammaln(len(counts) + 1)
-        evidence = gammaln(len(y) + 1) - gammaln(counts + 1).sum() - orders
-        has_rows = 2 * len(counts) <= len(y) or len(y) >= _FEWEST_RANKS
-        if evidence >= LEAST_EVIDENCE and has_rows and _crossings(x, new_y) >= _FEWEST_CROSSINGS:
+        surprise = gammaln(n + 1) - gammaln(counts + 1).sum() - orders
+        has_rows = 2 * len(counts) <= n or n >= _FEWEST_RANKS
+        is_sharp = _crossings(x, new_y, weights) >= _FEWEST_CROSSINGS
+        if surprise >= LEAST_EVIDENCE and has_rows and is_sharp:
             return Recode(source, target, x[new_y], x[np.roll(new_y, -1)], values, monotone)
     # Each repeat of a source's value tests the function, and most rows must be such tests.
-    surprise = -np.log(counts[level] / len(y)) * ~new_x
+    repeats = (totals(np.cumsum(new_x) - 1, weights) - 1).clip(min=0)
+    surprises = -np.log(counts[level[new_x]] / n) * repeats
     if columns[source].kind != "nominal":  # no surprise where both neighbours agree
         changes = np.diff(y[new_x]) != 0
-        surprise *= (np.r_[changes, False] | np.r_[False, changes])[np.cumsum(new_x) - 1]
+        surprises *= np.r_[changes, False] | np.r_[False, changes]
     same_count = new_x.sum() == len(counts) > 2  # one to one, which few rows suffice to show
-    if 2 * new_x.sum() < len(y) and surprise.sum() >= LEAST_EVIDENCE / (1 + same_count):
+    if 2 * total(repeats) > n and surprises.sum() >= LEAST_EVIDENCE / (1 + same_count):
         return Recode.of_levels(source, target, x[new_x], y[new_x])
     return None
 
 
-def find_recodes(X: Floats, columns: list[Column], among: list[int]) -> list[Recode]:
+def find_recodes(
+    X: Floats, columns: list[Column], among: list[int], evidence: Evidence
+) -> list[Recode]:
     found = []
     for source in among:
-        ordered = X[np.argsort(X[:, source])[: (~np.isnan(X[:, source])).sum()]]
-        found += [find_recode(ordered, columns, source, j) for j in among if j != source]
+        rows = np.argsort(X[:, source])[: (~np.isnan(X[:, source])).sum()]
+        ordered = X[rows]
+        own = evidence.take(rows)
+        found += [find_recode(ordered, columns, source, j, own) for j in among if j != source]
     return [recode for recode in found if recode]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.tables.relations.evidence import Evidence, total, totals
 from bayes_smsn.tables.relations.skips import Skip
 from em_reference.arrays import Bools, Floats
 
@@ -28,11 +29,16 @@ def _closed_levels(
     closed = ~is_open & (evidence >= _LEVEL_EVIDENCE)
     if gate.kind != "nominal":
         evidence *= np.r_[is_open[1:], False] | np.r_[False, is_open[:-1]]
-    return closed & (evidence[closed].sum() >= needed) & (rows[closed].sum() >= fewest)
+    return closed & (evidence[closed].sum() >= needed) & (total(rows[closed]) >= fewest)
 
 
 def _search(
-    X: Floats, columns: list[Column], gates: list[int], counted: Bools, holds_zero: bool
+    X: Floats,
+    columns: list[Column],
+    gates: list[int],
+    counted: Bools,
+    holds_zero: bool,
+    evidence: Evidence,
 ) -> Iterator[Skip]:
     """For each column with `counted` (n, p) cells: the gate that explains the most of its skipped
     ones, and then any that explain enough of the rest.
@@ -45,11 +51,11 @@ def _search(
         while True:
             best: tuple[float, int, Bools] = 0.0, j, rest
             for gate in (gate for gate in gates if gate != j):
-                size = len(columns[gate].levels)  # a gap is coded one beyond
-                rows, empty = (
-                    np.bincount(codes[gate], weights, size + 1)[:size].astype(float)
-                    for weights in (rest, rest & skipped[:, j])
-                )
+                size = len(columns[gate].levels)
+                tested = rest & (codes[gate] < size)  # a gap is coded one beyond
+                weights = evidence.weights(tested, (gate, j))
+                rows = totals(codes[gate][tested], weights, size)
+                empty = totals(codes[gate][tested], weights * skipped[tested, j], size)
                 closed = _closed_levels(rows, empty, columns[gate], fewest, needed)
                 best = max(best, (rows[closed].sum(), gate, closed), key=lambda one: one[0])
             if not best[0]:
@@ -59,10 +65,12 @@ def _search(
             rest &= ~np.r_[closed, False][codes[gate]]
 
 
-def find_zero_skips(X: Floats, columns: list[Column], among: list[int]) -> list[Skip]:
+def find_zero_skips(
+    X: Floats, columns: list[Column], among: list[int], evidence: Evidence
+) -> list[Skip]:
     is_number = np.isin(np.arange(len(columns)), [j for j in among if columns[j].is_number])
     gates, found = [j for j in among if columns[j].levels], dict[tuple[int, ...], Skip]()
-    for skip in _search(X, columns, gates, ~np.isnan(X) & is_number, True):
+    for skip in _search(X, columns, gates, ~np.isnan(X) & is_number, True, evidence):
         is_mutual = all(len(columns[j].levels) == 2 for j in skip.members)
         if not (is_mutual and tuple(skip.members[::-1]) in found):
             found[tuple(skip.members)] = skip
@@ -72,6 +80,8 @@ def find_zero_skips(X: Floats, columns: list[Column], among: list[int]) -> list[
 def find_empty_skips(
     X: Floats, columns: list[Column], counted: Bools, time: int | None
 ) -> list[Skip]:
-    """A column may well be empty at some times, so the time is no gate."""
+    """A column may well be empty at some times, so the time is no gate. These lead only to advice,
+    so every row counts.
+    """
     gates = [j for j, column in enumerate(columns) if column.levels and j != time]
-    return list(_search(X, columns, gates, counted, False))
+    return list(_search(X, columns, gates, counted, False, Evidence(np.arange(len(X)))))
