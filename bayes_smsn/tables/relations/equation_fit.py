@@ -16,6 +16,7 @@ _ROWS_FITTED = 600
 _MOST_EXCEPTIONS = 0.01
 _LARGEST_ROUNDING = 0.3  # its standard deviation, over that of a term
 _SLIGHT_ROUNDING = 0.015  # likewise
+_COLLINEAR = 1e-6  # the least singular value that is more than round-off, over the largest
 _PERIODS = (7.0, 30.4375, 365.25)  # days
 _MARGIN = 1.001  # so that round-off cannot exclude the largest observed miss
 _LENIENCE, _LENIENCE_IF_SLIGHT = 1.25, 2.0  # of a miss, over what rounding once can do
@@ -27,7 +28,7 @@ class Line(NamedTuple):
     steps: Floats
     """How far rounding may have moved each member."""
     is_telling: bool = True
-    """Whether every term varies by much more than that."""
+    """Whether every term varies by much more than that, or than round-off."""
     room: float = 1.0
     """How many times larger the steps could be, and still be due to rounding."""
 
@@ -74,7 +75,9 @@ def _regression(Y: Floats) -> tuple[Floats, Bools] | None:
         return None
     design = np.column_stack([np.ones(len(Y)), ((Y - centre) / spread)[:, 1:]])
     for _ in range(3):  # a few mistyped rows must not hide it
-        solution, _, rank, _ = np.linalg.lstsq(design[kept], Y[kept, 0] - centre[0], rcond=1e-9)
+        solution, _, rank, _ = np.linalg.lstsq(
+            design[kept], Y[kept, 0] - centre[0], rcond=_COLLINEAR
+        )
         miss = np.abs(Y[:, 0] - centre[0] - design @ solution)
         kept = miss <= np.quantile(miss, 1 - _MOST_EXCEPTIONS, method="higher")
     return (np.r_[1.0, -solution[1:] / spread[1:]], kept) if rank == Y.shape[1] else None
@@ -152,7 +155,10 @@ def fit_line(X: Floats, columns: list[Column], logged: bool) -> Line | None:
         tried = Line(coefficients, float(constant), 0 * coefficients)
         miss = _misses(tried, Y, errors)
         if not miss[kept].any():
-            line = tried
+            sizes = np.abs(coefficients)
+            least_spread = (sizes * Y.std(axis=0)).min()
+            is_telling = np.median(errors @ sizes) < _LARGEST_ROUNDING * least_spread
+            line = tried._replace(is_telling=bool(is_telling))
             break
         options = _within_rounding(tried, X, miss, kept, columns, logged)
         if rank < len(periods):  # its coefficients are not fitted, so each term is sure

@@ -16,6 +16,7 @@ from em_reference.arrays import Floats
 _TERMS_TRIED = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30)
 _LEAST_EXPLAINED = 0.8
 _CLOSE = 0.99  # a correlation
+_FLAT = 1.001  # largest over least: such a column is as good as a constant in a product
 _STRAIGHT = 1.1  # largest over least: a logarithm then bends by about 1% of its range
 
 
@@ -89,6 +90,7 @@ def find_lines(table: Floats, columns: list[Column], among: list[int], logged: b
     if logged:
         among = [j for j in among if columns[j].is_number and not columns[j].levels]
         among = [j for j in among if np.nanmin(table[:, j]) > 0]
+        among = [j for j in among if np.nanmax(table[:, j]) > _FLAT * np.nanmin(table[:, j])]
     if len(among) < 2:
         return []
     X, own, lines = table[:, among], [columns[j] for j in among], list[Line]()
