@@ -22,6 +22,7 @@ from bayes_smsn.tables.files.workbooks import read_workbook
 from bayes_smsn.tables.gap_words import Gaps, numeric_gaps, with_gap_words
 from bayes_smsn.tables.numbers import OTHER_MARK, Native, TextColumn, stray_message
 from bayes_smsn.tables.origin import Origin, TableWarning, named_like_identifier
+from bayes_smsn.tables.scratch import scratch_folder
 from em_reference.errors import InputError
 
 
@@ -61,8 +62,8 @@ def read_table(
     if decimal not in (None, *OTHER_MARK):
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
     path = Path(path)
-    with tempfile.TemporaryDirectory() as folder:
-        if unpack(path, _head(path), inner := Path(folder, "table")):
+    with scratch_folder(Path(tempfile.gettempdir()), "bayes-smsn-", is_private=True) as folder:
+        if unpack(path, _head(path), inner := folder / "table"):
             path = inner
         if (head := _head(path))[257:262] == b"ustar":
             raise InputError("The file is a tar archive. Unpack it, and give one table.")
