@@ -10,6 +10,8 @@ from bayes_smsn.tables.numbers import GAP_WORDS, is_number
 from em_reference.errors import InputError
 
 _ROWS_SEARCHED = 100
+_ANSWER_HEADINGS = {"Response", "Open-Ended Response"}  # SurveyMonkey's, under a question
+_RESPONDENT_HEADINGS = {"RespondentID", "Respondent ID"}  # its first column, old and new
 
 
 @dataclass
@@ -69,8 +71,45 @@ def _reads_as_data(row: list[str], below: list[list[str]]) -> bool:
     return bool(numbers) and all(is_number(cell) or cell.lower() in GAP_WORDS for cell in tops)
 
 
+def _has_answer_headings(grid: Grid, index: int) -> bool:
+    """Whether this row has a survey's questions, and the next row the headings of their answers."""
+    if not 0 <= index < len(grid.rows) - 2 or _filled(grid.rows[index]) < 2:
+        return False
+    names = [cell.strip() for cell in grid.rows[index]]
+    headings = [cell.strip() for cell in grid.rows[index + 1]]
+    if not names[0] or not any(headings):
+        return False
+    pairs = list(itertools.zip_longest(names, headings, fillvalue=""))
+    marked = [j for j, (name, heading) in enumerate(pairs) if name and heading in _ANSWER_HEADINGS]
+    has_options = any(heading and not name for name, heading in pairs)
+    if names[0] in _RESPONDENT_HEADINGS and not headings[0]:
+        return bool(marked) or has_options
+    if len(marked) < (2 if headings[0] else 1):  # a record, or the names, may have the word once
+        return False
+    below = grid.rows[index + 2 :]
+    return not any(row[j].strip() == headings[j] for row in below for j in marked if j < len(row))
+
+
+def _with_options(names: list[str], headings: list[str]) -> list[str]:
+    """A question with several columns names only its first. Each becomes "question: option"."""
+    pairs = list(itertools.zip_longest(names, map(str.strip, headings), fillvalue=""))
+    continues = [bool(heading) and not name for name, heading in pairs] + [False]
+    joined = []
+    question = ""
+    for j, (name, heading) in enumerate(pairs):
+        question = name or question
+        is_option = heading and heading not in _ANSWER_HEADINGS
+        if continues[j] or (is_option and continues[j + 1]):
+            joined.append(f"{question}: {heading}")
+        else:
+            joined.append(name)
+    return joined
+
+
 def _header_index(grid: Grid, header: int | None) -> int:
     if header is None:
+        if _has_answer_headings(grid, 0):  # either line may be less full than a record
+            return 0
         index = _find_header(grid)
         if _reads_as_data(grid.rows[index], grid.rows[index + 1 : index + 20]):
             raise InputError(
@@ -148,8 +187,13 @@ def find_table(grid: Grid, header: int | None) -> Layout:
         notes.append(f"Column names are on line {grid.lines[index]}; the lines above were skipped.")
     names = grid.rows[index] if index >= 0 else [""] * max(map(len, grid.rows))
     names = [name.strip() for name in names]
-    width = max((j + 1 for j, name in enumerate(names) if name), default=len(names))
     body = list(zip(grid.lines[index + 1 :], grid.rows[index + 1 :], strict=True))
+    if _has_answer_headings(grid, index):
+        line, headings = body.pop(0)
+        names = _with_options(names, headings)
+        grid.doubts.append(f"Left out line {line}: it is a survey's second line of headings.")
+        notes.append(grid.doubts[-1])
+    width = max((j + 1 for j, name in enumerate(names) if name), default=len(names))
     if count := _survey_headers([row for _, row in body[:2]]):
         notes.append(
             f"Lines {body[0][0]} to {body[count - 1][0]} describe the questions, and were skipped."

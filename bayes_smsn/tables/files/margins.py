@@ -19,6 +19,8 @@ _NOTE = re.compile(
 )
 _LONGEST_UNIT, _MOST_NOTES = 30, 30
 _MOST_ROWS_BY_HAND = 50_000  # nobody adds an unnamed total to a longer table
+_FEWEST_LABELS = 10  # in a column, to show that its labels repeat
+_MOST_SINGLE_LABELS = 0.05  # their share is about the chance that a record's label is a new one
 
 
 class _Body:
@@ -39,6 +41,22 @@ class _Body:
             return False
         is_alone = len(self.texts) > 1 and not self.is_filled[row, ~self.is_numeric].any()
         return len(words) > 1 or is_alone or words[0][0] in "([%"
+
+    def starts_with_headings(self) -> bool:
+        """Whether the first row has no number, and words that no other row has in most columns
+        of repeated labels. One such word will do if the row lacks a cell that all others have.
+        """
+        if self.has_number[0]:
+            return False
+        is_new = []
+        for j in np.flatnonzero(self.is_word[0] & ~self.is_numeric):
+            text = self.texts[j].text[self.is_filled[:, j]]
+            counts = text.iloc[1:].value_counts()
+            n_labels = len(text) - 1
+            if n_labels >= _FEWEST_LABELS and (counts == 1).sum() <= _MOST_SINGLE_LABELS * n_labels:
+                is_new.append(text.iloc[0] not in counts.index)
+        lacks_key = (~self.is_filled[0] & self.is_filled[1:].all(axis=0)).any()
+        return 2 * sum(is_new) > len(is_new) and sum(is_new) >= (1 if lacks_key else 2)
 
     def is_note(self, row: int) -> bool:
         """A record with only its label is no note, unless it reads as one or stands apart."""
@@ -104,6 +122,12 @@ def find_margins(layout: Layout, texts: list[TextColumn], doubts: list[str]) -> 
     """By row, what each is."""
     body, n = _Body(layout, texts), len(layout.lines)
     found = {0: "units"} if n > 2 and body.is_units(0) else {}
+    if not found and n > _FEWEST_LABELS and body.starts_with_headings():
+        doubts.append(
+            f"Line {layout.lines[0]} looks like a second line of headings, but is read as a row. "
+            "If it is no record, delete it."
+        )
+        layout.notes.append(doubts[-1])
     first_note = n
     for row in range(n - 1, max(n - _MOST_NOTES, 1), -1):
         if body.has_number[row] or body.is_filled[row].sum() > 2:
