@@ -7,6 +7,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import issparse
 from scipy.special import logsumexp
 from sklearn.base import BaseEstimator, DensityMixin, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import check_random_state
@@ -222,6 +223,17 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         tags.input_tags.string = tags.input_tags.categorical = self.method == "mixed"
         return tags
 
+    def _checked_mixed(self, X: Any, **options: Any) -> Any:
+        """Arrays get scikit-learn's checks. Frames keep their types, and masked arrays a mask."""
+        is_array = hasattr(X, "__array__") or isinstance(X, list | tuple) or issparse(X)
+        is_labelled = hasattr(X, "columns") or hasattr(X, "to_frame")
+        if is_labelled or np.ma.isMaskedArray(X) or not is_array:
+            return validate_data(self, X, skip_check_array=True, **options)
+        try:
+            return self._checked(X, **options)
+        except (TypeError, ValueError) as error:
+            raise InputError(str(error)) from error
+
     def _choose_columns(self, X: Floats) -> list[int]:
         """All but constant ones, and complete ones that earlier complete ones determine, such as
         the last of a one-hot group. Their own gaps in new rows follow from that relation.
@@ -257,10 +269,11 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
             if any(rules.values()):
                 raise InputError("asked_if and order need method='mixed'.")
             return super().fit(X, y)
-        given = self.n_clusters, self.scale, self.priors
-        if self.family != "skew-t" or any(value is not None for value in given):
-            raise InputError("method='mixed' takes no n_clusters, family, scale or priors.")
-        validate_data(self, X, skip_check_array=True)
+        if self.family != "skew-t" or self.scale is not None or self.priors is not None:
+            raise InputError("method='mixed' takes no family, scale or priors.")
+        if self.n_clusters is not None:  # no error, as scikit-learn's checks set it on any method
+            warnings.warn("method='mixed' ignores n_clusters. Leave it as None.", stacklevel=2)
+        X = self._checked_mixed(X, ensure_min_samples=3)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", f".* keeps its .*: it is {CONSTANT}")
             self.imputer_ = fit_imputer(
@@ -282,7 +295,7 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         """
         if self.method == "mixed":
             check_is_fitted(self)
-            new = validate_data(self, X, reset=False, skip_check_array=True)
+            new = self._checked_mixed(X, reset=False)
             return with_constants(self.imputer_.impute(new), self._constants)
         X = self._new_rows(X)
         own, (kept, relation) = X[:, self._modelled], self._redundancy

@@ -3,6 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -24,6 +25,36 @@ FRAME = mixed_frame()[["length", "mass", "depth"]]
 )
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:method='mixed' ignores n_clusters")
+@parametrize_with_checks([bs.SMSNImputer(method="mixed", max_sweeps=25, random_state=0)])
+def test_scikit_learns_checks_of_a_mixed_imputer(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        (sparse.csr_array(np.eye(5)), "Sparse data"),
+        (np.eye(5) * 1j, "Complex data"),
+        (np.empty((5, 0)), "0 feature"),
+        (np.ones((1, 5)), "1 sample"),
+    ],
+)
+def test_a_mixed_imputer_names_what_is_wrong_with_an_array(X, message):
+    with pytest.raises(bs.InputError, match=message):
+        bs.SMSNImputer(method="mixed").fit(X)
+
+
+def test_a_mixed_imputer_warns_of_n_clusters_and_respects_a_mask():
+    X = np.random.default_rng(0).normal(size=(30, 2))
+    X[0, 0] = 999
+    imputer = bs.SMSNImputer(2, method="mixed", max_sweeps=25, random_state=0)
+    with pytest.warns(UserWarning, match="ignores n_clusters"):
+        filled = imputer.fit_transform(np.ma.masked_equal(X, 999))
+    assert abs(filled[0, 0]) < 3
 
 
 def test_a_pipeline_keeps_names_and_index():
