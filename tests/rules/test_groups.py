@@ -200,7 +200,9 @@ def assert_rules_hold(table):
         assert rule.holds(X[is_tested], np.ones(X[is_tested].shape, bool)).all()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))]
+)
 def test_rules_do_not_depend_on_units_order_or_spelling(seed):
     rng = np.random.default_rng(seed)
     frame = trial(rng, n_patients=rng.choice([16, 60, 120, 400]))
