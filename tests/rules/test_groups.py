@@ -82,6 +82,16 @@ def test_any_one_row_can_refute_a_rule(name, value, lost):
         assert lost not in " ".join(rules_of(broken))
 
 
+def test_a_pile_of_zeros_does_not_make_codes_of_the_other_doses():
+    """Each control who crosses over has a dose that no one else has, so no row is a refutation."""
+    frame = trial(np.random.default_rng(0))[["patient", "week", "arm", "dose", "noise"]]
+    frame = frame[(frame["arm"] == "control") | (frame["patient"] < 60)].reset_index(drop=True)
+    unused = np.setdiff1d(np.arange(400, 600) / 10, frame["dose"])
+    frame.loc[frame.index[frame["arm"] == "control"][:3], "dose"] = unused[:3]
+    assert rules_of(frame) == []
+    assert ungrouped_rules(frame) == []
+
+
 @pytest.mark.parametrize("n_patients", [6, 16])
 def test_a_small_trial_shows_a_change_from_baseline(n_patients):
     rng = np.random.default_rng(0)

@@ -139,7 +139,13 @@ def find_recode(
         if surprise >= LEAST_EVIDENCE and has_rows and is_sharp:
             return Recode(source, target, x[new_y], x[np.roll(new_y, -1)], values, monotone)
     # Each repeat of a source's value tests the function, and most rows must be such tests.
-    repeats = (totals(np.cumsum(new_x) - 1, weights) - 1).clip(min=0)
+    rows = totals(np.cumsum(new_x) - 1, weights)
+    repeats = (rows - 1).clip(min=0)
+    if not columns[source].levels and new_y.sum() > len(counts):
+        # A pile, as of zeros, says nothing of whether the other numbers are codes.
+        is_other = np.arange(len(rows)) != rows.argmax()
+        if 2 * total(repeats[is_other]) <= total(rows[is_other]):
+            return None
     surprises = -np.log(counts[level[new_x]] / n) * repeats
     if columns[source].kind != "nominal":  # no surprise where both neighbours agree
         changes = np.diff(y[new_x]) != 0
