@@ -89,7 +89,7 @@ def test_a_pile_of_zeros_does_not_make_codes_of_the_other_doses():
     unused = np.setdiff1d(np.arange(400, 600) / 10, frame["dose"])
     frame.loc[frame.index[frame["arm"] == "control"][:3], "dose"] = unused[:3]
     assert rules_of(frame) == []
-    assert ungrouped_rules(frame) == []
+    assert ungrouped_rules(frame.drop(columns="patient")) == []
 
 
 @pytest.mark.parametrize("n_patients", [6, 16])

@@ -96,7 +96,7 @@ def _without_repeats(relations: Relations, recodes: list[Recode], staying: Set[i
 def _has_groups_enough(line: Line, X: Floats, evidence: Evidence) -> bool:
     members = np.flatnonzero(line.coefficients).tolist()
     n_traits = len(set(members) & set(evidence.traits))
-    is_complete = ~np.isnan(X[:, members]).any(axis=1)
+    is_complete = np.asarray(~np.isnan(X[:, members]).any(axis=1))
     return evidence.count(is_complete, members) >= n_traits + 1 + _SPARE_GROUPS
 
 
