@@ -8,6 +8,7 @@ import numpy as np
 from bayes_smsn.tables.mixed.clocks import SECONDS, is_clock
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.relations.equations import error_on_scale, on_scale, round_offs_of
+from bayes_smsn.tables.relations.evidence import thinned
 from em_reference.arrays import Bools, Floats
 
 _SPARE_ROWS = 12  # distinct ones, beyond those that any coefficients would fit
@@ -15,6 +16,7 @@ _ROWS_FITTED = 600
 _MOST_EXCEPTIONS = 0.01
 _LARGEST_ROUNDING = 0.3  # its standard deviation, over that of a term
 _SLIGHT_ROUNDING = 0.015  # likewise
+_COLLINEAR = 1e-6  # the least singular value that is more than round-off, over the largest
 _PERIODS = (7.0, 30.4375, 365.25)  # days
 _MARGIN = 1.001  # so that round-off cannot exclude the largest observed miss
 _LENIENCE, _LENIENCE_IF_SLIGHT = 1.25, 2.0  # of a miss, over what rounding once can do
@@ -26,7 +28,9 @@ class Line(NamedTuple):
     steps: Floats
     """How far rounding may have moved each member."""
     is_telling: bool = True
-    """Whether every term varies by much more than that."""
+    """Whether every term varies by much more than that, or than round-off."""
+    room: float = 1.0
+    """How many times larger the steps could be, and still be due to rounding."""
 
 
 def _plainest(value: float, error: float) -> float:
@@ -71,7 +75,9 @@ def _regression(Y: Floats) -> tuple[Floats, Bools] | None:
         return None
     design = np.column_stack([np.ones(len(Y)), ((Y - centre) / spread)[:, 1:]])
     for _ in range(3):  # a few mistyped rows must not hide it
-        solution, _, rank, _ = np.linalg.lstsq(design[kept], Y[kept, 0] - centre[0], rcond=1e-9)
+        solution, _, rank, _ = np.linalg.lstsq(
+            design[kept], Y[kept, 0] - centre[0], rcond=_COLLINEAR
+        )
         miss = np.abs(Y[:, 0] - centre[0] - design @ solution)
         kept = miss <= np.quantile(miss, 1 - _MOST_EXCEPTIONS, method="higher")
     return (np.r_[1.0, -solution[1:] / spread[1:]], kept) if rank == Y.shape[1] else None
@@ -98,26 +104,61 @@ def _within_rounding(
             is_telling = noise < _LARGEST_ROUNDING * spreads.min()
             yield (
                 share * np.median(slack),
-                line._replace(steps=share * steps, is_telling=is_telling),
+                line._replace(steps=share * steps, is_telling=is_telling, room=most / share),
             )
+
+
+def _round_off_errors(X: Floats, columns: list[Column], logged: bool) -> Floats:
+    offs = round_offs_of(columns, X)
+    return error_on_scale(offs * np.abs(X), X, logged) + offs * on_scale(X, logged).std(axis=0)
+
+
+def _misses(line: Line, Y: Floats, errors: Floats) -> Floats:
+    """By how much each row misses the line, beyond round-off."""
+    miss = np.abs(Y @ line.coefficients - line.constant)
+    return np.asarray((miss - errors @ np.abs(line.coefficients)).clip(min=0))
+
+
+def confirmed(line: Line, X: Floats, columns: list[Column], logged: bool) -> Line | None:
+    """A line that was fitted to some rows, if it holds in all of these but a few mistyped ones.
+    It then allows for the largest rounding that any of them shows.
+    """
+    members = np.flatnonzero(line.coefficients)
+    own = Line(line.coefficients[members], line.constant, line.steps[members])
+    columns = [columns[j] for j in members]
+    X = X[:, members]
+    X = X[~np.isnan(X).any(axis=1)]
+    miss = _misses(own, on_scale(X, logged), _round_off_errors(X, columns, logged))
+    if own.steps.any():
+        shares = miss / (error_on_scale(own.steps, X, logged) @ np.abs(own.coefficients))
+        is_broken = shares > max(line.room, 1.0)
+        largest = shares[~is_broken].max(initial=0.0)
+        if largest > 1:
+            line = line._replace(steps=line.steps * largest * _MARGIN)
+    else:
+        is_broken = miss > 0
+    return line if is_broken.mean() <= _MOST_EXCEPTIONS else None
 
 
 def fit_line(X: Floats, columns: list[Column], logged: bool) -> Line | None:
     """The equation that gives the first column from the rest."""
-    X = X[~np.isnan(X).any(axis=1)]
-    X = X[:: len(X) // _ROWS_FITTED + 1]
+    X = thinned(X[~np.isnan(X).any(axis=1)], _ROWS_FITTED)
     if len(X) < X.shape[1] + _SPARE_ROWS or not (found := _regression(Y := on_scale(X, logged))):
         return None
-    (fitted, kept), offs, rounded = found, round_offs_of(columns), []
-    errors = error_on_scale(offs * np.abs(X), X, logged) + offs * Y.std(axis=0)
+    fitted, kept = found
+    errors = _round_off_errors(X, columns, logged)
+    rounded = []
     line, periods = None, list(_periods(Y, columns))
     for rank, (coefficients, constant) in enumerate(
         [*periods, *_candidates(fitted, Y[kept], logged)]
     ):
         tried = Line(coefficients, float(constant), 0 * coefficients)
-        miss = np.maximum(np.abs(Y @ coefficients - constant) - errors @ np.abs(coefficients), 0)
+        miss = _misses(tried, Y, errors)
         if not miss[kept].any():
-            line = tried
+            sizes = np.abs(coefficients)
+            least_spread = (sizes * Y.std(axis=0)).min()
+            is_telling = np.median(errors @ sizes) < _LARGEST_ROUNDING * least_spread
+            line = tried._replace(is_telling=bool(is_telling))
             break
         options = _within_rounding(tried, X, miss, kept, columns, logged)
         if rank < len(periods):  # its coefficients are not fitted, so each term is sure
