@@ -14,7 +14,8 @@ from bayes_smsn.blocks.levels.gates import TraitGates
 from bayes_smsn.blocks.levels.labels import LabelEffects
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, draw_normal
 from bayes_smsn.blocks.levels.smoother import Steps, VectorPrior, draw_groups
-from em_reference.arrays import Bools, Floats
+from bayes_smsn.model.links.coding import Cells
+from em_reference.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from bayes_smsn.model.specification import Specification
@@ -125,12 +126,76 @@ class GroupLevels(OffsetBlock):
             self.size
         ) / self.priors.mean_sd**2, precision @ total
 
-    def update_labels(self, state: Draw, rng: np.random.Generator, holds_parameters: bool) -> None:
+    def _vector_likelihood(self, nodes: Likelihood, loadings: Floats, groups: Ints) -> Likelihood:
+        """What the rows say of a change in the vectors of these `groups`, in rising order."""
+        own = np.flatnonzero(np.isin(self.panel.node_groups, groups))
+        owners = np.searchsorted(groups, self.panel.node_groups[own])
+        spans = [slice(first, first + self.p) for first in range(self.q, self.size, self.p)]
+        information = np.zeros((len(groups), self.size, self.size))
+        pull = np.zeros((len(groups), self.size))
+        parts = list(zip(spans, loadings[own].T, strict=True))
+        for span, loading in parts:
+            np.add.at(pull[:, span], owners, loading[:, None] * nodes.pull[own])
+            for other_span, other in parts:
+                weighted = (loading * other)[:, None, None] * nodes.information[own]
+                np.add.at(information[:, span, other_span], owners, weighted)
+        return Likelihood(information, pull)
+
+    def _draw_missing_labels(
+        self,
+        label: LabelEffects,
+        state: Draw,
+        nodes: Likelihood,
+        loadings: Floats,
+        rng: np.random.Generator,
+    ) -> None:
+        """Each with its group's vector, which would otherwise hold the label still: wherever the
+        rows say little, the vector was drawn about the present label's effect.
+
+        When the effect changes by d, the vector follows by F d, as its conditional mean does. That
+        is a shear, whose Jacobian is one, and it integrates the vector's free entries out. With the
+        prior precision P and the rows' information J, F = (P + J)^-1 P on the free entries, and the
+        information left for d is P - PF.
+        """
+        groups = label.missing
+        vectors = state["group_vectors"]
+        precision = np.linalg.inv(state["group_covariance"])
+        rows = self._vector_likelihood(nodes, loadings, groups)
+        is_free = np.ones((len(groups), self.size), bool)
+        is_free[:, : self.q] = Cells(*self._trait_limits(vectors)).is_gap[groups]
+        both_free = is_free[:, :, None] & is_free[:, None, :]
+        sharpness = np.where(both_free, precision + rows.information, np.eye(self.size))
+        follows = np.linalg.solve(sharpness, is_free[:, :, None] * precision)
+
+        prior_pull = (vectors - self.means(state))[groups] @ precision
+        pull = prior_pull + np.einsum("gi,gij->gj", rows.pull - prior_pull, follows)
+        changes = label.draw_missing(state, Likelihood(precision - precision @ follows, pull), rng)
+
+        moves = np.zeros(vectors.shape)
+        moves[groups] = np.einsum("gij,gj->gi", follows, changes)
+        state["group_vectors"] = vectors + moves
+        by_part = moves[self.panel.node_groups, self.q :].reshape(*loadings.shape, self.p)
+        nodes.move(np.einsum("nk,nkp->np", loadings, by_part))
+
+    def update_labels(
+        self,
+        state: Draw,
+        nodes: Likelihood,
+        loadings: Floats,
+        rng: np.random.Generator,
+        holds_parameters: bool,
+    ) -> None:
+        """A node's level holds each of the vector's `parts` times its `loadings` (nodes, parts).
+        `nodes` follows.
+        """
         for label in self.labels:
-            precision = np.linalg.inv(state["group_covariance"])
-            pull = (state["group_vectors"] - self.means(state)) @ precision
-            groups = Likelihood(np.tile(precision, (len(pull), 1, 1)), pull)
-            label.update(state, groups, rng, holds_parameters)
+            if len(label.missing):
+                self._draw_missing_labels(label, state, nodes, loadings, rng)
+            if not holds_parameters:
+                precision = np.linalg.inv(state["group_covariance"])
+                pull = (state["group_vectors"] - self.means(state)) @ precision
+                groups = Likelihood(np.tile(precision, (len(pull), 1, 1)), pull)
+                label.update_effects(state, groups, rng)
 
     def update_population(self, state: Draw, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The mean and the covariance. Return the deviations of all but the traits, and the prior
@@ -153,7 +218,7 @@ class GroupLevels(OffsetBlock):
         nodes, none = rows.summed(self.panel.groups, self.panel.n_groups), np.zeros(0)
         steps = Steps(self.panel.first_nodes, none, none, none, 0.0, np.zeros((0, 0)))
         self.draw_levels(state, nodes, steps, self.starts(state["group_vectors"]), rng)
-        self.update_labels(state, rng, holds_parameters)
+        self.update_labels(state, nodes, np.ones((self.panel.n_groups, 1)), rng, holds_parameters)
         if not holds_parameters:
             self.rescale(state, nodes.draw_multipliers(*self.update_population(state, rng), rng))
 

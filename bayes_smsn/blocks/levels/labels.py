@@ -42,7 +42,13 @@ class LabelEffects(OffsetBlock):
         return self.spec.data.table.for_model[1][self._rows, self._place]
 
     @cached_property
-    def _missing(self) -> Ints:
+    def _given_codes(self) -> Ints:
+        """Zero where the label is missing."""
+        return np.nan_to_num(self._given).astype(np.int64)
+
+    @cached_property
+    def missing(self) -> Ints:
+        """The units that lack their label."""
         return np.flatnonzero(np.isnan(self._given))
 
     @cached_property
@@ -50,7 +56,7 @@ class LabelEffects(OffsetBlock):
         """(levels,), or (missing, levels) where other cells of a row rule some out."""
         data, counts = self.spec.data, getattr(self._link, "counts")  # noqa: B009
         if (allowed := data.gap_cells.allowed.get(self._place)) is not None:
-            allowed = allowed[self._rows[self._missing]]
+            allowed = allowed[self._rows[self.missing]]
             counts = counts * (allowed | ~allowed.any(axis=1, keepdims=True))
         return np.asarray(counts / counts.sum(axis=-1, keepdims=True))
 
@@ -61,13 +67,13 @@ class LabelEffects(OffsetBlock):
 
     def _propose(self, count: int, rng: np.random.Generator) -> Ints:
         """(missing, count) from their prior."""
-        lines = np.arange(len(self._missing))[:, None] * (self._shares.ndim > 1)
-        chances = lines + rng.uniform(1e-9, 1 - 1e-9, (len(self._missing), count))
+        lines = np.arange(len(self.missing))[:, None] * (self._shares.ndim > 1)
+        chances = lines + rng.uniform(1e-9, 1 - 1e-9, (len(self.missing), count))
         return np.searchsorted(self._upto, chances) % self._shares.shape[-1]
 
     def codes(self, state: Draw) -> Ints:
-        codes = np.nan_to_num(self._given).astype(np.int64)
-        codes[self._missing] = state[self._drawn]
+        codes = self._given_codes.copy()
+        codes[self.missing] = state[self._drawn]
         return codes
 
     @property
@@ -97,19 +103,30 @@ class LabelEffects(OffsetBlock):
         linear = levels.pull + (levels.information @ state[self._effects][..., None])[..., 0]
         return levels.information + np.linalg.inv(state[self.covariance.name]), linear
 
+    def draw_missing(self, state: Draw, units: Likelihood, rng: np.random.Generator) -> Floats:
+        """Given the likelihood of the `missing` units alone. Return the changes in their effects.
+        The present level stands among the proposals, so the move is exact.
+        """
+        effects = state[self._effects]
+        options = np.column_stack([state[self._drawn], self._propose(_PROPOSALS, rng)])
+        changes = effects[options] - effects[options[:, :1]]
+        chosen = np.arange(len(options)), choose(units.log_ratios(slice(None), changes), rng)
+        state[self._drawn] = options[chosen]
+        return np.asarray(changes[chosen])
+
     def update(
         self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
     ) -> None:
-        effects = state[self._effects]
-        if len(self._missing):  # the present level stands among the proposals, so the move is exact
-            options = np.column_stack([state[self._drawn], self._propose(_PROPOSALS, rng)])
-            changes, before = effects[options] - effects[options[:, :1]], self.offsets(state)
-            chosen = choose(rows.log_ratios(self._missing, changes), rng)
-            state[self._drawn] = options[np.arange(len(options)), chosen]
+        if len(self.missing):
+            changes = self.draw_missing(state, rows.take(self.missing), rng)
             rows = Likelihood(rows.information, rows.pull.copy())
-            rows.move(self.offsets(state) - before)
-        if holds_parameters:
-            return
+            rows.move_units(self.missing, changes)
+        if not holds_parameters:
+            self.update_effects(state, rows, rng)
+
+    def update_effects(self, state: Draw, rows: Likelihood, rng: np.random.Generator) -> None:
+        """With their covariance."""
+        effects = state[self._effects]
         levels = rows.summed(self.codes(state), len(effects))
         drawn = draw_normal(*self.conditional(state, levels), rng)
         levels.move(drawn - effects)
@@ -129,10 +146,10 @@ class LabelEffects(OffsetBlock):
 
         root, dims = self.covariance.add_variable(), self.stored[self._effects]
         effects = pm.MvNormal(self._effects, np.zeros(self.covariance.size), chol=root, dims=dims)
-        codes = pt.as_tensor(np.nan_to_num(self._given).astype(np.int64))
-        if len(self._missing):
-            shares = np.broadcast_to(self._shares, (len(self._missing), self._shares.shape[-1]))
-            codes = codes[self._missing].set(pm.Categorical(self._drawn, shares))
+        codes = pt.as_tensor(self._given_codes)
+        if len(self.missing):
+            shares = np.broadcast_to(self._shares, (len(self.missing), self._shares.shape[-1]))
+            codes = codes[self.missing].set(pm.Categorical(self._drawn, shares))
         target = "group_offsets" if self._is_trait else "offsets"
         return {
             target: earlier.get(target, 0.0) + effects[codes],

@@ -65,6 +65,9 @@ class Likelihood:
     information: Floats  # (units, p, p)
     pull: Floats  # (units, p)
 
+    def take(self, units: Ints) -> "Likelihood":
+        return Likelihood(self.information[units], self.pull[units])
+
     def summed(self, index: Ints, count: int) -> "Likelihood":
         """For `count` larger units, of which `index` names each one's."""
         (n, p), index = self.pull.shape, np.ascontiguousarray(index)

@@ -234,7 +234,8 @@ class TimedLevels(GroupLevels):
         motion = self._update_reversion(state, nodes, motion, rng) if learns else motion
         weights = self.draw_weights(state, motion, rng)
         self.draw_paths(state, nodes, motion, weights, rng)
-        self.update_labels(state, rng, holds_parameters)
+        loadings = np.column_stack([np.ones(len(motion.reach)), motion.reach])
+        self.update_labels(state, nodes, loadings, rng, holds_parameters)
         if learns:
             self._update_covariances(state, nodes, motion, weights, rng)
         if self.curve and (is_free := self.curve.is_free(holds_parameters)).any():
