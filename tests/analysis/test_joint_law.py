@@ -5,21 +5,29 @@ import functools
 import numpy as np
 import pytest
 
-from validation import analysis_joint
+from bayes_smsn.blocks.analysis import block
+from bayes_smsn.blocks.analysis.outcome import Outcome
+from bayes_smsn.blocks.analysis.random_effects import RandomEffects
+from bayes_smsn.blocks.analysis.traits import TraitGaps
+from bayes_smsn.blocks.levels import groups
+from validation import analysis_joint, geweke
 from validation.analysis_joint import GROUPS, A
 from validation.latent_joint import P
 from validation.monte_carlo import z_limit
 
 pytestmark = pytest.mark.slow
 N_RUNS, N_SWEEPS = 250, 6
+FEW_RUNS = 20  # enough for each Metropolis step to be accepted in some
 
 
 def log_distance(vectors, covariance):
     return np.log((vectors @ np.linalg.inv(covariance) * vectors).sum(axis=1)).mean()
 
 
-def features(draw, latent):
+def features(state):
     """Bounded or logged, so that every one has a variance."""
+    draw = state.draw
+    latent = state.latent
     values = np.column_stack([latent[:, :2] + 0.5, 1 + (latent[:, 2] > -0.6), latent[:, 3:] + 0.5])
     values = np.delete(values, 4, axis=1)
     values[:, 3] = (latent[:, 3] < 0.3) & (latent[:, 4] > 0)
@@ -57,23 +65,33 @@ def tables(family):
     return [analysis_joint.simulate(family, rng) for _ in range(N_RUNS)]
 
 
-def geweke_scores(truths):
-    rng, changes = np.random.default_rng(1), []
-    for truth in truths:
-        next((chain := truth.chain_at_the_truth(rng)).sweeps([N_SWEEPS]))
-        before, after = features(truth.draw, truth.latent), features(chain.draw, chain.latent())
-        changes.append([1.0 * after[name] - before[name] for name in before])
-    errors = np.std(changes, axis=0) / np.sqrt(len(truths)) + 1e-9
-    return dict(zip(before, np.mean(changes, axis=0) / errors, strict=True))
-
-
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
-def test_the_sweep_keeps_the_joint_distribution(family):
-    scores = geweke_scores(tables(family))
+def test_the_sweep_keeps_the_joint_distribution_and_moves_every_part(family):
+    runs = geweke.run_from(tables(family), N_SWEEPS)
+    scores = geweke.scores(runs, features)
     assert max(map(abs, scores.values())) < z_limit(len(scores)), scores
+    assert not geweke.frozen(runs)
+    assert not geweke.frozen(runs[:FEW_RUNS])
 
 
 def test_a_broken_update_is_caught():
     with analysis_joint.with_the_outcome_counted_twice():
-        scores = geweke_scores(tables("poisson"))
+        runs = geweke.run_from(tables("poisson"), N_SWEEPS)
+    scores = geweke.scores(runs, features)
     assert max(map(abs, scores.values())) > z_limit(len(scores)), scores
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "part"),
+    [
+        (block, "draw_effects", "term_effects"),
+        (Outcome, "_draw_dispersion", "dispersion"),
+        (Outcome, "draw_gaps", "outcome_missing"),
+        (RandomEffects, "update", "random_effects"),
+        (TraitGaps, "step", f"column {P}'s gaps"),
+        (groups, "draw_groups", "group_vectors"),
+    ],
+)
+def test_an_update_that_never_runs_is_caught(owner, name, part, monkeypatch):
+    monkeypatch.setattr(owner, name, lambda *_: None)
+    assert part in geweke.frozen(geweke.run_from(tables("poisson")[:FEW_RUNS], N_SWEEPS))

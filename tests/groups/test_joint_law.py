@@ -1,6 +1,6 @@
 """Geweke's test of the sweep with groups, times, traits and labels.
 
-Each run starts from an exact draw of the joint law. If the sweep is right, it ends in one.
+Each run starts from an exact draw of the joint law. If the sweep is right, it ends in another.
 """
 
 import functools
@@ -8,21 +8,26 @@ import functools
 import numpy as np
 import pytest
 
-from validation import levels_joint
+from bayes_smsn.blocks.levels import groups, labels
+from bayes_smsn.blocks.levels.covariance import Covariance
+from bayes_smsn.blocks.levels.timed import TimedLevels
+from validation import geweke, levels_joint
 from validation.latent_joint import P
 from validation.levels_joint import REGION, TOWN
 from validation.monte_carlo import z_limit
 
 pytestmark = pytest.mark.slow
 N_RUNS, N_SWEEPS = 300, 4
+FEW_RUNS = 20  # enough for each Metropolis step to be accepted in some
 
 
 def log_distance(vectors, covariance):
     return np.log((vectors @ np.linalg.inv(covariance) * vectors).sum(axis=1)).mean()
 
 
-def features(draw, latent, offsets):
+def features(state):
     """Bounded or logged, so that every one has a variance."""
+    draw, _, latent, offsets = state
     regions = latent[[0, 4, 7, 8], P + 2].astype(int)
     deviations = (
         draw["group_vectors"] - draw["group_mean"] - draw[f"label_{REGION}_effects"][regions]
@@ -65,27 +70,49 @@ def tables(is_timed):
     return [levels_joint.simulate(4, is_timed, rng) for _ in range(N_RUNS)]
 
 
-def geweke_scores(truths, holds_parameters=False):
-    rng, changes = np.random.default_rng(1), []
-    for truth in truths:
-        chain = truth.chain_at_the_truth(rng)
-        chain.holds_parameters = holds_parameters
-        next(chain.sweeps([N_SWEEPS]))
-        before = features(truth.draw, truth.latent, truth.offsets)
-        after = features(chain.draw, chain.latent(), chain.offsets)
-        changes.append([1.0 * after[name] - before[name] for name in before])
-    errors = np.std(changes, axis=0) / np.sqrt(len(truths)) + 1e-9
-    return dict(zip(before, np.mean(changes, axis=0) / errors, strict=True))
-
-
-@pytest.mark.parametrize(("is_timed", "holds"), [(False, False), (True, False), (True, True)])
-def test_the_sweep_keeps_the_joint_distribution(is_timed, holds):
-    scores = geweke_scores(tables(is_timed), holds)
+def assert_law_is_kept(runs):
+    scores = geweke.scores(runs, features)
     assert max(map(abs, scores.values())) < z_limit(len(scores)), scores
+
+
+@pytest.mark.parametrize("is_timed", [False, True])
+def test_the_sweep_keeps_the_joint_distribution_and_moves_every_part(is_timed):
+    runs = geweke.run_from(tables(is_timed), N_SWEEPS)
+    assert_law_is_kept(runs)
+    assert not geweke.frozen(runs)
+    assert not geweke.frozen(runs[:FEW_RUNS])
+
+
+def test_with_the_parameters_held_it_moves_all_else():
+    runs = geweke.run_from(tables(True), N_SWEEPS, holds_parameters=True)
+    assert_law_is_kept(runs)
+    arrays = {name for name, value in runs[0].before.draw.items() if np.size(value)}
+    missing = {name for name in arrays if name.endswith("_missing")}
+    assert geweke.frozen(runs) == arrays - missing - {"group_vectors", "wander"}
 
 
 @pytest.mark.parametrize("is_timed", [False, True])
 def test_a_broken_update_is_caught(is_timed):
     with levels_joint.with_rows_counted_twice():
-        scores = geweke_scores(tables(is_timed)[: N_RUNS // 2])
+        runs = geweke.run_from(tables(is_timed)[: N_RUNS // 2], N_SWEEPS)
+    scores = geweke.scores(runs, features)
     assert max(map(abs, scores.values())) > z_limit(len(scores)), scores
+
+
+def only_rescaled(covariance, state, vectors, rng, update=Covariance.update):
+    return update(covariance, dict(state), vectors, rng)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "idle", "part"),
+    [
+        (groups, "draw_groups", lambda *_: None, "group_vectors"),
+        (labels.LabelEffects, "update", lambda *_: None, f"label_{TOWN}_effects"),
+        (labels, "choose", lambda odds, _: np.zeros(len(odds), int), f"label_{TOWN}_missing"),
+        (Covariance, "update", only_rescaled, "group_covariance"),
+        (TimedLevels, "_update_reversion", lambda *given: given[3], "reversion"),
+    ],
+)
+def test_an_update_that_never_runs_is_caught(owner, name, idle, part, monkeypatch):
+    monkeypatch.setattr(owner, name, idle)
+    assert part in geweke.frozen(geweke.run_from(tables(True)[:FEW_RUNS], N_SWEEPS))
