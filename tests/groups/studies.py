@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 import bayes_smsn as bs
 
@@ -25,6 +26,21 @@ def clinic(n=40, visits=5, seed=0, share=0.2):
     hidden[:, :2] = False
     hidden[:, 2:4] |= (rng.random((n, 2)) < share)[who]
     return truth, truth.mask(hidden)
+
+
+def best_scores(given):
+    """Each score's mean given its patient's observed cells, under the law of `clinic`."""
+    best = given["score"].copy()
+    for _, rows in given.groupby("patient_id"):
+        visits = rows["visit"].to_numpy()
+        loadings = np.repeat([4.0, 2.0], len(rows))  # of the scores and the markers, on the level
+        noise = block_diag(np.minimum.outer(visits, visits), np.eye(len(rows)))
+        covariance = np.outer(loadings, loadings) + noise
+        cells = np.concatenate([rows["score"], rows["marker"]])
+        seen = ~np.isnan(cells)
+        weights = np.linalg.solve(covariance[np.ix_(seen, seen)], cells[seen])
+        best[rows.index] = covariance[: len(rows), seen] @ weights
+    return best
 
 
 def quick(data, **options):

@@ -6,14 +6,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import bayes_smsn as bs
 from bayes_smsn.cli.main import main
 from bayes_smsn.imputation import specify
 from bayes_smsn.tables.groups import spanning
-from tests.groups.studies import clinic, error, is_split, quick
+from tests.groups.studies import best_scores, clinic, error, is_split, quick
 from tests.support import may_not_converge
-from validation.monte_carlo import assert_mean
+from validation.monte_carlo import assert_mean, z_limit
 
 pytestmark = may_not_converge
 TRUTH, GIVEN = (one.sample(frac=1, random_state=0) for one in clinic())
@@ -47,6 +48,23 @@ def test_gaps_are_filled_as_well_as_by_interpolation(imputer):
     ours, theirs = ((one - TRUTH["score"]) ** 2 for one in (imputer.impute()["score"], lines))
     assert_mean((ours - theirs)[GIVEN["score"].isna()], 0)
     assert error(imputer.impute(), TRUTH, GIVEN) < GIVEN["score"].std() / 3
+
+
+@pytest.mark.parametrize(
+    "guess",
+    [lambda scores: scores.fillna(scores.mean()), lambda scores: scores.ffill().bfill()],
+    ids=["the patient's mean", "the last value carried forward"],
+)
+def test_gaps_lie_nearer_to_the_best_guess_than_to_a_crude_one(imputer, guess):
+    """The truth's own noise would hide the difference. The slope is the share of the way from the
+    best guess to the crude one, and its whole interval must lie in the nearer half.
+    """
+    best = best_scores(GIVEN)
+    crude = GIVEN.sort_index().groupby("patient_id")["score"].transform(guess)
+    gaps = GIVEN.index[GIVEN["score"].isna()]
+    ours = imputer.impute()["score"]
+    line = stats.linregress((crude - best)[gaps], (ours - best)[gaps])
+    assert abs(line.slope) + z_limit() * line.stderr < 0.5, line
 
 
 def test_a_new_groups_trait_is_copied_even_beyond_the_bounds(imputer):
