@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_smsn as bs
@@ -13,6 +14,7 @@ from tests.support import may_not_converge
 from validation.monte_carlo import FALSE_ALARM, z_limit
 
 pytestmark = may_not_converge
+N_COMPLETE = N_HIDDEN = 1000  # so that a mean which is off by a quarter of an sd is caught
 
 
 def ordered_pairs(n):
@@ -51,6 +53,71 @@ def test_gaps_under_an_order_are_like_simulated_rows_that_keep_it(high):
     assert stats.ks_2samp(drawn[:, 0], kept[:, 0]).pvalue > FALSE_ALARM
     assert len(kept) < 0.99 * len(free)
     assert margins.min() > 0  # mended rows would lie at zero
+
+
+def drawn_where_hidden(truth, hidden):
+    """The rows after the first `N_COMPLETE` lose these columns. Return one draw of those rows."""
+    given = truth.copy()
+    given.loc[N_COMPLETE:, hidden] = None
+    imputer = bs.fit_imputer(given, group=False, seed=0, progress=False, chains=2, max_sweeps=50)
+    return imputer.imputations(1, seed=0)[0][N_COMPLETE:]
+
+
+def assert_means(scores):
+    """Under the true law, each (rows,) score has the mean 0 and the variance 1. The law is learned
+    from the complete rows, whose error counts twice: in the posterior's centre, and in its draw.
+    """
+    error = np.sqrt(1 / N_HIDDEN + 2 / N_COMPLETE)
+    found = {name: np.mean(score) / error for name, score in scores.items()}
+    assert max(map(abs, found.values())) < z_limit(len(found)), found
+
+
+def standard_event(happened, chance):
+    return (happened - chance) / np.sqrt(chance * (1 - chance))
+
+
+@pytest.mark.parametrize(
+    ("to_values", "to_terms"),
+    [(np.positive, np.positive), (np.exp, np.log)],
+    ids=["a sum", "a product"],
+)
+def test_two_gaps_share_their_total_as_the_true_law_does(to_values, to_terms):
+    """Of two normal terms, each takes its share of the total's variance."""
+    means, sds = np.array([3.0, 5.0]), np.array([0.3, 0.4])
+    terms = np.random.default_rng(0).normal(means, sds, (N_COMPLETE + N_HIDDEN, 2))
+    truth = pd.DataFrame(terms, columns=["a", "b"]).assign(total=terms.sum(axis=1))
+    drawn = to_terms(drawn_where_hidden(to_values(truth), ["a", "b"]))
+    assert_allclose(drawn["a"] + drawn["b"], drawn["total"], rtol=1e-6)
+
+    total_sd = np.hypot(*sds)
+    total = (drawn["total"] - means.sum()) / total_sd
+    centre = means[0] + sds[0] ** 2 / total_sd * total
+    rest = (drawn["a"] - centre) / (sds.prod() / total_sd)
+    assert_means({"mean": rest, "slope": rest * total, "spread": (rest**2 - 1) / np.sqrt(2)})
+
+
+def test_a_number_spreads_over_its_band_as_the_true_law_does():
+    law, cuts = stats.norm(50, 10), np.array([-np.inf, 42, 55, np.inf])
+    ages = law.rvs(N_COMPLETE + N_HIDDEN, np.random.default_rng(0))
+    bands = np.digitize(ages, cuts[1:-1])
+    truth = pd.DataFrame({"age": ages, "band": np.array(["young", "middle", "old"])[bands]})
+    drawn = drawn_where_hidden(truth, ["age"])
+
+    below, above = law.cdf([cuts[bands[N_COMPLETE:]], cuts[bands[N_COMPLETE:] + 1]])
+    places = (law.cdf(drawn["age"]) - below) / (above - below)  # uniform under the true law
+    tenths = np.digitize(places, [0.1, 0.5, 0.9])
+    chances = [0.1, 0.4, 0.4, 0.1]
+    assert_means({k: standard_event(tenths == k, chance) for k, chance in enumerate(chances)})
+
+
+def test_a_town_takes_its_true_share_of_its_region():
+    shares = pd.Series({"a": 0.3, "b": 0.15, "c": 0.05, "d": 0.1, "e": 0.4})
+    regions = pd.Series({"a": "north", "b": "north", "c": "north", "d": "south", "e": "south"})
+    towns = np.random.default_rng(0).choice(shares.index, N_COMPLETE + N_HIDDEN, p=shares)
+    truth = pd.DataFrame({"town": towns, "region": regions[towns].to_numpy()})
+    drawn = drawn_where_hidden(truth, ["town"])
+    assert (drawn["town"].map(regions) == drawn["region"]).all()
+    assert_means({town: standard_event(drawn["town"] == town, p) for town, p in shares.items()})
 
 
 @pytest.mark.parametrize("lost_together", [False, True])

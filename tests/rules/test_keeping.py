@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import bayes_smsn as bs
 from bayes_smsn.cli.main import main
+from bayes_smsn.tables.relations.row_rules import RowRules
 from benchmarks.rules.designs import DESIGNS
 from tests.support import may_not_converge
 
@@ -46,6 +47,15 @@ def test_in_draws_medians_new_rows_and_shifts(name):
     assert_keeps(design.holds, design.table(400, 0)[1], own)
     assert_keeps(design.holds, new, imputer.imputations(4, new))
     assert not shifted[0].equals(shifted[1])
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_a_chains_draws_keep_them_before_any_row_is_mended(name, monkeypatch):
+    """`impose` would make any draw keep them. Here it only computes what follows from the rest."""
+    design, imputer = DESIGNS[name], imputer_of(name)
+    new = design.table(200, 1, share=0.4)[1]
+    monkeypatch.setattr(RowRules, "impose", lambda rules, draws, stays=None: rules.derive(draws))
+    assert_keeps(design.holds, new, imputer.imputations(4, new, seed=0))
 
 
 @pytest.mark.parametrize(
