@@ -2,16 +2,36 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy import stats
+from scipy.special import expit, softmax
+
+NOISE_SD = 0.5  # of the outcome in `product_study`
 
 
 def product_study(n=300, seed=0):
     """The whole table, and the same with x hidden where the outcome is high."""
     rng = np.random.default_rng(seed)
     w, x = rng.normal(size=n), (rng.gamma(3, size=n) - 3) / 3**0.5
-    y = x + 0.5 * w + x * w + 0.5 * rng.normal(size=n)
+    y = x + 0.5 * w + x * w + NOISE_SD * rng.normal(size=n)
     whole = pd.DataFrame({"y": y, "x": x, "w": w})
     return whole, whole.assign(x=whole["x"].mask(rng.random(n) < expit(y / 2 - 0.6)))
+
+
+def product_variances_lost(given):
+    """What the gaps of `product_study` add to the variances of (1, x, w, x:w)'s coefficients, under
+    its true law. By Louis's identity, they take away the variance of the score over their values.
+    """
+    grid = (stats.gamma(3).ppf((np.arange(1000) + 0.5) / 1000) - 3) / 3**0.5  # equally likely
+    y, x, w = given[["y", "x", "w"]].to_numpy().T[..., None]
+    x = np.where(np.isnan(x), grid, x)
+    terms = np.stack(np.broadcast_arrays(1.0, x, w, x * w), axis=-1) / NOISE_SD
+    residuals = (y - x - 0.5 * w - x * w) / NOISE_SD
+    chances = softmax(-0.5 * residuals**2, axis=1)[..., None]
+    scores = terms * residuals[..., None]
+    scores -= (chances * scores).sum(axis=1, keepdims=True)
+    whole = np.tensordot(chances * terms, terms, [(0, 1), (0, 1)])
+    lost = np.tensordot(chances * scores, scores, [(0, 1), (0, 1)])
+    return np.diag(np.linalg.inv(whole - lost) - np.linalg.inv(whole))
 
 
 def trial(n=160):

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from bayes_smsn.blocks.analysis import block
+from bayes_smsn.blocks.analysis.gaps import PredictorGaps
 from bayes_smsn.blocks.analysis.outcome import Outcome
 from bayes_smsn.blocks.analysis.random_effects import RandomEffects
 from bayes_smsn.blocks.analysis.traits import TraitGaps
 from bayes_smsn.blocks.levels import groups
+from bayes_smsn.sampling.predictor_jumps import PredictorJumps
 from validation import analysis_joint, geweke
 from validation.analysis_joint import GROUPS, A
 from validation.latent_joint import P
@@ -95,3 +97,11 @@ def test_a_broken_update_is_caught():
 def test_an_update_that_never_runs_is_caught(owner, name, part, monkeypatch):
     monkeypatch.setattr(owner, name, lambda *_: None)
     assert part in geweke.frozen(geweke.run_from(tables("poisson")[:FEW_RUNS], N_SWEEPS))
+
+
+@pytest.mark.parametrize(("owner", "name"), [(PredictorGaps, "step"), (PredictorJumps, "move")])
+def test_each_of_the_two_moves_of_predictors_works_alone(owner, name, monkeypatch):
+    """Either would hide that the other never runs."""
+    monkeypatch.setattr(owner, name, lambda *_: None)
+    runs = geweke.run_from(tables("gaussian")[:FEW_RUNS], N_SWEEPS)
+    assert "predictor_gaps" not in geweke.frozen(runs)
