@@ -19,7 +19,9 @@ from validation.calibration import (
     ranks,
 )
 
-REPLICATIONS, FIT_REPLICATIONS, LEVELS_REPLICATIONS, SHORT = 200, 120, 80, 500
+REPLICATIONS, FIT_REPLICATIONS, SHORT = 200, 120, 500
+LEVELS_SEEDS = range(80, 160)  # the first 80 served to improve the sweep, so they cannot judge it
+BROKEN_LEVELS_SEEDS = LEVELS_SEEDS[:20]  # the fault is gross
 
 
 def replication(job: tuple[int, bool, int | None, str]) -> tuple[np.ndarray, Diagnostics]:
@@ -73,9 +75,9 @@ def calibrate_fit() -> None:
     publish("validation.md", "calibration", text)
 
 
-def with_and_without_a_fault(name: str, function: Any, count: int = REPLICATIONS) -> dict[str, Any]:
+def with_and_without_a_fault(name: str, function: Any) -> dict[str, Any]:
     return {
-        name + ", broken" * broken: results(function, [(k, broken) for k in range(count)])
+        name + ", broken" * broken: results(function, [(k, broken) for k in range(REPLICATIONS)])
         for broken in (False, True)
     }
 
@@ -95,7 +97,10 @@ def main() -> None:
             "validation.md", "imputer calibration", table_of(runs, imputer_calibration.QUANTITIES)
         )
     if only in (None, "groups"):
-        runs = with_and_without_a_fault("groups", levels_replication, LEVELS_REPLICATIONS)
+        runs = {
+            "groups": results(levels_replication, [(k, False) for k in LEVELS_SEEDS]),
+            "groups, broken": results(levels_replication, [(k, True) for k in BROKEN_LEVELS_SEEDS]),
+        }
         publish("validation.md", "groups calibration", table_of(runs, levels_joint.QUANTITIES))
 
 

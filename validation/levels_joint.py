@@ -182,7 +182,7 @@ def _quantities(draw, latent, offsets):
     ]
 
 
-def ranks(replication, broken=False, thinning=10):
+def ranks(replication, broken=False, thinning=20):
     """Each true quantity's rank among `N_DRAWS` draws. Every other table has times."""
     rng = np.random.default_rng([replication, len(LINKS)])
     truth = simulate(8, replication % 2 == 1, rng)
