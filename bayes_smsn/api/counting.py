@@ -3,16 +3,20 @@
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.specify import specify
 from bayes_smsn.clustering.counts import (
     HALF_BIC,
     USUAL_MOST,
+    Count,
+    described,
     evidence_table,
     most_clusters,
     weigh_counts,
 )
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.streams import Stream, stream
@@ -25,11 +29,30 @@ def _is_mostly_levels(table: Table) -> bool:
     return bool(table.has_levels.mean() >= 0.5)
 
 
-def best_count(evidence: pd.DataFrame) -> int:
-    return int(evidence.loc[evidence["score"].idxmax(), "n_clusters"])
+def _by_latent_classes(data: Data, rng: np.random.Generator) -> Count:
+    """They show the groups of grades and labels sooner than any chain."""
+    lines = []
+    for count in range(1, min(most_clusters(data), USUAL_MOST) + 1):
+        classes = data.classes(count, rng)[0]
+        line = {"n_clusters": count, "log_evidence": classes.bic / 2, "bic": classes.bic}
+        lines.append(line | described(classes.memberships))
+    return Count(evidence_table(pd.DataFrame(lines).assign(model="latent classes"), HALF_BIC))
 
 
-def cluster_evidence(
+def _by_chains(single: Specification, rng: np.random.Generator, progress: bool) -> Count:
+    sample = single.data.sampled(1, rng, _SAMPLE_ROWS)
+
+    def data_for(count: int) -> Data:
+        if count > 1 and sample.is_levelled.any():
+            return sample.with_single_imputation(single.data.classes(count, rng)[0].labels)
+        return sample
+
+    found = weigh_counts(single, data_for, rng, progress)
+    # The standard units of latent columns change with the count, so their modes cannot be lent.
+    return replace(found, leads=[]) if sample.is_levelled.any() else found
+
+
+def count_clusters(
     table: Table,
     family: str,
     priors: Priors | None,
@@ -37,30 +60,17 @@ def cluster_evidence(
     scale: str,
     seed: int,
     progress: bool,
-) -> pd.DataFrame:
+) -> Count:
     """Under the model's own priors, but for any that are PyMC distributions."""
     if isinstance(priors, Priors) and priors.custom:
         priors = Priors(**priors.numbers())
     single = specify(table, 1, family, priors, cluster_effects, scale)
     rng = stream(seed, Stream.COUNTS)
-    if _is_mostly_levels(table):  # latent classes show their groups sooner than any chain
-        counts = list(range(1, min(most_clusters(single.data), USUAL_MOST) + 1))
-        halved = [single.data.classes(count, rng)[0].bic / 2 for count in counts]
-        evidence = evidence_table(counts, halved, [0.0] * len(counts), HALF_BIC)
+    if _is_mostly_levels(table):
+        count = _by_latent_classes(single.data, rng)
     else:
-        data = single.data.sampled(1, rng, _SAMPLE_ROWS)
-
-        def with_count(count: int) -> Specification:
-            structure, own = replace(single.structure, n_clusters=count), data
-            if count > 1 and data.is_levelled.any():
-                own = data.with_single_imputation(single.data.classes(count, rng)[0].labels)
-            return Specification.on(own, structure, single.priors.requested)
-
-        evidence = weigh_counts(with_count, most_clusters(data), rng, progress)
+        count = _by_chains(single, rng, progress)
     if progress:
-        tried = evidence["n_clusters"].max()
-        print(
-            f"The evidence favours {best_count(evidence)} of 1 to {tried} clusters.",
-            file=sys.stderr,
-        )
-    return evidence
+        tried = count.evidence["n_clusters"].max()
+        print(f"Of 1 to {tried} clusters, the data favour {count.best}.", file=sys.stderr)
+    return count

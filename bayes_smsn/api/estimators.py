@@ -100,12 +100,14 @@ class _SMSNEstimator(BaseEstimator):
                 table, n_clusters, self.family, (seed, seed), self.scale, priors=self.priors
             )
             posterior = None
-            self._draws = [ecm.params]
+            self._draws = self._cluster_draws = [ecm.params]
         else:
             settings: dict[str, Any] = {"priors": self.priors, "max_sweeps": self.max_sweeps}
             settings["scale"] = self.scale or "partial"
             posterior = fit(table, n_clusters, self.family, seed=seed, progress=False, **settings)
-            ecm, self._draws = posterior.ecm, posterior.parameter_draws(_DRAWS_AVERAGED)
+            ecm = posterior.ecm
+            self._draws = posterior.parameter_draws(_DRAWS_AVERAGED)
+            self._cluster_draws = posterior.solutions[0].parameter_draws(_DRAWS_AVERAGED)
         self.n_clusters_, self.ecm_, self.posterior_ = len(ecm.params.weights), ecm, posterior
         self.converged_ = (posterior or ecm).converged
         self.n_iter_ = posterior.diagnostics.iterations if posterior else ecm.n_iter
@@ -121,7 +123,7 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit every column of `X`, with NaN for gaps."""
-        draws = super().fit(X, y)._draws
+        draws = super().fit(X, y)._cluster_draws
         self.weights_ = np.mean([params.weights for params in draws], axis=0)
         moments = zip(*map(em.moments, draws), strict=True)
         self.means_, self.covariances_ = (np.mean(part, axis=0) for part in moments)
@@ -145,17 +147,18 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
     def sample(self, n_samples: int = 1) -> tuple[Floats, Ints]:
         """Rows from the predictive distribution, and their clusters."""
         check_is_fitted(self)
-        rng, count = np.random.default_rng(self._seed()), len(self._draws)
+        rng, count = np.random.default_rng(self._seed()), len(self._cluster_draws)
         sizes = rng.multinomial(check_count("n_samples", n_samples), np.full(count, 1 / count))
         parts = [
-            em.simulate(params, size, rng) for params, size in zip(self._draws, sizes, strict=True)
+            em.simulate(params, size, rng)
+            for params, size in zip(self._cluster_draws, sizes, strict=True)
         ]
         X, labels = map(np.concatenate, zip(*parts, strict=True))
         return X, labels
 
     def predict_proba(self, X: Any) -> Floats:
         X = self._new_rows(X)
-        return np.mean([em.responsibilities(X, params) for params in self._draws], axis=0)
+        return np.mean([em.responsibilities(X, params) for params in self._cluster_draws], axis=0)
 
     def predict(self, X: Any) -> Ints:
         return self.predict_proba(X).argmax(axis=1)

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -26,10 +27,11 @@ from bayes_smsn.sampling.draws import (
     warn_if_stopped_early,
     warn_of_problems,
 )
+from bayes_smsn.sampling.solutions import SOLUTION
 from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.origin import TableWarning
 from bayes_smsn.tables.table import Table
-from bayes_smsn.views import verdict
+from bayes_smsn.views import rivals, verdict
 from em_reference.checks import check_count, check_probability
 from em_reference.ecm.result import ECMResult
 from em_reference.parameters import Parameters
@@ -46,6 +48,18 @@ def _outlier_score(prediction: ClusterPrediction) -> Any:
     return prediction.table.by_row(outlier_scores(prediction), name="outlier_score")
 
 
+def warn_of_doubts(fitted: FittedModel) -> None:
+    """To the caller of the public function that calls this."""
+    found = fitted.sample.diagnostics
+    if SOLUTION not in fitted.sample.stats:
+        warn_of_problems(found, "The fit", depth=2)
+    elif found.problems:
+        found = replace(found, problems=(rivals.opening(fitted), *found.problems))
+        warn_of_problems(found, "The fit", depth=2)
+    else:
+        warnings.warn(rivals.opening(fitted), TableWarning, stacklevel=3)
+
+
 class Fit(Result):
     """A posterior, from `fit` or `load`. Clusters are numbered by their mean in the first column.
 
@@ -53,6 +67,9 @@ class Fit(Result):
     takes `new`, it answers for those rows instead, without refitting: a frame is matched
     by column name, and an array by position. A dict or Series is one row, and gives a frame.
     A Dask DataFrame gets lazy answers.
+
+    If there are rival `solutions`, the labels, memberships and summaries are the likeliest one's.
+    The imputations, `parameter_draws` and `idata` come from all of them.
 
     In `imputations`, associations with a left-out column shrink towards zero, and a warning says
     so. `fit_imputer` models every column.
@@ -82,17 +99,39 @@ class Fit(Result):
     def cluster_evidence(self) -> pd.DataFrame | None:
         """A line for each number of clusters that was weighed, or None if the number was given.
 
-        `log_evidence` is estimated, against one cluster's. `overlap` is the cost of clusters that
-        lie close together. `score` is the first less the second, against the best line's.
-        `support` is "best", "close" within 5 of it, or "weak".
+        `log_evidence` is that of this family, against one cluster's. Two other models compete on
+        the same scale. `profiles` is half the BIC of normal clusters with independent columns, and
+        `curved` is the log evidence with a smooth curve in each column. That one counts only for
+        a single cluster, if it beats every other figure. `model` names each line's winner, and
+        `score` is its figure against the best line's. `support` is "best", "close" within 5 of
+        it, or "weak". `overlap` is zero, but in fits that earlier versions saved.
+
+        `bic` is at the likelihood's maximum near that count's best mode, and larger is better.
+        `entropy` is 1 for a sure classification. `smallest` is the smallest cluster's share of the
+        rows. Of more than 3,000 rows, a sample is weighed.
 
         `method` says how the evidence was estimated. "chains" is from short chains on this model.
         Where at least half of the columns are grades or labels it is "half BIC": half the BIC of a
         latent class model, whose columns are independent within a class. That only approximates
-        the evidence of that simpler model, and no overlap is counted.
+        the evidence of that simpler model.
         """
         evidence = self._fitted.cluster_evidence
         return None if evidence is None else evidence.copy()
+
+    @cached_property
+    def solutions(self) -> list["Fit"]:
+        """The posterior's rival partitions of the rows, the likeliest first, or this fit alone.
+
+        Each is a fit of its own, relabelled and diagnosed within itself, and has a `share`.
+        """
+        return [Fit(one) for one in self._fitted.solutions] or [self]
+
+    @property
+    def share(self) -> float:
+        """The part of the posterior that this solution holds, which is 1 for a whole fit. It is
+        NaN unless the chains crossed often between the solutions.
+        """
+        return self._fitted.share
 
     @property
     def columns(self) -> list[Any]:
@@ -125,7 +164,9 @@ class Fit(Result):
 
     @property
     def converged(self) -> bool:
-        """Whether all that `until` asked for has settled. By default that is every parameter."""
+        """Whether all that `until` asked for has settled. By default that is every parameter.
+        With rival `solutions`, their shares must be known too.
+        """
         return not self.diagnostics.problems
 
     @property
@@ -219,8 +260,9 @@ class Fit(Result):
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """For each parameter: mean, sd, central interval, bulk ESS and R-hat."""
-        warn_if_stopped_early(self.diagnostics)
-        return comparison.summary(self._spec, self._sample, check_probability("prob", prob))
+        sample = self._fitted.likeliest.sample
+        warn_if_stopped_early(sample.diagnostics)
+        return comparison.summary(self._spec, sample, check_probability("prob", prob))
 
     def compare(self, prob: float = 0.9) -> pd.DataFrame:
         """For each parameter: the ECM's estimate and standard error, the MAP, and the posterior.
@@ -228,7 +270,7 @@ class Fit(Result):
         `distance` is the posterior mean less the ECM's estimate, in posterior standard
         deviations. `ecm_se_flag` says why a standard error is unreliable, or is empty.
         """
-        warn_if_stopped_early(self.diagnostics)
+        warn_if_stopped_early(self._fitted.likeliest.sample.diagnostics)
         return self._fitted.compare(check_probability("prob", prob))
 
     def holdout_check(
@@ -282,6 +324,8 @@ class Fit(Result):
         n, p = self._own.table.raw.shape
         state = "converged" if self.converged else "NOT converged"
         state += " but for its parameters" * self.diagnostics.stopped_early
+        if SOLUTION in self._sample.stats:
+            state += f", {self._sample.stats[SOLUTION].max() + 1} rival solutions"
         return (
             f"<Fit: {self.n_clusters} {self.family} cluster(s), {n:,} rows, {p} column(s), "
             f"{len(self._own.table.gaps[0]):,} gaps; {self.sampler}, {state}>"

@@ -7,14 +7,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_smsn.api.counting import best_count, cluster_evidence
-from bayes_smsn.api.fit import Fit
+from bayes_smsn.api.counting import count_clusters
+from bayes_smsn.api.fit import Fit, warn_of_doubts
 from bayes_smsn.api.specify import specify
 from bayes_smsn.clustering.fitting import find_posterior
 from bayes_smsn.clustering.impossible import impossible_draws
 from bayes_smsn.clustering.samplers import check_sampler
 from bayes_smsn.model.priors import Priors
-from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.memory import check_memory
 from bayes_smsn.sampling.mode import MAPResult, best_mode, likelihood_problem
 from bayes_smsn.sampling.settings import SamplerSettings
@@ -81,7 +80,8 @@ def fit(
     sampler : "gibbs", "nuts", "laplace", or "auto" to choose by the table's size and the priors.
     seed : fixes the result, whatever the number of cores.
     progress : say what is modelled, and show a progress bar.
-    chains, draws : the chains to run, and the draws to keep from each.
+    chains, draws : the chains to run, and the draws to keep from each. More chains run, up to
+        eight, if the search finds more rival modes than that.
     max_sweeps : the budget of sweeps (or NUTS iterations) for each chain.
     cores : the most threads to use.
     until : "parameters" samples until every one has R-hat <= 1.01 and bulk ESS >= 400. "clusters"
@@ -89,7 +89,7 @@ def fit(
         parameters' intervals are then not to be trusted, and whatever shows them warns.
 
     If the budget is spent first, or only one start found the best mode, `Fit.converged` is false
-    and a `ConvergenceWarning` says why.
+    and a `ConvergenceWarning` says why. A warning also tells of rival `Fit.solutions`.
 
     Returns
     -------
@@ -123,15 +123,18 @@ def fit(
     if progress:
         print(*table.describe(), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):
-        evidence, model = None, (family, priors, cluster_effects, scale)
+        model = family, priors, cluster_effects, scale
         if n_clusters is None:
-            n_clusters = best_count(evidence := cluster_evidence(table, *model, seed, progress))
-            check_memory(table, n_clusters, settings)
-        fitted = find_posterior(specify(table, n_clusters, *model), sampler, settings, seed)
-        fitted = replace(fitted, cluster_evidence=evidence)
+            count = count_clusters(table, *model, seed, progress)
+            check_memory(table, count.best, settings)
+            spec = specify(table, count.best, *model)
+            fitted = find_posterior(spec, sampler, settings, seed, count.leads)
+            fitted = replace(fitted, cluster_evidence=count.evidence, to_log=count.to_log)
+        else:
+            fitted = find_posterior(specify(table, n_clusters, *model), sampler, settings, seed)
         for sentence in impossible_draws(fitted.own):
             warnings.warn(sentence, TableWarning, stacklevel=2)
-    warn_of_problems(fitted.sample.diagnostics, "The fit")
+    warn_of_doubts(fitted)
     return Fit(fitted)
 
 

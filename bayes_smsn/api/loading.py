@@ -8,9 +8,9 @@ from bayes_smsn.api.imputer import Imputer
 from bayes_smsn.storage.container import Arrays, read_file
 from bayes_smsn.storage.fits import rebuild_fit
 from bayes_smsn.storage.imputers import rebuild_imputer
-from bayes_smsn.storage.migrations import from_format_1, from_format_2
+from bayes_smsn.storage.migrations import from_format_1, from_format_2, from_format_3
 
-_MIGRATIONS = from_format_1.migrate, from_format_2.migrate
+_MIGRATIONS = from_format_1.migrate, from_format_2.migrate, from_format_3.migrate
 
 
 def _rebuild(version: int, settings: dict[str, Any], state: Arrays) -> Fit | Imputer:

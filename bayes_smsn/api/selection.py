@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from bayes_smsn.api.fit import Fit
+from bayes_smsn.api.fit import Fit, warn_of_doubts
 from bayes_smsn.api.specify import specify
 from bayes_smsn.clustering.counts import most_clusters
 from bayes_smsn.clustering.fitted import FittedModel
@@ -20,7 +20,6 @@ from bayes_smsn.clustering.stacking import Stack, stacking_weights
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.diagnostics import LOWEST_ESS
-from bayes_smsn.sampling.draws import warn_of_problems
 from bayes_smsn.sampling.laplace import highest_pareto_k
 from bayes_smsn.sampling.memory import check_memory
 from bayes_smsn.sampling.settings import SamplerSettings
@@ -139,7 +138,7 @@ class Selection:
     def best(self) -> Fit:
         """The posterior of the first model, sampled when first asked for."""
         fitted = self._outcomes[0].fitted or self._cells[0].solve()
-        warn_of_problems(fitted.sample.diagnostics, "The fit")
+        warn_of_doubts(fitted)
         return Fit(fitted)
 
     @cached_property

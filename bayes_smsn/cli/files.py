@@ -159,7 +159,7 @@ def write_fit(
         "intervals.csv": rounding.lines(intervals),
         "parameters.csv": rounded_summary(fit.summary()).reset_index(),
     }
-    if fit.diagnostics.stopped_early:
+    if fit.solutions[0].diagnostics.stopped_early:
         tables["parameters.csv"]["warning"] = "stopped early: not to be trusted"
     if m:
         index = pd.MultiIndex.from_product(

@@ -25,8 +25,9 @@ class Budget:
     most: int
 
     @classmethod
-    def of(cls, spec: Specification, max_sweeps: int | None) -> Self:
-        usual = int(max(_WORK_BUDGET / sweep_work(spec), _FEWEST_SWEEPS))
+    def of(cls, spec: Specification, max_sweeps: int | None, share: float = 1.0) -> Self:
+        """Where more chains run than were asked for, each gets a `share` of the work."""
+        usual = int(max(share * _WORK_BUDGET / sweep_work(spec), _FEWEST_SWEEPS))
         return cls(max_sweeps or usual, max_sweeps or _EXTENSION * usual)
 
     def allowed(self, spent: int, ess: float) -> int:

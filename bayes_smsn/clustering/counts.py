@@ -1,43 +1,54 @@
 """How well each number of clusters is supported.
 
-The evidence alone finds ever more clusters as rows grow, because no real group is exactly of the
-family, and cutting one into overlapping pieces fits it better. So a count's score is its log
-evidence less a cost for each row whose cluster lies close to another.
+The evidence of one family can mislead in two ways, so two other models compete with it. It is faint
+for clusters that are simpler than the family, such as latent profiles. And it rises whenever a
+cloud of another shape is cut into pieces, which curves in the columns make needless. One curved
+cloud is chosen only if it also beats the higher counts with curves of their own.
 """
 
-import itertools
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import entr
 from tqdm import tqdm
 
-from bayes_smsn.clustering.short_runs import SWEEPS, ShortRun, regrouped, run_briefly
+from bayes_smsn.clustering.count_search import CountSearch, start_from
+from bayes_smsn.clustering.curves import Bender
+from bayes_smsn.clustering.profiles import ProfileModel
+from bayes_smsn.clustering.short_runs import SWEEPS, run_briefly
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.chain import PrecisionError
-from bayes_smsn.sampling.starts import fresh_starts
+from bayes_smsn.sampling.mode import likelihood_problem
+from em_reference.arrays import Floats
 from em_reference.checks import count_distinct_rows
+from em_reference.ecm.iterate import Run, Status
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import serial_blas, thread_map
 
 USUAL_MOST, _MOST = 10, 30
-_BEYOND = 2  # counts this far above the leader are searched as hard as it is
-_FRESH, _MOVES, _LONGER = 2, 4, 4
-_WITHIN_REACH = 25.0  # of the best score, a count is weighed again by longer short runs
-_APART = 4.5  # standard deviations, from which two clusters cost nothing
-CLOSE = 5.0
-HALF_BIC = "half BIC"  # of a latent class model, in place of the evidence
+CLOSE = 5.0  # a Bayes factor of 150, or about twice the error of two estimates
+CHAINS, HALF_BIC = "chains", "half BIC"  # the second is of a latent class model
+CURVED = "curved"
+_DISTINCT = 0.95  # the entropy of clusters that are worth counting beyond the usual most
+_ECM_STEPS = 40  # from a posterior draw, which is already near the maximum
+_ECM_TOLERANCE = 1e-4  # for each row
 
 
-def overlap_cost(run: ShortRun, p: int) -> float:
-    """What a cut can gain grows with the entries of a covariance, and so does its cost. A small
-    cluster pays for a third of the rows, or a curved cloud could be sliced ever finer for nothing.
-    """
-    shortfall = np.maximum(_APART - run.distances.min(axis=1), 0.0)
-    by_row = (p * (p + 1) / 2 + 12) / 650 * np.minimum(shortfall, 2.7) ** 2
-    return float(np.maximum(run.memberships.sum(axis=0), len(run.memberships) / 3) @ by_row)
+@dataclass(frozen=True, eq=False)
+class Count:
+    evidence: pd.DataFrame
+    to_log: tuple[str, ...] = ()
+    """The columns whose curves were close to a log, if curves were better than none."""
+    leads: list[Mixture] = field(default_factory=list)
+    """Modes of the best count, from independent starts."""
+
+    @property
+    def best(self) -> int:
+        return int(self.evidence["n_clusters"].iloc[self.evidence["score"].argmax()])
 
 
 def most_clusters(data: Data) -> int:
@@ -45,106 +56,131 @@ def most_clusters(data: Data) -> int:
     return max(min(n // (p + 2), count_distinct_rows(data.table.values), _MOST), 1)
 
 
-@dataclass
-class _CountSearch:
-    """The best mode so far of each count. Each lends its splits and merges to its neighbours."""
+def entropy(memberships: Floats) -> float:
+    """The relative entropy of latent profile analysis: 1 for a sure classification."""
+    n, n_clusters = memberships.shape
+    return (
+        float(1 - entr(memberships).sum() / (n * math.log(n_clusters))) if n_clusters > 1 else 1.0
+    )
 
-    specify: Callable[[int], Specification]
-    rng: np.random.Generator
-    specs: dict[int, Specification] = field(default_factory=dict)
-    best: dict[int, ShortRun] = field(default_factory=dict)
 
-    def score(self, count: int) -> float:
-        run = self.best[count]
-        return run.log_mass - overlap_cost(run, run.mixture.mu.shape[1])
+def described(memberships: Floats) -> dict[str, float]:
+    sizes = np.bincount(memberships.argmax(axis=1), minlength=memberships.shape[1])
+    return {"entropy": entropy(memberships), "smallest": sizes.min() / len(memberships)}
 
-    @property
-    def leader(self) -> int:
-        return max(self.best, key=self.score)
 
-    def moves(self, count: int, source: int, n_moves: int) -> list[Mixture]:
-        if source not in self.best:
-            return []
-        return regrouped(self.specs[count], self.best[source].mixture, n_moves, self.rng)
+def evidence_table(lines: pd.DataFrame, method: str = CHAINS) -> pd.DataFrame:
+    """Put the scores of `lines` against that of one cluster, and say which count they support."""
+    scores = ["log_evidence", "profiles", CURVED]
+    further = ["model", *scores[1:], "bic", "entropy", "smallest"]
+    table = lines.reindex(columns=["n_clusters", "log_evidence", *further]).reset_index(drop=True)
+    table[scores] -= table["log_evidence"].iloc[0]
+    score = table[["log_evidence", "profiles"]].max(axis=1)
+    if table.loc[0, CURVED] >= table[scores].max(axis=None):  # one cloud beats every other model
+        score[0] = table.loc[0, CURVED]
+        table.loc[0, "model"] = CURVED
+    support = np.where(score > score.max() - CLOSE, "close", "weak")
+    support[score.argmax()] = "best"
+    released = {"overlap": 0.0, "score": score - score.max(), "support": support, "method": method}
+    return table[["n_clusters", "log_evidence"]].assign(**released).join(table[further])
 
-    def attempt(self, count: int, starts: list[Mixture]) -> None:
-        runs = run_briefly(self.specs[count], starts, SWEEPS, self.rng)
-        if runs := runs + ([self.best[count]] if count in self.best else []):
-            self.best[count] = max(runs, key=lambda run: run.log_mass)
 
-    def add(self, count: int) -> None:
-        self.specs[count] = self.specify(count)
-        is_near = not self.best or count <= self.leader + _BEYOND
-        starts = self.moves(count, count - 1, _MOVES if is_near else 1)
-        fresh = fresh_starts(self.specs[count], self.rng)
-        self.attempt(count, [*starts, *itertools.islice(fresh, _FRESH * (is_near or not starts))])
+def _bic(spec: Specification, start: Mixture) -> float:
+    """At the maximum of the likelihood near this mode, in the data's units; NaN if none."""
+    data = spec.data
+    try:
+        run = Run(likelihood_problem(spec), start)
+        run.advance(_ECM_STEPS, _ECM_TOLERANCE)
+    except np.linalg.LinAlgError:
+        return math.nan
+    if run.status is Status.COLLAPSED:
+        return math.nan
+    height = run.objective + data.scaling.log_jacobian(data.informative).sum()
+    return float(2 * height - spec.structure.n_parameters * math.log(len(data.informative)))
 
-    def is_past_hope(self, count: int) -> bool:
-        """Whether no higher count is worth a search. Up to the usual most, the evidence itself must
-        have fallen: the score of a few clusters can be low where that of many is high.
-        """
-        if count < self.leader + _BEYOND:
-            return False
-        peak = max(run.log_mass for run in self.best.values())
-        has_fallen = count in self.best and self.best[count].log_mass < peak - _WITHIN_REACH
-        return has_fallen or count >= USUAL_MOST
 
-    def glance(self, counts: range) -> None:
-        """One shorter run for each of these, side by side."""
+def _line(search: CountSearch, count: int, rng: np.random.Generator) -> dict[str, float | str]:
+    spec = search.specs[count]
+    run = search.best[count]
+    line: dict[str, float | str] = {"n_clusters": count, "log_evidence": run.log_mass}
+    line |= described(run.memberships)
+    line["bic"] = _bic(spec, run.mixture)
+    line["model"] = spec.structure.family.name
+    if not spec.data.n_intervals:  # their values would have to be taken as observed
+        profiles = ProfileModel(spec.data).best(run.memberships, rng)
+        line["profiles"] = profiles.half_bic
+        if profiles.half_bic > run.log_mass:
+            line["model"] = f"normal, {profiles.scale}"
+    return line
 
-        def run(spec: Specification, rng: np.random.Generator) -> list[ShortRun]:
-            return run_briefly(spec, [next(fresh_starts(spec, rng))], SWEEPS // 2, rng)
 
-        jobs = zip(map(self.specify, counts), self.rng.spawn(len(counts)), strict=True)
-        for count, runs in zip(counts, thread_map(lambda job: run(*job), jobs), strict=True):
-            if runs:
-                self.best[count] = runs[0]
+class _Curved(NamedTuple):
+    log_evidence: float = math.nan
+    to_log: tuple[str, ...] = ()
 
-    def polish(self) -> None:
-        for count in range(min(self.leader + 1, max(self.best)), 1, -1):
-            self.attempt(count, self.moves(count, count + 1, 2) + self.moves(count, count, 2))
-        least = self.score(self.leader) - _WITHIN_REACH
-        if len(rivals := [count for count in self.best if self.score(count) >= least]) > 1:
-            for count in rivals:
-                starts = [self.best[count].mixture] * 2
-                if runs := run_briefly(self.specs[count], starts, _LONGER * SWEEPS, self.rng):
-                    mass = float(np.mean([run.log_mass for run in runs]))
-                    distances = np.mean([run.distances for run in runs], axis=0)
-                    self.best[count] = replace(runs[0], log_mass=mass, distances=distances)
+
+def _with_curves(
+    search: CountSearch, bender: Bender, count: int, rng: np.random.Generator
+) -> _Curved:
+    """With those that suit this count's clusters."""
+    run = search.best[count]
+    if not (bent := bender.for_clusters(run.memberships)):
+        return _Curved()
+    spec = search.specify(bent.data, count, run.labels)
+    runs = run_briefly(spec, [start_from(spec, run.labels)], SWEEPS, rng)
+    if not runs:
+        return _Curved()
+    unlogged = {str(one.name) for one in spec.data.table.columns if not one.is_logged}
+    names = [spec.data.names[j] for j in bent.like_logs]
+    to_log = tuple(name for name in names if name in unlogged)
+    return _Curved(runs[0].log_mass + bent.log_gain, to_log)
+
+
+def _weigh_curves(
+    search: CountSearch, leader: int, to_beat: float, streams: dict[int, np.random.Generator]
+) -> dict[int, _Curved]:
+    """For one cloud and for the leader. While the cloud is ahead, the counts between follow."""
+    bender = Bender(search.specs[1].data)
+    found: dict[int, _Curved] = {}
+    between = [count for count in sorted(search.best) if 1 < count < leader]
+    for counts in ({1, leader}, between):
+        each = thread_map(lambda g: _with_curves(search, bender, g, streams[g]), sorted(counts))
+        found |= dict(zip(sorted(counts), each, strict=True))
+        cloud = found[1].log_evidence
+        if not cloud > to_beat or found[leader].log_evidence > cloud:
+            break
+    return found
+
+
+def _search(search: CountSearch, most: int, progress: bool) -> None:
+    usual = min(most, USUAL_MOST)
+    for count in tqdm(range(1, most + 1), "Counting", usual, leave=False, disable=not progress):
+        search.add(count)
+        if search.is_past_the_peak(count):
+            break
+        if count >= usual and entropy(search.best[search.leader].memberships) < _DISTINCT:
+            break
+    search.polish()
+    search.weigh_again()
+    search.glance(range(max(search.specs) + 1, usual + 1))
 
 
 @serial_blas()
 def weigh_counts(
-    specify: Callable[[int], Specification], most: int, rng: np.random.Generator, progress: bool
-) -> pd.DataFrame:
-    """From 1 to 10 clusters, and on while the best is among the last. `most` is the limit."""
-    search = _CountSearch(specify, rng)
-    bar = tqdm(range(1, most + 1), "Counting", min(most, USUAL_MOST), False, disable=not progress)
-    for count in bar:
-        search.add(count)
-        if not search.best:
-            raise PrecisionError
-        if search.is_past_hope(count):
-            break
-    search.polish()
-    search.glance(range(max(search.specs) + 1, min(most, USUAL_MOST) + 1))
-    best = dict(sorted(search.best.items()))
-    p = best[1].mixture.mu.shape[1]
-    return evidence_table(
-        list(best),
-        [run.log_mass for run in best.values()],
-        [overlap_cost(run, p) for run in best.values()],
-    )
+    single: Specification, data_for: Callable[[int], Data], rng: np.random.Generator, progress: bool
+) -> Count:
+    """From 1 to 10 clusters, and on while the evidence rises and the clusters are distinct."""
+    search = CountSearch(single, data_for, rng)
+    _search(search, most_clusters(data_for(1)), progress)
+    counts = sorted(search.best)
+    streams = dict(zip(counts, rng.spawn(len(counts)), strict=True))
+    lines = pd.DataFrame(thread_map(lambda g: _line(search, g, streams[g]), counts), counts)
+    straight = lines.reindex(columns=["log_evidence", "profiles"]).max(axis=1)
+    leader = int(straight.idxmax())
+    curved = _weigh_curves(search, leader, float(straight.max()), streams)
+    lines[CURVED] = pd.Series({count: found.log_evidence for count, found in curved.items()})
 
-
-def evidence_table(
-    counts: list[int], log_evidence: list[float], overlap: list[float], method: str = "chains"
-) -> pd.DataFrame:
-    """A line for each count, with the evidence against one cluster's."""
-    table = pd.DataFrame({"n_clusters": counts, "log_evidence": log_evidence, "overlap": overlap})
-    table["log_evidence"] -= log_evidence[0]
-    score = table["log_evidence"] - table["overlap"]
-    table["score"] = score - score.max()
-    table["support"] = np.where(table["score"] > -CLOSE, "close", "weak")
-    table.loc[score.idxmax(), "support"] = "best"
-    return table.assign(method=method)
+    table = evidence_table(lines)
+    best = counts[int(table["score"].argmax())]
+    are_curves_better = curved[best].log_evidence > straight[best] + CLOSE
+    return Count(table, curved[best].to_log if are_curves_better else (), search.leads(best))

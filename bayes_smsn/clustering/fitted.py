@@ -1,38 +1,97 @@
 """Everything that a fit consists of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from bayes_smsn.clustering import comparison
 from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.clustering.settling import judged
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.draws import PARAMETERS, Sample, joined
-from bayes_smsn.sampling.relabel import best_order
+from bayes_smsn.sampling.diagnostics import diagnose
+from bayes_smsn.sampling.draws import PARAMETERS, Sample, joined, take
+from bayes_smsn.sampling.relabel import best_order, by_first_column
+from bayes_smsn.sampling.solutions import SOLUTION, shares_of, solution_samples
+from bayes_smsn.sampling.starts import ecm_from, run_ecm
+from bayes_smsn.sampling.streams import Stream, stream
 from em_reference.ecm.result import ECMResult, reordered
+from em_reference.errors import CollapseError
+
+_ADVICE = "This solution has {:,} of the draws. For more, raise draws and max_sweeps."
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
     spec: Specification
     sample: Sample
-    start: ECMResult
-    """The ECM's result in its own labels."""
+    start: ECMResult | None
+    """The ECM's result in its own labels, if the sampler needed it."""
     seed: int
     requested_sampler: str = "auto"
     max_sweeps: int | None = None
     cluster_evidence: pd.DataFrame | None = None
     until: str = PARAMETERS
+    to_log: tuple[str, ...] = ()
+    """The columns that the count found to be better logged."""
+    share: float = 1.0
+    """Of the posterior, if this is one of several solutions."""
+
+    @cached_property
+    def solutions(self) -> list["FittedModel"]:
+        """The likeliest first. Without rivals it is empty."""
+        if SOLUTION not in self.sample.stats:
+            return []
+        samples = solution_samples(self.sample)
+        for rival in samples[1:]:
+            by_first_column(rival.draws)
+        shares = shares_of(self.sample.stats[SOLUTION])
+        return [self._solution(*pair) for pair in zip(samples, shares.tolist(), strict=True)]
+
+    def _solution(self, sample: Sample, share: float) -> "FittedModel":
+        advice = _ADVICE.format(sample.log_likelihood.size)
+        found = diagnose(self.spec, sample.draws, sample.log_likelihood, advice)
+        if divergences := int(np.sum(sample.stats.get("diverging", 0))):
+            problems = (f"NUTS diverged in {divergences} of its draws.", *found.problems)
+            found = replace(found, problems=problems, divergences=divergences)
+        found = replace(found, iterations=self.sample.diagnostics.iterations)
+        sample = judged(self.spec, replace(sample, diagnostics=found), self.until)
+        return replace(self, sample=sample, start=None, share=share)
+
+    @property
+    def likeliest(self) -> "FittedModel":
+        return self.solutions[0] if self.solutions else self
 
     @cached_property
     def own(self) -> ClusterPrediction:
-        data, draws = self.spec.data, joined(self.sample.draws)
-        return ClusterPrediction(self.spec, draws, self.seed, data, len(data.informative))
+        data = self.spec.data
+        of_clusters = None
+        if SOLUTION in self.sample.stats:
+            of_clusters = joined(solution_samples(self.sample)[0].draws)
+        draws = joined(self.sample.draws)
+        n_fitted = len(data.informative)
+        return ClusterPrediction(self.spec, draws, self.seed, data, n_fitted, of_clusters)
+
+    @cached_property
+    def unordered_ecm(self) -> ECMResult:
+        """From its own starts. For one of several solutions, it is the maximum nearest to that."""
+        if self.start is not None:
+            return self.start
+        heights = self.sample.log_likelihood
+        best = take(self.sample.draws, np.unravel_index(heights.argmax(), heights.shape))
+        if self.share == 1:
+            try:
+                return run_ecm(self.spec, stream(self.seed, Stream.ECM))
+            except CollapseError:
+                pass
+        return ecm_from(self.spec, best)
 
     @cached_property
     def ecm(self) -> ECMResult:
-        return reordered(self.start, best_order(self.start.responsibilities, self.own.membership))
+        found = self.unordered_ecm
+        return reordered(found, best_order(found.responsibilities, self.own.membership))
 
     def compare(self, prob: float) -> pd.DataFrame:
-        return comparison.compare(self.spec, self.sample, self.ecm, self.own.membership, prob)
+        own = self.likeliest
+        return comparison.compare(self.spec, own.sample, own.ecm, own.own.membership, prob)

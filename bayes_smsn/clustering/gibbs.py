@@ -1,4 +1,4 @@
-"""Gibbs chains run side by side until they agree or the budget is spent."""
+"""Gibbs chains run side by side until they agree, or until more sweeps would not help."""
 
 import math
 from dataclasses import replace
@@ -8,26 +8,33 @@ import numpy as np
 
 from bayes_smsn.clustering.budget import Budget, sweep_work
 from bayes_smsn.clustering.effort import first_effort, fitted_effort
-from bayes_smsn.clustering.mass import log_mass, negligible_gap
 from bayes_smsn.clustering.progress import Progress
 from bayes_smsn.clustering.records import Record, RecordingChain
 from bayes_smsn.clustering.search import doubt_of_search
-from bayes_smsn.clustering.settling import judged
+from bayes_smsn.clustering.settling import doubt_of_shares, judged
+from bayes_smsn.clustering.stopping import Outlook
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
-from bayes_smsn.sampling.draws import CLUSTERS, Sample, evenly, take
-from bayes_smsn.sampling.relabel import ReferenceRows, relabel
+from bayes_smsn.sampling.draws import CLUSTERS, Diagnostics, Sample, evenly, take
+from bayes_smsn.sampling.mass import log_mass, negligible_gap
+from bayes_smsn.sampling.relabel import ReferenceRows
 from bayes_smsn.sampling.settings import SamplerSettings
-from em_reference.arrays import Floats
+from bayes_smsn.sampling.solutions import SOLUTION, arrange, solution_samples
+from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
 _WORK_BETWEEN_UPDATES = 1e7  # a few tenths of a second, so that Ctrl-C is prompt
 _WARM_UP = 0.2
 _APART = 1.1  # an R-hat that suggests different modes
-_ADVICE = (
+_OUT_OF_SWEEPS = (
     "The chains were stopped after {:,} sweeps each. Try a larger max_sweeps, fewer clusters, or "
     "logs of very skewed columns."
+)
+_NOT_CROSSING = "The chains were stopped after {:,} sweeps each, since more would not help."
+_ONE_SOLUTION = (
+    " They agree on the clusters and the gaps, so this is one solution. Those parameters have "
+    "several modes, as a cluster's skewness often has."
 )
 
 
@@ -46,36 +53,50 @@ def _extend(chains: list[RecordingChain], count: int, thin: int, progress: Progr
         progress.add(n_records * thin)
 
 
-def _relabelled(kept: list[list[Record]]) -> tuple[Mixture, Floats]:
-    """The (chain, draw) draws, and their log-likelihoods."""
+def _relabelled(
+    chains: list[RecordingChain], n_draws: int
+) -> tuple[Mixture, Floats, dict[str, Ints]]:
+    """The (chain, draw) draws, their log-likelihoods, and their solutions if there are several."""
+    kept = [_kept(chain, n_draws) for chain in chains]
     log_likelihood = np.array([[record.log_likelihood for record in chain] for chain in kept])
     memberships = np.array([[record.memberships for record in chain] for chain in kept])
     draws = Mixture(*(np.empty(log_likelihood.shape + one.shape) for one in kept[0][0].mixture))
     for chain, draw in np.ndindex(log_likelihood.shape):
         for values, value in zip(draws, kept[chain][draw].mixture, strict=True):
             values[chain, draw] = value
-    return relabel(draws, memberships, log_likelihood), log_likelihood
+    weights = chains[0].reference_rows.weights
+    stats = arrange(chains[0].spec, draws, memberships, weights, log_likelihood)
+    return draws, log_likelihood, stats
 
 
-def _assess(chains: list[RecordingChain], n_draws: int, spent: int) -> Sample:
+def _assess(chains: list[RecordingChain], settings: SamplerSettings) -> Sample:
     """The parameters' diagnostics are only of the first few that fail."""
-    draws, log_likelihood = _relabelled([_kept(chain, n_draws) for chain in chains])
-    found = diagnose(chains[0].spec, draws, log_likelihood, _ADVICE.format(spent), glance=True)
-    return Sample("gibbs", draws, log_likelihood, found)
+    spec = chains[0].spec
+    draws, log_likelihood, stats = _relabelled(chains, settings.draws)
+    found = diagnose(spec, draws, log_likelihood, "", glance=True)
+    sample = Sample("gibbs", draws, log_likelihood, found, stats)
+    if doubt := doubt_of_shares(sample):
+        return replace(sample, diagnostics=replace(found, problems=doubt))
+    if settings.until == CLUSTERS:
+        return judged(spec, sample, CLUSTERS)
+    if SOLUTION in stats and not found.problems:  # the summaries will rest on one solution alone
+        own = solution_samples(sample)[0]
+        found = diagnose(spec, own.draws, own.log_likelihood, "", glance=True)
+        return replace(sample, diagnostics=found) if found.problems else sample
+    return sample
 
 
-def _rescue(spec: Specification, chains: list[RecordingChain]) -> int:
+def _rescue(chains: list[RecordingChain], sample: Sample) -> int:
     """Move chains out of modes of negligible mass. All draws so far then count as warm-up."""
-    late = [chain.records[len(chain.records) // 2 :] for chain in chains]
-    masses = np.array(
-        [
-            log_mass(chain, one[:: len(one) // 100 + 1])
-            for chain, one in zip(chains, late, strict=True)
-        ]
-    )
-    stuck = np.flatnonzero(masses < masses.max() - negligible_gap(spec))
-    for index in stuck:
-        chains[index].restart(chains[masses.argmax()].mixture)
+    length = sample.log_likelihood.shape[1]
+    late = length // 2 + evenly(length - length // 2, 100)
+    masses = np.empty(len(chains))
+    for index, chain in enumerate(chains):
+        draws = take(sample.draws, (index, late))
+        masses[index] = log_mass(chain.spec, draws, sample.log_likelihood[index, late], chain.rng)
+    stuck = np.flatnonzero(masses < masses.max() - negligible_gap(chains[0].spec))
+    for place in stuck:
+        chains[place].restart(chains[masses.argmax()].mixture)
     if len(stuck):
         for chain in chains:
             chain.records.clear()
@@ -90,6 +111,17 @@ def _adapt(chains: list[RecordingChain], draws: Mixture, rng: np.random.Generato
         chain.move_to(take(draws, (index, -1)))
 
 
+def _final_diagnostics(spec: Specification, sample: Sample, until: str, advice: str) -> Diagnostics:
+    """Of every parameter, where a glance found fault with some."""
+    glanced = sample.diagnostics
+    if not (glanced.problems or glanced.unsettled):
+        return glanced
+    found = diagnose(spec, sample.draws, sample.log_likelihood, advice)
+    if not glanced.problems:  # the clusters and the gaps have been judged already
+        return replace(glanced, r_hat=found.r_hat, ess=found.ess)
+    return judged(spec, replace(sample, diagnostics=found), until).diagnostics
+
+
 def sample_gibbs(
     spec: Specification,
     starts: list[Mixture],
@@ -101,23 +133,29 @@ def sample_gibbs(
     """A chain from each of the `starts`, which a search chose among `n_searched`. The first effort
     is fitted to `rough` (chain, draw) draws, if there are any, and otherwise to the warm-up.
     """
-    budget = Budget.of(spec, settings.max_sweeps)
+    budget = Budget.of(spec, settings.max_sweeps, settings.chains / len(starts))
     base = math.ceil(settings.draws / (1 - _WARM_UP))  # records that give the draws
     reference_rows = ReferenceRows(spec, starts[0])
     chains = [
         RecordingChain(spec, reference_rows, *pair)
         for pair in zip(starts, rng.spawn(len(starts)), strict=True)
     ]
-    for chain in chains:
-        chain.spend(first_effort(spec))
-    thin, spent, rescued, allowed = 1, 0, 0, budget.usual
+    thin = 1
+    spent = 0
+    rescued = 0
+    allowed = budget.usual
+    advice = _OUT_OF_SWEEPS
     with settings.bar("Gibbs", min(base, allowed), " sweeps") as bar:
         progress = Progress(settings, bar, min(base, allowed), budget.usual)
         if rough is not None:
             _adapt(chains, rough, rng)
-        elif allowed >= base:
-            _extend(chains, spent := base - settings.draws, thin, progress)
-            _adapt(chains, _relabelled([_kept(chain, spent) for chain in chains])[0], rng)
+        elif settings.until != CLUSTERS:  # which plain sweeps usually settle by the first check
+            for chain in chains:
+                chain.spend(first_effort(spec))
+            if allowed >= base:
+                spent = base - settings.draws
+                _extend(chains, spent, thin, progress)
+                _adapt(chains, _relabelled(chains, spent)[0], rng)
         while True:
             have = len(chains[0].records)
             count = min(base - have if have < base else (base + 1) // 2, (allowed - spent) // thin)
@@ -127,21 +165,28 @@ def sample_gibbs(
                 for chain in chains:
                     chain.records = chain.records[::-2][::-1]
                 thin *= 2
-            sample = _assess(chains, settings.draws, spent)
-            progress.checked(found := sample.diagnostics)
-            if settings.until == CLUSTERS:
-                found = judged(spec, sample, CLUSTERS).diagnostics
+            sample = _assess(chains, settings)
+            found = sample.diagnostics
+            progress.checked(found)
             allowed = max(allowed, budget.allowed(spent, found.ess))
             if not found.problems or allowed - spent < thin:
                 break
             _adapt(chains, sample.draws, rng)
-            if found.r_hat > _APART and allowed - spent >= max(spent, base * thin):
-                rescued += _rescue(spec, chains)
+            has_time = allowed - spent >= max(spent, base * thin)
+            moved = _rescue(chains, sample) if found.r_hat > _APART and has_time else 0
+            rescued += moved
+            has_tried_jumps = have > 0
+            outlook = Outlook(spec, settings.until, budget, spent)
+            if has_tried_jumps and not moved and outlook.is_hopeless(sample):
+                advice = _NOT_CROSSING + ("" if SOLUTION in sample.stats else _ONE_SOLUTION)
+                break
             del sample  # or two sets of draws would be held at once
-    if sample.diagnostics.problems:
-        found = diagnose(spec, sample.draws, sample.log_likelihood, _ADVICE.format(spent))
-        found = judged(spec, replace(sample, diagnostics=found), settings.until).diagnostics
-    if rescued >= settings.chains - 1:  # one chain found what the whole search missed
+    found = _final_diagnostics(spec, sample, settings.until, advice.format(spent))
+    if rescued >= len(chains) - 1:  # one chain found what the whole search missed
         found = replace(found, problems=(*found.problems, *doubt_of_search(1, n_searched)))
-    notes = [f"{rescued} chain(s) were moved out of a mode of negligible mass."] * bool(rescued)
+    notes = []
+    if len(chains) > settings.chains:
+        notes.append(f"{len(chains)} chains were run, so that each rival mode had one.")
+    if rescued:
+        notes.append(f"{rescued} chain(s) were moved out of a mode of negligible mass.")
     return replace(sample, diagnostics=replace(found, iterations=spent, notes=tuple(notes)))

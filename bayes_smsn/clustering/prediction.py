@@ -35,11 +35,20 @@ _DIRECT_FROM, _DIRECT_PIECE_ROWS = 5_000, 1024  # fitted rows: fewer leave too m
 
 
 class ClusterPrediction(Prediction):
-    """For the rows of `data`, under the chains' `draws` of the parameters, joined."""
+    """For the rows of `data`, under the chains' `draws` of the parameters, joined. Where those
+    hold rival solutions, the clusters are those of the draws `of_clusters`.
+    """
 
     def __init__(
-        self, spec: Specification, draws: Mixture, seed: int, data: Data, n_fitted: int
+        self,
+        spec: Specification,
+        draws: Mixture,
+        seed: int,
+        data: Data,
+        n_fitted: int,
+        of_clusters: Mixture | None = None,
     ) -> None:
+        self._of_clusters = of_clusters
         self.spec, self.draws, self.seed, self._n_fitted = spec, draws, seed, n_fitted
         self.data, self.table = data, data.table
         self.seen, self.n_draws = data.observations, len(draws.weights)
@@ -47,13 +56,25 @@ class ClusterPrediction(Prediction):
 
     def like(self, new: Any) -> Self:
         data = self.data.like(self.table.like(new))
-        return type(self)(self.spec, self.draws, self.seed, data, self._n_fitted)
+        return type(self)(self.spec, self.draws, self.seed, data, self._n_fitted, self._of_clusters)
 
     def without_rows(self) -> Self:
         data = self.data.like(self.table.like(self.table.frame.iloc[:0]))
         return type(self)(
-            replace(self.spec, data=data), self.draws, self.seed, data, self._n_fitted
+            replace(self.spec, data=data),
+            self.draws,
+            self.seed,
+            data,
+            self._n_fitted,
+            self._of_clusters,
         )
+
+    @property
+    def likeliest(self) -> Self:
+        """Under the likeliest solution alone."""
+        if self._of_clusters is None:
+            return self
+        return type(self)(self.spec, self._of_clusters, self.seed, self.data, self._n_fitted)
 
     @cached_property
     def simulable_draws(self) -> int:
@@ -182,6 +203,8 @@ class ClusterPrediction(Prediction):
 
     @cached_property
     def membership(self) -> Floats:
+        if self._of_clusters is not None:
+            return self.likeliest.membership
         picks = self._picks_for(len(self.seen))
         spans = self._tasks(len(picks)) if self.seen.limits else [slice(0, None)]
         parts: Any = thread_map(

@@ -1,11 +1,14 @@
 """Which sampler runs."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from bayes_smsn.clustering.budget import Budget
+from bayes_smsn.clustering.count_search import STARTS_A_COUNT
 from bayes_smsn.clustering.gibbs import sample_gibbs
 from bayes_smsn.clustering.large import best_on_all_rows, laplace_around
 from bayes_smsn.clustering.search import Search, doubt_of_search
@@ -16,7 +19,7 @@ from bayes_smsn.sampling.draws import Sample
 from bayes_smsn.sampling.laplace import NormalApproximation
 from bayes_smsn.sampling.mode import ascend
 from bayes_smsn.sampling.settings import SamplerSettings
-from bayes_smsn.sampling.starts import candidate_starts, feasible_start
+from bayes_smsn.sampling.starts import candidate_starts, feasible_start, fresh_starts
 from em_reference.ecm.result import ECMResult
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
@@ -55,13 +58,26 @@ def _nuts(
     return sample_nuts(spec, normals, settings, judge, rng, is_near_normal)
 
 
+def _is_large(spec: Specification) -> bool:
+    n = len(spec.data.informative)
+    return n >= max(_LARGE_TABLE, _ROWS_A_PARAMETER * spec.structure.n_parameters)
+
+
+def is_searched_on_a_sample(spec: Specification, sampler: str) -> bool:
+    return _is_large(spec) or sampler == "laplace"
+
+
 def _search(
-    spec: Specification, ecm: ECMResult, settings: SamplerSettings, rng: np.random.Generator
+    spec: Specification,
+    ecm: ECMResult | None,
+    leads: Sequence[Mixture],
+    settings: SamplerSettings,
+    rng: np.random.Generator,
 ) -> Search:
-    budget = Budget.of(spec, settings.max_sweeps).most
-    return Search(spec, rng, min(budget, _MOST_SEARCH_SWEEPS) * _SEARCH_SHARE).run(
-        candidate_starts(spec, ecm, rng)
-    )
+    budget = min(Budget.of(spec, settings.max_sweeps).most, _MOST_SEARCH_SWEEPS) * _SEARCH_SHARE
+    others = fresh_starts(spec, rng) if ecm is None else candidate_starts(spec, ecm, rng)
+    starts = itertools.chain(leads, others)
+    return Search(spec, rng, budget).run(starts, STARTS_A_COUNT - len(leads) if leads else 0)
 
 
 def _with_remarks(sample: Sample, doubts: tuple[str, ...] = (), note: str = "") -> Sample:
@@ -74,25 +90,27 @@ def _with_remarks(sample: Sample, doubts: tuple[str, ...] = (), note: str = "") 
 @serial_blas()
 def draw_posterior(
     spec: Specification,
-    ecm: ECMResult,
+    ecm: ECMResult | None,
+    leads: Sequence[Mixture],
     sampler: str,
     settings: SamplerSettings,
     rng: np.random.Generator,
 ) -> Sample:
-    n, posterior = len(spec.data.informative), Posterior(spec)
-    is_large = n >= max(_LARGE_TABLE, _ROWS_A_PARAMETER * spec.structure.n_parameters)
+    """A search on a sample of the rows needs the `ecm`."""
+    posterior = Posterior(spec)
+    is_large = _is_large(spec)
     suits_gibbs = not spec.priors.custom and (spec.data.n_intervals or not is_large)
     searched = spec
-    if is_large or sampler == "laplace":
+    if is_searched_on_a_sample(spec, sampler):
         searched = replace(
             spec, data=spec.data.sampled(spec.structure.n_clusters, rng, _SEARCH_ROWS)
         )
-    search = _search(searched, ecm, settings, rng)
+    search = _search(searched, ecm, leads, settings, rng)
     starts = search.dispersed(settings.chains)
     doubts = doubt_of_search(search.n_found, search.n_starts)
     if sampler == "gibbs" or (sampler == "auto" and suits_gibbs):
         return _with_remarks(sample_gibbs(spec, starts, search.n_starts, settings, rng), doubts)
-    if searched is spec:
+    if searched is spec or ecm is None:
         normals = [_normal_near(posterior, start) for start in starts]
         return _with_remarks(_nuts(spec, normals, settings, rng), doubts)
     best, n_found = best_on_all_rows(posterior, ecm, search)

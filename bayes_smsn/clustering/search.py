@@ -2,20 +2,24 @@
 
 A short chain runs from each independent start. Further short chains then try splits and merges of
 its clusters, and it moves to any mode that is clearly better. The search ends when several starts
-have reached the best mode, or one too close to it to be dropped.
+have reached the best mode, or one too close to it to be dropped. From every such mode it also
+moves whole blocks of rows, which is how rivals of like mass differ.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from bayes_smsn.clustering.mass import negligible_gap
-from bayes_smsn.clustering.short_runs import SWEEPS, ShortRun, regrouped, run_briefly
+from bayes_smsn.clustering.moves import Moves
+from bayes_smsn.clustering.short_runs import SWEEPS, ShortRun, run_briefly
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import PrecisionError
+from bayes_smsn.sampling.mass import negligible_gap
+from bayes_smsn.sampling.solutions import are_rivals
 from em_reference.ecm.regrouping import disagreement
 from em_reference.kernels.mixture import Mixture
 
@@ -24,7 +28,10 @@ _STARTS_AN_END = 4  # more, for each other mode in which a climb has ended
 _WANTED, _ENOUGH = 3, 2  # starts that reach the best mode: to stop early, and to be trusted
 _MOVES, _LAST_MOVES = 4, 12
 SAME_MODE = 0.03  # the share of rows on which short runs of one mode may differ
-_LONGER, _MOST_REVISITED = 4, 6
+_TRANSFERS = 16
+_LAG = 3.0  # negligible gaps, by which a move that will catch up may trail after the heat
+_LONGER, _MOST_REVISITED = 3, 6
+_MOST_CHAINS = 8  # unless more are asked for
 
 
 @dataclass(eq=False)
@@ -32,6 +39,7 @@ class Mode:
     runs: list[ShortRun]
     neighbours: list[Self] | None = None
     is_probed: bool = False
+    has_moved_blocks: bool = False
     is_settled: bool = False
     n_starts: int = 0
     """Whose climbs ended here."""
@@ -77,7 +85,8 @@ class Search:
     def n_found(self) -> int:
         return sum(mode.n_starts for mode in self.contenders())
 
-    def run(self, starts: Iterator[Mixture]) -> Self:
+    def run(self, starts: Iterator[Mixture], n_earlier: int = 0) -> Self:
+        """The first `starts` may be the best of `n_earlier` more, which were tried before."""
         is_mixture = self.spec.structure.n_clusters > 1
         while self.n_starts < _MOST_STARTS:
             for mode in self._visit(list(itertools.islice(starts, _STARTS_A_ROUND))):
@@ -86,22 +95,31 @@ class Search:
             if not self.modes:
                 raise PrecisionError
             n_ends = sum(mode.n_starts > 0 for mode in self.modes)
-            is_early = self.n_starts < min(
+            is_early = self.n_starts + n_earlier < min(
                 _FEWEST_STARTS + _STARTS_AN_END * (n_ends - 1), _ENOUGH_STARTS
             )
             if is_mixture and is_early and self.spent < self.budget:
                 continue
             if is_mixture:
                 self._probe_the_best()
+                self._move_blocks()
             self._settle()
             if self.n_found >= _WANTED or self.spent >= self.budget:
                 break
         return self
 
     def dispersed(self, count: int) -> list[Mixture]:
-        """From the best mode, and then from those most unlike the ones already chosen."""
-        rest = [run for mode in self.contenders() for run in mode.runs[::-1][:count]]
-        chosen = [rest.pop(0)]
+        """One from each rival mode, the best first. Up to `count`, more come from the runs that are
+        most unlike those already chosen.
+        """
+        contenders = self.contenders()
+        weights = np.full(len(self.spec.data.informative), 1 / len(self.spec.data.informative))
+        chosen: list[ShortRun] = []
+        for run in (mode.runs[-1] for mode in contenders):
+            if all(are_rivals(one.memberships, run.memberships, weights) for one in chosen):
+                chosen.append(run)
+        chosen = chosen[: max(count, _MOST_CHAINS)]
+        rest = [run for mode in contenders for run in mode.runs[::-1][:count] if run not in chosen]
 
         def novelty(run: ShortRun) -> float:
             return min(disagreement(run.memberships, one.memberships) for one in chosen)
@@ -109,14 +127,26 @@ class Search:
         while rest and len(chosen) < count:
             chosen.append(max(rest, key=novelty))
             rest.remove(chosen[-1])
-        return [run.mixture for run in itertools.islice(itertools.cycle(chosen), count)]
+        runs = itertools.islice(itertools.cycle(chosen), max(count, len(chosen)))
+        return [run.mixture for run in runs]
 
-    def _send(self, starts: list[Mixture], sweeps: int) -> list[ShortRun]:
+    def _send(
+        self, starts: list[Mixture], sweeps: int, keep: int | None = None, floor: float = -math.inf
+    ) -> list[ShortRun]:
         self.spent += len(starts) * sweeps
-        return run_briefly(self.spec, starts, sweeps, self.rng)
+        return run_briefly(self.spec, starts, sweeps, self.rng, keep, floor)
 
     def _visit(self, starts: list[Mixture]) -> list[Mode]:
         return list(map(self._record, self._send(starts, self._sweeps)))
+
+    def _try_from(self, mode: Mode, starts: list[Mixture]) -> None:
+        """The better half of these moves become its neighbours, unless they lag far behind it."""
+        floor = mode.log_mass - _LAG * negligible_gap(self.spec)
+        runs = self._send(starts, self._sweeps, max(len(starts) // 2, 2), floor)
+        mode.neighbours = [*(mode.neighbours or ()), *map(self._record, runs)]
+
+    def _moves(self, mode: Mode) -> Moves:
+        return Moves(self.spec, mode.runs[-1].mixture, self.rng)
 
     def _record(self, run: ShortRun) -> Mode:
         gap = negligible_gap(self.spec)
@@ -131,8 +161,7 @@ class Search:
         margin = negligible_gap(self.spec) / 3
         while True:
             if mode.neighbours is None and self.spent < self.budget:
-                moves = regrouped(self.spec, mode.runs[-1].mixture, _MOVES, self.rng)
-                mode.neighbours = self._visit(moves)
+                self._try_from(mode, self._moves(mode).splits_and_merges(_MOVES))
             best = max(mode.neighbours or [mode], key=lambda other: other.log_mass)
             if best.log_mass <= mode.log_mass + margin:
                 return mode
@@ -141,13 +170,27 @@ class Search:
     def _probe_the_best(self) -> None:
         """Try many more moves from it. Its starts go with it to any better mode."""
         while not (best := self.contenders()[0]).is_probed and self.spent < self.budget:
-            moves = regrouped(self.spec, best.runs[-1].mixture, _LAST_MOVES, self.rng)
-            best.neighbours, best.is_probed = [*(best.neighbours or ()), *self._visit(moves)], True
-            if (better := self._climb(best)) is not best:
-                better.n_starts, best.n_starts = better.n_starts + best.n_starts, 0
+            self._try_from(best, self._moves(best).splits_and_merges(_LAST_MOVES))
+            best.is_probed = True
+            self._hand_on(best)
+
+    def _move_blocks(self) -> None:
+        """From each mode that contends, and then from each new one that does."""
+        while self.spent < self.budget:
+            good = self.contenders()[:_MOST_REVISITED]
+            if not (mode := next((one for one in good if not one.has_moved_blocks), None)):
+                return
+            self._try_from(mode, self._moves(mode).transfers(_TRANSFERS))
+            mode.has_moved_blocks = True
+            self._hand_on(mode)
+
+    def _hand_on(self, mode: Mode) -> None:
+        if (better := self._climb(mode)) is not mode:
+            better.n_starts += mode.n_starts
+            mode.n_starts = 0
 
     def _settle(self) -> None:
-        """Where several modes contend, run on in each: a short short run may still be rising."""
+        """Where several modes contend, run on in each: a short run may still be rising."""
         rivals = self.contenders(2.0)
         waiting = [mode for mode in rivals[:_MOST_REVISITED] if not mode.is_settled]
         if len(rivals) == 1 or self._sweeps < SWEEPS:

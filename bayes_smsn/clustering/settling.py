@@ -11,6 +11,7 @@ from bayes_smsn.imputation.diagnostics import diagnose_gaps
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import CLUSTERS, GAPS, PARAMETERS, Sample, each, evenly, take
 from bayes_smsn.sampling.row_law import RowLaw
+from bayes_smsn.sampling.solutions import SOLUTION, shares_of
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
@@ -73,16 +74,27 @@ def _doubt_of_gaps(spec: Specification, draws: Mixture) -> tuple[str, ...]:
     return diagnose_gaps(np.array(gaps), columns, list(data.table.columns)).problems
 
 
+def doubt_of_shares(sample: Sample) -> tuple[str, ...]:
+    if SOLUTION not in sample.stats or not np.isnan(shares_of(sample.stats[SOLUTION])).any():
+        return ()
+    return ("The chains crossed between rival solutions too rarely to tell their shares.",)
+
+
 def judged(spec: Specification, sample: Sample, until: str) -> Sample:
     """A sample that was diagnosed by its parameters, with a verdict on the rest too. Where the
     parameters have settled, so has all that follows from them.
     """
     found = sample.diagnostics
-    if not found.problems:
+    shares = doubt_of_shares(sample)
+    if not (found.problems or shares):
         return sample
-    clusters, gaps = _doubt_of_clusters(spec, sample.draws), _doubt_of_gaps(spec, sample.draws)
+    clusters = shares or _doubt_of_clusters(spec, sample.draws)
+    gaps = _doubt_of_gaps(spec, sample.draws)
     unsettled = (*[CLUSTERS] * bool(clusters), *[GAPS] * bool(gaps), PARAMETERS)
     problems = found.problems
-    if until == CLUSTERS and not found.divergences:
-        problems = (*clusters, *gaps, found.problems[-1]) if clusters or gaps else ()
+    advice = found.problems[-1:]
+    if shares:  # of course the chains then disagree on the rest
+        problems = (*shares, *(found.problems if found.divergences else advice))
+    elif until == CLUSTERS and not found.divergences:
+        problems = (*clusters, *gaps, *advice) if clusters or gaps else ()
     return replace(sample, diagnostics=replace(found, problems=problems, unsettled=unsettled))

@@ -1,28 +1,24 @@
 """Short chains that settle in a mode and weigh it."""
 
-import itertools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_smsn.clustering.mass import log_mass
 from bayes_smsn.clustering.records import RecordingChain
-from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import PrecisionError
-from bayes_smsn.sampling.draws import stack
+from bayes_smsn.sampling.draws import copied, stack
+from bayes_smsn.sampling.mass import log_mass
 from bayes_smsn.sampling.relabel import ReferenceRows
-from bayes_smsn.sampling.row_law import RowLaw
-from bayes_smsn.sampling.starts import from_partition
-from em_reference.arrays import Floats
-from em_reference.coordinates import mean_and_root
-from em_reference.ecm.regrouping import Regrouper, distinct
+from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
 SWEEPS = 100
-_RECORDS = 12
+HEAT = 30  # sweeps, after which a run that lags far behind is given up
+_SWEEPS_A_RECORD = 3  # closer draws tell little more of the mass
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,64 +28,65 @@ class ShortRun:
     log_mass: float
     memberships: Floats
     """The mean, for every fitted row."""
-    distances: Floats
-    """(G, G) Mahalanobis distances between the clusters' means, under each pair's covariance."""
+    origin: int = 0
+    """The place of its start among those that were run together."""
+
+    @property
+    def labels(self) -> Ints:
+        return self.memberships.argmax(axis=1)
 
 
-def _distances(draws: Mixture) -> Floats:
-    means, roots = mean_and_root(draws)
-    means, weights = means.mean(axis=0), draws.weights.mean(axis=0)
-    scatters = weights[:, None, None] * (roots @ roots.mT).mean(axis=0)
-    out = np.full((len(means), len(means)), np.inf)
-    for a, b in itertools.combinations(range(len(means)), 2):
-        apart, pooled = means[a] - means[b], (scatters[a] + scatters[b]) / (weights[a] + weights[b])
-        out[a, b] = out[b, a] = np.sqrt(apart @ np.linalg.solve(pooled, apart))
-    return out
+class _Trial:
+    def __init__(
+        self, spec: Specification, origin: int, start: Mixture, rng: np.random.Generator
+    ) -> None:
+        self._arguments = spec, ReferenceRows(spec), start, rng
+        self._origin = origin
+        self._chain: RecordingChain | None = None
+        self.result: ShortRun | None = None
 
+    def run_on(self, sweeps: int, n_weighed: int) -> None:
+        """The last `n_weighed` sweeps give the result, which is None if the chain broke down."""
+        n_records = max(n_weighed // _SWEEPS_A_RECORD, 1)
+        self.result = None
+        try:
+            chain = self._chain = self._chain or RecordingChain(*self._arguments)
+            chain.sweep(sweeps - n_records * _SWEEPS_A_RECORD, chain.new_state())
+            chain.advance(n_records, _SWEEPS_A_RECORD)
+            records = chain.records[-n_records:]
+            draws = stack([record.mixture for record in records])
+            mass = log_mass(chain.spec, draws, [one.log_likelihood for one in records], chain.rng)
+        except (PrecisionError, np.linalg.LinAlgError):
+            return
+        if math.isfinite(mass):
+            memberships = np.mean([record.memberships for record in records], axis=0)
+            self.result = ShortRun(copied(chain.mixture), mass, memberships, self._origin)
 
-def _run(
-    spec: Specification, start: Mixture, sweeps: int, rng: np.random.Generator
-) -> ShortRun | None:
-    n_records = min(_RECORDS * max(sweeps // (2 * SWEEPS), 1), sweeps // 2)
-    try:
-        chain = RecordingChain(spec, ReferenceRows(spec), start, rng)
-        chain.advance(1, sweeps // 2)
-        chain.advance(n_records, sweeps // (2 * n_records))
-        late = chain.records[1:]
-        mass, distances = log_mass(chain, late), _distances(stack([one.mixture for one in late]))
-    except (PrecisionError, np.linalg.LinAlgError):
-        return None
-    memberships = np.mean([record.memberships for record in late], axis=0)
-    return ShortRun(chain.mixture, mass, memberships, distances) if np.isfinite(mass) else None
+    @property
+    def log_mass(self) -> float:
+        return self.result.log_mass if self.result else -math.inf
 
 
 def run_briefly(
-    spec: Specification, starts: Iterable[Mixture], sweeps: int, rng: np.random.Generator
+    spec: Specification,
+    starts: Iterable[Mixture],
+    sweeps: int,
+    rng: np.random.Generator,
+    keep: int | None = None,
+    floor: float = -math.inf,
 ) -> list[ShortRun]:
-    """One from each start, but for any that breaks down."""
-    starts = list(starts)
-    jobs = zip(starts, rng.spawn(len(starts)), strict=True)
-    return list(filter(None, thread_map(lambda job: _run(spec, job[0], sweeps, job[1]), jobs)))
-
-
-def regrouped(
-    spec: Specification, mixture: Mixture, count: int, rng: np.random.Generator
-) -> list[Mixture]:
-    """Starts for `spec` from a mixture with one cluster fewer, as many, or one more: by splitting
-    a cluster, merging two, or both.
+    """One from each start, but for any that breaks down. Only the best `keep` runs go on after the
+    heat, and only those whose log mass is then above `floor`.
     """
-    data, structure = spec.data, spec.structure
-    law = RowLaw(Observations(data.informative, data.design), structure.family.law, data.rows)
-    drawn, X = law.once(structure.factors(mixture), rng), data.informative.copy()
-    X[np.isnan(X)] = drawn.gaps[0]
-    slopes = np.tensordot(mixture.weights, mixture.coefficients, 1)
-    X -= data.design @ slopes
-    labels = np.unique(drawn.z[0], return_inverse=True)[1]
-    regrouper = Regrouper(X, spec.priors.standard.omega_scale, rng)
-    while (missing := structure.n_clusters - 1 - labels.max()) > 1:  # some clusters were empty
-        if not (splits := regrouper.splits(labels)):
-            return []
-        labels = splits[0][1]
-    move = {1: regrouper.splits, 0: regrouper.exchanges, -1: regrouper.merges}[missing]
-    chosen = distinct(move(labels), None if missing else labels, structure.n_clusters, count)
-    return [from_partition(spec, X, one, slopes, float(mixture.tail.mean())) for one in chosen]
+    starts = list(starts)
+    streams = rng.spawn(len(starts))
+    trials = [_Trial(spec, k, start, streams[k]) for k, start in enumerate(starts)]
+    is_race = (keep is not None and keep < len(trials)) or floor > -math.inf
+    left = sweeps
+    if is_race and sweeps > 2 * HEAT:
+        thread_map(lambda trial: trial.run_on(HEAT, HEAT // 2), trials)
+        ranked = sorted(trials, key=lambda trial: -trial.log_mass)
+        trials = [trial for trial in ranked[:keep] if trial.log_mass > floor]
+        left -= HEAT
+    thread_map(lambda trial: trial.run_on(left, sweeps // 2), trials)
+    return [trial.result for trial in trials if trial.result]

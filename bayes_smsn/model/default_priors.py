@@ -10,9 +10,10 @@ from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import OF_SKEWNESS, CustomPriors, Priors
 from bayes_smsn.model.structure import Structure
 from bayes_smsn.model.within_scale import unexplained_variances, within_cluster_scale
-from em_reference.arrays import Floats
+from em_reference.arrays import Floats, Ints
 from em_reference.ecm.regression import least_squares
 from em_reference.errors import InputError
+from em_reference.kernels.mixture import DIAGONAL
 from em_reference.parameters import check_positive_definite
 
 _ROWS_A_LEVELLED_COLUMN = 5
@@ -35,13 +36,20 @@ def _per_column(name: str, value: Any, p: int, positive: bool) -> Floats:
     return array
 
 
-def _default_omega_scale(data: Data, n_clusters: int, extra_rows: int) -> Floats:
+def _default_omega_scale(
+    data: Data, structure: Structure, extra_rows: int, guide: Ints | None
+) -> Floats:
+    n_clusters = structure.n_clusters
     X, spread, p = data.informative, data.scaling.spread, len(data.names)
-    within = within_cluster_scale(X - data.design @ least_squares(X, data.design), n_clusters)
+    within = within_cluster_scale(
+        X - data.design @ least_squares(X, data.design), n_clusters, guide
+    )
     # The diagonal is a ridge on each column's regression on the rest. With many rows for
     # each parameter little is needed, and more would hide strong skewness: Omega is thin.
     share = np.clip(5 * p**2 / (len(X) / n_clusters), 0.05, 1.0)
     scale = share * (within + 1.5 * p * unexplained_variances(within))
+    if structure.form & DIAGONAL:  # there is no regression, and the ridge would only inflate Omega
+        scale = share * within
     may_correlate = np.outer(~data.is_levelled, ~data.is_levelled) | np.eye(p, dtype=bool)
     return (scale + extra_rows * within * may_correlate) * np.outer(spread, spread)
 
@@ -62,9 +70,13 @@ def is_pooled_by_default(priors: Priors, data: Data) -> bool:
 
 
 def with_defaults(
-    priors: Priors, data: Data, structure: Structure, evaluator: CustomPriors | None
+    priors: Priors,
+    data: Data,
+    structure: Structure,
+    evaluator: CustomPriors | None,
+    guide: Ints | None = None,
 ) -> Priors:
-    """Fill every None with its default for this table."""
+    """Fill every None with its default for this table. `guide` is as in `within_cluster_scale`."""
     X, scaling, family = data.values, data.scaling, structure.family
     if priors.on_covariance and structure.scale not in ("partial", "free"):
         raise InputError(f"on_covariance=True cannot go with scale={structure.scale!r}.")
@@ -89,7 +101,7 @@ def with_defaults(
         mu_mean=_per_column("mu_mean", _given(priors.mu_mean, scaling.centre), p, positive=False),
         mu_sd=_per_column("mu_sd", _given(priors.mu_sd, half_range), p, positive=True),
         omega_df=_given(priors.omega_df, p + 2.0 + extra_rows),
-        omega_scale=_default_omega_scale(data, structure.n_clusters, extra_rows) / sharing
+        omega_scale=_default_omega_scale(data, structure, extra_rows, guide) / sharing
         if priors.omega_scale is None
         else _checked_omega_scale(priors.omega_scale, p),
         coefficient_sd=_per_column(

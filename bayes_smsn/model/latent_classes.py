@@ -24,6 +24,8 @@ class Classes:
     labels: Ints
     log_likelihood: float
     bic: float
+    memberships: Floats
+    """Of the rows that were fitted."""
 
 
 class _Columns:
@@ -72,5 +74,5 @@ def find_classes(
         if all(abs(height - other.log_likelihood) > _SAME for other in found):
             labels = columns.log_joint(shares, sample, slice(None)).argmax(axis=1)
             bic = 2 * height - (n_clusters * columns.n_parameters - 1) * math.log(len(points))
-            found.append(Classes(labels, height, bic))
+            found.append(Classes(labels, height, bic, shares))
     return sorted(found, key=lambda classes: -classes.log_likelihood)

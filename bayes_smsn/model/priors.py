@@ -106,7 +106,8 @@ class Priors:
             lacking.append("tail")
         if not family.is_skewed:
             lacking.extend(OF_SKEWNESS)
-        return replace(self, **dict[str, Any].fromkeys(lacking))
+        changes: dict[str, Any] = dict.fromkeys(lacking)
+        return replace(self, **changes)
 
     def numbers(self) -> dict[str, Any]:
         """Every setting but the PyMC distributions."""

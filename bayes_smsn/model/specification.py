@@ -12,6 +12,7 @@ from bayes_smsn.model.priors import CustomPriors, Priors, ResolvedPriors
 from bayes_smsn.model.standard_priors import for_kernels
 from bayes_smsn.model.structure import Structure
 from bayes_smsn.tables.table import Table
+from em_reference.arrays import Ints
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 from em_reference.families import get_family
@@ -58,9 +59,14 @@ class Specification:
 
     @classmethod
     def on(
-        cls, data: Data, structure: Structure, priors: Priors, evaluator: CustomPriors | None = None
+        cls,
+        data: Data,
+        structure: Structure,
+        priors: Priors,
+        evaluator: CustomPriors | None = None,
+        guide: Ints | None = None,
     ) -> Self:
-        filled = with_defaults(priors, data, structure, evaluator)
+        filled = with_defaults(priors, data, structure, evaluator, guide)
         standard = for_kernels(filled, data.scaling, structure)
         return cls(data, structure, ResolvedPriors(priors, filled, standard, evaluator))
 

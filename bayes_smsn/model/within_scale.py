@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from em_reference.arrays import Floats
+from em_reference.arrays import Floats, Ints
 from em_reference.ecm.problem import Problem, constraints
 from em_reference.ecm.search import sample_rows
-from em_reference.ecm.starts import Starts
+from em_reference.ecm.starts import Starts, from_labels
 from em_reference.families import get_family
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.rows import group_rows
@@ -21,29 +21,39 @@ from em_reference.parallel import serial_blas, thread_map
 
 _DEGREES_OF_FREEDOM = 8.0  # of the symmetric t clusters, against outliers
 _N_STARTS, _N_STEPS = 6, 25
+_GUIDED_STEPS = 8  # from a good partition only the gaps and the shrinkage have to settle
 _DROP = 12.0  # five digits are plenty for a prior's scale
 
 
 @serial_blas()
-def within_cluster_scale(standard: Floats, n_clusters: int) -> Floats:
-    """The harmonic mean of the scale matrices of a robust, shrunken mixture: (p, p)."""
+def within_cluster_scale(standard: Floats, n_clusters: int, guide: Ints | None = None) -> Floats:
+    """The harmonic mean of the scale matrices of a robust, shrunken mixture: (p, p). The labels
+    of a `guide` are its only start, for a model that is merely being weighed.
+    """
     rng, p = np.random.default_rng(0), standard.shape[1]
-    sample = standard[sample_rows(standard, n_clusters, rng)]
+    rows = sample_rows(standard, n_clusters, rng)
+    sample = standard[rows]
     family = get_family("skew-t")
     family = replace(family, law=family.law._replace(drop=_DROP))
     rules = constraints(family, p, symmetric=True, fixed_tail=True)
-    problem, floor = Problem(group_rows(sample), family, rules), _rounding_variance(sample)
+    problem, floor = Problem(group_rows(sample), family, rules), rounding_variance(sample)
+    if guide is not None:
+        return _settle(problem, from_labels(sample, guide[rows], n_clusters), floor, _GUIDED_STEPS)[
+            1
+        ]
     starts = Starts(sample, n_clusters, rng).symmetric()
     chosen = itertools.islice(starts, _N_STARTS if n_clusters > 1 else 1)
-    results = thread_map(lambda start: _settle(problem, start, floor), chosen)
+    results = thread_map(lambda start: _settle(problem, start, floor, _N_STEPS), chosen)
     return max(results, key=lambda result: result[0])[1]
 
 
-def _settle(problem: Problem, mixture: Mixture, floor: Floats) -> tuple[float, Floats]:
+def _settle(
+    problem: Problem, mixture: Mixture, floor: Floats, n_steps: int
+) -> tuple[float, Floats]:
     p = len(floor)
     mixture = mixture._replace(tail=np.full_like(mixture.tail, _DEGREES_OF_FREEDOM))
     objective, scale = -np.inf, _harmonic_mean(mixture, floor)
-    for _ in range(_N_STEPS):
+    for _ in range(n_steps):
         shrunk = problem.with_ridge(p + 2, 0.5 * (scale + unexplained_variances(scale)))
         following = shrunk.step(mixture)[1]
         if not following.weights.min() * len(problem.rows.order) > 0.5:
@@ -67,7 +77,7 @@ def unexplained_variances(scale: Floats) -> Floats:
     return np.diag(1 / np.diag(np.linalg.inv(scale)))
 
 
-def _rounding_variance(standard: Floats) -> Floats:
+def rounding_variance(standard: Floats) -> Floats:
     """What rounding adds to each column with ties. It stops a cluster closing on one value."""
     variances = np.full(standard.shape[1], 1e-20)
     for j, column in enumerate(standard.T):

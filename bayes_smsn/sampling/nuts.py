@@ -13,8 +13,9 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import Sample, evenly, stack
 from bayes_smsn.sampling.laplace import NormalApproximation
-from bayes_smsn.sampling.relabel import ReferenceRows, relabel
+from bayes_smsn.sampling.relabel import ReferenceRows
 from bayes_smsn.sampling.settings import SamplerSettings
+from bayes_smsn.sampling.solutions import arrange
 from bayes_smsn.sampling.warp import Warped
 from em_reference.arrays import Floats
 from em_reference.parallel import limit_cores, thread_map
@@ -92,7 +93,8 @@ def _assess(
     log_likelihood, memberships = (
         np.array([[s[i] for s in chain] for chain in seen]) for i in (0, 1)
     )
-    draws = relabel(stack([stack(chain) for chain in mixtures]), memberships, log_likelihood)
+    draws = stack([stack(chain) for chain in mixtures])
+    solutions = arrange(spec, draws, memberships, reference_rows.weights, log_likelihood)
     advice = "The draws are kept. Try a larger max_sweeps, sampler='gibbs', or fewer clusters."
     found = diagnose(spec, draws, log_likelihood, advice)
     if divergences := int(sum(segment.stats["diverging"].sum() for segment in segments)):
@@ -102,7 +104,7 @@ def _assess(
         )
         found = replace(found, problems=(warning, *found.problems), divergences=divergences)
     stats = {name: np.array([segment.stats[name][kept] for segment in segments]) for name in _STATS}
-    return Sample("nuts", draws, log_likelihood, found, stats)
+    return Sample("nuts", draws, log_likelihood, found, stats | solutions)
 
 
 def sample_nuts(

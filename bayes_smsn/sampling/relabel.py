@@ -24,6 +24,8 @@ class ReferenceRows:
     def __init__(self, spec: Specification, guide: Mixture | None = None) -> None:
         self._spec, n = spec, len(spec.data.informative)
         self.index = np.arange(n)
+        self.weights = np.full(n, 1 / n)
+        """The share of the table that each stands for."""
         if guide is not None and n > _MOST_REFERENCE_ROWS:
             labels = weigh_rows(
                 spec.data.rows, spec.structure.factors(guide), spec.structure.family.law
@@ -31,6 +33,8 @@ class ReferenceRows:
             groups = [np.flatnonzero(labels == g) for g in np.unique(labels)]
             share = _MOST_REFERENCE_ROWS // len(groups)
             self.index = np.concatenate([rows[evenly(len(rows), share)] for rows in groups])
+            own = labels[self.index]
+            self.weights = np.bincount(labels)[own] / np.bincount(own)[own] / n
 
     def observe(self, mixture: Mixture) -> tuple[float, Floats]:
         """The log-likelihood of all the rows, and the reference rows' memberships."""
@@ -61,7 +65,7 @@ def stephens(memberships: Floats, pivot: int) -> Ints:
     return orders
 
 
-def _reorder(draws: Mixture, orders: Ints) -> None:
+def reorder(draws: Mixture, orders: Ints) -> None:
     """In place, a few draws at a time, because a wide table's draws are large."""
     for values in draws:
         for chain, first in itertools.product(range(len(values)), range(0, orders.shape[1], 100)):
@@ -69,15 +73,14 @@ def _reorder(draws: Mixture, orders: Ints) -> None:
             part[...] = part[np.arange(len(part))[:, None], order]
 
 
+def first_column_order(mu: Floats, delta: Floats) -> Ints:
+    """Of the clusters, by their typical mean in the first column over any leading axes."""
+    position = mu[..., 0] + HALF_NORMAL_MEAN * delta[..., 0]
+    return np.argsort(np.median(position.reshape(-1, position.shape[-1]), axis=0))
+
+
 def by_first_column(draws: Mixture) -> Mixture:
-    """Number the clusters of (chain, draw) draws by their typical mean in the first column."""
-    position = draws.mu[..., 0] + HALF_NORMAL_MEAN * draws.delta[..., 0]
-    _reorder(draws, np.broadcast_to(np.argsort(np.median(position, axis=(0, 1))), position.shape))
+    """Number the clusters of (chain, draw) draws in that order, in place."""
+    order = first_column_order(draws.mu, draws.delta)
+    reorder(draws, np.broadcast_to(order, draws.weights.shape))
     return draws
-
-
-def relabel(draws: Mixture, memberships: Floats, log_likelihood: Floats) -> Mixture:
-    """Give (chain, draw) draws common labels, in place."""
-    orders = stephens(memberships.reshape(-1, *memberships.shape[2:]), int(log_likelihood.argmax()))
-    _reorder(draws, orders.reshape(draws.weights.shape))
-    return by_first_column(draws)

@@ -1,5 +1,6 @@
 """Where samplers and optimisers begin: at the ECM's solutions, inside the priors' support."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -52,6 +53,26 @@ def run_ecm(spec: Specification, seed: Seed) -> ECMResult:
                 f"{cause}No start kept {structure.n_clusters} cluster(s) apart, even under the "
                 "priors. Ask for fewer clusters, or leave out columns with --exclude (exclude=)."
             ) from None
+    return replace(ecm, problems=(*single_imputation_notes(spec.data), *ecm.problems))
+
+
+def ecm_from(spec: Specification, start: Mixture) -> ECMResult:
+    """The ECM's estimate from this start alone. If that collapses, it is penalised, and then
+    stopped before it does.
+    """
+    structure, omega_df = spec.structure, spec.priors.standard.omega_df
+    arguments = spec.data.values, structure.n_clusters, structure.family.name, 0
+    options = ecm_options(
+        spec.data, structure.fixed_tail, structure.cluster_effects, structure.likelihood_scale
+    )
+    plain = replace(options, init=spec.parameters(start))
+    penalised = replace(plain, ridge=(omega_df, spec.priors.filled.omega_scale / omega_df))
+    for attempt in (plain, penalised):
+        with contextlib.suppress(CollapseError):
+            ecm = estimate(*arguments, attempt)
+            break
+    else:
+        ecm = estimate(*arguments, replace(penalised, max_iter=1))
     return replace(ecm, problems=(*single_imputation_notes(spec.data), *ecm.problems))
 
 

@@ -13,7 +13,7 @@ from bayes_smsn import __version__
 from bayes_smsn.tables.writing import staged_file
 from em_reference.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 Result = TypeVar("Result")
 Arrays = dict[str, np.ndarray]
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError, IndexError, AttributeError)

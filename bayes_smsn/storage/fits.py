@@ -59,13 +59,15 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
             "until": fitted.until,
             "diagnostics": schema.encode(fitted.sample.diagnostics),
         },
-        "ecm": schema.written(fitted.start, schema.ECM),
+        "ecm": schema.written(fitted.unordered_ecm, schema.ECM),
         "cluster_evidence": None if evidence is None else evidence.to_dict("list"),
+        "to_log": fitted.to_log,
+        "share": fitted.share,
     }
 
 
 def _state(fitted: FittedModel) -> xr.Dataset:
-    spec, sample, ecm = fitted.spec, fitted.sample, fitted.start
+    spec, sample, ecm = fitted.spec, fitted.sample, fitted.unordered_ecm
     state: dict[str, Any] = {
         name: (("chain", "draw", *dims), getattr(sample.draws, name))
         for name, dims in stored_dimensions(spec).items()
@@ -156,4 +158,6 @@ def rebuild_fit(settings: dict[str, Any], state: Arrays) -> FittedModel:
         sampling["max_sweeps"],
         pd.DataFrame(lines) if (lines := settings["cluster_evidence"]) else None,
         sampling.get("until", PARAMETERS),
+        tuple(settings["to_log"]),
+        settings["share"],
     )

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.sampling.draws import warn_if_stopped_early
 from bayes_smsn.tables.columns import Names, listed
-from bayes_smsn.views import scatter, summaries
+from bayes_smsn.views import counts, scatter, summaries
 from bayes_smsn.views.style import RC
 from em_reference.checks import check_probability
 from em_reference.errors import InputError
@@ -62,7 +62,7 @@ class Plots:
         """Each cluster's predictive density in two columns, by default the first two."""
         if len(positions := self._positions(columns, 2)) != 2:
             raise InputError("Contours need exactly two modelled columns.")
-        return self._render(scatter.draw_contours, self._own, self._points, *positions)
+        return self._render(scatter.draw_contours, self._own.likeliest, self._points, *positions)
 
     def intervals(self, prob: float = 0.9) -> Figure:
         """Up to 80 of the gaps of each of up to 12 columns, with their intervals."""
@@ -81,8 +81,14 @@ class Plots:
         """How sure each row's cluster is."""
         return self._render(summaries.draw_membership, self._own.membership)
 
+    def evidence(self) -> Figure:
+        """The evidence, BIC, entropy and smallest cluster of each number of clusters."""
+        if self._fitted.cluster_evidence is None:
+            raise InputError("No numbers of clusters were weighed: fit with n_clusters=None.")
+        return self._render(counts.draw_evidence, self._fitted.cluster_evidence)
+
     def comparison(self, prob: float = 0.9) -> Figure:
         """The ECM's estimate and the MAP against the posterior."""
-        warn_if_stopped_early(self._fitted.sample.diagnostics)
+        warn_if_stopped_early(self._fitted.likeliest.sample.diagnostics)
         table = self._fitted.compare(check_probability("prob", prob))
         return self._render(summaries.draw_comparison, table)

@@ -4,9 +4,10 @@ import os
 from typing import Any
 
 from bayes_smsn.clustering import comparison
+from bayes_smsn.clustering.counts import HALF_BIC
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.sampling.draws import STOPPED_EARLY
-from bayes_smsn.views import verdict
+from bayes_smsn.views import counts, rivals, verdict
 from bayes_smsn.views.pages import render, write_page
 
 _P_VALUE_LIMIT = 0.01
@@ -29,7 +30,9 @@ def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
     from bayes_smsn.clustering.checks import predictive_check
     from bayes_smsn.views.plots import MOST_PAIRED, Plots, offscreen
 
-    spec, sample, evidence = fitted.spec, fitted.sample, fitted.cluster_evidence
+    spec = fitted.spec
+    sample = fitted.likeliest.sample
+    evidence = fitted.cluster_evidence
     check = predictive_check(fitted.own, 200)
     summary = comparison.summary(spec, sample, 0.9)
     write_page(
@@ -45,9 +48,11 @@ def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
         summary=summary,
         caveat=STOPPED_EARLY * sample.diagnostics.stopped_early,
         coefficients=summary[summary.index.str.startswith("coefficients")],
-        evidence=None if evidence is None else evidence.set_index("n_clusters").round(1),
+        evidence=None if evidence is None else counts.shown_table(evidence),
+        is_latent_classes=evidence is not None and evidence["method"].iloc[0] == HALF_BIC,
+        solutions=rivals.table(fitted),
         levels=verdict.level_table(fitted.own),
-        notes=[*spec.data.table.describe(), *sample.diagnostics.notes],
+        notes=[*spec.data.table.describe(), *fitted.sample.diagnostics.notes],
         ecm=fitted.ecm,
         seed=fitted.seed,
         **_shared(fitted),

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.clustering.counts import HALF_BIC
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.impossible import impossible_draws
-from bayes_smsn.clustering.pieces import advice_of_logs
 from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.sampling.draws import CLUSTERS, GAPS, PARAMETERS, STOPPED_EARLY
 from bayes_smsn.tables.groups.detection import repeated_identifiers
+from bayes_smsn.views import counts, rivals
 from em_reference.arrays import Floats
 
 ASSUMPTION = (
@@ -18,7 +17,6 @@ ASSUMPTION = (
     "values are missing because they are large, small or do not exist, the imputations are biased."
 )
 _SURE = 0.9
-_BETTER_FIT = 10.0  # in log evidence
 _SAMPLER_NAMES = {
     "gibbs": "Gibbs sampling",
     "nuts": "NUTS",
@@ -49,6 +47,8 @@ def what_settled(fitted: FittedModel) -> list[str]:
 
 def convergence(fitted: FittedModel) -> str:
     found, name = fitted.sample.diagnostics, _SAMPLER_NAMES[fitted.sample.sampler]
+    if found.problems and fitted.solutions:
+        return " ".join(["The fit did NOT converge as a whole.", *found.problems])
     if found.problems:
         opening = "The fit did NOT converge, so treat every result as provisional."
         return " ".join([opening, *what_settled(fitted), *found.problems])
@@ -78,31 +78,6 @@ def clusters(prediction: ClusterPrediction) -> str:
         f"{(membership.max(axis=1) >= _SURE).mean():.0%} of the rows belong to theirs with "
         f"probability at least {_SURE}."
     )
-
-
-def chosen_count(evidence: pd.DataFrame | None) -> list[str]:
-    """How the number of clusters was chosen, if it was."""
-    if evidence is None:
-        return []
-    lines = evidence.sort_values("score", ascending=False).set_index("n_clusters")
-    best, close = lines.index[0], lines.index[lines["support"] == "close"]
-    if len(lines) == 1:
-        return ["The table has too few rows to weigh more than one cluster."]
-    is_bic = lines["method"].iloc[0] == HALF_BIC
-    measure = "half the BIC of a latent class model" if is_bic else "the evidence"
-    sentence = f"Of 1 to {lines.index.max()} clusters, {measure} favours {best}"
-    if len(close):
-        sentence += (
-            f", but is close for {' and '.join(map(str, close))}: the data hardly tell these apart."
-        )
-    else:
-        sentence += f", by {-lines['score'].iloc[1]:.0f} on the log scale over {lines.index[1]}."
-    if lines["log_evidence"].max() > lines["log_evidence"].iloc[0] + _BETTER_FIT:
-        sentence += (
-            f" {lines['log_evidence'].idxmax()} fit the rows better, but overlap too much to be "
-            "distinct groups. Ask for that many if only the imputations matter."
-        )
-    return [sentence]
 
 
 def _completed(prediction: ClusterPrediction) -> Floats:
@@ -149,9 +124,9 @@ def sentences(fitted: FittedModel) -> list[str]:
     own = fitted.own
     return [
         convergence(fitted),
+        *rivals.sentences(fitted),
         clusters(own),
-        *chosen_count(fitted.cluster_evidence),
-        *(advice_of_logs(own) if fitted.cluster_evidence is not None else []),
+        *counts.sentences(fitted),
         imputations(own),
         *own.table.doubts,
         *repeated_identifiers(own.table),
@@ -172,7 +147,7 @@ def cluster_table(prediction: ClusterPrediction) -> pd.DataFrame:
     )
     medians = medians.reindex(range(prediction.spec.structure.n_clusters))
     medians.insert(
-        0, "weight", prediction.draws.weights.mean(axis=0).round(3), allow_duplicates=True
+        0, "weight", prediction.likeliest.draws.weights.mean(axis=0).round(3), allow_duplicates=True
     )
     return medians.T.add_prefix("cluster ")
 

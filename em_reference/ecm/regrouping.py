@@ -9,6 +9,8 @@ from em_reference.arrays import Bools, Floats, Ints
 from em_reference.ecm.partitions import k_means
 
 _FEWEST_ROWS = 3
+_FEWEST_IN_A_BLOCK = 8
+_APART = 3.5  # the halves of a normal lie 2.6 apart, and those of a uniform 3.46
 _ROUNDS = 10
 Ranked = list[tuple[float, Ints]]
 
@@ -20,6 +22,15 @@ def _two_means(white: Floats, side: Bools) -> Bools:
         one, other = white[side].mean(axis=0), white[~side].mean(axis=0)
         side = (white - (one + other) / 2) @ (one - other) > 0
     return side
+
+
+def _separation(X: Floats, side: Bools) -> float:
+    """The distance between two sets of rows, in standard deviations along the line that joins
+    their means. Unlike Mahalanobis's distance, it does not overfit a wide table.
+    """
+    along = X @ (X[side].mean(axis=0) - X[~side].mean(axis=0))
+    spread = np.sqrt((along[side].var() + along[~side].var()) / 2)
+    return float((along[side].mean() - along[~side].mean()) / (spread + 1e-300))
 
 
 class Regrouper:
@@ -54,6 +65,32 @@ class Regrouper:
     def exchanges(self, labels: Ints) -> Ranked:
         """With as many: one group is split, and two others of the parts are merged."""
         return _ranked([one for _, split in self.splits(labels) for one in self.merges(split)[:4]])
+
+    def transfers(self, labels: Ints) -> Ranked:
+        """With as many: a block of rows that lies apart within its group joins another."""
+        n_groups = labels.max() + 1
+        found = []
+        for g in range(n_groups):
+            blocks = self._blocks(np.flatnonzero(labels == g))
+            for block, other in itertools.product(blocks, range(n_groups)):
+                if other != g and len(blocks) > 1:
+                    moved = labels.copy()
+                    moved[block] = other
+                    found.append((self._scores(moved, [])[0], moved))
+        return _ranked(found)
+
+    def _blocks(self, rows: Ints) -> list[Ints]:
+        """These rows, cut wherever there is a clear valley."""
+        X = self._X[rows]
+        if len(rows) < 2 * _FEWEST_IN_A_BLOCK:
+            return [rows]
+        sides = [
+            one for one in self._halves(X) if min(one.sum(), (~one).sum()) >= _FEWEST_IN_A_BLOCK
+        ]
+        side = max(sides, key=lambda one: _separation(X, one), default=None)
+        if side is None or _separation(X, side) < _APART:
+            return [rows]
+        return self._blocks(rows[side]) + self._blocks(rows[~side])
 
     def _halves(self, X: Floats) -> list[Bools]:
         """By k-means; then, in the decorrelated rows, along their flattest, their most skewed

@@ -83,7 +83,7 @@ def _bayes(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[st
     spec = Specification.of(as_table(data.X, piles="points"), 2, family, None)
     fitted = find_posterior(spec, "gibbs", SamplerSettings(max_sweeps=job.max_sweeps), data.seed)
     draws, membership = (
-        _quantities(in_data_units(spec, fitted.own.draws)),
+        _quantities(in_data_units(spec, fitted.own.likeliest.draws)),
         fitted.own.membership,
     )
     scores = _errors(

@@ -1,0 +1,47 @@
+"""Whether more sweeps would help chains that have not converged."""
+
+from dataclasses import dataclass, replace
+
+from bayes_smsn.clustering.budget import Budget
+from bayes_smsn.clustering.settling import judged
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.diagnostics import LOWEST_ESS, diagnose
+from bayes_smsn.sampling.draws import CLUSTERS, Sample
+from bayes_smsn.sampling.solutions import SOLUTION, mixing_of_shares, solution_samples
+
+_PATIENCE = 0.25  # of the usual budget, in which refitted jumps may yet free a stuck parameter
+
+
+@dataclass(frozen=True)
+class Outlook:
+    spec: Specification
+    until: str
+    budget: Budget
+    spent: int
+
+    def _is_finished(self, sample: Sample) -> bool:
+        """Whether a single solution has settled as far as it is going to."""
+        found = sample.diagnostics
+        if not found.problems:
+            return True
+        is_stuck = self.spent >= _PATIENCE * self.budget.usual
+        is_stuck &= found.ess * self.budget.most < LOWEST_ESS * self.spent
+        if not (is_stuck or self.until == CLUSTERS):
+            return False
+        return not judged(self.spec, sample, CLUSTERS).diagnostics.problems
+
+    def is_hopeless(self, sample: Sample) -> bool:
+        """Whether each solution has settled, and the chains would not come to agree in time."""
+        if SOLUTION not in sample.stats:
+            return self.until != CLUSTERS and self._is_finished(sample)
+        solution = sample.stats[SOLUTION]
+        if mixing_of_shares(solution) * self.budget.usual >= LOWEST_ESS * self.spent:
+            return False
+        late = solution[:, solution.shape[1] // 2 :]
+        if len(set(late.flat)) <= solution.max():  # the chains are leaving one, so its share falls
+            return False
+        for own in solution_samples(sample):
+            found = diagnose(self.spec, own.draws, own.log_likelihood, "", glance=True)
+            if not self._is_finished(replace(own, diagnostics=found)):
+                return False
+        return True
