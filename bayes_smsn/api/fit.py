@@ -101,10 +101,10 @@ class Fit(Result):
 
         `log_evidence` is that of this family, against one cluster's. Two other models compete on
         the same scale. `profiles` is half the BIC of normal clusters with independent columns, and
-        `curved` is the log evidence with a smooth curve in each column. That one counts only for
-        a single cluster, if it beats every other figure. `model` names each line's winner, and
-        `score` is its figure against the best line's. `support` is "best", "close" within 5 of
-        it, or "weak". `overlap` is zero, but in fits that earlier versions saved.
+        `curved` is the log evidence with a smooth curve in each column. It is weighed up to the
+        count that the other two favour. `model` names each line's winner, and `score` is its
+        figure against the best line's. `support` is "best", "close" within 5 of it, or
+        "weak". `overlap` is zero, but in fits that earlier versions saved.
 
         `bic` is at the likelihood's maximum near that count's best mode, and larger is better.
         `entropy` is 1 for a sure classification. `smallest` is the smallest cluster's share of the

@@ -21,7 +21,6 @@ from em_reference.parallel import thread_map
 
 _BEYOND = 2  # counts this far above the leader are searched too, since the evidence can dip
 _FRESH, _MOVES = 2, 4  # starts for each count
-STARTS_A_COUNT = _FRESH + _MOVES
 _FINALISTS = 2
 _LONGER = 3  # times, for the counts that short runs cannot tell apart
 

@@ -2,8 +2,8 @@
 
 The evidence of one family can mislead in two ways, so two other models compete with it. It is faint
 for clusters that are simpler than the family, such as latent profiles. And it rises whenever a
-cloud of another shape is cut into pieces, which curves in the columns make needless. One curved
-cloud is chosen only if it also beats the higher counts with curves of their own.
+cloud of another shape is cut into pieces, which curves in the columns make needless. Curves may
+take clusters away, but they add none, since the fit itself will not have them.
 """
 
 import math
@@ -75,10 +75,7 @@ def evidence_table(lines: pd.DataFrame, method: str = CHAINS) -> pd.DataFrame:
     further = ["model", *scores[1:], "bic", "entropy", "smallest"]
     table = lines.reindex(columns=["n_clusters", "log_evidence", *further]).reset_index(drop=True)
     table[scores] -= table["log_evidence"].iloc[0]
-    score = table[["log_evidence", "profiles"]].max(axis=1)
-    if table.loc[0, CURVED] >= table[scores].max(axis=None):  # one cloud beats every other model
-        score[0] = table.loc[0, CURVED]
-        table.loc[0, "model"] = CURVED
+    score = table[scores].max(axis=1)
     support = np.where(score > score.max() - CLOSE, "close", "weak")
     support[score.argmax()] = "best"
     released = {"overlap": 0.0, "score": score - score.max(), "support": support, "method": method}
@@ -136,22 +133,6 @@ def _with_curves(
     return _Curved(runs[0].log_mass + bent.log_gain, to_log)
 
 
-def _weigh_curves(
-    search: CountSearch, leader: int, to_beat: float, streams: dict[int, np.random.Generator]
-) -> dict[int, _Curved]:
-    """For one cloud and for the leader. While the cloud is ahead, the counts between follow."""
-    bender = Bender(search.specs[1].data)
-    found: dict[int, _Curved] = {}
-    between = [count for count in sorted(search.best) if 1 < count < leader]
-    for counts in ({1, leader}, between):
-        each = thread_map(lambda g: _with_curves(search, bender, g, streams[g]), sorted(counts))
-        found |= dict(zip(sorted(counts), each, strict=True))
-        cloud = found[1].log_evidence
-        if not cloud > to_beat or found[leader].log_evidence > cloud:
-            break
-    return found
-
-
 def _search(search: CountSearch, most: int, progress: bool) -> None:
     usual = min(most, USUAL_MOST)
     for count in tqdm(range(1, most + 1), "Counting", usual, leave=False, disable=not progress):
@@ -176,9 +157,12 @@ def weigh_counts(
     streams = dict(zip(counts, rng.spawn(len(counts)), strict=True))
     lines = pd.DataFrame(thread_map(lambda g: _line(search, g, streams[g]), counts), counts)
     straight = lines.reindex(columns=["log_evidence", "profiles"]).max(axis=1)
-    leader = int(straight.idxmax())
-    curved = _weigh_curves(search, leader, float(straight.max()), streams)
-    lines[CURVED] = pd.Series({count: found.log_evidence for count, found in curved.items()})
+    fewer = [count for count in counts if count <= int(straight.idxmax())]
+    bender = Bender(data_for(1))
+    found = thread_map(lambda count: _with_curves(search, bender, count, streams[count]), fewer)
+    curved = dict(zip(fewer, found, strict=True))
+    lines[CURVED] = pd.Series({count: one.log_evidence for count, one in curved.items()})
+    lines.loc[lines[CURVED] > straight, "model"] = CURVED
 
     table = evidence_table(lines)
     best = counts[int(table["score"].argmax())]

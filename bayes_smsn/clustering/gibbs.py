@@ -25,7 +25,8 @@ from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
 _WORK_BETWEEN_UPDATES = 1e7  # a few tenths of a second, so that Ctrl-C is prompt
-_WARM_UP = 0.2
+_WARM_UP = 0.1  # the chains begin where the search's runs had settled
+_SWEEPS_FOR_JUMPS = 0.25  # of the draws, to which the first jumps are fitted
 _APART = 1.1  # an R-hat that suggests different modes
 _OUT_OF_SWEEPS = (
     "The chains were stopped after {:,} sweeps each. Try a larger max_sweeps, fewer clusters, or "
@@ -78,7 +79,7 @@ def _assess(chains: list[RecordingChain], settings: SamplerSettings) -> Sample:
     if doubt := doubt_of_shares(sample):
         return replace(sample, diagnostics=replace(found, problems=doubt))
     if settings.until == CLUSTERS:
-        return judged(spec, sample, CLUSTERS)
+        return judged(spec, sample, CLUSTERS, glance=True)
     if SOLUTION in stats and not found.problems:  # the summaries will rest on one solution alone
         own = solution_samples(sample)[0]
         found = diagnose(spec, own.draws, own.log_likelihood, "", glance=True)
@@ -112,13 +113,10 @@ def _adapt(chains: list[RecordingChain], draws: Mixture, rng: np.random.Generato
 
 
 def _final_diagnostics(spec: Specification, sample: Sample, until: str, advice: str) -> Diagnostics:
-    """Of every parameter, where a glance found fault with some."""
-    glanced = sample.diagnostics
-    if not (glanced.problems or glanced.unsettled):
-        return glanced
+    """Of every parameter, if the run falls short."""
+    if not sample.diagnostics.problems:
+        return sample.diagnostics
     found = diagnose(spec, sample.draws, sample.log_likelihood, advice)
-    if not glanced.problems:  # the clusters and the gaps have been judged already
-        return replace(glanced, r_hat=found.r_hat, ess=found.ess)
     return judged(spec, replace(sample, diagnostics=found), until).diagnostics
 
 
@@ -153,7 +151,7 @@ def sample_gibbs(
             for chain in chains:
                 chain.spend(first_effort(spec))
             if allowed >= base:
-                spent = base - settings.draws
+                spent = math.ceil(_SWEEPS_FOR_JUMPS * settings.draws)
                 _extend(chains, spent, thin, progress)
                 _adapt(chains, _relabelled(chains, spent)[0], rng)
         while True:
@@ -175,7 +173,7 @@ def sample_gibbs(
             has_time = allowed - spent >= max(spent, base * thin)
             moved = _rescue(chains, sample) if found.r_hat > _APART and has_time else 0
             rescued += moved
-            has_tried_jumps = have > 0
+            has_tried_jumps = spent > base
             outlook = Outlook(spec, settings.until, budget, spent)
             if has_tried_jumps and not moved and outlook.is_hopeless(sample):
                 advice = _NOT_CROSSING + ("" if SOLUTION in sample.stats else _ONE_SOLUTION)

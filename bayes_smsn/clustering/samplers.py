@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from bayes_smsn.clustering.budget import Budget
-from bayes_smsn.clustering.count_search import STARTS_A_COUNT
 from bayes_smsn.clustering.gibbs import sample_gibbs
 from bayes_smsn.clustering.large import best_on_all_rows, laplace_around
 from bayes_smsn.clustering.search import Search, doubt_of_search
@@ -77,7 +76,7 @@ def _search(
     budget = min(Budget.of(spec, settings.max_sweeps).most, _MOST_SEARCH_SWEEPS) * _SEARCH_SHARE
     others = fresh_starts(spec, rng) if ecm is None else candidate_starts(spec, ecm, rng)
     starts = itertools.chain(leads, others)
-    return Search(spec, rng, budget).run(starts, STARTS_A_COUNT - len(leads) if leads else 0)
+    return Search(spec, rng, budget).run(starts, is_led=bool(leads))
 
 
 def _with_remarks(sample: Sample, doubts: tuple[str, ...] = (), note: str = "") -> Sample:

@@ -23,9 +23,12 @@ from bayes_smsn.sampling.solutions import are_rivals
 from em_reference.ecm.regrouping import disagreement
 from em_reference.kernels.mixture import Mixture
 
-_STARTS_A_ROUND, _FEWEST_STARTS, _ENOUGH_STARTS, _MOST_STARTS = 4, 8, 20, 40
+_STARTS_A_ROUND = 4
+_FEWEST_STARTS = 8
 _STARTS_AN_END = 4  # more, for each other mode in which a climb has ended
-_WANTED, _ENOUGH = 3, 2  # starts that reach the best mode: to stop early, and to be trusted
+_ENOUGH_STARTS = 20  # however many such modes there are
+_MOST_STARTS = 40
+_ENOUGH = 2  # independent starts that reach the best mode, for it to be trusted
 _MOVES, _LAST_MOVES = 4, 12
 SAME_MODE = 0.03  # the share of rows on which short runs of one mode may differ
 _TRANSFERS = 16
@@ -85,26 +88,29 @@ class Search:
     def n_found(self) -> int:
         return sum(mode.n_starts for mode in self.contenders())
 
-    def run(self, starts: Iterator[Mixture], n_earlier: int = 0) -> Self:
-        """The first `starts` may be the best of `n_earlier` more, which were tried before."""
+    def _wants_more_starts(self) -> bool:
+        n_ends = sum(mode.n_starts > 0 for mode in self.modes)
+        wanted = min(_FEWEST_STARTS + _STARTS_AN_END * (n_ends - 1), _ENOUGH_STARTS)
+        return self.n_starts < wanted and self.spent < self.budget
+
+    def run(self, starts: Iterator[Mixture], is_led: bool = False) -> Self:
+        """If it `is_led`, the first starts are where an earlier search ended, so it needs only to
+        confirm them.
+        """
         is_mixture = self.spec.structure.n_clusters > 1
-        while self.n_starts < _MOST_STARTS:
+        while self.n_starts < (_ENOUGH_STARTS if is_led else _MOST_STARTS):
             for mode in self._visit(list(itertools.islice(starts, _STARTS_A_ROUND))):
                 (self._climb(mode) if is_mixture else mode).n_starts += 1
             self.n_starts += _STARTS_A_ROUND
             if not self.modes:
                 raise PrecisionError
-            n_ends = sum(mode.n_starts > 0 for mode in self.modes)
-            is_early = self.n_starts + n_earlier < min(
-                _FEWEST_STARTS + _STARTS_AN_END * (n_ends - 1), _ENOUGH_STARTS
-            )
-            if is_mixture and is_early and self.spent < self.budget:
+            if is_mixture and not is_led and self._wants_more_starts():
                 continue
             if is_mixture:
                 self._probe_the_best()
                 self._move_blocks()
             self._settle()
-            if self.n_found >= _WANTED or self.spent >= self.budget:
+            if self.n_found >= _ENOUGH or self.spent >= self.budget:
                 break
         return self
 

@@ -80,16 +80,17 @@ def doubt_of_shares(sample: Sample) -> tuple[str, ...]:
     return ("The chains crossed between rival solutions too rarely to tell their shares.",)
 
 
-def judged(spec: Specification, sample: Sample, until: str) -> Sample:
+def judged(spec: Specification, sample: Sample, until: str, glance: bool = False) -> Sample:
     """A sample that was diagnosed by its parameters, with a verdict on the rest too. Where the
-    parameters have settled, so has all that follows from them.
+    parameters have settled, so has all that follows from them. With `glance`, the gaps are not
+    judged once the clusters have failed.
     """
     found = sample.diagnostics
     shares = doubt_of_shares(sample)
     if not (found.problems or shares):
         return sample
     clusters = shares or _doubt_of_clusters(spec, sample.draws)
-    gaps = _doubt_of_gaps(spec, sample.draws)
+    gaps = () if glance and clusters else _doubt_of_gaps(spec, sample.draws)
     unsettled = (*[CLUSTERS] * bool(clusters), *[GAPS] * bool(gaps), PARAMETERS)
     problems = found.problems
     advice = found.problems[-1:]

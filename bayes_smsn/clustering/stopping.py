@@ -28,7 +28,7 @@ class Outlook:
         is_stuck &= found.ess * self.budget.most < LOWEST_ESS * self.spent
         if not (is_stuck or self.until == CLUSTERS):
             return False
-        return not judged(self.spec, sample, CLUSTERS).diagnostics.problems
+        return not judged(self.spec, sample, CLUSTERS, glance=True).diagnostics.problems
 
     def is_hopeless(self, sample: Sample) -> bool:
         """Whether each solution has settled, and the chains would not come to agree in time."""

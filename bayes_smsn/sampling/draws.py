@@ -93,8 +93,9 @@ class Diagnostics:
     Attributes
     ----------
     r_hat, ess : the worst rank-normalised R-hat and bulk effective sample size over the
-        parameters and the log-likelihood, after relabelling. For an imputer, those of a typical
-        gap in the worst column.
+        parameters and the log-likelihood, after relabelling. If the fit `stopped_early`, they
+        are of the first parameters that failed. For an imputer, they are those of a typical gap in
+        the worst column.
     problems : a sentence for each reason to doubt the draws; empty when they converged.
     notes : what else the sampler did that a reader should know.
     iterations : sweeps or NUTS iterations for each chain, or proposals in all.

@@ -12,7 +12,8 @@ from bayes_smsn.sampling.row_law import RowLaw
 from em_reference.kernels.mixture import Mixture
 
 _MOST_DRAWS = 100  # more would lower only an error that is already below the estimate's bias
-_SIMULATED_DRAWS = 4  # each costs as much as several sweeps
+_MOST_SIMULATED = 4  # each costs as much as dozens of sweeps
+_DRAWS_A_SIMULATION = 6  # so that a short run spends no more on it than on its sweeps
 
 
 def log_mass(
@@ -20,13 +21,14 @@ def log_mass(
 ) -> float:
     """The draws must have the same labels."""
     n_draws = len(draws.weights)
+    mixtures = list(each(take(draws, evenly(n_draws, _MOST_DRAWS))))
     if not spec.data.n_intervals:
-        mixtures = list(each(take(draws, evenly(n_draws, _MOST_DRAWS))))
         return log_evidence(spec, mixtures, float(np.mean(np.asarray(log_likelihoods))))
     # The likelihood of the intervals, in place of their latent values'.
-    mixtures = list(each(take(draws, evenly(n_draws, _SIMULATED_DRAWS))))
+    count = int(np.clip(n_draws // _DRAWS_A_SIMULATION, 1, _MOST_SIMULATED))
     law = RowLaw(spec.data.fitted, spec.structure.family.law)
-    totals = [law.weigh(spec.structure.factors(one), rng)[0].sum() for one in mixtures]
+    simulated = map(spec.structure.factors, each(take(draws, evenly(n_draws, count))))
+    totals = [law.weigh(factors, rng)[0].sum() for factors in simulated]
     return log_evidence(spec, mixtures, float(np.mean(totals)))
 
 

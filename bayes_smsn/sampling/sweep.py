@@ -42,7 +42,7 @@ class Plan(NamedTuple):
     intervals: Intervals | None = None  # the cells whose latent values it writes into the rows
     pivots: Floats | None = None  # (p,) about which columns are stretched; NaN for none
     transfer_order: Ints | None = None  # of the columns, if whole rows are to be transferred
-    collapse_every: int | None = None  # sweeps, for labels with Omega integrated out
+    collapse_every: int | None = None  # sweeps on average, for labels with Omega integrated out
     turns: Ints | None = None  # (G,) Hamiltonian steps of each cluster's skewness
     tail_moves: float = 0.4  # on average: one can cost as much as all the rest
 
@@ -57,7 +57,6 @@ def _complete_rows(rows: Rows, law: Law, view: Projection, rng: Generator, state
 
 @compiled
 def _collapse(
-    index: int,
     every: int | None,
     rows: Rows,
     law: Law,
@@ -66,7 +65,7 @@ def _collapse(
     rng: Generator,
     state: State,
 ) -> None:
-    if every is not None and index % every == 0:
+    if every is not None and rng.random() * every < 1.0:
         _complete_rows(rows, law, view, rng, state)
         update_collapsed_labels(rows, law, unpooled(prior, rng, state.mixture), rng, state)
 
@@ -112,8 +111,8 @@ def sweep(
                 update_intervals(g, plan.intervals, None, None, rng, state, rows)
         return None
     current = prior
-    for index in range(n_sweeps):
-        _collapse(index, plan.collapse_every, rows, law, current, view, rng, state)
+    for _ in range(n_sweeps):
+        _collapse(plan.collapse_every, rows, law, current, view, rng, state)
         _transfer(plan.transfer_order, rows, plan, view, rng, state)
         factors = factorise_mixture(mixture, law)
         allocate(rows, factors, law, state.precision, view, rng, state.members)

@@ -63,12 +63,16 @@ def _of_profiles(fitted: FittedModel, line: pd.Series) -> list[str]:
 def _of_curves(fitted: FittedModel, evidence: pd.DataFrame, line: pd.Series) -> list[str]:
     gain = line[CURVED] - line["log_evidence"]
     leader = evidence["n_clusters"].iloc[int(evidence["log_evidence"].argmax())]
-    is_cut = line["model"] == CURVED and leader > 1
+    count = line["n_clusters"]
+    is_cut = line["model"] == CURVED and leader > count
     if not (is_cut or fitted.to_log):
         return []
     sentence = f"A smooth curve in each column raises the log evidence by {gain:.0f}."
     if is_cut:
-        sentence += f" Without the curves it favours {leader}, which are pieces of one cloud."
+        whole = "one cloud" if count == 1 else f"these {count}"
+        sentence += (
+            f" Without the curves it favours {leader} clusters, which are pieces of {whole}."
+        )
     if not fitted.to_log:
         return [f"{sentence} No curve is close to a log: look for bounds or for very light tails."]
     return [
