@@ -44,7 +44,7 @@ def _sinh_arcsinh(centre: float, spread: float, slant: float, weight: float, x: 
     return np.asarray(np.sinh(weight * np.arcsinh((x - centre) / spread) - slant))
 
 
-def _curves_for(values: Floats, low: float, high: float) -> list[Curve]:
+def curves_for(values: Floats, low: float, high: float) -> list[Curve]:
     """Each is finite from `low` to `high`. The first is the straight line."""
     curves = [Curve(np.positive)]
     width = high - low
@@ -84,7 +84,7 @@ class _Column:
         values = data.values[data.fitted_rows[self._is_seen], j]
         is_point = ~np.isnan(data.points[data.fitted_rows[self._is_seen], j])
         self._centre, self._spread = values.mean(), values.std()
-        self.curves = _curves_for(values, low, high)
+        self.curves = curves_for(values, low, high)
 
         step = _STEP * (high - low)
         with np.errstate(all="ignore"):

@@ -50,6 +50,8 @@ def membership_error(spec: Specification, draws: Mixture) -> float:
 
 
 def _doubt_of_clusters(spec: Specification, draws: Mixture) -> tuple[str, ...]:
+    if spec.structure.n_clusters == 1:
+        return ()
     if (error := membership_error(spec, draws)) <= HIGHEST_MEMBERSHIP_ERROR:
         return ()
     return (

@@ -8,14 +8,19 @@ from scipy import special, stats
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.api.counting import count_clusters
 from bayes_smsn.blocks.variables import free_values
-from bayes_smsn.clustering.counts import evidence_table
-from bayes_smsn.clustering.pieces import advice_of_logs
+from bayes_smsn.clustering.counts import CLOSE, evidence_table
+from bayes_smsn.clustering.curves import Bender, curves_for
+from bayes_smsn.clustering.profiles import ProfileModel
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.evidence import log_evidence
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
-from bayes_smsn.views.verdict import chosen_count
+from bayes_smsn.tables.choosing import as_table
+from bayes_smsn.views.counts import chosen_count
 from tests.support import may_not_converge
+from validation import designs
 from validation.monte_carlo import z_limit
 from validation.simulated import simulated, with_gaps
 
@@ -72,12 +77,58 @@ def test_many_distinct_groups_are_counted(n_groups):
     assert set(range(1, 11)) <= set(evidence.index)
 
 
+def counted(X):
+    return count_clusters(as_table(X), "skew-t", None, False, "partial", 0, False)
+
+
 @may_not_converge
 @pytest.mark.filterwarnings("ignore:.*are negative")
-def test_a_skewed_cloud_of_another_law_is_one_cluster():
-    rng = np.random.default_rng(0)
-    X = np.exp(0.5 * (rng.normal(size=(500, 3)) + rng.normal(size=(500, 1))))
-    assert bs.fit(with_gaps(X, 0.15), **QUICK).n_clusters == 1
+def test_a_lognormal_cloud_is_one_cluster_and_logs_are_advised():
+    X = with_gaps(designs.cloud("lognormal", 500, 3, np.random.default_rng(0)), 0.15)
+    fit = bs.fit(X, **QUICK)
+    assert fit.n_clusters == 1
+    assert "pieces of one cloud" in fit.verdict()
+    assert "--log 0 1 2 (log=)" in fit.verdict()
+    assert not counted(np.log(X)).to_log
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("law", ["gamma", "bounded"])
+def test_other_clouds_are_one_cluster_too(law):
+    assert counted(with_gaps(designs.cloud(law, 600, 3, np.random.default_rng(0)))).best == 1
+
+
+@may_not_converge
+def test_profiles_that_overlap_are_counted_and_the_simpler_call_is_named():
+    fit = bs.fit(designs.profiles("triangle", np.random.default_rng(0)), **QUICK)
+    assert fit.n_clusters == 3
+    assert fit.family == "skew-t"
+    assert "fit(data, 3, 'normal', scale='shared-diagonal')" in fit.verdict()
+    assert "the evidence favours" not in fit.verdict()
+
+
+@pytest.mark.slow
+def test_the_close_design_of_the_paper_has_two_clusters():
+    assert counted(designs.close_design(1000, np.random.default_rng(0))).best == 2
+
+
+def test_the_score_of_profiles_is_half_the_bic_of_the_ecm():
+    X = with_gaps(designs.profiles("row", np.random.default_rng(0), 300))
+    data = Data.of(as_table(X), 3)
+    ecm = em.fit(X, 3, "normal", scale="shared-diagonal", seed=0)
+    found = ProfileModel(data).best(ecm.responsibilities, np.random.default_rng(0))
+    assert found.scale == "shared-diagonal"
+    assert found.half_bic + data.log_jacobian == pytest.approx(ecm.bic / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+def test_a_curve_is_charged_its_jacobian_in_any_units(unit):
+    X = unit * np.exp(np.random.default_rng(0).normal(size=(200, 1)))
+    bent = Bender(Data.of(as_table(X), 1)).for_clusters(np.ones((200, 1)))
+    (slope, _), misfit = np.polyfit(np.log(X[:, 0]), bent.data.points[:, 0], 1, full=True)[:2]
+    assert misfit < 1e-12 * unit**2
+    n_curves = len(curves_for(X[:, 0], X.min(), X.max())) - 1
+    assert bent.log_gain == pytest.approx(np.log(slope / X).sum() - np.log(n_curves), abs=0.02)
 
 
 @may_not_converge
@@ -91,31 +142,25 @@ def test_the_evidence_is_saved_told_and_reported(tmp_path):
     loaded.report(tmp_path / "report.html")
     assert "log_evidence" in (tmp_path / "report.html").read_text()
     assert set(fit.cluster_evidence["method"]) == {"chains"}
+    ecm = em.fit(X, 2, seed=0)
+    line = fit.cluster_evidence.set_index("n_clusters").loc[2]
+    assert ecm.bic - CLOSE < line["bic"] < ecm.bic + CLOSE
+    assert line["entropy"] > 0.9
+    assert line["smallest"] == np.bincount(fit.labels).min() / len(X)
+    assert list(fit.cluster_evidence["n_clusters"]) == [*range(1, 11)]
     given = bs.fit(X, 2, **QUICK)
     assert given.cluster_evidence is None
-    assert np.array_equal(given.membership, fit.membership)
+    assert np.array_equal(given.labels, fit.labels)
+    assert given.ecm.log_likelihood == fit.ecm.log_likelihood
+    with pytest.raises(bs.InputError, match="n_clusters=None"):
+        given.plot.evidence()
 
 
-def test_close_counts_and_overlapping_ones_are_named():
-    table = evidence_table([1, 2, 3, 4], [100, 140, 138, 170], [0, 0, 1, 60])
-    assert list(table["support"]) == ["weak", "best", "close", "weak"]
-    assert list(table["score"]) == [-40, 0, -3, -30]
-    (sentence,) = chosen_count(table)
-    assert "favours 2, but is close for 3" in sentence
-    assert "4 fit the rows better" in sentence
-
-
-@may_not_converge
-def test_counts_far_past_the_best_still_get_a_line():
-    evidence = bs.fit(simulated("skew-t", 3, 150, apart=12)[0], **QUICK).cluster_evidence
-    assert list(evidence["n_clusters"]) == [*range(1, 11)]
-    assert list(evidence["support"][4:]) == ["weak"] * 6
-
-
-@may_not_converge
-@pytest.mark.parametrize(("spread", "log", "is_advised"), [(3, None, 1), (3, 0, 0), (0.1, None, 0)])
-def test_logs_are_advised_for_the_pieces_of_a_skewed_cloud(spread, log, is_advised):
-    z = np.random.default_rng(0).normal(size=(300, 2))
-    X = np.column_stack([np.exp(spread * z[:, 0]), z[:, 0] + 0.2 * z[:, 1]])
-    advice = advice_of_logs(bs.fit(X, 4, log=log, **QUICK)._own)
-    assert ["--log 0 (log=)" in sentence for sentence in advice] == [True] * is_advised
+def test_close_counts_are_named_and_only_evidence_is_called_so():
+    lines = pd.DataFrame({"n_clusters": [1, 2, 3], "log_evidence": [100, 140, 138], "model": "t"})
+    table = evidence_table(lines)
+    assert list(table["support"]) == ["weak", "best", "close"]
+    assert list(table["score"]) == [-40, 0, -2]
+    assert "the evidence favours 2, but is close for 3" in chosen_count(table)
+    table = evidence_table(lines.assign(curved=[160, 150, np.nan], model=["curved", "curved", "t"]))
+    assert "the best of the competing models favours 1" in chosen_count(table)
