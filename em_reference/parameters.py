@@ -79,7 +79,7 @@ class Parameters:
         weights: ArrayLike,
         mu: ArrayLike,
         sigma: ArrayLike,
-        skew: ArrayLike | None = None,
+        skew: ArrayLike | None,
         tail: ArrayLike | None = None,
         coefficients: ArrayLike | None = None,
     ) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayes_smsn.clustering.counts import CURVED, HALF_BIC
+from bayes_smsn.clustering.counts import CLOSE, CURVED, HALF_BIC
 from bayes_smsn.clustering.fitted import FittedModel
 
 if TYPE_CHECKING:
@@ -14,34 +14,34 @@ if TYPE_CHECKING:
 _PROFILES = "normal, "
 
 
-def _measure(evidence: pd.DataFrame) -> str:
-    """What the scores of the best count and of those that it is compared with are."""
-    if evidence["method"].iloc[0] == HALF_BIC:
-        return "half the BIC of a latent class model"
-    if evidence["overlap"].any():  # as earlier versions saved it
-        return "the evidence less a cost for overlap"
-    compared = evidence[
-        (evidence["support"] != "weak") | (evidence["score"].rank(ascending=False) <= 2)
-    ]
-    models = compared["model"] if "model" in evidence else pd.Series([], dtype=str)
-    if models.str.startswith(_PROFILES).any() or (models == CURVED).any():
-        return "the best of the competing models"
-    return "the evidence"
+def _measure(lines: pd.DataFrame) -> tuple[str, pd.Series]:
+    """What chose the count, and its figures against the best. It is the evidence only if that
+    supports the same counts as the scores do.
+    """
+    if lines["method"].iloc[0] == HALF_BIC:
+        return "half the BIC of a latent class model", lines["score"]
+    if lines["overlap"].any():  # as earlier versions saved it
+        return "the evidence less a cost for overlap", lines["score"]
+    evidence = lines["log_evidence"] - lines["log_evidence"].max()
+    has_same_best = evidence.idxmax() == lines["score"].idxmax()
+    if has_same_best and (evidence > -CLOSE).equals(lines["score"] > -CLOSE):
+        return "the evidence", evidence
+    return "the best of three competing models", lines["score"]
 
 
 def chosen_count(evidence: pd.DataFrame) -> str:
     if len(evidence) == 1:
         return "The table has too few rows to weigh more than one cluster."
-    lines = evidence.sort_values("score", ascending=False).set_index("n_clusters")
-    best, most = lines.index[0], lines.index.max()
-    close = lines.index[lines["support"] == "close"]
-    sentence = f"Of 1 to {most} clusters, {_measure(evidence)} favours {best}"
-    if len(close):
-        listed = " and ".join(map(str, close))
-        sentence += f", but is close for {listed}: the data hardly tell these apart."
+    measure, scores = _measure(evidence.set_index("n_clusters"))
+    scores = scores.sort_values(ascending=False, kind="stable")
+    best, *others = scores.index
+    close = [str(count) for count in others if scores[count] > -CLOSE]
+    sentence = f"Of 1 to {scores.index.max()} clusters, {measure} favours {best}"
+    if close:
+        sentence += f", but is close for {' and '.join(close)}: the data hardly tell these apart."
     else:
-        sentence += f", by {-lines['score'].iloc[1]:.0f} on the log scale over {lines.index[1]}."
-    if best == most:
+        sentence += f", by {-scores.iloc[1]:.0f} on the log scale over {others[0]}."
+    if best == scores.index.max():
         sentence += " No more were weighed, and more may fit better."
     return sentence
 

@@ -10,7 +10,7 @@ from em_reference.ecm.partitions import k_means
 
 _FEWEST_ROWS = 3
 _FEWEST_IN_A_BLOCK = 8
-_APART = 3.5  # the halves of a normal lie 2.6 apart, and those of a uniform 3.46
+_APART = 4.5  # a uniform's halves lie 3.5 apart, and the best of several cuts of few rows more
 _ROUNDS = 10
 Ranked = list[tuple[float, Ints]]
 

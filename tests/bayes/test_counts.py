@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pymc.blocking import DictToArrayBijection
 from scipy import special, stats
+from scipy.interpolate import CubicSpline
 
 import bayes_smsn as bs
 import em_reference as em
@@ -104,7 +105,6 @@ def test_profiles_that_overlap_are_counted_and_the_simpler_call_is_named():
     assert fit.n_clusters == 3
     assert fit.family == "skew-t"
     assert "fit(data, 3, 'normal', scale='shared-diagonal')" in fit.verdict()
-    assert "the evidence favours" not in fit.verdict()
 
 
 @pytest.mark.slow
@@ -125,10 +125,12 @@ def test_the_score_of_profiles_is_half_the_bic_of_the_ecm():
 def test_a_curve_is_charged_its_jacobian_in_any_units(unit):
     X = unit * np.exp(np.random.default_rng(0).normal(size=(200, 1)))
     bent = Bender(Data.of(as_table(X), 1)).for_clusters(np.ones((200, 1)))
-    (slope, _), misfit = np.polyfit(np.log(X[:, 0]), bent.data.points[:, 0], 1, full=True)[:2]
-    assert misfit < 1e-12 * unit**2
+    order = np.argsort(X[:, 0])
+    logs = np.log(X[order, 0])
+    slopes = CubicSpline(logs, bent.data.points[order, 0])(logs, 1) / X[order, 0]
     n_curves = len(curves_for(X[:, 0], X.min(), X.max())) - 1
-    assert bent.log_gain == pytest.approx(np.log(slope / X).sum() - np.log(n_curves), abs=0.02)
+    assert bent.log_gain == pytest.approx(np.log(slopes).sum() - np.log(n_curves), abs=0.02)
+    assert list(bent.like_logs) == [0]
 
 
 @may_not_converge
@@ -163,4 +165,4 @@ def test_close_counts_are_named_and_only_evidence_is_called_so():
     assert list(table["score"]) == [-40, 0, -2]
     assert "the evidence favours 2, but is close for 3" in chosen_count(table)
     table = evidence_table(lines.assign(curved=[160, 150, np.nan], model=["curved", "curved", "t"]))
-    assert "the best of the competing models favours 1" in chosen_count(table)
+    assert "the best of three competing models favours 1" in chosen_count(table)

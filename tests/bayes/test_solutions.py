@@ -21,6 +21,8 @@ from validation import designs
 from validation.monte_carlo import z_limit
 
 N_ROWS = 60
+# The default prior follows the spread within one partition, which would break a symmetry.
+NEUTRAL = {"priors": bs.Priors(omega_scale=1.0), "seed": 0, "progress": False}
 EVEN = np.full(N_ROWS, 1 / N_ROWS)
 
 
@@ -81,7 +83,7 @@ def square():
 @pytest.fixture(scope="module")
 def rivals():
     with pytest.warns(UserWarning, match="2 rival solutions"):
-        return bs.fit(square(), 2, "normal", scale="free", seed=0, progress=False)
+        return bs.fit(square(), 2, "normal", **NEUTRAL)
 
 
 def parting_column(fit):
@@ -144,9 +146,8 @@ def test_a_saved_file_of_format_4_keeps_its_solutions():
 
 def test_chains_that_cannot_cross_are_stopped_once_each_solution_has_settled(monkeypatch):
     monkeypatch.setattr(effort, "_MOST_FOR_JUMPS", 0)
-    options = {"scale": "free", "seed": 0, "progress": False, "until": "clusters"}
     with pytest.warns(bs.ConvergenceWarning, match="more would not help"):
-        fit = bs.fit(square(), 2, "normal", max_sweeps=100_000, **options)
+        fit = bs.fit(square(), 2, "normal", max_sweeps=100_000, until="clusters", **NEUTRAL)
     assert not fit.converged
     assert fit.diagnostics.iterations < 10_000
     assert {parting_column(one) for one in fit.solutions} == {"east", "north"}

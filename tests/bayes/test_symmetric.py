@@ -19,7 +19,7 @@ from validation.simulated import with_gaps
 MCLUST = json.loads((DATA / "mclust.json").read_text())
 IRISES = np.array(MCLUST["rows"])
 SCALES = {"VVV": "free", "EEE": "shared", "VVI": "diagonal", "EEI": "shared-diagonal"}
-TRUTH = em.Parameters("t", [0.4, 0.6], [[0, 0], [7, 5]], [np.eye(2)] * 2, tail=[5, 5])
+TRUTH = em.Parameters("t", [0.4, 0.6], [[0, 0], [7, 5]], [np.eye(2)] * 2, None, [5, 5])
 X = with_gaps(em.simulate(TRUTH, 200, 0)[0])
 QUIET = {"seed": 0, "progress": False}
 
@@ -45,7 +45,7 @@ def test_a_skewness_is_refused_by_the_symmetric_and_needed_by_the_rest():
     with pytest.raises(em.InputError, match="no skewness"):
         em.Parameters("normal", [1], [[0]], [[[1]]], [[2]])
     with pytest.raises(em.InputError, match="needs a skew"):
-        em.Parameters("skew-normal", [1], [[0]], [[[1]]])
+        em.Parameters("skew-normal", [1], [[0]], [[[1]]], None)
     with pytest.raises(bs.InputError, match="takes no skew_sd"):
         bs.fit(X, 2, "t", priors=bs.Priors(skew_sd=1.0), **QUIET)
 
