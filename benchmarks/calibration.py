@@ -29,6 +29,10 @@ def replication(job: tuple[int, bool, int | None, str]) -> tuple[np.ndarray, Dia
     return ranks(bs.FAMILIES[job[0] % len(bs.FAMILIES)], *job)
 
 
+def normal_replication(job: tuple[int, bool, int | None, str]) -> np.ndarray:
+    return ranks("normal", *job)[0]
+
+
 def censored_replication(job: tuple[int, bool]) -> np.ndarray:
     return censored_ranks("skew-t", *job)
 
@@ -75,6 +79,16 @@ def calibrate_fit() -> None:
     publish("validation.md", "calibration", text)
 
 
+def calibrate_normal() -> None:
+    jobs = {scale: (False, SHORT, scale) for scale in ("partial", "shared-diagonal")}
+    jobs["broken"] = True, SHORT, "partial"
+    runs = {
+        name: results(normal_replication, [(k, *job) for k in range(FIT_REPLICATIONS // 2)])
+        for name, job in jobs.items()
+    }
+    publish("validation.md", "normal calibration", table_of(runs, (*QUANTITIES[:-1], "det Σ")))
+
+
 def with_and_without_a_fault(name: str, function: Any) -> dict[str, Any]:
     return {
         name + ", broken" * broken: results(function, [(k, broken) for k in range(REPLICATIONS)])
@@ -84,10 +98,12 @@ def with_and_without_a_fault(name: str, function: Any) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser()
-    parser.add_argument("--only", choices=("fit", "censored", "imputer", "groups"))
+    parser.add_argument("--only", choices=("fit", "normal", "censored", "imputer", "groups"))
     only = parser.parse_args().only
     if only in (None, "fit"):
         calibrate_fit()
+    if only in (None, "normal"):
+        calibrate_normal()
     if only in (None, "censored"):
         runs = with_and_without_a_fault("skew-t", censored_replication)
         publish("validation.md", "censored calibration", table_of(runs, CENSORED_QUANTITIES))

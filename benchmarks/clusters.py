@@ -30,7 +30,7 @@ TUNED = (
     "ais banknote bdims biopsy cats crabs Diabetes dlbcl fgl Hawks htru2 iris olive penguins pima "
     "sonar wdbc wine wine27"
 )
-UNSEEN = "Auto BlueJays leafshape possum pottery scat"
+UNSEEN = "Auto BlueJays leafshape possum scat Soils"
 HIDDEN = 0.15
 OVERLAPPING = {
     "three profiles in a triangle, 600 rows": (3, lambda rng: designs.profiles("triangle", rng)),
@@ -121,7 +121,9 @@ def overlapping() -> None:
 
 def is_called_one(job: tuple[str, int, int]) -> bool:
     law, n, seed = job
-    return _count_of(designs.cloud(law, n, 2 + seed % 5, np.random.default_rng([seed, n])), seed) == 1
+    return (
+        _count_of(designs.cloud(law, n, 2 + seed % 5, np.random.default_rng([seed, n])), seed) == 1
+    )
 
 
 def single() -> None:

@@ -12,7 +12,7 @@ from bayes_smsn.clustering.progress import Progress
 from bayes_smsn.clustering.records import Record, RecordingChain
 from bayes_smsn.clustering.search import doubt_of_search
 from bayes_smsn.clustering.settling import doubt_of_shares, judged
-from bayes_smsn.clustering.stopping import Outlook
+from bayes_smsn.clustering.stopping import APART, Outlook
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import CLUSTERS, Diagnostics, Sample, evenly, take
@@ -27,7 +27,6 @@ from em_reference.parallel import thread_map
 _WORK_BETWEEN_UPDATES = 1e7  # a few tenths of a second, so that Ctrl-C is prompt
 _WARM_UP = 0.1  # the chains begin where the search's runs had settled
 _SWEEPS_FOR_JUMPS = 0.25  # of the draws, to which the first jumps are fitted
-_APART = 1.1  # an R-hat that suggests different modes
 _OUT_OF_SWEEPS = (
     "The chains were stopped after {:,} sweeps each. Try a larger max_sweeps, fewer clusters, or "
     "logs of very skewed columns."
@@ -171,11 +170,9 @@ def sample_gibbs(
                 break
             _adapt(chains, sample.draws, rng)
             has_time = allowed - spent >= max(spent, base * thin)
-            moved = _rescue(chains, sample) if found.r_hat > _APART and has_time else 0
+            moved = _rescue(chains, sample) if found.r_hat > APART and has_time else 0
             rescued += moved
-            has_tried_jumps = spent > base
-            outlook = Outlook(spec, settings.until, budget, spent)
-            if has_tried_jumps and not moved and outlook.is_hopeless(sample):
+            if not moved and Outlook(spec, settings.until, spent).is_hopeless(sample):
                 advice = _NOT_CROSSING + ("" if SOLUTION in sample.stats else _ONE_SOLUTION)
                 break
             del sample  # or two sets of draws would be held at once

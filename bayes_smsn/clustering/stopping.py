@@ -9,6 +9,8 @@ from bayes_smsn.sampling.diagnostics import LOWEST_ESS, diagnose
 from bayes_smsn.sampling.draws import CLUSTERS, Sample
 from bayes_smsn.sampling.solutions import SOLUTION, mixing_of_shares, solution_samples
 
+APART = 1.1  # an R-hat that suggests different modes
+_FEWEST_SWEEPS = 1500  # by which jumps have been fitted to a whole set of draws, and tried
 _PATIENCE = 0.25  # of the usual budget, in which refitted jumps may yet free a stuck parameter
 
 
@@ -16,15 +18,19 @@ _PATIENCE = 0.25  # of the usual budget, in which refitted jumps may yet free a 
 class Outlook:
     spec: Specification
     until: str
-    budget: Budget
     spent: int
+
+    @property
+    def budget(self) -> Budget:
+        """The default one. If only a user's max_sweeps is too small, more sweeps would help."""
+        return Budget.of(self.spec, None)
 
     def _is_finished(self, sample: Sample) -> bool:
         """Whether a single solution has settled as far as it is going to."""
         found = sample.diagnostics
         if not found.problems:
             return True
-        is_stuck = self.spent >= _PATIENCE * self.budget.usual
+        is_stuck = found.r_hat > APART and self.spent >= _PATIENCE * self.budget.usual
         is_stuck &= found.ess * self.budget.most < LOWEST_ESS * self.spent
         if not (is_stuck or self.until == CLUSTERS):
             return False
@@ -32,6 +38,8 @@ class Outlook:
 
     def is_hopeless(self, sample: Sample) -> bool:
         """Whether each solution has settled, and the chains would not come to agree in time."""
+        if self.spent < _FEWEST_SWEEPS:
+            return False
         if SOLUTION not in sample.stats:
             return self.until != CLUSTERS and self._is_finished(sample)
         solution = sample.stats[SOLUTION]

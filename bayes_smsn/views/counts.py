@@ -38,7 +38,8 @@ def chosen_count(evidence: pd.DataFrame) -> str:
     close = [str(count) for count in others if scores[count] > -CLOSE]
     sentence = f"Of 1 to {scores.index.max()} clusters, {measure} favours {best}"
     if close:
-        sentence += f", but is close for {' and '.join(close)}: the data hardly tell these apart."
+        listed = " and ".join(filter(None, [", ".join(close[:-1]), close[-1]]))
+        sentence += f", but is close for {listed}: the data hardly tell these apart."
     else:
         sentence += f", by {-scores.iloc[1]:.0f} on the log scale over {others[0]}."
     if best == scores.index.max():

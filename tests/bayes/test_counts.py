@@ -140,10 +140,11 @@ def test_the_evidence_is_saved_told_and_reported(tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = bs.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(loaded.cluster_evidence, fit.cluster_evidence)
-    assert "the evidence favours 2" in loaded.verdict()
+    assert "favours 2" in loaded.verdict()
     loaded.report(tmp_path / "report.html")
     assert "log_evidence" in (tmp_path / "report.html").read_text()
     assert set(fit.cluster_evidence["method"]) == {"chains"}
+    assert "a larger max_sweeps" in fit.verdict()
     ecm = em.fit(X, 2, seed=0)
     line = fit.cluster_evidence.set_index("n_clusters").loc[2]
     assert ecm.bic - CLOSE < line["bic"] < ecm.bic + CLOSE
