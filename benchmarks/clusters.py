@@ -93,7 +93,7 @@ def real(section: str, names: str) -> None:
     text = (
         f"{markdown(results.drop(columns=['default', 'early']).round(2))}\n\n"
         f"Mean adjusted Rand index: **{own:.3f}**, against mclust's {other:.3f}. In all we took "
-        f"{default:.0f} s, or {early:.0f} s until the clusters had settled, and mclust {peer:.0f} s."
+        f"{default:.0f} s, or {early:.0f} s until the clusters settled, and mclust {peer:.0f} s."
     )
     publish("accuracy.md", section, text)
 

@@ -96,8 +96,8 @@ def judged(spec: Specification, sample: Sample, until: str, glance: bool = False
     unsettled = (*[CLUSTERS] * bool(clusters), *[GAPS] * bool(gaps), PARAMETERS)
     problems = found.problems
     advice = found.problems[-1:]
-    if shares:  # of course the chains then disagree on the rest
-        problems = (*shares, *(found.problems if found.divergences else advice))
+    if shares:
+        problems = (*shares, *found.problems)
     elif until == CLUSTERS and not found.divergences:
         problems = (*clusters, *gaps, *advice) if clusters or gaps else ()
     return replace(sample, diagnostics=replace(found, problems=problems, unsettled=unsettled))

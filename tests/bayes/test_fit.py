@@ -302,7 +302,7 @@ def test_a_bad_table_is_refused_by_cause_and_column(table, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"family": "t"}, "Unknown family 't'"),
+        ({"family": "cauchy"}, "Unknown family 'cauchy'"),
         ({"log": 0}, "Column 0 cannot be logged: row .* non-positive"),
         ({"columns": [5]}, "columns names 5"),
         ({"sampler": "hmc"}, "Unknown sampler"),

@@ -116,6 +116,7 @@ def test_the_imputer_respects_them_too(tmp_path):
     assert_share(TRUTH["lead"][BELOW].between(*cells[["lower", "upper"]].to_numpy().T), 0.8)
 
 
+@pytest.mark.slow
 def test_every_member_works(fit, tmp_path):
     assert "replaced by one draw" in fit.ecm.problems[0]
     assert set(fit.compare()["ecm_se_flag"]) == {"interval cells drawn once"}

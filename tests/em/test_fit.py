@@ -159,7 +159,7 @@ def test_a_bad_table_is_refused_by_cause_and_column(table, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"family": "t"}, "Unknown family 't'"),
+        ({"family": "cauchy"}, "Unknown family 'cauchy'"),
         ({"n_clusters": 0}, "n_clusters"),
         ({"n_clusters": 2.5}, "n_clusters"),
         ({"tail": -1}, "tail must"),

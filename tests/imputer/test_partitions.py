@@ -116,7 +116,9 @@ def test_partitions_agree_in_dtype_whichever_have_gaps(frame_fit):
 def test_workers_are_not_sent_the_fitted_rows(survey_imputer, frame_fit):
     assert b"note 77" in pickle.dumps(survey_imputer._fitted)
     assert b"note 77" not in pickle.dumps(survey_imputer._own.without_rows())
-    assert b"r77" not in pickle.dumps(frame_fit._own.without_rows())
+    label = b"r117"  # three bytes would turn up among the draws by chance
+    assert label in pickle.dumps(frame_fit._own)
+    assert label not in pickle.dumps(frame_fit._own.without_rows())
 
 
 @given(sizes=st.lists(st.integers(0, 40), min_size=1, max_size=12), group=st.integers(1, 30))

@@ -92,7 +92,7 @@ def test_the_demo_recovers_the_species(capsys):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--family", "t"], "Unknown family"),
+        (["--family", "cauchy"], "Unknown family"),
         (["--clusters", 0], "--clusters"),
         (["--clusters", 99], "Too few rows"),
         (["--columns", "length,country"], "'country' holds text"),

@@ -90,6 +90,7 @@ def test_outlines_contain_their_capitals():
         assert [name for name, ring in rings if Path(ring).contains_point(place)][-1] == code
 
 
+@pytest.mark.slow
 @may_not_converge
 def test_the_command_prints_the_published_figures_beside_its_own(tmp_path, capsys):
     table_with_the_papers_margins().to_csv(tmp_path / "co.csv", index=False)
