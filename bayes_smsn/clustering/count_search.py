@@ -20,7 +20,8 @@ from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
 _BEYOND = 2  # counts this far above the leader are searched too, since the evidence can dip
-_FRESH, _MOVES = 2, 4  # starts for each count
+FRESH_STARTS = 2  # k-means, and the same after some steps of EM
+_MOVES = 4  # splits of the count below
 _FINALISTS = 2
 _LONGER = 3  # times, for the counts that short runs cannot tell apart
 
@@ -54,8 +55,9 @@ class CountSearch:
     def leads(self, count: int) -> list[Mixture]:
         """Where independent searches of this count ended, the best first."""
         best = self.best[count]
-        others = [run for run in self.fresh.get(count, []) if run.origin != best.origin]
-        return [run.mixture for run in (best, *others)]
+        if best.origin < FRESH_STARTS:  # those are too much alike to count twice
+            return [best.mixture]
+        return [run.mixture for run in (best, *self.fresh.get(count, [])[:1])]
 
     def _moves(self, spec: Specification, source: int, n_moves: int) -> list[Mixture]:
         if source not in self.best:
@@ -70,9 +72,9 @@ class CountSearch:
     def add(self, count: int) -> None:
         spec = self.specs[count] = self.specify(self.data_for(count), count)
         splits = self._moves(spec, count - 1, _MOVES)
-        starts = [*itertools.islice(fresh_starts(spec, self.rng), _FRESH), *splits]
+        starts = [*itertools.islice(fresh_starts(spec, self.rng), FRESH_STARTS), *splits]
         runs = run_briefly(spec, starts, SWEEPS, self.rng, keep=_FINALISTS)
-        self.fresh[count] = [run for run in runs if run.origin < _FRESH]
+        self.fresh[count] = [run for run in runs if run.origin < FRESH_STARTS]
         self._keep(count, runs)
         if not self.best:
             raise PrecisionError

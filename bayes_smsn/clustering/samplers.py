@@ -1,13 +1,14 @@
 """Which sampler runs."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from bayes_smsn.clustering.budget import Budget
+from bayes_smsn.clustering.count_search import FRESH_STARTS
 from bayes_smsn.clustering.gibbs import sample_gibbs
 from bayes_smsn.clustering.large import best_on_all_rows, laplace_around
 from bayes_smsn.clustering.search import Search, doubt_of_search
@@ -74,7 +75,10 @@ def _search(
     rng: np.random.Generator,
 ) -> Search:
     budget = min(Budget.of(spec, settings.max_sweeps).most, _MOST_SEARCH_SWEEPS) * _SEARCH_SHARE
-    others = fresh_starts(spec, rng) if ecm is None else candidate_starts(spec, ecm, rng)
+    if ecm is None:  # the count has used the first starts, which hardly depend on the seed
+        others: Iterator[Mixture] = itertools.islice(fresh_starts(spec, rng), FRESH_STARTS, None)
+    else:
+        others = candidate_starts(spec, ecm, rng)
     starts = itertools.chain(leads, others)
     return Search(spec, rng, budget).run(starts, is_led=bool(leads))
 

@@ -8,7 +8,7 @@ import inspect
 import os
 import pickle
 import sys
-import tempfile
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -45,9 +45,9 @@ def _load(path: Path) -> Any:
 def _save(unit: Unit, path: Path) -> None:
     with contextlib.suppress(OSError):  # then each process compiles for itself
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            pickle.dump(unit, file)
-        os.replace(file.name, path)
+        partial = path.with_name(uuid.uuid4().hex)  # on Windows, tempfile may retry for ever
+        partial.write_bytes(pickle.dumps(unit))
+        os.replace(partial, path)
 
 
 class PlainKernel:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from sklearn.metrics import adjusted_rand_score
 
 import bayes_smsn as bs
+from bayes_smsn.clustering import search as search_module
 from bayes_smsn.clustering.search import Search
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.starts import fresh_starts, from_partition
@@ -44,7 +45,8 @@ def test_a_split_and_a_merge_escape_a_mode_that_sweeps_cannot():
 
 @pytest.mark.parametrize(("n", "sampler"), [(300, "gibbs"), (3000, "laplace")])
 @pytest.mark.slow
-def test_a_mode_that_was_found_once_is_not_called_converged(n, sampler):
+def test_a_mode_that_was_found_once_is_not_called_converged(n, sampler, monkeypatch):
+    monkeypatch.setattr(search_module, "negligible_gap", lambda _: 0.0)  # no other mode contends
     with pytest.warns(bs.ConvergenceWarning, match="reached from only one of"):
         fit = bs.fit(crowded(20, n), 4, sampler=sampler, seed=0, progress=False, max_sweeps=25)
     assert not fit.converged

@@ -223,7 +223,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_partitions(tmp_path, monk
 
         def kill_a_worker_partway():
             for _ in range(60_000):
-                if written := len(list(tmp_path.glob("spread/.partial*/imputed/*"))):
+                if written := len(list(tmp_path.glob("spread/.partial*/new/imputed/*"))):
                     os.kill(victim, signal.SIGKILL)
                     return killed.append(written)
                 time.sleep(0.005)
