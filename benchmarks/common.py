@@ -55,13 +55,18 @@ def r_imputations(package: str, X: Floats, m: int, maxit: int = 5) -> tuple[Floa
     return tables, float(done.stdout.split()[-1])
 
 
-def mclust_labels(X: Floats, n_clusters: int | None = None) -> tuple[Ints, str]:
-    """After `IterativeImputer` on standardised columns, both with their defaults."""
+def iteratively_imputed(X: Floats) -> Floats:
+    """By `IterativeImputer` with its defaults, on standardised columns."""
     from sklearn.experimental import enable_iterative_imputer  # noqa: F401
     from sklearn.impute import IterativeImputer
 
     centre, spread = np.nanmean(X, axis=0), np.nanstd(X, axis=0)
-    filled = centre + spread * IterativeImputer().fit_transform((X - centre) / spread)
+    return np.asarray(centre + spread * IterativeImputer().fit_transform((X - centre) / spread))
+
+
+def mclust_labels(X: Floats, n_clusters: int | None = None) -> tuple[Ints, str]:
+    """With its defaults, after imputing."""
+    filled = iteratively_imputed(X)
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(filled).add_prefix("x").to_csv(source := Path(folder, "in.csv"), index=False)
         command = ["Rscript", HERE / "mclust.R", source, *[n_clusters] * bool(n_clusters)]

@@ -1,39 +1,61 @@
 """The mixture as a distribution: density, simulation, moments and conditional means."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from em_reference.arrays import Floats, Ints, Seed
+from em_reference.arrays import Bools, Floats, Ints, Seed
 from em_reference.checks import as_matrix, check_count
 from em_reference.families import get_family
 from em_reference.kernels.imputation import add_conditional_means
-from em_reference.kernels.rows import group_rows
+from em_reference.kernels.row_weights import prior_memberships
+from em_reference.kernels.rows import Rows, group_rows
 from em_reference.kernels.special import HALF_NORMAL_MEAN
+from em_reference.known import as_known, is_informative
 from em_reference.parameters import Parameters, covariates_for, kernel_coefficients, to_factors
 from em_reference.passes import weigh_rows
 from em_reference.skewness import whitened_skew
 
 
+class _Given(NamedTuple):
+    X: Floats
+    design: Floats
+    known: Ints
+
+    def rows(self, chosen: Bools) -> Rows:
+        X = self.X if chosen.all() else self.X[chosen]
+        return group_rows(X, self.design[chosen], self.known[chosen])
+
+
 def _checked(
-    X: ArrayLike, params: Parameters, covariates: ArrayLike | None
-) -> tuple[Floats, Floats]:
+    X: ArrayLike, params: Parameters, covariates: ArrayLike | None, known: ArrayLike | None
+) -> _Given:
     X = as_matrix(X, params.n_columns)
-    return X, covariates_for(params, covariates, len(X))
+    design = covariates_for(params, covariates, len(X))
+    return _Given(X, design, as_known(known, len(X), params.n_clusters))
 
 
-def _weigh(X: Floats, covariates: Floats, params: Parameters) -> tuple[Floats, Floats]:
-    """Log densities and responsibilities, exact for a row with no observed cell."""
-    seen = ~np.isnan(X).all(axis=1)
-    log_density, shares = np.zeros(len(X)), np.tile(params.weights, (len(X), 1))
-    rows = group_rows(X if seen.all() else X[seen], covariates[seen])
+def _weigh(given: _Given, params: Parameters) -> tuple[Floats, Floats]:
+    """Log densities and responsibilities, exact for a row that tells nothing."""
+    seen = is_informative(given.X, given.known)
+    log_density = np.zeros(len(seen))
+    shares = prior_memberships(params.weights, given.known)
     law = get_family(params.family).law
-    log_density[seen], shares[seen] = weigh_rows(rows, to_factors(params), law)
+    log_density[seen], shares[seen] = weigh_rows(given.rows(seen), to_factors(params), law)
     return log_density, shares
 
 
-def logpdf(X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = None) -> Floats:
+def logpdf(
+    X: ArrayLike,
+    params: Parameters,
+    *,
+    covariates: ArrayLike | None = None,
+    known: ArrayLike | None = None,
+) -> Floats:
     """The (n,) log density of each row's observed cells. `X` is (n, p) with NaN for gaps.
     Parameters with coefficients need `covariates` (n, q), here and in the other functions.
+    `known` is as in `fit`: the density of such a row is that of its cells and its class.
 
     Returns
     -------
@@ -45,11 +67,15 @@ def logpdf(X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = N
     >>> em.logpdf([[0, np.nan]], params).round(3).tolist()  # a standard normal at zero
     [-0.919]
     """
-    return _weigh(*_checked(X, params, covariates), params)[0]
+    return _weigh(_checked(X, params, covariates, known), params)[0]
 
 
 def responsibilities(
-    X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = None
+    X: ArrayLike,
+    params: Parameters,
+    *,
+    covariates: ArrayLike | None = None,
+    known: ArrayLike | None = None,
 ) -> Floats:
     """The (n, G) probability of each cluster, given each row's observed cells.
 
@@ -63,10 +89,16 @@ def responsibilities(
     >>> em.responsibilities([[0, np.nan]], params).tolist()
     [[1.0]]
     """
-    return _weigh(*_checked(X, params, covariates), params)[1]
+    return _weigh(_checked(X, params, covariates, known), params)[1]
 
 
-def impute(X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = None) -> Floats:
+def impute(
+    X: ArrayLike,
+    params: Parameters,
+    *,
+    covariates: ArrayLike | None = None,
+    known: ArrayLike | None = None,
+) -> Floats:
     """`X` with each gap replaced by its mean given the row's observed cells.
 
     A row with no observed cell gets the mixture's mean, which is NaN where that does not exist.
@@ -81,18 +113,19 @@ def impute(X: ArrayLike, params: Parameters, *, covariates: ArrayLike | None = N
     >>> em.impute([[2, np.nan]], params).round(6).tolist()
     [[2.0, 1.0]]
     """
-    (X, design), factors = _checked(X, params, covariates), to_factors(params)
-    missing = np.isnan(X)
+    given = _checked(X, params, covariates, known)
+    factors = to_factors(params)
+    missing = np.isnan(given.X)
     empty = missing.all(axis=1)
-    partial = missing.any(axis=1) & ~empty
-    filled = np.where(missing, 0.0, X)
+    partial = np.asarray(missing.any(axis=1) & ~empty)
+    filled = np.where(missing, 0.0, given.X)
     completed = np.ascontiguousarray(filled[partial])
     law = get_family(params.family).law
-    add_conditional_means(group_rows(X[partial], design[partial]), factors, law, completed)
+    add_conditional_means(given.rows(partial), factors, law, completed)
     filled[partial] = completed
-    filled[empty] = params.weights @ (
-        moments(params)[0] + np.tensordot(design[empty], factors.coefficients, (1, 1))
-    )
+    means = moments(params)[0] + np.tensordot(given.design[empty], factors.coefficients, (1, 1))
+    shares = prior_memberships(params.weights, given.known[empty])[..., None]
+    filled[empty] = np.where(shares > 0, shares * means, 0.0).sum(axis=1)
     return filled
 
 

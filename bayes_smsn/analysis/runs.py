@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.stats
 from scipy.special import expit, logit
 from tqdm import tqdm
 
@@ -16,7 +17,7 @@ from bayes_smsn.analysis.conditioning import covariance_root
 from bayes_smsn.analysis.estimates import Estimates, estimates_of, least_df
 from bayes_smsn.analysis.foreign_fits import has_diverged
 from bayes_smsn.analysis.remarks import collected_warnings
-from bayes_smsn.analysis.rubin import pooled_lines
+from bayes_smsn.analysis.rubin import combine, pooled_lines
 from bayes_smsn.analysis.separation import SEPARATED
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
@@ -66,6 +67,16 @@ def attempt_each(fit: Callable[[Floats], Any], draws: Floats, progress: bool) ->
     return [attempt(lambda line=line: fit(line)) for line in lines]  # type: ignore[misc]
 
 
+def lines_of_one(tried: Attempt, prob: float, df: float | None = None) -> pd.DataFrame | None:
+    """The estimates of a single fit with their intervals, unless it failed."""
+    if not (found := tried.estimates):
+        return None
+    lines = pd.DataFrame({"estimate": pd.Series(found.values)})
+    lines["std_error"] = np.sqrt(np.ravel(found.variances))
+    margin = scipy.stats.t.ppf((1 + prob) / 2, df or least_df([tried.result])) * lines["std_error"]
+    return lines.assign(lower=lines["estimate"] - margin, upper=lines["estimate"] + margin)
+
+
 def _reason(error: Exception) -> str:
     text = str(error).rstrip(".")
     return text if type(error) is ValueError else f"{type(error).__name__}: {text}"
@@ -79,9 +90,15 @@ class Run:
     """Fits on fewer than half of the tables are not pooled: they would be a biased choice."""
 
     def __init__(
-        self, attempts: list[Attempt], prob: float, df_complete: float | None = None, hint: str = ""
+        self,
+        attempts: list[Attempt],
+        prob: float,
+        df_complete: float | None = None,
+        hint: str = "",
+        unit: str = "tables",
     ) -> None:
         """The `hint` ends the error, if too many fits failed."""
+        self._unit = unit
         self.attempts = attempts
         self.prob = prob
         self.given_df = df_complete
@@ -103,7 +120,15 @@ class Run:
             f"{why} ({n})" for why, n in Counter(self.failures.values()).most_common(3)
         )
         share = f"{len(self.failures)} of {len(self.attempts)}"
-        return f"The analysis failed on {share} tables: {reasons}."
+        return f"The analysis failed on {share} {self._unit}: {reasons}."
+
+    def doubt_of_failures(self) -> list[str]:
+        if not self.failures:
+            return []
+        return [
+            f"{self.failure_sentence} The other {len(self.results)} were pooled, which may bias "
+            "the result."
+        ]
 
     @property
     def remarks(self) -> Counter[str]:
@@ -137,6 +162,13 @@ class Run:
         """
         values = [np.ravel(one.values)[: self.n_fixed] for one in self.estimates]
         return np.array(values), np.array([self._root(one) for one in self.estimates])
+
+    def combined(self, weights: Floats, constants: Floats) -> pd.DataFrame:
+        """A pooled line for each linear combination of the fixed coefficients."""
+        values, roots = self.fixed_part()
+        variances = np.array([((weights @ root) ** 2).sum(axis=1) for root in roots])
+        df = np.where(weights != 0, self.df_complete[: self.n_fixed], np.inf).min(axis=1)
+        return combine(values @ weights.T + constants, variances.clip(1e-300), df, self.prob)
 
     def tables_needed(self) -> int:
         """By von Hippel's rule, from the upper limit of the largest missing information."""

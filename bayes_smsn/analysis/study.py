@@ -8,15 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import scipy.stats
 
 from bayes_smsn.analysis.agreement import unknown_terms
 from bayes_smsn.analysis.dispersion import dispersion_of, is_overdispersed
-from bayes_smsn.analysis.estimates import least_df
 from bayes_smsn.analysis.foreign_fits import is_survival, scaling_doubts, survival_calls
 from bayes_smsn.analysis.formula_model import FormulaModel
 from bayes_smsn.analysis.rubin import lacking_errors
-from bayes_smsn.analysis.runs import PILOT_TABLES, Attempt, Run, attempt, attempt_each
+from bayes_smsn.analysis.runs import PILOT_TABLES, Attempt, Run, attempt, attempt_each, lines_of_one
 from bayes_smsn.formulas.families import POISSON
 from bayes_smsn.imputation.chain_prediction import ChainPrediction
 from bayes_smsn.imputation.shifts import Shift, shifted
@@ -147,16 +145,7 @@ class Study:
     def of_complete_rows(self) -> pd.DataFrame | None:
         """The same analysis of those rows alone, if it can be fitted."""
         tried = attempt(lambda: self.plan.fit(self.one_draw, self.complete_rows))
-        if not (found := tried.estimates):
-            return None
-        lines = pd.DataFrame({"estimate": pd.Series(found.values)})
-        lines["std_error"] = np.sqrt(np.ravel(found.variances))
-        df = self.plan.df_complete or least_df([tried.result])
-        margin = scipy.stats.t.ppf((1 + self.run.prob) / 2, df)
-        lines["lower"], lines["upper"] = (
-            lines["estimate"] + sign * margin * lines["std_error"] for sign in (-1, 1)
-        )
-        return lines
+        return lines_of_one(tried, self.run.prob, self.plan.df_complete)
 
     def _overdispersion(self) -> list[str]:
         model = self.plan.model
@@ -211,12 +200,8 @@ class Study:
 
     @cached_property
     def doubts(self) -> list[str]:
-        run, found = self.run, []
-        if run.failures:
-            found.append(
-                f"{run.failure_sentence} The other {len(run.results)} were pooled, which may bias "
-                "the result."
-            )
+        run = self.run
+        found = run.doubt_of_failures()
         if self.unknown_terms and (model := self.plan.model):
             family = f", family={model.family!r}" * model.family_was_given
             found.append(

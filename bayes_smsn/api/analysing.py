@@ -97,11 +97,12 @@ class Analysing(Result):
         An `AnalysisWarning` names a term that the imputer did not know of, and any fit that failed.
         """
         from bayes_smsn.api.pooled import Pooled
+        from bayes_smsn.views.accounts import ImputerAccount
 
         plan = self._plan(formula, family, subset, seed, prob, progress, shift, df_complete)
         study = plan.run(_checked_m(m))
         _warn_of(study.doubts)
-        return Pooled(study)
+        return Pooled(ImputerAccount(study))
 
     def tipping_point(
         self,

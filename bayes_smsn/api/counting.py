@@ -21,8 +21,21 @@ from bayes_smsn.model.priors import Priors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.tables.table import Table
+from em_reference.errors import InputError
 
 _SAMPLE_ROWS = 1500
+
+
+def count_of_classes(table: Table) -> int | None:
+    """None if no class is known."""
+    if not table.known:
+        return None
+    if len(table.known.names) == 1:
+        raise InputError(
+            f"Only the class {table.known.names[0]!r} is known. Give the number of clusters, such "
+            "as 2 for that class and one other."
+        )
+    return len(table.known.names)
 
 
 def _is_mostly_levels(table: Table) -> bool:

@@ -2,6 +2,7 @@
 
 import warnings
 
+from bayes_smsn.api.counting import count_of_classes
 from bayes_smsn.api.selection import count_by_bic
 from bayes_smsn.api.specify import specify
 from bayes_smsn.model.data import Data
@@ -23,11 +24,13 @@ def fit_ecm(
     cluster_effects: bool = False,
     priors: Priors | None = None,
 ) -> ECMResult:
-    """With no `n_clusters`, the BIC chooses. `seeds` are for that choice and for the estimate."""
+    """With no `n_clusters`, the known classes or the BIC choose. `seeds` are for that choice and
+    for the estimate.
+    """
     Data.of(table, 1).refuse_intervals("--method ecm")
     choices = cluster_effects, check_scale(scale or "free")
     if n_clusters is None:
-        n_clusters = count_by_bic(table, family, seeds[0], *choices)
+        n_clusters = count_of_classes(table) or count_by_bic(table, family, seeds[0], *choices)
     ecm = run_ecm(specify(table, n_clusters, family, priors, *choices), seeds[1])
     if ecm.problems:
         warnings.warn(" ".join(ecm.problems), ConvergenceWarning, stacklevel=3)

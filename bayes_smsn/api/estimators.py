@@ -7,6 +7,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import issparse
 from scipy.special import logsumexp
 from sklearn.base import BaseEstimator, DensityMixin, OneToOneFeatureMixin, TransformerMixin
@@ -17,15 +18,26 @@ import em_reference as em
 from bayes_smsn.api.ecm import fit_ecm
 from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.imputer import fit_imputer
+from bayes_smsn.model.cluster_names import default_names
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.tables.constants import constants_of, with_constants
 from bayes_smsn.tables.mixed.detection import CONSTANT
+from bayes_smsn.tables.table import Table
 from em_reference.arrays import Floats, Ints
 from em_reference.checks import check_count
 from em_reference.errors import InputError
+from em_reference.kernels.row_weights import UNKNOWN
 
 _DRAWS_AVERAGED = 100
+
+
+def _with_gaps_for_unknown(known: Any) -> Any:
+    """scikit-learn marks a row without a label by -1."""
+    if np.ndim(known) != 1:
+        raise InputError("known must hold a class, or a gap, for each row.")
+    classes = pd.Series(known if hasattr(known, "dtype") else list(known)).reset_index(drop=True)
+    return classes.mask(classes.isin([UNKNOWN]))
 
 
 class _SMSNEstimator(BaseEstimator):
@@ -86,14 +98,17 @@ class _SMSNEstimator(BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit every column of `X`, with NaN for gaps."""
+        self._fit_table(X, None)
+        return self
+
+    def _fit_table(self, X: Any, known: Any) -> Table:
         if self.method not in ("bayes", "ecm"):
             raise InputError(f"method must be 'bayes' or 'ecm', not {self.method!r}.")
         X = self._checked(X, ensure_min_samples=3)
         names = list(getattr(self, "feature_names_in_", range(X.shape[1])))
         self._modelled = self._choose_columns(X)
-        table = as_table(
-            dict(zip(names, X.T, strict=True)), [names[j] for j in self._modelled], piles="points"
-        )
+        modelled = [names[j] for j in self._modelled]
+        table = as_table(dict(zip(names, X.T, strict=True)), modelled, known=known, piles="points")
         seed, n_clusters = self._seed(), self.n_clusters
         if self.method == "ecm":
             ecm = fit_ecm(
@@ -111,7 +126,7 @@ class _SMSNEstimator(BaseEstimator):
         self.n_clusters_, self.ecm_, self.posterior_ = len(ecm.params.weights), ecm, posterior
         self.converged_ = (posterior or ecm).converged
         self.n_iter_ = posterior.diagnostics.iterations if posterior else ecm.n_iter
-        return self
+        return table
 
 
 class SMSNMixture(DensityMixin, _SMSNEstimator):
@@ -121,13 +136,31 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
     are NaN where a tail is too heavy for them to exist.
     {_SMSNEstimator.__doc__}"""
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit every column of `X`, with NaN for gaps."""
-        draws = super().fit(X, y)._cluster_draws
+    _names: Any = None  # of the clusters, if any class is known
+
+    def fit(self, X: Any, y: Any = None, *, known: Any = None) -> Self:
+        """Fit every column of `X`, with NaN for gaps. `known` holds each row's class, with None,
+        NaN or -1 where it is unknown. `predict` then gives the classes, which `classes_` lists.
+        """
+        table = self._fit_table(X, None if known is None else _with_gaps_for_unknown(known))
+        self._names = None
+        if table.known:
+            self._names = np.array(default_names(table.known, self.n_clusters_))
+        draws = self._cluster_draws
         self.weights_ = np.mean([params.weights for params in draws], axis=0)
         moments = zip(*map(em.moments, draws), strict=True)
         self.means_, self.covariances_ = (np.mean(part, axis=0) for part in moments)
         return self
+
+    @property
+    def classes_(self) -> Any:
+        """The clusters' names, in the order of `predict_proba`, after a fit with `known`."""
+        if self._names is None:
+            raise AttributeError("classes_ exists only after a fit with known classes.")
+        return self._names
+
+    def _named(self, labels: Ints) -> Any:
+        return labels if self._names is None else self._names[labels]
 
     def _deviance(self, X: Any) -> tuple[float, int]:
         X = self._new_rows(X)
@@ -144,7 +177,7 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
         """Likewise."""
         return self._deviance(X)[0] + 2 * self.ecm_.n_parameters
 
-    def sample(self, n_samples: int = 1) -> tuple[Floats, Ints]:
+    def sample(self, n_samples: int = 1) -> tuple[Floats, Any]:
         """Rows from the predictive distribution, and their clusters."""
         check_is_fitted(self)
         rng, count = np.random.default_rng(self._seed()), len(self._cluster_draws)
@@ -154,17 +187,21 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
             for params, size in zip(self._cluster_draws, sizes, strict=True)
         ]
         X, labels = map(np.concatenate, zip(*parts, strict=True))
-        return X, labels
+        return X, self._named(labels)
 
     def predict_proba(self, X: Any) -> Floats:
         X = self._new_rows(X)
         return np.mean([em.responsibilities(X, params) for params in self._cluster_draws], axis=0)
 
-    def predict(self, X: Any) -> Ints:
-        return self.predict_proba(X).argmax(axis=1)
+    def predict(self, X: Any) -> Any:
+        return self._named(self.predict_proba(X).argmax(axis=1))
 
-    def fit_predict(self, X: Any, y: Any = None) -> Ints:
-        return self.fit(X).predict(X)
+    def fit_predict(self, X: Any, y: Any = None, *, known: Any = None) -> Any:
+        """Rows of `known` class get that class."""
+        labels = self.fit(X, known=known).predict_proba(X).argmax(axis=1)
+        if (codes := self.ecm_.known) is not None:
+            labels = np.where(codes == UNKNOWN, labels, codes)
+        return self._named(labels)
 
     def score_samples(self, X: Any) -> Floats:
         """The log predictive density of each row's observed cells."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.api.result import Result
+from bayes_smsn.api.describing import Describing
 from bayes_smsn.clustering import comparison
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.fitting import refit_posterior
@@ -18,6 +18,7 @@ from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.imputation.hiding import cells_to_hide
 from bayes_smsn.imputation.holdout import holdout_scores
 from bayes_smsn.imputation.prediction import Prediction
+from bayes_smsn.model.cluster_names import renamed
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.draws import (
     Diagnostics,
@@ -32,16 +33,21 @@ from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.origin import TableWarning
 from bayes_smsn.tables.table import Table
 from bayes_smsn.views import rivals, verdict
+from bayes_smsn.views.noted import with_note
 from em_reference.checks import check_count, check_probability
 from em_reference.ecm.result import ECMResult
 from em_reference.parameters import Parameters
 
 if TYPE_CHECKING:
+    from bayes_smsn.api.pooled import Pooled
     from bayes_smsn.views.plots import Plots
+
+_NO_MEAN = "mu is a location, and not a mean. For each cluster's means, use profiles()."
 
 
 def _membership(prediction: ClusterPrediction) -> Any:
-    return prediction.table.by_row(prediction.membership.copy())
+    names = list(prediction.spec.structure.given_names) or None
+    return prediction.table.by_row(prediction.membership.copy(), columns=names)
 
 
 def _outlier_score(prediction: ClusterPrediction) -> Any:
@@ -60,8 +66,9 @@ def warn_of_doubts(fitted: FittedModel) -> None:
         warnings.warn(rivals.opening(fitted), TableWarning, stacklevel=3)
 
 
-class Fit(Result):
-    """A posterior, from `fit` or `load`. Clusters are numbered by their mean in the first column.
+class Fit(Describing):
+    """A posterior, from `fit` or `load`. Clusters are numbered by their mean in the first column,
+    unless they are known classes or have been `named`.
 
     Tables come back in the type that went in, and in the original units. Where a method
     takes `new`, it answers for those rows instead, without refitting: a frame is matched
@@ -212,9 +219,14 @@ class Fit(Result):
         return inference_data(self._own, self._sample, check_count("draws", draws))
 
     def predict_proba(self, new: Any = None) -> Any:
-        """(n, G) the posterior probability of each cluster."""
+        """(n, G) the posterior probability of each cluster. New rows are classified by their cells
+        alone, even if they hold the column of known classes.
+        """
         if is_dask_frame(new):
-            empty = pd.DataFrame(np.empty((0, self.n_clusters)))
+            empty = pd.DataFrame(
+                np.empty((0, self.n_clusters)),
+                columns=list(self._spec.structure.given_names) or None,
+            )
             return self._lazy(new).by_row(self._for_partitions(_membership), empty)
         return _membership(self._own.of(new))
 
@@ -225,8 +237,28 @@ class Fit(Result):
 
     @property
     def labels(self) -> Any:
-        """(n,) the most probable cluster."""
-        return self._spec.data.table.by_row(self._own.membership.argmax(axis=1), name="cluster")
+        """(n,) the most probable cluster, by its number or its name."""
+        names = self._spec.structure.names
+        labels = self._spec.data.table.by_row(
+            np.array(names)[self._own.membership.argmax(axis=1)], name="cluster"
+        )
+        if isinstance(labels, pd.Series) and isinstance(names[0], str):
+            return labels.astype(pd.CategoricalDtype(list(names)))  # which keeps their order
+        return labels
+
+    def named(self, names: Any) -> "Fit":
+        """The same fit with these names for its clusters: a list in their order, or a mapping from
+        their present names. The names reach every table, plot, report and saved file. With rival
+        `solutions`, they are the likeliest one's.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+        >>> fit = bs.fit(X, 2, seed=0, progress=False).named(["low", "high"])
+        >>> fit.classification()["rows"].to_dict()
+        {'low': 50, 'high': 50}
+        """
+        return Fit(self._fitted.named(renamed(self._spec.structure.names, names)))
 
     def _before_imputations(self, prediction: Prediction | None) -> None:
         may_have_gaps = prediction is None or len(prediction.table.gaps[0])
@@ -241,7 +273,8 @@ class Fit(Result):
 
     def outlier_score(self, new: Any = None) -> Any:
         """(n,) how many standard deviations each row's log density lies below that of a
-        typical row with the same gaps. Few rows that follow the model exceed 4.
+        typical row with the same gaps. Few rows that follow the model exceed 4. A row of known
+        class is scored in that class, so a wrong label stands out.
         """
         if is_dask_frame(new):
             empty = pd.Series(name="outlier_score", dtype=float)
@@ -259,10 +292,14 @@ class Fit(Result):
         return list(map(self._spec.parameters, each(take(self._own.draws, picks))))
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """For each parameter: mean, sd, central interval, bulk ESS and R-hat."""
+        """For each parameter: mean, sd, central interval, bulk ESS and R-hat.
+
+        In a skewed cluster `mu` is a location, which can lie far from the mean in `profiles`.
+        """
         sample = self._fitted.likeliest.sample
         warn_if_stopped_early(sample.diagnostics)
-        return comparison.summary(self._spec, sample, check_probability("prob", prob))
+        table = comparison.summary(self._spec, sample, check_probability("prob", prob))
+        return with_note(table, _NO_MEAN) if self._spec.structure.family.is_skewed else table
 
     def compare(self, prob: float = 0.9) -> pd.DataFrame:
         """For each parameter: the ECM's estimate and standard error, the MAP, and the posterior.
@@ -308,11 +345,11 @@ class Fit(Result):
 
         return Plots(self._fitted)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page that needs no network."""
+    def report(self, path: str | os.PathLike[str], pooled: "Pooled | None" = None) -> None:
+        """Write one HTML page that needs no network, with any result of `analyse`."""
         from bayes_smsn.views.report import write_report
 
-        write_report(self._fitted, path)
+        write_report(self._fitted, path, pooled._section() if pooled else None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It holds the table as well."""

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_smsn.api.counting import count_clusters
+from bayes_smsn.api.counting import count_clusters, count_of_classes
 from bayes_smsn.api.fit import Fit, warn_of_doubts
 from bayes_smsn.api.specify import specify
 from bayes_smsn.clustering.fitting import find_posterior
@@ -47,6 +47,7 @@ def fit(
     limits: Any = None,
     covariates: Names | None = None,
     cluster_effects: bool = False,
+    known: Any = None,
     scale: str = "partial",
     priors: Priors | None = None,
     sampler: str = "auto",
@@ -63,7 +64,8 @@ def fit(
     Parameters
     ----------
     data : an array with NaN for gaps, a pandas or polars frame, or a file's path.
-    n_clusters : None chooses from 1 to 10 or more: see `Fit.cluster_evidence`.
+    n_clusters : None chooses from 1 to 10 or more: see `Fit.cluster_evidence`. With `known`, it is
+        the number of classes, and a larger one looks for classes that nobody has labelled.
     family : one of `FAMILIES`, or "normal" or "t", which have no skewness.
     columns, exclude : those to model, and those not to. By default, every column of measurements.
     log : those of them to model on the log scale, or True for all.
@@ -74,6 +76,8 @@ def fit(
         end. Text such as "<0.5" needs none. For text such as "ND", map columns to their limits.
     covariates : columns of numbers or labels, with no gaps, that shift the location.
     cluster_effects : give each cluster its own coefficients.
+    known : the column that holds each row's class, and is empty where that is unknown; or such a
+        vector. Those rows stay in their class, and the clusters take the classes' names.
     scale : the clusters' covariances are pooled as far as the data suggest ("partial"), or "free";
         or their Omega is "shared", "diagonal", or "shared-diagonal" as in latent profile analysis.
     priors : in place of the defaults, which follow the data.
@@ -115,8 +119,11 @@ def fit(
         bounds=bounds,
         limits=limits,
         covariates=covariates,
+        known=known,
         piles="warn" if is_custom or sampler in ("nuts", "laplace") else "intervals",
     )
+    if n_clusters is None:
+        n_clusters = count_of_classes(table)
     check_memory(
         table, check_count("n_clusters", 1 if n_clusters is None else n_clusters), settings
     )
@@ -146,6 +153,7 @@ def find_map(
     columns: Names | None = None,
     exclude: Names | None = None,
     log: Names | bool | None = None,
+    known: Any = None,
     scale: str = "partial",
     priors: Priors | str | None = None,
     seed: Seed = None,
@@ -154,7 +162,7 @@ def find_map(
     """The posterior mode in (pi, mu, Delta, Omega, tail), found by L-BFGS.
 
     With `priors="flat"` it is the maximum-likelihood estimate, within the ECM's bounds on
-    the tail. The optimiser starts from `init`, or near the ECM's solutions.
+    the tail. The optimiser starts from `init`, or near the ECM's solutions. `known` is as in `fit`.
 
     Returns
     -------
@@ -170,7 +178,8 @@ def find_map(
     flat = isinstance(priors, str) and priors == "flat"
     if isinstance(priors, str) and not flat:
         raise InputError(f"priors must be 'flat', None or a Priors, not {priors!r}.")
-    table, seed = as_table(data, columns, log, exclude, piles="points"), whole_seed(seed)
+    table = as_table(data, columns, log, exclude, known=known, piles="points")
+    seed = whole_seed(seed)
     spec = specify(
         table, n_clusters, family, None if isinstance(priors, str) else priors, scale=scale
     )
@@ -186,7 +195,7 @@ def find_map(
             n_clusters,
             family,
             for_ecm,
-            Options(scale=spec.structure.likelihood_scale),
+            Options(scale=spec.structure.likelihood_scale, known=spec.data.observations.classes),
         )
         around = likelihood_problem(spec).coordinates(spec.mixture(ecm.params))
         starts = list(map(around.mixture, rng.normal(0, 0.5, (_MAP_STARTS, around.size))))

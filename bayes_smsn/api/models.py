@@ -26,6 +26,7 @@ def build_model(
     limits: Any = None,
     covariates: Names | None = None,
     cluster_effects: bool = False,
+    known: Any = None,
     scale: str = "partial",
     priors: Priors | None = None,
     marginal: bool = False,
@@ -36,7 +37,7 @@ def build_model(
     `x_observed`. With `marginal`, those are integrated out into the potential `likelihood`.
     Both have `weights`, `mu`, `delta`, `omega`, `sigma`, `skew` and `tail`, and with
     covariates `coefficients`. Interval cells are the bounded variable `x_interval`, which the
-    marginal model cannot take.
+    marginal model cannot take. With `known` classes, the `z` of those rows cannot change.
 
     Returns
     -------
@@ -59,6 +60,7 @@ def build_model(
         bounds=bounds,
         limits=limits,
         covariates=covariates,
+        known=known,
         piles="intervals" if has_gibbs else "warn",
     )
     return model_of(specify(table, n_clusters, family, priors, cluster_effects, scale), marginal)

@@ -1,4 +1,4 @@
-"""The results of analysing an imputer's tables."""
+"""The results of analysing an imputer's tables or a fit's clusters."""
 
 import math
 import os
@@ -11,21 +11,22 @@ from bayes_smsn.analysis import joint_tests
 from bayes_smsn.analysis.foreign_fits import count_of_ratios
 from bayes_smsn.analysis.joint_tests import JointTest
 from bayes_smsn.analysis.likelihoods import likelihood_ratios
-from bayes_smsn.analysis.rubin import combine
-from bayes_smsn.analysis.study import Study
 from bayes_smsn.analysis.terms import linear_combination, places_of
 from bayes_smsn.analysis.tipping import Tipping
 from bayes_smsn.formulas.families import GAUSSIAN
 from bayes_smsn.views import pooled_text
-from em_reference.arrays import Floats
+from bayes_smsn.views.accounts import Account
 from em_reference.errors import InputError
 
 
 class Pooled:
-    """One analysis of many completed tables, from `Imputer.analyse`."""
+    """One analysis of many completed tables, from `Imputer.analyse`, or under many posterior draws
+    of the clusters, from `Fit.analyse`.
+    """
 
-    def __init__(self, study: Study) -> None:
-        self._study, self._run = study, study.run
+    def __init__(self, account: Account) -> None:
+        self._account = account
+        self._run = account.run
         self._names = list(map(str, self._run.table.index[: self._run.n_fixed]))
 
     @property
@@ -35,18 +36,18 @@ class Pooled:
 
     @property
     def m(self) -> int:
-        """The number of tables that were drawn."""
+        """The number of tables, or of posterior draws."""
         return len(self._run.attempts)
 
     @property
     def seed(self) -> int:
-        """The tables are those of `imputations(m, seed=seed)`, with any shift."""
-        return self._study.plan.seed
+        """An imputer's tables are those of `imputations(m, seed=seed)`, with any shift."""
+        return self._account.seed
 
     @property
     def mc_error(self) -> pd.Series:
         """Each estimate's Monte Carlo error. It falls with the root of `m`."""
-        return pooled_text.mc_errors(self._study)
+        return pooled_text.mc_errors(self._run)
 
     @property
     def fits(self) -> list[Any]:
@@ -60,7 +61,7 @@ class Pooled:
 
     def summary(self) -> pd.DataFrame:
         """The main columns of `table` with `mc_error`, and a mixed model's residual variance."""
-        return pooled_text.brief_table(self._study)
+        return self._account.table()
 
     def test(self, terms: Any, method: str = "D1") -> JointTest:
         """Test that a term, such as a label, or a list of terms has no effect beside the others.
@@ -70,8 +71,12 @@ class Pooled:
         """
         if (method := str(method).upper()) not in ("D1", "D2", "D3"):
             raise InputError(f"method must be 'D1', 'D2' or 'D3', not {method!r}.")
-        run, places = self._run, places_of(terms, self._names)
+        run = self._run
+        model = self._account.model
+        places = model.places_of(terms, self._names) if model else places_of(terms, self._names)
         if method == "D3":
+            if not self._account.has_likelihood:
+                raise InputError("An analysis of clusters has no likelihood. Use 'D1' or 'D2'.")
             kept = np.delete(np.arange(run.n_fixed), places)
             ratios = likelihood_ratios(run.results, kept, run.n_fixed)
             found = joint_tests.by_likelihoods(*ratios, len(places))
@@ -84,12 +89,6 @@ class Pooled:
             )
         return joint_tests.as_test(found, method, [self._names[k] for k in places])
 
-    def _combined(self, weights: Floats, constants: Floats) -> pd.DataFrame:
-        values, roots = self._run.fixed_part()
-        variances = np.array([((weights @ root) ** 2).sum(axis=1) for root in roots])
-        df = np.where(weights != 0, self._run.df_complete[: len(self._names)], np.inf).min(axis=1)
-        return combine(values @ weights.T + constants, variances.clip(1e-300), df, self._run.prob)
-
     def contrast(self, expression: str | list[str]) -> pd.DataFrame:
         """A line as in `table` for a linear combination of coefficients, such as "x + 2 * x:w",
         or for each of a list of them.
@@ -99,19 +98,17 @@ class Pooled:
         if not parts or any(len(weights) > 1 for weights, _ in parts):
             raise InputError("Give one linear combination, or a list of them.")
         weights, constants = map(np.concatenate, zip(*parts, strict=True))
-        return self._combined(weights, -constants).set_axis(texts)
+        return self._run.combined(weights, -constants).set_axis(texts)
 
     def predict(self, new: Any) -> pd.DataFrame:
         """The outcome's mean for each of some `new` rows, with the ends of its interval.
 
-        It is pooled on the scale of the linear predictor, with any random effects at zero.
+        It is pooled on the scale of the linear predictor, with any random effects at zero. With
+        `cluster` on the left, there is a line for each row's chance of each cluster.
         """
-        if not (model := self._study.plan.model):
+        if not (model := self._account.model):
             raise InputError("predict needs a formula. After a function, use contrast.")
-        index, lines, offset = model.new_lines(new)
-        return model.mean(self._combined(lines, offset)[["estimate", "lower", "upper"]]).set_axis(
-            index
-        )
+        return model.predict(new, self._run)
 
     def ratios(self) -> pd.DataFrame:
         """Odds, rate or hazard ratios: the exponentials of the estimates and of their intervals.
@@ -119,7 +116,7 @@ class Pooled:
         If a function gave a bare pair, its estimates are taken to be logs of ratios.
         """
         count = len(self._names)
-        if not (model := self._study.plan.model):
+        if not (model := self._account.model):
             count = count_of_ratios(self._run.results[0], count)
         if not count or (model and model.family == GAUSSIAN):
             raise InputError("Ratios are for models with a logit or log link, and for Cox models.")
@@ -129,34 +126,36 @@ class Pooled:
 
     def methods(self) -> str:
         """A paragraph for a paper: the gaps, the models, convergence, pooling and versions."""
-        return pooled_text.methods(self._study)
+        return self._account.methods()
 
-    def plot(self) -> Any:
-        """A Matplotlib figure of the pooled estimates beside those of the complete rows."""
-        from bayes_smsn.views.plots import shown
+    def plot(self, *, ax: Any = None) -> Any:
+        """A Matplotlib figure of the pooled estimates beside those of the complete rows. For
+        clusters, those also take each row to be in its likeliest one.
+        """
+        from bayes_smsn.views.canvas import shown
         from bayes_smsn.views.pooled_plots import draw_estimates
 
-        return shown(draw_estimates, self._study)
+        return shown(draw_estimates, self._account, ax=ax)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML page with the table, the plot and the paragraph."""
         from bayes_smsn.views.pooled_report import write_report
 
-        write_report(self._study, path)
+        write_report(self._account, path)
 
     def _section(self) -> dict[str, Any]:
         from bayes_smsn.views.pooled_report import section
 
-        return section(self._study)
+        return section(self._account)
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format, na_rep="")
-        return "\n".join([*pooled_text.sentences(self._study), table])
+        return "\n".join([*self._account.sentences(), table])
 
     def _repr_html_(self) -> str:
         from bayes_smsn.views.pooled_report import notebook_card
 
-        return notebook_card(self._study)
+        return notebook_card(self._account)
 
 
 class TippingPoint:
@@ -182,12 +181,12 @@ class TippingPoint:
         """The term's pooled line at each shift on the way."""
         return self._found.path.copy()
 
-    def plot(self) -> Any:
+    def plot(self, *, ax: Any = None) -> Any:
         """A Matplotlib figure of the estimate and its interval against the shift."""
-        from bayes_smsn.views.plots import shown
+        from bayes_smsn.views.canvas import shown
         from bayes_smsn.views.pooled_plots import draw_tipping
 
-        return shown(draw_tipping, self._found)
+        return shown(draw_tipping, self._found, ax=ax)
 
     def __float__(self) -> float:
         return self.shift

@@ -149,12 +149,12 @@ class Selection:
         solutions = [outcome.fitted for outcome in self._outcomes if outcome.fitted]
         return Stack(solutions, self.table["stacking_weight"].dropna().to_numpy())
 
-    def plot(self) -> Any:
+    def plot(self, *, ax: Any = None) -> Any:
         """The criterion against the number of clusters, for each family."""
-        from bayes_smsn.views.plots import shown
+        from bayes_smsn.views.canvas import shown
         from bayes_smsn.views.summaries import draw_grid
 
-        return shown(draw_grid, self.table, self.criterion)
+        return shown(draw_grid, self.table, self.criterion, ax=ax)
 
     def __repr__(self) -> str:
         ranking = self.table.drop(columns="note").to_string(

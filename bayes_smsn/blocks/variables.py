@@ -33,7 +33,7 @@ def coordinates(spec: Specification) -> dict[str, Any]:
     data = spec.data
     gaps = np.arange(len(data.hidden[0]) - data.n_intervals)
     labels = {
-        "cluster": np.arange(spec.structure.n_clusters),
+        "cluster": np.array(spec.structure.names),
         "column": data.names,
         "other_column": data.names,
         "row": np.arange(len(data.points)),

@@ -178,10 +178,18 @@ def build_parser() -> argparse.ArgumentParser:
         "--cluster-effects", action="store_true", help="each cluster has its own coefficients"
     )
     fit.add_argument(
+        "--known", metavar="NAME", help="the column of known classes, empty where unknown"
+    )
+    fit.add_argument(
+        "--analysis",
+        metavar="FORMULA",
+        help='relate the clusters to other columns: "y ~ cluster + age" or "cluster ~ age"',
+    )
+    fit.add_argument(
         "--clusters",
         type=int,
         metavar="G",
-        help="default: chosen by the evidence, from 1 to 10 or more",
+        help="default: the known classes, or else chosen by the evidence from 1 to 10 or more",
     )
     fit.add_argument("--family", default="skew-t", help=f"{_FAMILIES} (default: skew-t)")
     fit.add_argument(

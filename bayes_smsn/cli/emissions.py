@@ -9,7 +9,7 @@ from bayes_smsn.replication.emissions import world
 from bayes_smsn.replication.emissions.analysis import CAVEAT, analyse_emissions
 from bayes_smsn.replication.emissions.edgar import read_edgar
 from bayes_smsn.tables.writing import check_destination, staged
-from bayes_smsn.views.plots import offscreen
+from bayes_smsn.views.canvas import offscreen
 from em_reference.errors import InputError
 
 _TABLES = ("statistics", "ranking", "estimates", "membership")

@@ -1,7 +1,9 @@
 """What the commands read and write."""
 
 import sys
+import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.fit import Fit
-from bayes_smsn.cli.rounding import GapRounding, rounded_summary
+from bayes_smsn.cli.rounding import GapRounding, rounded_profiles, rounded_summary
+from bayes_smsn.model.cluster_names import default_names
 from bayes_smsn.tables.choosing import Piles, as_table
 from bayes_smsn.tables.reading import read_table
 from bayes_smsn.tables.table import Table
@@ -17,15 +20,39 @@ from bayes_smsn.tables.writing import write_csv
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
+_ROLES = ("columns", "exclude", "covariates")
 FIT_FILES = (
     "clusters.csv",
     "imputed.csv",
     "intervals.csv",
+    "profiles.csv",
     "parameters.csv",
     "imputations.csv",
     "fit.nc",
     "report.html",
 )
+POOLED_FILES = ("pooled.csv", "methods.txt")
+
+
+def outdated(folder: Path, files: tuple[str, ...]) -> tuple[str, ...]:
+    """With an earlier analysis's files. A user's own files of those names must stay."""
+    methods = folder / "methods.txt"
+    is_ours = methods.is_file() and b"We used bayes-smsn" in methods.read_bytes()
+    return files + POOLED_FILES if is_ours else files
+
+
+def attempted(analyse: Callable[[], Any]) -> tuple[Any, InputError | None]:
+    """An analysis that fails must not cost the other results. A result states its own doubts."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return analyse(), None
+    except InputError as error:
+        return None, error
+
+
+def write_pooled(pooled: Any, folder: Path, verbatim: bool) -> None:
+    write_tables({"pooled.csv": pooled.summary().reset_index(names="term")}, folder, verbatim)
+    (folder / "methods.txt").write_text(pooled.methods() + "\n", encoding="utf-8")
 
 
 def show_progress() -> bool:
@@ -77,7 +104,7 @@ def column_options(arguments: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     """Those that the command has."""
     limits = _pairs(arguments.limit, "--limit", frame).items()
     options: dict[str, Any] = {"limits": {name: _limit(name, text) for name, text in limits}}
-    for name in ("columns", "exclude", "covariates"):
+    for name in _ROLES:
         if names := getattr(arguments, name, None):
             options[name] = _names(names, frame)
     if "kind" in arguments:
@@ -112,7 +139,16 @@ def read_frame(arguments: Namespace) -> pd.DataFrame:
 def read_input(arguments: Namespace, piles: Piles = "intervals") -> Table:
     frame = read_frame(arguments)
     log = None if arguments.log is None else _names(arguments.log, frame) or True
-    table = as_table(frame, log=log, piles=piles, **column_options(arguments, frame))
+    options = column_options(arguments, frame)
+    known = getattr(arguments, "known", None)
+    if formula := getattr(arguments, "analysis", None):
+        from bayes_smsn.analysis.clusters.models import read_cluster_formula
+
+        # Unless they are asked for, the columns of the analysis do not form the clusters.
+        taken = [known, *(name for role in _ROLES for name in options.get(role, ()))]
+        analysed = [name for name in read_cluster_formula(formula, frame)[1] if name not in taken]
+        options["exclude"] = [*options.get("exclude", ()), *analysed]
+    table = as_table(frame, log=log, piles=piles, known=known, **options)
     if not show_progress():  # with progress, the fit says this itself
         print(*table.describe(), sep="\n")
     return table
@@ -132,8 +168,10 @@ def beside(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
 
 
 def cluster_lines(table: Table, membership: Floats, **more: Any) -> pd.DataFrame:
-    ours = pd.DataFrame(membership.round(4)).add_prefix("probability_").assign(**more)
-    ours.insert(0, "cluster", membership.argmax(axis=1))
+    names = list(default_names(table.known, membership.shape[1]))
+    ours = pd.DataFrame(membership.round(4), columns=names)
+    ours = ours.add_prefix("probability_").assign(**more)
+    ours.insert(0, "cluster", np.array(names)[membership.argmax(axis=1)])
     ours.insert(0, "row", np.arange(len(ours)))
     return beside(ours, table.frame[[name for name in table.frame if name not in table.names]])
 
@@ -147,7 +185,12 @@ def write_tables(tables: dict[str, pd.DataFrame], folder: Path, verbatim: bool =
 
 
 def write_fit(
-    fit: Fit, table: Table, folder: Path, verbatim: bool = False, m: int | None = None
+    fit: Fit,
+    table: Table,
+    folder: Path,
+    verbatim: bool = False,
+    m: int | None = None,
+    pooled: Any = None,
 ) -> None:
     scores = np.asarray(fit.outlier_score())
     rounding = GapRounding(table, intervals := fit.intervals())
@@ -157,10 +200,12 @@ def write_fit(
         ),
         "imputed.csv": rounding.table(fit.impute()),
         "intervals.csv": rounding.lines(intervals),
+        "profiles.csv": rounded_profiles(fit.profiles()),
         "parameters.csv": rounded_summary(fit.summary()).reset_index(),
     }
     if fit.solutions[0].diagnostics.stopped_early:
-        tables["parameters.csv"]["warning"] = "stopped early: not to be trusted"
+        for name in ("profiles.csv", "parameters.csv"):
+            tables[name]["warning"] = "stopped early: not to be trusted"
     if m:
         index = pd.MultiIndex.from_product(
             [range(m), table.frame.index], names=["imputation", "row"]
@@ -168,5 +213,7 @@ def write_fit(
         stacked = pd.concat(map(rounding.table, fit.imputations(m)))
         tables["imputations.csv"] = beside(index.to_frame(index=False), stacked)
     write_tables(tables, folder, verbatim)
+    if pooled:
+        write_pooled(pooled, folder, verbatim)
     fit.save(folder / "fit.nc")
-    fit.report(folder / "report.html")
+    fit.report(folder / "report.html", pooled)

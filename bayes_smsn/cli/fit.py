@@ -25,9 +25,11 @@ def run(arguments: Namespace) -> None:
     for name in ("clusters", "imputations", "cores"):
         if getattr(arguments, name) is not None:
             check_count(f"--{name}", getattr(arguments, name))
-    if arguments.method == "ecm" and arguments.imputations:
-        raise InputError("--imputations needs --method bayes.")
-    check_destination(arguments.out, files.FIT_FILES, arguments.file)
+    for name in ("imputations", "analysis"):
+        if arguments.method == "ecm" and getattr(arguments, name):
+            raise InputError(f"--{name} needs --method bayes.")
+    written = files.FIT_FILES + files.POOLED_FILES if arguments.analysis else files.FIT_FILES
+    check_destination(arguments.out, written, arguments.file)
     has_gibbs = arguments.method == "bayes" and arguments.sampler in ("auto", "gibbs")
     table = files.read_input(arguments, "intervals" if has_gibbs else "warn")
     seed = whole_seed(arguments.seed)
@@ -44,7 +46,7 @@ def _ecm(arguments: Namespace, table: Table, seed: int) -> None:
         table, arguments.clusters, family, seeds, arguments.scale, arguments.cluster_effects
     )
     n_clusters = ecm.params.n_clusters
-    if not arguments.clusters:
+    if not (arguments.clusters or table.known):
         print(
             f"The BIC chooses {n_clusters} of 1 to {DEFAULT_CLUSTERS[-1]} clusters.",
             file=sys.stderr,
@@ -53,7 +55,7 @@ def _ecm(arguments: Namespace, table: Table, seed: int) -> None:
         "clusters.csv": files.cluster_lines(table, ecm.responsibilities),
         "imputed.csv": GapRounding(table, None).table(completed(table, ecm.imputed[table.gaps])),
     }
-    with staged(arguments.out, files.FIT_FILES) as stage:
+    with staged(arguments.out, files.outdated(arguments.out, files.FIT_FILES)) as stage:
         files.write_tables(tables, stage, arguments.verbatim)
     sizes = ", ".join(map(str, np.bincount(ecm.labels, minlength=n_clusters)))
     print(
@@ -75,6 +77,16 @@ def _bayes(arguments: Namespace, table: Table, seed: int) -> None:
         max_sweeps=arguments.max_sweeps,
         until=arguments.until,
     )
-    with staged(arguments.out, files.FIT_FILES) as stage:
-        files.write_fit(result, table, stage, arguments.verbatim, arguments.imputations)
+    pooled, failure = None, None
+    if formula := arguments.analysis:
+        progress = files.show_progress()
+        pooled, failure = files.attempted(
+            lambda: result.analyse(formula, seed=seed, progress=progress)
+        )
+    with staged(arguments.out, files.outdated(arguments.out, files.FIT_FILES)) as stage:
+        files.write_fit(result, table, stage, arguments.verbatim, arguments.imputations, pooled)
     print(result.verdict())
+    if pooled:
+        print(f"\n{pooled}")
+    if failure:
+        raise InputError(f"{failure} The clusters are in {arguments.out}.")

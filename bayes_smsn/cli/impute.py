@@ -1,6 +1,5 @@
 """`bayes-smsn impute`."""
 
-import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -34,14 +33,6 @@ FILES = (
     "imputer.nc",
     "report.html",
 )
-POOLED_FILES = ("pooled.csv", "methods.txt")
-
-
-def _outdated(folder: Path) -> tuple[str, ...]:
-    """With an earlier analysis's files. A user's own files of those names must stay."""
-    methods = folder / "methods.txt"
-    is_ours = methods.is_file() and b"We used bayes-smsn" in methods.read_bytes()
-    return FILES + POOLED_FILES * is_ours
 
 
 def _long_form(imputer: Imputer, table: Table, rounding: GapRounding, m: int) -> pd.DataFrame:
@@ -88,8 +79,7 @@ def write_imputer(
         "imputations.csv": _long_form(imputer, table, rounding, m),
     }
     if pooled:
-        tables["pooled.csv"] = pooled.summary().reset_index(names="term")
-        (folder / "methods.txt").write_text(pooled.methods() + "\n", encoding="utf-8")
+        files.write_pooled(pooled, folder, verbatim)
     files.write_tables(tables, folder, verbatim)
     imputer.save(folder / "imputer.nc")
     imputer.report(folder / "report.html", pooled)
@@ -111,21 +101,19 @@ def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[Table, I
 
 
 def _pooled(imputer: Imputer, seed: int) -> tuple[Any, InputError | None]:
-    """An analysis that fails must not cost the imputations. The result states its own doubts."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return imputer.analysis and imputer.analyse(
-                seed=seed, progress=files.show_progress()
-            ), None
-    except InputError as error:
-        return None, error
+    if not imputer.analysis:
+        return None, None
+    return files.attempted(lambda: imputer.analyse(seed=seed, progress=files.show_progress()))
 
 
 def _run_on_file(seed: int, arguments: Namespace) -> None:
     if arguments.sample is not None:
         raise InputError("--sample is for a folder of Parquet files.")
     table, imputer = _fit(files.read_frame(arguments), seed, arguments)
-    with limit_cores(arguments.cores), staged(arguments.out, _outdated(arguments.out)) as stage:
+    with (
+        limit_cores(arguments.cores),
+        staged(arguments.out, files.outdated(arguments.out, FILES)) as stage,
+    ):
         pooled, failure = _pooled(imputer, seed)
         write_imputer(imputer, table, stage, arguments.imputations, arguments.verbatim, pooled)
     print(imputer.verdict(), *[f"\n{pooled}"] * bool(pooled), sep="\n")
@@ -146,7 +134,10 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
     )
     Origin([stated]).attach(sample := with_gap_words(sample, arguments.na))
     table, imputer = _fit(sample, seed, arguments)
-    with limit_cores(arguments.cores), staged(arguments.out, _outdated(arguments.out)) as stage:
+    with (
+        limit_cores(arguments.cores),
+        staged(arguments.out, files.outdated(arguments.out, FILES)) as stage,
+    ):
         imputer.save(stage / SAVED)
         imputer.report(stage / "report.html")
         n_filled = fill_pieces(table, folder, stage, seed, arguments)
@@ -159,7 +150,7 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
 def run(arguments: Namespace) -> None:
     check_count("--imputations", arguments.imputations)
     check_destination(
-        arguments.out, FILES + POOLED_FILES * bool(arguments.analysis), arguments.file
+        arguments.out, FILES + files.POOLED_FILES * bool(arguments.analysis), arguments.file
     )
     seed = whole_seed(arguments.seed)
     (_run_on_folder if arguments.file.is_dir() else _run_on_file)(seed, arguments)

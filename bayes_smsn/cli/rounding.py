@@ -36,6 +36,16 @@ def rounded_summary(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.assign(**ends).round({"ess_bulk": 0, "r_hat": 3})
 
 
+def rounded_profiles(profiles: pd.DataFrame) -> pd.DataFrame:
+    """With a last column that says whether each line is a mean, a median or a share."""
+    decimals = _decimals_for((profiles["upper"] - profiles["lower"]).to_numpy())
+    ends = {
+        name: _to_decimals(profiles[name].to_numpy(), decimals)
+        for name in ("estimate", "lower", "upper")
+    }
+    return profiles.assign(**ends, statistic=profiles["column"].map(profiles.attrs["statistic"]))
+
+
 class GapRounding:
     """For the gaps of a table whose rows are numbered from 0. Observed cells are never touched."""
 

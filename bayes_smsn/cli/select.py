@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> None:
     )
     if arguments.out is None:
         return
-    from bayes_smsn.views.plots import offscreen
+    from bayes_smsn.views.canvas import offscreen
     from bayes_smsn.views.summaries import draw_grid
 
     tables = {"selection.csv": table.round(4)}

@@ -70,12 +70,13 @@ def standard_errors(spec: Specification, estimate: Mixture) -> Floats:
     return np.where(errors > 0, errors, np.nan)
 
 
-def _flags(spec: Specification, ecm: ECMResult, labels: list[str], errors: Floats) -> list[str]:
+def _flags(spec: Specification, ecm: ECMResult, errors: Floats) -> list[str]:
     estimate = spec.mixture(ecm.params)
     runaway, pinned = skew_at_bound(estimate), tail_at_bound(estimate, likelihood_problem(spec))
     faint = np.linalg.norm(ecm.params.skew, axis=1) < _FAINT_SKEW
     faint &= spec.structure.family.is_skewed
     axes_of = dimensions(spec)
+    labels = _scalars(spec.named(()), estimate)[0]
 
     def flag(label: str, error: float) -> str:
         name, place = label.split("[", 1)
@@ -106,12 +107,13 @@ def compare(
     estimate = spec.mixture(ecm.params)
     best = np.unravel_index(sample.log_likelihood.argmax(), sample.log_likelihood.shape)
     mode = best_mode(spec, [take(sample.draws, best), inside_support(spec, estimate)])
-    order = best_order(responsibilities(ecm.X, mode.params, covariates=ecm.covariates), membership)
+    shares = responsibilities(ecm.X, mode.params, covariates=ecm.covariates, known=ecm.known)
+    order = best_order(shares, membership, spec.structure.n_classes)
     errors = standard_errors(spec, estimate)
     table.insert(0, "ecm", _scalars(spec, estimate)[1])
     table.insert(1, "ecm_se", errors)
     table.insert(2, "map", _scalars(spec, take(spec.mixture(mode.params), order))[1])
     table["distance"] = (table["mean"] - table["ecm"]) / table["sd"].where(table["sd"] > 0)
-    table["ecm_se_flag"] = _flags(spec, ecm, list(table.index), errors)
+    table["ecm_se_flag"] = _flags(spec, ecm, errors)
     table.attrs["problems"] = [*ecm.problems, *mode.problems]
     return table

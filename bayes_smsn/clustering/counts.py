@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import entr
 from tqdm import tqdm
 
+from bayes_smsn.clustering.classification import entropy
 from bayes_smsn.clustering.count_search import CountSearch, start_from
 from bayes_smsn.clustering.curves import Bender
-from bayes_smsn.clustering.profiles import ProfileModel
+from bayes_smsn.clustering.latent_profiles import ProfileModel
 from bayes_smsn.clustering.short_runs import SWEEPS, run_briefly
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
@@ -54,14 +54,6 @@ class Count:
 def most_clusters(data: Data) -> int:
     n, p = data.informative.shape
     return max(min(n // (p + 2), count_distinct_rows(data.table.values), _MOST), 1)
-
-
-def entropy(memberships: Floats) -> float:
-    """The relative entropy of latent profile analysis: 1 for a sure classification."""
-    n, n_clusters = memberships.shape
-    return (
-        float(1 - entr(memberships).sum() / (n * math.log(n_clusters))) if n_clusters > 1 else 1.0
-    )
 
 
 def described(memberships: Floats) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Everything that a fit consists of."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,9 @@ import pandas as pd
 
 from bayes_smsn.clustering import comparison
 from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.clustering.profiles import Profile, profiles_of
 from bayes_smsn.clustering.settling import judged
+from bayes_smsn.model.cluster_names import ClusterNames, default_names, renamed, with_names
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import PARAMETERS, Sample, joined, take
@@ -45,19 +48,31 @@ class FittedModel:
             return []
         samples = solution_samples(self.sample)
         for rival in samples[1:]:
-            by_first_column(rival.draws)
+            by_first_column(rival.draws, self.spec.structure.n_classes)
         shares = shares_of(self.sample.stats[SOLUTION])
-        return [self._solution(*pair) for pair in zip(samples, shares.tolist(), strict=True)]
+        specs = [self.spec] + [self.spec.named(self._names_of_rivals)] * (len(samples) - 1)
+        return list(map(self._solution, specs, samples, shares.tolist()))
 
-    def _solution(self, sample: Sample, share: float) -> "FittedModel":
+    @property
+    def _names_of_rivals(self) -> ClusterNames:
+        """Their clusters are other groups of rows, so only the known classes keep their names."""
+        structure = self.spec.structure
+        if not structure.n_classes:
+            return ()
+        usual = default_names(self.spec.data.table.known, structure.n_clusters)
+        return renamed(
+            usual, [*structure.names[: structure.n_classes], *usual[structure.n_classes :]]
+        )
+
+    def _solution(self, spec: Specification, sample: Sample, share: float) -> "FittedModel":
         advice = _ADVICE.format(sample.log_likelihood.size)
-        found = diagnose(self.spec, sample.draws, sample.log_likelihood, advice)
+        found = diagnose(spec, sample.draws, sample.log_likelihood, advice)
         if divergences := int(np.sum(sample.stats.get("diverging", 0))):
             problems = (f"NUTS diverged in {divergences} of its draws.", *found.problems)
             found = replace(found, problems=problems, divergences=divergences)
         found = replace(found, iterations=self.sample.diagnostics.iterations)
-        sample = judged(self.spec, replace(sample, diagnostics=found), self.until)
-        return replace(self, sample=sample, start=None, share=share)
+        sample = judged(spec, replace(sample, diagnostics=found), self.until)
+        return replace(self, spec=spec, sample=sample, start=None, share=share)
 
     @property
     def likeliest(self) -> "FittedModel":
@@ -72,6 +87,22 @@ class FittedModel:
         draws = joined(self.sample.draws)
         n_fitted = len(data.informative)
         return ClusterPrediction(self.spec, draws, self.seed, data, n_fitted, of_clusters)
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        return profiles_of(self.spec, self.own.likeliest.draws)
+
+    def named(self, names: ClusterNames) -> "FittedModel":
+        found = self.sample.diagnostics
+        old = self.spec.structure.names
+        problems = tuple(with_names(sentence, old, names) for sentence in found.problems)
+        sample = replace(self.sample, diagnostics=replace(found, problems=problems))
+        return replace(self, spec=self.spec.named(names), sample=sample)
+
+    def in_own_names(self, sentences: Iterable[str]) -> list[str]:
+        """For sentences of the ECM, which knows the clusters by their numbers."""
+        names = self.spec.structure.names
+        return [with_names(one, tuple(range(len(names))), names) for one in sentences]
 
     @cached_property
     def unordered_ecm(self) -> ECMResult:
@@ -90,8 +121,13 @@ class FittedModel:
     @cached_property
     def ecm(self) -> ECMResult:
         found = self.unordered_ecm
-        return reordered(found, best_order(found.responsibilities, self.own.membership))
+        order = best_order(
+            found.responsibilities, self.own.membership, self.spec.structure.n_classes
+        )
+        return reordered(found, order)
 
     def compare(self, prob: float) -> pd.DataFrame:
         own = self.likeliest
-        return comparison.compare(self.spec, own.sample, own.ecm, own.own.membership, prob)
+        table = comparison.compare(self.spec, own.sample, own.ecm, own.own.membership, prob)
+        table.attrs["problems"] = self.in_own_names(table.attrs["problems"])
+        return table

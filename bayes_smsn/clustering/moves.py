@@ -8,6 +8,7 @@ from bayes_smsn.sampling.row_law import RowLaw
 from bayes_smsn.sampling.starts import from_partition
 from em_reference.ecm.regrouping import Ranked, Regrouper, distinct
 from em_reference.kernels.mixture import Mixture
+from em_reference.known import agreeing
 
 
 class Moves:
@@ -15,7 +16,7 @@ class Moves:
 
     def __init__(self, spec: Specification, mixture: Mixture, rng: np.random.Generator) -> None:
         data = spec.data
-        seen = Observations(data.informative, data.design)
+        seen = Observations(data.informative, data.design, classes=data.known)
         law = RowLaw(seen, spec.structure.family.law, data.rows)
         drawn = law.once(spec.structure.factors(mixture), rng)
         completed = data.informative.copy()
@@ -30,6 +31,8 @@ class Moves:
     def _starts(self, options: Ranked, count: int) -> list[Mixture]:
         n_clusters = self._spec.structure.n_clusters
         present = self._labels if self._labels.max() + 1 == n_clusters else None
+        known = self._spec.data.known
+        options = [(score, agreeing(labels, known, n_clusters)) for score, labels in options]
         return [
             from_partition(self._spec, self._residuals, labels, self._slopes, self._tail)
             for labels in distinct(options, present, n_clusters, count)

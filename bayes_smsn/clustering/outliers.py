@@ -25,7 +25,7 @@ def _log_densities(prediction: ClusterPrediction, picks: Ints) -> Iterator[Float
         completed, is_hidden, rows = seen.points.copy(), np.isnan(seen.points), []
         for values in prediction.standard_latents(seen, picks).gaps:
             completed[is_hidden] = np.where(seen.is_interval[is_hidden], values, np.nan)
-            rows.append(group_rows(completed, seen.design))
+            rows.append(group_rows(completed, seen.design, seen.classes))
     return (weigh_rows(*pair, law)[0] for pair in zip(rows, prediction.factors(picks), strict=True))
 
 

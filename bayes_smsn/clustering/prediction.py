@@ -19,6 +19,7 @@ from bayes_smsn.sampling.row_law import RowLaw
 from bayes_smsn.sampling.streams import COUNTED, Key, Stream, fingerprint, stream
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Factors, Mixture
+from em_reference.kernels.row_weights import prior_memberships
 from em_reference.parallel import serial_blas, thread_map
 
 ROW_DRAW_BYTES = 256_000_000
@@ -212,8 +213,15 @@ class ClusterPrediction(Prediction):
             spans,
         )
         membership = np.sum(parts, axis=0) / len(picks)
-        membership[~self.seen.is_informative] = self.draws.weights.mean(axis=0)
+        is_empty = ~self.seen.is_informative
+        weights = self.draws.weights.mean(axis=0)
+        membership[is_empty] = prior_memberships(weights, self.seen.known[is_empty])
         return np.asarray(membership)
+
+    def random_membership(self, rng: np.random.Generator) -> Floats:
+        """(n, G) under one random draw of the parameters."""
+        (factors,) = self.factors(rng.integers(self.n_draws, size=1))
+        return self._law(self.seen).weigh(factors, rng)[1]
 
     def log_densities(self, picks: Ints, rows: Ints) -> Floats:
         """(picks, rows) each row's observed-data log density, in the data's units."""

@@ -1,83 +1,194 @@
-"""Latent profiles: normal clusters whose columns are independent, scored by half their BIC.
-
-With diagonal covariances a step of EM is three products of matrices, whatever the gaps. That is
-many times quicker than the general ECM, which the tests hold it to.
+"""What each cluster is like in each column, in the data's units: draws of a mean, a median or the
+shares of the levels.
 """
 
-import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+from scipy.stats import qmc
 
-from bayes_smsn.model.data import Data
-from bayes_smsn.model.within_scale import rounding_variance
+from bayes_smsn.model.links.units import Units
+from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.draws import evenly, take
+from bayes_smsn.tables.mixed.column import Column
 from em_reference.arrays import Floats
-from em_reference.ecm.partitions import k_means
-from em_reference.ecm.regression import least_squares
+from em_reference.kernels.mixture import Mixture
+from em_reference.kernels.special import HALF_NORMAL_MEAN
+from em_reference.parallel import thread_map
 
-_MOST_STEPS = 100
-_LEAST_GAIN = 0.02  # of a step; the scores that are compared differ by whole units
-_N_STARTS = 2  # from k-means, beside the partition that is given
-
-
-class Profiles(NamedTuple):
-    half_bic: float
-    """In standard units."""
-    scale: str
-    memberships: Floats
+MEAN, MEDIAN, SHARES = "mean", "median", "share"
+_POINTS = 2048  # of Sobol's sequence, whose error is then about a thousandth of a column's spread
+_SIMULATED_CELLS = 2e7  # about a second's work
+_FEWEST_DRAWS = 200  # with which an end of a 90% interval errs by 0.15 posterior sds
+_MOST_DRAWS = 1000
 
 
-class ProfileModel:
-    def __init__(self, data: Data) -> None:
-        slopes = least_squares(data.informative, data.design)
-        self._residuals = data.informative - data.design @ slopes
-        self._n_effects = slopes.size
-        self._least_variance = rounding_variance(data.informative).diagonal()
-        cells = np.nan_to_num(self._residuals)
-        self._powers = np.hstack([~np.isnan(self._residuals), cells, cells**2])
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Of one column."""
 
-    def _step(self, shares: Floats, is_shared: bool) -> tuple[float, Floats]:
-        """Shares are (clusters, rows)."""
-        sizes, sums, squares = np.hsplit(shares @ self._powers, 3)
-        means = sums / (sizes + 1e-9)
-        squares = squares - means * sums
-        variances = np.broadcast_to(squares.sum(axis=0) / sizes.sum(axis=0), sizes.shape)
-        if not is_shared:  # one row of the pooled variance stops a cluster from closing on a point
-            variances = (squares + variances) / (sizes + 1)
-        variances = np.maximum(variances, self._least_variance)
-        constants = means**2 / variances + np.log(2 * np.pi * variances)
-        joint = (
-            -0.5 * np.hstack([constants, -2 * means / variances, 1 / variances]) @ self._powers.T
-        )
-        joint += np.log(shares.mean(axis=1, keepdims=True) + 1e-300)
-        top = joint.max(axis=0)
-        odds = np.exp(joint - top)
-        totals = odds.sum(axis=0)
-        return float((top + np.log(totals)).sum()), odds / totals
+    column: Column
+    statistic: str
+    draws: Floats
+    """(draws, G, k) where k counts the levels, or is one."""
+    weights: Floats
+    spread: float
+    """The column's standard deviation, after any log."""
 
-    def _climb(self, shares: Floats, scale: str) -> Profiles:
-        is_shared = scale == "shared-diagonal"
-        height = -math.inf
-        for _ in range(_MOST_STEPS):
-            previous = height
-            height, shares = self._step(shares, is_shared)
-            if height - previous < _LEAST_GAIN:
-                break
-        n, p = self._residuals.shape
-        n_variances = p if is_shared else p * len(shares)
-        n_parameters = len(shares) * (1 + p) - 1 + n_variances + self._n_effects
-        return Profiles(height - n_parameters * math.log(n) / 2, scale, shares.T)
+    @cached_property
+    def estimates(self) -> Floats:
+        return np.asarray(self.draws.mean(axis=0))
 
-    def best(self, memberships: Floats, rng: np.random.Generator) -> Profiles:
-        """With as many clusters as `memberships`, and with variances that are shared or not."""
-        n_clusters = memberships.shape[1]
-        starts = [memberships.T]
-        for _ in range(_N_STARTS if n_clusters > 1 else 0):
-            starts.append(np.eye(n_clusters)[k_means(self._residuals, n_clusters, rng)].T)
-        shared = max((self._climb(one, "shared-diagonal") for one in starts), key=_score)
-        own = [self._climb(one, "diagonal") for one in (memberships.T, shared.memberships.T)]
-        return max([shared, *own], key=_score)
+    def interval(self, prob: float) -> Floats:
+        """(2, G, k)."""
+        return np.asarray(np.quantile(self.draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0))
+
+    @property
+    def levels(self) -> list[Any]:
+        if self.statistic != SHARES:
+            return [None]
+        return [_whole(level) for level in self.column.levels]
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """(draws, G, k) from the whole table's figure, in the column's standard deviations."""
+        values = self.draws
+        if self.column.is_logged:
+            values = np.log(values.clip(np.finfo(float).tiny))
+        overall = np.einsum("g,dgk->dk", self.weights, values)[:, None]
+        if self.statistic != SHARES:
+            return np.asarray((values - overall) / self.spread)
+        shares = self.weights @ self.estimates
+        return np.asarray((values - overall) / np.sqrt(shares * (1 - shares) + 1e-12))
+
+    @property
+    def separation(self) -> float:
+        """The share of the column's variance that lies between the clusters."""
+        return float((self.weights @ self.deviations.mean(axis=0) ** 2).max())
 
 
-def _score(profiles: Profiles) -> float:
-    return float(np.nan_to_num(profiles.half_bic, nan=-np.inf))
+def _whole(level: Any) -> Any:
+    return int(level) if isinstance(level, float) and level.is_integer() else level
+
+
+class _Simulator:
+    """Rows of every cluster under some of the draws. All draws use the same points, so that the
+    simulation hardly widens an interval.
+    """
+
+    def __init__(self, spec: Specification, draws: Mixture, widest: int) -> None:
+        rng = np.random.default_rng(0)
+        points = qmc.Sobol(3 + widest, seed=rng).random(_POINTS).clip(1e-12, 1 - 1e-12)
+        self._spec = spec
+        self._draws = draws
+        self._t = ndtri((1 + points[:, 0]) / 2)
+        self._noise = ndtri(points[:, 3:])
+        design = spec.data.design
+        self._design = design[(points[:, 2] * len(design)).astype(int)]
+        self._scales = np.ones((*draws.tail.shape, 1))
+        family = spec.structure.family
+        if family.tail is not None:  # sorted draws of U stand in for its quantiles
+            tails = np.broadcast_to(draws.tail[..., None], (*draws.tail.shape, _POINTS))
+            u = np.sort(family.tail.draw_u(rng, tails), axis=-1)
+            self._scales = u[..., points[:, 1].argsort().argsort()] ** (family.kappa_power / 2)
+
+    def latent(self, span: slice, g: int) -> Floats:
+        """(draws, points, latent columns) in the data's units after any log."""
+        own = take(self._draws, (slice(None), g))
+        root = np.linalg.cholesky(own.omega[:, span, span])
+        rows = self._noise[:, : root.shape[-1]] @ root.mT
+        rows += self._t[:, None] * own.delta[:, None, span]
+        rows *= self._scales[:, g, :, None]
+        rows += own.mu[:, None, span]
+        if self._design.size:
+            rows += self._design @ own.coefficients[:, :, span]
+        scaling = self._spec.data.scaling
+        return np.asarray(scaling.centre[span] + scaling.spread[span] * rows)
+
+    def summaries(self, j: int, statistic: str) -> Floats:
+        """(draws, G, k) of column j."""
+        clusters = range(self._spec.structure.n_clusters)
+        return np.stack([self._summary(j, statistic, g) for g in clusters], axis=1)
+
+    def _summary(self, j: int, statistic: str, g: int) -> Floats:
+        coding = self._spec.data.coding
+        link = coding.links[j]
+        latent = self.latent(coding.spans[j], g)
+        if statistic == MEDIAN:
+            latent = np.median(latent, axis=1, keepdims=True)
+        with np.errstate(over="ignore"):
+            values = coding.values(j, latent, np.random.default_rng(j))
+        if statistic == SHARES:
+            return np.column_stack([(values == one).mean(axis=1) for one in link.column.support])
+        if statistic == MEAN and isinstance(link, Units) and link.power == 0:
+            # A count that is modelled as its log would have no mean under heavy tails.
+            values = values.clip(max=link.column.observed_range[1])
+        return np.asarray(values.mean(axis=1, keepdims=True))
+
+
+def _means(spec: Specification, draws: Mixture) -> Floats:
+    """(draws, G, latent columns) over the covariates' values; not finite where none exists."""
+    tail = spec.structure.family.tail
+    scale = np.ones(draws.tail.shape) if tail is None else tail.kappa_moment(draws.tail, 0.5)
+    with np.errstate(invalid="ignore"):
+        means = draws.mu + HALF_NORMAL_MEAN * scale[..., None] * draws.delta
+    means += spec.data.design.mean(axis=0) @ draws.coefficients
+    return np.asarray(spec.data.scaling.centre + spec.data.scaling.spread * means)
+
+
+def profiles_of(spec: Specification, draws: Mixture) -> list[Profile]:
+    """A profile for each modelled column, from joined draws that have the same labels."""
+    data = spec.data
+    columns = data.table.columns
+    means = _means(spec, draws)
+    usual = MEAN if np.isfinite(means).all() else MEDIAN
+    statistics = [SHARES if one.levels else MEDIAN if one.is_logged else usual for one in columns]
+    found = {
+        j: means[..., data.coding.spans[j]]
+        for j, column in enumerate(columns)
+        if column.is_plain and statistics[j] == MEAN
+    }
+    if simulated := [j for j in range(len(columns)) if j not in found]:
+        widths = [data.coding.links[j].width for j in simulated]
+        affordable = _SIMULATED_CELLS / (_POINTS * spec.structure.n_clusters * sum(widths))
+        picks = evenly(len(draws.weights), int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS)))
+        simulator = _Simulator(spec, take(draws, picks), max(widths))
+        summaries = thread_map(lambda j: simulator.summaries(j, statistics[j]), simulated)
+        found |= zip(simulated, summaries, strict=True)
+    weights = draws.weights.mean(axis=0)
+    return [
+        Profile(column, statistics[j], found[j], weights, _spread(spec, j))
+        for j, column in enumerate(columns)
+    ]
+
+
+def _spread(spec: Specification, j: int) -> float:
+    """The model's own is used where censoring has left the observed values too few or too alike."""
+    data = spec.data
+    values = data.table.values[:, j]
+    if data.table.limits.is_censored[:, j].any():
+        return float(data.scaling.spread[data.coding.spans[j].start])
+    return float(np.nanstd(values))
+
+
+def by_separation(profiles: list[Profile]) -> list[Profile]:
+    return sorted(profiles, key=lambda profile: -profile.separation)
+
+
+def profile_table(profiles: list[Profile], names: tuple[Any, ...], prob: float) -> pd.DataFrame:
+    intervals = [profile.interval(prob) for profile in profiles]
+    lines = []
+    for g, name in enumerate(names):
+        for profile, interval in zip(profiles, intervals, strict=True):
+            for k, level in enumerate(profile.levels):
+                figures = profile.estimates[g, k], *interval[:, g, k]
+                lines.append((name, profile.column.name, level, *figures))
+    headings = ["cluster", "column", "level", "estimate", "lower", "upper"]
+    table = pd.DataFrame(lines, columns=headings)
+    table["level"] = pd.Series([line[2] for line in lines], dtype=object)
+    table.attrs["statistic"] = {profile.column.name: profile.statistic for profile in profiles}
+    return table

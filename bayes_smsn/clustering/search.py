@@ -122,7 +122,8 @@ class Search:
         weights = np.full(len(self.spec.data.informative), 1 / len(self.spec.data.informative))
         chosen: list[ShortRun] = []
         for run in (mode.runs[-1] for mode in contenders):
-            if all(are_rivals(one.memberships, run.memberships, weights) for one in chosen):
+            given = run.memberships, weights, self.spec.structure.n_classes
+            if all(are_rivals(one.memberships, *given) for one in chosen):
                 chosen.append(run)
         chosen = chosen[: max(count, _MOST_CHAINS)]
         rest = [run for mode in contenders for run in mode.runs[::-1][:count] if run not in chosen]

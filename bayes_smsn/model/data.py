@@ -22,6 +22,7 @@ from em_reference.checks import check_covariates, check_fittable, count_distinct
 from em_reference.ecm.search import sample_rows
 from em_reference.errors import ColumnError, InputError
 from em_reference.kernels.rows import Rows, group_rows
+from em_reference.known import agreeing
 from em_reference.scaling import Scaling
 
 
@@ -61,9 +62,8 @@ class Data:
                 f"The table has only {n_distinct} distinct rows, too few for {n_clusters} clusters."
             )
         if n_clusters > 1 and data.is_levelled.any():
-            data = data.with_single_imputation(
-                data.classes(n_clusters, np.random.default_rng(0))[0].labels
-            )
+            labels = data.classes(n_clusters, np.random.default_rng(0))[0].labels
+            data = data.with_single_imputation(agreeing(labels, table.known_codes, n_clusters))
         return replace(data, scaling=Scaling.of(data.values, covariates))
 
     @classmethod
@@ -232,7 +232,8 @@ class Data:
         if self.cells and self.cells.is_interval.any():
             limits = Cells(*map(scaling.standardise, self.cells))
         design = scaling.design(self.table.covariate_values)
-        return Observations(scaling.standardise(self.points), design, limits)
+        classes = self.table.known.codes if self.table.known else None
+        return Observations(scaling.standardise(self.points), design, limits, classes)
 
     @cached_property
     def fitted_rows(self) -> Ints:
@@ -247,7 +248,7 @@ class Data:
 
     def sampled(self, n_clusters: int, rng: np.random.Generator, fewest: int) -> Self:
         """With few enough rows for a search, and enough to tell good modes from bad."""
-        chosen = sample_rows(self.informative, n_clusters, rng, fewest)
+        chosen = sample_rows(self.informative, n_clusters, rng, fewest, self.known)
         return self if isinstance(chosen, slice) else replace(self, only=chosen)
 
     @cached_property
@@ -275,9 +276,16 @@ class Data:
         """Their covariates."""
         return self.fitted.design
 
+    @property
+    def known(self) -> Ints:
+        """Their classes."""
+        return self.fitted.known
+
     @cached_property
     def rows(self) -> Rows:
-        return group_rows(self.informative, self.design) if self.n_intervals else self.fitted.rows
+        if not self.n_intervals:
+            return self.fitted.rows
+        return group_rows(self.informative, self.design, self.known)
 
     @cached_property
     def log_jacobian(self) -> float:

@@ -42,7 +42,7 @@ def _default_omega_scale(
     n_clusters = structure.n_clusters
     X, spread, p = data.informative, data.scaling.spread, len(data.names)
     within = within_cluster_scale(
-        X - data.design @ least_squares(X, data.design), n_clusters, guide
+        X - data.design @ least_squares(X, data.design), n_clusters, guide, data.known
     )
     # The diagonal is a ridge on each column's regression on the rest. With many rows for
     # each parameter little is needed, and more would hide strong skewness: Omega is thin.

@@ -120,4 +120,5 @@ def log_evidence(spec: Specification, mixtures: list[Mixture], log_likelihood: f
     draws = Mixture(*map(np.stack, zip(*mixtures, strict=True)))
     total = log_likelihood + height + log_prior_constant(spec) + _entropy(spec, draws, df)
     n_clusters = spec.structure.n_clusters
-    return float(total + n_clusters * _left_out(prior) + math.lgamma(n_clusters + 1))
+    log_labellings = math.lgamma(n_clusters - spec.structure.n_classes + 1)
+    return float(total + n_clusters * _left_out(prior) + log_labellings)

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_smsn.model.links.coding import Cells
-from em_reference.arrays import Bools, Floats
+from em_reference.arrays import Bools, Floats, Ints
+from em_reference.kernels.row_weights import UNKNOWN, all_unknown
 from em_reference.kernels.rows import Rows, group_rows
 
 
@@ -19,13 +20,21 @@ class Observations:
     """(n, q) the covariates."""
     limits: Cells | None = None
     """Of every cell, if any is an interval."""
+    classes: Ints | None = None
+    """Of the rows, if any is known."""
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, rows: Any) -> Self:
         limits = self.limits and Cells(self.limits.lower[rows], self.limits.upper[rows])
-        return type(self)(self.points[rows], self.design[rows], limits)
+        classes = None if self.classes is None else self.classes[rows]
+        return type(self)(self.points[rows], self.design[rows], limits, classes)
+
+    @property
+    def known(self) -> Ints:
+        """(n,) each row's class, or `UNKNOWN`."""
+        return all_unknown(len(self)) if self.classes is None else self.classes
 
     @property
     def cells(self) -> Cells:
@@ -34,7 +43,7 @@ class Observations:
 
     @cached_property
     def rows(self) -> Rows:
-        return group_rows(self.points, self.design)
+        return group_rows(self.points, self.design, self.classes)
 
     @cached_property
     def is_interval(self) -> Bools:
@@ -42,5 +51,6 @@ class Observations:
 
     @cached_property
     def is_informative(self) -> Bools:
-        """(n,) which rows have a point or an interval. The others tell nothing."""
-        return np.asarray((~np.isnan(self.points) | self.is_interval).any(axis=1))
+        """(n,) which rows have a point, an interval or a class. The others tell nothing."""
+        has_cell = (~np.isnan(self.points) | self.is_interval).any(axis=1)
+        return np.asarray(has_cell | (self.known != UNKNOWN))

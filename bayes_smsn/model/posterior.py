@@ -49,7 +49,7 @@ class Posterior:
         """One with cheaper slopes, from coarse integrals over a sample of the rows."""
         other, data = copy.copy(self), self.spec.data
         other._law = self._law._replace(drop=_ROUGH_DROP)
-        other._rows = group_rows(data.informative[chosen], data.design[chosen])
+        other._rows = group_rows(data.informative[chosen], data.design[chosen], data.known[chosen])
         other._weight = len(data.informative) / len(chosen)
         return other
 

@@ -92,6 +92,14 @@ class Priors:
         return {name: value for name, value in given.items() if value is not None}
 
     @property
+    def is_default(self) -> bool:
+        """Whether nothing was set."""
+        given = [(getattr(self, one.name), one.default) for one in fields(self)]
+        return all(
+            value is None or (isinstance(value, Real) and value == usual) for value, usual in given
+        )
+
+    @property
     def sets_omega(self) -> bool:
         """Whether it asks for the inverse Wishart on Omega."""
         if self.on_covariance is not None:

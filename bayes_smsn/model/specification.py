@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+from bayes_smsn.model.cluster_names import ClusterNames, default_names
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.default_priors import is_pooled_by_default, with_defaults
 from bayes_smsn.model.levels import Clock
@@ -47,6 +48,7 @@ class Specification:
         """Check the table, and fill in the priors. `evaluator` serves their PyMC distributions."""
         chosen, n_clusters = get_family(family), check_count("n_clusters", n_clusters)
         scale, requested = check_scale(scale, "partial"), priors or Priors()
+        default_names(table.known, n_clusters)  # refuses a count that the classes rule out
         data = Data.of(table, n_clusters)
         if cluster_effects and not table.covariates:
             raise InputError("cluster_effects needs covariates.")
@@ -81,6 +83,10 @@ class Specification:
     def like(self, table: Table) -> Self:
         """The same model of other rows."""
         return replace(self, data=self.data.like(table))
+
+    def named(self, names: ClusterNames) -> Self:
+        """With no names, the clusters have their numbers."""
+        return replace(self, structure=replace(self.structure, given_names=names))
 
     @cached_property
     def panel(self) -> Panel:

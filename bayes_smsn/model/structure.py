@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Self
 
+from bayes_smsn.model.cluster_names import ClusterNames, default_names
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.priors import Priors
@@ -23,6 +24,9 @@ class Structure:
     cluster_effects: bool = False
     scale: str = "free"
     clock: Clock | None = None
+    n_classes: int = 0
+    """Of the first clusters, which are known classes and so keep their places."""
+    given_names: ClusterNames = ()
 
     @classmethod
     def of(
@@ -35,9 +39,23 @@ class Structure:
         scale: str,
     ) -> Self:
         tail = float(priors.tail) if isinstance(priors.tail, Real) else None
+        known = data.table.known
         return cls(
-            family, n_clusters, len(data.names), tail, len(data.table.terms), cluster_effects, scale
+            family,
+            n_clusters,
+            len(data.names),
+            tail,
+            len(data.table.terms),
+            cluster_effects,
+            scale,
+            n_classes=len(known.names) if known else 0,
+            given_names=default_names(known, n_clusters) if known else (),
         )
+
+    @property
+    def names(self) -> ClusterNames:
+        """Of the clusters."""
+        return self.given_names or default_names(None, self.n_clusters)
 
     @property
     def form(self) -> int:

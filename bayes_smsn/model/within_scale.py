@@ -26,22 +26,28 @@ _DROP = 12.0  # five digits are plenty for a prior's scale
 
 
 @serial_blas()
-def within_cluster_scale(standard: Floats, n_clusters: int, guide: Ints | None = None) -> Floats:
+def within_cluster_scale(
+    standard: Floats, n_clusters: int, guide: Ints | None = None, known: Ints | None = None
+) -> Floats:
     """The harmonic mean of the scale matrices of a robust, shrunken mixture: (p, p). The labels
     of a `guide` are its only start, for a model that is merely being weighed.
     """
     rng, p = np.random.default_rng(0), standard.shape[1]
-    rows = sample_rows(standard, n_clusters, rng)
+    rows = sample_rows(standard, n_clusters, rng, known=known)
     sample = standard[rows]
+    known = None if known is None else known[rows]
     family = get_family("skew-t")
     family = replace(family, law=family.law._replace(drop=_DROP))
     rules = constraints(family, p, symmetric=True, fixed_tail=True)
-    problem, floor = Problem(group_rows(sample), family, rules), rounding_variance(sample)
+    problem, floor = (
+        Problem(group_rows(sample, known=known), family, rules),
+        rounding_variance(sample),
+    )
     if guide is not None:
         return _settle(problem, from_labels(sample, guide[rows], n_clusters), floor, _GUIDED_STEPS)[
             1
         ]
-    starts = Starts(sample, n_clusters, rng).symmetric()
+    starts = Starts(sample, n_clusters, rng, known=known).symmetric()
     chosen = itertools.islice(starts, _N_STARTS if n_clusters > 1 else 1)
     results = thread_map(lambda start: _settle(problem, start, floor, _N_STEPS), chosen)
     return max(results, key=lambda result: result[0])[1]

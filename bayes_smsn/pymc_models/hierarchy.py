@@ -6,6 +6,8 @@ X | Z, U, T ~ Normal(mu + B'w + T Delta, kappa Omega), for any covariates w
 The levels of groups, the effects of labels and an analysis's terms add `offsets` to that mean.
 """
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -17,6 +19,7 @@ from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.structure import Structure
 from bayes_smsn.pymc_models.gap_values import GapValues, LogChances
 from bayes_smsn.tensors.cells import CellLaw, CellNames, add_cells
+from em_reference.kernels.row_weights import allowed_clusters
 
 
 def cell_names(data: Data) -> CellNames:
@@ -25,13 +28,21 @@ def cell_names(data: Data) -> CellNames:
     return CellNames("x_observed", "x_interval", "x_missing", "interval", "gap")
 
 
+def _add_clusters(data: Data, structure: Structure, weights: Any) -> Any:
+    if structure.n_clusters == 1:  # PyMC would propose other labels for a categorical with one
+        return pm.Deterministic("z", pt.zeros(len(data.points), dtype="int64"), dims="row")
+    if not structure.n_classes:
+        return pm.Categorical("z", weights, dims="row")
+    own = weights * allowed_clusters(data.table.known_codes, structure.n_clusters)
+    totals = own.sum(axis=1)
+    pm.Potential("known_classes", pt.log(totals).sum())  # the chance of each class that is known
+    return pm.Categorical("z", own / totals[:, None], dims="row")
+
+
 def add_hierarchy(data: Data, structure: Structure, tensors: Tensors) -> None:
     """Add `z`, `u`, `t` and the cells to the current model, given the blocks' `tensors`."""
     parameters = mixture_in(tensors)
-    if structure.n_clusters > 1:
-        z = pm.Categorical("z", parameters.weights, dims="row")
-    else:  # PyMC would propose other labels for a categorical with one
-        z = pm.Deterministic("z", pt.zeros(len(data.points), dtype="int64"), dims="row")
+    z = _add_clusters(data, structure, parameters.weights)
     if law := structure.family.tail:
         u = getattr(pm, law.u_distribution)("u", **law.u_arguments(parameters.tail[z]), dims="row")
     else:

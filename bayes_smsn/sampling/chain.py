@@ -107,11 +107,11 @@ class Chain:
             cells = seen.cells
             if self._joint:
                 cells = Cells(*(np.where(self._joint.is_held, latent, side) for side in cells))
-            self.table = LatentTable(cells, latent, seen.design)
+            self.table = LatentTable(cells, latent, seen.design, seen.classes)
             self.plan = Plan(law, self.table.intervals)
         elif seen.limits:
             inside = np.where(seen.limits.is_gap, 0.0, np.clip(0.0, *seen.limits))
-            self.table = LatentTable(seen.limits, inside, seen.design)
+            self.table = LatentTable(seen.limits, inside, seen.design, seen.classes)
             self.plan = _plan(spec, seen, self.table)
         else:
             self.plan = _plan(spec, seen, None)

@@ -67,7 +67,7 @@ def in_data_units(spec: Specification, draws: Mixture) -> dict[str, Floats]:
 def flattened(spec: Specification, named: dict[str, Floats]) -> tuple[list[str], Floats]:
     """Labels, and the values (labels, ...) of each distinct scalar in `named`."""
     axes: dict[str, Any] = {
-        "cluster": range(spec.structure.n_clusters),
+        "cluster": spec.structure.names,
         "covariate": spec.data.table.terms,
         "column": spec.data.names,
         "other_column": spec.data.names,

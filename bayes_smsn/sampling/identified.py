@@ -35,7 +35,7 @@ def identified(spec: Specification, draws: Mixture) -> tuple[list[str], Floats]:
         for cut in np.unique(
             np.quantile(ends[np.isfinite(ends)], _CUT_QUANTILES, method="nearest")
         ):
-            labels += [f"cluster {g}'s shares of {data.names[j]}" for g in range(sd.shape[-2])]
+            labels += [f"cluster {g}'s shares of {data.names[j]}" for g in spec.structure.names]
             lines.append(
                 np.moveaxis(ndtr((mean[..., j] - cut) / sd[..., j]), -1, 0).round(_DECIMALS)
             )

@@ -117,7 +117,8 @@ def sample_laplace(
     size = settings.chains * settings.draws
     picks = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(size) + rng.random()) / size)
     picks = picks.reshape(settings.chains, settings.draws)
-    draws = by_first_column(take(stack([normal.coordinates.mixture(x) for x in points]), picks))
+    draws = take(stack([normal.coordinates.mixture(x) for x in points]), picks)
+    draws = by_first_column(draws, spec.structure.n_classes)
     log_likelihood = np.array(likelihoods)[picks]
     problem = (
         f"The posterior is not close enough to normal: Pareto k is {k:.2f} (at most "

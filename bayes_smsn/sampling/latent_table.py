@@ -14,10 +14,14 @@ class LatentTable:
     times quicker when every row has its own pattern.
     """
 
-    def __init__(self, cells: Cells, start: Floats, design: Floats | None = None) -> None:
-        by_pattern = group_rows(np.where(cells.is_gap, np.nan, start), design)
+    def __init__(
+        self, cells: Cells, start: Floats, design: Floats | None = None, known: Ints | None = None
+    ) -> None:
+        by_pattern = group_rows(np.where(cells.is_gap, np.nan, start), design, known)
         order = by_pattern.order
-        self.completed = group_rows(start[order])._replace(design=by_pattern.design)
+        self.completed = group_rows(start[order])._replace(
+            design=by_pattern.design, known=by_pattern.known
+        )
         self.by_pattern = by_pattern._replace(values=self.completed.values)
         columns = np.flatnonzero((cells.lower < cells.upper).any(axis=0))
         self.intervals = Intervals(

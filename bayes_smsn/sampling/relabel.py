@@ -10,6 +10,7 @@ from bayes_smsn.sampling.draws import evenly
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN
+from em_reference.known import ordered_after_classes
 from em_reference.passes import weigh_rows
 
 _MOST_REFERENCE_ROWS = 256
@@ -43,13 +44,23 @@ class ReferenceRows:
         return float(densities.sum()), shares[self.index]
 
 
-def best_order(memberships: Floats, reference: Floats) -> Ints:
-    """The order of the columns of `memberships` (rows, G) that agrees best with `reference`."""
-    return linear_sum_assignment(reference.T @ memberships, maximize=True)[1]
+def best_order(memberships: Floats, reference: Floats, n_classes: int = 0) -> Ints:
+    """The order of the columns of `memberships` (rows, G) that agrees best with `reference`. Here
+    and below, the first `n_classes` keep their places.
+    """
+    gain = reference[:, n_classes:].T @ memberships[:, n_classes:]
+    return np.r_[np.arange(n_classes), n_classes + linear_sum_assignment(gain, maximize=True)[1]]
 
 
-def stephens(memberships: Floats, pivot: int) -> Ints:
+def stephens(memberships: Floats, pivot: int, n_classes: int = 0) -> Ints:
     """For (draws, rows, G) memberships, the order (draws, G) that makes them agree."""
+    orders = np.tile(np.arange(memberships.shape[2]), (len(memberships), 1))
+    if memberships.shape[2] > n_classes:
+        orders[:, n_classes:] = n_classes + _free_orders(memberships[..., n_classes:], pivot)
+    return orders
+
+
+def _free_orders(memberships: Floats, pivot: int) -> Ints:
     n_draws, _, n_clusters = memberships.shape
     by_cluster, reference = memberships.mT, memberships[pivot]
     orders = np.full((n_draws, n_clusters), -1)
@@ -73,14 +84,15 @@ def reorder(draws: Mixture, orders: Ints) -> None:
             part[...] = part[np.arange(len(part))[:, None], order]
 
 
-def first_column_order(mu: Floats, delta: Floats) -> Ints:
+def first_column_order(mu: Floats, delta: Floats, n_classes: int = 0) -> Ints:
     """Of the clusters, by their typical mean in the first column over any leading axes."""
     position = mu[..., 0] + HALF_NORMAL_MEAN * delta[..., 0]
-    return np.argsort(np.median(position.reshape(-1, position.shape[-1]), axis=0))
+    typical = np.median(position.reshape(-1, position.shape[-1]), axis=0)
+    return ordered_after_classes(typical, n_classes)
 
 
-def by_first_column(draws: Mixture) -> Mixture:
+def by_first_column(draws: Mixture, n_classes: int) -> Mixture:
     """Number the clusters of (chain, draw) draws in that order, in place."""
-    order = first_column_order(draws.mu, draws.delta)
+    order = first_column_order(draws.mu, draws.delta, n_classes)
     reorder(draws, np.broadcast_to(order, draws.weights.shape))
     return draws

@@ -31,9 +31,9 @@ _VALLEY = 0.25  # of the lower peak: that between normals 4 standard deviations 
 _KNOWN_FROM = 100.0  # effective draws, with which a share's error is at most 0.05
 
 
-def are_rivals(first: Floats, second: Floats, weights: Floats) -> bool:
+def are_rivals(first: Floats, second: Floats, weights: Floats, n_classes: int = 0) -> bool:
     """For two sets of memberships, whose rows stand for these shares of the table."""
-    order = best_order(second, first * weights[:, None])
+    order = best_order(second, first * weights[:, None], n_classes)
     moved = np.abs(first - second[:, order]).sum(axis=1) / 2 > _MOVED
     return bool(weights[moved].sum() >= _LEAST_MOVED)
 
@@ -76,13 +76,15 @@ def _modes(memberships: Floats, weights: Floats, draws: Ints, fewest: float) -> 
     return [draws]
 
 
-def _aligned(memberships: Floats, log_likelihood: Floats) -> tuple[Ints, Floats]:
+def _aligned(memberships: Floats, log_likelihood: Floats, n_classes: int) -> tuple[Ints, Floats]:
     """Each draw's order of the clusters, and the mean memberships in that order."""
-    orders = stephens(memberships, int(log_likelihood.argmax()))
+    orders = stephens(memberships, int(log_likelihood.argmax()), n_classes)
     return orders, memberships.mT[np.arange(len(orders))[:, None], orders].mean(axis=0).T
 
 
-def group_draws(memberships: Floats, weights: Floats, log_likelihood: Floats) -> list[Ints]:
+def group_draws(
+    memberships: Floats, weights: Floats, log_likelihood: Floats, n_classes: int = 0
+) -> list[Ints]:
     """The draws of each solution, given their memberships (draws, rows, G)."""
     everything = np.arange(len(memberships))
     fewest = max(_LEAST_SHARE * len(memberships), _FEWEST_DRAWS)
@@ -95,8 +97,12 @@ def group_draws(memberships: Floats, weights: Floats, log_likelihood: Floats) ->
     centres: list[Floats] = []
     for mode in sorted(modes, key=len, reverse=True):
         some = mode[evenly(len(mode), 200)]
-        centre = _aligned(memberships[some], log_likelihood[some])[1]
-        alike = [k for k, other in enumerate(centres) if not are_rivals(other, centre, weights)]
+        centre = _aligned(memberships[some], log_likelihood[some], n_classes)[1]
+        alike = [
+            k
+            for k, other in enumerate(centres)
+            if not are_rivals(other, centre, weights, n_classes)
+        ]
         if alike:
             groups[alike[0]] = np.union1d(groups[alike[0]], mode)
         else:
@@ -133,12 +139,13 @@ def arrange(
     shape = log_likelihood.shape
     memberships = memberships.reshape(-1, *memberships.shape[2:])
     heights = log_likelihood.ravel()
-    groups = group_draws(memberships, weights, heights)
+    n_classes = spec.structure.n_classes
+    groups = group_draws(memberships, weights, heights, n_classes)
     orders = np.empty((len(heights), memberships.shape[2]), np.int64)
     solution = np.empty(len(heights), np.int64)
     centres = []
     for k, own in enumerate(groups):
-        orders[own], centre = _aligned(memberships[own], heights[own])
+        orders[own], centre = _aligned(memberships[own], heights[own], n_classes)
         solution[own] = k
         centres.append(centre)
     reorder(draws, orders.reshape(*shape, -1))
@@ -151,10 +158,12 @@ def arrange(
             masses = np.array([_log_mass_of(spec, flat, heights, own) for own in groups])
         ranking = np.argsort(-masses, kind="stable")
     first = ranking[0]
-    numbering = first_column_order(flat.mu[groups[first]], flat.delta[groups[first]])
+    numbering = first_column_order(flat.mu[groups[first]], flat.delta[groups[first]], n_classes)
     for own, centre in zip(groups, centres, strict=True):
-        is_first = centre is centres[first]
-        orders[own] = numbering if is_first else best_order(centre, centres[first])[numbering]
+        if centre is centres[first]:
+            orders[own] = numbering
+        else:
+            orders[own] = best_order(centre, centres[first], n_classes)[numbering]
     reorder(draws, orders.reshape(*shape, -1))
     return {SOLUTION: np.argsort(ranking)[solution].reshape(shape)} if len(groups) > 1 else {}
 

@@ -20,14 +20,20 @@ from em_reference.ecm.search import sample_rows
 from em_reference.ecm.starts import Starts, from_labels
 from em_reference.errors import CollapseError
 from em_reference.kernels.mixture import Mixture
+from em_reference.known import agreeing
 from em_reference.scale_forms import conformed
 
 _FROM_THE_ECM, _CLASSES_A_ROUND = 3, 4
 
 
 def ecm_options(data: Data, tail: float | None, cluster_effects: bool, scale: str) -> Options:
-    covariates = data.table.covariate_values
-    return Options(tail=tail, covariates=covariates, cluster_effects=cluster_effects, scale=scale)
+    return Options(
+        tail=tail,
+        covariates=data.table.covariate_values,
+        cluster_effects=cluster_effects,
+        scale=scale,
+        known=data.observations.classes,
+    )
 
 
 def single_imputation_notes(data: Data) -> tuple[str, ...]:
@@ -101,6 +107,7 @@ def from_partition(
 ) -> Mixture:
     """Symmetric clusters of these rows, from which the effects `slopes` have been taken."""
     n_clusters = spec.structure.n_clusters
+    labels = agreeing(labels, spec.data.known, n_clusters)
     start = from_labels(residuals, labels, n_clusters)._replace(
         tail=np.full(n_clusters, tail), coefficients=np.repeat(slopes[None], n_clusters, axis=0)
     )
@@ -120,15 +127,15 @@ def _from_classes(spec: Specification, rng: np.random.Generator) -> Iterator[Mix
 def fresh_starts(spec: Specification, rng: np.random.Generator) -> Iterator[Mixture]:
     """Independent starts without end."""
     data, n_clusters = spec.data, spec.structure.n_clusters
-    if data.is_levelled.any() and n_clusters > 1:
+    if data.is_levelled.any() and n_clusters > 1 and not spec.structure.n_classes:
         return _from_classes(spec, rng)
-    chosen = sample_rows(data.informative, n_clusters, rng)
+    chosen = sample_rows(data.informative, n_clusters, rng, known=data.known)
     of_family = Starts.skewed if spec.structure.family.is_skewed else Starts.symmetric
     fresh = regression_starts(
         data.informative[chosen],
         data.design[chosen],
         spec.structure.cluster_effects,
-        lambda residual: of_family(Starts(residual, n_clusters, rng)),
+        lambda residual: of_family(Starts(residual, n_clusters, rng, known=data.known[chosen])),
         rng,
     )
     return (inside_support(spec, start) for start in fresh)

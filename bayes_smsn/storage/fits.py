@@ -1,6 +1,7 @@
 """A fit as settings and arrays."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from bayes_smsn.sampling.draws import PARAMETERS, Sample
 from bayes_smsn.storage import schema
 from bayes_smsn.storage.container import Arrays, write_file
 from bayes_smsn.storage.tables import restore_table, store_table
+from bayes_smsn.tables.known import KnownClasses
 from em_reference.ecm.result import ECMResult
 from em_reference.families import get_family
 from em_reference.kernels.mixture import no_coefficients
@@ -40,6 +42,7 @@ def _written_priors(priors: Priors) -> dict[str, Any]:
 
 def _settings(fitted: FittedModel) -> dict[str, Any]:
     spec, evidence = fitted.spec, fitted.cluster_evidence
+    known = spec.data.table.known
     return {
         "result": "fit",
         "seed": fitted.seed,
@@ -47,6 +50,8 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
             "family": spec.structure.family.name,
             "scale": spec.structure.scale,
             "cluster_effects": spec.structure.cluster_effects,
+            "cluster_names": spec.structure.given_names,
+            "known": known and schema.encode([known.column, known.names]),
             "links": schema.encode(spec.data.coding.links),
             "priors": _written_priors(spec.priors.filled),
             "requested_priors": _written_priors(spec.priors.requested),
@@ -85,6 +90,8 @@ def _state(fitted: FittedModel) -> xr.Dataset:
             state[name] = _SCALING_DIMS[name], values
     if spec.data.single_imputation is not None:
         state["single_imputation"] = "interval", spec.data.single_imputation
+    if known := spec.data.table.known:
+        state["known"] = "row", known.codes
     return xr.Dataset(state)
 
 
@@ -106,6 +113,9 @@ def _read_specification(settings: dict[str, Any], state: Arrays) -> Specificatio
         restore_table(settings["table"], state["table"]),
         Coding(schema.decode(model["links"])),
     )
+    if model["known"]:
+        column, names = schema.decode(model["known"])
+        table = replace(table, known=KnownClasses(column, names, state["known"]))
     data, filled = (
         Data(table, scaling, coding, state.get("single_imputation")),
         _read_priors(model["priors"]),
@@ -120,7 +130,7 @@ def _read_specification(settings: dict[str, Any], state: Arrays) -> Specificatio
         standard=for_kernels(filled, scaling, structure),
         lost=tuple(model["pymc_priors"]),
     )
-    return Specification(data, structure, priors)
+    return Specification(data, structure, priors).named(tuple(model["cluster_names"]))
 
 
 def _read_ecm(record: dict[str, Any], state: Arrays, spec: Specification) -> ECMResult:
@@ -136,6 +146,7 @@ def _read_ecm(record: dict[str, Any], state: Arrays, spec: Specification) -> ECM
         history=own["history"],
         X=spec.data.values,
         covariates=table.covariate_values if table.covariates else None,
+        known=spec.data.observations.classes,
         **schema.arguments(record | {"problems": tuple(record["problems"])}, schema.ECM),
     )
 

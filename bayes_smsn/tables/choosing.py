@@ -14,6 +14,7 @@ from bayes_smsn.tables.covariates import describe_covariate
 from bayes_smsn.tables.doubts import warn_of
 from bayes_smsn.tables.frames import as_frame
 from bayes_smsn.tables.groups.detection import repeated_identifiers
+from bayes_smsn.tables.known import HOLDS_CLASSES, read_known
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.detection import Kinds, by_column, describe
 from bayes_smsn.tables.mixed.measurements import describe_censored, describe_piled, pile_of
@@ -97,6 +98,7 @@ def as_table(
     bounds: Any = None,
     limits: Any = None,
     covariates: Names | None = None,
+    known: Any = None,
     piles: Piles = "intervals",
 ) -> Table:
     """Read and check `data`. An array has all its columns modelled unless some are named.
@@ -115,6 +117,15 @@ def as_table(
                 f"Column {name!r} is a covariate, so columns and exclude cannot name it."
             )
     wanted = [name for name in wanted if name not in shifting]
+    classes = None if known is None else read_known(known, frame)
+    if classes and classes.column is not None:
+        if classes.column in (*shifting, *(wanted if columns is not None else ())):
+            raise InputError(
+                f"Column {classes.column!r} holds the known classes, so columns and covariates "
+                "cannot name it."
+            )
+        wanted = [name for name in wanted if name != classes.column]
+        left_out[classes.column] = HOLDS_CLASSES
     if unused := [name for name in (*given, *ends) if name in left_out]:
         raise InputError(f"Column {unused[0]!r} has a kind or bounds, but is left out.")
     asked = columns is not None or container in ("array", "vector")
@@ -149,6 +160,7 @@ def as_table(
         data if container == "polars" else None,
         censoring,
         [describe_covariate(frame, name, given.get(name)) for name in shifting],
+        known=classes,
     )
     if is_auto:
         table = replace(table, columns=with_stages(table.columns, table.raw, given))

@@ -14,6 +14,7 @@ from bayes_smsn.tables.doubts import find_doubts, warn_of
 from bayes_smsn.tables.formula_columns import Analysis
 from bayes_smsn.tables.frames import Container, as_new_rows, matching_columns
 from bayes_smsn.tables.grouping import Grouping, spread_traits
+from bayes_smsn.tables.known import HOLDS_CLASSES, KnownClasses
 from bayes_smsn.tables.mixed.cells import read_cells, read_limits
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.mixed.labels import doubts_of_labels
@@ -28,6 +29,7 @@ from bayes_smsn.tables.relations.row_rules import RowRules
 from bayes_smsn.tables.relations.skips import Skip
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
+from em_reference.kernels.row_weights import all_unknown
 
 _LARGEST_LOG = 700.0
 
@@ -57,6 +59,7 @@ class Table:
     """The rules that filled rows must keep, if any were looked for."""
     grouping: Grouping | None = None
     analysis: Analysis | None = None
+    known: KnownClasses | None = None
 
     @cached_property
     def reading(self) -> Reading:
@@ -187,6 +190,11 @@ class Table:
         return covariate_matrix(self.frame, self.covariates)
 
     @property
+    def known_codes(self) -> Ints:
+        """(n,) each row's class, or `UNKNOWN`."""
+        return self.known.codes if self.known else all_unknown(len(self.frame))
+
+    @property
     def terms(self) -> list[str]:
         return terms_of(self.covariates)
 
@@ -197,6 +205,7 @@ class Table:
             *find_doubts(self.raw, self.columns, self.limits.is_censored),
             *find_respellings(columns),
             *doubts_of_labels(self.frame, columns),
+            *(self.known.doubts if self.known else []),
         ]
 
     @property
@@ -253,7 +262,7 @@ class Table:
         return [
             name
             for name, why in self.left_out.items()
-            if why not in ("an identifier", "a row counter", "a serial number")
+            if why not in ("an identifier", "a row counter", "a serial number", HOLDS_CLASSES)
             and (
                 pd.api.types.is_float_dtype(self.frame[name])
                 or self.frame[name].astype(str).duplicated().any()
@@ -288,7 +297,9 @@ class Table:
         return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, self.frame.index, **labels)
 
     def like(self, data: Any) -> Self:
-        """New rows with the same modelled columns: by name, or by position in an array."""
+        """New rows with the same modelled columns: by name, or by position in an array. Their
+        classes are never read, or a test of the classifier would be given its answers.
+        """
         frame, kind = as_new_rows(data, self.frame, self.names)
         needed, grouping = self.needed_of(frame, kind), self.grouping
         renamed = {name: name for name in self.needed}
@@ -311,6 +322,7 @@ class Table:
             censoring=self.censoring.for_new_rows(renamed),
             covariates=[replace(one, name=renamed[one.name]) for one in self.covariates],
             grouping=grouping and replace(grouping, group=renamed.get(grouping.group)),
+            known=None,
         )
         if self.relations:
             table._refuse_breaches(*self.relations.declared)
@@ -344,7 +356,11 @@ class Table:
         groups = self.groups[rows] if self.grouping else None
         reading = Reading(self.raw[rows], self.reading.is_gap[rows], self.limits.at(rows), groups)
         return self.with_reading(
-            reading, frame=self.frame.iloc[rows], polars=None, censoring=Censoring()
+            reading,
+            frame=self.frame.iloc[rows],
+            polars=None,
+            censoring=Censoring(),
+            known=self.known and self.known.take(rows),
         )
 
     def hiding(self, hidden: Bools) -> Self:

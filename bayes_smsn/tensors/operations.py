@@ -188,7 +188,7 @@ class MixtureLogLikelihood(_WithSlopes):
         def function(
             weights: Any, mu: Any, delta: Any, omega: Any, tail: Any, coefficients: Any, *data: Any
         ) -> Any:
-            values, cells, order, first_run, bounds, gaps, design = data
+            values, cells, order, first_run, bounds, gaps, design, known = data
             rows = Rows(
                 values.copy(),
                 cells.copy(),
@@ -197,6 +197,7 @@ class MixtureLogLikelihood(_WithSlopes):
                 bounds.copy(),
                 gaps.copy(),
                 design.copy(),
+                known.copy(),
             )
             mixture = Mixture(
                 weights.copy(),

@@ -9,7 +9,7 @@ from bayes_smsn.clustering.counts import CLOSE, CURVED, HALF_BIC
 from bayes_smsn.clustering.fitted import FittedModel
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from bayes_smsn.views.canvas import Canvas
 
 _PROFILES = "normal, "
 
@@ -103,7 +103,7 @@ def shown_table(evidence: pd.DataFrame) -> pd.DataFrame:
     return lines.round(dict.fromkeys(lines.columns, 1) | {"entropy": 2, "smallest": 3})
 
 
-def draw_evidence(figure: "Figure", evidence: pd.DataFrame) -> None:
+def draw_evidence(figure: "Canvas", evidence: pd.DataFrame) -> None:
     from bayes_smsn.views.style import colour
 
     lines = evidence.set_index("n_clusters").dropna(axis=1, how="all")

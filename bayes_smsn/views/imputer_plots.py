@@ -14,8 +14,8 @@ from bayes_smsn.tables.mixed import dates
 from bayes_smsn.tables.mixed.cells import level_codes
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.views import trajectories
+from bayes_smsn.views.canvas import Canvas, shown
 from bayes_smsn.views.imputer_verdict import shown_draws
-from bayes_smsn.views.plots import shown
 from bayes_smsn.views.style import colour, short
 from bayes_smsn.views.summaries import draw_missingness
 from em_reference.arrays import Floats
@@ -67,7 +67,7 @@ def _draw_numbers(axes: Any, column: Column, groups: tuple[Floats, Floats]) -> N
         axes.tick_params(axis="x", rotation=40)
 
 
-def draw_distributions(figure: Figure, prediction: ChainPrediction, positions: list[int]) -> None:
+def draw_distributions(figure: Canvas, prediction: ChainPrediction, positions: list[int]) -> None:
     table, imputed, width = prediction.table, shown_draws(prediction), min(len(positions), 3)
     height = -(-len(positions) // width)
     figure.set_size_inches(max(2.9 * width, 4), 2.1 * height + 0.4)
@@ -85,22 +85,24 @@ def draw_distributions(figure: Figure, prediction: ChainPrediction, positions: l
 
 
 class ImputerPlots:
-    """Each method returns a Matplotlib figure."""
+    """Each method returns a Matplotlib figure, and draws in `ax` if that is given."""
 
     def __init__(self, prediction: ChainPrediction, render: Callable[..., Figure] = shown) -> None:
         self._own, self._render = prediction, render
 
-    def distributions(self, columns: Names | None = None) -> Figure:
+    def distributions(self, columns: Names | None = None, *, ax: Any = None) -> Figure:
         """Imputed beside observed values, by default for every column with a gap."""
         table = self._own.table
         positions = (
             np.unique(table.gaps[1]).tolist() if columns is None else self._positions(columns)
         )
         return self._render(
-            draw_distributions, self._own, positions or list(range(len(table.names)))
+            draw_distributions, self._own, positions or list(range(len(table.names))), ax=ax
         )
 
-    def trajectories(self, columns: Names | None = None, groups: Any = None) -> Figure:
+    def trajectories(
+        self, columns: Names | None = None, groups: Any = None, *, ax: Any = None
+    ) -> Figure:
         """Observed and imputed values over time, with 90% intervals. By default they are of up to
         four columns and four groups with many gaps.
         """
@@ -120,15 +122,15 @@ class ImputerPlots:
             if not labels or np.isnan(found).any():
                 raise InputError(f"groups must be values of {grouping.group!r}, not {groups!r}.")
             codes = found.astype(int).tolist()
-        return self._render(trajectories.draw_trajectories, self._own, positions, codes)
+        return self._render(trajectories.draw_trajectories, self._own, positions, codes, ax=ax)
 
     def _positions(self, columns: Names) -> list[int]:
         names = self._own.table.names
         return [names.index(name) for name in listed(columns, names, "columns")]
 
-    def missingness(self) -> Figure:
+    def missingness(self, *, ax: Any = None) -> Figure:
         """Which cells are missing."""
         table = self._own.table
         return self._render(
-            draw_missingness, table.is_gap, table.limits, list(map(str, table.names))
+            draw_missingness, table.is_gap, table.limits, list(map(str, table.names)), ax=ax
         )

@@ -28,8 +28,8 @@ def write_report(
     path: str | os.PathLike[str],
     analysis: dict[str, Any] | None,
 ) -> None:
+    from bayes_smsn.views.canvas import offscreen
     from bayes_smsn.views.imputer_plots import ImputerPlots
-    from bayes_smsn.views.plots import offscreen
     from bayes_smsn.views.trajectories import usual_columns
 
     grouping = own.table.grouping

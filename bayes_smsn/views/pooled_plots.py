@@ -1,25 +1,28 @@
 """The figures of a pooled analysis."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from bayes_smsn.analysis.study import Study
 from bayes_smsn.analysis.tipping import Tipping
 from bayes_smsn.imputation.shifts import unit_of
 from bayes_smsn.tables.selecting import in_words
+from bayes_smsn.views.accounts import Account
+from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short
 
 _MOST_TERMS = 30
 
 
-def draw_estimates(figure: Figure, study: Study) -> None:
+def draw_estimates(figure: Canvas, account: Account) -> None:
     """Each term has its own axis, since each has its own units."""
-    pooled, complete = study.run.table.iloc[: study.run.n_fixed], study.of_complete_rows
-    terms = [term for term in pooled.index if term != "Intercept"] or list(pooled.index)
+    pooled = account.run.table.iloc[: account.run.n_fixed]
+    simpler = account.simpler()
+    terms = [term for term in pooled.index if str(term).split(":")[-1] != "Intercept"] or list(
+        pooled.index
+    )
     figure.set_size_inches(6.5, 0.8 + 0.62 * len(terms := terms[:_MOST_TERMS]))
     kinds = [
-        (f"pooled, {study.plan.rows.sum():,} rows", pooled, 0.2, colour(0), "o"),
-        (f"the {study.complete_rows.sum():,} complete rows", complete, -0.2, colour(4), "s"),
+        (simpler.pooled_label, pooled, 0.2, colour(0), "o"),
+        (simpler.label, simpler.lines, -0.2, colour(4), "s"),
     ]
     for axes, term in zip(figure.subplots(len(terms), squeeze=False)[:, 0], terms, strict=True):
         axes.axvline(0, color="0.6", lw=0.8)
@@ -34,11 +37,11 @@ def draw_estimates(figure: Figure, study: Study) -> None:
         axes.tick_params(left=False)
         axes.spines["left"].set_visible(False)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
-    lacking = "; the complete rows alone could not be fitted" * (complete is None)
-    figure.axes[-1].set_xlabel(f"estimate and {100 * study.run.prob:g}% interval{lacking}")
+    lacking = f"; no estimate could be had for {simpler.label}" if simpler.lines is None else ""
+    figure.axes[-1].set_xlabel(f"estimate and {100 * account.run.prob:g}% interval{lacking}")
 
 
-def draw_tipping(figure: Figure, found: Tipping) -> None:
+def draw_tipping(figure: Canvas, found: Tipping) -> None:
     figure.set_size_inches(6.5, 3.6)
     axes, path, shift, table = (
         figure.subplots(),

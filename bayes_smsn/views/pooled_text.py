@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn import __version__
+from bayes_smsn.analysis.runs import Run
 from bayes_smsn.analysis.study import Study
 from bayes_smsn.analysis.tipping import Tipping
 from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN
@@ -14,25 +15,18 @@ from bayes_smsn.imputation.shifts import described, unit_of
 from bayes_smsn.tables.relations.sentences import describe_rules
 from bayes_smsn.tables.selecting import in_words
 from bayes_smsn.tables.table import Table
+from bayes_smsn.views.words import capitalised, joined
 from em_reference.arrays import Bools
 
 
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def _capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def _gaps(table: Table) -> str:
+def gap_sentences(table: Table) -> str:
     n, censored = len(table.raw), table.limits.is_censored
     if not table.is_gap.any():
         return f"The {n:,} rows had no missing values in the {len(table.columns)} modelled columns."
 
     def counts(cells: Bools) -> str:
         pairs = zip(table.titles, cells.sum(axis=0), strict=True)
-        return _listed([f"{name} ({count:,}, {count / n:.1%})" for name, count in pairs if count])
+        return joined([f"{name} ({count:,}, {count / n:.1%})" for name, count in pairs if count])
 
     kinds = {"missing": table.is_gap & ~censored, "censored": censored}
     parts = [f"Of {n:,} rows, {(~table.is_gap.any(axis=1)).sum():,} were complete."]
@@ -65,7 +59,7 @@ def _imputation(fitted: FittedImputer) -> list[str]:
     state = "did not converge" if found.problems else "converged"
     return [
         "Assuming that values were missing at random, we imputed them jointly from a Bayesian "
-        f"mixture of skew-t distributions over {_listed(table.titles)}.",
+        f"mixture of skew-t distributions over {joined(table.titles)}.",
         *_structure(table),
         *[f"Its parameters were estimated from a random {len(fitted.rows):,} rows."]
         * bool(is_sample),
@@ -97,7 +91,7 @@ def _terms(study: Study) -> list[str]:
     terms = [":".join(term) for term in model.formula.fixed if term]
     if all(term in model.formula.text for term in terms):
         return []
-    return [f"Its terms were {_listed(terms)}."]
+    return [f"Its terms were {joined(terms)}."]
 
 
 def _caveats(study: Study) -> list[str]:
@@ -105,7 +99,7 @@ def _caveats(study: Study) -> list[str]:
     if study.run.failures:
         found.append(f"{study.run.failure_sentence} Those were left out.")
     if study.unknown_terms:
-        found.append(f"The imputation model did not include {_listed(study.unknown_terms)}.")
+        found.append(f"The imputation model did not include {joined(study.unknown_terms)}.")
     if study.is_survival:
         found.append("The imputation model took the time and the event as ordinary variables.")
     if df := study.plan.df_complete:
@@ -116,54 +110,63 @@ def _caveats(study: Study) -> list[str]:
 def _shifts(study: Study) -> list[str]:
     moves = [described(shift, study.plan.prediction.table) for shift in study.plan.shifts]
     sentence = (
-        f"As a departure from missing at random, {_listed(moves)}. Other imputed values kept their "
+        f"As a departure from missing at random, {joined(moves)}. Other imputed values kept their "
         "draws, unless a rule between columns tied them to a shifted one."
     )
     return [sentence] * bool(moves)
 
 
+def pooling_sentences(run: Run) -> str:
+    fixed = run.table.iloc[: run.n_fixed]
+    error = (mc_errors(run).iloc[: run.n_fixed] / fixed["std_error"]).max()
+    return (
+        "Estimates were pooled by Rubin's rules, with Barnard and Rubin's (1999) degrees of "
+        f"freedom. The largest fraction of missing information was {fixed['fmi'].max():.2f}, "
+        f"and Monte Carlo errors were at most {error:.0%} of the standard errors."
+    )
+
+
 def methods(study: Study) -> str:
     run, fitted = study.run, study.plan.prediction.fitted
     rule = ", a number that satisfies von Hippel's (2020) two-stage rule" * study.chose_m
-    fixed = run.table.iloc[: run.n_fixed]
-    error = (mc_errors(study).iloc[: run.n_fixed] / fixed["std_error"]).max()
     packages = ", ".join(f"{name} {version(name)}" for name in ("statsmodels", "numpy"))
     return " ".join(
         [
-            _gaps(fitted.table),
+            gap_sentences(fitted.table),
             *_imputation(fitted),
             f"We drew {len(run.attempts)} completed data sets{rule}.",
             *_shifts(study),
             f"To each we fitted {what_was_fitted(study)}.",
             *_terms(study),
             *_caveats(study),
-            "Estimates were pooled by Rubin's rules, with Barnard and Rubin's (1999) degrees of "
-            f"freedom. The largest fraction of missing information was {fixed['fmi'].max():.2f}, "
-            f"and Monte Carlo errors were at most {error:.0%} of the standard errors.",
+            pooling_sentences(run),
             f"We used bayes-smsn {__version__} ({packages}), with seed {fitted.seed} for the "
             f"chains and {study.plan.seed} for the data sets.",
         ]
     )
 
 
-def mc_errors(study: Study) -> pd.Series:
-    return (study.run.table["between"] / len(study.run.results)).pow(0.5).rename("mc_error")
+def mc_errors(run: Run) -> pd.Series:
+    return (run.table["between"] / len(run.results)).pow(0.5).rename("mc_error")
 
 
 def sentences(study: Study) -> list[str]:
     """What stands above the table: the analysis, and then every doubt."""
     problems = study.plan.prediction.fitted.diagnostics.problems
     return [
-        f"{_capitalised(what_was_fitted(study))}, pooled over {len(study.run.results)} tables.",
+        f"{capitalised(what_was_fitted(study))}, pooled over {len(study.run.results)} tables.",
         *_shifts(study),
         *["The imputer did NOT converge, so treat this as provisional."] * bool(problems),
         *study.doubts,
     ]
 
 
-def brief_table(study: Study) -> pd.DataFrame:
+def brief_table(run: Run) -> pd.DataFrame:
     shown = ["estimate", "std_error", "df", "lower", "upper", "p_value", "fmi"]
-    lines = study.run.table[shown].assign(mc_error=mc_errors(study))
+    return run.table[shown].assign(mc_error=mc_errors(run))
+
+
+def with_residual_variance(lines: pd.DataFrame, study: Study) -> pd.DataFrame:
     model = study.plan.model
     if model and model.formula.group and model.family == GAUSSIAN:
         lines.loc["Residual Var", "estimate"] = np.mean([one.scale for one in study.run.results])

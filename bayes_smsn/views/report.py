@@ -1,14 +1,18 @@
 """The report, and a fit's display in a notebook."""
 
 import os
+import warnings
 from typing import Any
 
 from bayes_smsn.clustering import comparison
+from bayes_smsn.clustering.classification import classification, entropy
 from bayes_smsn.clustering.counts import HALF_BIC
 from bayes_smsn.clustering.fitted import FittedModel
+from bayes_smsn.clustering.profiles import by_separation
 from bayes_smsn.sampling.draws import STOPPED_EARLY
-from bayes_smsn.views import counts, rivals, verdict
+from bayes_smsn.views import counts, profile_text, rivals, verdict
 from bayes_smsn.views.pages import render, write_page
+from em_reference.errors import ConvergenceWarning
 
 _P_VALUE_LIMIT = 0.01
 
@@ -26,19 +30,37 @@ def notebook_card(fitted: FittedModel) -> str:
     return render("card.html", caption=caption, **_shared(fitted))
 
 
-def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
+def write_report(
+    fitted: FittedModel, path: str | os.PathLike[str], analysis: dict[str, Any] | None = None
+) -> None:
     from bayes_smsn.clustering.checks import predictive_check
-    from bayes_smsn.views.plots import MOST_PAIRED, Plots, offscreen
+    from bayes_smsn.views.canvas import offscreen
+    from bayes_smsn.views.fit_text import methods
+    from bayes_smsn.views.plots import MOST_PAIRED, MOST_PROFILED, Plots
 
     spec = fitted.spec
     sample = fitted.likeliest.sample
     evidence = fitted.cluster_evidence
     check = predictive_check(fitted.own, 200)
     summary = comparison.summary(spec, sample, 0.9)
+    names = spec.structure.names
+    own = fitted.own
+    plots = Plots(fitted, offscreen)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # the page says so
+        profile_plot = plots.profiles()
     write_page(
         path,
         "report.html",
-        plots=Plots(fitted, offscreen),
+        plots=plots,
+        profile_plot=profile_plot,
+        profiles=profile_text.wide_table(by_separation(fitted.profiles), names, 0.9),
+        most_profiled=MOST_PROFILED,
+        classification=classification(
+            own.membership, own.likeliest.draws.weights, names, 0.9
+        ).round(3),
+        entropy=entropy(own.membership),
+        methods=methods(fitted),
+        analysis=analysis,
         structure=spec.structure,
         n_modelled=len(spec.data.table.columns),
         most_paired=MOST_PAIRED,
@@ -51,9 +73,9 @@ def write_report(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
         evidence=None if evidence is None else counts.shown_table(evidence),
         is_latent_classes=evidence is not None and evidence["method"].iloc[0] == HALF_BIC,
         solutions=rivals.table(fitted),
-        levels=verdict.level_table(fitted.own),
         notes=[*spec.data.table.describe(), *fitted.sample.diagnostics.notes],
         ecm=fitted.ecm,
+        ecm_problems=fitted.in_own_names(fitted.ecm.problems),
         seed=fitted.seed,
         **_shared(fitted),
     )

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.model.cluster_names import ClusterNames, title_of
 from bayes_smsn.sampling.draws import evenly
-from bayes_smsn.views.style import MOST_POINTS, colour, latent_labels
+from bayes_smsn.views.canvas import Canvas
+from bayes_smsn.views.style import MOST_POINTS, colour, latent_labels, short
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.kernels.rows import group_rows
 from em_reference.passes import weigh_rows
@@ -32,7 +33,11 @@ class Points:
     imputed: Bools
     censored: Bools
     labels: Ints
-    n_clusters: int
+    cluster_names: ClusterNames
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.cluster_names)
 
     @classmethod
     def of(cls, prediction: ClusterPrediction) -> Self:
@@ -56,7 +61,9 @@ class Points:
             np.repeat(one[rows], widths, axis=1) for one in (table.is_gap, table.limits.is_censored)
         )
         labels = membership[rows].argmax(axis=1)
-        return cls(latent_labels(data), values, imputed, censored, labels, membership.shape[1])
+        return cls(
+            latent_labels(data), values, imputed, censored, labels, prediction.spec.structure.names
+        )
 
     def scatter(self, axes: Any, x: int, y: int) -> None:
         n_imputed = self.imputed[:, [x, y]].sum(axis=1)
@@ -66,15 +73,18 @@ class Points:
             chosen = self.values[(n_imputed == count) & (self.labels == g)]
             if count == _CENSORED and not len(chosen):
                 continue
-            hollow = {"facecolors": "none", "edgecolors": colour(g)}
-            style: dict[str, Any] = {"marker": marker, "linewidths": 0.6}
-            style |= hollow if 0 < count < _CENSORED else {"color": colour(g)}
-            axes.scatter(chosen[:, x], chosen[:, y], size, alpha=0.75, **style)
+            style: dict[str, Any] = {"s": size, "color": colour(g), "linewidths": 0.6}
+            if count == 0:
+                style |= {"alpha": 0.45, "linewidths": 0}
+            elif count != _CENSORED:  # larger, outlined, and above every observed row
+                style = {"s": 1.7 * size, "facecolors": colour(g), "zorder": 3}
+                style |= {"edgecolors": "k", "linewidths": 0.5}
+            axes.scatter(chosen[:, x], chosen[:, y], marker=marker, **style)
 
-    def add_legend(self, figure: Figure) -> None:
+    def add_legend(self, figure: Canvas) -> None:
         handles = [
-            Line2D([], [], color=colour(g), lw=5, label=f"cluster {g}")
-            for g in range(self.n_clusters)
+            Line2D([], [], color=colour(g), lw=5, label=short(title_of(name)))
+            for g, name in enumerate(self.cluster_names)
         ]
         handles += [
             Line2D(
@@ -82,8 +92,8 @@ class Points:
                 [],
                 ls="",
                 marker=marker,
-                color="0.3",
-                mfc="none" if count else "0.3",
+                color="k" if count else "none",
+                mfc="0.7",
                 label=label,
             )
             for count, (marker, label) in enumerate(_MARKERS.items())
@@ -97,7 +107,7 @@ class Points:
         )
 
 
-def draw_pairs(figure: Figure, points: Points, columns: list[int]) -> None:
+def draw_pairs(figure: Canvas, points: Points, columns: list[int]) -> None:
     count = len(columns)
     figure.set_size_inches(side := float(np.clip(1.9 * count, 6.5, 13)), side * 0.95)
     grid = figure.subplots(count, count, squeeze=False, sharex="col")
@@ -118,10 +128,11 @@ def draw_pairs(figure: Figure, points: Points, columns: list[int]) -> None:
 
 
 def draw_contours(
-    figure: Figure, prediction: ClusterPrediction, points: Points, x: int, y: int
+    figure: Canvas, prediction: ClusterPrediction, points: Points, x: int, y: int
 ) -> None:
     figure.set_size_inches(6.5, 5)
-    axes, spec = figure.subplots(), prediction.spec
+    axes: Any = figure.subplots()
+    spec = prediction.spec
     points.scatter(axes, x, y)
     axes.margins(0.12)
     mesh = np.meshgrid(np.linspace(*axes.get_xlim(), _GRID), np.linspace(*axes.get_ylim(), _GRID))

@@ -3,20 +3,21 @@
 import numpy as np
 import pandas as pd
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 
 from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.model.cluster_names import title_of
 from bayes_smsn.sampling.draws import evenly
 from bayes_smsn.tables.censoring import Limits
+from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import axis_label, colour, short
-from em_reference.arrays import Bools, Floats
+from em_reference.arrays import Bools
 from em_reference.kernels.rows import group_rows
 
 _MOST_INTERVALS, _MOST_PANELS, _MOST_LINES, _MOST_PARAMETERS = 80, 12, 1000, 40
 _FARTHEST = 6.0
 
 
-def draw_intervals(figure: Figure, prediction: ClusterPrediction, prob: float) -> None:
+def draw_intervals(figure: Canvas, prediction: ClusterPrediction, prob: float) -> None:
     table, (rows, columns) = prediction.table, prediction.table.gaps
     shown = np.unique(columns[~table.is_labelled[columns]])[:_MOST_PANELS]
     quantiles, limits = prediction.quantiles(prob), table.limits.at(table.gaps)
@@ -44,7 +45,7 @@ def draw_intervals(figure: Figure, prediction: ClusterPrediction, prob: float) -
         axes.set(xticks=[], xlabel="gaps, by median", ylabel=axis_label(table, j))
 
 
-def draw_missingness(figure: Figure, missing: Bools, limits: Limits, names: list[str]) -> None:
+def draw_missingness(figure: Canvas, missing: Bools, limits: Limits, names: list[str]) -> None:
     figure.set_size_inches(8, 1.2 + 0.22 * missing.shape[1])
     axes, order = figure.subplots(), group_rows(np.where(missing, np.nan, 0.0)).order
     extent = (0, len(order), missing.shape[1] - 0.5, -0.5)
@@ -62,22 +63,21 @@ def draw_missingness(figure: Figure, missing: Bools, limits: Limits, names: list
     axes.set(xlabel="rows, sorted by pattern", title=f"{what}, with each column's share")
 
 
-def draw_membership(figure: Figure, membership: Floats) -> None:
+def draw_membership(figure: Canvas, prediction: ClusterPrediction) -> None:
+    membership = prediction.membership
     figure.set_size_inches(8, 2.6)
     axes, n_clusters = figure.subplots(), membership.shape[1]
     order = np.lexsort((-membership.max(axis=1), membership.argmax(axis=1)))
     places = evenly(len(order), _MOST_LINES)
-    labels, colours = (
-        [f"cluster {g}" for g in range(n_clusters)],
-        list(map(colour, range(n_clusters))),
-    )
+    labels = [short(title_of(name)) for name in prediction.spec.structure.names]
+    colours = list(map(colour, range(n_clusters)))
     axes.stackplot(places, membership[order[places]].T, labels=labels, colors=colours, step="mid")
     axes.set(xlim=(0, places[-1]), ylim=(0, 1), ylabel="probability")
     axes.set_xlabel("rows, by cluster and certainty")
     figure.legend(loc="outside upper center", ncols=min(n_clusters, 6))
 
 
-def draw_comparison(figure: Figure, comparison: pd.DataFrame) -> None:
+def draw_comparison(figure: Canvas, comparison: pd.DataFrame) -> None:
     table, title = comparison[comparison["sd"] > 0], "ECM, MAP and posterior"
     if len(table) > _MOST_PARAMETERS:
         table = table[
@@ -102,7 +102,7 @@ def draw_comparison(figure: Figure, comparison: pd.DataFrame) -> None:
     figure.legend(loc="outside upper center", ncols=3)
 
 
-def draw_grid(figure: Figure, table: pd.DataFrame, criterion: str) -> None:
+def draw_grid(figure: Canvas, table: pd.DataFrame, criterion: str) -> None:
     figure.set_size_inches(6, 3.6)
     axes = figure.subplots()
     for index, (family, lines) in enumerate(table.sort_values("n_clusters").groupby("family")):

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from bayes_smsn.imputation.chain_prediction import ChainPrediction
 from bayes_smsn.tables.groups.remarks import shown_label
 from bayes_smsn.tables.mixed import dates
 from bayes_smsn.tables.mixed.column import Column
 from bayes_smsn.tables.table import Table
+from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short
 from em_reference.arrays import Floats, Ints
 
@@ -67,7 +67,7 @@ def _draw_one(axes: Any, table: Table, ends: Floats, rows: Ints, j: int, time: i
 
 
 def draw_trajectories(
-    figure: Figure, prediction: ChainPrediction, positions: list[int], groups: list[int]
+    figure: Canvas, prediction: ChainPrediction, positions: list[int], groups: list[int]
 ) -> None:
     """A line of panels for each column. Of a long group, the stretch from its first gap."""
     table, grouping = prediction.table, prediction.table.grouping

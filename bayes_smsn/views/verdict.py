@@ -6,9 +6,10 @@ import pandas as pd
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.impossible import impossible_draws
 from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.model.cluster_names import title_of
 from bayes_smsn.sampling.draws import CLUSTERS, GAPS, PARAMETERS, STOPPED_EARLY
 from bayes_smsn.tables.groups.detection import repeated_identifiers
-from bayes_smsn.views import counts, rivals
+from bayes_smsn.views import counts, profile_text, rivals
 from em_reference.arrays import Floats
 
 ASSUMPTION = (
@@ -80,6 +81,15 @@ def clusters(prediction: ClusterPrediction) -> str:
     )
 
 
+def known_classes(prediction: ClusterPrediction) -> list[str]:
+    if not (known := prediction.table.known):
+        return []
+    sentence = f"The class of {known.counts.sum():,} rows is known, and they stay in it."
+    if further := prediction.spec.structure.names[len(known.names) :]:
+        sentence += f" No known row is in {', '.join(map(repr, further))}."
+    return [sentence]
+
+
 def _completed(prediction: ClusterPrediction) -> Floats:
     """The observed cells after any log, with each censored one at its median."""
     table, X = prediction.table, prediction.table.values
@@ -126,6 +136,8 @@ def sentences(fitted: FittedModel) -> list[str]:
         convergence(fitted),
         *rivals.sentences(fitted),
         clusters(own),
+        *known_classes(own),
+        *profile_text.sentences(fitted.profiles, fitted.spec.structure.names),
         *counts.sentences(fitted),
         imputations(own),
         *own.table.doubts,
@@ -149,18 +161,7 @@ def cluster_table(prediction: ClusterPrediction) -> pd.DataFrame:
     medians.insert(
         0, "weight", prediction.likeliest.draws.weights.mean(axis=0).round(3), allow_duplicates=True
     )
-    return medians.T.add_prefix("cluster ")
-
-
-def level_table(prediction: ClusterPrediction) -> pd.DataFrame:
-    """Each cluster's shares of the observed levels, with rows weighed by their membership."""
-    table, lines = prediction.table, {}
-    for j, column in enumerate(table.columns):
-        in_level = table.raw[:, [j]] == column.support
-        shares = in_level.T @ prediction.membership
-        for level, line in zip(column.levels, shares / (shares.sum(axis=0) + 1e-300), strict=True):
-            lines[table.titles[j], f"{level:g}" if isinstance(level, float) else str(level)] = line
-    return pd.DataFrame(lines).T.round(2).add_prefix("cluster ")
+    return medians.T.set_axis(list(map(title_of, prediction.spec.structure.names)), axis=1)
 
 
 def gap_table(prediction: ClusterPrediction) -> pd.DataFrame:

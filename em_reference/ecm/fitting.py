@@ -4,11 +4,12 @@ import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from em_reference.arrays import Floats, Seed
+from em_reference.arrays import Floats, Ints, Seed
 from em_reference.checks import (
     as_covariates,
     as_matrix,
@@ -29,6 +30,7 @@ from em_reference.families import get_family
 from em_reference.kernels.mixture import Mixture, factorise_mixture
 from em_reference.kernels.rows import Rows, group_rows
 from em_reference.kernels.special import HALF_NORMAL_MEAN
+from em_reference.known import as_known, count_classes, is_informative, ordered_after_classes
 from em_reference.parallel import serial_blas
 from em_reference.parameters import (
     Parameters,
@@ -107,6 +109,7 @@ class Options:
     covariates: Floats | None = None
     cluster_effects: bool = False
     scale: str = "free"
+    known: Ints | None = None
     ridge: tuple[float, Floats] | None = None
     """Rows and an Omega to shrink towards, for tables with no plain maximum."""
     raw_k_means: bool = False
@@ -133,6 +136,7 @@ def fit(
     covariates: ArrayLike | None = None,
     cluster_effects: bool = False,
     scale: str = "free",
+    known: ArrayLike | None = None,
 ) -> ECMResult:
     """Maximise the likelihood of the observed cells by the paper's ECM.
 
@@ -154,6 +158,7 @@ def fit(
     covariates : (n, q) numbers with no gap, which shift the location.
     cluster_effects : give each cluster its own coefficients.
     scale : each cluster's Omega is "free", "shared" by all, "diagonal" or "shared-diagonal".
+    known : (n,) the cluster of each row that is known to be in one, and -1 or NaN for the others.
 
     Raises `CollapseError` if no start survives. Warns with `ConvergenceWarning` if the
     result did not converge or lies at a bound.
@@ -193,6 +198,7 @@ def fit(
         covariates=design,
         cluster_effects=cluster_effects,
         scale=scale,
+        known=None if known is None else as_known(known, len(matrix), n_clusters),
     )
     try:
         result = estimate(matrix, n_clusters, family, seed, options)
@@ -203,6 +209,14 @@ def fit(
     return result
 
 
+class _Sample(NamedTuple):
+    """Rows that tell anything, in standard units."""
+
+    X: Floats
+    design: Floats
+    known: Ints
+
+
 @serial_blas()
 def estimate(X: Floats, n_clusters: int, family: str, seed: Seed, options: Options) -> ECMResult:
     """`fit` for a table that is already checked, without its warning."""
@@ -211,17 +225,18 @@ def estimate(X: Floats, n_clusters: int, family: str, seed: Seed, options: Optio
     n_starts = 1 if options.init else check_count("n_starts", options.n_starts)
     stopping = Stopping(check_count("max_iter", options.max_iter), options.tol, options.accelerate)
     covariates = X[:, :0] if options.covariates is None else options.covariates
-    rng, scaling, seen = (
-        np.random.default_rng(seed),
-        Scaling.of(X, covariates),
-        ~np.isnan(X).all(axis=1),
-    )
-    standard, design = scaling.standardise(X[seen]), scaling.design(covariates[seen])
-    problem = _pose(group_rows(standard, design), family, scaling, options)
-    chosen = sample_rows(standard, n_clusters, rng) if n_starts > 1 else slice(None)
-    sample = standard[chosen], design[chosen]
-    starts = _starts(problem, *sample, n_clusters, scaling, options, rng)
-    heat = problem.rows if len(sample[0]) == len(standard) else group_rows(*sample)
+    rng = np.random.default_rng(seed)
+    scaling = Scaling.of(X, covariates)
+    known = as_known(options.known, len(X), n_clusters)
+    seen = is_informative(X, known)
+    whole = _Sample(scaling.standardise(X[seen]), scaling.design(covariates[seen]), known[seen])
+    problem = _pose(group_rows(*whole), family, scaling, options)
+    chosen = slice(None)
+    if n_starts > 1:
+        chosen = sample_rows(whole.X, n_clusters, rng, known=whole.known)
+    sample = _Sample(whole.X[chosen], whole.design[chosen], whole.known[chosen])
+    starts = _starts(problem, sample, n_clusters, scaling, options, rng)
+    heat = problem.rows if len(sample.X) == len(whole.X) else group_rows(*sample)
     runs = race(problem, heat, starts, n_starts, stopping)
     if not runs:
         raise CollapseError(
@@ -253,8 +268,7 @@ def _pose(rows: Rows, name: str, scaling: Scaling, options: Options) -> Problem:
 
 def _starts(
     problem: Problem,
-    sample: Floats,
-    design: Floats,
+    sample: _Sample,
     n_clusters: int,
     scaling: Scaling,
     options: Options,
@@ -262,7 +276,7 @@ def _starts(
 ) -> Iterator[Mixture]:
     tail = _starting_tail(problem, n_clusters, options)
     if init := options.init:
-        check_model(init, problem.family.name, n_clusters, sample.shape[1])
+        check_model(init, problem.family.name, n_clusters, sample.X.shape[1])
         if options.symmetric and init.skew.any():
             raise InputError("symmetric=True needs an init whose skew is zero.")
         if has_cluster_effects(init) and not options.cluster_effects:
@@ -270,10 +284,11 @@ def _starts(
         return iter([scaling.standardise_mixture(to_mixture(init))._replace(tail=tail)])
 
     def starts_for(residual: Floats) -> Iterator[Mixture]:
-        starts = Starts(residual, n_clusters, rng, scaling.spread if options.raw_k_means else None)
+        units = scaling.spread if options.raw_k_means else None
+        starts = Starts(residual, n_clusters, rng, units, sample.known)
         return starts.symmetric() if problem.rules.symmetric else starts.skewed()
 
-    mixtures = regression_starts(sample, design, options.cluster_effects, starts_for, rng)
+    mixtures = regression_starts(sample.X, sample.design, options.cluster_effects, starts_for, rng)
     wanted = itertools.islice(mixtures, options.skipped_starts, None)
     return (mixture._replace(tail=tail) for mixture in wanted)
 
@@ -292,8 +307,9 @@ def _starting_tail(problem: Problem, n_clusters: int, options: Options) -> Float
     return np.clip(tail, problem.rules.lowest_tail, problem.rules.highest_tail)
 
 
-def _by_first_column(mixture: Mixture) -> Mixture:
-    order = np.argsort(mixture.mu[:, 0] + HALF_NORMAL_MEAN * mixture.delta[:, 0])
+def _by_first_column(mixture: Mixture, n_classes: int) -> Mixture:
+    positions = mixture.mu[:, 0] + HALF_NORMAL_MEAN * mixture.delta[:, 0]
+    order = ordered_after_classes(positions, n_classes)
     return Mixture(*(values[order] for values in mixture))
 
 
@@ -301,7 +317,9 @@ def _result(X: Floats, runs: list[Run], scaling: Scaling, options: Options) -> E
     best, problem = runs[0], runs[0].problem
     keeps_order = options.init is not None or np.ndim(options.tail) > 0  # type: ignore[arg-type]
     mixtures = [
-        run.mixture if keeps_order else _by_first_column(run.mixture)
+        run.mixture
+        if keeps_order
+        else _by_first_column(run.mixture, count_classes(problem.rows.known))
         for run in runs
         if run.status is not Status.COLLAPSED
     ]
@@ -333,6 +351,7 @@ def _result(X: Floats, runs: list[Run], scaling: Scaling, options: Options) -> E
         alternatives=tuple(alternatives),
         X=X,
         covariates=None if params.coefficients is None else options.covariates,
+        known=options.known,
     )
 
 

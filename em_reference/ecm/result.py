@@ -14,6 +14,7 @@ from em_reference.distribution import impute, responsibilities
 from em_reference.ecm.iterate import LARGEST_SKEW
 from em_reference.ecm.problem import Problem
 from em_reference.kernels.mixture import Mixture, squared_skew
+from em_reference.known import as_known, is_informative
 from em_reference.parameters import Parameters, has_cluster_effects
 
 _SUSPECT_SKEW = LARGEST_SKEW / 3
@@ -22,7 +23,7 @@ _SUSPECT_SKEW = LARGEST_SKEW / 3
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ECMResult:
     """The best solution found. Clusters are ordered by their mean in the first column,
-    unless the fit began from `init`.
+    unless the fit began from `init`. Known classes keep their numbers.
 
     Attributes
     ----------
@@ -52,23 +53,27 @@ class ECMResult:
     alternatives: tuple[Parameters, ...] = field(repr=False)
     X: Floats = field(repr=False)
     covariates: Floats | None = field(default=None, repr=False)
+    known: Ints | None = field(default=None, repr=False)
+
+    @property
+    def _is_informative(self) -> Bools:
+        return is_informative(self.X, as_known(self.known, len(self.X), self.params.n_clusters))
 
     @property
     def bic(self) -> float:
         """The paper's 2 log L - P log n: larger is better. Empty rows do not count in n."""
-        n = (~np.isnan(self.X)).any(axis=1).sum()
+        n = self._is_informative.sum()
         return 2 * self.log_likelihood - self.n_parameters * math.log(n)
 
     @property
     def icl(self) -> float:
         """The BIC less twice the entropy of the memberships: larger is better."""
-        seen = (~np.isnan(self.X)).any(axis=1)
-        return self.bic - 2 * float(entr(self.responsibilities[seen]).sum())
+        return self.bic - 2 * float(entr(self.responsibilities[self._is_informative]).sum())
 
     @cached_property
     def responsibilities(self) -> Floats:
         """(n, G) the probability of each cluster."""
-        return responsibilities(self.X, self.params, covariates=self.covariates)
+        return responsibilities(self.X, self.params, covariates=self.covariates, known=self.known)
 
     @property
     def labels(self) -> Ints:
@@ -78,7 +83,7 @@ class ECMResult:
     @cached_property
     def imputed(self) -> Floats:
         """(n, p) the table with each gap at its conditional mean."""
-        return impute(self.X, self.params, covariates=self.covariates)
+        return impute(self.X, self.params, covariates=self.covariates, known=self.known)
 
 
 def reordered(result: ECMResult, order: Ints) -> ECMResult:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from em_reference.arrays import Floats
+from em_reference.arrays import Floats, Ints
 from em_reference.ecm.iterate import Run, Status
 from em_reference.ecm.problem import Problem
 from em_reference.kernels.mixture import SHARED, Mixture, factorise_mixture, squared_skew
 from em_reference.kernels.rows import Rows
+from em_reference.known import count_classes
 from em_reference.parallel import thread_map
 from em_reference.passes import weigh_rows
 
@@ -21,6 +22,7 @@ _FINALISTS = 3
 _MODERATE_SKEW = 20.0
 _SAMPLE_ROWS = 3000
 _CELLS_PER_COLUMN = 300
+_ROWS_A_CLASS = 100  # enough to hold a cluster in its place, however rare its labels are
 _THREADED_CELLS = 4000
 
 
@@ -75,14 +77,22 @@ def _with_moderate_skew(mixture: Mixture) -> Mixture:
 
 
 def sample_rows(
-    X: Floats, n_clusters: int, rng: np.random.Generator, fewest: int = _SAMPLE_ROWS
+    X: Floats,
+    n_clusters: int,
+    rng: np.random.Generator,
+    fewest: int = _SAMPLE_ROWS,
+    known: Ints | None = None,
 ) -> Any:
-    """The index of enough rows to tell good starts from bad, with every column well observed."""
+    """The index of enough rows to tell good starts from bad, with every column well observed
+    and every `known` class present.
+    """
     size = max(fewest, 50 * n_clusters * X.shape[1])
     if len(X) <= 2 * size:
         return slice(None)
     order = rng.permutation(len(X))
     chosen = [order[~np.isnan(column[order])][:_CELLS_PER_COLUMN] for column in X.T]
+    if known is not None:
+        chosen += [order[known[order] == g][:_ROWS_A_CLASS] for g in range(count_classes(known))]
     return np.unique(np.concatenate([order[:size], *chosen]))
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from em_reference.ecm.problem import Problem, constraints
 from em_reference.families import get_family
 from em_reference.kernels.imputation import add_conditional_means
 from em_reference.kernels.mixture import Mixture, factorise_mixture, no_coefficients
+from em_reference.kernels.row_weights import UNKNOWN, all_unknown
 from em_reference.kernels.rows import group_rows
 from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
+from em_reference.known import agreeing, count_classes
 from em_reference.passes import weigh_rows
 
 _HALF_NORMAL_THIRD_MOMENT = HALF_NORMAL_MEAN * (4 / np.pi - 1)
@@ -79,10 +82,15 @@ def _moment_direction(X: Floats, mixture: Mixture) -> Floats:
 
 
 class Starts:
-    """Draws starts for a table in standard units with no empty row."""
+    """Draws starts for a table in standard units. They agree with any `known` classes."""
 
     def __init__(
-        self, X: Floats, n_clusters: int, rng: np.random.Generator, units: Floats | None = None
+        self,
+        X: Floats,
+        n_clusters: int,
+        rng: np.random.Generator,
+        units: Floats | None = None,
+        known: Ints | None = None,
     ) -> None:
         """`units` weighs the columns in the first k-means, in place of equal variances."""
         self.n_clusters, self.rng, self.units = n_clusters, rng, units
@@ -90,10 +98,15 @@ class Starts:
         low, high = np.nanquantile(X, [0.005, 0.995], axis=0, method="nearest")
         self.raw, self.X = X, np.where(low < high, np.clip(X, low, high), X)
         rules = constraints(_NORMAL, X.shape[1], symmetric=True)
-        self.normal = Problem(group_rows(self.X), _NORMAL, rules)
+        self.known = all_unknown(len(X)) if known is None else known
+        self.normal = Problem(group_rows(self.X, known=self.known), _NORMAL, rules)
 
     def symmetric(self) -> Iterator[Mixture]:
-        """Gaussian mixtures without end: k-means first, then other partitions, settled."""
+        """Gaussian mixtures without end: from any known classes, then k-means, then other
+        partitions, settled.
+        """
+        if count_classes(self.known):
+            yield _settle(self.normal, self._from(self._nearest_classes()), 15)
         spread = np.nanstd(self.X, axis=0) + 1e-300
         weighed = self.X / spread if self.units is None else self.X * self.units
         first = self._from(k_means(weighed, self.n_clusters, self.rng, n_tries=4))
@@ -120,14 +133,43 @@ class Starts:
                 yield _skewed(mixture, _moment_direction(self.X, mixture), None)
 
     def _from(self, labels: Ints) -> Mixture:
-        return from_labels(self.X, labels, self.n_clusters)
+        return from_labels(self.X, agreeing(labels, self.known, self.n_clusters), self.n_clusters)
+
+    def _nearest_classes(self) -> Ints:
+        """Each row's class by the known rows alone. Further clusters get the rows that fit those
+        classes worst.
+        """
+        is_known = self.known != UNKNOWN
+        n_classes = count_classes(self.known)
+        labelled = replace(
+            self.normal, rows=group_rows(self.X[is_known], known=self.known[is_known])
+        )
+        classes = _settle(
+            labelled, from_labels(self.X[is_known], self.known[is_known], n_classes), 5
+        )
+        # A few rows give no covariance of their own, so all take the table's as a floor.
+        omega = np.tensordot(classes.weights, classes.omega, 1)
+        omega += np.diag(np.nanvar(self.X, axis=0)) / (1 + is_known.sum() / n_classes)
+        classes = classes._replace(omega=np.repeat(omega[None], n_classes, axis=0))
+        factors = factorise_mixture(classes, _NORMAL.law)
+        heights, shares = weigh_rows(group_rows(self.X), factors, _NORMAL.law)
+        labels = shares.argmax(axis=1)
+        n_further = self.n_clusters - n_classes
+        unknown = np.flatnonzero(~is_known)
+        n_cells = np.maximum((~np.isnan(self.X[unknown])).sum(axis=1), 1)
+        count = len(unknown) * n_further // self.n_clusters
+        if worst := unknown[np.argsort(heights[unknown] / n_cells)[:count]].tolist():
+            labels[worst] = n_classes + k_means(self.X[worst], n_further, self.rng)
+        return labels
 
     def _whitened(self) -> Floats:
         """The table filled and decorrelated, so that long clusters are not cut across."""
-        whole = _settle(self.normal, from_labels(self.X, np.zeros(len(self.X), int), 1), 10)
+        rows = self.normal.rows._replace(known=all_unknown(len(self.X)))
+        whole = from_labels(self.X, np.zeros(len(self.X), int), 1)
+        whole = _settle(replace(self.normal, rows=rows), whole, 10)
         factors = factorise_mixture(whole, _NORMAL.law)
         filled = np.ascontiguousarray(np.nan_to_num(self.X))
-        add_conditional_means(self.normal.rows, factors, _NORMAL.law, filled)
+        add_conditional_means(rows, factors, _NORMAL.law, filled)
         return (filled - whole.mu) @ factors.whitener[0].T
 
     def _some_columns(self, X: Floats) -> Floats:

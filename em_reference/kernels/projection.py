@@ -14,6 +14,7 @@ from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place, inlined
 from em_reference.kernels.linalg import cholesky, combine, gram, invert_lower
 from em_reference.kernels.mixture import Factors
+from em_reference.kernels.row_weights import row_log_weight
 from em_reference.kernels.rows import BLOCK, Rows
 from em_reference.kernels.special import LOG_2PI, exp, log
 
@@ -156,6 +157,9 @@ def project(rows: Rows, block: int, factors: Factors, out: Projection) -> None:
             _condition_run(rows, run, run - first, g, factors, out)
         distance, slant, t_scale = out.distance[g], out.slant[g], out.t_scale[g]
         combine(factors.alpha[g], residual, count, slant)
+        log_constant, known = out.log_constant[g], rows.known[block * BLOCK :]
+        for i in range(count):
+            log_constant[i] = row_log_weight(log_constant[i], known[i], g)
         complete_scale = factors.t_scale[g]
         for i in range(count):
             slant[i] *= complete_scale / t_scale[i]

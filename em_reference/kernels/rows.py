@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from em_reference.arrays import Floats, Ints
+from em_reference.kernels.row_weights import all_unknown
 
 BLOCK = 256  # rows handled together: their work space stays in the first-level cache
 
@@ -19,6 +20,7 @@ class Rows(NamedTuple):
     run_bounds: Ints  # (runs, 3) start and stop within the block, and the number of gaps
     run_gaps: Ints  # (runs, most gaps) the missing columns, rising
     design: Floats  # (blocks, q, BLOCK) the covariates
+    known: Ints  # (n,) the class of each sorted row, or UNKNOWN
 
 
 def _in_blocks(X: Floats, order: Ints) -> Floats:
@@ -31,7 +33,7 @@ def _in_blocks(X: Floats, order: Ints) -> Floats:
     return blocks
 
 
-def group_rows(X: Floats, design: Floats | None = None) -> Rows:
+def group_rows(X: Floats, design: Floats | None = None, known: Ints | None = None) -> Rows:
     """Sort the rows of `X` so that equal patterns are adjacent, fewest gaps first."""
     n, p = X.shape
     missing = np.isnan(X)
@@ -54,4 +56,5 @@ def group_rows(X: Floats, design: Floats | None = None) -> Rows:
         run_bounds=np.column_stack([starts % BLOCK, stops, n_gaps[starts]]).astype(np.int64),
         run_gaps=gaps_first[:, : n_gaps.max(initial=0)].astype(np.int64, order="C"),
         design=_in_blocks(X[:, :0] if design is None else design, order),
+        known=all_unknown(n) if known is None else known[order],
     )

@@ -13,7 +13,7 @@ from bayes_smsn.api.counting import count_clusters
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.clustering.counts import CLOSE, evidence_table
 from bayes_smsn.clustering.curves import Bender, curves_for
-from bayes_smsn.clustering.profiles import ProfileModel
+from bayes_smsn.clustering.latent_profiles import ProfileModel
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.evidence import log_evidence
 from bayes_smsn.pymc_models.building import specification_of

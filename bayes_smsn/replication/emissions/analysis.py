@@ -15,7 +15,7 @@ from bayes_smsn.api.selection import select
 from bayes_smsn.replication.emissions import published, world
 from bayes_smsn.replication.emissions.edgar import SECTORS, read_edgar
 from bayes_smsn.sampling.streams import whole_seed
-from bayes_smsn.views.plots import shown
+from bayes_smsn.views.canvas import shown
 from em_reference.arrays import Seed
 from em_reference.errors import InputError
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from bayes_smsn.replication.study.jobs import QUANTITIES
-from bayes_smsn.views.plots import offscreen
+from bayes_smsn.views.canvas import offscreen
 from bayes_smsn.views.style import colour
 
 FIGURE_FILES = tuple(f"{name}.png" for name in ("ari", *QUANTITIES))

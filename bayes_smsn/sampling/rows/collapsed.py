@@ -22,6 +22,7 @@ from em_reference.kernels.linalg import add_outer, add_scaled, cholesky, combine
 from em_reference.kernels.mixing import Law, coefficients
 from em_reference.kernels.projection import RESIDUAL, T, run_span
 from em_reference.kernels.quadrature import normaliser
+from em_reference.kernels.row_weights import row_log_weight
 from em_reference.kernels.rows import BLOCK, Rows
 from em_reference.kernels.special import log_ndtr
 
@@ -128,9 +129,10 @@ def _draw_error(
 
 @compiled
 def _move_row(
-    own: int, place: int, gaps: Ints, law: Law, clusters: _Clusters, rng: Generator, state: State
+    where: Ints, known: int, gaps: Ints, law: Law, clusters: _Clusters, rng: Generator, state: State
 ) -> None:
     members, mixture, (n_clusters, p) = state.members, state.mixture, state.mixture.mu.shape
+    own, place = where[0], where[1]
     w, t = members.precision[own, place], members.vectors[own, T, place]
     error = np.empty(p)
     for j in range(p):
@@ -143,7 +145,7 @@ def _move_row(
     chosen, top = own, -np.inf
     for g in range(n_clusters):
         a, b, c = coefficients(law, mixture.tail[g])
-        weight = clusters.constant[g] + a * math.log(w) - b * w - c / w
+        weight = row_log_weight(clusters.constant[g], known, g) + a * math.log(w) - b * w - c / w
         weight += _weigh(g, gaps, w, t if g == own else math.nan, clusters, rng)
         weight -= math.log(rng.standard_exponential())  # Gumbel's trick
         if weight > top:
@@ -171,6 +173,6 @@ def update_collapsed_labels(
             start, stop, m = run_span(rows, run)
             for row in range(block * BLOCK + start, block * BLOCK + stop):
                 gaps = rows.run_gaps[run, :m]
-                _move_row(where[row, 0], where[row, 1], gaps, law, clusters, rng, state)
+                _move_row(where[row], rows.known[row], gaps, law, clusters, rng, state)
     for g in range(len(members.size)):
         variates.inverse_wishart(clusters.df[g], clusters.scale[g], rng, state.mixture.omega[g])

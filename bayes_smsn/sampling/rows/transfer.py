@@ -20,6 +20,7 @@ from em_reference.kernels.linalg import cholesky, combine
 from em_reference.kernels.mixing import Law, coefficients
 from em_reference.kernels.projection import RESIDUAL, T, effect, normalise
 from em_reference.kernels.quadrature import normaliser
+from em_reference.kernels.row_weights import row_log_weight
 from em_reference.kernels.rows import BLOCK, Rows
 
 _LOW, _HIGH, _MEAN, _SHARE, _ROOT_W = range(5)
@@ -105,7 +106,9 @@ def transfer_rows(
                 for i in range(count):
                     w = members.precision[own, first + i]
                     lines[_ROOT_W, i] = math.sqrt(w)
-                    shares[g, i] = constant[g] + power * math.log(w) - rate * w - inverse_rate / w
+                    known = rows.known[members.row[own, first + i]]
+                    log_weight = row_log_weight(constant[g], known, g)
+                    shares[g, i] = log_weight + power * math.log(w) - rate * w - inverse_rate / w
                 _propose(
                     g,
                     own,

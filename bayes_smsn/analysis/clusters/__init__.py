@@ -1,0 +1,1 @@
+"""Analyses that relate the clusters of a fit to columns that did not form them."""

@@ -1,0 +1,74 @@
+"""What a pooled result shows, whether it is of an imputer's tables or of a fit's clusters."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayes_smsn.analysis.clusters.models import MembershipModel
+from bayes_smsn.analysis.formula_model import FormulaModel
+from bayes_smsn.analysis.runs import Run
+from bayes_smsn.analysis.study import Study
+from bayes_smsn.views import pooled_text
+
+
+class Simpler(NamedTuple):
+    """The analysis that a plot sets beside the pooled one."""
+
+    lines: pd.DataFrame | None
+    """None if it could not be fitted."""
+    label: str
+    pooled_label: str
+    caption: str
+
+
+class Account(ABC):
+    run: Run
+    seed: int
+    model: FormulaModel | MembershipModel | None
+    """None for a function."""
+    is_sound: bool
+    has_likelihood: bool
+
+    @abstractmethod
+    def sentences(self) -> list[str]:
+        """What stands above the table: the analysis, and then every doubt."""
+
+    @abstractmethod
+    def methods(self) -> str:
+        """The paragraph for a paper."""
+
+    @abstractmethod
+    def simpler(self) -> Simpler: ...
+
+    def table(self) -> pd.DataFrame:
+        return pooled_text.brief_table(self.run)
+
+
+class ImputerAccount(Account):
+    has_likelihood = True
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self.run = study.run
+        self.seed = study.plan.seed
+        self.model = study.plan.model
+        self.is_sound = not (study.doubts or study.plan.prediction.fitted.diagnostics.problems)
+
+    def sentences(self) -> list[str]:
+        return pooled_text.sentences(self._study)
+
+    def methods(self) -> str:
+        return pooled_text.methods(self._study)
+
+    def simpler(self) -> Simpler:
+        study = self._study
+        return Simpler(
+            study.of_complete_rows,
+            f"the {study.complete_rows.sum():,} complete rows",
+            f"pooled, {study.plan.rows.sum():,} rows",
+            "The two differ where the rows with gaps differ from the rest.",
+        )
+
+    def table(self) -> pd.DataFrame:
+        return pooled_text.with_residual_variance(super().table(), self._study)

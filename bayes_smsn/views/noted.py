@@ -1,0 +1,23 @@
+"""A frame that is displayed with a note below it."""
+
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+
+class NotedFrame(pd.DataFrame):
+    """The note is in `attrs`. Whatever is computed from the frame is a plain one."""
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n\n{self.attrs['note']}"
+
+    def _repr_html_(self) -> Any:
+        table = super()._repr_html_()  # type: ignore[misc]
+        return table and f"{table}<p>{escape(self.attrs['note'])}</p>"
+
+
+def with_note(frame: pd.DataFrame, note: str) -> pd.DataFrame:
+    noted = NotedFrame(frame)
+    noted.attrs["note"] = note
+    return noted
