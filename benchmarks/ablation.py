@@ -45,16 +45,18 @@ def _without(device: tuple[Any, dict[str, int]]) -> Any:
 def _table(name: str) -> Floats:
     if name == "the paper's":
         return pd.read_csv(PAPER_TABLES / "paper_skew-t_gaps.csv").to_numpy()
-    rows = np.random.default_rng(0).normal(size=(120, 20))
-    return with_gaps(rows + 0.9 * (np.arange(120) % 2)[:, None], 0.1)
+    rows = np.random.default_rng(0).normal(size=(150, 30))
+    return with_gaps(rows + 0.9 * (np.arange(150) % 2)[:, None], 0.1)
 
 
 def least_ess(job: tuple[str, str]) -> str:
     warnings.simplefilter("ignore")
     name, table = job
     with _without(OF_THE_CHAINS[name]):
-        found = bs.fit(_table(table), 2, seed=0, max_sweeps=SWEEPS, progress=False).diagnostics
-    return f"{1000 * found.ess / found.iterations:.0f}"
+        fit = bs.fit(_table(table), 2, seed=0, max_sweeps=SWEEPS, progress=False)
+    # What a wide table's device is for is to move rows, which shows in the weights.
+    ess = fit.summary()["ess_bulk"].iloc[0] if table == "wide" else fit.diagnostics.ess
+    return f"{1000 * ess / fit.diagnostics.iterations:.0f}"
 
 
 def searched(job: tuple[str, int]) -> tuple[bool, float]:

@@ -23,7 +23,7 @@ def study(n, apart, rng, hidden=0.2):
     """A frame with gaps in the clustered columns, and each row's true cluster.
 
     `age` predicts the cluster. The outcomes are `score`, the skewed `cost`, `event` and `visits`.
-    `adjusted` rises with age as well. The columns that end in `_part` lack a quarter of their
+    `adjusted` rises with age as well. The columns that end in `_part` lack about a fifth of their
     values, more often where `x0` is high.
     """
     age = rng.normal(size=n)

@@ -74,11 +74,11 @@ def _sampling(fitted: FittedModel) -> list[str]:
         f"{found.ess:,.0f}"
     )
     if found.problems:
-        state = f"It did not converge: {figures}."
+        state = f"The fit did not converge. {found.problems[0]}"
     elif found.stopped_early:
         state = "It was stopped once the memberships had settled, before every parameter had."
     else:
-        state = f"It converged: {figures}."
+        state = f"The fit converged: {figures}."
     return [f"The posterior was sampled by {how}.", state]
 
 

@@ -40,6 +40,10 @@ def _mark(profile: Profile, g: int) -> _Mark | None:
     size = float(contrasts[:, k].mean())
     if abs(size) < _NOTABLE or (contrasts[:, k] * size > 0).mean() < _SURE:
         return None
+    estimates = profile.estimates[:, k]
+    is_between = estimates.min() < estimates[g] < estimates.max()
+    if is_between and abs(profile.deviations[:, g, k].mean()) < _NOTABLE:
+        return None
     name = profile.column.name
     figure = figure_of(profile.estimates[g, k], profile)
     if profile.statistic == SHARES:
@@ -59,7 +63,7 @@ def sentences(profiles: list[Profile], names: tuple[Any, ...]) -> list[str]:
         for mark in sorted(marks, reverse=True)[:_MOST_NAMED]:
             by_kind.setdefault(mark.kind, []).append(mark.words)
         parts = [f"{kind} {joined(words)}" for kind, words in by_kind.items()]
-        plain = "is near the others' average in every column"
+        plain = "is near the average in every column"
         found.append(f"Cluster {name!r} {', and '.join(parts) or plain}.")
     return found
 
