@@ -16,13 +16,14 @@ _SURE = 0.975  # of the direction
 
 
 def figure_of(value: float, profile: Profile) -> str:
-    """To three digits, or to a tenth of the column's spread if that is finer."""
+    """To three digits, but to between a tenth and a thousandth of the column's spread."""
     if profile.statistic == SHARES:
         return f"{value:.0%}"
-    digits = 3
-    if value and not profile.column.is_logged:
-        digits = max(digits, math.ceil(math.log10(abs(value) / profile.spread)) + 2)
-    return f"{float(f'{value:.{digits}g}'):,.15g}"
+    decimals = 2 - math.floor(math.log10(abs(value) or 1))
+    if not profile.column.is_logged:
+        coarsest = 1 - math.floor(math.log10(profile.spread))
+        decimals = min(max(decimals, coarsest), coarsest + 1)
+    return f"{round(value, decimals) + 0.0:,.15g}"
 
 
 class _Mark(NamedTuple):
@@ -45,6 +46,7 @@ def _mark(profile: Profile, g: int) -> _Mark | None:
     if is_between and abs(profile.deviations[:, g, k].mean()) < _NOTABLE:
         return None
     name = profile.column.name
+    name = name if isinstance(name, str) else f"column {name}"
     figure = figure_of(profile.estimates[g, k], profile)
     if profile.statistic == SHARES:
         return _Mark(size, "more often has", f"{name} = {profile.levels[k]} ({figure})")
