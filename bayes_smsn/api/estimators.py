@@ -18,9 +18,9 @@ import em_reference as em
 from bayes_smsn.api.ecm import fit_ecm
 from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.imputer import fit_imputer
-from bayes_smsn.model.cluster_names import default_names
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.tables.choosing import as_table
+from bayes_smsn.tables.cluster_names import default_names
 from bayes_smsn.tables.constants import constants_of, with_constants
 from bayes_smsn.tables.mixed.detection import CONSTANT
 from bayes_smsn.tables.table import Table

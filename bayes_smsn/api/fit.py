@@ -18,7 +18,6 @@ from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.imputation.hiding import cells_to_hide
 from bayes_smsn.imputation.holdout import holdout_scores
 from bayes_smsn.imputation.prediction import Prediction
-from bayes_smsn.model.cluster_names import renamed
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.draws import (
     Diagnostics,
@@ -29,6 +28,7 @@ from bayes_smsn.sampling.draws import (
     warn_of_problems,
 )
 from bayes_smsn.sampling.solutions import SOLUTION
+from bayes_smsn.tables.cluster_names import renamed
 from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.origin import TableWarning
 from bayes_smsn.tables.table import Table

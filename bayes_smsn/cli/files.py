@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayes_smsn.api.fit import Fit
 from bayes_smsn.cli.rounding import GapRounding, rounded_profiles, rounded_summary
-from bayes_smsn.model.cluster_names import default_names
 from bayes_smsn.tables.choosing import Piles, as_table
+from bayes_smsn.tables.cluster_names import default_names
 from bayes_smsn.tables.reading import read_table
 from bayes_smsn.tables.table import Table
 from bayes_smsn.tables.writing import write_csv
