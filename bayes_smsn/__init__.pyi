@@ -9,6 +9,7 @@ from .api.fitting import fit as fit
 from .api.imputer import Imputer as Imputer
 from .api.imputer import fit_imputer as fit_imputer
 from .api.loading import load as load
+from .api.models import add_mixture as add_mixture
 from .api.models import build_model as build_model
 from .api.pooled import Pooled as Pooled
 from .api.pooled import TippingPoint as TippingPoint
@@ -23,7 +24,9 @@ from .pymc_models.distributions import MvSkewNormal as MvSkewNormal
 from .pymc_models.distributions import MvSkewSlash as MvSkewSlash
 from .pymc_models.distributions import MvSkewT as MvSkewT
 from .pymc_models.distributions import MvSkewVarianceGamma as MvSkewVarianceGamma
+from .pymc_models.parts import MixturePart as MixturePart
 from .pymc_models.points import initial_values as initial_values
+from .pymc_models.relabelling import relabel as relabel
 from .pymc_models.step import BlockedGibbs as BlockedGibbs
 from .replication.emissions.analysis import Emissions as Emissions
 from .replication.emissions.analysis import analyse_emissions as analyse_emissions

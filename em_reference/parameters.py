@@ -1,5 +1,6 @@
 """The parameters of a mixture, checked once."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from em_reference.arrays import Floats
 from em_reference.checks import as_covariates
+from em_reference.display import card
 from em_reference.errors import InputError
 from em_reference.families import get_family
 from em_reference.kernels.mixture import Factors, Mixture, factorise
@@ -125,6 +127,20 @@ class Parameters:
         check_positive_definite("omega", omega)
         sigma = omega + delta[..., :, None] * delta[..., None, :]
         return cls(family, weights, mu, sigma, delta_to_skew(sigma, delta), tail, coefficients)
+
+    def _repr_html_(self) -> str:
+        return self._card(f"{self.n_clusters} {self.family} cluster(s)")
+
+    def _card(self, title: str, sentences: Iterable[str] = ()) -> str:
+        lines = {"weight": self.weights}
+        if self.tail is not None:
+            lines["tail"] = self.tail
+        for j in range(self.n_columns):
+            lines[f"mu[{j}]"] = self.mu[:, j]
+            lines[f"sigma[{j}, {j}]"] = self.sigma[:, j, j]
+            if get_family(self.family).is_skewed:
+                lines[f"skew[{j}]"] = self.skew[:, j]
+        return card(title, lines, [f"cluster {g}" for g in range(self.n_clusters)], sentences)
 
     @property
     def n_clusters(self) -> int:

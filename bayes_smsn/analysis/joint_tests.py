@@ -8,6 +8,7 @@ import scipy.stats
 
 from bayes_smsn.analysis.conditioning import Conditioned, first_dependent
 from em_reference.arrays import Floats
+from em_reference.display import card
 from em_reference.errors import InputError
 
 
@@ -30,6 +31,9 @@ class JointTest:
     riv: float
     method: str
     terms: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        return card(str(self))
 
     def __str__(self) -> str:
         return (

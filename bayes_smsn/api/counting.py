@@ -75,6 +75,8 @@ def count_clusters(
     progress: bool,
 ) -> Count:
     """Under the model's own priors, but for any that are PyMC distributions."""
+    if isinstance(priors, Priors) and priors.has_own_locations:
+        raise InputError("Priors that differ by cluster or are random need the number of clusters.")
     if isinstance(priors, Priors) and priors.custom:
         priors = Priors(**priors.numbers())
     single = specify(table, 1, family, priors, cluster_effects, scale)

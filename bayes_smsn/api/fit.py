@@ -33,7 +33,8 @@ from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.origin import TableWarning
 from bayes_smsn.tables.table import Table
 from bayes_smsn.views import rivals, verdict
-from bayes_smsn.views.noted import with_note
+from bayes_smsn.views.agreement import agreement
+from bayes_smsn.views.noted import Verdict, with_note
 from em_reference.checks import check_count, check_probability
 from em_reference.ecm.result import ECMResult
 from em_reference.parameters import Parameters
@@ -283,7 +284,7 @@ class Fit(Describing):
 
     def verdict(self) -> str:
         """Plain lines: convergence, the clusters, how sure the imputations are, and any doubts."""
-        return "\n".join(verdict.sentences(self._fitted))
+        return Verdict("\n".join(verdict.sentences(self._fitted)))
 
     def parameter_draws(self, count: int = 100) -> list[Parameters]:
         """Evenly spaced posterior draws, at most all of them, for `em_reference`'s functions."""
@@ -301,14 +302,24 @@ class Fit(Describing):
         table = comparison.summary(self._spec, sample, check_probability("prob", prob))
         return with_note(table, _NO_MEAN) if self._spec.structure.family.is_skewed else table
 
-    def compare(self, prob: float = 0.9) -> pd.DataFrame:
-        """For each parameter: the ECM's estimate and standard error, the MAP, and the posterior.
+    def compare(self, prob: float = 0.9, *, of: str = "parameters") -> pd.DataFrame:
+        """The ECM's estimate and standard error, the MAP, and the posterior, side by side.
+
+        `of` is "parameters", each cluster's "means" or "covariances", or the "gaps" at their
+        conditional means. All are after any log. mu and the skewness are poorly identified, so the
+        three can differ in those and still agree on the rest.
 
         `distance` is the posterior mean less the ECM's estimate, in posterior standard
-        deviations. `ecm_se_flag` says why a standard error is unreliable, or is empty.
+        deviations. `ecm_se_flag` says why a standard error is unreliable, or is empty. A sentence
+        below the table, and in `attrs["note"]`, says whether the three agree, and if not, why.
         """
-        warn_if_stopped_early(self._fitted.likeliest.sample.diagnostics)
-        return self._fitted.compare(check_probability("prob", prob))
+        fitted = self._fitted
+        warn_if_stopped_early(fitted.likeliest.sample.diagnostics)
+        found = fitted.comparison
+        table = found.table(of, check_probability("prob", prob))
+        table = with_note(table, agreement(fitted, table, of))
+        table.attrs["problems"] = fitted.in_own_names([*found.ecm.problems, *found.mode.problems])
+        return table
 
     def holdout_check(
         self, share: float = 0.1, prob: float = 0.9, progress: bool = False

@@ -9,7 +9,7 @@ from typing import Any
 
 from bayes_smsn.api.counting import count_clusters, count_of_classes
 from bayes_smsn.api.fit import Fit, warn_of_doubts
-from bayes_smsn.api.specify import specify
+from bayes_smsn.api.specify import needs_pymc, specify
 from bayes_smsn.clustering.fitting import find_posterior
 from bayes_smsn.clustering.impossible import impossible_draws
 from bayes_smsn.clustering.samplers import check_sampler
@@ -108,7 +108,8 @@ def fit(
     (True, [50, 50])
     """
     settings = SamplerSettings(chains, draws, max_sweeps, progress, until)
-    is_custom, seed = bool(isinstance(priors, Priors) and priors.custom), whole_seed(seed)
+    is_custom = needs_pymc(priors)
+    seed = whole_seed(seed)
     check_sampler(sampler, is_custom)
     table = as_table(
         data,

@@ -26,6 +26,7 @@ from bayes_smsn.tables.frames import is_dask_frame
 from bayes_smsn.tables.mixed.detection import Kinds
 from bayes_smsn.tables.whole import as_whole_table
 from bayes_smsn.views import imputer_verdict
+from bayes_smsn.views.noted import Verdict
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
 from em_reference.errors import InputError
@@ -94,7 +95,7 @@ class Imputer(Analysing):
 
     def verdict(self) -> str:
         """Plain lines: convergence, what was filled, and what passed through."""
-        return "\n".join(imputer_verdict.sentences(self._fitted))
+        return Verdict("\n".join(imputer_verdict.sentences(self._fitted)))
 
     @cached_property
     def model(self) -> Any:
@@ -113,11 +114,20 @@ class Imputer(Analysing):
     @cached_property
     def idata(self) -> Any:
         """ArviZ data. `x_missing` has the gaps in their columns' own units, before rounding, with
-        a label as its position among the levels. `gap_row` and `gap_column` say where each lies.
+        a label as its position among the levels. `gap_row` and `gap_column` say where each lies,
+        and `gap_label` is its row's own label. For the variables of single rows, see `to_idata`.
         """
         from bayes_smsn.imputation.inference_data import inference_data
 
         return inference_data(self._fitted)
+
+    def to_idata(self, draws: int = 10) -> Any:
+        """ArviZ data with every free variable of `model`, for `draws` draws of each chain, as
+        `pm.sample_posterior_predictive` needs. Those of rows and groups are drawn anew.
+        """
+        from bayes_smsn.imputation.inference_data import inference_data
+
+        return inference_data(self._fitted, check_count("draws", draws))
 
     def imputations(
         self,

@@ -156,6 +156,9 @@ class Selection:
 
         return shown(draw_grid, self.table, self.criterion, ax=ax)
 
+    def _repr_html_(self) -> str:
+        return str(self.table.to_html(border=0, float_format="{:,.5g}".format, na_rep=""))
+
     def __repr__(self) -> str:
         ranking = self.table.drop(columns="note").to_string(
             index=False, float_format="{:.2f}".format

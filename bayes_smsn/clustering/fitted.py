@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.clustering import comparison
+from bayes_smsn.clustering.comparison import Comparison
 from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.clustering.profiles import Profile, profiles_of
 from bayes_smsn.clustering.settling import judged
@@ -48,7 +48,7 @@ class FittedModel:
             return []
         samples = solution_samples(self.sample)
         for rival in samples[1:]:
-            by_first_column(rival.draws, self.spec.structure.n_classes)
+            by_first_column(rival.draws, self.spec.structure.n_fixed)
         shares = shares_of(self.sample.stats[SOLUTION])
         specs = [self.spec] + [self.spec.named(self._names_of_rivals)] * (len(samples) - 1)
         return list(map(self._solution, specs, samples, shares.tolist()))
@@ -126,8 +126,7 @@ class FittedModel:
         )
         return reordered(found, order)
 
-    def compare(self, prob: float) -> pd.DataFrame:
+    @cached_property
+    def comparison(self) -> Comparison:
         own = self.likeliest
-        table = comparison.compare(self.spec, own.sample, own.ecm, own.own.membership, prob)
-        table.attrs["problems"] = self.in_own_names(table.attrs["problems"])
-        return table
+        return Comparison(own.sample, own.ecm, own.own)

@@ -28,8 +28,8 @@ _WORK_BETWEEN_UPDATES = 1e7  # a few tenths of a second, so that Ctrl-C is promp
 _WARM_UP = 0.1  # the chains begin where the search's runs had settled
 _SWEEPS_FOR_JUMPS = 0.25  # of the draws, to which the first jumps are fitted
 _OUT_OF_SWEEPS = (
-    "The chains were stopped after {:,} sweeps each. Try a larger max_sweeps, fewer clusters, or "
-    "logs of very skewed columns."
+    "The chains were stopped after {:,} sweeps each. Try a larger max_sweeps (--max-sweeps), "
+    "fewer clusters, or logs of very skewed columns."
 )
 _NOT_CROSSING = "The chains were stopped after {:,} sweeps each, since more would not help."
 _ONE_SOLUTION = (

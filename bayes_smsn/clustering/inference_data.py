@@ -8,7 +8,7 @@ import xarray as xr
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.clustering.prediction import ROW_DRAW_BYTES, ClusterPrediction
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.sampling.arviz_data import from_groups, labelled
+from bayes_smsn.sampling.arviz_data import from_groups, labelled, observed_group, with_labels
 from bayes_smsn.sampling.draws import STOPPED_EARLY, Sample, evenly, in_data_units, take
 from bayes_smsn.sampling.streams import Stream, stream
 
@@ -41,14 +41,15 @@ def inference_data(prediction: ClusterPrediction, sample: Sample, draws: int | N
     free = free_values(spec, take(sample.draws, (slice(None), kept)), rng)
     groups["posterior"].update(labelled(spec, free))
     seen = np.flatnonzero(data.observations.is_informative)  # an empty row predicts nothing
-    rows = {"row": seen, "column": data.names}
-    groups["observed_data"] = xr.Dataset({"x": (("row", "column"), data.points[seen])}, rows)
+    groups["observed_data"] = observed_group(data, seen, np.arange(len(data.points)))
+    row_labels = np.array(data.row_labels)
     picks, shape = (np.arange(n_chains)[:, None] * length + kept).ravel(), (n_chains, len(kept), -1)
     is_small = 8 * len(picks) * len(data.points) <= ROW_DRAW_BYTES
     if draws is not None or (is_small and len(picks) <= prediction.simulable_draws):
         densities = prediction.log_densities(picks, seen).reshape(shape)
         labels = {"chain": np.arange(n_chains), "draw": np.arange(len(kept)), "row": seen}
-        groups["log_likelihood"] = xr.Dataset({"x": (tuple(labels), densities)}, labels)
+        pointwise = xr.Dataset({"x": (tuple(labels), densities)}, labels)
+        groups["log_likelihood"] = with_labels(pointwise, "row", {"row_label": row_labels[seen]})
     if draws is None:
         groups["posterior"].attrs["per_row_variables"] = "over budget: use Fit.to_idata(draws)"
         return from_groups(groups)
@@ -63,8 +64,11 @@ def inference_data(prediction: ClusterPrediction, sample: Sample, draws: int | N
     ):
         if own.any():
             per_row[name] = latents.gaps if own.all() else latents.gaps[:, own]
-            cells[f"{dim}_row"] = dim, data.hidden[0][own]
-            cells[f"{dim}_column"] = dim, np.array(data.names)[data.hidden[1][own]]
+            rows = data.hidden[0][own]
+            columns = np.array(data.names)[data.hidden[1][own]]
+            cells[dim] = {f"{dim}_row": rows, f"{dim}_label": row_labels[rows]}
+            cells[dim][f"{dim}_column"] = columns
     groups["posterior"].update(labelled(spec, {k: v.reshape(shape) for k, v in per_row.items()}))
-    groups["posterior"] = groups["posterior"].assign_coords(cells)
+    for dim, of_cells in (cells | {"row": {"row_label": row_labels}}).items():
+        groups["posterior"] = with_labels(groups["posterior"], dim, of_cells)
     return from_groups(groups)

@@ -130,13 +130,16 @@ class _Simulator:
         return np.asarray(values.mean(axis=1, keepdims=True))
 
 
-def _means(spec: Specification, draws: Mixture) -> Floats:
-    """(draws, G, latent columns) over the covariates' values; not finite where none exists."""
+def mean_shift(spec: Specification, draws: Mixture) -> Floats:
+    """From each cluster's location to its mean, in standard units; NaN where none exists."""
     tail = spec.structure.family.tail
     scale = np.ones(draws.tail.shape) if tail is None else tail.kappa_moment(draws.tail, 0.5)
-    with np.errstate(invalid="ignore"):
-        means = draws.mu + HALF_NORMAL_MEAN * scale[..., None] * draws.delta
-    means += spec.data.design.mean(axis=0) @ draws.coefficients
+    return HALF_NORMAL_MEAN * np.where(np.isfinite(scale), scale, np.nan)[..., None] * draws.delta
+
+
+def cluster_means(spec: Specification, draws: Mixture) -> Floats:
+    """(..., G, latent columns) in the data's units after any log, over the covariates' values."""
+    means = draws.mu + mean_shift(spec, draws) + spec.data.design.mean(axis=0) @ draws.coefficients
     return np.asarray(spec.data.scaling.centre + spec.data.scaling.spread * means)
 
 
@@ -144,7 +147,7 @@ def profiles_of(spec: Specification, draws: Mixture) -> list[Profile]:
     """A profile for each modelled column, from joined draws that have the same labels."""
     data = spec.data
     columns = data.table.columns
-    means = _means(spec, draws)
+    means = cluster_means(spec, draws)
     usual = MEAN if np.isfinite(means).all() else MEDIAN
     statistics = [SHARES if one.levels else MEDIAN if one.is_logged else usual for one in columns]
     found = {

@@ -1,8 +1,11 @@
 """Draws of the gaps of rows that the chains did not see."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bayes_smsn.blocks.block import Draw
+from bayes_smsn.blocks.state import State
 from bayes_smsn.blocks.variables import mixture_in
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import Chain
@@ -12,20 +15,27 @@ _WARM_UP, _SETTLING = 24, 4  # sweeps under the first parameters, and under each
 _INTEGRATE_EVERY = 4
 
 
+def held_chain(
+    spec: Specification, draws: list[Draw], rng: np.random.Generator
+) -> Iterator[tuple[Chain, State]]:
+    """A chain on the rows of `spec`, settled with its parameters at each of `draws` in turn."""
+    seen = spec.data.observations
+    start = seen.cells.standard_draws(rng)
+    chain = Chain(spec, seen, mixture_in(draws[0]), rng, start, _INTEGRATE_EVERY)
+    chain.holds_parameters = True
+    state = chain.new_state()
+    for index, draw in enumerate(draws):
+        chain.draw = draw
+        chain.sweep(_SETTLING if index else _WARM_UP, state)
+        yield chain, state
+
+
 def draw_new_rows(
     spec: Specification, draws: list[Draw], count: int, rng: np.random.Generator
 ) -> Floats:
-    """(count, gaps) by a chain on the rows of `spec`, whose parameters are held at each of `draws`
-    in turn. Draw k always has the same parameters.
-    """
-    seen, latent = spec.data.observations, {}
-    chain = Chain(
-        spec, seen, mixture_in(draws[0]), rng, seen.cells.standard_draws(rng), _INTEGRATE_EVERY
-    )
-    chain.holds_parameters, state = True, chain.new_state()
-    for index, draw in enumerate(draws[:count]):
-        chain.draw = draw
-        chain.sweep(_SETTLING if index else _WARM_UP, state)
+    """(count, gaps). Draw k always has the same parameters."""
+    latent = {}
+    for index, (chain, state) in enumerate(held_chain(spec, draws[:count], rng)):
         for k in range(index, count, len(draws)):
             chain.sweep(1, state)
             latent[k] = chain.latent_gaps()

@@ -204,6 +204,19 @@ class Data:
         labels = index.to_flat_index()[rows] if index.is_unique else rows
         return [f"{row}, {column}" for row, column in zip(labels, columns, strict=True)]
 
+    @property
+    def row_labels(self) -> list[Any]:
+        """The frame's own, or positions if those repeat. Several levels are joined as text."""
+        index = self.table.frame.index
+        if not index.is_unique:
+            return list(range(len(index)))
+        return list(map(str, index.to_flat_index())) if index.nlevels > 1 else index.tolist()
+
+    def cell_names(self, cells: Bools) -> list[str]:
+        """Of some of the (n, latent columns) cells, row by row."""
+        labels = self.row_labels
+        return [f"{labels[row]}, {self.names[j]}" for row, j in np.argwhere(cells).tolist()]
+
     def refuse_intervals(self, what: str) -> None:
         """On behalf of a method that has none."""
         if self.cells and self.n_intervals:

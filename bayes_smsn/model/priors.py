@@ -11,6 +11,7 @@ import numpy as np
 from bayes_smsn.model.hyperpriors import Hyperpriors
 from bayes_smsn.model.levels import LevelPriors
 from bayes_smsn.model.prior_density import StandardPriors
+from em_reference.display import card
 from em_reference.errors import InputError
 from em_reference.families import Family
 from em_reference.kernels.mixture import Mixture
@@ -21,7 +22,7 @@ OF_SKEWNESS = ("skew_sd", "skew_df", "skew_weights", "delta")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Priors:
-    """Priors for every cluster alike, in the data's units after any log. None follows the data.
+    """The priors, in the data's units after any log. None follows the data.
 
         pi ~ Dirichlet(concentration)
         mu ~ Normal(mu_mean, mu_sd), for each column
@@ -41,7 +42,11 @@ class Priors:
     or one number for the whole diagonal. `tail` may be a number, which fixes it.
 
     `mu`, `delta` and `tail` also take a continuous PyMC distribution made with `.dist()`,
-    for one cluster, in place of the prior above. Such a model is sampled by NUTS.
+    in place of the prior above. Such a model is sampled by NUTS. With a leading axis for the
+    clusters, each has a prior of its own, as it does with a `mu_mean` or `mu_sd` of shape (G, p).
+
+    In `add_mixture`, those distributions, `mu_mean` and `mu_sd` may depend on variables of your
+    model. `mu`, `delta` and `tail` may also be such variables themselves.
     """
 
     concentration: float = 4.0
@@ -80,8 +85,10 @@ class Priors:
         if isinstance(self.tail, Real):
             _check_number("tail", self.tail)
         for name, value in self.custom.items():
-            if getattr(value, "owner", None) is None or value.name is not None:
+            if getattr(value, "owner", None) is None:
                 raise InputError(f"The prior for {name} must be a PyMC distribution from .dist().")
+        if self.mu is not None and self.has_own_locations:
+            raise InputError("Give the prior of mu as mu, or by mu_mean and mu_sd, but not both.")
 
     @property
     def custom(self) -> dict[str, Any]:
@@ -90,6 +97,20 @@ class Priors:
         if not isinstance(self.tail, Real):
             given["tail"] = self.tail
         return {name: value for name, value in given.items() if value is not None}
+
+    @property
+    def has_own_locations(self) -> bool:
+        """Whether mu's normal prior differs by cluster or is random, which takes PyMC."""
+        return any(hasattr(one, "owner") or _is_table(one) for one in (self.mu_mean, self.mu_sd))
+
+    @property
+    def needs_pymc(self) -> bool:
+        return bool(self.custom) or self.has_own_locations
+
+    def _repr_html_(self) -> str:
+        given = {one.name: getattr(self, one.name) for one in fields(self)}
+        lines = {name: value for name, value in given.items() if value is not None}
+        return card("Priors", lines, sentences=["Any setting that is not shown follows the data."])
 
     @property
     def is_default(self) -> bool:
@@ -123,17 +144,33 @@ class Priors:
         return {name: getattr(self, name) for name in names}
 
 
+def _is_table(value: Any) -> bool:
+    try:
+        return np.ndim(value) == 2
+    except ValueError:  # ragged, which is refused when the defaults are filled in
+        return False
+
+
 def _check_number(name: str, value: Any, zero_allowed: bool = False) -> None:
     if value is not None and not (
         isinstance(value, Real)
         and np.isfinite(float(value))
         and (float(value) > 0 or (zero_allowed and value == 0))
     ):
-        raise InputError(f"The prior's {name} must be a positive number, not {value!r}.")
+        advice = " Only mu, mu_mean, mu_sd, delta and tail take variables or differ by cluster."
+        is_richer = hasattr(value, "owner") or isinstance(value, list | tuple | np.ndarray)
+        raise InputError(
+            f"The prior's {name} must be a positive number, not {value!r}."
+            + (advice if is_richer else "")
+        )
 
 
 class CustomPriors(Protocol):
     """Evaluates the priors that were given as PyMC distributions, in standard units."""
+
+    @property
+    def differ_by_cluster(self) -> bool:
+        """Whether they give the clusters' places a meaning."""
 
     def tail_floor(self) -> float:
         """Where the support of the tail's prior begins."""
@@ -144,8 +181,10 @@ class CustomPriors(Protocol):
     def log_density(self, scaling: Scaling) -> Callable[[Mixture, Mixture], float]:
         """A function that returns the log density at a mixture, and adds its gradient."""
 
-    def inside_support(self, start: Mixture, scaling: Scaling) -> Mixture:
-        """`start`, with any parameter that its prior excludes moved to that prior's centre."""
+    def inside_support(self, start: Mixture, scaling: Scaling, n_classes: int) -> Mixture:
+        """`start`, with any parameter that its prior excludes moved to that prior's centre. Beyond
+        the known classes, each cluster takes the place whose prior suits it.
+        """
 
 
 @dataclass(frozen=True, eq=False)

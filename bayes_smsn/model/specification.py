@@ -51,12 +51,14 @@ class Specification:
         default_names(table.known, n_clusters)  # refuses a count that the classes rule out
         data = Data.of(table, n_clusters)
         if cluster_effects and not table.covariates:
-            raise InputError("cluster_effects needs covariates.")
+            raise InputError("cluster_effects needs covariates (--covariates).")
         if requested.pooling and scale != "partial":
             raise InputError(f"The prior's pooling needs scale='partial', not {scale!r}.")
         if scale == "partial" and not (requested.pooling or is_pooled_by_default(requested, data)):
             scale = "free"
         structure = Structure.of(chosen, n_clusters, data, requested, bool(cluster_effects), scale)
+        if evaluator and evaluator.differ_by_cluster:
+            structure = replace(structure, has_own_priors=True)
         return cls.on(data, structure, requested, evaluator)
 
     @classmethod

@@ -25,8 +25,10 @@ class Structure:
     scale: str = "free"
     clock: Clock | None = None
     n_classes: int = 0
-    """Of the first clusters, which are known classes and so keep their places."""
+    """Of the first clusters, which are known classes."""
     given_names: ClusterNames = ()
+    has_own_priors: bool = False
+    """Whether the priors differ by cluster."""
 
     @classmethod
     def of(
@@ -51,6 +53,11 @@ class Structure:
             n_classes=len(known.names) if known else 0,
             given_names=default_names(known, n_clusters) if known else (),
         )
+
+    @property
+    def n_fixed(self) -> int:
+        """Of the first clusters, whose places have a meaning, and which no relabelling moves."""
+        return self.n_clusters if self.has_own_priors else self.n_classes
 
     @property
     def names(self) -> ClusterNames:

@@ -1,5 +1,7 @@
 """A specification as a PyMC model, which remembers it."""
 
+from typing import Any
+
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -14,7 +16,8 @@ from em_reference.errors import InputError
 _SPECIFICATION, _NAMES = "_bayes_smsn_specification", "_bayes_smsn_names"
 
 
-def model_of(spec: Specification, marginal: bool) -> pm.Model:
+def parameter_model(spec: Specification, marginal: bool) -> tuple[pm.Model, Tensors]:
+    """The priors alone, with what the rows need of them."""
     spec.priors.require_whole()
     if marginal:
         spec.data.refuse_intervals("The marginal model")
@@ -23,6 +26,12 @@ def model_of(spec: Specification, marginal: bool) -> pm.Model:
         tensors: Tensors = {"latent": pt.zeros((len(spec.data.points), len(spec.data.all_names)))}
         for block in blocks_of(spec):
             tensors |= block.add_variables(tensors, marginal)
+    return model, tensors
+
+
+def model_of(spec: Specification, marginal: bool) -> pm.Model:
+    model, tensors = parameter_model(spec, marginal)
+    with model:
         if marginal:
             add_marginal_likelihood(spec.data, spec.structure, mixture_in(tensors))
         else:
@@ -34,10 +43,13 @@ def model_of(spec: Specification, marginal: bool) -> pm.Model:
 
 def specification_of(model: pm.Model) -> Specification:
     if not hasattr(model, _SPECIFICATION):
-        raise InputError("The model must come from build_model, and not be a transformed copy.")
+        raise InputError(
+            "The model must come from build_model, and not be a transformed copy. A mixture from "
+            "add_mixture has its initial values already."
+        )
     return getattr(model, _SPECIFICATION)
 
 
-def own_names(model: pm.Model) -> set[str]:
-    """Of the variables that it was built with, and not of those that a user added."""
-    return set(getattr(model, _NAMES))
+def own_variables(model: pm.Model) -> dict[str, Any]:
+    """Those that it was built with, and not those that a user added."""
+    return {name: model[name] for name in getattr(model, _NAMES, ())}

@@ -17,6 +17,7 @@ from bayes_smsn.sampling.latents import Latents
 from bayes_smsn.sampling.starts import inside_support
 from bayes_smsn.tensors.limits import WithinLimits
 from em_reference.arrays import Floats, Seed
+from em_reference.kernels.mixture import Mixture
 from em_reference.parameters import Parameters, check_model
 
 # PyMC's transforms as (forward, backward) in NumPy: compiling its own takes seconds.
@@ -79,13 +80,10 @@ def _in_numpy(transform: Any) -> tuple[Any, Any]:
 class PointMap:
     """Between named values and a PyMC point, whose variables are transformed."""
 
-    def __init__(self, model: pm.Model, variables: list[Any]) -> None:
+    def __init__(self, model: pm.Model, variables: dict[str, Any]) -> None:
         self._routes = {
-            rv.name: (
-                model.rvs_to_values[rv].name,
-                model.rvs_to_transforms[rv],
-            )
-            for rv in variables
+            name: (model.rvs_to_values[rv].name, model.rvs_to_transforms[rv])
+            for name, rv in variables.items()
         }
 
     def point(self, values: Values) -> Values:
@@ -96,6 +94,15 @@ class PointMap:
 
     def values(self, point: Values) -> Values:
         return {name: _in_numpy(how)[1](point[key]) for name, (key, how) in self._routes.items()}
+
+
+def values_near(
+    spec: Specification, mixture: Mixture, rng: np.random.Generator, is_hierarchy: bool
+) -> Values:
+    """The free variables at these parameters, with the latents drawn to match."""
+    chain = Chain(spec, spec.data.observations, mixture, rng)
+    chain.restart(mixture)
+    return values_of(chain, rng if is_hierarchy else None)
 
 
 def initial_values(model: pm.Model, params: Parameters, seed: Seed = None) -> Values:
@@ -119,7 +126,5 @@ def initial_values(model: pm.Model, params: Parameters, seed: Seed = None) -> Va
         params, spec.structure.family.name, spec.structure.n_clusters, spec.structure.n_columns
     )
     mixture = inside_support(spec, spec.mixture(params))
-    chain = Chain(spec, spec.data.observations, mixture, rng := np.random.default_rng(seed))
-    chain.restart(mixture)
-    values = values_of(chain, rng if "z" in model.named_vars else None)
+    values = values_near(spec, mixture, np.random.default_rng(seed), "z" in model.named_vars)
     return {rv.name: values[rv.name] for rv in model.free_RVs if rv.name in values}

@@ -11,6 +11,7 @@ import numpy as np
 from bayes_smsn.blocks.variables import dimensions
 from bayes_smsn.model.specification import Specification
 from em_reference.arrays import Floats, Ints
+from em_reference.display import card
 from em_reference.errors import ConvergenceWarning
 from em_reference.kernels.mixture import Mixture
 from em_reference.skewness import delta_to_skew
@@ -18,7 +19,7 @@ from em_reference.skewness import delta_to_skew
 CLUSTERS, GAPS, PARAMETERS = "clusters", "gaps", "parameters"
 STOPPED_EARLY = (
     "The chains were stopped once the clusters and the gaps had settled, so the parameters' "
-    "intervals are not to be trusted. For those, fit again without until='clusters'."
+    "intervals are not to be trusted. For those, fit again without until='clusters' (--until)."
 )
 
 
@@ -118,6 +119,17 @@ class Diagnostics:
     def stopped_early(self) -> bool:
         """Whether `until="clusters"` ended the chains before the parameters had settled."""
         return PARAMETERS in self.unsettled and not self.problems
+
+    def _repr_html_(self) -> str:
+        lines = {"R-hat": self.r_hat, "effective sample size": self.ess}
+        lines["iterations"] = self.iterations
+        if self.divergences:
+            lines["divergences"] = self.divergences
+        if self.pareto_k is not None:
+            lines["Pareto k"] = self.pareto_k
+        title = "NOT converged" if self.problems else "Converged"
+        early = [STOPPED_EARLY] if self.stopped_early else []
+        return card(title, lines, sentences=[*self.problems, *early, *self.notes])
 
 
 def warn_of_problems(diagnostics: Diagnostics, subject: str, depth: int = 1) -> None:

@@ -118,12 +118,13 @@ def sample_laplace(
     picks = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(size) + rng.random()) / size)
     picks = picks.reshape(settings.chains, settings.draws)
     draws = take(stack([normal.coordinates.mixture(x) for x in points]), picks)
-    draws = by_first_column(draws, spec.structure.n_classes)
+    draws = by_first_column(draws, spec.structure.n_fixed)
     log_likelihood = np.array(likelihoods)[picks]
+    remedy = "Use sampler='nuts'" + ("." if spec.priors.custom else " or 'gibbs' (--sampler).")
     problem = (
         f"The posterior is not close enough to normal: Pareto k is {k:.2f} (at most "
         f"{highest_pareto_k(len(points)):.2f} is wanted) and the effective sample size "
-        f"{ess:.0f} (at least {LOWEST_ESS:.0f}). Use sampler='nuts' or 'gibbs'."
+        f"{ess:.0f} (at least {LOWEST_ESS:.0f}). {remedy}"
     )
     diagnostics = replace(
         diagnose(spec, draws, log_likelihood, "", glance=True),

@@ -38,6 +38,11 @@ class MAPResult:
     converged: bool
     problems: tuple[str, ...]
 
+    def _repr_html_(self) -> str:
+        title = f"The MAP: {self.params.n_clusters} {self.params.family} cluster(s)"
+        fit = f"Log-likelihood {self.log_likelihood:,.2f}."
+        return self.params._card(title, [fit, *self.problems])
+
 
 @dataclass(frozen=True)
 class LocalMode:

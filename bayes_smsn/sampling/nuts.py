@@ -95,12 +95,15 @@ def _assess(
     )
     draws = stack([stack(chain) for chain in mixtures])
     solutions = arrange(spec, draws, memberships, reference_rows.weights, log_likelihood)
-    advice = "The draws are kept. Try a larger max_sweeps, sampler='gibbs', or fewer clusters."
+    remedy = "a less extreme prior" if spec.priors.custom else "--sampler gibbs (sampler='gibbs')"
+    advice = (
+        f"The draws are kept. Try a larger max_sweeps (--max-sweeps), {remedy}, or fewer clusters."
+    )
     found = diagnose(spec, draws, log_likelihood, advice)
     if divergences := int(sum(segment.stats["diverging"].sum() for segment in segments)):
         warning = (
             f"NUTS diverged in {divergences} iteration(s), so part of the posterior may be "
-            "missed. The draws are kept; compare them with sampler='gibbs'."
+            f"missed. The draws are kept; compare them with those under {remedy}."
         )
         found = replace(found, problems=(warning, *found.problems), divergences=divergences)
     stats = {name: np.array([segment.stats[name][kept] for segment in segments]) for name in _STATS}

@@ -139,7 +139,7 @@ def arrange(
     shape = log_likelihood.shape
     memberships = memberships.reshape(-1, *memberships.shape[2:])
     heights = log_likelihood.ravel()
-    n_classes = spec.structure.n_classes
+    n_classes = spec.structure.n_fixed
     groups = group_draws(memberships, weights, heights, n_classes)
     orders = np.empty((len(heights), memberships.shape[2]), np.int64)
     solution = np.empty(len(heights), np.int64)

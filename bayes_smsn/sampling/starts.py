@@ -99,7 +99,9 @@ def inside_support(spec: Specification, mixture: Mixture) -> Mixture:
 def feasible_start(spec: Specification, start: Mixture) -> Mixture:
     """The same for priors that are PyMC distributions."""
     evaluator = spec.priors.evaluator
-    return evaluator.inside_support(start, spec.data.scaling) if evaluator else start
+    if evaluator is None:
+        return start
+    return evaluator.inside_support(start, spec.data.scaling, spec.structure.n_classes)
 
 
 def from_partition(

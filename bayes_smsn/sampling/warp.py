@@ -17,7 +17,7 @@ from em_reference.arrays import Floats, Ints
 from em_reference.kernels.centred import MEAN
 from em_reference.kernels.special import HALF_NORMAL_VARIANCE
 
-_LINEAR_FROM = 1.5  # c
+LINEAR_FROM = 1.5  # c
 
 
 def _length(vectors: Floats) -> Floats:
@@ -53,12 +53,12 @@ class Warped:
         narrowest = np.sqrt(HALF_NORMAL_VARIANCE / prior.skew_precision) / SKEW_RATIO**n_narrower
         origin, further = (
             coordinates.lines(np.full(coordinates.size, x))[:count, MEAN + p : MEAN + 2 * p]
-            / _LINEAR_FROM
+            / LINEAR_FROM
             for x in (0.0, 1.0)
         )
         at, unit = np.flatnonzero(coordinates.is_skew).reshape(-1, p)[:count], further - origin
         mean, root = normal.mean.copy(), normal.root.copy()
-        ratio, length = float(narrowest) / _LINEAR_FROM, _length(gamma := origin + unit * mean[at])
+        ratio, length = float(narrowest) / LINEAR_FROM, _length(gamma := origin + unit * mean[at])
         reached, along = _radial(np.minimum(length, 300.0), 1 / ratio)  # the inverse map
         direction, across = gamma / length, reached / length
         radial = direction[:, :, None] * direction[:, None, :]

@@ -41,7 +41,8 @@ def _described(
         found[name] = one = "dates" if isinstance(one, Column) and one.kind == "date" else one
         if isinstance(one, str) and (asked or name in kinds or name in bounds):
             raise InputError(
-                f"Column {name!r} cannot be clustered: it is {one}. Leave it out with --exclude."
+                f"Column {name!r} cannot be clustered: it is {one}. Leave it out with --exclude "
+                "(exclude=)."
             )
     return found
 
@@ -147,7 +148,8 @@ def as_table(
         reasons = "; ".join(f"{name!r} is {why}" for name, why in list(left_out.items())[:5])
         raise InputError(
             f"No column holds measurements: {reasons or 'the table has none'}. Name them with "
-            "--columns, cluster labels too with --kind auto, or check --sep and --decimal."
+            "--columns (columns=), cluster labels too with --kind auto (kinds=), or check --sep "
+            "and --decimal (sep= and decimal= in read_table)."
         )
     size_limits.check_modelled(len(chosen))
     censoring.check_used(frame, [n for n in chosen if n not in found or found[n].is_number])

@@ -32,7 +32,8 @@ def _doubt_of_times(column: Column, seen: Floats) -> list[str]:
         return []
     return [
         f"Column {name!r} has the date 9999-12-31, which is modelled as data. If it stands for a "
-        f"gap or an open end, give --na '{name}=9999-12-31', or leave the column out."
+        f"gap or an open end, give --na '{name}=9999-12-31' (na= in read_table), or leave the "
+        "column out."
     ] * bool((seen * SECONDS[column.date_unit] // SECONDS["D"] == LAST_DAY).any())
 
 

@@ -158,5 +158,5 @@ class TextColumn:
 def stray_message(column: object, cell: object, place: str) -> str:
     return (
         f"Column {column!r} holds numbers, but {place} has {cell!r}. Correct it, declare it a "
-        "gap with --na, or leave the column out with --exclude (exclude=)."
+        "gap with --na (na= in read_table), or leave the column out with --exclude (exclude=)."
     )

@@ -155,7 +155,8 @@ def _interpret(grid: Grid, layout: Layout, decimal: str | None, gaps: Gaps) -> p
         else:
             origin.unreadable[name] = (
                 f"Column {name!r} has {columns[name][row]!r} in {origin.place(row)}: the mark "
-                "could be a decimal or a thousands separator. Give --decimal . or --decimal ,"
+                "could be a decimal or a thousands separator. Give --decimal . or --decimal , "
+                "(decimal= in read_table)."
             )
     frame = pd.DataFrame(result)
     origin.attach(frame)

@@ -36,7 +36,7 @@ def check_modelled(n_columns: int) -> None:
     if n_columns > MOST_MODELLED_COLUMNS:
         raise InputError(
             f"{n_columns:,} columns would be modelled; the limit is {MOST_MODELLED_COLUMNS}. "
-            "Choose some with --columns, or leave some out with --exclude."
+            "Choose some with --columns (columns=), or leave some out with --exclude (exclude=)."
         )
 
 

@@ -11,6 +11,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch import numba_funcify
 
 from bayes_smsn.tensors.algebra import outer, product
+from bayes_smsn.tensors.complete_rows import pull_back_rows, row_densities
 from bayes_smsn.tensors.eigen import spectrum
 from bayes_smsn.tensors.slopes import log_likelihood_slopes, scale_integral_slopes
 from bayes_smsn.tensors.triangular import lower_inverses, lower_roots
@@ -235,6 +236,60 @@ class LogScaleIntegral(_WithSlopes):
                 out[1].reshape(shape),
                 out[2].reshape(shape),
                 out[3].reshape(shape),
+            )
+
+        return function
+
+
+class RowDensities(_Compiled):
+    """(residuals, Delta, Omega, tail) to the outputs of `row_densities`."""
+
+    __props__ = ("law",)
+
+    def __init__(self, law: Law) -> None:
+        self.law = law
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = [pt.as_tensor(value).astype("float64") for value in inputs]
+        shape = tensors[0].type.shape[:2]
+        outputs = [pt.tensor(dtype="float64", shape=one) for one in (shape, (*shape, 3))]
+        return Apply(self, tensors, outputs)
+
+    def infer_shape(self, *given: Any) -> Any:
+        shape = tuple(given[-1][0][:2])
+        return [shape, (*shape, 3)]
+
+    def function(self) -> Any:
+        fields: Any = tuple(self.law)
+
+        def function(residuals: Any, delta: Any, omega: Any, tail: Any) -> Any:
+            return row_densities(
+                residuals.copy(), delta.copy(), omega.copy(), tail.copy(), Law(*fields)
+            )
+
+        return function
+
+    def cotangents(self, inputs: Any, outputs: Any, upstream: Any) -> list[Any]:
+        return list(_RowSlopes()(*inputs, outputs[1], upstream[0]))
+
+
+class _RowSlopes(_Compiled):
+    """The inputs of `RowDensities`, its slopes and a cotangent, to the gradient in those inputs."""
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, list(inputs), [one.type() for one in inputs[:4]])
+
+    def infer_shape(self, *given: Any) -> Any:
+        return list(given[-1][:4])
+
+    def function(self) -> Any:
+        def function(
+            residuals: Any, delta: Any, omega: Any, tail: Any, slopes: Any, upstream: Any
+        ) -> Any:
+            return pull_back_rows(
+                residuals.copy(), delta.copy(), omega.copy(), slopes.copy(), upstream.copy()
             )
 
         return function

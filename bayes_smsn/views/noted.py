@@ -1,4 +1,4 @@
-"""A frame that is displayed with a note below it."""
+"""A frame and a string that display better than plain ones."""
 
 from html import escape
 from typing import Any
@@ -21,3 +21,15 @@ def with_note(frame: pd.DataFrame, note: str) -> pd.DataFrame:
     noted = NotedFrame(frame)
     noted.attrs["note"] = note
     return noted
+
+
+class Verdict(str):
+    """A string that a notebook shows as its lines."""
+
+    __slots__ = ()
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{escape(line)}</p>" for line in self.split("\n"))

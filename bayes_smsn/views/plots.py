@@ -99,8 +99,8 @@ class Plots:
             raise InputError("No numbers of clusters were weighed: fit with n_clusters=None.")
         return self._render(counts.draw_evidence, self._fitted.cluster_evidence, ax=ax)
 
-    def comparison(self, prob: float = 0.9, *, ax: Any = None) -> Figure:
-        """The ECM's estimate and the MAP against the posterior."""
+    def comparison(self, prob: float = 0.9, *, of: str = "parameters", ax: Any = None) -> Figure:
+        """The ECM's estimate and the MAP against the posterior. `of` is as in `compare`."""
         warn_if_stopped_early(self._fitted.likeliest.sample.diagnostics)
-        table = self._fitted.compare(check_probability("prob", prob))
+        table = self._fitted.comparison.table(of, check_probability("prob", prob))
         return self._render(summaries.draw_comparison, table, ax=ax)

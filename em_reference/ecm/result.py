@@ -59,6 +59,12 @@ class ECMResult:
     def _is_informative(self) -> Bools:
         return is_informative(self.X, as_known(self.known, len(self.X), self.params.n_clusters))
 
+    def _repr_html_(self) -> str:
+        state = "converged" if self.converged else "did not converge"
+        title = f"The ECM {state}: {self.params.n_clusters} {self.params.family} cluster(s)"
+        fit = f"Log-likelihood {self.log_likelihood:,.2f}; BIC {self.bic:,.2f} (larger is better)."
+        return self.params._card(title, [fit, *self.problems])
+
     @property
     def bic(self) -> float:
         """The paper's 2 log L - P log n: larger is better. Empty rows do not count in n."""

@@ -9,7 +9,7 @@ from em_reference.arrays import Bools, Floats, Ints
 from em_reference.kernels.jit import inlined
 
 UNKNOWN = -1
-_RULED_OUT = -1e100  # a log weight; being finite, it can still be ranked and subtracted
+RULED_OUT = -1e100  # a log weight; being finite, it can still be ranked and subtracted
 
 
 @inlined
@@ -17,7 +17,7 @@ def row_log_weight(log_weight: float, known: int, g: int) -> float:
     """In the kernels, from the cluster's own log weight, with or without further terms."""
     if known == UNKNOWN or known == g:  # noqa: SIM109  (Numba would loop over a tuple)
         return log_weight
-    return _RULED_OUT
+    return RULED_OUT
 
 
 def allowed_clusters(known: Ints, n_clusters: int) -> Bools:

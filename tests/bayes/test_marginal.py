@@ -13,7 +13,7 @@ from pymc.blocking import DictToArrayBijection
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.blocks.variables import free_values
-from bayes_smsn.clustering.comparison import standard_errors
+from bayes_smsn.clustering.standard_errors import standard_errors
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of

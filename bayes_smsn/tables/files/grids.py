@@ -44,7 +44,9 @@ def _decode(raw: bytes, encoding: str | None, doubts: list[str]) -> str:
     try:
         return raw.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"Unknown encoding {encoding!r}. Try --encoding cp1252.") from None
+        raise InputError(
+            f"Unknown encoding {encoding!r}. Try --encoding cp1252 (encoding= in read_table)."
+        ) from None
     except UnicodeDecodeError as error:
         guess = None if encoding else _guess_code_page(raw)
         if guess is None:
@@ -52,7 +54,10 @@ def _decode(raw: bytes, encoding: str | None, doubts: list[str]) -> str:
                 f"The file is not {encoding or 'UTF-8'} text (byte {error.start}). Give its "
                 "--encoding, or save it as CSV, xlsx or Parquet."
             ) from None
-    doubts.append(f"The file is not UTF-8, and was read as {guess}. If not, give --encoding.")
+    doubts.append(
+        f"The file is not UTF-8, and was read as {guess}. If not, give --encoding "
+        "(encoding= in read_table)."
+    )
     return raw.decode(guess)
 
 

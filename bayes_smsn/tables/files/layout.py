@@ -114,7 +114,7 @@ def _header_index(grid: Grid, header: int | None) -> int:
         if _reads_as_data(grid.rows[index], grid.rows[index + 1 : index + 20]):
             raise InputError(
                 f"Line {grid.lines[index]} looks like data, not column names. Give the names' "
-                "line with --header N, or --header 0 if there is none."
+                "line with --header N, or --header 0 if there is none (header= in read_table)."
             )
         return index
     if header and header not in grid.lines:
@@ -210,7 +210,7 @@ def find_table(grid: Grid, header: int | None) -> Layout:
         if len(row) < width or (len(row) > len(names) and _filled(row[len(names) :])):
             raise InputError(
                 f"Line {line} has {len(row)} cells, but the header has {len(names)}. Check its "
-                "quotes and separators, or give --sep or --header."
+                "quotes and separators, or give --sep or --header (sep= or header= in read_table)."
             )
     columns = list(itertools.zip_longest(*(row for _, row in body), fillvalue=""))
     kept = [

@@ -62,7 +62,7 @@ def _read(path: Path, software: str, function: str, encoding: str | None) -> tup
         if isinstance(error, UnicodeDecodeError) or re.search("character set|encoding", str(error)):
             raise InputError(
                 f"The text of the {software} file cannot be read as {encoding or 'it declares'}. "
-                "Give its --encoding, such as latin-1 or cp1252."
+                "Give its --encoding, such as latin-1 or cp1252 (encoding= in read_table)."
             ) from None
         raise InputError(f"The file is not a readable {software} file: {error}.") from None
     return frame, described

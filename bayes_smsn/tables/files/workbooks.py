@@ -69,7 +69,9 @@ def _choose_sheet(book: Any, sheet: str | None, notes: list[str]) -> str:
             notes += [f"Read the sheet {tables[0]!r}, as the only table."] * (len(names) > 1)
             return str(tables[0])
     listed = ", ".join(map(repr, names))
-    raise InputError(f"The workbook has the sheets {listed}. Choose one with --sheet.")
+    raise InputError(
+        f"The workbook has the sheets {listed}. Choose one with --sheet (sheet= in read_table)."
+    )
 
 
 def _has_number(book: Any, name: str) -> bool:
