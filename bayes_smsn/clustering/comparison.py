@@ -160,7 +160,7 @@ class Comparison:
         columns = {"ecm": conditional_means(self.estimate), "map": conditional_means(self._map)}
         columns |= _described(own.latents(picks).gaps.T, prob)
         some = take(own.draws, own.picks(_DRAWS_FOR_MEANS))
-        columns["mean"] = sum(map(conditional_means, each(some))) / len(some.weights)
+        columns["mean"] = np.asarray(sum(map(conditional_means, each(some)))) / len(some.weights)
         index = pd.Index(data.cell_names(np.isnan(data.points)), name="gap")
         return _with_distance(pd.DataFrame(columns, index))
 

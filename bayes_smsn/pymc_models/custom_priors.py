@@ -15,10 +15,10 @@ from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from scipy.optimize import linear_sum_assignment
 
+from bayes_smsn.tensors.graphs import replaced
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
@@ -45,7 +45,7 @@ def evaluated(tensor: Any) -> Floats:
     """Without compiling, and with any variables of a model at their usual starts."""
     tensor = pt.as_tensor(tensor).copy()
     while variables := model_variables_in(tensor):
-        tensor = graph_replace(tensor, {variables[0]: support_point(variables[0]).copy()})
+        (tensor,) = replaced([tensor], {variables[0]: support_point(variables[0]).copy()})
     return np.asarray(tensor.eval(mode="FAST_COMPILE"))
 
 

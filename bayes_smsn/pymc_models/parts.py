@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.replace import graph_replace
 
 from bayes_smsn.blocks.variables import mixture_in
 from bayes_smsn.model.specification import Specification
@@ -17,6 +16,7 @@ from bayes_smsn.pymc_models.building import model_of, parameter_model
 from bayes_smsn.pymc_models.completed import add_gaps, completed_table, joint_log_densities
 from bayes_smsn.pymc_models.points import values_near
 from bayes_smsn.pymc_models.starting import started_variables
+from bayes_smsn.tensors.graphs import replaced
 from em_reference.display import card
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
@@ -140,7 +140,7 @@ def _add_marginal(
     replacements = {}
     for name, rv, new, transform in started_variables(inner, spec, start, rng):
         replacements[rv] = graft.random(name, new, default_transform=transform)
-    tensors = graph_replace(computed, replacements, strict=False)
+    tensors = replaced(computed, replacements)
     for place, (name, tensor) in enumerate(zip(names, tensors, strict=True)):
         graft.computed(name, tensor, is_potential=place >= len(inner.deterministics))
 

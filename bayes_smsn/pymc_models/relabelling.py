@@ -115,7 +115,7 @@ def _reorder(draws: _Draws, orders: Ints, axes: list[Axis]) -> None:
         and changed & {parent.name for parent in ancestors([one])}
     ]
     compute = function_of(computed, sources) if computed else lambda _: []
-    for index in np.flatnonzero((orders != np.arange(orders.shape[1])).any(axis=1)):
+    for index in np.flatnonzero((orders != np.arange(orders.shape[1])).any(axis=1)).tolist():
         draw = turned(draws.turn_own(draws.at(index), orders[index]), axes, [], orders[index])
         draw |= zip((one.name for one in computed), compute(draw), strict=True)
         for name, values in draw.items():

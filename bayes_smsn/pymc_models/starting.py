@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pytensor.graph.replace import graph_replace
 
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.model.prior_density import SKEW_RATIO
@@ -13,6 +12,7 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.custom_priors import evaluated
 from bayes_smsn.sampling.draws import stack
 from bayes_smsn.sampling.warp import LINEAR_FROM
+from bayes_smsn.tensors.graphs import replaced
 from bayes_smsn.tensors.started import Rescaled, SkewWarp, started
 from em_reference.arrays import Floats
 from em_reference.coordinates import Coordinates
@@ -83,13 +83,13 @@ def started_variables(
     values = free_values(spec, start)
     neighbours = _neighbours(spec, start, rng)
     nearby = free_values(spec, neighbours)
-    replacements = {}
+    replacements: dict[Any, Any] = {}
     for rv in sorted(model.free_RVs, key=lambda one: one.name in _LOCATIONS):
         name = rv.name
         inner = model.rvs_to_transforms[rv]
         shift = 0.0
         if name in _LOCATIONS and inner is None and spec.structure.family.is_skewed:
-            delta = graph_replace(model["delta"], replacements, strict=False)
+            (delta,) = replaced([model["delta"]], replacements)
             shift = _to_the_mean(name, spec, delta)
             nearby[name] += _to_the_mean(name, spec, neighbours.delta * spec.data.scaling.spread)
         if name == "delta_standard":

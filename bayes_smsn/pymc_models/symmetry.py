@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
-from pytensor.graph.basic import clone_get_equiv
 
 from bayes_smsn.blocks.block import Values
+from bayes_smsn.tensors.graphs import replaced
 from em_reference.arrays import Ints
 
 Axis = tuple[str, int]
@@ -25,8 +25,7 @@ _ROUNDING = 1e-8  # of the density's terms, which are summed in another order
 def function_of(outputs: list[Any], variables: list[Any]) -> Callable[[Values], list[Any]]:
     """Of these model variables' values, by name. It is not compiled, since it runs few times."""
     inputs = {one: one.type() for one in variables}
-    clones = clone_get_equiv(variables, outputs, copy_orphans=False, memo=dict(inputs))
-    cut = [clones[one] for one in outputs]
+    cut = replaced(outputs, inputs)
     function = pytensor.function(
         list(inputs.values()), cut, mode="FAST_COMPILE", on_unused_input="ignore"
     )

@@ -135,7 +135,8 @@ def draw_contours(
     spec = prediction.spec
     points.scatter(axes, x, y)
     axes.margins(0.12)
-    mesh = np.meshgrid(np.linspace(*axes.get_xlim(), _GRID), np.linspace(*axes.get_ylim(), _GRID))
+    sides = [np.linspace(low, high, _GRID) for low, high in (axes.get_xlim(), axes.get_ylim())]
+    mesh = np.meshgrid(*sides)
     rows = np.full(
         (_GRID**2, spec.structure.n_columns), np.nan
     )  # the other columns are integrated out
