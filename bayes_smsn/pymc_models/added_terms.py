@@ -36,6 +36,17 @@ def _refusal(term: Any, names: list[str], spec: Specification) -> InputError:
     return InputError(f"{opening} Build the model with add_mixture(...), and sample it by NUTS.")
 
 
+def _check_fixed_range(model: pm.Model, term: Any, names: list[str], keys: list[Any]) -> None:
+    """A transformed variable would move with a row that sets its bounds."""
+    if term not in model.free_RVs:
+        return
+    if set(keys) & set(ancestors(model.replace_rvs_by_values([term]))):
+        raise InputError(
+            f"The bounds of {term.name!r} depend on the mixture's {names[0]!r}. For BlockedGibbs, "
+            "give it default_transform=None."
+        )
+
+
 class AddedTerms:
     def __init__(self, model: pm.Model, spec: Specification, variables: dict[str, Any]) -> None:
         """`variables` are the mixture's own, by their short names."""
@@ -50,6 +61,8 @@ class AddedTerms:
             if others := [name for name in names if not (can_hold and name in _HELD)]:
                 raise _refusal(term, others, spec)
             if names:
+                keys = [model.rvs_to_values[variables[name]] for name in names]
+                _check_fixed_range(model, term, names, keys)
                 terms.append(term)
                 self.held |= set(names)
         self._spec = spec

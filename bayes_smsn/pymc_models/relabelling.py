@@ -91,14 +91,24 @@ def _orders(draws: _Draws, by_first_column: bool) -> Ints:
     return orders[:, np.argsort(distinct[counts.argmax()])]
 
 
+def _has_parents(model: Any, rv: Any) -> bool:
+    return any(one in model.free_RVs for one in ancestors(rv.owner.inputs))
+
+
 def _users_axes(draws: _Draws) -> tuple[list[Axis] | None, bool]:
-    """And whether the priors too treat every cluster alike."""
+    """And whether the priors too treat every cluster alike. If not, they are left out, while
+    every term that ties two variables is still asked.
+    """
     model = draws.part.model
-    given = draws.at(-1), draws.turn_own, draws.part._spec.structure.n_clusters
+    structure = draws.part._spec.structure
+    order = np.arange(structure.n_clusters)
+    order[structure.n_classes :] = np.roll(order[structure.n_classes :], 1)
+    given = draws.at(-1), draws.turn_own, order
     of_data = [*model.observed_RVs, *model.potentials]
     if (axes := indexed_axes(model, [*model.free_RVs, *of_data], *given)) is not None:
         return axes, True
-    return indexed_axes(model, of_data, *given), False
+    ties = [rv for rv in model.free_RVs if _has_parents(model, rv)]
+    return indexed_axes(model, [*ties, *of_data], *given), False
 
 
 def _reorder(draws: _Draws, orders: Ints, axes: list[Axis]) -> None:
@@ -150,7 +160,8 @@ def relabel(idata: Any, part: MixturePart) -> Any:
     if not isinstance(part, MixturePart):
         raise InputError(f"part must come from add_mixture, not be {type(part).__name__}.")
     posterior = group_of(idata, "posterior")
-    if part._spec.structure.n_clusters == 1:
+    structure = part._spec.structure
+    if structure.n_clusters - structure.n_classes < 2:
         return with_group(idata, "posterior", posterior)
     draws = _Draws(posterior, part)
     axes, are_priors_alike = _users_axes(draws)

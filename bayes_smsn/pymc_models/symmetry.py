@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+from pymc.distributions.transforms import Ordered
 
 from bayes_smsn.blocks.block import Values
 from bayes_smsn.tensors.graphs import replaced
@@ -49,14 +50,24 @@ def _log_density(model: pm.Model, term: Any) -> Any:
     return pm.logp(term, value, warn_rvs=False).sum()
 
 
+def _is_ordered(model: pm.Model, rv: Any, axis: int) -> bool:
+    """Such an axis cannot turn, though the variable's density does not show it."""
+    transform = model.rvs_to_transforms[rv]
+    steps = getattr(transform, "transform_list", [transform])
+    return axis == rv.ndim - 1 and any(isinstance(step, Ordered) for step in steps)
+
+
 def indexed_axes(
-    model: pm.Model, terms: list[Any], draw: Values, own: Callable[[Values, Ints], Values], n: int
+    model: pm.Model,
+    terms: list[Any],
+    draw: Values,
+    own: Callable[[Values, Ints], Values],
+    order: Ints,
 ) -> list[Axis] | None:
-    """The fewest axes of other free variables that keep the sum of `terms` as it is, when `own`
-    reorders the mixture's `n` clusters in a `draw`. None if no choice does.
+    """The fewest axes of other free variables that keep each of the `terms` as it is, when `own`
+    puts the mixture's clusters of a `draw` in this `order`. None if no choice does.
     """
     density = function_of([_log_density(model, term) for term in terms], model.free_RVs)
-    order = np.roll(np.arange(n), 1)
     expected = np.array(density(draw))
     moved = own(draw, order)
     candidates = [
@@ -64,13 +75,13 @@ def indexed_axes(
         for rv in model.free_RVs
         if moved[rv.name] is draw[rv.name]
         for axis, length in enumerate(np.shape(draw[rv.name]))
-        if length == n
+        if length == len(order) and not _is_ordered(model, rv, axis)
     ]
     sets = (itertools.combinations(candidates, size) for size in range(len(candidates) + 1))
     for axes in itertools.islice(itertools.chain(*sets), _MOST_TRIALS):
         try:
             found = np.array(density(turned(moved, list(axes), [], order)))
-        except ValueError:  # a parameter has left its range, as an ordered one does
+        except ValueError:  # a parameter has left its range
             continue
         if np.allclose(found, expected, rtol=_ROUNDING, atol=_ROUNDING):
             return list(axes)

@@ -118,7 +118,7 @@ def as_table(
                 f"Column {name!r} is a covariate, so columns and exclude cannot name it."
             )
     wanted = [name for name in wanted if name not in shifting]
-    classes = None if known is None else read_known(known, frame)
+    classes = None if known is None else read_known(known, frame, container == "pandas")
     if classes and classes.column is not None:
         if classes.column in (*shifting, *(wanted if columns is not None else ())):
             raise InputError(

@@ -71,7 +71,7 @@ def _in_order(found: list[Any], dtype: Any) -> list[Any]:
     return sorted(found, key=float if are_numbers else str)
 
 
-def _beside(known: Any, frame: pd.DataFrame) -> pd.DataFrame:
+def _beside(known: Any, frame: pd.DataFrame, has_index: bool) -> pd.DataFrame:
     """Classes that were given as a vector, as a frame of one column."""
     if np.ndim(known) != 1 or len(known) != len(frame):
         raise InputError(
@@ -80,20 +80,31 @@ def _beside(known: Any, frame: pd.DataFrame) -> pd.DataFrame:
         )
     if not isinstance(known, pd.Series):
         return pd.Series(known if hasattr(known, "dtype") else list(known)).to_frame(0)
-    is_numbered = frame.index.equals(pd.RangeIndex(len(frame)))
-    if not (is_numbered or known.index.equals(frame.index)):
-        raise InputError("known has another index than the table. Put them in the same order.")
+    if has_index and not known.index.equals(frame.index):
+        raise InputError(
+            "known has another index than the table. Match them by label with "
+            "known.reindex(table.index), or by position with known.to_numpy()."
+        )
     return known.to_frame(0)
 
 
-def read_known(known: Any, frame: pd.DataFrame) -> KnownClasses:
-    """From the name of a column, or from a vector."""
+def _is_a_column(known: Any, frame: pd.DataFrame) -> bool:
+    is_named = isinstance(known, pd.Series) and known.name in list(frame.columns)
+    return is_named and bool(known.equals(frame[known.name]))
+
+
+def read_known(known: Any, frame: pd.DataFrame, has_index: bool) -> KnownClasses:
+    """From the name of a column, or from a vector. Without `has_index`, the table came as an array,
+    so that only positions can match a Series to it.
+    """
     column = None
+    if has_index and _is_a_column(known, frame):
+        known = known.name
     if np.ndim(known) == 0:
         (column,) = listed([known], list(frame.columns), "known")
         source, key = frame, column
     else:
-        source, key = _beside(known, frame), 0
+        source, key = _beside(known, frame, has_index), 0
     cells = labels_in(source, key)
     found = _in_order(list(cells.dropna().unique()), source[key].dtype)
     if not found:

@@ -10,6 +10,7 @@ from bayes_smsn.views.words import joined
 from em_reference.ecm.result import skew_at_bound
 
 _CLOSE = 1.0  # posterior sds: a difference that is smaller than the doubt itself
+_FAR = 2.0  # at which an estimate leaves the 95% interval
 
 
 def _reasons(fitted: FittedModel, comparison: Comparison, method: str) -> list[str]:
@@ -34,7 +35,7 @@ def _reasons(fitted: FittedModel, comparison: Comparison, method: str) -> list[s
     if found:
         return found
     rows = len(fitted.spec.data.informative) / ecm.n_parameters
-    return [f"it has no prior, which matters with {rows:.0f} rows for each parameter"]
+    return [f"it has no prior, and that matters with {rows:.0f} rows for each parameter"]
 
 
 def agreement(fitted: FittedModel, table: pd.DataFrame, of: str) -> str:
@@ -49,8 +50,8 @@ def agreement(fitted: FittedModel, table: pd.DataFrame, of: str) -> str:
         if n_far := (distances > _CLOSE).sum():
             sentences.append(
                 f"{title} lies over one posterior sd from the posterior mean in {n_far:,} of the "
-                f"{len(table):,} {of}, and farthest in {distances.idxmax()}: "
-                f"{joined(_reasons(fitted, comparison, method))}."
+                f"{len(table):,}, by up to {distances.max():.1f} in {distances.idxmax()!r}, "
+                f"because {joined(_reasons(fitted, comparison, method))}."
             )
         if n_lacking := table[method].isna().sum():
             sentences.append(f"{title}'s tails are too heavy for {n_lacking:,} of the {of}.")
@@ -59,6 +60,8 @@ def agreement(fitted: FittedModel, table: pd.DataFrame, of: str) -> str:
             f"The ECM, the MAP and the posterior agree on the {of}: they differ by at most "
             f"{farthest:.2f} posterior sds."
         )
+    state = "part" if farthest > _FAR else "broadly agree"
+    sentences.insert(0, f"The ECM, the MAP and the posterior {state} on the {of}.")
     if of == PARAMETERS and fitted.spec.structure.family.is_skewed:
         sentences.append(
             "The data tell mu and the skewness only loosely apart, so the three may still describe "

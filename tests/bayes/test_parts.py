@@ -187,6 +187,55 @@ def test_labels_that_the_model_gives_a_meaning_are_left_alone():
     assert_allclose(posterior["mix::mu"], arrays["mix::mu"])
 
 
+def switched_in_the_last_draw(model, part, order, also=()):
+    straight = draws_near_the_start(model, 3)
+    switched = {name: values.copy() for name, values in straight.items()}
+    for name, values in switched.items():
+        if name in also or part.cluster_dim in model.named_vars_to_dims.get(name, ()):
+            values[0, -1] = values[0, -1, order]
+    return straight, as_idata(switched)
+
+
+def test_a_variable_with_priors_by_cluster_turns_though_only_a_latent_one_reads_it():
+    frame, y = table()
+    with pm.Model() as model:
+        part = bs.add_mixture("mix", frame, 2, "normal")
+        eta = pm.Normal("eta", pm.Normal("level", [0, 1], 5), 1)
+        terms = pm.logp(pm.Normal.dist(eta), y[:, None])
+        pm.Potential("y", pt.logsumexp(part.log_membership + terms, axis=1).sum())
+    straight, switched = switched_in_the_last_draw(model, part, [1, 0], ("level", "eta"))
+    assert_allclose(bs.relabel(switched, part).posterior["level"], straight["level"])
+
+
+def test_an_ordered_variable_gives_the_labels_a_meaning():
+    frame, y = table()
+    with pm.Model() as model:
+        part = bs.add_mixture("mix", frame, 2, "normal")
+        ordered = pm.distributions.transforms.ordered
+        level = pm.Normal("level", shape=2, transform=ordered, initval=[0, 5])
+        terms = pm.logp(pm.Normal.dist(level), y[:, None])
+        pm.Potential("y", pt.logsumexp(part.log_membership + terms, axis=1).sum())
+    with pytest.warns(UserWarning, match="the labels have a meaning"):
+        bs.relabel(switched_in_the_last_draw(model, part, [1, 0])[1], part)
+
+
+def test_the_further_clusters_are_relabelled_beside_a_known_class():
+    clusters = np.repeat([0, 1, 2], [10, 15, 20])
+    X = np.random.default_rng(0).normal(9 * clusters)[:, None]
+    with pm.Model() as model:
+        part = bs.add_mixture("mix", X, 3, "normal", known=["a"] * 5 + [None] * 40, seed=0)
+    straight, switched = switched_in_the_last_draw(model, part, [0, 2, 1])
+    assert_allclose(bs.relabel(switched, part).posterior["mix::mu"], straight["mix::mu"])
+
+
+def test_the_step_refuses_a_variable_that_would_move_with_a_gap():
+    with pm.Model():
+        part = bs.add_mixture("mix", table()[0], 1, "normal", marginal=False)
+        pm.Uniform("w", 0, pt.exp(part.x[0, 0]))
+        with pytest.raises(bs.InputError, match="bounds of 'w'"):
+            bs.BlockedGibbs()
+
+
 def test_two_mixtures_stand_side_by_side_under_the_users_variables():
     frame = table()[0]
     with pm.Model() as model:

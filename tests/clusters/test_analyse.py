@@ -198,8 +198,30 @@ def test_dependence_within_the_clusters_is_found_and_otherwise_not_claimed():
 
 
 def test_a_product_with_gaps_is_doubted(study):
-    with pytest.warns(bs.AnalysisWarning, match=r"gaps of age_part:event"):
+    with pytest.warns(bs.AnalysisWarning, match=r"shape of age_part:event"):
         study[2].analyse("score ~ cluster * age_part + age_part * event", m=3)
+    with pytest.warns(bs.AnalysisWarning, match=r"shape of I\(score \* age_part\)"):
+        study[2].analyse("I(score * age_part) ~ cluster", m=3)
+    study[2].analyse("I(score - age_part) ~ cluster", m=3)
+
+
+def test_an_outcome_with_gaps_is_matched_as_the_formula_transforms_it():
+    """The clusters differ only in the column's spread, and so not in its predicted mean."""
+    estimates = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        clusters = rng.integers(2, size=4000)
+        v = rng.normal(size=4000) * np.array([1, 3])[clusters]
+        frame = pd.DataFrame({"a": rng.normal(size=4000), "v": v})
+        frame.loc[::2, "v"] = np.nan
+        data = Data.of(as_table(frame, ["a"]), 1)
+        sure = np.eye(2)[clusters]
+        model = model_of(data.table, "abs(v) ~ cluster", None, (0, 1))
+        run = ClusterStudy.of(
+            model, Clusters(data, sure, lambda _, own=sure: own, 5), 5, 0, 0.9, False
+        ).run
+        estimates.append(run.table["estimate"].iloc[1])
+    assert_mean(np.array(estimates), 2 * np.sqrt(2 / np.pi))
 
 
 @pytest.mark.parametrize(

@@ -266,6 +266,17 @@ def test_bad_classes_get_a_clear_error(change, options, message):
         bs.fit(birds()[0].assign(**change), **options, **QUIET)
 
 
+def test_a_series_of_classes_is_never_matched_against_its_index():
+    frame = birds()[0]
+    shuffled = frame.sample(frac=1, random_state=0)
+    with pytest.raises(bs.InputError, match="another index"):
+        as_table(frame, known=shuffled["kind"])
+    by_position = as_table(shuffled[["wing", "tail"]].to_numpy(), known=shuffled["kind"])
+    own_column = as_table(shuffled, known=shuffled["kind"], kinds="auto")
+    assert by_position.known.codes.tolist() == own_column.known.codes.tolist()
+    assert own_column.names == ["wing", "tail"]
+
+
 @may_not_converge
 def test_a_class_with_one_known_row_is_fitted_with_a_warning():
     frame, truth = birds()

@@ -52,12 +52,12 @@ def _donors(
 
 def matched(
     X: Floats,
-    columns: list[Column],
+    target_of: Callable[[Floats, int], Floats],
     predictors_of: Callable[[Floats, int], Floats],
     rng: np.random.Generator,
 ) -> Floats:
-    """`X` with an observed value in each gap. `predictors_of` takes a completed table and the
-    position of the column to be filled.
+    """`X` with an observed value in each gap. `target_of` and `predictors_of` take a completed
+    table and the position of the column to be filled.
     """
     is_gap = np.isnan(X)
     incomplete = {
@@ -69,6 +69,6 @@ def matched(
         filled[gaps, j] = rng.choice(X[seen, j], len(gaps))
     for _ in range(CYCLES if len(incomplete) > 1 else 1):
         for j, (seen, gaps) in incomplete.items():
-            target = as_terms(filled[:, j], columns[j])
+            target = target_of(filled, j)
             filled[gaps, j] = X[_donors(target, predictors_of(filled, j), seen, gaps, rng), j]
     return filled

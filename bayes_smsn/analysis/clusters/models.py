@@ -72,8 +72,8 @@ def _table_of(fitted: Table, others: list[Any], names: tuple[Any, ...]) -> Table
     return table
 
 
-def _other_terms(table: Table, X: Floats, j: int) -> Floats:
-    others = [as_terms(x, table.columns[k]) for k, x in enumerate(X.T) if k != j]
+def _other_terms(model: "ClusterModel", X: Floats, j: int) -> Floats:
+    others = [model.terms_of(X, k) for k in range(X.shape[1]) if k != j]
     return np.column_stack([np.zeros((len(X), 0)), *others])
 
 
@@ -102,11 +102,18 @@ class OutcomeModel(FormulaModel):
             return LinearEquations(*self._in_each_cluster(X))
         return GeneralEquations(*self._in_each_cluster(X), self.family)
 
+    def terms_of(self, X: Floats, j: int) -> Floats:
+        """Column j as it is matched. An outcome is matched as the formula transforms it."""
+        outcome = self.formula.factors[self.formula.outcome]
+        if outcome.operation != "column" and outcome.columns == [self.table.titles[j]]:
+            return self._in_each_cluster(X)[1][:, None]
+        return as_terms(X[:, j], self.table.columns[j])
+
     def predictors(self, X: Floats, j: int, memberships: Floats) -> Floats:
         """For the gaps of column j. The outcome gets the formula's own terms, averaged over the
         clusters. The others get a slope in each cluster, if the formula has such.
         """
-        others = _other_terms(self.table, X, j)
+        others = _other_terms(self, X, j)
         if self.table.titles[j] not in self.formula.predictors:
             design, _, offset = self._in_each_cluster(X)
             terms = np.einsum("ig,igk->ik", memberships, np.dstack([design, offset]))
@@ -166,8 +173,11 @@ class MembershipModel(FormulaTerms):
         design = self.fixed_matrix(self.values(rows, np.ones(len(X), bool)), len(X))
         return MultinomialEquations(design.to_numpy(), self._contrasts)
 
+    def terms_of(self, X: Floats, j: int) -> Floats:
+        return as_terms(X[:, j], self.table.columns[j])
+
     def predictors(self, X: Floats, j: int, memberships: Floats) -> Floats:
-        return np.column_stack([memberships, _other_terms(self.table, X, j)])
+        return np.column_stack([memberships, _other_terms(self, X, j)])
 
     def predict(self, new: Any, run: Run) -> pd.DataFrame:
         """A line for each row and cluster. A chance is pooled as a logit, by the delta method."""

@@ -14,12 +14,19 @@ from bayes_smsn.analysis.clusters.matching import matched
 from bayes_smsn.analysis.clusters.models import CLUSTER, ClusterModel
 from bayes_smsn.analysis.clusters.weighting import Equations, WeightedFit, Weights, solve
 from bayes_smsn.analysis.runs import PILOT_TABLES, Attempt, Run, attempt, lines_of_one
+from bayes_smsn.formulas.expressions import Node
 from bayes_smsn.model.data import Data
 from bayes_smsn.sampling.streams import Stream, stream
 from em_reference.arrays import Floats
 
 _LINEAR = {"column", "C", "center", "scale", "offset", "log", "log2", "log10", "log1p", "sqrt"}
 """Terms of a column that rise with it, and that matching on the column itself therefore keeps."""
+
+
+def _is_sum(node: Node) -> bool:
+    if node.operation in ("column", "constant"):
+        return True
+    return node.operation in ("I", "Add", "Sub") and all(map(_is_sum, node.arguments))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +55,7 @@ class _Solver:
         if not np.isnan(self._X).any():
             return self._without_gaps
         predictors = partial(self._model.predictors, memberships=self._clusters.memberships)
-        return self._model.equations(matched(self._X, self._model.table.columns, predictors, rng))
+        return self._model.equations(matched(self._X, self._model.terms_of, predictors, rng))
 
     def corrected(self, k: int) -> WeightedFit:
         rng = stream(self._seed, Stream.ANALYSES, k)
@@ -152,11 +159,14 @@ class ClusterStudy:
             has_gaps = bool(self.gap_counts.keys() & set(formula.columns_of(own)))
             if has_gaps and (len(own) > 1 or not is_linear):
                 shrunk.append(":".join(term))
+        outcome = formula.factors[formula.outcome]
+        if self.gap_counts and len(outcome.columns) > 1 and not _is_sum(outcome):
+            shrunk.append(formula.outcome)
         if not shrunk:
             return []
         return [
-            f"The gaps of {', '.join(shrunk)} were filled without regard to that shape, which may "
-            "shrink it towards zero."
+            f"Gaps were filled without regard to the shape of {', '.join(shrunk)}, which may "
+            "shrink estimates towards zero."
         ]
 
     def _own_column(self) -> list[str]:
