@@ -127,6 +127,11 @@ class Imputer(Analysing):
         """
         from bayes_smsn.imputation.inference_data import inference_data
 
+        if not self._fitted.has_exact_hyperpriors:
+            raise InputError(
+                "This imputer was saved in format 2, which did not hold the draws of the learned "
+                "prior. Use idata for the rest, or fit it again."
+            )
         return inference_data(self._fitted, check_count("draws", draws))
 
     def imputations(

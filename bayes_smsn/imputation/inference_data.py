@@ -80,7 +80,8 @@ def inference_data(fitted: FittedImputer, draws: int | None = None) -> Any:
         variables |= block.reported(parameters)
     if draws is not None:
         variables |= _row_variables(fitted, parameters)
-    elif are_rows_independent:  # or else PyMC would redraw these from the prior when it predicts
+    elif are_rows_independent and fitted.has_exact_hyperpriors:
+        # Or else PyMC would redraw these from the prior when it predicts.
         variables |= free_values(spec, parameters)
     if stored.gaps.size:
         places = evenly(stored.gaps.shape[1], stored.n_parameter_draws)[kept]

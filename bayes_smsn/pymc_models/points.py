@@ -80,10 +80,11 @@ def _in_numpy(transform: Any) -> tuple[Any, Any]:
 class PointMap:
     """Between named values and a PyMC point, whose variables are transformed."""
 
-    def __init__(self, model: pm.Model, variables: dict[str, Any]) -> None:
+    def __init__(self, model: pm.Model, variables: list[Any]) -> None:
+        """A variable goes by its name without the prefix of its part or model."""
         self._routes = {
-            name: (model.rvs_to_values[rv].name, model.rvs_to_transforms[rv])
-            for name, rv in variables.items()
+            rv.name.rpartition("::")[2]: (model.rvs_to_values[rv].name, model.rvs_to_transforms[rv])
+            for rv in variables
         }
 
     def point(self, values: Values) -> Values:

@@ -75,11 +75,11 @@ class BlockedGibbs(BlockedStep):
                 "BlockedGibbs needs the hierarchical model (marginal=False) with conjugate priors. "
                 "For any other, leave step out, and pm.sample runs NUTS."
             )
-        ours = {name: rv for name, rv in variables.items() if rv in model.free_RVs}
+        ours = [rv for rv in model.free_RVs if rv in variables.values()]
         self._added = AddedTerms(model, self._spec, variables)
         self._map = PointMap(model, ours)
         self._chain: Chain | None = None
-        self.vars = [model.rvs_to_values[rv] for rv in model.free_RVs if rv in ours.values()]
+        self.vars = [model.rvs_to_values[rv] for rv in ours]
         self.rng = get_random_generator(rng)
         self.blocked = True
         self.stats_dtypes: list[dict[str, type]] = [{}]

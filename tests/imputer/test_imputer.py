@@ -106,6 +106,8 @@ def test_the_imputer_of_format_2_still_opens_whole(tmp_path):
     assert imputer.idata.posterior.sizes["gap"] == given.isna().sum().sum()
     with pytest.warns(UserWarning, match="saved in format 2"):
         assert "x_missing" in imputer.model.named_vars
+    with pytest.raises(bs.InputError, match="saved in format 2"):
+        imputer.to_idata()
     imputer.save(tmp_path / "again.nc")
     assert_frame_equal(bs.load(tmp_path / "again.nc").impute(given), imputer.impute(given))
 

@@ -97,7 +97,7 @@ def test_the_command_marks_its_files(tmp_path, monkeypatch, capsys):
     assert main(["fit", str(source), "--out", str(out := tmp_path / "out"), *options]) == 0
     assert DISTRUST in capsys.readouterr().out
     assert pd.read_csv(out / "parameters.csv")["warning"].str.contains("not to be trusted").all()
-    assert (out / "report.html").read_text().count(DISTRUST) == 2
+    assert (out / "report.html").read_text().count(DISTRUST) == 3  # verdict and two tables
 
 
 @pytest.mark.parametrize("until", ["gaps", None, ["clusters"]])

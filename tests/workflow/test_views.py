@@ -22,7 +22,7 @@ def test_the_pair_plot_marks_what_was_imputed(frame_fit):
     for count, corners in enumerate((26, 4, 5)):  # the paths of a circle, a triangle and a square
         marks = [c for c in panel.collections if len(c.get_paths()[0].vertices) == corners]
         assert sum(len(c.get_offsets()) for c in marks) == (gaps == count).sum()
-        assert all((len(c.get_facecolor()) == 0) == (count > 0) for c in marks)
+        assert all((c.get_linewidths()[0] > 0) == (count > 0) for c in marks)
 
 
 @pytest.mark.parametrize(
