@@ -29,17 +29,15 @@ def import_arviz() -> ModuleType:
 
 
 def labelled(spec: Specification, variables: dict[str, np.ndarray]) -> xr.Dataset:
-    """Arrays (chain, draw, ...) of the model's variables, or of scalars."""
+    """Arrays (chain, draw, ...) of the model's variables. An axis without a name gets PyMC's."""
     axes = dimensions(spec)
-    dataset = xr.Dataset(
-        {
-            name: (("chain", "draw", *axes.get(name, ())), values)
-            for name, values in variables.items()
-        }
+    dataset = xr.Dataset()
+    for name, values in variables.items():
+        unnamed = [f"{name}_dim_{k}" for k in range(np.ndim(values) - 2)]
+        dataset[name] = ("chain", "draw", *axes.get(name, unnamed)), values
+    labels = {str(name): np.arange(size) for name, size in dataset.sizes.items()} | coordinates(
+        spec
     )
-    labels = coordinates(spec) | {
-        name: np.arange(dataset.sizes[name]) for name in ("chain", "draw")
-    }
     return dataset.assign_coords({name: labels[str(name)] for name in dataset.dims})
 
 

@@ -25,8 +25,9 @@ def _reasons(fitted: FittedModel, comparison: Comparison, method: str) -> list[s
         return ["the posterior is not symmetric about its mode"]
     names = fitted.spec.structure.names
     runaway = [repr(names[g]) for g in np.flatnonzero(skew_at_bound(comparison.estimate))]
+    clusters = "cluster" if len(runaway) == 1 else "clusters"
     reasons = {
-        f"the skewness of cluster {joined(runaway)} runs to infinity without a prior": runaway,
+        f"the skewness of {clusters} {joined(runaway)} runs to infinity without a prior": runaway,
         "the likelihood has no maximum": ecm.penalised,
         "it did not converge": not (ecm.converged or runaway),
         "it took one draw of the interval cells as data": fitted.spec.data.n_intervals,
@@ -60,7 +61,7 @@ def agreement(fitted: FittedModel, table: pd.DataFrame, of: str) -> str:
             f"The ECM, the MAP and the posterior agree on the {of}: they differ by at most "
             f"{farthest:.2f} posterior sds."
         )
-    state = "part" if farthest > _FAR else "broadly agree"
+    state = "differ" if farthest > _FAR else "broadly agree"
     sentences.insert(0, f"The ECM, the MAP and the posterior {state} on the {of}.")
     if of == PARAMETERS and fitted.spec.structure.family.is_skewed:
         sentences.append(

@@ -78,3 +78,11 @@ def test_an_imputer_has_a_summary_a_loo_and_predictive_checks(survey_imputer):
     assert np.corrcoef(observed, replicates)[0, 1] > 0.3  # the prior's would know nothing of them
     (az.plot_ppc_dist if HAS_DATA_TREE else az.plot_ppc)(idata)
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", ["imputer_format_3.nc", "imputer_with_analysis_format_3.nc"])
+def test_an_imputer_with_groups_gives_every_free_variable(name):
+    imputer = bs.load(Path(__file__).parents[1] / "data" / name)
+    posterior = imputer.to_idata(2).posterior
+    assert {rv.name for rv in imputer.model.free_RVs} <= set(posterior.data_vars)
+    assert posterior["trait_latent"].dims == ("chain", "draw", "trait_latent_dim_0")
