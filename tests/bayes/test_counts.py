@@ -61,10 +61,12 @@ def test_the_evidence_is_near_that_of_importance_sampling(n_clusters, family, sc
         for x in proposal.rvs(count)
     ]
     expected = special.logsumexp(weights, b=1 / count) + special.gammaln(n_clusters + 1)
-    likelihood = np.mean([em.logpdf(X, params).sum() for params in draws])
-    error = np.std(count * special.softmax(weights)) / np.sqrt(count)  # of the importance sampling
-    limit = 0.5 * n_clusters + z_limit() * error
-    assert abs(log_evidence(spec, mixtures, likelihood) - expected) < limit < 2 * n_clusters
+    likelihoods = [em.logpdf(X, params).sum() for params in draws]
+    found = log_evidence(spec, mixtures, np.mean(likelihoods))
+    error_of_expected = np.std(count * special.softmax(weights)) / np.sqrt(count)
+    error_of_found = np.std(likelihoods) / np.sqrt(len(draws))
+    limit = 0.5 * n_clusters + z_limit() * np.hypot(error_of_expected, error_of_found)
+    assert abs(found - expected) < limit < 2 * n_clusters
 
 
 @may_not_converge

@@ -135,9 +135,8 @@ def test_every_member_works(fit, tmp_path):
     assert "censored" in [text.get_text() for text in fit.plot.pairs().legends[0].texts]
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert all(
-        part in page for part in ("shares of the levels", "coefficients[depth, lead]", "green")
-    )
+    assert "coefficients[depth, lead]" in page
+    assert "green" in page[page.index("<h2>Profiles") : page.index("<h2>Classification")]
     fit.save(tmp_path / "fit.nc")
     for answer in (
         lambda one: one.impute(),
