@@ -22,7 +22,7 @@ from validation import designs
 from validation.simulated import with_gaps
 
 SWEEPS = 2000
-SEARCHES = 8
+SEARCHES = 12
 OF_THE_CHAINS = {
     "nothing": (effort, {}),
     "jumps": (effort, {"_MOST_FOR_JUMPS": 0}),
@@ -32,6 +32,7 @@ OF_THE_CHAINS = {
 OF_THE_SEARCH = {
     "nothing": (search, {}),
     "moves of blocks": (search, {"_TRANSFERS": 0}),
+    "restarts of a partition": (search, {"_RESTARTS": 0}),
     "splits and merges": (search, {"_MOVES": 0, "_LAST_MOVES": 0}),
     "giving up runs that lag": (short_runs, {"HEAT": 10**6}),
 }
@@ -66,7 +67,7 @@ def searched(job: tuple[str, int]) -> tuple[bool, float]:
     began = time.process_time()
     with _without(OF_THE_SEARCH[name]):
         modes = search.Search(spec, rng, 50_000).run(fresh_starts(spec, rng)).contenders()
-    n_groups = {tuple(sorted((np.bincount(one.runs[-1].labels) / 40).round())) for one in modes}
+    n_groups = {tuple(sorted((np.bincount(one.best_run.labels) / 40).round())) for one in modes}
     return n_groups >= {(1, 2, 4), (1, 3, 3)}, time.process_time() - began
 
 

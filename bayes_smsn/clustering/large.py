@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_smsn.clustering.search import SAME_MODE, Search
+from bayes_smsn.clustering.search import Search
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Sample
@@ -20,6 +20,7 @@ from em_reference.ecm.regrouping import disagreement
 from em_reference.ecm.result import ECMResult
 from em_reference.kernels.mixture import Mixture
 
+_SAME_MODE = 0.03  # the share of rows on which two climbs to one mode may differ
 _MOST_CLIMBED, _SAME_HEIGHT, _SLACK = 4, 3.0, 0.3
 _CURVATURE_ROWS, _MOST_SAMPLED = 12.0, 0.6
 
@@ -27,18 +28,18 @@ _CURVATURE_ROWS, _MOST_SAMPLED = 12.0, 0.6
 def _fits_alike(spec: Specification, other: Mixture, best: Mixture) -> bool:
     """Whether it has the same clusters, and is lower only for being off the prior's peak."""
     (own, view), (wanted, best_view) = map(ReferenceRows(spec).observe, (other, best))
-    return own > wanted - _SAME_HEIGHT and disagreement(view, best_view) < SAME_MODE
+    return own > wanted - _SAME_HEIGHT and disagreement(view, best_view) < _SAME_MODE
 
 
 def best_on_all_rows(posterior: Posterior, ecm: ECMResult, search: Search) -> tuple[Mixture, int]:
     """The highest of the modes that a sample of the rows showed, and how many starts led there."""
     spec, modes = posterior.spec, search.contenders(2.0)[:_MOST_CLIMBED]
-    starts = [mode.runs[-1].mixture for mode in modes]
+    starts = [mode.best_run.mixture for mode in modes]
     counts = [mode.n_starts for mode in modes]
     estimate = inside_support(spec, spec.mixture(ecm.params))
     view = ReferenceRows(search.spec).observe(estimate)[1]
-    distances = [disagreement(view, mode.runs[-1].memberships) for mode in modes]
-    if min(distances) < SAME_MODE:
+    distances = [disagreement(view, mode.best_run.memberships) for mode in modes]
+    if min(distances) < _SAME_MODE:
         starts[int(np.argmin(distances))] = estimate  # which has the least way to go
     else:
         starts, counts = [*starts, estimate], [*counts, 1]

@@ -55,3 +55,9 @@ class Moves:
         if self._labels.max() + 1 != self._spec.structure.n_clusters:
             return []
         return self._starts(self._regrouper.transfers(self._labels), count)
+
+    def restart(self) -> list[Mixture]:
+        """The same partition, with symmetric clusters."""
+        if self._labels.max() + 1 != self._spec.structure.n_clusters:
+            return []
+        return [from_partition(self._spec, self._residuals, self._labels, self._slopes, self._tail)]

@@ -9,6 +9,7 @@ from bayes_smsn.model.evidence import log_evidence
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import each, evenly, take
 from bayes_smsn.sampling.row_law import RowLaw
+from em_reference.arrays import Floats
 from em_reference.kernels.mixture import Mixture
 
 _MOST_DRAWS = 100  # more would lower only an error that is already below the estimate's bias
@@ -37,3 +38,11 @@ def negligible_gap(spec: Specification) -> float:
     estimate's error grows with the number of parameters, and of cells that are simulated.
     """
     return 5.0 + 0.5 * math.sqrt(spec.structure.n_parameters + spec.data.n_intervals)
+
+
+def lost_to_overlap(spec: Specification, memberships: Floats) -> float:
+    """Roughly how far `log_mass` understates a mode, since it takes the labels as known. Doubt
+    about them takes a share of each parameter's information, which is about their Gini impurity.
+    """
+    impurity = 1 - (memberships**2).sum(axis=1).mean()
+    return float(-spec.structure.n_parameters / 2 * np.log1p(-impurity))

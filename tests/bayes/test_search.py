@@ -29,7 +29,7 @@ def test_searches_of_six_groups_for_three_clusters_agree():
     for rng in map(np.random.default_rng, range(4)):
         search = Search(spec, rng, 50_000).run(fresh_starts(spec, rng))
         assert search.n_found >= 2
-        found.append(search.contenders()[0].runs[-1].memberships.argmax(axis=1))
+        found.append(search.contenders()[0].best_run.memberships.argmax(axis=1))
     assert min(itertools.starmap(adjusted_rand_score, itertools.combinations(found, 2))) > 0.9
 
 
@@ -40,7 +40,7 @@ def test_a_split_and_a_merge_escape_a_mode_that_sweeps_cannot():
     wrong = np.where(groups == 0, np.arange(240) // 120, np.maximum(groups, 2))
     start = from_partition(spec, spec.data.informative, wrong, np.zeros((0, 2)))
     best = Search(spec, rng, 5000).run(itertools.repeat(start)).contenders()[0]
-    assert adjusted_rand_score(groups, best.runs[-1].memberships.argmax(axis=1)) == 1
+    assert adjusted_rand_score(groups, best.best_run.memberships.argmax(axis=1)) == 1
 
 
 @pytest.mark.parametrize(("n", "sampler"), [(300, "gibbs"), (3000, "laplace")])

@@ -160,7 +160,7 @@ def test_the_search_finds_both_modes_of_seven_groups(seed):
     spec = Specification.of(as_table(designs.crowded(7, 4, np.random.default_rng(2))), 3, "skew-t")
     rng = np.random.default_rng(seed)
     modes = Search(spec, rng, 50_000).run(fresh_starts(spec, rng)).contenders()
-    n_groups = {tuple(sorted((np.bincount(one.runs[-1].labels) / 40).round())) for one in modes}
+    n_groups = {tuple(sorted((np.bincount(one.best_run.labels) / 40).round())) for one in modes}
     assert n_groups >= {(1, 2, 4), (1, 3, 3)}
 
 
