@@ -1,11 +1,8 @@
-from .analysis.estimates import AnalysisWarning as AnalysisWarning
-from .analysis.joint_tests import JointTest as JointTest
-from .analysis.rubin import pool as pool
+from .api.clustering import find_map as find_map
+from .api.clustering import fit as fit
 from .api.estimators import SMSNImputer as SMSNImputer
 from .api.estimators import SMSNMixture as SMSNMixture
 from .api.fit import Fit as Fit
-from .api.fitting import find_map as find_map
-from .api.fitting import fit as fit
 from .api.imputer import Imputer as Imputer
 from .api.imputer import fit_imputer as fit_imputer
 from .api.loading import load as load
@@ -18,8 +15,13 @@ from .api.reexported import ConvergenceWarning as ConvergenceWarning
 from .api.reexported import InputError as InputError
 from .api.selection import Selection as Selection
 from .api.selection import select as select
+from .files.reading import TableWarning as TableWarning
+from .files.reading import read_table as read_table
 from .imputation.shifts import Shift as Shift
 from .model.priors import Priors as Priors
+from .pooling.estimates import AnalysisWarning as AnalysisWarning
+from .pooling.joint_tests import JointTest as JointTest
+from .pooling.rubin import pool as pool
 from .pymc_models.distributions import MvSkewNormal as MvSkewNormal
 from .pymc_models.distributions import MvSkewSlash as MvSkewSlash
 from .pymc_models.distributions import MvSkewT as MvSkewT
@@ -35,7 +37,5 @@ from .replication.study.runner import Study as Study
 from .replication.study.runner import run_study as run_study
 from .sampling.draws import Diagnostics as Diagnostics
 from .sampling.mode import MAPResult as MAPResult
-from .tables.reading import TableWarning as TableWarning
-from .tables.reading import read_table as read_table
 
 __version__: str

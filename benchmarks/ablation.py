@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 import bayes_smsn as bs
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering import effort, search, short_runs
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling import chain
 from bayes_smsn.sampling.starts import fresh_starts
 from bayes_smsn.sampling.workers import run_jobs
-from bayes_smsn.tables.choosing import as_table
 from benchmarks.common import PAPER_TABLES, markdown, publish
 from em_reference.arrays import Floats
 from validation import designs

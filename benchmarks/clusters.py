@@ -11,8 +11,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import bayes_smsn as bs
 from bayes_smsn.api.counting import count_clusters
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.sampling.workers import run_jobs
-from bayes_smsn.tables.choosing import as_table
 from benchmarks.common import (
     chosen_parts,
     data_folder,

@@ -14,19 +14,19 @@ from scipy.special import expit
 from bayes_smsn.blocks.analysis.outcome import Outcome
 from bayes_smsn.blocks.components.learned import learned_in
 from bayes_smsn.blocks.variables import mixture_in
+from bayes_smsn.encoding.formula_columns import Analysis
+from bayes_smsn.encoding.links.coding import Coding
+from bayes_smsn.encoding.links.direct import Direct
+from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.links.coding import Coding
-from bayes_smsn.model.links.direct import Direct
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.model.terms import TermPriors, TermScales, Whitening
+from bayes_smsn.rules.rule_set import Relations
 from bayes_smsn.sampling.chain import Chain
-from bayes_smsn.tables.censoring import Limits
-from bayes_smsn.tables.formula_columns import Analysis
-from bayes_smsn.tables.grouping import Grouping
-from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.relations.relations import Relations
-from bayes_smsn.tables.table import Reading, Table
+from bayes_smsn.table.censoring import Limits
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.table import Reading, Table
 from validation import latent_joint, levels_joint
 from validation.latent_joint import P, straight
 

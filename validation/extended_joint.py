@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_smsn.tables.censoring import Limits
+from bayes_smsn.table.censoring import Limits
 from validation import joint
 
 

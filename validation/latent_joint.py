@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_smsn.encoding.links.coding import Coding
+from bayes_smsn.encoding.links.curve import Curve
+from bayes_smsn.encoding.links.cutoffs import Cutoffs
+from bayes_smsn.encoding.links.questions import Questions
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.hyperpriors import Hyperpriors, starting_prior
-from bayes_smsn.model.links.coding import Coding
-from bayes_smsn.model.links.curve import Curve
-from bayes_smsn.model.links.cutoffs import Cutoffs
-from bayes_smsn.model.links.questions import Questions
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.tables.censoring import Limits
-from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.table import Reading, Table
+from bayes_smsn.table.censoring import Limits
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.table import Reading, Table
 from em_reference.kernels.mixture import Mixture
 from validation import joint
 

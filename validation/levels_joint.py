@@ -11,19 +11,19 @@ from scipy import stats
 from bayes_smsn.blocks.components.learned import learned_in
 from bayes_smsn.blocks.levels.offsets import Likelihood
 from bayes_smsn.blocks.variables import mixture_in
+from bayes_smsn.encoding.links.coding import Coding
+from bayes_smsn.encoding.links.cutoffs import Cutoffs
+from bayes_smsn.encoding.links.direct import Direct
+from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.imputation.starts import from_ecm
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.levels import Clock, LevelPriors
-from bayes_smsn.model.links.coding import Coding
-from bayes_smsn.model.links.cutoffs import Cutoffs
-from bayes_smsn.model.links.direct import Direct
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import Chain
-from bayes_smsn.tables.censoring import Limits
-from bayes_smsn.tables.grouping import Grouping
-from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.table import Reading, Table
+from bayes_smsn.table.censoring import Limits
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.table import Reading, Table
 from validation import latent_joint
 from validation.calibration import N_DRAWS
 from validation.latent_joint import P

@@ -20,7 +20,7 @@ from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.streams import Stream, stream
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 
 _SAMPLE_ROWS = 1500

@@ -9,9 +9,9 @@ from bayes_smsn.api.result import Result
 from bayes_smsn.clustering.classification import classification, entropy
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.profiles import profile_table
+from bayes_smsn.files.size_limits import MOST_TABLES
 from bayes_smsn.sampling.draws import warn_if_stopped_early, warn_of_problems
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
-from bayes_smsn.tables.size_limits import MOST_TABLES
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
 
@@ -98,10 +98,10 @@ class Describing(Result):
         >>> round(float(fit.analyse("y ~ cluster").table.at["cluster[T.1]", "estimate"]))
         2
         """
-        from bayes_smsn.analysis.clusters.models import model_of
-        from bayes_smsn.analysis.clusters.study import Clusters, ClusterStudy
-        from bayes_smsn.analysis.estimates import AnalysisWarning
         from bayes_smsn.api.pooled import Pooled
+        from bayes_smsn.pooling.clusters.models import model_of
+        from bayes_smsn.pooling.clusters.study import Clusters, ClusterStudy
+        from bayes_smsn.pooling.estimates import AnalysisWarning
         from bayes_smsn.views.cluster_account import ClusterAccount
 
         fitted = self._fitted

@@ -8,7 +8,7 @@ from bayes_smsn.api.specify import specify
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.starts import run_ecm
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Seed
 from em_reference.ecm.result import ECMResult
 from em_reference.errors import ConvergenceWarning

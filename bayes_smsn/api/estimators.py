@@ -15,15 +15,15 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 import em_reference as em
+from bayes_smsn.api.clustering import fit
 from bayes_smsn.api.ecm import fit_ecm
-from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.imputer import fit_imputer
+from bayes_smsn.api.table_to_cluster import as_table
+from bayes_smsn.model.cluster_names import default_names
 from bayes_smsn.model.priors import Priors
-from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.cluster_names import default_names
-from bayes_smsn.tables.constants import constants_of, with_constants
-from bayes_smsn.tables.mixed.detection import CONSTANT
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.constants import constants_of, with_constants
+from bayes_smsn.table.kinds import CONSTANT
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats, Ints
 from em_reference.checks import check_count
 from em_reference.errors import InputError

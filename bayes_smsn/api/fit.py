@@ -12,13 +12,15 @@ import pandas as pd
 from bayes_smsn.api.describing import Describing
 from bayes_smsn.clustering import comparison
 from bayes_smsn.clustering.fitted import FittedModel
-from bayes_smsn.clustering.fitting import refit_posterior
 from bayes_smsn.clustering.outliers import outlier_scores
-from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.clustering.procedure import refit_posterior
+from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.files.origin import TableWarning
 from bayes_smsn.imputation.hiding import cells_to_hide
-from bayes_smsn.imputation.holdout import holdout_scores
-from bayes_smsn.imputation.prediction import Prediction
+from bayes_smsn.model.cluster_names import renamed
 from bayes_smsn.model.priors import Priors
+from bayes_smsn.prediction.holdout import holdout_scores
+from bayes_smsn.prediction.prediction import Prediction
 from bayes_smsn.sampling.draws import (
     Diagnostics,
     each,
@@ -28,10 +30,8 @@ from bayes_smsn.sampling.draws import (
     warn_of_problems,
 )
 from bayes_smsn.sampling.solutions import SOLUTION
-from bayes_smsn.tables.cluster_names import renamed
-from bayes_smsn.tables.frames import is_dask_frame
-from bayes_smsn.tables.origin import TableWarning
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.frames import is_dask_frame
+from bayes_smsn.table.table import Table
 from bayes_smsn.views import rivals, verdict
 from bayes_smsn.views.agreement import agreement
 from bayes_smsn.views.noted import Verdict, with_note

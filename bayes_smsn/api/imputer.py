@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayes_smsn.api.analysing import Analysing
-from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.api.pooling_methods import Analysing
+from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.imputation.checks import check_briefly, check_imputer
 from bayes_smsn.imputation.fitted import Budget, FittedImputer
 from bayes_smsn.imputation.reach import held_at_reach
+from bayes_smsn.imputation.row_draws import ChainPrediction
 from bayes_smsn.imputation.sampler import sample_imputer
 from bayes_smsn.imputation.shifts import Shift, checked_shifts, shifted_tables
+from bayes_smsn.rules.declared import AskedIf, Orders
 from bayes_smsn.sampling.draws import Diagnostics, warn_of_problems
 from bayes_smsn.sampling.streams import whole_seed
-from bayes_smsn.tables.columns import Names, listed
-from bayes_smsn.tables.completing import level_table
-from bayes_smsn.tables.declared import AskedIf, Orders
-from bayes_smsn.tables.doubts import warn_of
-from bayes_smsn.tables.frames import is_dask_frame
-from bayes_smsn.tables.mixed.detection import Kinds
-from bayes_smsn.tables.whole import as_whole_table
+from bayes_smsn.table.completing import level_table
+from bayes_smsn.table.doubts import warn_of
+from bayes_smsn.table.frame_columns import Names, listed
+from bayes_smsn.table.frames import is_dask_frame
+from bayes_smsn.table.kinds import Kinds
 from bayes_smsn.views import imputer_verdict
 from bayes_smsn.views.noted import Verdict
 from em_reference.arrays import Seed

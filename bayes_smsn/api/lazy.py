@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.lazy_groups import map_whole_groups
-from bayes_smsn.tables.frames import matching_columns
-from bayes_smsn.tables.partitioned import completed_dtypes, with_dtypes
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.frames import matching_columns
+from bayes_smsn.table.partitioned import completed_dtypes, with_dtypes
+from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 from em_reference.parallel import limit_cores
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.tables.groups.spanning import belongs_to, group_sizes, spanning_groups
+from bayes_smsn.groups.spanning import belongs_to, group_sizes, spanning_groups
 
 _ROWS_A_PARTITION = 2**40
 Answer = Callable[[pd.DataFrame], pd.DataFrame]

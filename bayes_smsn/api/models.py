@@ -7,14 +7,14 @@ from typing import Any
 import pymc as pm
 
 from bayes_smsn.api.specify import needs_pymc, specify
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.pymc_models.building import model_of
 from bayes_smsn.pymc_models.parts import MixturePart, add_part
 from bayes_smsn.sampling.starts import feasible_start, inside_support, run_ecm
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
-from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.columns import Names
-from bayes_smsn.tables.mixed.detection import Kinds
+from bayes_smsn.table.frame_columns import Names
+from bayes_smsn.table.kinds import Kinds
 from em_reference.arrays import Seed
 from em_reference.errors import InputError
 

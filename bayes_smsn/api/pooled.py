@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.analysis import joint_tests
-from bayes_smsn.analysis.foreign_fits import count_of_ratios
-from bayes_smsn.analysis.joint_tests import JointTest
-from bayes_smsn.analysis.likelihoods import likelihood_ratios
-from bayes_smsn.analysis.terms import linear_combination, places_of
-from bayes_smsn.analysis.tipping import Tipping
 from bayes_smsn.formulas.families import GAUSSIAN
+from bayes_smsn.pooling import joint_tests
+from bayes_smsn.pooling.foreign_fits import count_of_ratios
+from bayes_smsn.pooling.joint_tests import JointTest
+from bayes_smsn.pooling.likelihoods import likelihood_ratios
+from bayes_smsn.pooling.terms import linear_combination, places_of
+from bayes_smsn.pooling.tipping import Tipping
 from bayes_smsn.views import pooled_text
 from bayes_smsn.views.accounts import Account
 from em_reference.errors import InputError

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from bayes_smsn.api.lazy import LazyRows
-from bayes_smsn.imputation.prediction import Prediction
+from bayes_smsn.files.size_limits import MOST_TABLES
+from bayes_smsn.prediction.prediction import Prediction
 from bayes_smsn.sampling.streams import CallCounter
-from bayes_smsn.tables.frames import is_dask_frame
-from bayes_smsn.tables.size_limits import MOST_TABLES
+from bayes_smsn.table.frames import is_dask_frame
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
 

@@ -13,9 +13,10 @@ from tqdm import tqdm
 
 from bayes_smsn.api.fit import Fit, warn_of_doubts
 from bayes_smsn.api.specify import specify
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering.counts import most_clusters
 from bayes_smsn.clustering.fitted import FittedModel
-from bayes_smsn.clustering.fitting import find_posterior
+from bayes_smsn.clustering.procedure import find_posterior
 from bayes_smsn.clustering.stacking import Stack, stacking_weights
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors
@@ -26,9 +27,8 @@ from bayes_smsn.sampling.settings import SamplerSettings
 from bayes_smsn.sampling.starts import ecm_options, single_imputation_notes
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.sampling.workers import run_jobs
-from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.columns import Names
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.frame_columns import Names
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats, Seed
 from em_reference.checks import cause_of_collapse, check_count, check_fittable
 from em_reference.ecm.fitting import estimate

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 

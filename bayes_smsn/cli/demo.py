@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
+from bayes_smsn.api.clustering import fit
 from bayes_smsn.api.fit import Fit
-from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.imputer import Imputer, fit_imputer
+from bayes_smsn.api.table_to_cluster import as_table
+from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.cli import files, impute
+from bayes_smsn.files.writing import check_destination, staged
 from bayes_smsn.sampling.streams import whole_seed
-from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.table import Table
-from bayes_smsn.tables.whole import as_whole_table
-from bayes_smsn.tables.writing import check_destination, staged
+from bayes_smsn.table.table import Table
 
 HIDDEN_SHARE = 0.2
 MEASUREMENTS = ["bill_length_mm", "bill_depth_mm", "flipper_length_mm", "body_mass_g"]

@@ -5,10 +5,10 @@ from argparse import Namespace
 
 from bayes_smsn.cli import files
 from bayes_smsn.cli.rounding import significant
+from bayes_smsn.files.writing import check_destination, staged
 from bayes_smsn.replication.emissions import world
 from bayes_smsn.replication.emissions.analysis import CAVEAT, analyse_emissions
 from bayes_smsn.replication.emissions.edgar import read_edgar
-from bayes_smsn.tables.writing import check_destination, staged
 from bayes_smsn.views.canvas import offscreen
 from em_reference.errors import InputError
 

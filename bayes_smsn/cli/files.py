@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.fit import Fit
+from bayes_smsn.api.table_to_cluster import Piles, as_table
 from bayes_smsn.cli.rounding import GapRounding, rounded_profiles, rounded_summary
-from bayes_smsn.tables.choosing import Piles, as_table
-from bayes_smsn.tables.cluster_names import default_names
-from bayes_smsn.tables.reading import read_table
-from bayes_smsn.tables.table import Table
-from bayes_smsn.tables.writing import write_csv
+from bayes_smsn.files.reading import read_table
+from bayes_smsn.files.writing import write_csv
+from bayes_smsn.model.cluster_names import default_names
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
@@ -142,7 +142,7 @@ def read_input(arguments: Namespace, piles: Piles = "intervals") -> Table:
     options = column_options(arguments, frame)
     known = getattr(arguments, "known", None)
     if formula := getattr(arguments, "analysis", None):
-        from bayes_smsn.analysis.clusters.models import read_cluster_formula
+        from bayes_smsn.pooling.clusters.models import read_cluster_formula
 
         # Unless they are asked for, the columns of the analysis do not form the clusters.
         taken = [known, *(name for role in _ROLES for name in options.get(role, ()))]

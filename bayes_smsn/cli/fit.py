@@ -5,15 +5,15 @@ from argparse import Namespace
 
 import numpy as np
 
+from bayes_smsn.api.clustering import fit
 from bayes_smsn.api.ecm import fit_ecm
-from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.selection import DEFAULT_CLUSTERS
 from bayes_smsn.cli import files
 from bayes_smsn.cli.rounding import GapRounding
+from bayes_smsn.files.writing import check_destination, staged
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
-from bayes_smsn.tables.completing import completed
-from bayes_smsn.tables.table import Table
-from bayes_smsn.tables.writing import check_destination, staged
+from bayes_smsn.table.completing import completed
+from bayes_smsn.table.table import Table
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 from em_reference.families import get_family

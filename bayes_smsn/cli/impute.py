@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.imputer import Imputer, fit_imputer
+from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.cli import files
 from bayes_smsn.cli.partitions import SAVED, check_folders, fill_pieces
 from bayes_smsn.cli.rounding import GapRounding
 from bayes_smsn.cli.rules import rule_options
+from bayes_smsn.files.folders import ParquetFolder
+from bayes_smsn.files.gap_words import with_gap_words
+from bayes_smsn.files.origin import Origin
+from bayes_smsn.files.size_limits import MOST_FITTED_ROWS
+from bayes_smsn.files.writing import check_destination, staged
+from bayes_smsn.groups.sampling import sample_of
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
-from bayes_smsn.tables.files.folders import ParquetFolder
-from bayes_smsn.tables.gap_words import with_gap_words
-from bayes_smsn.tables.groups.sampling import sample_of
-from bayes_smsn.tables.origin import Origin
-from bayes_smsn.tables.size_limits import MOST_FITTED_ROWS
-from bayes_smsn.tables.table import Table
-from bayes_smsn.tables.whole import as_whole_table
-from bayes_smsn.tables.writing import check_destination, staged
+from bayes_smsn.table.table import Table
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 from em_reference.parallel import limit_cores

@@ -19,14 +19,14 @@ from tqdm import tqdm
 
 from bayes_smsn.api.loading import load
 from bayes_smsn.cli import files
+from bayes_smsn.files.folders import ParquetFolder, Piece, as_pandas, with_columns
+from bayes_smsn.files.gap_words import with_gap_words
+from bayes_smsn.files.origin import TableWarning, filtered
+from bayes_smsn.files.writing import write_csv
+from bayes_smsn.groups.spanning import belongs_to, group_sizes, spanning_groups
 from bayes_smsn.sampling.workers import run_jobs
-from bayes_smsn.tables.files.folders import ParquetFolder, Piece, as_pandas, with_columns
-from bayes_smsn.tables.gap_words import with_gap_words
-from bayes_smsn.tables.groups.spanning import belongs_to, group_sizes, spanning_groups
-from bayes_smsn.tables.origin import TableWarning, filtered
-from bayes_smsn.tables.partitioned import completed_dtypes, with_dtypes
-from bayes_smsn.tables.table import Table
-from bayes_smsn.tables.writing import write_csv
+from bayes_smsn.table.partitioned import completed_dtypes, with_dtypes
+from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 
 FOLDERS = ("imputed", "imputations", "intervals")

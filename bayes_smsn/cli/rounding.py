@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.tables.mixed.measurements import decimals_of
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.measurements import decimals_of
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats
 
 _STEPS_IN_A_WIDTH = 100  # a median's error, from 1,000 draws, is about 1% of its 90% interval

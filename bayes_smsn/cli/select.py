@@ -5,7 +5,7 @@ from argparse import Namespace
 from bayes_smsn.api.selection import select
 from bayes_smsn.cli import files
 from bayes_smsn.cli.rounding import GapRounding
-from bayes_smsn.tables.writing import check_destination, staged
+from bayes_smsn.files.writing import check_destination, staged
 from em_reference.errors import InputError
 from em_reference.families import FAMILIES
 

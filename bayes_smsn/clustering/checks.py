@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.clustering.row_draws import ClusterPrediction
 from bayes_smsn.sampling.draws import evenly, take
 from bayes_smsn.sampling.streams import Stream, stream
 from em_reference.arrays import Floats

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.blocks.variables import dimensions
-from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.clustering.profiles import cluster_means, mean_shift
+from bayes_smsn.clustering.row_draws import ClusterPrediction
 from bayes_smsn.clustering.standard_errors import Quantities, parameters, standard_errors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Sample, each, flattened, take

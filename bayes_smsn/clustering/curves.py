@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import boxcox, ndtri
 
+from bayes_smsn.encoding.links.coding import Cells
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.links.coding import Cells
 from em_reference.arrays import Floats, Ints
 
 _POWERS = (-1.0, -0.5, 0.0, 0.25, 0.5, 0.75)  # Tukey's ladder, below the straight line

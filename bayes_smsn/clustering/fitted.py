@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.clustering.comparison import Comparison
-from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.clustering.profiles import Profile, profiles_of
+from bayes_smsn.clustering.row_draws import ClusterPrediction
 from bayes_smsn.clustering.settling import judged
+from bayes_smsn.model.cluster_names import ClusterNames, default_names, renamed, with_names
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import PARAMETERS, Sample, joined, take
@@ -18,7 +19,6 @@ from bayes_smsn.sampling.relabel import best_order, by_first_column
 from bayes_smsn.sampling.solutions import SOLUTION, shares_of, solution_samples
 from bayes_smsn.sampling.starts import ecm_from, run_ecm
 from bayes_smsn.sampling.streams import Stream, stream
-from bayes_smsn.tables.cluster_names import ClusterNames, default_names, renamed, with_names
 from em_reference.ecm.result import ECMResult, reordered
 from em_reference.errors import CollapseError
 

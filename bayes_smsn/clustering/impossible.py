@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.clustering.row_draws import ClusterPrediction
 from bayes_smsn.sampling.draws import evenly
-from bayes_smsn.tables.mixed.measurements import grade_range
+from bayes_smsn.table.measurements import grade_range
 from em_reference.arrays import Floats
 
 _MOST_IMPOSSIBLE = 0.01

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_smsn.blocks.variables import free_values
-from bayes_smsn.clustering.prediction import ROW_DRAW_BYTES, ClusterPrediction
+from bayes_smsn.clustering.row_draws import ROW_DRAW_BYTES, ClusterPrediction
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.arviz_data import from_groups, labelled, observed_group, with_labels
 from bayes_smsn.sampling.draws import STOPPED_EARLY, Sample, evenly, in_data_units, take

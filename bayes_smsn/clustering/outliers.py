@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.clustering.row_draws import ClusterPrediction
 from bayes_smsn.sampling.draws import each, evenly, take
 from bayes_smsn.sampling.streams import Stream, stream
 from em_reference.arrays import Floats, Ints

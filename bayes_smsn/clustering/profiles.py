@@ -11,10 +11,10 @@ import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from bayes_smsn.model.links.units import Units
+from bayes_smsn.encoding.links.units import Units
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import evenly, take
-from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.table.column import Column
 from em_reference.arrays import Floats
 from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN

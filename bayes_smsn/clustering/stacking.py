@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.clustering.fitted import FittedModel
-from bayes_smsn.clustering.prediction import ROW_DRAW_BYTES
+from bayes_smsn.clustering.row_draws import ROW_DRAW_BYTES
 from bayes_smsn.sampling.memory import check_copies
 from bayes_smsn.sampling.streams import COUNTED, CallCounter, Key, Stream, stream
-from bayes_smsn.tables.completing import completed, interval_lines
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.completing import completed, interval_lines
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats, Seed
 from em_reference.checks import check_count, check_probability
 

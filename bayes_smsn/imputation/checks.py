@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.groups.keys import whole_groups
 from bayes_smsn.imputation.fitted import Budget, FittedImputer
 from bayes_smsn.imputation.hiding import cells_to_hide
-from bayes_smsn.imputation.holdout import holdout_scores
+from bayes_smsn.imputation.row_draws import ChainPrediction
 from bayes_smsn.imputation.sampler import sample_imputer
+from bayes_smsn.prediction.holdout import holdout_scores
 from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.sampling.streams import Stream, stream
-from bayes_smsn.tables.grouping import whole_groups
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 
 _BRIEF, _BRIEF_ROWS = Budget(chains=4, max_sweeps=125), 2000

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from bayes_smsn.sampling.draws import Diagnostics, evenly
-from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.table.column import Column
 from em_reference.arrays import Floats, Ints
 
 LOWEST_ESS = 25.0

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from bayes_smsn.blocks.block import Draw
+from bayes_smsn.files.size_limits import MOST_CHAINS
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Diagnostics, evenly
-from bayes_smsn.tables.size_limits import MOST_CHAINS
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats, Ints
 from em_reference.checks import check_count
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_smsn.sampling.streams import Stream, stream
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Ints
 from em_reference.errors import InputError
 

@@ -8,6 +8,7 @@ import numpy as np
 from tqdm import tqdm
 
 from bayes_smsn.blocks.variables import stored_dimensions
+from bayes_smsn.groups.keys import whole_groups
 from bayes_smsn.imputation.diagnostics import diagnose_gaps
 from bayes_smsn.imputation.fitted import Budget, ChainDraws, FittedImputer
 from bayes_smsn.imputation.new_rows import draw_new_rows
@@ -18,8 +19,7 @@ from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.sampling.draws import Diagnostics, evenly
 from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.sampling.workers import run_jobs
-from bayes_smsn.tables.grouping import whole_groups
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import serial_blas, thread_map
 

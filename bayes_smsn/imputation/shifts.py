@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.imputation.row_draws import ChainPrediction
+from bayes_smsn.rules.row_rules import RowRules
 from bayes_smsn.sampling.memory import check_copies
 from bayes_smsn.sampling.streams import Key, Stream, stream
-from bayes_smsn.tables.columns import listed
-from bayes_smsn.tables.completing import completed
-from bayes_smsn.tables.doubts import warn_of
-from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.mixed.dates import shift_unit
-from bayes_smsn.tables.relations.row_rules import RowRules
-from bayes_smsn.tables.selecting import Selector, Where, in_words
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.completing import completed
+from bayes_smsn.table.dates import shift_unit
+from bayes_smsn.table.doubts import warn_of
+from bayes_smsn.table.frame_columns import listed
+from bayes_smsn.table.subsets import Selector, Where, in_words
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 

@@ -5,22 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_smsn.blocks.block import Draw
+from bayes_smsn.encoding.gap_cells import GapCells
+from bayes_smsn.encoding.links.coding import Coding
+from bayes_smsn.encoding.links.joint_powers import joint_powers
+from bayes_smsn.files.size_limits import MOST_FITTED_ROWS
+from bayes_smsn.groups.keys import once_a_group, whole_groups
 from bayes_smsn.imputation.starts import from_k_means
 from bayes_smsn.imputation.with_analysis import Completed, data_with_analysis
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.gap_cells import GapCells
 from bayes_smsn.model.hyperpriors import default_hyperpriors, starting_prior
 from bayes_smsn.model.levels import Clock
-from bayes_smsn.model.links.coding import Coding
-from bayes_smsn.model.links.joint_powers import joint_powers
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.rules.ranges import stated_limits
 from bayes_smsn.sampling.chain import Chain
-from bayes_smsn.tables.censoring import Limits
-from bayes_smsn.tables.grouping import once_a_group, whole_groups
-from bayes_smsn.tables.relations.ranges import stated_limits
-from bayes_smsn.tables.size_limits import MOST_FITTED_ROWS
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.censoring import Limits
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture

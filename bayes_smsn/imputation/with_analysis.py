@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_smsn.encoding.formula_role import outcome_scale
+from bayes_smsn.encoding.links.coding import Coding, Link
+from bayes_smsn.encoding.links.curve import Curve, is_piled
+from bayes_smsn.encoding.links.direct import Direct
+from bayes_smsn.encoding.links.johnson import johnson_curve
+from bayes_smsn.encoding.links.questions import Questions
+from bayes_smsn.encoding.predictors import Predictors
 from bayes_smsn.formulas.families import BINOMIAL
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.links.coding import Coding, Link
-from bayes_smsn.model.links.curve import Curve, is_piled
-from bayes_smsn.model.links.direct import Direct
-from bayes_smsn.model.links.johnson import johnson_curve
-from bayes_smsn.model.links.questions import Questions
-from bayes_smsn.model.predictors import Predictors
 from bayes_smsn.model.terms import find_scales
-from bayes_smsn.tables.analysed import outcome_scale
-from bayes_smsn.tables.mixed.measurements import narrowed
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.measurements import narrowed
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats
 
 

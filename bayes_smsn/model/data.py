@@ -6,17 +6,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_smsn.model.gap_cells import GapCells, JointGaps, RuledGaps
-from bayes_smsn.model.gate_evidence import GateEvidence
+from bayes_smsn.encoding.gap_cells import GapCells, JointGaps, RuledGaps
+from bayes_smsn.encoding.gate_evidence import GateEvidence
+from bayes_smsn.encoding.links.coding import Cells, Coding
+from bayes_smsn.encoding.links.direct import Direct
+from bayes_smsn.encoding.links.readable import latent_names, readable_coding
+from bayes_smsn.encoding.predictors import Predictors
 from bayes_smsn.model.latent_classes import Classes, find_classes
-from bayes_smsn.model.links.coding import Cells, Coding
-from bayes_smsn.model.links.direct import Direct
-from bayes_smsn.model.links.readable import latent_names, readable_coding
 from bayes_smsn.model.observations import Observations
-from bayes_smsn.model.predictors import Predictors
 from bayes_smsn.model.single_imputation import impute_intervals
 from bayes_smsn.model.terms import Terms, TermScales
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_covariates, check_fittable, count_distinct_rows
 from em_reference.ecm.search import sample_rows

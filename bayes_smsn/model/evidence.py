@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import digamma, gammaln, multigammaln
 from scipy.stats import dirichlet
 
-from bayes_smsn.model.pooling import weigh_degrees
+from bayes_smsn.model.pooled_covariances import weigh_degrees
 from bayes_smsn.model.posterior import zeros_like
 from bayes_smsn.model.prior_density import StandardPriors, add_log_prior, pool_precisions
 from bayes_smsn.model.specification import Specification

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats, Ints
 from em_reference.ecm.partitions import k_means
 

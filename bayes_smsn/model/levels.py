@@ -13,8 +13,8 @@ from typing import Self
 
 import numpy as np
 
-from bayes_smsn.tables.groups.times import on_the_clock
-from bayes_smsn.tables.table import Table
+from bayes_smsn.groups.times import on_the_clock
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats
 
 _MOST_TIMES = 200

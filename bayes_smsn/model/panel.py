@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.files.size_limits import check_grouped
+from bayes_smsn.groups import times as timing
+from bayes_smsn.groups.keys import commonest
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.levels import Clock
-from bayes_smsn.model.links.coding import Cells
-from bayes_smsn.tables.grouping import commonest
-from bayes_smsn.tables.groups import times as timing
-from bayes_smsn.tables.size_limits import check_grouped
 from em_reference.arrays import Bools, Floats, Ints
 
 _MOST_OPTIONS, _LATER_KNOTS = 8, 4

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_smsn.model.pooling import NO_POOLING, Pooling, weigh_degrees
+from bayes_smsn.model.pooled_covariances import NO_POOLING, Pooling, weigh_degrees
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place, inlined
 from em_reference.kernels.linalg import add_outer, add_scaled, dot, invert, product, times

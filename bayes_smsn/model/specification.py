@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+from bayes_smsn.model.cluster_names import ClusterNames, default_names
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.default_priors import is_pooled_by_default, with_defaults
 from bayes_smsn.model.levels import Clock
@@ -11,8 +12,7 @@ from bayes_smsn.model.panel import Panel
 from bayes_smsn.model.priors import CustomPriors, Priors, ResolvedPriors
 from bayes_smsn.model.standard_priors import for_kernels
 from bayes_smsn.model.structure import Structure
-from bayes_smsn.tables.cluster_names import ClusterNames, default_names
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Ints
 from em_reference.checks import check_count
 from em_reference.errors import InputError

@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from bayes_smsn.model.pooling import NO_POOLING, pooling_nodes
+from bayes_smsn.model.pooled_covariances import NO_POOLING, pooling_nodes
 from bayes_smsn.model.prior_density import StandardPriors
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.model.structure import Structure

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Self
 
+from bayes_smsn.model.cluster_names import ClusterNames, default_names
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.priors import Priors
-from bayes_smsn.tables.cluster_names import ClusterNames, default_names
 from em_reference.arrays import Floats
 from em_reference.families import Family
 from em_reference.kernels.mixture import DIAGONAL, Factors, Mixture, factorise_mixture

@@ -14,12 +14,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayes_smsn.encoding.formula_columns import Analysis, check_defined
+from bayes_smsn.encoding.formula_role import refuse_gaps
+from bayes_smsn.encoding.links.direct import Direct
+from bayes_smsn.encoding.predictors import Predictors
 from bayes_smsn.formulas.design import Columns, Design
 from bayes_smsn.formulas.families import POISSON
-from bayes_smsn.model.links.direct import Direct
-from bayes_smsn.model.predictors import Predictors
-from bayes_smsn.tables.analysed import refuse_gaps
-from bayes_smsn.tables.formula_columns import Analysis, check_defined
 from em_reference.arrays import Floats, Ints
 
 _LEAST_SPREAD = 1e-12  # of a combination of terms, beside their sizes: less is mostly rounding

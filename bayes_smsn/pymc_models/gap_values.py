@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from bayes_smsn.model.gap_cells import GapCells, JointGaps
-from bayes_smsn.model.gate_evidence import GateEvidence
+from bayes_smsn.encoding.gap_cells import GapCells, JointGaps
+from bayes_smsn.encoding.gate_evidence import GateEvidence
 from em_reference.arrays import Floats
 
 _LEAST_CHANCE = 1e-100  # and not zero, so that a sampler can start from a row that breaks a rule

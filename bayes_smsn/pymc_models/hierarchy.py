@@ -14,8 +14,8 @@ import pytensor.tensor as pt
 
 from bayes_smsn.blocks.block import Tensors
 from bayes_smsn.blocks.variables import mixture_in
+from bayes_smsn.encoding.links.coding import Cells
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.structure import Structure
 from bayes_smsn.pymc_models.gap_values import GapValues, LogChances
 from bayes_smsn.tensors.cells import CellLaw, CellNames, add_cells

@@ -11,7 +11,7 @@ from bayes_smsn.blocks.choice import offset_blocks
 from bayes_smsn.blocks.components.learned import learned_in, with_learned
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock
 from bayes_smsn.blocks.state import State, new_state
-from bayes_smsn.model.links.coding import Cells
+from bayes_smsn.encoding.links.coding import Cells
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied

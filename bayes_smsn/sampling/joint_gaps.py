@@ -7,8 +7,8 @@ was, which does not depend on its state, so the conditional law is kept.
 
 import numpy as np
 
+from bayes_smsn.encoding.links.coding import Cells
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.links.coding import Cells
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.sampling.latent_table import LatentTable
 from bayes_smsn.sampling.row_law import RowLaw

@@ -5,7 +5,7 @@ from pathlib import Path
 import psutil
 
 from bayes_smsn.sampling.settings import SamplerSettings
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 from em_reference.parallel import available_cores
 

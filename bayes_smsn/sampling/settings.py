@@ -6,8 +6,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from bayes_smsn.files.size_limits import MOST_CHAINS
 from bayes_smsn.sampling.draws import CLUSTERS, PARAMETERS
-from bayes_smsn.tables.size_limits import MOST_CHAINS
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 

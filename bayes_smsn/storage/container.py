@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_smsn import __version__
-from bayes_smsn.tables.writing import staged_file
+from bayes_smsn.files.writing import staged_file
 from em_reference.errors import InputError
 
 FORMAT_VERSION = 4

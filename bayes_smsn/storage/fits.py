@@ -11,8 +11,8 @@ import xarray as xr
 from bayes_smsn.blocks.variables import dimensions, mixture_in, stored_dimensions
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.inference_data import parameter_groups
+from bayes_smsn.encoding.links.coding import Coding
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.links.coding import Coding
 from bayes_smsn.model.priors import Priors, ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.model.standard_priors import for_kernels
@@ -21,7 +21,7 @@ from bayes_smsn.sampling.draws import PARAMETERS, Sample
 from bayes_smsn.storage import schema
 from bayes_smsn.storage.container import Arrays, write_file
 from bayes_smsn.storage.tables import restore_table, store_table
-from bayes_smsn.tables.known import KnownClasses
+from bayes_smsn.table.known import KnownClasses
 from em_reference.ecm.result import ECMResult
 from em_reference.families import get_family
 from em_reference.kernels.mixture import no_coefficients

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_smsn.files.origin import Origin, TableWarning
 from bayes_smsn.storage.plain import from_plain, to_plain
 from bayes_smsn.storage.schema import ORIGIN, arguments, written
-from bayes_smsn.tables.origin import Origin, TableWarning
 
 
 def _plain_values(values: Any, label: str) -> Any:

@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 
 from bayes_smsn.blocks.variables import stored_dimensions
+from bayes_smsn.encoding.links.coding import Coding
 from bayes_smsn.imputation.fitted import Budget, ChainDraws, FittedImputer
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.hyperpriors import starting_prior
-from bayes_smsn.model.links.coding import Coding
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.storage import schema
 from bayes_smsn.storage.container import Arrays, write_file
 from bayes_smsn.storage.tables import restore_table, store_table
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 from em_reference.kernels.mixture import no_coefficients
 
 

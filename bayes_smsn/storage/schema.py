@@ -5,25 +5,25 @@ docs/files.md describes them. After a rename in the code, change only the attrib
 
 from typing import Any, NamedTuple
 
+from bayes_smsn.encoding.formula_columns import Analysis
+from bayes_smsn.encoding.links.curve import Curve
+from bayes_smsn.encoding.links.cutoffs import Cutoffs
+from bayes_smsn.encoding.links.direct import Direct
+from bayes_smsn.encoding.links.questions import Questions
+from bayes_smsn.encoding.links.units import Units
+from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.model.hyperpriors import Hyperpriors
 from bayes_smsn.model.levels import Clock, LevelPriors
-from bayes_smsn.model.links.curve import Curve
-from bayes_smsn.model.links.cutoffs import Cutoffs
-from bayes_smsn.model.links.direct import Direct
-from bayes_smsn.model.links.questions import Questions
-from bayes_smsn.model.links.units import Units
 from bayes_smsn.model.terms import TermPriors, TermScales, Whitening
+from bayes_smsn.rules.equations import Equations
+from bayes_smsn.rules.orders import Order
+from bayes_smsn.rules.recodes import Recode
+from bayes_smsn.rules.rule_set import Relations
+from bayes_smsn.rules.skips import Skip
 from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.storage.plain import from_plain, to_plain
-from bayes_smsn.tables.censoring import Censoring
-from bayes_smsn.tables.formula_columns import Analysis
-from bayes_smsn.tables.grouping import Grouping
-from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.relations.equations import Equations
-from bayes_smsn.tables.relations.orders import Order
-from bayes_smsn.tables.relations.recodes import Recode
-from bayes_smsn.tables.relations.relations import Relations
-from bayes_smsn.tables.relations.skips import Skip
+from bayes_smsn.table.censoring import Censoring
+from bayes_smsn.table.column import Column
 
 Names = dict[str, str]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_smsn.storage.frames import restore_frame, store_frame
 from bayes_smsn.storage.schema import decode, encode
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 
 
 def store_table(table: Table) -> tuple[dict[str, Any], np.ndarray]:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_smsn.analysis.clusters.models import MembershipModel
-from bayes_smsn.analysis.formula_model import FormulaModel
-from bayes_smsn.analysis.runs import Run
-from bayes_smsn.analysis.study import Study
+from bayes_smsn.pooling.clusters.models import MembershipModel
+from bayes_smsn.pooling.formula_model import FormulaModel
+from bayes_smsn.pooling.runs import Run
+from bayes_smsn.pooling.study import Study
 from bayes_smsn.views import pooled_text
 
 

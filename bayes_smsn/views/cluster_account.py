@@ -1,11 +1,11 @@
 """An analysis of a fit's clusters in words, from what was run."""
 
 from bayes_smsn import __version__
-from bayes_smsn.analysis.clusters.matching import CYCLES, DONORS
-from bayes_smsn.analysis.clusters.models import MembershipModel
-from bayes_smsn.analysis.clusters.study import ClusterStudy
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.formulas.families import BINOMIAL
+from bayes_smsn.pooling.clusters.matching import CYCLES, DONORS
+from bayes_smsn.pooling.clusters.models import MembershipModel
+from bayes_smsn.pooling.clusters.study import ClusterStudy
 from bayes_smsn.views import pooled_text
 from bayes_smsn.views.accounts import Account, Simpler
 from bayes_smsn.views.fit_text import fit_sentences

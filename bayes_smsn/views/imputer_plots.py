@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from bayes_smsn.imputation.chain_prediction import ChainPrediction
-from bayes_smsn.tables.columns import Names, listed
-from bayes_smsn.tables.mixed import dates
-from bayes_smsn.tables.mixed.cells import level_codes
-from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.imputation.row_draws import ChainPrediction
+from bayes_smsn.table import dates
+from bayes_smsn.table.cells import level_codes
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.frame_columns import Names, listed
 from bayes_smsn.views import trajectories
 from bayes_smsn.views.canvas import Canvas, shown
 from bayes_smsn.views.imputer_verdict import shown_draws

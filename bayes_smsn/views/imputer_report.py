@@ -3,8 +3,8 @@
 import os
 from typing import Any
 
-from bayes_smsn.imputation.chain_prediction import ChainPrediction
 from bayes_smsn.imputation.checks import Holdout
+from bayes_smsn.imputation.row_draws import ChainPrediction
 from bayes_smsn.views import imputer_verdict
 from bayes_smsn.views.pages import render, write_page
 

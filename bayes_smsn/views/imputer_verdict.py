@@ -5,17 +5,17 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.imputation.chain_prediction import ChainPrediction
+from bayes_smsn.groups.remarks import group_doubts, how_grouped, missed_visits
 from bayes_smsn.imputation.diagnostics import LOWEST_ESS
 from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.reach import held_at_reach
-from bayes_smsn.tables.declared import skip_doubts
-from bayes_smsn.tables.groups.remarks import group_doubts, how_grouped, missed_visits
-from bayes_smsn.tables.mixed.cells import as_cells
-from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.overlap import unobserved_regions
-from bayes_smsn.tables.relations.sentences import describe_rules
-from bayes_smsn.tables.table import Table
+from bayes_smsn.imputation.row_draws import ChainPrediction
+from bayes_smsn.rules.declared import skip_doubts
+from bayes_smsn.rules.sentences import describe_rules
+from bayes_smsn.table.cells import as_cells
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.overlap import unobserved_regions
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats
 
 _MOSTLY_MISSING = 0.5

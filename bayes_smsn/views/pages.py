@@ -11,7 +11,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from bayes_smsn import __version__
-from bayes_smsn.tables.writing import staged_file
+from bayes_smsn.files.writing import staged_file
 from bayes_smsn.views import verdict
 
 _MOST_LINES = 300

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.profiles import by_separation
 from bayes_smsn.sampling.draws import warn_if_stopped_early
-from bayes_smsn.tables.columns import Names, listed
+from bayes_smsn.table.frame_columns import Names, listed
 from bayes_smsn.views import counts, scatter, summaries
 from bayes_smsn.views.canvas import shown
 from bayes_smsn.views.profile_plot import draw_profiles

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_smsn.analysis.tipping import Tipping
 from bayes_smsn.formulas.families import BINOMIAL, POISSON
 from bayes_smsn.imputation.shifts import unit_of
-from bayes_smsn.tables.selecting import in_words
+from bayes_smsn.pooling.tipping import Tipping
+from bayes_smsn.table.subsets import in_words
 from bayes_smsn.views.accounts import Account
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn import __version__
-from bayes_smsn.analysis.runs import Run
-from bayes_smsn.analysis.study import Study
-from bayes_smsn.analysis.tipping import Tipping
 from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN
 from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.shifts import described, unit_of
-from bayes_smsn.tables.relations.sentences import describe_rules
-from bayes_smsn.tables.selecting import in_words
-from bayes_smsn.tables.table import Table
+from bayes_smsn.pooling.runs import Run
+from bayes_smsn.pooling.study import Study
+from bayes_smsn.pooling.tipping import Tipping
+from bayes_smsn.rules.sentences import describe_rules
+from bayes_smsn.table.subsets import in_words
+from bayes_smsn.table.table import Table
 from bayes_smsn.views.words import capitalised, joined
 from em_reference.arrays import Bools
 

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from bayes_smsn.clustering.prediction import ClusterPrediction
 from bayes_smsn.clustering.profiles import MEDIAN, SHARES, Profile
+from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.model.cluster_names import title_of
 from bayes_smsn.sampling.draws import evenly
-from bayes_smsn.tables.cluster_names import title_of
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short
 from em_reference.arrays import Floats

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from matplotlib.lines import Line2D
 
-from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.model.cluster_names import ClusterNames, title_of
 from bayes_smsn.sampling.draws import evenly
-from bayes_smsn.tables.cluster_names import ClusterNames, title_of
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import MOST_POINTS, colour, latent_labels, short
 from em_reference.arrays import Bools, Floats, Ints

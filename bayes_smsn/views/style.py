@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from bayes_smsn.encoding.links.readable import latent_scale
 from bayes_smsn.model.data import Data
-from bayes_smsn.model.links.readable import latent_scale
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.table import Table
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#F0E442")

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import ListedColormap
 
-from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.model.cluster_names import title_of
 from bayes_smsn.sampling.draws import evenly
-from bayes_smsn.tables.censoring import Limits
-from bayes_smsn.tables.cluster_names import title_of
+from bayes_smsn.table.censoring import Limits
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import axis_label, colour, short
 from em_reference.arrays import Bools

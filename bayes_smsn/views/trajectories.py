@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smsn.imputation.chain_prediction import ChainPrediction
-from bayes_smsn.tables.groups.remarks import shown_label
-from bayes_smsn.tables.mixed import dates
-from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.table import Table
+from bayes_smsn.groups.remarks import shown_label
+from bayes_smsn.imputation.row_draws import ChainPrediction
+from bayes_smsn.table import dates
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.table import Table
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short
 from em_reference.arrays import Floats, Ints

@@ -5,10 +5,10 @@ import pandas as pd
 
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.impossible import impossible_draws
-from bayes_smsn.clustering.prediction import ClusterPrediction
+from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.groups.detection import repeated_identifiers
+from bayes_smsn.model.cluster_names import title_of
 from bayes_smsn.sampling.draws import CLUSTERS, GAPS, PARAMETERS, STOPPED_EARLY
-from bayes_smsn.tables.cluster_names import title_of
-from bayes_smsn.tables.groups.detection import repeated_identifiers
 from bayes_smsn.views import counts, profile_text, rivals
 from em_reference.arrays import Floats
 

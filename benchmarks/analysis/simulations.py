@@ -9,7 +9,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import bayes_smsn as bs
-from bayes_smsn.analysis.linear_mixed import LinearMixedModel
+from bayes_smsn.pooling.linear_mixed import LinearMixedModel
 from bayes_smsn.sampling.workers import run_jobs
 from benchmarks.analysis.designs import SLOPES, STUDIES, Study, simulate, simulate_slopes
 from benchmarks.analysis.peers import PEERS, completed_by

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from bayes_smsn.tables.relations.sentences import describe_rules
-from bayes_smsn.tables.whole import as_whole_table
+from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.rules.sentences import describe_rules
 
 N_TABLES = 100
 N_VISITS = 6

@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import expit
 
 import bayes_smsn as bs
-from bayes_smsn.analysis.estimates import between_within_df
+from bayes_smsn.pooling.estimates import between_within_df
 
 pytestmark = pytest.mark.filterwarnings("ignore:The imputer did not know")
 QUIET = {"m": 2, "seed": 0, "progress": False}

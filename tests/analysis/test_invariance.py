@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from bayes_smsn.analysis.estimates import estimates_of
-from bayes_smsn.analysis.formula_model import FormulaModel
-from bayes_smsn.tables.choosing import as_table
+from bayes_smsn.api.table_to_cluster import as_table
+from bayes_smsn.pooling.estimates import estimates_of
+from bayes_smsn.pooling.formula_model import FormulaModel
 
 N_WARDS, SIZE = 20, 8
 ALLOWED = 1e-6  # of a standard error

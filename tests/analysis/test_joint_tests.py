@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_smsn as bs
-from bayes_smsn.analysis import joint_tests
-from bayes_smsn.analysis.general_mixed import GeneralMixedModel
-from bayes_smsn.analysis.linear_mixed import LinearMixedModel
+from bayes_smsn.pooling import joint_tests
+from bayes_smsn.pooling.general_mixed import GeneralMixedModel
+from bayes_smsn.pooling.linear_mixed import LinearMixedModel
 from tests.support import DATA, assert_share
 
 MITML = json.loads((DATA / "mitml.json").read_text())

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering.comparison import _means
 from bayes_smsn.clustering.standard_errors import standard_errors
 from bayes_smsn.model.specification import Specification
-from bayes_smsn.tables.choosing import as_table
 from tests.support import DATA, may_not_converge
 from validation.monte_carlo import z_limit
 

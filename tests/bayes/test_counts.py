@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.api.counting import count_clusters
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.clustering.counts import CLOSE, evidence_table
 from bayes_smsn.clustering.curves import Bender, curves_for
@@ -18,7 +19,6 @@ from bayes_smsn.model.data import Data
 from bayes_smsn.model.evidence import log_evidence
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
-from bayes_smsn.tables.choosing import as_table
 from bayes_smsn.views.counts import chosen_count
 from tests.support import may_not_converge
 from validation import designs

@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import bayes_smsn as bs
 import em_reference as em
-from bayes_smsn.clustering import prediction
+from bayes_smsn.clustering import row_draws as prediction
 from bayes_smsn.sampling import memory
 from bayes_smsn.sampling.arviz_data import import_arviz
 from bayes_smsn.sampling.relabel import stephens

@@ -11,10 +11,10 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import bayes_smsn as bs
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.cli.main import main
 from bayes_smsn.pymc_models.points import PointMap
 from bayes_smsn.sampling.arviz_data import pointwise_loo
-from bayes_smsn.tables.choosing import as_table
 from tests.support import DATA, assert_share, lab_results, may_not_converge, survey
 from validation.agreement import agreement_scores
 from validation.monte_carlo import z_limit

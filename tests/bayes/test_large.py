@@ -7,14 +7,14 @@ from scipy import integrate
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering import large as large_tables
-from bayes_smsn.clustering import prediction
+from bayes_smsn.clustering import row_draws as prediction
 from bayes_smsn.clustering.direct_quantiles import DirectQuantiles
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import stack
 from bayes_smsn.sampling.laplace import NormalApproximation
-from bayes_smsn.tables.choosing import as_table
 from tests.support import assert_share, every_family
 from validation.monte_carlo import z_limit
 from validation.simulated import random_parameters, simulated, with_gaps

@@ -12,6 +12,7 @@ from pymc.blocking import DictToArrayBijection
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.clustering.standard_errors import standard_errors
 from bayes_smsn.model.posterior import Posterior
@@ -19,7 +20,6 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
 from bayes_smsn.sampling.starts import inside_support
-from bayes_smsn.tables.choosing import as_table
 from tests.bayes.test_conditionals import log_jacobian
 from tests.em.test_fit import PAPER
 from tests.support import DATA, every_family, may_not_converge

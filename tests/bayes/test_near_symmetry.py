@@ -7,13 +7,13 @@ from scipy.special import softmax
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling import laplace
 from bayes_smsn.sampling.faint_skew import most_skewed, with_faint_skew
 from bayes_smsn.sampling.mode import ascend
 from bayes_smsn.sampling.near_symmetry import NearSymmetry, proposal_for
-from bayes_smsn.tables.choosing import as_table
 from em_reference.kernels.mixture import squared_skew
 from validation.agreement import agreement_scores
 from validation.monte_carlo import assert_mean, chain_z_scores, z_limit

@@ -9,8 +9,9 @@ from pymc.blocking import DictToArrayBijection
 from scipy import stats
 
 import bayes_smsn as bs
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.blocks.variables import draw_of, free_values
-from bayes_smsn.clustering.fitting import refit_posterior
+from bayes_smsn.clustering.procedure import refit_posterior
 from bayes_smsn.model.posterior import Posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
@@ -19,7 +20,6 @@ from bayes_smsn.sampling.draws import stack
 from bayes_smsn.sampling.laplace import NormalApproximation
 from bayes_smsn.sampling.starts import fresh_starts, inside_support
 from bayes_smsn.sampling.warp import Warped
-from bayes_smsn.tables.choosing import as_table
 from tests.bayes.test_marginal import assert_gradient, differences
 from tests.bayes.test_samplers import assert_agreement
 from tests.support import DATA, may_not_converge

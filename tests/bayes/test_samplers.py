@@ -5,13 +5,13 @@ import pymc as pm
 import pytest
 
 import bayes_smsn as bs
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.blocks.state import new_state
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.sampling import nuts
 from bayes_smsn.sampling.draws import copied, each, joined, stack, take
 from bayes_smsn.sampling.jumps.fitted import Jumps
-from bayes_smsn.tables.choosing import as_table
 from em_reference.kernels.mixture import squared_skew
 from tests.em.test_fit import PAPER
 from tests.support import every_family, may_not_converge

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from sklearn.metrics import adjusted_rand_score
 
 import bayes_smsn as bs
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering import search as search_module
 from bayes_smsn.clustering.search import Search
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.starts import fresh_starts, from_partition
-from bayes_smsn.tables.choosing import as_table
 from em_reference.ecm.regrouping import Regrouper, disagreement
 from tests.support import may_not_converge
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.blocks.components import skew_target
 from bayes_smsn.blocks.state import new_state
 from bayes_smsn.model.posterior import zeros_like
@@ -13,7 +14,6 @@ from bayes_smsn.model.prior_density import add_log_prior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.rows.labels import allocate
 from bayes_smsn.sampling.starts import inside_support
-from bayes_smsn.tables.choosing import as_table
 from em_reference.kernels.projection import new_projection
 from em_reference.parameters import from_mixture
 from tests.support import assert_proportional

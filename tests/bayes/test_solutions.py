@@ -9,12 +9,12 @@ from scipy.special import softmax
 from sklearn.metrics import adjusted_rand_score
 
 import bayes_smsn as bs
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering import effort
 from bayes_smsn.clustering.search import Search
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.solutions import group_draws, shares_of
 from bayes_smsn.sampling.starts import fresh_starts
-from bayes_smsn.tables.choosing import as_table
 from em_reference.ecm.regrouping import Regrouper
 from tests.support import DATA, may_not_converge
 from validation import designs

@@ -12,14 +12,14 @@ from matplotlib import pyplot
 from scipy.special import softmax
 
 import bayes_smsn as bs
-from bayes_smsn.analysis.clusters.dependence import strongest_dependence
-from bayes_smsn.analysis.clusters.models import model_of
-from bayes_smsn.analysis.clusters.study import Clusters, ClusterStudy
-from bayes_smsn.analysis.clusters.weighting import Weights, solve
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.cli.main import main
 from bayes_smsn.model.data import Data
-from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.pooling.clusters.dependence import strongest_dependence
+from bayes_smsn.pooling.clusters.models import model_of
+from bayes_smsn.pooling.clusters.study import Clusters, ClusterStudy
+from bayes_smsn.pooling.clusters.weighting import Weights, solve
+from bayes_smsn.table.column import Column
 from tests.support import assert_share, may_not_converge
 from validation import cluster_studies as studies
 from validation.monte_carlo import assert_mean, z_limit

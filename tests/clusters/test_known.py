@@ -8,10 +8,10 @@ from scipy.special import logsumexp
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.sampling.starts import fresh_starts
-from bayes_smsn.tables.choosing import as_table
 from em_reference import paper
 from tests.support import assert_proportional, every_family, may_not_converge
 from validation.monte_carlo import chain_z_scores, z_limit

@@ -13,10 +13,10 @@ from scipy.special import xlogy
 
 import bayes_smsn as bs
 import em_reference as em
+from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering.profiles import profiles_of
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import stack
-from bayes_smsn.tables.choosing import as_table
 from tests.support import DATA, lab_results, may_not_converge
 from validation import cluster_studies as studies
 from validation.monte_carlo import z_limit

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_smsn as bs
+from bayes_smsn.api.table_to_cluster import as_table
+from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.groups.remarks import missed_visits
 from bayes_smsn.imputation.hiding import cells_to_hide
 from bayes_smsn.imputation.specify import fitted_rows
-from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.groups.remarks import missed_visits
-from bayes_smsn.tables.whole import as_whole_table
 from tests.groups.studies import clinic
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_smsn.TableWarning")

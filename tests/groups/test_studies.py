@@ -10,8 +10,8 @@ from scipy import stats
 
 import bayes_smsn as bs
 from bayes_smsn.cli.main import main
+from bayes_smsn.groups import spanning
 from bayes_smsn.imputation import specify
-from bayes_smsn.tables.groups import spanning
 from tests.groups.studies import best_scores, clinic, error, is_split, quick
 from tests.support import may_not_converge
 from validation.monte_carlo import assert_mean, z_limit

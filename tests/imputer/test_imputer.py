@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 import bayes_smsn as bs
 from bayes_smsn.imputation.diagnostics import LOWEST_ESS, diagnose_gaps
-from bayes_smsn.tables.mixed.column import Column
+from bayes_smsn.table.column import Column
 from em_reference.parallel import limit_cores
 from tests.support import DATA, assert_share, may_not_converge, survey
 from validation.monte_carlo import z_limit

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayes_smsn as bs
-from bayes_smsn.tables.overlap import unobserved_regions
-from bayes_smsn.tables.whole import as_whole_table
+from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.table.overlap import unobserved_regions
 from tests.support import survey
 
 N = 200

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.encoding.links.coding import Coding, best_power
+from bayes_smsn.encoding.links.curve import POWERS, Curve
+from bayes_smsn.encoding.links.questions import Questions
 from bayes_smsn.imputation.new_rows import draw_new_rows
 from bayes_smsn.imputation.specify import specify_imputer
-from bayes_smsn.model.links.coding import Coding, best_power
-from bayes_smsn.model.links.curve import POWERS, Curve
-from bayes_smsn.model.links.questions import Questions
-from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.mixed.measurements import describe_numbers
-from bayes_smsn.tables.whole import as_whole_table
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.measurements import describe_numbers
 from benchmarks.whole_tables.tables import load
 from validation import joint, latent_joint
 from validation.monte_carlo import z_limit

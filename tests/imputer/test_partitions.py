@@ -19,7 +19,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 
 import bayes_smsn as bs
 from bayes_smsn.cli.main import main
-from bayes_smsn.tables.files import folders
+from bayes_smsn.files import folders
 from tests.support import lab_results, may_not_converge, mixed_frame, survey
 
 GIVEN = survey()[1]
@@ -161,7 +161,7 @@ def impute(source, out, *more):
 
 def test_a_folder_past_the_row_limit_is_filled_from_a_sample(tmp_path, capsys, monkeypatch):
     table, out = write_folder(tmp_path / "in"), tmp_path / "out"
-    monkeypatch.setattr("bayes_smsn.tables.size_limits.MOST_ROWS", 100)
+    monkeypatch.setattr("bayes_smsn.files.size_limits.MOST_ROWS", 100)
     (out / "imputations" / "9").mkdir(parents=True)
     (out / "imputations" / "9" / "part-000000.parquet").touch()
     assert impute(tmp_path / "in", out, "--cores", "1") == 0

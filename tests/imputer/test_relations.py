@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_smsn as bs
-from bayes_smsn.tables.relations.sentences import describe_rules
-from bayes_smsn.tables.whole import as_whole_table
+from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.rules.sentences import describe_rules
 from tests.support import assert_share, may_not_converge
 
 pytestmark = may_not_converge

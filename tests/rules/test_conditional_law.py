@@ -9,7 +9,7 @@ from scipy import stats
 import bayes_smsn as bs
 from bayes_smsn.blocks.variables import mixture_in
 from bayes_smsn.imputation.new_rows import draw_new_rows
-from bayes_smsn.tables.relations.skips import Skip, chance_unanswered
+from bayes_smsn.rules.skips import Skip, chance_unanswered
 from tests.support import may_not_converge
 from validation.monte_carlo import FALSE_ALARM, z_limit
 

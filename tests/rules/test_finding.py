@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_smsn as bs
-from bayes_smsn.tables.mixed.scales import in_customary_order
-from bayes_smsn.tables.relations.sentences import describe_rules
-from bayes_smsn.tables.whole import as_whole_table
+from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.rules.sentences import describe_rules
+from bayes_smsn.table.scales import in_customary_order
 from benchmarks.rules.designs import DESIGNS, without_a_rule
 
 SMOKERS = DESIGNS["skipped and empty"]

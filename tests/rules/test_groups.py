@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_smsn.tables.relations.sentences import describe_rules
-from bayes_smsn.tables.whole import as_whole_table
+from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.rules.sentences import describe_rules
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_smsn.TableWarning")
 

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import bayes_smsn as bs
 from bayes_smsn.cli.main import main
-from bayes_smsn.tables.relations.row_rules import RowRules
+from bayes_smsn.rules.row_rules import RowRules
 from benchmarks.rules.designs import DESIGNS
 from tests.support import may_not_converge
 

@@ -16,9 +16,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import bayes_smsn as bs
-from bayes_smsn.tables import size_limits
-from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.whole import as_whole_table
+from bayes_smsn.api.table_to_cluster import as_table
+from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.files import size_limits
 
 HEADER = ["site", "a", "b"]
 BODY = [[f"s{i}", round(1.234 + i, 3), 2.5 * i * i] for i in range(8)]

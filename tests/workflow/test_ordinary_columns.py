@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import bayes_smsn as bs
-from bayes_smsn.tables.coded_numbers import gap_codes, is_clock_digits
-from bayes_smsn.tables.completing import completed
-from bayes_smsn.tables.whole import as_whole_table
-from bayes_smsn.tables.writing import write_csv
+from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.files.writing import write_csv
+from bayes_smsn.table.coded_numbers import gap_codes, is_clock_digits
+from bayes_smsn.table.completing import completed
 
 N = 60
 RNG = np.random.default_rng(0)

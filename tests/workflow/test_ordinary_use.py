@@ -12,14 +12,15 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import bayes_smsn as bs
+from bayes_smsn.api.table_to_cluster import as_table
+from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.cli.main import main
-from bayes_smsn.clustering import loo, prediction
-from bayes_smsn.clustering.fitting import refit_posterior
+from bayes_smsn.clustering import loo
+from bayes_smsn.clustering import row_draws as prediction
+from bayes_smsn.clustering.procedure import refit_posterior
 from bayes_smsn.sampling.laplace import highest_pareto_k
-from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.coded_numbers import gap_codes
-from bayes_smsn.tables.completing import completed
-from bayes_smsn.tables.whole import as_whole_table
+from bayes_smsn.table.coded_numbers import gap_codes
+from bayes_smsn.table.completing import completed
 from tests.support import may_not_converge, real_table
 from validation.monte_carlo import FALSE_ALARM
 

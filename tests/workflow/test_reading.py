@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import bayes_smsn as bs
-from bayes_smsn.tables import size_limits
-from bayes_smsn.tables.choosing import as_table
-from bayes_smsn.tables.completing import completed
-from bayes_smsn.tables.writing import staged, write_csv
+from bayes_smsn.api.table_to_cluster import as_table
+from bayes_smsn.files import size_limits
+from bayes_smsn.files.writing import staged, write_csv
+from bayes_smsn.table.completing import completed
 
 CLEAN = "code,land,x,y\n007,NA,1234.5,2\n010,Côte,,-3.25\n200,ZA,0.5,\n"
 VALUES = [[1234.5, 2], [np.nan, -3.25], [0.5, np.nan]]

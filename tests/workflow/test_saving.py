@@ -15,7 +15,7 @@ import filelock
 import pytest
 
 import bayes_smsn as bs
-from bayes_smsn.tables.writing import staged, staged_file
+from bayes_smsn.files.writing import staged, staged_file
 
 OLD = {"a": "old", "b": "old", "outdated": "old", "parts/1": "old"}
 NEW = {"a": "new", "b": "new", "c": "new", "parts/2": "new"}
@@ -134,7 +134,7 @@ def test_a_kill_between_two_moves_mixes_no_runs(out, monkeypatch, move):
 STALLED = """
 import sys
 from pathlib import Path
-from bayes_smsn.tables import reading, writing
+from bayes_smsn.files import reading, writing
 
 def stall(*_):
     print("stalled", flush=True)

@@ -14,10 +14,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import bayes_smsn as bs
+from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.cli.files import _with_index_as_columns
-from bayes_smsn.tables.files.folders import ParquetFolder, with_columns
-from bayes_smsn.tables.whole import as_whole_table
-from bayes_smsn.tables.writing import write_csv
+from bayes_smsn.files.folders import ParquetFolder, with_columns
+from bayes_smsn.files.writing import write_csv
 
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(size=(8, 2)), columns=["x", "y"])
 DAY, STAMP = datetime.date(2020, 1, 2), pd.Timestamp("2020-01-02 03:04:05")

@@ -14,8 +14,8 @@ from bayes_smsn.blocks.block import Dims, Draw, Tensors, Values
 from bayes_smsn.blocks.levels.covariance import axis_labels
 from bayes_smsn.blocks.levels.groups import GroupLevels
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock
+from bayes_smsn.encoding.links.coding import Cells
 from bayes_smsn.formulas.families import POISSON
-from bayes_smsn.model.links.coding import Cells
 from em_reference.arrays import Floats
 
 if TYPE_CHECKING:

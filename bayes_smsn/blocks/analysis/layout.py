@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_smsn.blocks.block import Draw
-from bayes_smsn.model.links.coding import Cells
+from bayes_smsn.encoding.links.coding import Cells
 from em_reference.arrays import Floats, Ints
 
 if TYPE_CHECKING:

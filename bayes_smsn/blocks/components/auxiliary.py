@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from bayes_smsn.blocks import variates
-from bayes_smsn.model.pooling import weigh_degrees
+from bayes_smsn.model.pooled_covariances import weigh_degrees
 from bayes_smsn.model.prior_density import (
     SKEW_RATIO,
     StandardPriors,

@@ -13,7 +13,7 @@ from scipy.special import multigammaln, softmax
 from bayes_smsn.blocks import bartlett
 from bayes_smsn.blocks.block import Dims, Draw, Values
 from bayes_smsn.blocks.components.fixed import ClusterPrior, Components
-from bayes_smsn.model.pooling import SHAPE
+from bayes_smsn.model.pooled_covariances import SHAPE
 from em_reference.arrays import Floats
 
 

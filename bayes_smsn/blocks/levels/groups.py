@@ -14,7 +14,7 @@ from bayes_smsn.blocks.levels.gates import TraitGates
 from bayes_smsn.blocks.levels.labels import LabelEffects
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, draw_normal
 from bayes_smsn.blocks.levels.smoother import Steps, VectorPrior, draw_groups
-from bayes_smsn.model.links.coding import Cells
+from bayes_smsn.encoding.links.coding import Cells
 from em_reference.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:

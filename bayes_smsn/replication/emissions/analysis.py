@@ -9,8 +9,8 @@ import pandas as pd
 import scipy.stats
 from matplotlib.figure import Figure
 
+from bayes_smsn.api.clustering import fit
 from bayes_smsn.api.fit import Fit
-from bayes_smsn.api.fitting import fit
 from bayes_smsn.api.selection import select
 from bayes_smsn.replication.emissions import published, world
 from bayes_smsn.replication.emissions.edgar import SECTORS, read_edgar

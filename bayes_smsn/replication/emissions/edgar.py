@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_smsn.tables.columns import numbers_in
-from bayes_smsn.tables.files.workbooks import read_workbook
-from bayes_smsn.tables.origin import TableWarning
-from bayes_smsn.tables.reading import read_table
+from bayes_smsn.files.origin import TableWarning
+from bayes_smsn.files.reading import read_table
+from bayes_smsn.files.workbooks import read_workbook
+from bayes_smsn.table.frame_columns import numbers_in
 from em_reference.errors import InputError
 
 SECTORS = {

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from bayes_smsn.clustering.fitting import find_posterior
+from bayes_smsn.api.table_to_cluster import as_table
+from bayes_smsn.clustering.procedure import find_posterior
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.replication.study.design import Replicate, Scenario, replicate, true_parameters
 from bayes_smsn.sampling.draws import in_data_units
 from bayes_smsn.sampling.relabel import best_order
 from bayes_smsn.sampling.settings import SamplerSettings
-from bayes_smsn.tables.choosing import as_table
 from em_reference.arrays import Floats
 from em_reference.ecm.fitting import Options, estimate
 from em_reference.parameters import Parameters

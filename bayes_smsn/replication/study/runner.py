@@ -10,12 +10,12 @@ from pathlib import Path
 import pandas as pd
 from tqdm import tqdm
 
+from bayes_smsn.files.writing import check_destination, staged, staged_file
 from bayes_smsn.replication.study.design import MECHANISMS, PERCENTS, SIZES, scenarios
 from bayes_smsn.replication.study.figures import FIGURE_FILES, write_figures
 from bayes_smsn.replication.study.jobs import Job, run_job
 from bayes_smsn.replication.study.summary import bayes_beside_ecm, summarise
 from bayes_smsn.sampling.workers import run_jobs
-from bayes_smsn.tables.writing import check_destination, staged, staged_file
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 from em_reference.families import FAMILIES, get_family

@@ -7,10 +7,10 @@ medians and intervals, so that those stay as they were.
 
 import numpy as np
 
-from bayes_smsn.imputation.chain_prediction import spread_over_chains
+from bayes_smsn.imputation.row_draws import spread_over_chains
 from bayes_smsn.sampling.streams import Stream, fingerprint, stream
-from bayes_smsn.tables.mixed.column import Column
-from bayes_smsn.tables.table import Table
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats, Ints
 
 

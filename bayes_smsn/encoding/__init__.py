@@ -1,0 +1,1 @@
+"""How a table's columns stand as latent cells, and the way back."""

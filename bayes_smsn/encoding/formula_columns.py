@@ -1,0 +1,99 @@
+"""A formula's columns in a table, and the analysis that an imputer is to agree with."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn.files.origin import Origin
+from bayes_smsn.formulas.design import Columns, Design
+from bayes_smsn.formulas.families import GAUSSIAN, choose_family
+from bayes_smsn.formulas.parsing import Formula
+from bayes_smsn.table.column import Column
+from bayes_smsn.table.frame_columns import holds_numbers
+from bayes_smsn.table.labels import labels_in
+from bayes_smsn.table.scales import in_customary_order
+from em_reference.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    text: str
+    family: str
+    outcome: int
+    """By position among the modelled columns."""
+    group: str | None = None
+    """The table's, if it has one."""
+    added: tuple[str, ...] = ()
+    """Columns that can be tied to a yes/no outcome or a count only as further terms."""
+
+    @cached_property
+    def formula(self) -> Formula:
+        """As the imputer takes it."""
+        formula = Formula.read(self.text).with_columns(self.added)
+        return formula if self.group is None else formula.with_random(self.group)
+
+    @property
+    def has_own_law(self) -> bool:
+        """Whether the outcome follows its family, and is no column of the mixture."""
+        return self.family != GAUSSIAN
+
+
+def unmodelled_column(frame: pd.DataFrame, name: Any) -> Column:
+    """For one that passes through the imputer, such as the group."""
+    if holds_numbers(frame[name]):
+        return Column(name, "continuous")
+    levels = labels_in(frame, name).dropna().unique()
+    is_categorical = isinstance(dtype := frame[name].dtype, pd.CategoricalDtype)
+    order = [str(one).strip() for one in dtype.categories].index if is_categorical else str
+    return Column(name, "nominal", tuple(sorted(levels, key=lambda v: order(str(v)))), True)
+
+
+def in_declared_order(frame: pd.DataFrame, column: Column) -> Column:
+    """The imputer puts words such as low and high in their customary order. A formula keeps a
+    categorical's own, whose first level is the reference.
+    """
+    dtype = frame[column.name].dtype
+    if not (column.is_labelled and isinstance(dtype, pd.CategoricalDtype)):
+        return column
+    declared = [one.strip() if isinstance(one, str) else one for one in dtype.categories]
+    is_customary = list(column.levels) == list(in_customary_order(list(column.levels)) or ())
+    if not (is_customary and set(column.levels) <= set(declared)):
+        return column
+    return replace(column, levels=tuple(sorted(column.levels, key=declared.index)))
+
+
+def design_of(
+    formula: Formula, columns: dict[str, Column], frame: pd.DataFrame, observed: Columns
+) -> Design:
+    """Refuse a term that observed values leave undefined."""
+    labels = {name: column.levels for name, column in columns.items() if column.is_labelled}
+    integers = tuple(name for name, one in columns.items() if frame[one.name].dtype.kind in "iu")
+    design = Design(formula, labels, integers=integers).learning_from(observed)
+    check_defined(design, frame, observed)
+    design.fixed, design.random  # noqa: B018  (coding them checks the contrasts)
+    return design
+
+
+def check_defined(design: Design, frame: pd.DataFrame, observed: Columns) -> None:
+    for name, node in design.formula.factors.items():
+        if not set(node.columns) <= observed.keys():
+            continue
+        is_seen = ~np.isnan([observed[column] for column in node.columns]).any(axis=0)
+        values = design.factor(name, observed)
+        is_defined = np.isfinite(values).all(axis=1) if values.ndim > 1 else np.isfinite(values)
+        for row in np.flatnonzero(is_seen & ~is_defined)[:1]:
+            cells = ", ".join(f"{column} = {observed[column][row]:g}" for column in node.columns)
+            place = Origin.of(frame).place(frame.index[row])
+            raise InputError(f"The term {name!r} has no finite value in {place}, where {cells}.")
+
+
+def family_of(design: Design, columns: dict[str, Column], observed: Columns, asked: Any) -> str:
+    name = design.formula.outcome
+    node, values = design.formula.factors[name].bare, design.factor(name, observed)
+    if values.ndim > 1:
+        raise InputError(f"The outcome {name!r} must be one number for each row.")
+    kind = columns[node.value].kind if node.operation == "column" else None
+    return choose_family(asked, name, values, design.outcome_levels(), kind)

@@ -1,0 +1,115 @@
+"""What `analysis=` asks of a table: checked before any sampling."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_smsn.encoding.formula_columns import Analysis, design_of, family_of
+from bayes_smsn.files.origin import TableWarning
+from bayes_smsn.files.size_limits import MOST_DRAWN_LEVELS, MOST_TERMS
+from bayes_smsn.formulas.expressions import Node
+from bayes_smsn.formulas.families import GAUSSIAN
+from bayes_smsn.formulas.parsing import Formula, with_backticks
+from bayes_smsn.formulas.spelling import spelled_out
+from bayes_smsn.table.frame_columns import holds_numbers
+from bayes_smsn.table.table import Table
+from em_reference.errors import InputError
+
+_POWERS = {"log": 0.0, "log2": 0.0, "log10": 0.0, "log1p": 0.0, "sqrt": 0.5}
+_MOST_ADDED_LEVELS = 13
+
+
+def read_formula(text: Any, frame: pd.DataFrame) -> tuple[Formula, dict[str, Any]]:
+    """With the frame's name for each of its columns."""
+    labelled = {
+        str(name)
+        for name, column in frame.items()
+        if isinstance(column.dtype, pd.CategoricalDtype) or not holds_numbers(column)
+    }
+    spelled = spelled_out(with_backticks(text, frame.columns), labelled)
+    formula = Formula.read(spelled.text)
+    names = formula.matched(frame.columns)
+    for doubt in spelled.doubts:
+        warnings.warn(doubt, TableWarning, stacklevel=2)
+    return formula, names
+
+
+def outcome_scale(outcome: Node) -> tuple[float, float] | None:
+    """The power and the shift of which the outcome is a linear function, if it has such."""
+    node, power, shift = outcome.bare, 1.0, 0.0
+    if node.operation in _POWERS:
+        power, shift = _POWERS[node.operation], 1.0 * (node.operation == "log1p")
+        node = node.arguments[0].bare
+    if node.operation == "Add" and node.arguments[1].operation == "constant":
+        node, shift = node.arguments[0], shift + node.arguments[1].value
+    if node.operation in ("scale", "center", "C") and power == 1:
+        node = node.arguments[0]
+    return (power, shift) if node.operation == "column" else None
+
+
+def _outcome_place(table: Table, formula: Formula, family: str) -> int:
+    node = formula.factors[formula.outcome]
+    if (scale := outcome_scale(node)) is None or (family != GAUSSIAN and scale != (1.0, 0.0)):
+        raise InputError(
+            f"For analysis=, the outcome must be a column, or the log or root of a continuous one. "
+            f"Add {formula.outcome} to the table as a column."
+        )
+    j = table.titles.index(name := node.columns[0])
+    if table.grouping and j == table.grouping.time:
+        raise InputError(f"The outcome {name!r} cannot be the time.")
+    if table.grouping and j in table.grouping.traits:
+        raise InputError(
+            f"The outcome {name!r} has one value for each {table.grouping.group!r}, so its rows "
+            "are repeats. Give a table with one row for each, or leave analysis= out."
+        )
+    return j
+
+
+def _cannot_be_drawn(table: Table, j: int) -> bool:
+    is_time = bool(table.grouping and j == table.grouping.time)
+    is_long = (
+        table.columns[j].kind == "nominal" and len(table.columns[j].levels) > MOST_DRAWN_LEVELS
+    )
+    return (is_time or is_long) and bool(np.isnan(table.settled[:, j]).any())
+
+
+def refuse_gaps(name: Any) -> InputError:
+    return InputError(
+        f"The analysis needs {name!r} in every row: as a group, a time or a label with many "
+        "levels, it cannot be imputed in agreement with a formula. Fill or drop those rows."
+    )
+
+
+def analysis_of(table: Table, formula: Formula, family: Any) -> Analysis:
+    grouping = table.grouping
+    group = None if not grouping or grouping.group is None else str(grouping.group)
+    own = formula if group is None else formula.with_random(group)
+    for name in own.columns:
+        if name not in table.titles and (name != group or name in own.columns_of([own.outcome])):
+            why = {str(key): why for key, why in table.left_out.items()}[name]
+            raise InputError(f"The analysis needs {name!r}, which is not modelled: it is {why}.")
+    if formula.outcome not in own.factors:
+        raise InputError(f"The outcome {formula.outcome!r} cannot be the group.")
+    if grouping and group in formula.predictors and table.groups.max() >= len(grouping.known):
+        raise refuse_gaps(group)
+    columns = dict(zip(table.titles, table.columns, strict=True))
+    observed = dict(zip(table.titles, table.raw.T, strict=True))
+    design = design_of(own, columns, table.frame, observed)
+    if (count := len(design.fixed.names) + len(design.random.names)) > MOST_TERMS:
+        raise InputError(f"The analysis has {count:,} coefficients; the limit is {MOST_TERMS}.")
+    family = family_of(design, columns, observed, family)
+    outcome = _outcome_place(table, formula, family)
+    for name in own.predictors:
+        if _cannot_be_drawn(table, table.titles.index(name)):
+            raise refuse_gaps(name)
+    added = [
+        table.titles[j]
+        for j in ([*grouping.traits, grouping.time] if grouping and family != GAUSSIAN else [])
+        if j is not None
+        and table.titles[j] not in own.predictors
+        and len(table.columns[j].levels) <= _MOST_ADDED_LEVELS
+        and not _cannot_be_drawn(table, j)
+    ]
+    return Analysis(formula.text, family, outcome, group, tuple(added))

@@ -1,0 +1,1 @@
+"""A file as a DataFrame and back: formats, layout, numbers as people type them, and writing."""

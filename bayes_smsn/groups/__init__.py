@@ -1,0 +1,1 @@
+"""Finding a table's groups, its time and its traits."""

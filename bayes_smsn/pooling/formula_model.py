@@ -1,0 +1,109 @@
+"""A formula fitted to completed tables: linear, logistic or Poisson, with any random effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from bayes_smsn.encoding.formula_columns import (
+    family_of,
+)
+from bayes_smsn.formulas.design import Columns
+from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN, POISSON
+from bayes_smsn.pooling.formula_terms import FormulaTerms, check_finite, check_independent
+from bayes_smsn.pooling.general_mixed import GeneralMixedModel
+from bayes_smsn.pooling.linear_mixed import LinearMixedModel
+from bayes_smsn.pooling.mixed import MixedFit
+from bayes_smsn.pooling.regression import fit_general, fit_linear
+from bayes_smsn.pooling.runs import Run
+from bayes_smsn.table.subsets import Where
+from bayes_smsn.table.table import Table
+from em_reference.arrays import Bools, Floats
+
+_NAMES = {GAUSSIAN: "linear", BINOMIAL: "logistic", POISSON: "Poisson"}
+
+
+class FormulaModel(FormulaTerms):
+    def __init__(self, table: Table, text: str, family: Any, subset: Where) -> None:
+        super().__init__(table, text, subset)
+        self.family_was_given = family is not None
+        family = self._imputers_family() if family is None else family
+        self.family = family_of(self.design, self.columns, self.observed, family)
+        self._yes = np.nanmax(self.design.factor(self.formula.outcome, self.observed))
+
+    def _imputers_family(self) -> str | None:
+        if not (analysis := self.table.analysis):
+            return None
+        outcomes = {one.factors[one.outcome].bare.key for one in (analysis.formula, self.formula)}
+        return analysis.family if len(outcomes) == 1 else None
+
+    @property
+    def title(self) -> str:
+        return f"{_NAMES[self.family]} {'mixed model' if self.formula.group else 'regression'}"
+
+    @property
+    def event(self) -> Any:
+        """The level of a yes/no outcome whose chance is modelled."""
+        levels = self.design.outcome_levels()
+        return levels[int(self._yes)] if levels else f"{self._yes:g}"
+
+    def matrices(self, columns: Columns, n: int) -> tuple[pd.Series, pd.DataFrame, Floats]:
+        """The outcome, the fixed terms and the offset."""
+        name = self.formula.outcome
+        y = self.design.factor(name, columns)
+        offset = self.design.offset(columns, n)
+        check_finite(name, y)
+        check_finite("the offset", offset)
+        if self.family == BINOMIAL:
+            y = 1.0 * (y == self._yes)
+        return pd.Series(y, name=name), self.fixed_matrix(columns, n), offset
+
+    def fit(self, X: Floats, rows: Bools, is_dispersed: bool = False) -> Any:
+        """To these rows of (n, modelled columns) values, less any that skip one of its columns.
+        If a count `is_dispersed`, the errors allow for that.
+        """
+        rows = rows & ~np.isnan(X[:, list(self.places.values())]).any(axis=1)
+        columns = self.values(X, rows)
+        y, fixed, offset = self.matrices(columns, int(rows.sum()))
+        if self.family == GAUSSIAN:
+            y = y - offset
+            plain = fit_linear(y, fixed)
+        else:
+            plain = fit_general(y, fixed, offset, self.family, is_dispersed)
+        if self.formula.group is None:
+            return plain
+        return self._fit_mixed(columns, y.to_numpy(), fixed.to_numpy(), offset, is_dispersed)
+
+    def _fit_mixed(
+        self, columns: Columns, y: Floats, fixed: Floats, offset: Floats, is_dispersed: bool
+    ) -> MixedFit:
+        design, group = self.design, str(self.formula.group)
+        groups = pd.factorize(columns[group])[0]
+        if not 1 < groups.max() + 1 < len(y):
+            raise ValueError(f"{group} must have several groups, and some of 2 rows")
+        random = design.matrix(design.random, columns, len(y))
+        check_independent(random, design.random.names)
+        effects = [group if one == "Intercept" else one for one in design.random.names]
+        names = design.fixed.names + [
+            f"{effects[a]} Var" if a == b else f"{effects[b]} x {effects[a]} Cov"
+            for a, b in zip(*np.tril_indices(len(effects)), strict=True)
+        ]
+        if self.family != GAUSSIAN:
+            general = GeneralMixedModel(y, fixed, random, groups, offset, self.family)
+            return general.fit(names, is_dispersed)
+        linear = LinearMixedModel(y, fixed, random, groups)
+        if not linear.has_residuals:
+            raise ValueError(
+                f"no {group} has more rows than its {len(effects)} random effects, so their "
+                f"variances cannot be identified beside the residual one (use (1 | {group}))"
+            )
+        return linear.fit(names)
+
+    def predict(self, new: Any, run: Run) -> pd.DataFrame:
+        index, lines, offset = self.new_lines(new)
+        pooled = run.combined(lines, offset)[["estimate", "lower", "upper"]]
+        return self.mean(pooled).set_axis(index)
+
+    def mean(self, eta: Any) -> Any:
+        return {GAUSSIAN: np.positive, BINOMIAL: expit, POISSON: np.exp}[self.family](eta)

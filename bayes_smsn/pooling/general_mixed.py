@@ -1,0 +1,160 @@
+"""Logistic and Poisson models with random effects, by Laplace's approximation, as in lme4."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+from scipy.optimize import minimize
+from scipy.special import expit
+from scipy.stats import poisson
+from statsmodels.tools.numdiff import approx_fprime
+
+from bayes_smsn.formulas.families import POISSON
+from bayes_smsn.pooling.conditioning import covariance_root
+from bayes_smsn.pooling.mixed import MixedFit, MixedModel, polished
+from em_reference.arrays import Floats
+
+# Of Newton's method for the groups' modes.
+_MOST_STEPS = 60
+_LONGEST_STEP = 1.0
+_SETTLED = 1e-7
+
+
+class _Modes(NamedTuple):
+    """The rows and groups at the modes of the random effects."""
+
+    height: float
+    """The log-likelihood, less that of a perfect fit."""
+    mean: Floats
+    weights: Floats
+    curvature: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralMixedModel(MixedModel):
+    offset: Floats
+    family: str
+
+    @cached_property
+    def _last_modes(self) -> Floats:
+        """Of the standard normals, kept as the next start."""
+        return np.zeros((self.groups.max() + 1, self.exog_re.shape[1]))
+
+    @cached_property
+    def _perfect_fit(self) -> float:
+        y = self.endog
+        return float(poisson.logpmf(y, y).sum()) if self.family == POISSON else 0.0
+
+    def _shortfall(self, eta: Floats) -> float:
+        """Half the deviance. Large counts would lose it between the log-likelihood's terms."""
+        y = self.endog
+        if self.family != POISSON:
+            return float((np.logaddexp(0, eta) - y * eta).sum())
+        excess = eta - np.log(np.maximum(y, 1))
+        return float(np.where(y > 0, y * (np.expm1(excess) - excess), np.exp(eta)).sum())
+
+    def _at_the_modes(self, coefficients: Floats, root: Floats) -> _Modes:
+        modes = self._last_modes
+        step = modes + np.inf
+        fixed = self.fixed.lines @ coefficients + self.offset
+        lines = self.random.lines @ root
+        for _ in range(_MOST_STEPS):
+            eta = (fixed + np.einsum("ij,ij->i", lines, modes[self.groups])).clip(max=100)
+            mean = np.exp(eta) if self.family == POISSON else expit(eta)
+            weights = mean if self.family == POISSON else mean * (1 - mean)
+            curvature = self.group_sums(weights[:, None] * lines, lines) + np.eye(len(root))
+            if np.abs(step).max() < _SETTLED:
+                break
+            slopes = self.group_sums(lines, (self.endog - mean)[:, None]) - modes[..., None]
+            step = np.linalg.solve(curvature, slopes)[..., 0]
+            modes += step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+        penalty = (modes**2).sum() + np.linalg.slogdet(curvature)[1].sum()
+        return _Modes(-self._shortfall(eta) - penalty / 2, mean, weights, curvature)
+
+    def log_likelihood(self, coefficients: Floats, root: Floats, scale: float = 1.0) -> float:
+        """In the terms' own units. The family fixes the scale."""
+        return self._at_the_modes(*self.conditioned(coefficients, root)).height + self._perfect_fit
+
+    def _working_root(self, weights: Floats, root: Floats) -> Floats:
+        """Of the coefficients' covariance, in a linear mixed model whose rows have `weights`."""
+        fixed = self.fixed.lines
+        lines = self.random.lines @ root
+        weighted = weights[:, None] * lines
+        curvature = self.group_sums(weighted, lines) + np.eye(len(root))
+        mimicked = np.linalg.solve(curvature, self.group_sums(weighted, fixed))
+        left = fixed - np.einsum("ij,ijk->ik", lines, mimicked[self.groups])
+        stacked = np.vstack([np.sqrt(weights)[:, None] * left, *mimicked])
+        return np.asarray(np.linalg.inv(np.linalg.qr(stacked, mode="r")))
+
+    def _first_coefficients(self) -> Floats:
+        """Least squares on the scale of the link."""
+        y = self.endog
+        linked = np.log(y + 0.5) if self.family == POISSON else 4 * (y - 0.5)
+        return np.asarray(np.linalg.lstsq(self.fixed.lines, linked - self.offset)[0])
+
+    def _steps(self, place: Floats) -> Floats:
+        """Columns that each change the log-likelihood by a like amount. With large counts, a term
+        that varies within groups is known a thousand times as well as one that does not.
+        """
+        k = self.exog.shape[1]
+        root = self.root(place[k:])
+        weights = self._at_the_modes(place[:k], root).weights
+        noise = 1 / np.sqrt(weights.sum() / len(self._last_modes))
+        spreads = np.hypot(np.linalg.norm(root, axis=1), noise)
+        of_root = np.diag(spreads[self.lower[0]] / np.sqrt(len(self._last_modes)))
+        return np.asarray(block_diag(self._working_root(weights, root), of_root))
+
+    def fit(self, names: Any = None, is_dispersed: bool = False) -> MixedFit:
+        """If the outcome `is_dispersed`, the fixed effects' errors allow for Pearson's ratio."""
+        n, k = self.exog.shape
+        place = np.r_[self._first_coefficients(), self.first_root]
+        steps = self._steps(place)
+
+        def loss(free: Floats) -> float:
+            at = place + steps @ free
+            return -self._at_the_modes(at[:k], self.root(at[k:])).height
+
+        def reported(at: Floats) -> Floats:
+            return np.r_[
+                self.fixed.to_terms @ at[:k], self.variances(self.root(at[k:]))[self.lower]
+            ]
+
+        origin = np.zeros(len(place))
+        for tolerance in (1e-1, 1e-4):  # the steps suit the place, so they are renewed on the way
+            found = minimize(loss, origin, method="BFGS", jac="3-point", tol=tolerance)
+            place = place + steps @ found.x
+            steps = self._steps(place)
+        best = polished(loss, origin)
+        place = place + steps @ best.place
+        root = self.root(place[k:])
+        modes = self._at_the_modes(place[:k], root)
+        pearson = ((self.endog - modes.mean) ** 2 / (modes.weights + 1e-100)).sum()
+        shrinkage = np.linalg.inv(modes.curvature).diagonal(axis1=1, axis2=2)
+        df_of_modes = float((1 - shrinkage).sum())
+
+        inner = steps @ best.covariance @ steps.T
+        of_effects = self.fixed.to_terms @ covariance_root(inner[:k, :k])
+        slopes = approx_fprime(place, lambda at: reported(at)[k:], centered=True)
+        slopes = slopes.reshape(-1, len(place))
+        of_variances = slopes @ inner @ slopes.T
+        if best.is_flat or self.is_singular(place[k:]):
+            of_variances[:] = np.nan
+        scale = 1.0
+        if is_dispersed:
+            scale = pearson / max(n - len(place) - df_of_modes, 1)
+            of_effects = self.fixed.to_terms @ self._working_root(modes.weights / scale, root)
+        return MixedFit(
+            self,
+            pd.Series(reported(place), names),
+            block_diag(of_effects @ of_effects.T, of_variances),
+            of_effects,
+            self.variances(root),
+            modes.height + self._perfect_fit,
+            best.converged,
+            scale,
+            pearson,
+            df_of_modes,
+        )

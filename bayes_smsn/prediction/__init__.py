@@ -1,0 +1,1 @@
+"""Completed tables, medians and intervals, from any source of draws."""

@@ -1,1 +1,0 @@
-"""Tables in and out: files, the choice of columns, and completed copies."""

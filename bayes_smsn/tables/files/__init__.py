@@ -1,1 +1,0 @@
-"""From a file to cells: formats, compression, and finding the table among its surroundings."""

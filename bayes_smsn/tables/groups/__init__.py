@@ -1,1 +1,0 @@
-"""Rows that belong together: their group, their time, and the traits that a group shares."""

@@ -1,1 +1,0 @@
-"""Tables whose columns are of any kind: measurements, counts, grades, labels and dates."""
