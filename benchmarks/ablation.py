@@ -12,7 +12,7 @@ import pandas as pd
 import bayes_smsn as bs
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering import effort, search, short_runs
-from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.sampling import chain
 from bayes_smsn.sampling.starts import fresh_starts
 from bayes_smsn.sampling.workers import run_jobs
@@ -62,7 +62,7 @@ def least_ess(job: tuple[str, str]) -> str:
 
 def searched(job: tuple[str, int]) -> tuple[bool, float]:
     name, seed = job
-    spec = Specification.of(as_table(designs.crowded(7, 4, np.random.default_rng(2))), 3, "skew-t")
+    spec = specify_clusters(as_table(designs.crowded(7, 4, np.random.default_rng(2))), 3, "skew-t")
     rng = np.random.default_rng(seed)
     began = time.process_time()
     with _without(OF_THE_SEARCH[name]):

@@ -8,25 +8,20 @@ from dataclasses import dataclass
 from unittest import mock
 
 import numpy as np
-import pandas as pd
 from scipy.special import expit
 
 from bayes_smsn.blocks.analysis.outcome import Outcome
 from bayes_smsn.blocks.components.learned import learned_in
 from bayes_smsn.blocks.variables import mixture_in
-from bayes_smsn.encoding.formula_columns import Analysis
-from bayes_smsn.encoding.links.coding import Coding
 from bayes_smsn.encoding.links.direct import Direct
+from bayes_smsn.encoding.roles import Analysis
 from bayes_smsn.groups.keys import Grouping
-from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.structure import Structure
 from bayes_smsn.model.terms import TermPriors, TermScales, Whitening
-from bayes_smsn.rules.rule_set import Relations
 from bayes_smsn.sampling.chain import Chain
-from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.column import Column
-from bayes_smsn.table.table import Reading, Table
 from validation import latent_joint, levels_joint
 from validation.latent_joint import P, straight
 
@@ -46,7 +41,7 @@ def _links(family):
         "binomial": [Direct(Column("y", "ordinal", (0.0, 1.0)), np.zeros(0))],
         "poisson": [Direct(Column("y", "count", low=0.0, decimals=0), np.zeros(0))],
     }
-    return [x, a, *latent_joint.CODING.links[2:], w, *outcome[family]]
+    return [x, a, *latent_joint.ENCODING.links[2:], w, *outcome[family]]
 
 
 def terms_of(values):
@@ -58,18 +53,9 @@ def terms_of(values):
 
 def _specification(values, family):
     links, n_own = _links(family), {"gaussian": 0, "binomial": 1, "poisson": 2}[family]
-    columns = [link.column for link in links]
-    table = Table(
-        pd.DataFrame(values),
-        "array",
-        columns,
-        {},
-        relations=Relations(columns, [], [], [], list(range(len(links))), (W,)),
-        grouping=Grouping("id", (), None, (W,)),
-        analysis=Analysis(FORMULA, family, Y if n_own else A, "id"),
-    ).with_reading(Reading(values, np.isnan(values), Limits.none(*values.shape), GROUPS))
+    analysis = Analysis(FORMULA, family, Y if n_own else A, "id")
+    encoding = latent_joint.encoding_of(links, Grouping("id", (), None, (W,)), analysis)
     scales = TermScales(
-        {"x": X, "w": W, "grade": GRADE, "colour": COLOUR},
         {},
         Whitening(np.zeros(K), np.diag([0.5, 0.3, 1])),
         Whitening(np.zeros(1), np.eye(1)),
@@ -78,9 +64,8 @@ def _specification(values, family):
         PRIORS,
     )
     priors = ResolvedPriors.learned(latent_joint.FIXED, latent_joint.HYPER, levels_joint.PRIORS)
-    return Specification.learned(
-        Data.latent(table, Coding(links), scales), N_CLUSTERS, priors, None
-    )
+    data = latent_joint.data_of(values, encoding, GROUPS, scales)
+    return Specification(data, Structure.of_imputer(N_CLUSTERS, data, None), priors)
 
 
 @dataclass
@@ -112,7 +97,7 @@ def _outcome(family, draw, eta, rng):
 
 def simulate(family, rng):
     """The first group lacks its trait, and the first row its x."""
-    n, coding = len(GROUPS), Coding(_links("gaussian"))
+    n, encoding = len(GROUPS), latent_joint.encoding_of(_links("gaussian"))
     prior, mixture, _, kappa, cells = latent_joint.draw_everything(n, N_CLUSTERS, rng)
     draw = mixture._asdict() | learned_in(prior)
     draw["group_mean"] = rng.normal(0, levels_joint.PRIORS.mean_sd, 1 + P)
@@ -124,7 +109,7 @@ def simulate(family, rng):
     draw["random_effects"] = levels_joint.draw_normal(draw["random_covariance"], 4, rng)
     vectors = draw["group_vectors"][GROUPS]
     latent = np.column_stack([cells + vectors[:, 1:], vectors[:, 0]])
-    fixed, random = terms_of(latent_joint.observe(latent, rng, coding))
+    fixed, random = terms_of(latent_joint.observe(latent, rng, encoding))
     own = (random * draw["random_effects"][GROUPS]).sum(axis=1)
     if family != "gaussian":
         beta = rng.normal(0, [PRIORS.intercept_sd, *[PRIORS.coefficient_sd] * K])
@@ -134,7 +119,7 @@ def simulate(family, rng):
     draw["term_effects"] = np.zeros((fixed.shape[1], P))
     draw["term_effects"][:, A] = rng.normal(0, PRIORS.effect_sd, fixed.shape[1])
     latent[:, A] += fixed @ draw["term_effects"][:, A] + own
-    values = latent_joint.observe(latent, rng, Coding(_links(family)))
+    values = latent_joint.observe(latent, rng, latent_joint.encoding_of(_links(family)))
     hidden = rng.random(values.shape) < 0.25
     hidden[0, [X, -1]], hidden[:, W] = True, (rng.random(4) < 0.25)[GROUPS] | (GROUPS == 0)
     draw["predictor_gaps"] = latent[:, [0, 2, 3, 4]][hidden[:, [X, GRADE, COLOUR, COLOUR]]]

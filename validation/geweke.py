@@ -91,14 +91,14 @@ def _parts(data: Data, state: Snapshot) -> dict[str, Floats]:
     """
     cells = data.all_cells
     groups = data.table.groups
-    lacks_trait = cells.is_gap[:, data.trait_columns].any(axis=1)
+    lacks_trait = cells.is_gap[:, data.encoding.trait_columns].any(axis=1)
     whole_groups = np.unique(groups[~lacks_trait])
     parts = {"kappa": state.kappa}
     for name, value in state.draw.items():
         if name.endswith(("_covariance", "omega_scale")):
             parts[name] = _squared_correlations(value)
         elif name == "group_vectors":
-            parts[name] = _pattern(value[whole_groups, len(data.trait_columns) :])
+            parts[name] = _pattern(value[whole_groups, len(data.encoding.trait_columns) :])
         elif name == "random_effects":
             parts[name] = _pattern(value[whole_groups])
         elif name.startswith("label_") and name.endswith("_effects"):

@@ -4,14 +4,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes_smsn.encoding.links.coding import Coding
+from bayes_smsn.encoding.encoding import Encoding
 from bayes_smsn.encoding.links.curve import Curve
 from bayes_smsn.encoding.links.cutoffs import Cutoffs
 from bayes_smsn.encoding.links.questions import Questions
+from bayes_smsn.encoding.roles import Roles
+from bayes_smsn.encoding.settled import SettledTable
+from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.hyperpriors import Hyperpriors, starting_prior
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.structure import Structure
+from bayes_smsn.rules.rule_set import Rules
 from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.table import Reading, Table
@@ -23,8 +28,14 @@ def straight(column):
     return Curve(column, 1.0, 0.0, np.array([0.0, 2.0]), np.array([-0.5, 1.5]), np.ones(2))
 
 
+def encoding_of(links, grouping=None, analysis=None):
+    grouping = grouping or Grouping()
+    rules = Rules.none([link.column for link in links], grouping.traits)
+    return Encoding(Roles(rules, grouping, analysis), links)
+
+
 # Points with a pile at zero, a count, a grade, and three unordered levels.
-CODING = Coding(
+ENCODING = encoding_of(
     [
         straight(Column("cost", "continuous", low=0.0)),
         straight(Column("visits", "count", low=0.0, decimals=0)),
@@ -37,7 +48,7 @@ CODING = Coding(
         ),
     ]
 )
-P = CODING.spans[-1].stop
+P = len(ENCODING.names)
 _SHAPE = 0.7 * np.eye(P) + 0.3
 HYPER = Hyperpriors(
     df_centre=1.5,
@@ -93,17 +104,21 @@ def draw_everything(n_rows, n_clusters, rng):
     return prior, mixture, z, kappa, joint.draw_cells(mixture, z, kappa, rng)
 
 
-def observe(latent, rng, coding=CODING):
+def observe(latent, rng, encoding=ENCODING):
     """The table that a user would see, before any cell is hidden."""
-    pairs = enumerate(zip(coding.links, coding.spans, strict=True))
     return np.column_stack(
-        [link.column.nearest(coding.values(j, latent[:, span], rng)) for j, (link, span) in pairs]
+        [one.column.nearest(one.decode(latent[:, one.span], rng)) for one in encoding.variables]
     )
 
 
-def specification(X, n_clusters):
+def data_of(X, encoding, groups=None, term_scales=None):
     """For such a table, with NaN for gaps."""
-    table = Table(pd.DataFrame(X), "array", [link.column for link in CODING.links], {})
-    table = table.with_reading(Reading(X, np.isnan(X), Limits.none(*X.shape)))
+    reading = Reading(X, np.isnan(X), Limits.none(*X.shape))
+    table = Table(pd.DataFrame(X), "array", encoding.roles.rules.columns, reading)
+    return Data(SettledTable.of(table, encoding.roles, groups), encoding, term_scales=term_scales)
+
+
+def specification(X, n_clusters):
+    data = data_of(X, ENCODING)
     priors = ResolvedPriors.learned(FIXED, HYPER)
-    return Specification.learned(Data.latent(table, CODING), n_clusters, priors, None)
+    return Specification(data, Structure.of_imputer(n_clusters, data, None), priors)

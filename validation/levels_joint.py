@@ -5,25 +5,21 @@ from dataclasses import dataclass
 from unittest import mock
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from bayes_smsn.blocks.components.learned import learned_in
 from bayes_smsn.blocks.levels.offsets import Likelihood
 from bayes_smsn.blocks.variables import mixture_in
-from bayes_smsn.encoding.links.coding import Coding
 from bayes_smsn.encoding.links.cutoffs import Cutoffs
 from bayes_smsn.encoding.links.direct import Direct
 from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.imputation.starts import from_ecm
-from bayes_smsn.model.data import Data
 from bayes_smsn.model.levels import Clock, LevelPriors
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.structure import Structure
 from bayes_smsn.sampling.chain import Chain
-from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.column import Column
-from bayes_smsn.table.table import Reading, Table
 from validation import latent_joint
 from validation.calibration import N_DRAWS
 from validation.latent_joint import P
@@ -36,7 +32,7 @@ TIMES = ([0, 1, 3.5, 5], [1, 2, 3.5], [2], [0, np.nan, 3.5])  # of four groups, 
 POSSIBLE_TIMES, SHARES, N_CLUSTERS = [1.0, 2.0], np.array([0.5, 0.3, 0.2]), 2
 SIZE, SEX, REGION, TOWN, TIME = range(4, 9)
 LINKS = [
-    *latent_joint.CODING.links,
+    *latent_joint.ENCODING.links,
     latent_joint.straight(Column("size", "continuous")),
     Cutoffs(Column("sex", "ordinal", (0.0, 1.0)), np.array([0.2])),
     *(
@@ -129,11 +125,10 @@ def _timed_levels(schedule, draw, rng):
 def _specification(X, groups, is_timed):
     links = LINKS[: X.shape[1]]
     grouping = Grouping("id", (), TIME if is_timed else None, (SIZE, SEX, REGION))
-    table = Table(pd.DataFrame(X), "array", [link.column for link in links], {}, grouping=grouping)
-    table = table.with_reading(Reading(X, np.isnan(X), Limits.none(*X.shape), groups))
     priors = ResolvedPriors.learned(latent_joint.FIXED, latent_joint.HYPER, PRIORS)
-    data = Data.latent(table, Coding(links))
-    return Specification.learned(data, N_CLUSTERS, priors, CLOCK if is_timed else None)
+    data = latent_joint.data_of(X, latent_joint.encoding_of(links, grouping), groups)
+    structure = Structure.of_imputer(N_CLUSTERS, data, CLOCK if is_timed else None)
+    return Specification(data, structure, priors)
 
 
 def simulate(n_groups, is_timed, rng):
@@ -148,7 +143,7 @@ def simulate(n_groups, is_timed, rng):
     levels, *times = _timed_levels(schedule, draw, rng) if is_timed else [vectors[groups, 2:]]
     offsets = levels + draw[f"label_{TOWN}_effects"][towns]
     latent = np.column_stack([cells + offsets, vectors[groups, :2], regions[groups], towns, *times])
-    X = latent_joint.observe(latent, rng, Coding(LINKS[: TIME + is_timed]))
+    X = latent_joint.observe(latent, rng, latent_joint.encoding_of(LINKS[: TIME + is_timed]))
     hidden = rng.random(X.shape) < 0.2
     hidden[0, [0, TOWN]] = True
     hidden[:, SIZE:TOWN] = (rng.random((n_groups, 3)) < 0.2)[groups] | (groups == 0)[:, None]

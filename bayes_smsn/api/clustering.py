@@ -23,6 +23,7 @@ from bayes_smsn.sampling.starts import candidate_starts, feasible_start, inside_
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.table.frame_columns import Names
 from bayes_smsn.table.kinds import Kinds
+from bayes_smsn.views.table_text import describe_table
 from em_reference.arrays import Seed
 from em_reference.checks import check_count
 from em_reference.ecm.fitting import Options, estimate
@@ -129,7 +130,7 @@ def fit(
         table, check_count("n_clusters", 1 if n_clusters is None else n_clusters), settings
     )
     if progress:
-        print(*table.describe(), sep="\n", file=sys.stderr)
+        print(*describe_table(table), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):
         model = family, priors, cluster_effects, scale
         if n_clusters is None:

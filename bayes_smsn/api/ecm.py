@@ -5,7 +5,7 @@ import warnings
 from bayes_smsn.api.counting import count_of_classes
 from bayes_smsn.api.selection import count_by_bic
 from bayes_smsn.api.specify import specify
-from bayes_smsn.model.data import Data
+from bayes_smsn.model.cluster_model import cluster_data
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.starts import run_ecm
 from bayes_smsn.table.table import Table
@@ -27,7 +27,7 @@ def fit_ecm(
     """With no `n_clusters`, the known classes or the BIC choose. `seeds` are for that choice and
     for the estimate.
     """
-    Data.of(table, 1).refuse_intervals("--method ecm")
+    cluster_data(table, 1).refuse_intervals("--method ecm")
     choices = cluster_effects, check_scale(scale or "free")
     if n_clusters is None:
         n_clusters = count_of_classes(table) or count_by_bic(table, family, seeds[0], *choices)

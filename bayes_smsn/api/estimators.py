@@ -19,8 +19,8 @@ from bayes_smsn.api.clustering import fit
 from bayes_smsn.api.ecm import fit_ecm
 from bayes_smsn.api.imputer import fit_imputer
 from bayes_smsn.api.table_to_cluster import as_table
-from bayes_smsn.model.cluster_names import default_names
 from bayes_smsn.model.priors import Priors
+from bayes_smsn.table.cluster_names import default_names
 from bayes_smsn.table.constants import constants_of, with_constants
 from bayes_smsn.table.kinds import CONSTANT
 from bayes_smsn.table.table import Table

@@ -15,12 +15,11 @@ from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.outliers import outlier_scores
 from bayes_smsn.clustering.procedure import refit_posterior
 from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.origin import TableWarning
 from bayes_smsn.imputation.hiding import cells_to_hide
-from bayes_smsn.model.cluster_names import renamed
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.prediction.holdout import holdout_scores
-from bayes_smsn.prediction.prediction import Prediction
 from bayes_smsn.sampling.draws import (
     Diagnostics,
     each,
@@ -30,8 +29,8 @@ from bayes_smsn.sampling.draws import (
     warn_of_problems,
 )
 from bayes_smsn.sampling.solutions import SOLUTION
+from bayes_smsn.table.cluster_names import renamed
 from bayes_smsn.table.frames import is_dask_frame
-from bayes_smsn.table.table import Table
 from bayes_smsn.views import rivals, verdict
 from bayes_smsn.views.agreement import agreement
 from bayes_smsn.views.noted import Verdict, with_note
@@ -47,12 +46,12 @@ _NO_MEAN = "mu is a location, and not a mean. For each cluster's means, use prof
 
 
 def _membership(prediction: ClusterPrediction) -> Any:
-    names = list(prediction.spec.structure.given_names) or None
-    return prediction.table.by_row(prediction.membership.copy(), columns=names)
+    names = list(prediction.source.spec.structure.given_names) or None
+    return prediction.table.by_row(prediction.source.membership.copy(), columns=names)
 
 
 def _outlier_score(prediction: ClusterPrediction) -> Any:
-    return prediction.table.by_row(outlier_scores(prediction), name="outlier_score")
+    return prediction.table.by_row(outlier_scores(prediction.source), name="outlier_score")
 
 
 def warn_of_doubts(fitted: FittedModel) -> None:
@@ -88,7 +87,8 @@ class Fit(Describing):
     def __init__(self, fitted: FittedModel) -> None:
         super().__init__()
         self._fitted, self._spec, self._sample = fitted, fitted.spec, fitted.sample
-        self._own = fitted.own
+        self._own = fitted.prediction
+        self._rows = fitted.own
 
     @property
     def family(self) -> str:
@@ -197,7 +197,7 @@ class Fit(Describing):
         from bayes_smsn.clustering.inference_data import inference_data
 
         warn_if_stopped_early(self.diagnostics, depth=2)
-        affordable = self._own.n_draws <= self._own.affordable_draws
+        affordable = self._rows.n_draws <= self._rows.affordable_draws
         if not affordable:
             warnings.warn(
                 "This table is too large for fit.idata to hold z, u, t and the hidden cells. "
@@ -206,7 +206,7 @@ class Fit(Describing):
                 stacklevel=3,
             )
         length = self._sample.log_likelihood.shape[1]
-        return inference_data(self._own, self._sample, length if affordable else None)
+        return inference_data(self._rows, self._sample, length if affordable else None)
 
     def to_idata(self, draws: int | None = None) -> Any:
         """ArviZ data with every per-row variable, for `draws` evenly spaced draws of each
@@ -216,8 +216,8 @@ class Fit(Describing):
 
         warn_if_stopped_early(self.diagnostics)
         if draws is None:
-            draws = max(self._own.affordable_draws // len(self._sample.log_likelihood), 1)
-        return inference_data(self._own, self._sample, check_count("draws", draws))
+            draws = max(self._rows.affordable_draws // len(self._sample.log_likelihood), 1)
+        return inference_data(self._rows, self._sample, check_count("draws", draws))
 
     def predict_proba(self, new: Any = None) -> Any:
         """(n, G) the posterior probability of each cluster. New rows are classified by their cells
@@ -241,7 +241,7 @@ class Fit(Describing):
         """(n,) the most probable cluster, by its number or its name."""
         names = self._spec.structure.names
         labels = self._spec.data.table.by_row(
-            np.array(names)[self._own.membership.argmax(axis=1)], name="cluster"
+            np.array(names)[self._rows.membership.argmax(axis=1)], name="cluster"
         )
         if isinstance(labels, pd.Series) and isinstance(names[0], str):
             return labels.astype(pd.CategoricalDtype(list(names)))  # which keeps their order
@@ -261,7 +261,7 @@ class Fit(Describing):
         """
         return Fit(self._fitted.named(renamed(self._spec.structure.names, names)))
 
-    def _before_imputations(self, prediction: Prediction | None) -> None:
+    def _before_imputations(self, prediction: ClusterPrediction | None) -> None:
         may_have_gaps = prediction is None or len(prediction.table.gaps[0])
         if may_have_gaps and (ignored := self._spec.data.table.ignored_variables):
             warnings.warn(
@@ -289,8 +289,8 @@ class Fit(Describing):
     def parameter_draws(self, count: int = 100) -> list[Parameters]:
         """Evenly spaced posterior draws, at most all of them, for `em_reference`'s functions."""
         warn_if_stopped_early(self.diagnostics)
-        picks = evenly(self._own.n_draws, check_count("count", count))
-        return list(map(self._spec.parameters, each(take(self._own.draws, picks))))
+        picks = evenly(self._rows.n_draws, check_count("count", count))
+        return list(map(self._spec.parameters, each(take(self._rows.draws, picks))))
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """For each parameter: mean, sd, central interval, bulk ESS and R-hat.
@@ -332,13 +332,13 @@ class Fit(Describing):
         """
         share, prob = check_probability("share", share), check_probability("prob", prob)
 
-        def refit(table: Table) -> Prediction:
-            fitted = refit_posterior(self._fitted, table, progress)
+        def refit(reduced: SettledTable) -> ClusterPrediction:
+            fitted = refit_posterior(self._fitted, reduced.table, progress)
             warn_of_problems(fitted.sample.diagnostics, "The fit", depth=3)
-            return fitted.own
+            return fitted.prediction
 
-        table = self._own.table
-        return holdout_scores(table, cells_to_hide(table, share, self.seed), refit, prob)
+        settled = self._rows.settled
+        return holdout_scores(settled, cells_to_hide(settled, share, self.seed), refit, prob)
 
     def predictive_check(self, draws: int = 200) -> pd.DataFrame:
         """Statistics of each column beside those of tables simulated from the posterior.
@@ -347,7 +347,7 @@ class Fit(Describing):
         """
         from bayes_smsn.clustering.checks import predictive_check
 
-        return predictive_check(self._own, check_count("draws", draws))
+        return predictive_check(self._rows, check_count("draws", draws))
 
     @property
     def plot(self) -> "Plots":

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayes_smsn.api.pooling_methods import Analysing
+from bayes_smsn.api.pooling_methods import PoolingMethods
 from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.imputation.checks import check_briefly, check_imputer
-from bayes_smsn.imputation.fitted import Budget, FittedImputer
+from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.reach import held_at_reach
-from bayes_smsn.imputation.row_draws import ChainPrediction
+from bayes_smsn.imputation.row_draws import ChainPrediction, ChainRows
 from bayes_smsn.imputation.sampler import sample_imputer
 from bayes_smsn.imputation.shifts import Shift, checked_shifts, shifted_tables
+from bayes_smsn.prediction.prediction import Prediction
 from bayes_smsn.rules.declared import AskedIf, Orders
+from bayes_smsn.sampling.budget import Budget
 from bayes_smsn.sampling.draws import Diagnostics, warn_of_problems
 from bayes_smsn.sampling.streams import whole_seed
 from bayes_smsn.table.completing import level_table
@@ -27,6 +29,7 @@ from bayes_smsn.table.frames import is_dask_frame
 from bayes_smsn.table.kinds import Kinds
 from bayes_smsn.views import imputer_verdict
 from bayes_smsn.views.noted import Verdict
+from bayes_smsn.views.table_text import describe_table
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
 from em_reference.errors import InputError
@@ -38,10 +41,10 @@ if TYPE_CHECKING:
 
 
 def _probabilities(prediction: ChainPrediction, j: int) -> pd.DataFrame:
-    return level_table(prediction.table, j, prediction.level_shares[j])
+    return level_table(prediction.table, j, prediction.source.level_shares[j])
 
 
-class Imputer(Analysing):
+class Imputer(PoolingMethods):
     """A model of a whole table, from `fit_imputer` or `load`.
 
     Tables come back in the type that went in, with their index, dtypes and observed cells.
@@ -53,7 +56,7 @@ class Imputer(Analysing):
 
     def __init__(self, fitted: FittedImputer) -> None:
         super().__init__()
-        self._fitted, self._own = fitted, ChainPrediction(fitted)
+        self._fitted, self._own = fitted, Prediction(ChainRows(fitted))
 
     @property
     def kinds(self) -> dict[Any, str]:
@@ -63,20 +66,19 @@ class Imputer(Analysing):
     @property
     def group(self) -> Any:
         """The column that names the groups, or None."""
-        grouping = self._fitted.table.grouping
-        return grouping and grouping.group
+        return self._fitted.settled.grouping.group
 
     @property
     def time(self) -> Any:
         """The column that orders each group's rows, or None."""
         table = self._fitted.table
-        time = table.grouping.time if table.grouping else None
+        time = self._fitted.settled.grouping.time
         return None if time is None else table.names[time]
 
     @property
     def analysis(self) -> str | None:
         """The formula that the imputations agree with, or None."""
-        analysis = self._fitted.table.analysis
+        analysis = self._fitted.settled.roles.analysis
         return analysis.text if analysis else None
 
     @property
@@ -148,7 +150,7 @@ class Imputer(Analysing):
         same parameters in every call with the same `m` and `seed`, so batches can be joined.
         A `shift` moves the imputed values of those same tables.
         """
-        shifts = checked_shifts(shift, self._fitted.table, must_move=new is None)
+        shifts = checked_shifts(shift, self._fitted.settled, must_move=new is None)
         return self._tables(partial(shifted_tables, shifts=shifts), m, new, seed)
 
     def probabilities(self, column: Any, new: Any = None) -> pd.DataFrame:
@@ -180,7 +182,7 @@ class Imputer(Analysing):
         share, prob = check_probability("share", share), check_probability("prob", prob)
 
         fitted = self._fitted
-        found = check_imputer(fitted.table, fitted.budget, self.seed, share, prob, progress)
+        found = check_imputer(fitted.settled, fitted.budget, self.seed, share, prob, progress)
         warn_of_problems(found.diagnostics, "The refit")
         return found.scores
 
@@ -228,6 +230,7 @@ def fit_imputer(
     group: Any = None,
     time: Any = None,
     analysis: str | None = None,
+    analysis_family: Any = None,
     family: Any = None,
     asked_if: AskedIf = None,
     order: Orders = None,
@@ -255,7 +258,8 @@ def fit_imputer(
         group, the table is one series. None detects one beside a group, and False does not.
     analysis : the formula that you mean to fit, such as "y ~ x * w + (1 | ward)". The imputations
         then agree with it, so that its products, powers and random slopes are not shrunk.
-    family : of that analysis, as in `Imputer.analyse`.
+    analysis_family : of that analysis, as `family` is in `Imputer.analyse`.
+    family : another name for `analysis_family`.
     asked_if : maps a question to the answers under which it was put, as in
         {"cigarettes": {"smoker": ["yes"]}}. In other rows it stays empty, and tells nothing.
         A range, such as slice(60, None), includes its ends.
@@ -287,14 +291,18 @@ def fit_imputer(
     20
     """
     seed, budget = whole_seed(seed), Budget(chains, max_sweeps)
-    roles = {"group": group, "time": time, "analysis": analysis, "family": family}
-    table = as_whole_table(
+    if analysis_family is None:
+        analysis_family = family
+    elif family is not None:
+        raise InputError("Give analysis_family or family, not both: they are the same option.")
+    roles = {"group": group, "time": time, "analysis": analysis, "family": analysis_family}
+    settled = as_whole_table(
         data, columns, exclude, kinds, bounds, limits, **roles, asked_if=asked_if, order=order
     )
     if progress:
-        print(*table.describe(), sep="\n", file=sys.stderr)
+        print(*describe_table(settled.table, settled.grouping.time), sep="\n", file=sys.stderr)
     with limit_cores(cores if cores is None else check_count("cores", cores)):
-        fitted = sample_imputer(table, budget, seed, progress, scheduler)
+        fitted = sample_imputer(settled, budget, seed, progress, scheduler)
     warn_of_problems(fitted.diagnostics, "The imputer")
     warn_of(held_at_reach(fitted.spec.data, fitted.draws.gaps), depth=1)
     return Imputer(fitted)

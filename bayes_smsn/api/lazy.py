@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.lazy_groups import map_whole_groups
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.table.frames import matching_columns
 from bayes_smsn.table.partitioned import completed_dtypes, with_dtypes
-from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 from em_reference.parallel import limit_cores
 
@@ -41,13 +41,13 @@ def _with_rows(lines: pd.DataFrame, dtypes: dict[str, Any]) -> pd.DataFrame:
 class LazyRows:
     """Each `answer` takes one partition, and must hold no large table."""
 
-    def __init__(self, frame: Any, table: Table) -> None:
+    def __init__(self, frame: Any, settled: SettledTable) -> None:
         if frame.ndim != 2:
             raise InputError("New rows must be a Dask DataFrame. Call to_frame() on a Series.")
-        self._frame, self._empty, self._columns = frame, frame._meta, table.columns
-        matching_columns(self._empty, "pandas", self._empty, table.needed_of(self._empty))
-        self._group = table.grouping.group if table.grouping else None
-        is_grouped = bool(table.grouping) and self._group in (None, *self._empty.columns)
+        self._frame, self._empty, self._columns = frame, frame._meta, settled.table.columns
+        matching_columns(self._empty, "pandas", self._empty, settled.needed_of(self._empty))
+        self._group = settled.grouping.group
+        is_grouped = bool(settled.grouping) and self._group in (None, *self._empty.columns)
         self._may_span = is_grouped and frame.npartitions > 1
 
     def _map(self, answer: Callable[[pd.DataFrame], Any], empty: Any) -> Any:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.formulas.families import GAUSSIAN
 from bayes_smsn.pooling import joint_tests
 from bayes_smsn.pooling.foreign_fits import count_of_ratios
 from bayes_smsn.pooling.joint_tests import JointTest
@@ -118,7 +117,7 @@ class Pooled:
         count = len(self._names)
         if not (model := self._account.model):
             count = count_of_ratios(self._run.results[0], count)
-        if not count or (model and model.family == GAUSSIAN):
+        if not count or (model and not model.ratio):
             raise InputError("Ratios are for models with a logit or log link, and for Cox models.")
         lines = self._run.table.iloc[:count]
         ratios = np.exp(lines[["estimate", "lower", "upper"]]).rename(columns={"estimate": "ratio"})

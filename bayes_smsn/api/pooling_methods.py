@@ -40,7 +40,7 @@ def _warn_of(doubts: list[str]) -> None:
         warnings.warn(doubt, AnalysisWarning, stacklevel=3)
 
 
-class Analysing(Result):
+class PoolingMethods(Result):
     _own: ChainPrediction
 
     def _plan(
@@ -58,11 +58,14 @@ class Analysing(Result):
 
         own = self._own
         if seed is None:  # other tables on every call, and the same in every run of a program
-            seed = stream(own.fitted.seed, Stream.ANALYSES, *self._calls.key(None))
-        shifts, prob = tuple(checked_shifts(shift, own.table)), check_probability("prob", prob)
+            seed = stream(own.source.fitted.seed, Stream.ANALYSES, *self._calls.key(None))
+        shifts, prob = (
+            tuple(checked_shifts(shift, own.source.settled)),
+            check_probability("prob", prob),
+        )
         settings = whole_seed(seed), prob, progress, shifts, _checked_df(df_complete)
         plan = Plan.of(own, formula, family, subset, *settings)
-        warn_of_problems(own.fitted.diagnostics, "The imputer", depth=2)
+        warn_of_problems(own.source.fitted.diagnostics, "The imputer", depth=2)
         return plan
 
     def analyse(
@@ -128,7 +131,7 @@ class Analysing(Result):
         from bayes_smsn.pooling.terms import places_of
         from bayes_smsn.pooling.tipping import find_tipping
 
-        (shift,) = checked_shifts(Shift(column, 0.0, where), self._own.table)
+        (shift,) = checked_shifts(Shift(column, 0.0, where), self._own.source.settled)
         plan = self._plan(formula, family, subset, seed, prob, progress, None, df_complete)
         study = plan.run(_checked_m(m), _TIPPING_TABLES)
         names = list(map(str, study.run.table.index[: study.run.n_fixed]))

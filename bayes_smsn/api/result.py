@@ -16,7 +16,7 @@ from em_reference.checks import check_count, check_probability
 
 
 class Result:
-    _own: Prediction
+    _own: Prediction[Any]
 
     def __init__(self) -> None:
         self._calls = CallCounter()
@@ -63,11 +63,11 @@ class Result:
             return self._lazy(new).tables(self._for_partitions(answer), m)
         return answer(prediction)
 
-    def _before_imputations(self, prediction: Prediction | None) -> None:
+    def _before_imputations(self, prediction: Prediction[Any] | None) -> None:
         """The place for a warning about tables of these rows, which are None if they are lazy."""
 
     def _lazy(self, new: Any) -> LazyRows:
-        return LazyRows(new, self._own.table)
+        return LazyRows(new, self._own.source.settled)
 
     def _for_partitions(self, answer: Callable[[Any], Any]) -> Callable[[Any], Any]:
         model = self._own.without_rows()

@@ -18,7 +18,7 @@ from bayes_smsn.clustering.counts import most_clusters
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.procedure import find_posterior
 from bayes_smsn.clustering.stacking import Stack, stacking_weights
-from bayes_smsn.model.data import Data
+from bayes_smsn.model.cluster_model import cluster_data
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.sampling.diagnostics import LOWEST_ESS
 from bayes_smsn.sampling.laplace import highest_pareto_k
@@ -29,6 +29,7 @@ from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.sampling.workers import run_jobs
 from bayes_smsn.table.frame_columns import Names
 from bayes_smsn.table.table import Table
+from bayes_smsn.views.table_text import describe_table
 from em_reference.arrays import Floats, Seed
 from em_reference.checks import cause_of_collapse, check_count, check_fittable
 from em_reference.ecm.fitting import estimate
@@ -73,7 +74,7 @@ def _score(cell: _Candidate) -> _Outcome:
     line: dict[str, Any] = {"family": cell.family, "n_clusters": cell.n_clusters}
     line |= dict.fromkeys(_SCORES, np.nan) | {"status": "failed", "times_found": 0}
     try:
-        data = Data.of(cell.table, 1)  # every count gets the same single imputation
+        data = cluster_data(cell.table, 1)  # every count gets the same single imputation
         check_fittable(data.values, cell.n_clusters, data.names)
     except InputError as error:
         return _Outcome(line | {"note": str(error)})
@@ -228,9 +229,9 @@ def select(
     if not (counts and names):
         raise InputError("clusters and families must each name at least one.")
     table, seed = as_table(data, columns, log, exclude), whole_seed(seed)
-    Data.of(table, min(counts))  # refuses a table that no model can take
+    cluster_data(table, min(counts))  # refuses a table that no model can take
     if progress:
-        print(*table.describe(), sep="\n", file=sys.stderr)
+        print(*describe_table(table), sep="\n", file=sys.stderr)
     settings = SamplerSettings(max_sweeps=max_sweeps)
     grid = [(name, g) for g in sorted(set(counts), reverse=True) for name in dict.fromkeys(names)]
     selection = _rank(
@@ -277,7 +278,7 @@ def count_by_bic(
     table: Table, family: str, seed: int, cluster_effects: bool = False, scale: str = "free"
 ) -> int:
     """The number of clusters for the ECM alone, from one search of each."""
-    name, check = get_family(family).name, Data.of(table, 1)
+    name, check = get_family(family).name, cluster_data(table, 1)
     cells = [
         _Candidate(
             table,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.model.priors import Priors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.table.table import Table
@@ -51,7 +52,7 @@ def specify(
     if not isinstance(priors, Priors | None):
         raise InputError(f"priors must be a bayes_smsn.Priors, not {priors!r}.")
     if not (priors and priors.needs_pymc):
-        return Specification.of(table, n_clusters, family, priors, None, cluster_effects, scale)
+        return specify_clusters(table, n_clusters, family, priors, None, cluster_effects, scale)
     if table.covariates or table.has_levels.any():
         raise InputError("Priors that are PyMC distributions take no covariates or labels.")
     from bayes_smsn.pymc_models.custom_priors import PyMCPriors, model_variables_in
@@ -65,4 +66,4 @@ def specify(
                 "add_mixture with these priors, inside the model that holds it."
             )
     evaluator = PyMCPriors(priors.custom, check_count("n_clusters", n_clusters), len(table.columns))
-    return Specification.of(table, n_clusters, family, priors, evaluator, cluster_effects, scale)
+    return specify_clusters(table, n_clusters, family, priors, evaluator, cluster_effects, scale)

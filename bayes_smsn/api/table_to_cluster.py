@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_smsn.files import size_limits
 from bayes_smsn.files.origin import TableWarning
 from bayes_smsn.groups.detection import repeated_identifiers
+from bayes_smsn.table.builder import TableBuilder
 from bayes_smsn.table.censoring import Censoring
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.covariates import describe_covariate
@@ -25,7 +26,6 @@ from bayes_smsn.table.frames import as_frame
 from bayes_smsn.table.kinds import Kinds, by_column, describe
 from bayes_smsn.table.known import HOLDS_CLASSES, read_known
 from bayes_smsn.table.measurements import describe_censored, describe_piled, pile_of
-from bayes_smsn.table.stages import with_stages
 from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 
@@ -63,26 +63,25 @@ def _piled(frame: pd.DataFrame, name: Any, censoring: Censoring) -> Column | Non
     return describe_piled(name, seen, pile)
 
 
-def _with_piles(table: Table, spared: list[Any], piles: Piles) -> Table:
-    found = {
-        one.name: replace(column, is_logged=one.is_logged)
-        for one in table.columns
-        if piles != "points"
-        and one.is_plain
-        and one.name not in spared
-        and (column := _piled(table.frame, one.name, table.censoring))
-    }
-    if found and piles == "intervals":
-        return replace(table, columns=[found.get(one.name, one) for one in table.columns])
-    if found:
+def _treat_piles(builder: TableBuilder, spared: list[Any], piles: Piles) -> None:
+    if piles == "points":
+        return
+    found = []
+    for column in builder.columns:
+        is_tried = column.is_plain and column.name not in spared
+        if is_tried and (piled := _piled(builder.frame, column.name, builder.censoring)):
+            found.append(replace(piled, is_logged=column.is_logged))
+    if piles == "intervals":
+        for column in found:
+            builder.add(column)
+    elif found:
         warnings.warn(
-            f"One value holds a quarter of {', '.join(map(str, found))}, which can "
+            f"One value holds a quarter of {', '.join(str(one.name) for one in found)}, which can "
             "distort every column's tails. Only the Gibbs sampler, with conjugate priors, treats "
             "such a column by intervals.",
             TableWarning,
             stacklevel=4,
         )
-    return table
 
 
 def _logged(log: Names | bool | None, chosen: list[Any], found: dict[Any, Any]) -> list[Any]:
@@ -160,18 +159,15 @@ def as_table(
     size_limits.check_modelled(len(chosen))
     censoring.check_used(frame, [n for n in chosen if n not in found or found[n].is_number])
     logged = _logged(log, chosen, found)
-    table = Table(
-        frame,
-        container,
-        [replace(found.get(n) or Column.plain(n), is_logged=n in logged) for n in chosen],
-        left_out,
-        data if container == "polars" else None,
-        censoring,
-        [describe_covariate(frame, name, given.get(name)) for name in shifting],
-        known=classes,
-    )
+    shifts = [describe_covariate(frame, name, given.get(name)) for name in shifting]
+
+    builder = TableBuilder(frame, container, censoring, data)
+    builder.left_out = left_out
+    for name in chosen:
+        builder.add(replace(found.get(name) or Column.plain(name), is_logged=name in logged))
     if is_auto:
-        table = replace(table, columns=with_stages(table.columns, table.raw, given))
-    table = _with_piles(table, plain, piles)
+        builder.order_stages(given)
+    _treat_piles(builder, plain, piles)
+    table = builder.build(shifts, classes)
     warn_of([*table.doubts, *repeated_identifiers(table)])
     return table

@@ -1,17 +1,18 @@
 """From the arguments of `fit_imputer` to its table, in which every column has a kind."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_smsn.encoding.formula_role import analysis_of, read_formula
+from bayes_smsn.encoding.roles import Roles
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files import size_limits
 from bayes_smsn.groups.candidates import Candidate, find_time
 from bayes_smsn.groups.detection import find_group
 from bayes_smsn.groups.keys import Grouping
-from bayes_smsn.groups.remarks import group_doubts
 from bayes_smsn.groups.times import describe_time
 from bayes_smsn.groups.traits import find_traits
 from bayes_smsn.rules.declared import (
@@ -22,22 +23,33 @@ from bayes_smsn.rules.declared import (
     declared_skips,
     skip_doubts,
 )
+from bayes_smsn.rules.rule_set import Rules
+from bayes_smsn.table.builder import TableBuilder
 from bayes_smsn.table.censoring import Censoring
-from bayes_smsn.table.column import Column
 from bayes_smsn.table.doubts import warn_of
 from bayes_smsn.table.frame_columns import Names, listed, requested_columns
 from bayes_smsn.table.frames import as_frame, is_dask_frame
 from bayes_smsn.table.kinds import Kinds, by_column, describe
 from bayes_smsn.table.labels import labels_in
 from bayes_smsn.table.measurements import describe_numbers
-from bayes_smsn.table.stages import with_stages
-from bayes_smsn.table.table import Table
+from bayes_smsn.views.table_text import group_doubts
+from em_reference.arrays import Ints
 from em_reference.errors import InputError
 
 GROUP = "the group"
 
 
-def _role(name: Any, frame: pd.DataFrame, argument: str) -> Any:
+@dataclass
+class _Keys:
+    """The names of the group's column and of the time's, with what detecting them showed."""
+
+    group: Any
+    time: Any
+    detected: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+
+def _named_column(name: Any, frame: pd.DataFrame, argument: str) -> Any:
     """The column that `group` or `time` names, or None."""
     if name is None or name is False:
         return None
@@ -56,15 +68,14 @@ def _after_the_bar(name: Any, group: Any) -> Any:
     return name
 
 
-def _with_columns(table: Table, found: dict[Any, Column | str], left_out: dict[Any, str]) -> Table:
-    modelled = [one for one in found.values() if isinstance(one, Column)]
-    left_out = left_out | {name: one for name, one in found.items() if isinstance(one, str)}
-    if not modelled:
-        reasons = "; ".join(f"{name!r} is {why}" for name, why in list(left_out.items())[:5])
+def _check_modelled(builder: TableBuilder) -> None:
+    if not builder.columns:
+        some = list(builder.left_out.items())[:5]
+        reasons = "; ".join(f"{name!r} is {why}" for name, why in some)
         raise InputError(f"No column can be modelled: {reasons or 'the table has none'}.")
-    size_limits.check_modelled(len(modelled))
-    table.censoring.check_used(table.frame, [one.name for one in modelled if one.is_number])
-    return replace(table, columns=modelled, left_out=left_out)
+    size_limits.check_modelled(len(builder.columns))
+    numbers = [column.name for column in builder.columns if column.is_number]
+    builder.censoring.check_used(builder.frame, numbers)
 
 
 def _grouping_by(frame: pd.DataFrame, group: Any) -> Grouping:
@@ -76,25 +87,55 @@ def _grouping_by(frame: pd.DataFrame, group: Any) -> Grouping:
     return Grouping(group, known)
 
 
-def _with_traits(
-    table: Table, grouping: Grouping, time: Any, kinds: Any, bounds: Any, asked_if: AskedIf
-) -> Table:
-    """A trait is described from one row of each group, or its repeats would look like piles. A
-    question that only some rows of a group are asked is none.
-    """
-    grouping = replace(grouping, time=None if time is None else table.names.index(time))
-    table, columns = replace(table, grouping=grouping), list(table.columns)
-    traits = [] if grouping.group is None else find_traits(table.groups, table.raw, grouping.time)
-    gates = declared_gates(table, asked_if)
+def _detect_group(
+    builder: TableBuilder, keys: _Keys, spared: list[Any], typed: dict[Any, Any], unwanted: Any
+) -> None:
+    names = [name for name in builder.frame if name not in (keys.time, *spared)]
+    group, doubts = find_group(builder, names, typed, keys.time)
+    keys.doubts += doubts
+    if group in unwanted:
+        keys.doubts += (
+            f"Rows repeat under {group!r}, which is left out, so they are taken as independent. "
+            f"Give --group {group} (group=) to use it, or --no-group (group=False).",
+        )
+    elif group is not None:
+        keys.group = group
+        keys.detected += ("group",)
+
+
+def _detect_time(candidate: Candidate, keys: _Keys, names: list[Any], kinds: Any) -> None:
+    keys.time, doubts = find_time(candidate, names, kinds)
+    keys.doubts += doubts
+    if keys.time is not None:
+        keys.detected += ("time",)
+
+
+def _find_traits(builder: TableBuilder, groups: Ints, time: int | None, asked_if: AskedIf) -> Any:
+    """A question that only some rows of a group are asked is none."""
+    traits = find_traits(groups, builder.raw, time)
+    gates = declared_gates(builder, asked_if)
     while in_rows := [j for j in traits if not gates.get(j, set()) <= set(traits)]:
         traits = [j for j in traits if j not in in_rows]
-    for j in traits:
-        if columns[j].is_number and not table.limits.is_censored[:, j].any():
-            pairs = np.column_stack([table.groups, table.raw[:, j]])[~table.is_gap[:, j]]
-            name, seen = columns[j].name, np.unique(pairs, axis=0)[:, 1]
-            columns[j] = describe_numbers(name, seen, kinds.get(name), bounds.get(name))
-    grouping = replace(grouping, traits=tuple(traits))
-    return table.with_reading(table.reading, grouping=grouping, columns=columns)
+    return tuple(traits)
+
+
+def _describe_trait(builder: TableBuilder, name: Any, groups: Ints, kind: Any, bounds: Any) -> None:
+    """From one row of each group, or its repeats would look like piles."""
+    own = builder.read[name]
+    if own.column.is_number and not own.limits.is_censored.any():
+        pairs = np.column_stack([groups, own.raw])[~own.is_empty]
+        builder.redescribe(describe_numbers(name, np.unique(pairs, axis=0)[:, 1], kind, bounds))
+
+
+def _kept_gaps(builder: TableBuilder, wanted: list[Any], group: Any) -> list[str]:
+    sentences = []
+    for name in wanted:
+        if name in builder.left_out and name != group:
+            count = labels_in(builder.frame, name).isna().sum()
+            why = builder.left_out[name]
+            if count:
+                sentences.append(f"Column {name!r} keeps its {count:,} gap(s): it is {why}.")
+    return sentences
 
 
 def as_whole_table(
@@ -111,9 +152,9 @@ def as_whole_table(
     family: Any = None,
     asked_if: AskedIf = None,
     order: Orders = None,
-) -> Table:
+) -> SettledTable:
     """Read `data`, and find the kinds of its columns, its group and its time, where not given."""
-    if isinstance(data, Table):
+    if isinstance(data, SettledTable):
         return data
     if is_dask_frame(data):
         raise InputError(
@@ -125,76 +166,65 @@ def as_whole_table(
         raise InputError("The table has no rows.")
     if analysis is None and family is not None:
         raise InputError("family is that of the analysis, so it needs --analysis (analysis=).")
-    wanted, left_out = requested_columns(frame, columns, exclude)
+    is_array = container in ("array", "vector")
+    wanted, unwanted = requested_columns(frame, columns, exclude)
     formula, in_formula = (None, {}) if analysis is None else read_formula(analysis, frame)
+    needed = list(in_formula.values())
     if formula and formula.group is not None:
         group = _after_the_bar(in_formula[formula.group], group)
-    outcome = (
-        [in_formula[name] for name in formula.columns_of([formula.outcome])] if formula else []
-    )
-    needed = list(in_formula.values())
-    given, ends = by_column(kinds, frame, "kinds"), by_column(bounds, frame, "bounds")
-    is_array, roles = container in ("array", "vector"), {"group": group, "time": time}
-    group, time = (_role(name, frame, argument) for argument, name in roles.items())
-    if group is not None and group == time:
-        raise InputError(f"Column {group!r} cannot be both the group and the time.")
-    if unused := [name for name in (*given, *ends) if name in left_out and name != time]:
+    kinds = by_column(kinds, frame, "kinds")
+    bounds = by_column(bounds, frame, "bounds")
+    keys = _Keys(_named_column(group, frame, "group"), _named_column(time, frame, "time"))
+    if keys.group is not None and keys.group == keys.time:
+        raise InputError(f"Column {keys.group!r} cannot be both the group and the time.")
+    if unused := [name for name in (*kinds, *bounds) if name in unwanted and name != keys.time]:
         raise InputError(f"Column {unused[0]!r} has a kind or bounds, but is left out.")
-    censoring, asked = Censoring.of(limits, frame), columns is not None or is_array
-    found = {
-        name: describe(
-            frame, name, given.get(name), ends.get(name), asked or name in needed, censoring
-        )
-        for name in wanted
-        if name not in (group, time)
-    }
-    bare = Table(frame, container, [], {}, data if container == "polars" else None, censoring)
-    table, doubts, detected = _with_columns(bare, found, left_out), list[str](), list[str]()
-    if roles["group"] is None and not is_array:
-        group, own = find_group(
-            table, [name for name in frame if name not in (time, *needed)], given | ends, time
-        )
-        doubts += own
-        if group in left_out:
-            doubts.append(
-                f"Rows repeat under {group!r}, which is left out, so they are taken as "
-                f"independent. Give --group {group} (group=) to use it, or --no-group "
-                "(group=False)."
-            )
-            group = None
-        detected += ["group"] * (group is not None)
-    grouping = _grouping_by(frame, group)
-    if roles["time"] is None and group is not None and not is_array:
-        candidate = Candidate.of(table, group, grouping.codes(frame))
-        time, own = find_time(candidate, [name for name in wanted if name not in outcome], given)
-        doubts, detected = [*doubts, *own], detected + ["time"] * (time is not None)
-    if group is not None or time is not None:
-        found |= {} if group is None else {group: GROUP}
-        found |= (
-            {}
-            if time is None
-            else {time: describe_time(frame, time, given.get(time), ends.get(time))}
-        )
-        left_out = {name: why for name, why in left_out.items() if name not in found}
-        table = _with_columns(
-            bare, {name: found[name] for name in frame if name in found}, left_out
-        )
-    if (staged := with_stages(table.columns, table.raw, given)) != table.columns:
-        table = replace(table, columns=staged)
-    if group is not None or time is not None:
-        grouping = replace(grouping, detected=tuple(detected))
-        table = _with_traits(table, grouping, time, given, ends, asked_if)
+
+    builder = TableBuilder(frame, container, Censoring.of(limits, frame), data)
+    builder.left_out |= unwanted
+    for name in wanted:
+        if name not in (keys.group, keys.time):
+            is_asked = columns is not None or is_array or name in needed
+            typed = kinds.get(name), bounds.get(name), is_asked, builder.censoring
+            found = describe(frame, name, *typed)
+            if isinstance(found, str):
+                builder.leave_out(name, found)
+            else:
+                builder.add(found)
+    _check_modelled(builder)
+
+    if group is None and not is_array:
+        _detect_group(builder, keys, needed, kinds | bounds, unwanted)
+    grouping = _grouping_by(frame, keys.group)
+    if time is None and keys.group is not None and not is_array:
+        outcome = formula.columns_of([formula.outcome]) if formula else []
+        others = [name for name in wanted if name not in map(in_formula.get, outcome)]
+        _detect_time(Candidate.of(builder, keys.group, grouping.codes(frame)), keys, others, kinds)
+    if keys.group is not None:
+        builder.leave_out(keys.group, GROUP)
+    if (name := keys.time) is not None:
+        builder.add(describe_time(frame, name, kinds.get(name), bounds.get(name)), is_time=True)
+    if keys.group is not None or keys.time is not None:
+        builder.sort_as_in_the_frame()
+        _check_modelled(builder)
+    builder.order_stages(kinds)
+
+    place = None if keys.time is None else builder.names.index(keys.time)
+    grouping = replace(grouping, time=place, detected=keys.detected)
+    groups = grouping.codes(frame)
+    if keys.group is not None:
+        grouping = replace(grouping, traits=_find_traits(builder, groups, place, asked_if))
+    for name in [builder.names[j] for j in grouping.traits]:
+        _describe_trait(builder, name, groups, kinds.get(name), bounds.get(name))
+    table = builder.build()
+
     skips = declared_skips(table, asked_if)
-    for name, why in found.items():
-        if (
-            isinstance(why, str)
-            and name != group
-            and (count := labels_in(frame, name).isna().sum())
-        ):
-            doubts.append(f"Column {name!r} keeps its {count:,} gap(s): it is {why}.")
+    roles = Roles(Rules.none(table.columns, grouping.traits), grouping)
     if formula:
-        table = table.with_reading(table.reading, analysis=analysis_of(table, formula, family))
-    doubts += [*table.doubts, *group_doubts(table)]
-    table = table.with_relations(declared_orders(table, order), skips)
-    warn_of([*doubts, *skip_doubts(table)])
-    return table
+        without_rules = SettledTable.of(table, roles, groups)
+        roles = replace(roles, analysis=analysis_of(without_rules, formula, family))
+    orders = declared_orders(table, order)
+    settled = SettledTable.with_found_rules(table, roles, groups, orders, skips)
+    doubts = [*keys.doubts, *_kept_gaps(builder, wanted, keys.group), *table.doubts]
+    warn_of([*doubts, *group_doubts(settled), *skip_doubts(settled.table, place)])
+    return settled

@@ -12,6 +12,7 @@ from bayes_smsn.blocks.levels.offsets import OffsetBlock
 from bayes_smsn.blocks.levels.timed import TimedLevels
 from bayes_smsn.blocks.tails import Tails
 from bayes_smsn.blocks.weights import Weights
+from bayes_smsn.encoding.encoding import Role
 from bayes_smsn.model.specification import Specification
 
 
@@ -24,11 +25,12 @@ def _components(spec: Specification) -> Block:
 def offset_blocks(spec: Specification) -> list[OffsetBlock]:
     """Those that a chain updates between the mixture's sweeps."""
     data, p = spec.data, spec.structure.n_columns
-    places = [place for place in data.label_places if place not in data.table.trait_places]
-    blocks: list[OffsetBlock] = [LabelEffects(spec, place, "column", p) for place in places]
+    labels = [label for label in data.encoding.with_role(Role.LABEL) if not label.is_trait]
+    blocks: list[OffsetBlock] = [LabelEffects(spec, label, "column", p) for label in labels]
     levels = None
-    if data.table.grouping:
-        blocks.append(levels := TimedLevels(spec) if spec.structure.clock else GroupLevels(spec))
+    if data.settled.grouping:
+        levels = TimedLevels(spec) if spec.structure.clock else GroupLevels(spec)
+        blocks.append(levels)
     return [*blocks, AnalysisTerms(spec, levels)] if data.terms else blocks
 
 

@@ -40,7 +40,9 @@ def coordinates(spec: Specification) -> dict[str, Any]:
         "interval": np.arange(data.n_intervals),
     }
     labels |= (
-        {"gap": data.gap_names, "latent_gap": gaps} if data.gaps_in_own_units else {"gap": gaps}
+        {"gap": data.gap_names, "latent_gap": gaps}
+        if not data.encoding.keeps_units
+        else {"gap": gaps}
     )
     return labels | {k: v for one in blocks_of(spec) for k, v in one.coordinates().items()}
 

@@ -155,7 +155,10 @@ def build_parser() -> argparse.ArgumentParser:
         help='impute in agreement with this model, fit it and pool: "y ~ x * w + (1 | ward)"',
     )
     impute.add_argument(
-        "--family", help="of the analysis: gaussian, binomial or poisson (default: by the outcome)"
+        "--analysis-family",
+        "--family",
+        dest="family",
+        help="of the analysis: gaussian, binomial or poisson (default: by the outcome)",
     )
     impute.add_argument(
         "--imputations", type=int, default=5, metavar="M", help="completed tables (default: 5)"

@@ -14,6 +14,7 @@ from bayes_smsn.api.imputer import Imputer, fit_imputer
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.cli import files, impute
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.writing import check_destination, staged
 from bayes_smsn.sampling.streams import whole_seed
 from bayes_smsn.table.table import Table
@@ -34,7 +35,7 @@ def _with_gaps(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     return truth, truth.mask(np.hstack(hidden))
 
 
-def _fill(truth: pd.DataFrame, whole: Table, **options: Any) -> Imputer:
+def _fill(truth: pd.DataFrame, whole: SettledTable, **options: Any) -> Imputer:
     given, imputer = whole.frame, fit_imputer(whole, **options)
     print("1. Filling the table, as 'bayes-smsn impute' does", imputer.verdict(), sep="\n\n")
     cells = imputer.intervals(0.9)

@@ -15,8 +15,9 @@ from bayes_smsn.api.table_to_cluster import Piles, as_table
 from bayes_smsn.cli.rounding import GapRounding, rounded_profiles, rounded_summary
 from bayes_smsn.files.reading import read_table
 from bayes_smsn.files.writing import write_csv
-from bayes_smsn.model.cluster_names import default_names
+from bayes_smsn.table.cluster_names import default_names
 from bayes_smsn.table.table import Table
+from bayes_smsn.views.table_text import describe_table
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
@@ -150,7 +151,7 @@ def read_input(arguments: Namespace, piles: Piles = "intervals") -> Table:
         options["exclude"] = [*options.get("exclude", ()), *analysed]
     table = as_table(frame, log=log, piles=piles, known=known, **options)
     if not show_progress():  # with progress, the fit says this itself
-        print(*table.describe(), sep="\n")
+        print(*describe_table(table), sep="\n")
     return table
 
 

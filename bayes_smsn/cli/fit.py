@@ -10,10 +10,12 @@ from bayes_smsn.api.ecm import fit_ecm
 from bayes_smsn.api.selection import DEFAULT_CLUSTERS
 from bayes_smsn.cli import files
 from bayes_smsn.cli.rounding import GapRounding
+from bayes_smsn.encoding.decoding import without_logs
 from bayes_smsn.files.writing import check_destination, staged
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.table.completing import completed
 from bayes_smsn.table.table import Table
+from bayes_smsn.views.table_text import describe_table
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 from em_reference.families import get_family
@@ -40,7 +42,7 @@ def run(arguments: Namespace) -> None:
 
 def _ecm(arguments: Namespace, table: Table, seed: int) -> None:
     if files.show_progress():
-        print(*table.describe(), sep="\n")
+        print(*describe_table(table), sep="\n")
     seeds, family = (seed, stream(seed, Stream.ECM)), arguments.family
     ecm = fit_ecm(
         table, arguments.clusters, family, seeds, arguments.scale, arguments.cluster_effects
@@ -51,9 +53,11 @@ def _ecm(arguments: Namespace, table: Table, seed: int) -> None:
             f"The BIC chooses {n_clusters} of 1 to {DEFAULT_CLUSTERS[-1]} clusters.",
             file=sys.stderr,
         )
+    X = table.raw.copy()
+    X[table.gaps] = without_logs(table, ecm.imputed[table.gaps])
     tables = {
         "clusters.csv": files.cluster_lines(table, ecm.responsibilities),
-        "imputed.csv": GapRounding(table, None).table(completed(table, ecm.imputed[table.gaps])),
+        "imputed.csv": GapRounding(table, None).table(completed(table, X)),
     }
     with staged(arguments.out, files.outdated(arguments.out, files.FIT_FILES)) as stage:
         files.write_tables(tables, stage, arguments.verbatim)

@@ -13,6 +13,7 @@ from bayes_smsn.cli import files
 from bayes_smsn.cli.partitions import SAVED, check_folders, fill_pieces
 from bayes_smsn.cli.rounding import GapRounding
 from bayes_smsn.cli.rules import rule_options
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.folders import ParquetFolder
 from bayes_smsn.files.gap_words import with_gap_words
 from bayes_smsn.files.origin import Origin
@@ -21,6 +22,7 @@ from bayes_smsn.files.writing import check_destination, staged
 from bayes_smsn.groups.sampling import sample_of
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.table.table import Table
+from bayes_smsn.views.table_text import describe_table
 from em_reference.checks import check_count
 from em_reference.errors import InputError
 from em_reference.parallel import limit_cores
@@ -69,9 +71,16 @@ def _level_lines(imputer: Imputer, table: Table) -> pd.DataFrame:
 
 
 def write_imputer(
-    imputer: Imputer, table: Table, folder: Path, m: int, verbatim: bool = False, pooled: Any = None
+    imputer: Imputer,
+    settled: SettledTable,
+    folder: Path,
+    m: int,
+    verbatim: bool = False,
+    pooled: Any = None,
 ) -> None:
-    rounding = GapRounding(table, intervals := imputer.intervals())
+    table = settled.table
+    intervals = imputer.intervals()
+    rounding = GapRounding(table, intervals, settled.rules.tied_names)
     tables = {
         "imputed.csv": rounding.table(imputer.impute()),
         "intervals.csv": rounding.lines(intervals),
@@ -85,14 +94,14 @@ def write_imputer(
     imputer.report(folder / "report.html", pooled)
 
 
-def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[Table, Imputer]:
+def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[SettledTable, Imputer]:
     roles = {name: getattr(arguments, name) for name in ("group", "time", "analysis", "family")}
     options = files.column_options(arguments, frame) | rule_options(arguments, frame)
-    table = as_whole_table(frame, **options, **roles)
+    settled = as_whole_table(frame, **options, **roles)
     if not files.show_progress():  # with progress, the fit says this itself
-        print(*table.describe(), sep="\n", flush=True)
-    return table, fit_imputer(
-        table,
+        print(*describe_table(settled.table, settled.grouping.time), sep="\n", flush=True)
+    return settled, fit_imputer(
+        settled,
         seed=seed,
         progress=files.show_progress(),
         cores=arguments.cores,
@@ -109,13 +118,13 @@ def _pooled(imputer: Imputer, seed: int) -> tuple[Any, InputError | None]:
 def _run_on_file(seed: int, arguments: Namespace) -> None:
     if arguments.sample is not None:
         raise InputError("--sample is for a folder of Parquet files.")
-    table, imputer = _fit(files.read_frame(arguments), seed, arguments)
+    settled, imputer = _fit(files.read_frame(arguments), seed, arguments)
     with (
         limit_cores(arguments.cores),
         staged(arguments.out, files.outdated(arguments.out, FILES)) as stage,
     ):
         pooled, failure = _pooled(imputer, seed)
-        write_imputer(imputer, table, stage, arguments.imputations, arguments.verbatim, pooled)
+        write_imputer(imputer, settled, stage, arguments.imputations, arguments.verbatim, pooled)
     print(imputer.verdict(), *[f"\n{pooled}"] * bool(pooled), sep="\n")
     if failure:
         raise InputError(f"{failure} The imputations are in {arguments.out}.")
@@ -133,14 +142,14 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
         f"{len(sample):,} of the {len(folder):,} rows in {folder.n_files:,} file(s)."
     )
     Origin([stated]).attach(sample := with_gap_words(sample, arguments.na))
-    table, imputer = _fit(sample, seed, arguments)
+    settled, imputer = _fit(sample, seed, arguments)
     with (
         limit_cores(arguments.cores),
         staged(arguments.out, files.outdated(arguments.out, FILES)) as stage,
     ):
         imputer.save(stage / SAVED)
         imputer.report(stage / "report.html")
-        n_filled = fill_pieces(table, folder, stage, seed, arguments)
+        n_filled = fill_pieces(settled, folder, stage, seed, arguments)
     print("Of the sample:", imputer.verdict(), sep="\n")
     if imputer.analysis:
         print("A folder's tables are not pooled here. Analyse each, and combine them with pool.")

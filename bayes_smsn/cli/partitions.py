@@ -19,6 +19,7 @@ from tqdm import tqdm
 
 from bayes_smsn.api.loading import load
 from bayes_smsn.cli import files
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.folders import ParquetFolder, Piece, as_pandas, with_columns
 from bayes_smsn.files.gap_words import with_gap_words
 from bayes_smsn.files.origin import TableWarning, filtered
@@ -26,7 +27,6 @@ from bayes_smsn.files.writing import write_csv
 from bayes_smsn.groups.spanning import belongs_to, group_sizes, spanning_groups
 from bayes_smsn.sampling.workers import run_jobs
 from bayes_smsn.table.partitioned import completed_dtypes, with_dtypes
-from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 
 FOLDERS = ("imputed", "imputations", "intervals")
@@ -48,7 +48,7 @@ def check_folders(out: Path, source: Path) -> None:
 
 @dataclass(frozen=True)
 class _Filler:
-    table: Table
+    settled: SettledTable
     """The sample's, with no rows."""
     seed: int
     m: int
@@ -63,7 +63,7 @@ class _Filler:
 
     def answer(self, frame: pd.DataFrame) -> list[pd.DataFrame]:
         """The intervals, and then the completed tables, all indexed by row."""
-        imputer, new = _load(self.stage / SAVED), frame[self.table.needed]
+        imputer, new = _load(self.stage / SAVED), frame[self.settled.needed]
         with filtered("ignore", TableWarning):  # they are tallied
             filled = [imputer.impute(new), *imputer.imputations(self.m, new, seed=self.seed)]
             return [imputer.intervals(0.9, new).set_index("row"), *filled]
@@ -72,7 +72,7 @@ class _Filler:
         """A job also holds the `answer` for the piece's rows of groups that span pieces."""
         if not self.stage.is_dir():
             raise InputError(f"A worker cannot see {self.stage.parent}. Use a shared file system.")
-        (number, piece, answers), modelled = job, self.table.names
+        (number, piece, answers), modelled = job, self.settled.table.names
         part, table = f"part-{number:06}", piece.read()
         frame = with_gap_words(as_pandas(table, piece.index), self.na)
         if not answers:
@@ -82,16 +82,16 @@ class _Filler:
             answers = [pd.concat(pair).sort_index(kind="stable") for pair in pairs]
         lines, filled = answers[0].reset_index(), answers[1:]
         with filtered("ignore", TableWarning):
-            own_table = self.table.like(frame[self.table.needed])
+            own_table = self.settled.like(frame[self.settled.needed]).table
             cells = own_table.reading
-        dtypes = completed_dtypes(as_pandas(table.slice(0, 0), []), self.table.columns)
+        dtypes = completed_dtypes(as_pandas(table.slice(0, 0), []), self.settled.table.columns)
         names = ["imputed", *(f"imputations/{k + 1}" for k in range(self.m))]
         for name, own in zip(names, filled, strict=True):
             completed = with_columns(table, with_dtypes(own[modelled], dtypes))
             self._write(f"{name}/{part}.parquet", partial(pq.write_table, completed))
         self._write(f"intervals/{part}.csv", partial(write_csv, lines, verbatim=self.verbatim))
         kept = frame.drop(columns=modelled).isna().sum()
-        unseen = (pd.isna(cells.raw) & ~cells.is_gap).sum(axis=0)
+        unseen = (pd.isna(cells.raw) & ~cells.is_empty).sum(axis=0)
         return _Tally(
             int(own_table.is_gap.sum()),
             Counter(kept.to_dict()),
@@ -110,11 +110,11 @@ class _Tally:
 
 def _spanning_shares(filler: _Filler, folder: ParquetFolder) -> dict[int, list[pd.DataFrame]]:
     """The answer for the groups that span pieces, shared out among those."""
-    if not filler.table.grouping or len(folder.pieces) == 1:
+    if not filler.settled.grouping or len(folder.pieces) == 1:
         return {}
-    group, remedy = filler.table.grouping.group, "Sort the rows by group, or give --no-group"
+    group, remedy = filler.settled.grouping.group, "Sort the rows by group, or give --no-group"
     sizes = (group_sizes(with_gap_words(one.frame(), filler.na), group) for one in folder.pieces)
-    spanning = spanning_groups(sizes, group, len(filler.table.needed), remedy)
+    spanning = spanning_groups(sizes, group, len(filler.settled.needed), remedy)
     if not len(spanning):
         return {}
     rows = [piece.index[belongs_to(piece.frame(), group, spanning)] for piece in folder.pieces]
@@ -125,15 +125,13 @@ def _spanning_shares(filler: _Filler, folder: ParquetFolder) -> dict[int, list[p
 
 
 def fill_pieces(
-    table: Table, folder: ParquetFolder, stage: Path, seed: int, arguments: Namespace
+    settled: SettledTable, folder: ParquetFolder, stage: Path, seed: int, arguments: Namespace
 ) -> int:
     """Write `FOLDERS` beside the imputer in `stage`, and return how many gaps were filled."""
     m, stage, tallies = arguments.imputations, stage.absolute(), []
     for name in (*FOLDERS, _SCRATCH, *(f"imputations/{k + 1}" for k in range(m))):
         (stage / name).mkdir()
-    filler = _Filler(
-        table.like(table.frame.iloc[:0]), seed, m, arguments.na, arguments.verbatim, stage
-    )
+    filler = _Filler(settled.without_rows(), seed, m, arguments.na, arguments.verbatim, stage)
     shares = _spanning_shares(filler, folder)
     jobs = [(k, piece, shares.get(k, [])) for k, piece in enumerate(folder.pieces)]
     with tqdm(
@@ -144,7 +142,7 @@ def fill_pieces(
             bar.update(len(folder.pieces[index].rows))
     shutil.rmtree(stage / _SCRATCH)
     for name, count in sum((tally.kept for tally in tallies), Counter[str]()).items():
-        why = table.left_out[name]
+        why = settled.table.left_out[name]
         message = f"Column {name!r} keeps {count:,} gap(s) in all: in the sample it is {why}."
         warnings.warn(message, TableWarning, stacklevel=1)
     for name, count in sum((tally.unseen for tally in tallies), Counter[str]()).items():

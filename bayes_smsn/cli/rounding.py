@@ -1,5 +1,6 @@
 """Written results, with no more digits than their column or their Monte Carlo error supports."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -49,12 +50,13 @@ def rounded_profiles(profiles: pd.DataFrame) -> pd.DataFrame:
 class GapRounding:
     """For the gaps of a table whose rows are numbered from 0. Observed cells are never touched."""
 
-    def __init__(self, table: Table, intervals: pd.DataFrame | None) -> None:
+    def __init__(
+        self, table: Table, intervals: pd.DataFrame | None, spared: Container[Any] = ()
+    ) -> None:
         """Without `intervals`, a gap is taken to be known to a tenth of its column's spread, or of
-        its least value if all are positive.
+        its least value if all are positive. The columns that are `spared` keep every digit.
         """
         names, X = table.names, table.raw
-        spared = table.relations.tied if table.relations else ()
         self._columns: dict[Any, Any] = {}
         self._may_be_zero = {name: (x <= 0).any() for name, x in zip(names, X.T, strict=True)}
         for j, name in enumerate(names):

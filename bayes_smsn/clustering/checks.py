@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.clustering.row_draws import MixtureRows
 from bayes_smsn.sampling.draws import evenly, take
 from bayes_smsn.sampling.streams import Stream, stream
 from em_reference.arrays import Floats
@@ -19,19 +19,19 @@ def _statistics(X: Floats) -> Floats:
     return np.column_stack([X.mean(axis=0), X.std(axis=0), *shape])
 
 
-def predictive_check(prediction: ClusterPrediction, n_draws: int) -> pd.DataFrame:
+def predictive_check(source: MixtureRows, n_draws: int) -> pd.DataFrame:
     """Each draw completes the table and simulates another. Observed cells alone would differ
     from the model whenever the gaps depend on the values.
     """
-    spec, data = prediction.spec, prediction.data
+    spec, data = source.spec, source.data
     rows = evenly(len(data.points), _MOST_ROWS_CHECKED)
     part, covariates = data.observations[rows], data.table.covariate_values[rows]
-    picks, rng = prediction.picks(n_draws), stream(prediction.seed, Stream.CHECKS)
+    picks, rng = source.picks(n_draws), stream(source.seed, Stream.CHECKS)
     completed, seen, simulated = part.points.copy(), [], []
-    for pick, values in zip(picks, prediction.standard_latents(part, picks).gaps, strict=True):
+    for pick, values in zip(picks, source.standard_latents(part, picks).gaps, strict=True):
         completed[np.isnan(part.points)] = values
         seen.append(_statistics(data.scaling.centre + data.scaling.spread * completed))
-        params = spec.parameters(take(prediction.draws, pick))
+        params = spec.parameters(take(source.draws, pick))
         replicate = simulate(
             params, len(rows), rng, covariates=covariates if covariates.size else None
         )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_smsn.blocks.variables import dimensions
 from bayes_smsn.clustering.profiles import cluster_means, mean_shift
-from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.clustering.row_draws import MixtureRows
 from bayes_smsn.clustering.standard_errors import Quantities, parameters, standard_errors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Sample, each, flattened, take
@@ -76,11 +76,11 @@ class Comparison:
 
     sample: Sample
     ecm: ECMResult
-    prediction: ClusterPrediction
+    source: MixtureRows
 
     @property
     def spec(self) -> Specification:
-        return self.prediction.spec
+        return self.source.spec
 
     @cached_property
     def estimate(self) -> Mixture:
@@ -102,7 +102,7 @@ class Comparison:
     @cached_property
     def _map(self) -> Mixture:
         n_fixed = self.spec.structure.n_fixed
-        order = best_order(self.map_memberships, self.prediction.membership, n_fixed)
+        order = best_order(self.map_memberships, self.source.membership, n_fixed)
         return take(self.spec.mixture(self.mode.params), order)
 
     def _flags(self, quantities: Quantities, errors: Floats) -> list[str]:
@@ -146,7 +146,7 @@ class Comparison:
         return table.assign(ecm_se_flag=self._flags(quantities, errors))
 
     def _of_gaps(self, prob: float) -> pd.DataFrame:
-        own = self.prediction
+        own = self.source
         data = own.data
         data.refuse_intervals("The ECM's imputation")
         if not len(data.hidden[0]):

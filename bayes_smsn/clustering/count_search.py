@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_smsn.clustering.moves import Moves
 from bayes_smsn.clustering.short_runs import HEAT, SWEEPS, ShortRun, run_briefly
+from bayes_smsn.model.cluster_model import resolve_priors
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import PrecisionError
@@ -50,7 +51,8 @@ class CountSearch:
     def specify(self, data: Data, count: int, guide: Ints | None = None) -> Specification:
         """With the labels of a `guide`, the default prior is found more quickly and roughly."""
         structure = replace(self.single.structure, n_clusters=count)
-        return Specification.on(data, structure, self.single.priors.requested, guide=guide)
+        priors = resolve_priors(self.single.priors.requested, data, structure, guide=guide)
+        return Specification(data, structure, priors)
 
     def leads(self, count: int) -> list[Mixture]:
         """Where independent searches of this count ended, the best first."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import boxcox, ndtri
 
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from bayes_smsn.model.data import Data
 from em_reference.arrays import Floats, Ints
 
@@ -147,7 +147,7 @@ class Bender:
         for j, k in choices.items():
             for part in (lower, upper, values):
                 part[:, j] = self._columns[j].bent(k, part[:, j])
-        bent = CurvedData(data.table, data.scaling, data.coding, only=data.only)
+        bent = CurvedData(data.settled, data.encoding, data.scaling, only=data.only)
         bent = replace(bent, bent=Cells(lower, upper))
         if data.n_intervals:
             bent = replace(bent, single_imputation=values[self._cells.is_interval])

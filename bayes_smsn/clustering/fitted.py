@@ -9,16 +9,17 @@ import pandas as pd
 
 from bayes_smsn.clustering.comparison import Comparison
 from bayes_smsn.clustering.profiles import Profile, profiles_of
-from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.clustering.row_draws import ClusterPrediction, MixtureRows
 from bayes_smsn.clustering.settling import judged
-from bayes_smsn.model.cluster_names import ClusterNames, default_names, renamed, with_names
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.prediction.prediction import Prediction
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import PARAMETERS, Sample, joined, take
 from bayes_smsn.sampling.relabel import best_order, by_first_column
 from bayes_smsn.sampling.solutions import SOLUTION, shares_of, solution_samples
 from bayes_smsn.sampling.starts import ecm_from, run_ecm
 from bayes_smsn.sampling.streams import Stream, stream
+from bayes_smsn.table.cluster_names import ClusterNames, default_names, renamed, with_names
 from em_reference.ecm.result import ECMResult, reordered
 from em_reference.errors import CollapseError
 
@@ -79,14 +80,18 @@ class FittedModel:
         return self.solutions[0] if self.solutions else self
 
     @cached_property
-    def own(self) -> ClusterPrediction:
+    def own(self) -> MixtureRows:
         data = self.spec.data
         of_clusters = None
         if SOLUTION in self.sample.stats:
             of_clusters = joined(solution_samples(self.sample)[0].draws)
         draws = joined(self.sample.draws)
         n_fitted = len(data.informative)
-        return ClusterPrediction(self.spec, draws, self.seed, data, n_fitted, of_clusters)
+        return MixtureRows(self.spec, draws, self.seed, data, n_fitted, of_clusters)
+
+    @cached_property
+    def prediction(self) -> ClusterPrediction:
+        return Prediction(self.own)
 
     @cached_property
     def profiles(self) -> list[Profile]:

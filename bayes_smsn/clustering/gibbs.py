@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from bayes_smsn.clustering.budget import Budget, sweep_work
 from bayes_smsn.clustering.effort import first_effort, fitted_effort
 from bayes_smsn.clustering.progress import Progress
 from bayes_smsn.clustering.records import Record, RecordingChain
@@ -14,6 +13,7 @@ from bayes_smsn.clustering.search import doubt_of_search
 from bayes_smsn.clustering.settling import doubt_of_shares, judged
 from bayes_smsn.clustering.stopping import APART, Outlook
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.budget import sweep_work
 from bayes_smsn.sampling.diagnostics import diagnose
 from bayes_smsn.sampling.draws import CLUSTERS, Diagnostics, Sample, evenly, take
 from bayes_smsn.sampling.mass import log_mass, negligible_gap
@@ -130,7 +130,7 @@ def sample_gibbs(
     """A chain from each of the `starts`, which a search chose among `n_searched`. The first effort
     is fitted to `rough` (chain, draw) draws, if there are any, and otherwise to the warm-up.
     """
-    budget = Budget.of(spec, settings.max_sweeps, settings.chains / len(starts))
+    budget = settings.budget.sweeps(spec, len(starts))
     base = math.ceil(settings.draws / (1 - _WARM_UP))  # records that give the draws
     reference_rows = ReferenceRows(spec, starts[0])
     chains = [

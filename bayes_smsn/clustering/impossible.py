@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.clustering.row_draws import MixtureRows
 from bayes_smsn.sampling.draws import evenly
 from bayes_smsn.table.measurements import grade_range
 from em_reference.arrays import Floats
@@ -27,9 +27,9 @@ def _evident_range(seen: Floats) -> tuple[float, float, str, str]:
     return -math.inf, math.inf, "", ""
 
 
-def impossible_draws(prediction: ClusterPrediction) -> list[str]:
+def impossible_draws(source: MixtureRows) -> list[str]:
     """A sentence for each column in which over 1% are."""
-    table, suspects = prediction.table, {}
+    table, suspects = source.table, {}
     for j in np.unique(table.gaps[1]):
         seen = table.raw[~np.isnan(table.raw[:, j]), j]
         if table.columns[j].is_plain and not table.is_logged[j] and len(seen) >= _FEWEST_VALUES:
@@ -42,9 +42,9 @@ def impossible_draws(prediction: ClusterPrediction) -> list[str]:
     rows = np.unique(
         np.concatenate([one[evenly(len(one), _MOST_ROWS // len(suspects))] for one in with_gaps])
     )
-    hidden = prediction.standard_latents(prediction.seen[rows], prediction.picks(_DRAWS)).gaps
-    draws = prediction.data.gap_values(
-        prediction.data.restored(hidden, rows), np.random.default_rng(0), rows
+    hidden = source.standard_latents(source.seen[rows], source.picks(_DRAWS)).gaps
+    draws = source.data.gap_values(
+        source.data.restored(hidden, rows), np.random.default_rng(0), rows
     )
     columns, sentences = np.nonzero(table.is_gap[rows])[1], []
     for j, (low, high, what, option) in suspects.items():

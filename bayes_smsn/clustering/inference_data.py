@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_smsn.blocks.variables import free_values
-from bayes_smsn.clustering.row_draws import ROW_DRAW_BYTES, ClusterPrediction
+from bayes_smsn.clustering.row_draws import ROW_DRAW_BYTES, MixtureRows
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.arviz_data import from_groups, labelled, observed_group, with_labels
 from bayes_smsn.sampling.draws import STOPPED_EARLY, Sample, evenly, in_data_units, take
@@ -28,16 +28,16 @@ def parameter_groups(
     }
 
 
-def inference_data(prediction: ClusterPrediction, sample: Sample, draws: int | None) -> Any:
+def inference_data(source: MixtureRows, sample: Sample, draws: int | None) -> Any:
     """With `draws` for each chain and every per-row variable; with None, every draw of
     the parameters, and of the log-likelihood if that alone is within the budget.
     """
-    spec, data = prediction.spec, prediction.data
+    spec, data = source.spec, source.data
     n_chains, length = sample.log_likelihood.shape
     kept = evenly(length, draws or length)
     groups = parameter_groups(spec, sample, kept)
     # Without its free variables, PyMC would redraw them from the prior when it predicts.
-    rng = stream(prediction.seed, Stream.COMMON) if sample.sampler == "gibbs" else None
+    rng = stream(source.seed, Stream.COMMON) if sample.sampler == "gibbs" else None
     free = free_values(spec, take(sample.draws, (slice(None), kept)), rng)
     groups["posterior"].update(labelled(spec, free))
     seen = np.flatnonzero(data.observations.is_informative)  # an empty row predicts nothing
@@ -45,8 +45,8 @@ def inference_data(prediction: ClusterPrediction, sample: Sample, draws: int | N
     row_labels = np.array(data.row_labels)
     picks, shape = (np.arange(n_chains)[:, None] * length + kept).ravel(), (n_chains, len(kept), -1)
     is_small = 8 * len(picks) * len(data.points) <= ROW_DRAW_BYTES
-    if draws is not None or (is_small and len(picks) <= prediction.simulable_draws):
-        densities = prediction.log_densities(picks, seen).reshape(shape)
+    if draws is not None or (is_small and len(picks) <= source.simulable_draws):
+        densities = source.log_densities(picks, seen).reshape(shape)
         labels = {"chain": np.arange(n_chains), "draw": np.arange(len(kept)), "row": seen}
         pointwise = xr.Dataset({"x": (tuple(labels), densities)}, labels)
         groups["log_likelihood"] = with_labels(pointwise, "row", {"row_label": row_labels[seen]})
@@ -54,7 +54,7 @@ def inference_data(prediction: ClusterPrediction, sample: Sample, draws: int | N
         groups["posterior"].attrs["per_row_variables"] = "over budget: use Fit.to_idata(draws)"
         return from_groups(groups)
 
-    latents = prediction.all_latents if len(kept) == length else prediction.latents(picks)
+    latents = source.all_latents if len(kept) == length else source.latents(picks)
     per_row: dict[str, np.ndarray] = {"z": latents.z, "t": latents.t}
     per_row["u"] = latents.precision**-spec.structure.family.kappa_power
     is_interval, cells = data.observations.is_interval[data.hidden], dict[str, Any]()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_smsn.clustering.row_draws import ClusterPrediction
+from bayes_smsn.clustering.row_draws import MixtureRows
 from bayes_smsn.sampling.draws import each, evenly, take
 from bayes_smsn.sampling.streams import Stream, stream
 from em_reference.arrays import Floats, Ints
@@ -17,29 +17,29 @@ from em_reference.passes import weigh_rows
 _DRAWS, _REFERENCE_ROWS = 40, 25
 
 
-def _log_densities(prediction: ClusterPrediction, picks: Ints) -> Iterator[Floats]:
+def _log_densities(source: MixtureRows, picks: Ints) -> Iterator[Floats]:
     """With a draw in each interval cell, so that the row compares with rows of points."""
-    seen, law = prediction.seen, prediction.spec.structure.family.law
+    seen, law = source.seen, source.spec.structure.family.law
     rows = [seen.rows] * len(picks)
     if seen.limits:
         completed, is_hidden, rows = seen.points.copy(), np.isnan(seen.points), []
-        for values in prediction.standard_latents(seen, picks).gaps:
+        for values in source.standard_latents(seen, picks).gaps:
             completed[is_hidden] = np.where(seen.is_interval[is_hidden], values, np.nan)
             rows.append(group_rows(completed, seen.design, seen.classes))
-    return (weigh_rows(*pair, law)[0] for pair in zip(rows, prediction.factors(picks), strict=True))
+    return (weigh_rows(*pair, law)[0] for pair in zip(rows, source.factors(picks), strict=True))
 
 
-def outlier_scores(prediction: ClusterPrediction) -> Floats:
+def outlier_scores(source: MixtureRows) -> Floats:
     """Standard deviations by which a row's log density lies below that of simulated rows
     with its pattern. A density alone would depend on the units, and on which cells are seen.
     """
-    spec, seen = prediction.spec, prediction.seen
+    spec, seen = source.spec, source.seen
     missing = np.isnan(seen.points) & ~seen.is_interval
     patterns, pattern_of = np.unique(missing, axis=0, return_inverse=True)
-    picks, rng = evenly(prediction.n_draws, _DRAWS), stream(prediction.seed, Stream.OUTLIERS)
-    own = sum(_log_densities(prediction, picks)) / len(picks)
+    picks, rng = evenly(source.n_draws, _DRAWS), stream(source.seed, Stream.OUTLIERS)
+    own = sum(_log_densities(source, picks)) / len(picks)
     sums = np.zeros((2, len(patterns)))
-    for mixture in each(take(prediction.draws, picks)):
+    for mixture in each(take(source.draws, picks)):
         mixture = mixture._replace(
             coefficients=no_coefficients(mixture.mu)
         )  # at the covariates' mean

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.samplers import draw_posterior, is_searched_on_a_sample
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.settings import SamplerSettings
 from bayes_smsn.sampling.starts import run_ecm
@@ -35,7 +36,7 @@ def refit_posterior(fitted: FittedModel, table: Table, progress: bool) -> Fitted
     """The same model and settings on another table. Priors that followed the data do so again."""
     structure, priors = fitted.spec.structure, fitted.spec.priors
     priors.require_whole()
-    spec = Specification.of(
+    spec = specify_clusters(
         table,
         structure.n_clusters,
         structure.family.name,

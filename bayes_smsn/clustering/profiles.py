@@ -115,13 +115,13 @@ class _Simulator:
         return np.stack([self._summary(j, statistic, g) for g in clusters], axis=1)
 
     def _summary(self, j: int, statistic: str, g: int) -> Floats:
-        coding = self._spec.data.coding
-        link = coding.links[j]
-        latent = self.latent(coding.spans[j], g)
+        variable = self._spec.data.encoding.by_source[j]
+        link = variable.link
+        latent = self.latent(variable.span, g)
         if statistic == MEDIAN:
             latent = np.median(latent, axis=1, keepdims=True)
         with np.errstate(over="ignore"):
-            values = coding.values(j, latent, np.random.default_rng(j))
+            values = variable.decode(latent, np.random.default_rng(j))
         if statistic == SHARES:
             return np.column_stack([(values == one).mean(axis=1) for one in link.column.support])
         if statistic == MEAN and isinstance(link, Units) and link.power == 0:
@@ -151,12 +151,12 @@ def profiles_of(spec: Specification, draws: Mixture) -> list[Profile]:
     usual = MEAN if np.isfinite(means).all() else MEDIAN
     statistics = [SHARES if one.levels else MEDIAN if one.is_logged else usual for one in columns]
     found = {
-        j: means[..., data.coding.spans[j]]
+        j: means[..., data.encoding.by_source[j].span]
         for j, column in enumerate(columns)
         if column.is_plain and statistics[j] == MEAN
     }
     if simulated := [j for j in range(len(columns)) if j not in found]:
-        widths = [data.coding.links[j].width for j in simulated]
+        widths = [data.encoding.by_source[j].link.width for j in simulated]
         affordable = _SIMULATED_CELLS / (_POINTS * spec.structure.n_clusters * sum(widths))
         picks = evenly(len(draws.weights), int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS)))
         simulator = _Simulator(spec, take(draws, picks), max(widths))
@@ -174,7 +174,7 @@ def _spread(spec: Specification, j: int) -> float:
     data = spec.data
     values = data.table.values[:, j]
     if data.table.limits.is_censored[:, j].any():
-        return float(data.scaling.spread[data.coding.spans[j].start])
+        return float(data.scaling.spread[data.encoding.by_source[j].span.start])
     return float(np.nanstd(values))
 
 

@@ -1,18 +1,20 @@
 """Any rows' clusters and gaps under a fit. Per-row draws are made when asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.stats import mode
 
 from bayes_smsn.clustering.direct_quantiles import DirectQuantiles
+from bayes_smsn.encoding.decoding import without_logs
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.prediction.prediction import Prediction
+from bayes_smsn.prediction.source import Lines, Piece, Source
 from bayes_smsn.sampling.draws import each, evenly, take
 from bayes_smsn.sampling.latents import Latents
 from bayes_smsn.sampling.row_law import RowLaw
@@ -35,10 +37,13 @@ _SIMULATED_PIECE_ROWS = 64
 _DIRECT_FROM, _DIRECT_PIECE_ROWS = 5_000, 1024  # fitted rows: fewer leave too much doubt
 
 
-class ClusterPrediction(Prediction):
+class MixtureRows(Source):
     """For the rows of `data`, under the chains' `draws` of the parameters, joined. Where those
-    hold rival solutions, the clusters are those of the draws `of_clusters`.
+    hold rival solutions, the clusters are those of the draws `of_clusters`. Gaps are drawn in
+    their columns' units after any log.
     """
+
+    interpolates = True
 
     def __init__(
         self,
@@ -51,24 +56,20 @@ class ClusterPrediction(Prediction):
     ) -> None:
         self._of_clusters = of_clusters
         self.spec, self.draws, self.seed, self._n_fitted = spec, draws, seed, n_fitted
-        self.data, self.table = data, data.table
+        self.data, self.settled = data, data.settled
         self.seen, self.n_draws = data.observations, len(draws.weights)
-        self._quantiles: dict[float, Floats] = {}
 
-    def like(self, new: Any) -> Self:
-        data = self.data.like(self.table.like(new))
+    def like(self, new: SettledTable) -> Self:
+        data = self.data.like(new)
         return type(self)(self.spec, self.draws, self.seed, data, self._n_fitted, self._of_clusters)
 
     def without_rows(self) -> Self:
-        data = self.data.like(self.table.like(self.table.frame.iloc[:0]))
-        return type(self)(
-            replace(self.spec, data=data),
-            self.draws,
-            self.seed,
-            data,
-            self._n_fitted,
-            self._of_clusters,
-        )
+        data = self.data.like(self.settled.without_rows())
+        spec = replace(self.spec, data=data)
+        return type(self)(spec, self.draws, self.seed, data, self._n_fitted, self._of_clusters)
+
+    def in_own_units(self, gap_values: Floats) -> Floats:
+        return without_logs(self.table, gap_values)
 
     @property
     def likeliest(self) -> Self:
@@ -141,16 +142,23 @@ class ClusterPrediction(Prediction):
             self.latents(picks, own).gaps, stream(self.seed, Stream.TABLES, *own)
         )
 
-    def quantiles(self, prob: float) -> Floats:
-        if prob not in self._quantiles:
-            levels = [0.5, (1 - prob) / 2, (1 + prob) / 2]
-            if not len(self.table.gaps[0]):
-                return np.empty((3, 0))
-            if self.data.cells is None and self.n_draws <= self.affordable_draws:
-                self._quantiles[prob] = _sorted_quantiles(self.all_latents.gaps, levels)
-            else:
-                self._quantiles[prob] = self._piecewise_quantiles(levels)
-        return self._quantiles[prob]
+    def summaries(self, prob: float, summarise: Callable[[Piece], Floats]) -> list[Lines]:
+        is_gap = self.table.is_gap
+        if not is_gap.any():
+            return []
+        is_plain = self.data.cells is None
+        if is_plain and self.n_draws <= self.affordable_draws:
+            rows = np.arange(len(is_gap))
+            return [(rows, summarise(self._piece(rows, self.all_latents.gaps)))]
+        order = self.seen.rows.order
+        order = order[is_gap[order].any(axis=1)]
+        integrated: list[Lines] = []
+        if is_plain and self._n_fitted >= _DIRECT_FROM:
+            integrated, order = self._integrated(order, prob)
+        return integrated + self._simulated(order, summarise)
+
+    def _piece(self, rows: Ints, draws: Floats) -> Piece:
+        return Piece(rows, self.table.raw[rows], self.table.is_gap[rows], draws)
 
     def _picks_for(self, n_rows: int) -> Ints:
         return self.picks(
@@ -158,44 +166,36 @@ class ClusterPrediction(Prediction):
         )
 
     @serial_blas()
-    def _integrate_quantiles(
-        self, order: Ints, levels: list[float], place: Ints, out: Floats
-    ) -> Ints:
-        """Fill `out` for these rows, and return those that must be simulated after all."""
-        direct, is_gap = DirectQuantiles(self.spec, self.draws), self.table.is_gap
+    def _integrated(self, order: Ints, prob: float) -> tuple[list[Lines], Ints]:
+        """The quantiles of these rows, and the rows that must be simulated after all."""
+        direct = DirectQuantiles(self.spec, self.draws)
+        levels = [0.5, (1 - prob) / 2, (1 + prob) / 2]
 
-        def run(first: int) -> Ints:
+        def run(first: int) -> tuple[Lines, Ints]:
             rows = order[first : first + _DIRECT_PIECE_ROWS]
             found, is_sound = direct(self.seen[rows], levels)
-            out[:, place[rows][is_gap[rows]]] = self.data.restored(found, rows)
-            return rows[np.unique(np.nonzero(is_gap[rows])[0][~is_sound])]
+            unsound = np.unique(np.nonzero(self.table.is_gap[rows])[0][~is_sound])
+            return (rows, self.data.restored(found, rows)), rows[unsound]
 
-        return np.concatenate(thread_map(run, range(0, len(order), _DIRECT_PIECE_ROWS)))
+        parts = thread_map(run, range(0, len(order), _DIRECT_PIECE_ROWS))
+        return [lines for lines, _ in parts], np.concatenate([rows for _, rows in parts])
 
-    def _piecewise_quantiles(self, levels: list[float]) -> Floats:
-        is_gap, order = self.table.is_gap, self.seen.rows.order
-        order = order[is_gap[order].any(axis=1)]
-        place = np.cumsum(is_gap).reshape(is_gap.shape) - 1
-        out = np.empty((3, len(self.table.gaps[0])))
-        if self.data.cells is None and self._n_fitted >= _DIRECT_FROM:
-            order = self._integrate_quantiles(order, levels, place, out)
+    def _simulated(self, order: Ints, summarise: Callable[[Piece], Floats]) -> list[Lines]:
         factors = list(self.factors(self._picks_for(len(order))))
         repeats = -(-_QUANTILE_DRAWS // len(factors))
         size = max(_PIECE_CELLS // (3 + len(self.data.names)), 1)
-        size = min(size, _SIMULATED_PIECE_ROWS) if self.seen.limits else size
+        if self.seen.limits:
+            size = min(size, _SIMULATED_PIECE_ROWS)
 
-        def run(first: int) -> None:
-            rows, rng = order[first : first + size], stream(self.seed, Stream.QUANTILES, first)
+        def run(first: int) -> Lines:
+            rows = order[first : first + size]
+            rng = stream(self.seed, Stream.QUANTILES, first)
             law = self._law(self.seen[rows])
             hidden = law.fill(factors, repeats, rng, law.allocate(repeats * len(factors))).gaps
             values = self.data.gap_values(self.data.restored(hidden, rows), rng, rows)
-            summary, columns = _sorted_quantiles(values, levels), np.nonzero(is_gap[rows])[1]
-            if (unordered := np.isin(columns, self.table.nominal)).any():
-                summary[0, unordered] = mode(values[:, unordered], axis=0).mode
-            out[:, place[rows][is_gap[rows]]] = summary
+            return rows, summarise(self._piece(rows, values))
 
-        thread_map(run, range(0, len(order), size))
-        return out
+        return thread_map(run, range(0, len(order), size))
 
     def weighed(self, seen: Observations, picks: Ints, key: int) -> Iterator[tuple[Floats, Floats]]:
         """Under each of `picks`: log densities in standard units, and responsibilities."""
@@ -236,11 +236,4 @@ class ClusterPrediction(Prediction):
         return out
 
 
-def _sorted_quantiles(draws: Floats, levels: list[float]) -> Floats:
-    """`np.quantile` along axis 0. A full sort of contiguous lines is several times quicker."""
-    ordered = draws.T.copy()
-    ordered.sort(axis=1)
-    below, share = np.divmod(np.array(levels) * (len(draws) - 1), 1)
-    low = ordered[:, below.astype(int)]
-    high = ordered[:, np.minimum(below.astype(int) + 1, len(draws) - 1)]
-    return (low + share * (high - low)).T
+ClusterPrediction = Prediction[MixtureRows]

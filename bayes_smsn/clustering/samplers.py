@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from bayes_smsn.clustering.budget import Budget
 from bayes_smsn.clustering.count_search import FRESH_STARTS
 from bayes_smsn.clustering.gibbs import sample_gibbs
 from bayes_smsn.clustering.large import best_on_all_rows, laplace_around
@@ -74,7 +73,7 @@ def _search(
     settings: SamplerSettings,
     rng: np.random.Generator,
 ) -> Search:
-    budget = min(Budget.of(spec, settings.max_sweeps).most, _MOST_SEARCH_SWEEPS) * _SEARCH_SHARE
+    budget = min(settings.budget.sweeps(spec).most, _MOST_SEARCH_SWEEPS) * _SEARCH_SHARE
     if ecm is None:  # the count has used the first starts, which hardly depend on the seed
         others: Iterator[Mixture] = itertools.islice(fresh_starts(spec, rng), FRESH_STARTS, None)
     else:

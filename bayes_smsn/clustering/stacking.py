@@ -1,20 +1,24 @@
 """Imputations combined over several models."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes_smsn.clustering.fitted import FittedModel
-from bayes_smsn.clustering.row_draws import ROW_DRAW_BYTES
+from bayes_smsn.clustering.row_draws import ROW_DRAW_BYTES, MixtureRows
+from bayes_smsn.encoding.settled import SettledTable
+from bayes_smsn.prediction.prediction import Prediction
+from bayes_smsn.prediction.source import Lines, Piece, Source
 from bayes_smsn.sampling.memory import check_copies
 from bayes_smsn.sampling.streams import COUNTED, CallCounter, Key, Stream, stream
-from bayes_smsn.table.completing import completed, interval_lines
-from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats, Seed
 from em_reference.checks import check_count, check_probability
 
-_FEWEST_DRAWS, _MOST_DRAWS = 400, 4000
+# Of each gap, for its quantiles: as many as memory allows, up to those of one fit.
+_FEWEST_DRAWS = 400
+_MOST_DRAWS = 4000
 
 
 def stacking_weights(pointwise: Floats) -> Floats:
@@ -29,49 +33,58 @@ def stacking_weights(pointwise: Floats) -> Floats:
     return weights / weights.sum()
 
 
+class _StackedRows(Source):
+    """Each draw of the gaps comes from one model, chosen in proportion to its weight."""
+
+    interpolates = True
+
+    def __init__(self, models: list[MixtureRows], weights: Floats, are_new: bool = False) -> None:
+        self.settled = models[0].settled
+        self._models = models
+        self._weights = weights
+        self._are_new = are_new
+
+    def like(self, new: SettledTable) -> Self:
+        return type(self)([one.like(new) for one in self._models], self._weights, are_new=True)
+
+    def without_rows(self) -> Self:
+        return type(self)([one.without_rows() for one in self._models], self._weights)
+
+    def in_own_units(self, gap_values: Floats) -> Floats:
+        return self._models[0].in_own_units(gap_values)
+
+    def gap_draws(self, m: int, key: Key) -> Floats:
+        is_batch = self._are_new and key[0] == COUNTED  # table k keeps its model
+        rng = stream(self._models[0].seed, Stream.STACKING, *(() if is_batch else key))
+        chosen = np.searchsorted(np.cumsum(self._weights)[:-1], (np.arange(m) + rng.random()) / m)
+        parts = []
+        for k, count in zip(*np.unique(chosen, return_counts=True), strict=True):
+            own_key = key[0], key[1] * len(self._weights) + int(k)
+            parts.append(self._models[k].gap_draws(int(count), own_key))
+        return rng.permutation(np.concatenate(parts))
+
+    def summaries(self, prob: float, summarise: Callable[[Piece], Floats]) -> list[Lines]:
+        table = self.table
+        m = int(np.clip(ROW_DRAW_BYTES // (8 * table.raw.size + 1), _FEWEST_DRAWS, _MOST_DRAWS))
+        check_copies(m, table.raw.size)
+        rows = np.arange(len(table.raw))
+        return [(rows, summarise(Piece(rows, table.raw, table.is_gap, self.gap_draws(m, (0, 0)))))]
+
+
 class Stack:
-    """Each draw of the gaps comes from one model, chosen in proportion to its weight. The
-    methods are those of `Fit`.
+    """Imputations from several models, in proportion to their weights. The methods are those of
+    `Fit`.
     """
 
     def __init__(self, solutions: list[FittedModel], weights: Floats) -> None:
-        self._solutions, self._weights = solutions, weights
+        self._own = Prediction(_StackedRows([one.own for one in solutions], weights))
         self._calls = CallCounter()
 
-    def _draws(self, m: int, new: Any, key: Key) -> Floats:
-        is_batch = new is not None and key[0] == COUNTED  # table k keeps its model
-        rng = stream(self._solutions[0].seed, Stream.STACKING, *key * (not is_batch))
-        sources = np.searchsorted(np.cumsum(self._weights)[:-1], (np.arange(m) + rng.random()) / m)
-        parts = [
-            self._solutions[source]
-            .own.of(new)
-            .gap_draws(int(count), (key[0], key[1] * len(self._weights) + int(source)))
-            for source, count in zip(*np.unique(sources, return_counts=True), strict=True)
-        ]
-        return rng.permutation(np.concatenate(parts))
-
-    def _table(self, new: Any) -> Table:
-        table = self._solutions[0].spec.data.table
-        return table if new is None else table.like(new)
-
-    def _quantiles(self, prob: float, new: Any) -> Floats:
-        m = np.clip(
-            ROW_DRAW_BYTES // (8 * self._table(new).values.size + 1), _FEWEST_DRAWS, _MOST_DRAWS
-        )
-        check_copies(int(m), self._table(new).values.size)
-        return np.quantile(
-            self._draws(int(m), new, (0, 0)), [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0
-        )
-
     def impute(self, new: Any = None) -> Any:
-        return completed(self._table(new), self._quantiles(0.9, new)[0])
+        return self._own.of(new).medians()
 
     def intervals(self, prob: float = 0.9, new: Any = None) -> pd.DataFrame:
-        return interval_lines(
-            self._table(new), self._quantiles(check_probability("prob", prob), new)
-        )
+        return self._own.of(new).intervals(check_probability("prob", prob))
 
     def imputations(self, m: int, new: Any = None, *, seed: Seed = None) -> list[Any]:
-        table = self._table(new)
-        check_copies(check_count("m", m), table.frame.size)
-        return [completed(table, values) for values in self._draws(m, new, self._calls.key(seed))]
+        return self._own.of(new).tables(check_count("m", m), self._calls.key(seed))

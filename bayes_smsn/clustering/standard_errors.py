@@ -64,7 +64,7 @@ def standard_errors(
     nudges = _STEP * (directions @ axes).T
     # Differenced about zero: a large offset in the data would swallow the step in mu.
     scaling = replace(spec.data.scaling, centre=np.zeros(spec.structure.n_columns))
-    uncentred = replace(spec, data=replace(spec.data, scaling=scaling))
+    uncentred = replace(spec, data=replace(spec.data, own_scaling=scaling))
     above = quantities(uncentred, stack([coordinates.mixture(one) for one in nudges]))[1]
     below = quantities(uncentred, stack([coordinates.mixture(-one) for one in nudges]))[1]
     slopes = (above - below) / (2 * _STEP)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from bayes_smsn.clustering.budget import Budget
 from bayes_smsn.clustering.settling import judged
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.budget import Budget, Sweeps
 from bayes_smsn.sampling.diagnostics import LOWEST_ESS, diagnose
 from bayes_smsn.sampling.draws import CLUSTERS, Sample
 from bayes_smsn.sampling.solutions import SOLUTION, mixing_of_shares, solution_samples
@@ -21,9 +21,9 @@ class Outlook:
     spent: int
 
     @property
-    def budget(self) -> Budget:
+    def budget(self) -> Sweeps:
         """The default one. If only a user's max_sweeps is too small, more sweeps would help."""
-        return Budget.of(self.spec, None)
+        return Budget().sweeps(self.spec)
 
     def _is_finished(self, sample: Sample) -> bool:
         """Whether a single solution has settled as far as it is going to."""

@@ -1,7 +1,6 @@
-"""A formula's columns in a table, and the analysis that an imputer is to agree with."""
+"""A formula's columns in a table."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,36 +8,14 @@ import pandas as pd
 
 from bayes_smsn.files.origin import Origin
 from bayes_smsn.formulas.design import Columns, Design
-from bayes_smsn.formulas.families import GAUSSIAN, choose_family
 from bayes_smsn.formulas.parsing import Formula
+from bayes_smsn.outcomes.base import OutcomeFamily
+from bayes_smsn.outcomes.choice import choose_family
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.frame_columns import holds_numbers
 from bayes_smsn.table.labels import labels_in
 from bayes_smsn.table.scales import in_customary_order
 from em_reference.errors import InputError
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    text: str
-    family: str
-    outcome: int
-    """By position among the modelled columns."""
-    group: str | None = None
-    """The table's, if it has one."""
-    added: tuple[str, ...] = ()
-    """Columns that can be tied to a yes/no outcome or a count only as further terms."""
-
-    @cached_property
-    def formula(self) -> Formula:
-        """As the imputer takes it."""
-        formula = Formula.read(self.text).with_columns(self.added)
-        return formula if self.group is None else formula.with_random(self.group)
-
-    @property
-    def has_own_law(self) -> bool:
-        """Whether the outcome follows its family, and is no column of the mixture."""
-        return self.family != GAUSSIAN
 
 
 def unmodelled_column(frame: pd.DataFrame, name: Any) -> Column:
@@ -90,7 +67,9 @@ def check_defined(design: Design, frame: pd.DataFrame, observed: Columns) -> Non
             raise InputError(f"The term {name!r} has no finite value in {place}, where {cells}.")
 
 
-def family_of(design: Design, columns: dict[str, Column], observed: Columns, asked: Any) -> str:
+def family_of(
+    design: Design, columns: dict[str, Column], observed: Columns, asked: Any
+) -> OutcomeFamily:
     name = design.formula.outcome
     node, values = design.formula.factors[name].bare, design.factor(name, observed)
     if values.ndim > 1:

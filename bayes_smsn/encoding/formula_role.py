@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.encoding.formula_columns import Analysis, design_of, family_of
+from bayes_smsn.encoding.formula_columns import design_of, family_of
+from bayes_smsn.encoding.roles import Analysis
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.origin import TableWarning
 from bayes_smsn.files.size_limits import MOST_DRAWN_LEVELS, MOST_TERMS
 from bayes_smsn.formulas.expressions import Node
-from bayes_smsn.formulas.families import GAUSSIAN
 from bayes_smsn.formulas.parsing import Formula, with_backticks
 from bayes_smsn.formulas.spelling import spelled_out
+from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.table.frame_columns import holds_numbers
-from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 
 _POWERS = {"log": 0.0, "log2": 0.0, "log10": 0.0, "log1p": 0.0, "sqrt": 0.5}
@@ -49,30 +50,29 @@ def outcome_scale(outcome: Node) -> tuple[float, float] | None:
     return (power, shift) if node.operation == "column" else None
 
 
-def _outcome_place(table: Table, formula: Formula, family: str) -> int:
+def _outcome_place(settled: SettledTable, formula: Formula, has_own_law: bool) -> int:
     node = formula.factors[formula.outcome]
-    if (scale := outcome_scale(node)) is None or (family != GAUSSIAN and scale != (1.0, 0.0)):
+    if (scale := outcome_scale(node)) is None or (has_own_law and scale != (1.0, 0.0)):
         raise InputError(
             f"For analysis=, the outcome must be a column, or the log or root of a continuous one. "
             f"Add {formula.outcome} to the table as a column."
         )
-    j = table.titles.index(name := node.columns[0])
-    if table.grouping and j == table.grouping.time:
+    name = node.columns[0]
+    j = settled.table.titles.index(name)
+    if j == settled.grouping.time:
         raise InputError(f"The outcome {name!r} cannot be the time.")
-    if table.grouping and j in table.grouping.traits:
+    if j in settled.grouping.traits:
         raise InputError(
-            f"The outcome {name!r} has one value for each {table.grouping.group!r}, so its rows "
+            f"The outcome {name!r} has one value for each {settled.grouping.group!r}, so its rows "
             "are repeats. Give a table with one row for each, or leave analysis= out."
         )
     return j
 
 
-def _cannot_be_drawn(table: Table, j: int) -> bool:
-    is_time = bool(table.grouping and j == table.grouping.time)
-    is_long = (
-        table.columns[j].kind == "nominal" and len(table.columns[j].levels) > MOST_DRAWN_LEVELS
-    )
-    return (is_time or is_long) and bool(np.isnan(table.settled[:, j]).any())
+def _cannot_be_drawn(settled: SettledTable, j: int) -> bool:
+    column = settled.table.columns[j]
+    is_long = column.kind == "nominal" and len(column.levels) > MOST_DRAWN_LEVELS
+    return (j == settled.grouping.time or is_long) and bool(np.isnan(settled.values[:, j]).any())
 
 
 def refuse_gaps(name: Any) -> InputError:
@@ -82,9 +82,10 @@ def refuse_gaps(name: Any) -> InputError:
     )
 
 
-def analysis_of(table: Table, formula: Formula, family: Any) -> Analysis:
-    grouping = table.grouping
-    group = None if not grouping or grouping.group is None else str(grouping.group)
+def analysis_of(settled: SettledTable, formula: Formula, family: Any) -> Analysis:
+    table = settled.table
+    grouping = settled.grouping
+    group = None if grouping.group is None else str(grouping.group)
     own = formula if group is None else formula.with_random(group)
     for name in own.columns:
         if name not in table.titles and (name != group or name in own.columns_of([own.outcome])):
@@ -92,7 +93,7 @@ def analysis_of(table: Table, formula: Formula, family: Any) -> Analysis:
             raise InputError(f"The analysis needs {name!r}, which is not modelled: it is {why}.")
     if formula.outcome not in own.factors:
         raise InputError(f"The outcome {formula.outcome!r} cannot be the group.")
-    if grouping and group in formula.predictors and table.groups.max() >= len(grouping.known):
+    if group in formula.predictors and settled.groups.max() >= len(grouping.known):
         raise refuse_gaps(group)
     columns = dict(zip(table.titles, table.columns, strict=True))
     observed = dict(zip(table.titles, table.raw.T, strict=True))
@@ -100,16 +101,17 @@ def analysis_of(table: Table, formula: Formula, family: Any) -> Analysis:
     if (count := len(design.fixed.names) + len(design.random.names)) > MOST_TERMS:
         raise InputError(f"The analysis has {count:,} coefficients; the limit is {MOST_TERMS}.")
     family = family_of(design, columns, observed, family)
-    outcome = _outcome_place(table, formula, family)
+    has_own_law = isinstance(family, GeneralFamily)
+    outcome = _outcome_place(settled, formula, has_own_law)
     for name in own.predictors:
-        if _cannot_be_drawn(table, table.titles.index(name)):
+        if _cannot_be_drawn(settled, table.titles.index(name)):
             raise refuse_gaps(name)
     added = [
         table.titles[j]
-        for j in ([*grouping.traits, grouping.time] if grouping and family != GAUSSIAN else [])
+        for j in ([*grouping.traits, grouping.time] if has_own_law else [])
         if j is not None
         and table.titles[j] not in own.predictors
         and len(table.columns[j].levels) <= _MOST_ADDED_LEVELS
-        and not _cannot_be_drawn(table, j)
+        and not _cannot_be_drawn(settled, j)
     ]
-    return Analysis(formula.text, family, outcome, group, tuple(added))
+    return Analysis(formula.text, family.name, outcome, group, tuple(added))

@@ -5,77 +5,76 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_smsn.encoding.links.coding import Coding
-from bayes_smsn.encoding.links.questions import Questions
+from bayes_smsn.encoding.encoding import Encoding, Variable
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.formulas.design import Columns
 from bayes_smsn.rules.recodes import Recode
-from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats, Ints
 
 
-def _chain_to(j: int, table: Table) -> tuple[int, list[Recode]]:
-    """The place of the modelled column that column j is, or follows from, and the steps."""
-    assert table.relations
-    modelled, paths = table.relations.modelled, {j: list[Recode]()}
-    while not (found := [k for k in paths if k in modelled]):
+def _chain_to(j: int, encoding: Encoding) -> tuple[Variable, list[Recode]]:
+    """The variable that column j is, or follows from, and the steps from that."""
+    rules = encoding.roles.rules
+    paths: dict[int, list[Recode]] = {j: []}
+    while not (found := [source for source in paths if source in encoding.by_source]):
         paths = {
-            one.source: [one, *paths[one.target]]
-            for one in table.relations.recodes
-            if one.target in paths and one.covers(table.relations.columns[one.source])
+            recode.source: [recode, *paths[recode.target]]
+            for recode in rules.of(Recode)
+            if recode.target in paths and recode.covers(rules.columns[recode.source])
         }
-    return modelled.index(found[0]), paths[found[0]]
+    return encoding.by_source[found[0]], paths[found[0]]
 
 
 @dataclass(frozen=True, eq=False)
 class Predictors:
-    table: Table
-    coding: Coding
-    positions: dict[str, int]
-    """Of the formula's predictors among the table's columns, which new rows may name otherwise."""
+    settled: SettledTable
+    encoding: Encoding
 
     @cached_property
-    def _chains(self) -> dict[str, tuple[int, list[Recode]]]:
-        return {name: _chain_to(j, self.table) for name, j in self.positions.items()}
+    def _chains(self) -> dict[str, tuple[Variable, list[Recode]]]:
+        positions = self.encoding.roles.predictors
+        return {name: _chain_to(j, self.encoding) for name, j in positions.items()}
 
     @cached_property
-    def places(self) -> list[int]:
-        return sorted({place for place, _ in self._chains.values()})
+    def variables(self) -> list[Variable]:
+        used = {variable for variable, _ in self._chains.values()}
+        return [variable for variable in self.encoding.variables if variable in used]
 
     @cached_property
     def columns(self) -> Ints:
         """Their q latent columns, among all."""
-        return self.coding.columns_of(self.places)
+        return self.encoding.latent_columns(self.variables)
 
     @cached_property
-    def owners(self) -> Ints:
-        """(q,) the place of each."""
-        return np.repeat(
-            np.array(self.places, int), [self.coding.links[j].width for j in self.places]
-        )
+    def sources(self) -> Ints:
+        """(q,) the source of each one's variable."""
+        return self.encoding.sources[self.columns]
+
+    def cells_of(self, variable: Variable, latent: Floats) -> Floats:
+        """Its own, from (..., q)."""
+        return latent[..., self.sources == variable.source]
 
     @cached_property
     def is_gap(self) -> Bools:
         """(n, q). A censored cell is one too."""
-        return np.isnan(self.table.for_model[1][:, self.owners])
+        return np.isnan(self.settled.values[:, self.sources])
 
     @cached_property
     def observed(self) -> Columns:
-        return {name: self.table.settled[:, j] for name, j in self.positions.items()}
-
-    def _drawn(self, place: int, latent: Floats, is_rounded: bool) -> Floats:
-        link, own = self.coding.links[place], latent[:, self.owners == place]
-        if isinstance(link, Questions):
-            return link.first_levels(own)
-        return link.column.nearest(link.values(own)) if is_rounded else link.values(own)
+        positions = self.encoding.roles.predictors
+        return {name: self.settled.values[:, j] for name, j in positions.items()}
 
     def values(self, rows: Ints, latent: Floats, is_rounded: bool = True) -> Columns:
         """Of these rows, which may repeat, with (rows, q) `latent` values in their gaps."""
         out = {}
-        for name, (place, recodes) in self._chains.items():
-            out[name] = x = self.observed[name][rows]
-            if len(gaps := np.flatnonzero(np.isnan(x))):
-                drawn = self._drawn(place, latent[gaps], is_rounded or bool(recodes))
+        for name, (variable, recodes) in self._chains.items():
+            x = self.observed[name][rows]
+            gaps = np.flatnonzero(np.isnan(x))
+            if len(gaps):
+                cells = self.cells_of(variable, latent[gaps])
+                drawn = variable.decode_surely(cells, is_rounded or bool(recodes))
                 for recode in recodes:
                     drawn = recode.allowed(drawn)[0]
                 x[gaps] = drawn
+            out[name] = x
         return out

@@ -15,7 +15,7 @@ from bayes_smsn.groups.traits import find_traits
 from bayes_smsn.table.cells import read_cells
 from bayes_smsn.table.clocks import is_clock
 from bayes_smsn.table.labels import labels_in
-from bayes_smsn.table.table import Table
+from bayes_smsn.table.table import TypedColumns
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
@@ -31,13 +31,13 @@ class Found(NamedTuple):
 class Candidate:
     """A column that may name groups, on a sample of them."""
 
-    table: Table
+    table: TypedColumns
     name: Any
     rows: Ints
     groups: Ints
 
     @classmethod
-    def of(cls, table: Table, name: Any, codes: Ints) -> "Candidate":
+    def of(cls, table: TypedColumns, name: Any, codes: Ints) -> "Candidate":
         """`codes` are negative for a gap."""
         rows = np.flatnonzero(codes >= 0)
         rows = rows[whole_groups(codes[rows], _MOST_ROWS, np.random.default_rng(0), MANY_GROUPS)]

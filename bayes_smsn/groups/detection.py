@@ -21,7 +21,7 @@ from bayes_smsn.groups.names import (
     words_of,
 )
 from bayes_smsn.table.labels import labels_in
-from bayes_smsn.table.table import Table
+from bayes_smsn.table.table import Table, TypedColumns
 from em_reference.arrays import Ints
 
 _FEWEST_GROUPS = 5
@@ -98,7 +98,9 @@ def _repeats_in_index(frame: pd.DataFrame) -> tuple[str, ...]:
     )[:1]
 
 
-def find_group(table: Table, names: list[Any], kinds: dict[Any, Any], time: Any = None) -> Found:
+def find_group(
+    table: TypedColumns, names: list[Any], kinds: dict[Any, Any], time: Any = None
+) -> Found:
     """Among these columns of the table's frame. Of several, the one with the most groups."""
     counts, unclear = dict[Any, int](), []
     for name in names:

@@ -13,7 +13,9 @@ from em_reference.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """With a time and no group, all the rows are one group."""
+    """With a time and no group, all the rows are one group. With neither it is false, and each row
+    is a group of its own.
+    """
 
     group: Any = None
     """The column's name. It is not among the modelled ones."""
@@ -25,10 +27,15 @@ class Grouping:
     detected: tuple[str, ...] = ()
     """Which of "group" and "time" were found, and not given."""
 
+    def __bool__(self) -> bool:
+        return self.group is not None or self.time is not None
+
     def codes(self, frame: pd.DataFrame) -> Ints:
         """Each row's group: its place among the `known`, or a later number. A row with no
         identifier is a group of its own.
         """
+        if not self:
+            return np.arange(len(frame))
         if self.group is None:
             return np.zeros(len(frame), np.int64)
         if self.group not in frame.columns:
@@ -54,7 +61,9 @@ def commonest(groups: Ints, x: Floats, n_groups: int) -> Floats:
 
 
 def spread_traits(X: Floats, groups: Ints, traits: tuple[int, ...]) -> Floats:
-    """A copy in which a trait's gaps have the value that other rows of their group give."""
+    """With the value that other rows of their group give in a trait's gaps. `X` is not changed."""
+    if not traits:
+        return X
     X, n_groups = X.copy(), groups.max(initial=0) + 1
     for j in traits:
         is_gap = np.isnan(X[:, j])

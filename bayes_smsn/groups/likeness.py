@@ -7,16 +7,16 @@ import pandas as pd
 from scipy import stats
 
 from bayes_smsn.groups.keys import commonest
-from bayes_smsn.table.table import Table
+from bayes_smsn.table.table import TypedColumns
 from em_reference.arrays import Floats, Ints
 
 _FALSE_ALARM, _SERIAL_Z, _SHUFFLES = 1e-4, 4.0, 30
 
 
-def rank_scores(table: Table, rows: Ints, without: Any) -> Floats:
+def rank_scores(table: TypedColumns, rows: Ints, without: Any) -> Floats:
     """The other columns' ranks. A label stands as whether it has its commonest level."""
     X = table.raw[rows]
-    for j in table.nominal:
+    for j in np.flatnonzero([column.kind == "nominal" for column in table.columns]):
         X[:, j] = np.where(np.isnan(X[:, j]), np.nan, X[:, j] == commonest(0 * rows, X[:, j], 1))
     kept = [j for j, name in enumerate(table.names) if name not in without]
     return pd.DataFrame(X[:, kept]).rank(pct=True).to_numpy()

@@ -4,28 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from bayes_smsn.blocks.block import Draw
-from bayes_smsn.files.size_limits import MOST_CHAINS
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.budget import Budget
 from bayes_smsn.sampling.draws import Diagnostics, evenly
 from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats, Ints
-from em_reference.checks import check_count
 
 _DRAWS_FOR_NEW_ROWS = 64  # of the parameters: each costs the rows some sweeps to settle
-
-
-@dataclass(frozen=True)
-class Budget:
-    """What the user asked for. None lets the sampler choose."""
-
-    chains: int | None = None
-    max_sweeps: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.chains is not None:
-            check_count("chains", self.chains, least=2, most=MOST_CHAINS)
-        if self.max_sweeps is not None:
-            check_count("max_sweeps", self.max_sweeps, least=25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +39,7 @@ class ChainDraws:
 
 @dataclass(frozen=True, eq=False)
 class FittedImputer:
-    table: Table
+    settled: SettledTable
     rows: Ints
     """Those that the chains saw. Any others are imputed as new rows are."""
     specs: list[Specification]
@@ -68,3 +54,7 @@ class FittedImputer:
     @property
     def spec(self) -> Specification:
         return self.specs[0]
+
+    @property
+    def table(self) -> Table:
+        return self.settled.table

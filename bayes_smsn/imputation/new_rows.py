@@ -39,4 +39,4 @@ def draw_new_rows(
         for k in range(index, count, len(draws)):
             chain.sweep(1, state)
             latent[k] = chain.latent_gaps()
-    return spec.data.gap_cells.values(np.array([latent[k] for k in range(count)]), rng)
+    return spec.data.open_gaps.values(np.array([latent[k] for k in range(count)]), rng)

@@ -8,28 +8,26 @@ import numpy as np
 from tqdm import tqdm
 
 from bayes_smsn.blocks.variables import stored_dimensions
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.groups.keys import whole_groups
 from bayes_smsn.imputation.diagnostics import diagnose_gaps
-from bayes_smsn.imputation.fitted import Budget, ChainDraws, FittedImputer
+from bayes_smsn.imputation.fitted import ChainDraws, FittedImputer
 from bayes_smsn.imputation.new_rows import draw_new_rows
 from bayes_smsn.imputation.specify import Specified, fitted_rows, specify_imputer
 from bayes_smsn.imputation.starts import from_ecm
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.sampling.budget import KEPT_SHARE, Budget
 from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.sampling.draws import Diagnostics, evenly
 from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.sampling.workers import run_jobs
-from bayes_smsn.table.table import Table
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import serial_blas, thread_map
 
-# Chains, and the sweeps that each has made by the end of a round. Its last 60% are kept.
-_ROUNDS = ((8, 250), (8, 625), (16, 625), (16, 1560), (32, 1560))
-_KEPT_SHARE, _GROWTH = 0.6, 2.5
 _INTEGRATE_EVERY = 8
 _GAP_DRAWS, _FEWEST_GAP_DRAWS, _GAP_BYTES = 600, 160, 80_000_000
 _FEWEST_PARAMETER_DRAWS, _PARAMETER_BYTES = 64, 20_000_000
-_WORK_BUDGET = 6e11  # in the units of `_sweep_work`: a few minutes on two cores
 _PROBE_ROWS, _PROBE_SHARE = 200, 0.2
 
 
@@ -70,11 +68,11 @@ def _advance(run: _Run) -> _Run:
         chain = specified.chain(start, run.rng, _INTEGRATE_EVERY)
     if run.kept and chain.n_sweeps == plan.n_sweeps:
         return replace(run, kept=_thinned(run.kept, plan.n_parameter_draws))
-    first, count = round((1 - _KEPT_SHARE) * plan.n_sweeps), plan.n_parameter_draws * plan.stride
+    first, count = round((1 - KEPT_SHARE) * plan.n_sweeps), plan.n_parameter_draws * plan.stride
     stops = (
         np.linspace(max(first, chain.n_sweeps), plan.n_sweeps, count + 1)[1:].round().astype(int)
     )
-    gaps, with_parameters = specified.spec.data.gap_cells, evenly(count, plan.n_parameter_draws)
+    gaps, with_parameters = specified.spec.data.open_gaps, evenly(count, plan.n_parameter_draws)
     names, cells, draws = {*stored_dimensions(specified.spec), *Mixture._fields}, [], []
     for index, _ in enumerate(chain.sweeps(np.diff(stops, prepend=chain.n_sweeps).tolist())):
         cells.append(chain.latent_gaps())
@@ -101,43 +99,32 @@ def _advance_all(runs: list[_Run], scheduler: str | None, progress: bool) -> lis
         return [done[index] for index in range(len(runs))]
 
 
-def _sweep_work(spec: Specification) -> float:
-    n, p = spec.data.points.shape
-    work = spec.structure.n_clusters * (n * (40 + p + p * p / 8) + 4 * p**3) + 40 * n * p
-    return work + (n * (200 + p**3) if spec.structure.clock else 0)
-
-
-def _sizes(budget: Budget, work: float) -> list[tuple[int, int]]:
-    """The chains and sweeps of each round. A user's `max_sweeps` replaces the limit on work."""
-    sizes = [(budget.chains or n_chains, n_sweeps) for n_chains, n_sweeps in _ROUNDS]
-    if budget.max_sweeps is None:
-        sizes[1:] = [size for size in sizes[1:] if np.prod(size) * work <= _WORK_BUDGET]
-        return list(dict.fromkeys(sizes))
-    while sizes[-1][1] < budget.max_sweeps:
-        sizes.append((sizes[-1][0], int(_GROWTH * sizes[-1][1])))
-    last = next(k for k, size in enumerate(sizes) if size[1] >= budget.max_sweeps)
-    sizes[last:] = [(sizes[last][0], budget.max_sweeps)]
-    if last and budget.max_sweeps < sizes[last - 1][1] / (1 - _KEPT_SHARE):
-        sizes = [size for size in sizes if size[1] != sizes[last - 1][1]]  # too near to keep much
-    return list(dict.fromkeys(sizes))
-
-
 def _rounds(specified: Specified, budget: Budget) -> Iterator[_Round]:
     spec, further = specified.spec, specified.further
-    n_gap_draws = _GAP_BYTES // (8 * len(spec.data.gap_cells.rows) + 1)
+    n_gap_draws = _GAP_BYTES // (8 * len(spec.data.open_gaps.rows) + 1)
     n_gap_draws = int(np.clip(n_gap_draws, _FEWEST_GAP_DRAWS, _GAP_DRAWS))
     size = 8 * (spec.structure.n_clusters + 2) * (spec.structure.n_columns + 1) ** 2
     size += sum(further[name].nbytes for name in stored_dimensions(spec) if name in further)
     stride = -(-n_gap_draws // max(_PARAMETER_BYTES // size, _FEWEST_PARAMETER_DRAWS))
-    for n_chains, n_sweeps in _sizes(budget, _sweep_work(spec)):
-        length = min(max(n_gap_draws // n_chains, 10), int(_KEPT_SHARE * n_sweeps))
+    for n_chains, n_sweeps in budget.rounds(spec):
+        length = min(max(n_gap_draws // n_chains, 10), int(KEPT_SHARE * n_sweeps))
         yield _Round(n_chains, n_sweeps, max(length // stride, 1), stride)
 
 
-def _probed_rows(table: Table, rng: np.random.Generator) -> np.ndarray:
-    if table.grouping:
-        return whole_groups(table.groups, _PROBE_ROWS, rng, 2)[: 10 * _PROBE_ROWS]
-    return evenly(len(table.raw), _PROBE_ROWS)
+def _with_probes(data: Data, rng: np.random.Generator) -> SettledTable:
+    """Some of its rows, with cells hidden."""
+    settled = data.settled
+    if settled.grouping:
+        rows = whole_groups(settled.groups, _PROBE_ROWS, rng, 2)[: 10 * _PROBE_ROWS]
+    else:
+        rows = evenly(len(settled.groups), _PROBE_ROWS)
+    reading = settled.table.reading.take(rows)
+    groups = settled.groups[rows]
+    hidden = rng.random(reading.raw.shape) < _PROBE_SHARE
+    hidden[groups == groups[0] if settled.rules.traits else 0] = True
+    hidden &= ~np.isin(range(hidden.shape[1]), data.terms.needed_columns if data.terms else ())
+    reading = reading._replace(raw=np.where(hidden, np.nan, reading.raw), is_empty=hidden)
+    return settled.with_reading(reading, groups)
 
 
 def _diagnose(spec: Specification, draws: ChainDraws, rng: np.random.Generator) -> Diagnostics:
@@ -146,19 +133,15 @@ def _diagnose(spec: Specification, draws: ChainDraws, rng: np.random.Generator) 
     """
     data, gaps = spec.data, draws.gaps
     if not gaps.size:
-        table = data.table.take(_probed_rows(data.table, rng))
-        hidden = rng.random(table.raw.shape) < _PROBE_SHARE
-        hidden[table.groups == table.groups[0] if table.trait_places else 0] = True
-        hidden &= ~np.isin(range(hidden.shape[1]), data.terms.needed_columns if data.terms else ())
-        reading = table.reading._replace(raw=np.where(hidden, np.nan, table.raw), is_gap=hidden)
-        spec, few = spec.like(table.with_reading(reading)), draws.for_new_rows()
+        spec = spec.like(_with_probes(data, rng))
+        few = draws.for_new_rows()
         data = spec.data
 
         def probe(job: tuple[int, np.random.Generator]) -> Any:
             return draw_new_rows(spec, few.of_chain(job[0]), draws.gaps.shape[1], job[1])
 
         gaps = np.array(thread_map(probe, enumerate(rng.spawn(len(gaps)))))
-    return diagnose_gaps(gaps, data.gap_cells.columns, [link.column for link in data.coding.links])
+    return diagnose_gaps(gaps, data.open_gaps.columns, data.settled.rules.columns)
 
 
 def _joined(runs: list[_Run]) -> ChainDraws:
@@ -171,10 +154,10 @@ def _joined(runs: list[_Run]) -> ChainDraws:
 
 @serial_blas()
 def sample_imputer(
-    table: Table, budget: Budget, seed: int, progress: bool, scheduler: str | None = None
+    settled: SettledTable, budget: Budget, seed: int, progress: bool, scheduler: str | None = None
 ) -> FittedImputer:
-    rows, rng = fitted_rows(table, stream(seed, Stream.ECM)), stream(seed, Stream.SAMPLER)
-    specified, runs = specify_imputer(table.take(rows), rng), list[_Run]()
+    rows, rng = fitted_rows(settled, stream(seed, Stream.ECM)), stream(seed, Stream.SAMPLER)
+    specified, runs = specify_imputer(settled.take(rows), rng), list[_Run]()
     for plan in _rounds(specified, budget):
         fresh = [_Run(specified, own, plan) for own in rng.spawn(plan.n_chains - len(runs))]
         runs = _advance_all([replace(run, plan=plan) for run in runs] + fresh, scheduler, progress)
@@ -182,4 +165,4 @@ def sample_imputer(
         diagnostics = replace(_diagnose(specified.spec, draws, rng), iterations=plan.n_sweeps)
         if not diagnostics.problems:
             break
-    return FittedImputer(table, rows, [specified.spec], draws, diagnostics, seed, budget)
+    return FittedImputer(settled, rows, [specified.spec], draws, diagnostics, seed, budget)

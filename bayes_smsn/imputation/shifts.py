@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from bayes_smsn.imputation.row_draws import ChainPrediction
+from bayes_smsn.encoding.settled import SettledTable
+from bayes_smsn.imputation.row_draws import ChainPrediction, ChainRows
 from bayes_smsn.rules.row_rules import RowRules
+from bayes_smsn.rules.skips import Skip
 from bayes_smsn.sampling.memory import check_copies
 from bayes_smsn.sampling.streams import Key, Stream, stream
 from bayes_smsn.table.column import Column
-from bayes_smsn.table.completing import completed
 from bayes_smsn.table.dates import shift_unit
 from bayes_smsn.table.doubts import warn_of
 from bayes_smsn.table.frame_columns import listed
@@ -65,9 +66,12 @@ def described(shift: Shift, table: Table) -> str:
     return f"the imputed values of {shift.column}{rows} were shifted by {shift.by:+g} {unit}"
 
 
-def checked_shifts(given: Any, table: Table, must_move: bool = True) -> list[Shift]:
+def checked_shifts(given: Any, settled: SettledTable, must_move: bool = True) -> list[Shift]:
     """Against the fitted table."""
-    shifts = [] if given is None else list(given) if isinstance(given, Iterable) else [given]
+    table = settled.table
+    if given is None:
+        return []
+    shifts = list(given) if isinstance(given, Iterable) else [given]
     for shift in shifts:
         if not isinstance(shift, Shift):
             raise InputError(f"shift must be a Shift or a list of them, not {given!r}.")
@@ -75,15 +79,10 @@ def checked_shifts(given: Any, table: Table, must_move: bool = True) -> list[Shi
         if table.columns[j].kind == "nominal" and len(table.columns[j].levels) > 2:
             raise InputError(f"The levels of {shift.column!r} have no order, so it has no shift.")
         rows = Selector.checked(table, shift.where, "where").rows(table.raw, with_gaps=True)
-        if must_move and not (rows & _free(table)[:, j]).any():
+        if must_move and not (rows & settled.is_open[:, j]).any():
             place = f" where {in_words(shift.where)}" if shift.where else ""
             raise InputError(f"Column {shift.column!r} has no gap to shift{place}.")
     return shifts
-
-
-def _free(table: Table) -> Bools:
-    """The gaps that no observed cell settles."""
-    return table.is_gap & np.isnan(table.settled[:, : len(table.columns)])
 
 
 def _moved(column: Column, x: Floats, by: float, luck: Floats) -> Floats:
@@ -104,15 +103,18 @@ def _flipped(column: Column, x: Floats, by: float, chances: Floats, luck: Floats
 
 
 class _Mover:
-    def __init__(self, prediction: ChainPrediction, shift: Shift) -> None:
-        self._table = table = prediction.table
-        self._by, self.j = shift.by, prediction.fitted.table.names.index(shift.column)
-        self._selector, self._free = Selector(table, shift.where, "where"), _free(table)[:, self.j]
-        is_trait = table.grouping and self.j in table.grouping.traits
-        self._units = table.groups if is_trait else np.arange(len(table.raw))
+    def __init__(self, source: ChainRows, shift: Shift) -> None:
+        self._table = table = source.table
+        self._by, self.j = shift.by, source.fitted.table.names.index(shift.column)
+        self._selector, self._free = (
+            Selector(table, shift.where, "where"),
+            source.settled.is_open[:, self.j],
+        )
+        is_trait = self.j in source.settled.grouping.traits
+        self._units = source.settled.groups if is_trait else np.arange(len(table.raw))
         self._chances = np.zeros(len(table.raw))
         if len(table.columns[self.j].levels) == 2:
-            self._chances[table.is_gap[:, self.j]] = prediction.level_shares[self.j][:, 1]
+            self._chances[table.is_gap[:, self.j]] = source.level_shares[self.j][:, 1]
 
     def move(self, X: Floats, drawn: Floats, rng: np.random.Generator) -> Bools:
         """In one completed table, which was `drawn` before any shift. Return the rows."""
@@ -127,36 +129,36 @@ class _Mover:
         return rows
 
 
-def _keep_rules(rules: RowRules, drawn: Floats, X: Floats, moved: Bools) -> None:
+def _keep_rules(row_rules: RowRules, drawn: Floats, X: Floats, moved: Bools) -> None:
     """Tied gaps follow. A moved cell gives way only where they cannot."""
-    relations, rows, p = rules.relations, moved.any(axis=1), X.shape[1]
-    part, stays = relations.with_groups(drawn[rows]), relations.widened(moved[rows], False)
-    for skip in (one for one in relations.skips if one.holds_zero):  # a skipped 0 is not shifted
+    rules, rows, p = row_rules.rules, moved.any(axis=1), X.shape[1]
+    part, stays = rules.with_one_hot_levels(drawn[rows]), rules.widened(moved[rows], False)
+    for skip in (one for one in rules.of(Skip) if one.holds_zero):  # a skipped 0 is not shifted
         stays[:, skip.follow_ups] &= skip.is_asked(part)[:, None]
-    part[stays] = relations.widened(X[rows], np.nan)[stays]
-    rules.take(rows).impose(part[None], stays)
+    part[stays] = rules.widened(X[rows], np.nan)[stays]
+    row_rules.take(rows).impose(part[None], stays)
     X[rows] = part[:, :p]
 
 
-def shifted(prediction: ChainPrediction, draws: Floats, shifts: list[Shift], key: Key) -> Floats:
+def shifted(source: ChainRows, draws: Floats, shifts: list[Shift], key: Key) -> Floats:
     """For (m, gaps) draws. The random numbers do not depend on how far they are moved."""
-    table, out = prediction.table, draws.copy()
+    table, out = source.table, draws.copy()
     if not shifts or not draws.size:
         return draws
-    movers = [_Mover(prediction, shift) for shift in shifts]
+    movers = [_Mover(source, shift) for shift in shifts]
     is_tied, (n_moved, n_held) = (
-        bool(prediction.rules.relations.members),
+        bool(source.settled.rules.every),
         np.zeros((2, len(table.names))),
     )
     for k, line in enumerate(out):
         drawn, moved = table.raw.copy(), np.zeros(table.raw.shape, bool)
-        drawn[table.gaps], rng = line, stream(prediction.seed, Stream.SHIFTS, *key, k)
+        drawn[table.gaps], rng = line, stream(source.seed, Stream.SHIFTS, *key, k)
         X = drawn.copy()
         for mover in movers:
             moved[:, mover.j] |= mover.move(X, drawn, rng)
         if is_tied and (moved := moved & (drawn != X)).any():
             wanted = X.copy()
-            _keep_rules(prediction.rules, drawn, X, moved)
+            _keep_rules(source.row_rules, drawn, X, moved)
             n_moved += moved.sum(axis=0)
             n_held += (moved & (wanted != X)).sum(axis=0)
         line[:] = X[table.gaps]
@@ -171,6 +173,7 @@ def shifted(prediction: ChainPrediction, draws: Floats, shifts: list[Shift], key
 
 
 def shifted_tables(prediction: ChainPrediction, m: int, key: Key, shifts: list[Shift]) -> list[Any]:
-    check_copies(m, prediction.table.frame.size)
-    draws = shifted(prediction, prediction.gap_draws(m, key), shifts, key)
-    return [completed(prediction.table, values) for values in draws]
+    source = prediction.source
+    check_copies(m, source.table.frame.size)
+    draws = shifted(source, source.gap_draws(m, key), shifts, key)
+    return list(map(prediction.completed, draws))

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_smsn.blocks.block import Draw
-from bayes_smsn.encoding.gap_cells import GapCells
-from bayes_smsn.encoding.links.coding import Coding
-from bayes_smsn.encoding.links.joint_powers import joint_powers
+from bayes_smsn.encoding.decoding import Decoder
+from bayes_smsn.encoding.encoding import Encoding, Role
+from bayes_smsn.encoding.link_choice import first_encoding, refined_encoding
+from bayes_smsn.encoding.powers import joint_powers
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.size_limits import MOST_FITTED_ROWS
 from bayes_smsn.groups.keys import once_a_group, whole_groups
 from bayes_smsn.imputation.starts import from_k_means
@@ -17,6 +19,7 @@ from bayes_smsn.model.hyperpriors import default_hyperpriors, starting_prior
 from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.structure import Structure
 from bayes_smsn.rules.ranges import stated_limits
 from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.table.censoring import Limits
@@ -45,7 +48,11 @@ class Specified(NamedTuple):
 
     def chain(self, start: Mixture, rng: np.random.Generator, integrate_every: int = 1) -> Chain:
         data = self.spec.data
-        latent = self.latent[:, data.row_columns] if len(data.row_columns) else self.residuals
+        latent = (
+            self.latent[:, data.encoding.mixture_columns]
+            if len(data.encoding.mixture_columns)
+            else self.residuals
+        )
         chain = Chain(self.spec, data.observations, start, rng, latent, integrate_every)
         chain.draw = self.further
         return chain
@@ -55,30 +62,32 @@ def _is_informative(table: Table) -> np.ndarray:
     return np.asarray((~np.isnan(table.raw) | table.limits.is_censored).any(axis=1))
 
 
-def _stretches(table: Table, rows: Ints, rng: np.random.Generator) -> Ints:
+def _stretches(settled: SettledTable, rows: Ints, rng: np.random.Generator) -> Ints:
     """Of long groups, random runs of rows that follow each other."""
-    time = table.grouping.time if table.grouping else None
-    rows = rows[np.lexsort((rows if time is None else table.raw[rows, time], table.groups[rows]))]
+    time = settled.grouping.time
+    table = settled.table
+    rows = rows[np.lexsort((rows if time is None else table.raw[rows, time], settled.groups[rows]))]
     return rows[whole_groups(np.arange(len(rows)) // _STRETCH, MOST_FITTED_ROWS, rng)]
 
 
-def fitted_rows(table: Table, rng: np.random.Generator) -> Ints:
+def fitted_rows(settled: SettledTable, rng: np.random.Generator) -> Ints:
     """Those that the chains see: of a large table, a sample with some of every column's values.
 
     Empty rows tell nothing and slow the chains, so they may be no more than half.
     """
+    table = settled.table
     is_informative = _is_informative(table)
     rows = np.flatnonzero(is_informative)
     if len(rows) < _FEWEST_ROWS:
         raise InputError(
             f"Too few rows: {len(rows)} have an observed value, and {_FEWEST_ROWS} are needed."
         )
-    if table.grouping:  # where an empty row still has its group and its time
-        chosen = whole_groups(table.groups, MOST_FITTED_ROWS, rng, _FEWEST_GROUPS)
+    if settled.grouping:  # where an empty row still has its group and its time
+        chosen = whole_groups(settled.groups, MOST_FITTED_ROWS, rng, _FEWEST_GROUPS)
         ends = np.r_[np.nanargmin(table.raw, axis=0), np.nanargmax(table.raw, axis=0)]
-        rows = np.union1d(chosen, np.flatnonzero(np.isin(table.groups, table.groups[ends])))
-        if len(rows) > MOST_FITTED_ROWS and np.bincount(table.groups).max() > _LONG:
-            rows = np.union1d(_stretches(table, rows, rng), ends)
+        rows = np.union1d(chosen, np.flatnonzero(np.isin(settled.groups, settled.groups[ends])))
+        if len(rows) > MOST_FITTED_ROWS and np.bincount(settled.groups).max() > _LONG:
+            rows = np.union1d(_stretches(settled, rows, rng), ends)
         return rows
     if len(rows) <= MOST_FITTED_ROWS:
         empty = np.flatnonzero(~is_informative)[: min(len(rows), MOST_FITTED_ROWS - len(rows))]
@@ -100,69 +109,73 @@ def _spread_within(limits: Limits, rng: np.random.Generator) -> Floats:
 
 def _pilot(data: Data, rng: np.random.Generator, start: Completed | None = None) -> Specified:
     """A short chain with one component."""
-    table, sweeps, ridge = data.table, _PILOT_SWEEPS, _PILOT_RIDGE
-    if table.grouping or data.label_places:
-        sweeps, ridge = _LEVELS_PILOT_SWEEPS, _LEVELS_PILOT_RIDGE
-    identity, seen = np.eye(len(data.names)), data.observations
+    has_levels = bool(data.settled.grouping or data.encoding.with_role(Role.LABEL))
+    sweeps = _LEVELS_PILOT_SWEEPS if has_levels else _PILOT_SWEEPS
+    ridge = _LEVELS_PILOT_RIDGE if has_levels else _PILOT_RIDGE
+    identity = np.eye(len(data.names))
     priors = ResolvedPriors.learned(starting_prior(identity), default_hyperpriors(identity, ridge))
-    spec, latent = (
-        Specification.learned(data, 1, priors, Clock.of(table)),
-        seen.cells.standard_draws(rng),
-    )
-    chain = Chain(spec, seen, from_k_means(spec, latent, rng), rng, latent)
+    spec = Specification(data, Structure.of_imputer(1, data, Clock.of(data.settled)), priors)
+    latent = data.observations.cells.standard_draws(rng)
+    chain = Chain(spec, data.observations, from_k_means(spec, latent, rng), rng, latent)
     if start and chain.analysis:
         chain.draw = chain.analysis.start_at(chain.further, *start)
     next(chain.sweeps([sweeps]))
     return Specified(spec, chain.latent(), chain.table.matrix(), chain.further)
 
 
-def _choose_coding(table: Table, rng: np.random.Generator) -> tuple[Coding, Specified]:
-    """The links are chosen with a value in each censored cell: a rough one, then a pilot's."""
-    assert table.relations
-    (columns, X, _), powers, time = table.for_model, table.relations.linear_powers, table.time_place
-    stated = stated_limits(table.relations, table.settled, table.limits, with_bands=False)
-    limits = stated.of_columns(table.relations.modelled)
-    filled, is_censored = X.copy(), limits.is_censored
-    filled[is_censored] = _spread_within(limits.at(is_censored), rng)
-    pilot = _pilot(Data.latent(table, first := Coding.first(filled, columns, time)), rng)
-    latent = pilot.latent
+def _choose_links(settled: SettledTable, rng: np.random.Generator) -> tuple[Encoding, Specified]:
+    """They are chosen with a value in each censored cell: a rough one, and then a pilot's."""
+    rules = settled.rules
+    limits = stated_limits(rules, settled.values, settled.table.limits, with_bands=False)
+    is_censored = limits.is_censored & np.isin(np.arange(len(rules.columns)), rules.modelled)
+    X = settled.values.copy()
+    X[is_censored] = _spread_within(limits.at(is_censored), rng)
+    first = first_encoding(X, settled.roles)
+    pilot = _pilot(Data(settled, first), rng)
     for j in np.flatnonzero(is_censored.any(axis=0)).tolist():
-        values = first.values(j, latent[is_censored[:, j], first.spans[j]], rng)
-        filled[is_censored[:, j], j] = columns[j].nearest(values)
-    groups, plain = None, set(powers)
+        variable = first.by_source[j]
+        values = variable.decode(pilot.latent[is_censored[:, j], variable.span], rng)
+        X[is_censored[:, j], j] = variable.column.nearest(values)
+
+    time = settled.grouping.time
+    times = np.zeros(len(X)) if time is None else settled.values[:, time]
+    order = np.lexsort((times, settled.groups))
+    once = once_a_group(X, settled.groups, rules.traits)[order]
+    latent = pilot.latent[order]
     share = _SCORE_SHARE if time is None else _TIMED_SCORE_SHARE
-    if table.grouping:
-        order = np.lexsort((0 * table.groups if time is None else X[:, time], table.groups))
-        filled = once_a_group(filled, table.groups, table.trait_places)[order]
-        latent, groups = latent[order], table.groups[order]
-    elif not table.analysis:  # whose terms have a say in the curves later
-        powers, plain = joint_powers(first, filled, latent, powers, share, rng)
-    return first.refined(filled, latent, powers, groups).with_scores(filled, share, plain), pilot
+    powers = joint_powers(first, X[order], once, settled.groups[order], latent, share, rng)
+    return refined_encoding(first, once, latent, powers.chosen, share, powers.unscored), pilot
 
 
 def _completed(pilot: Specified, rng: np.random.Generator) -> Floats:
-    """The columns that the model sees, with the pilot's last values in their gaps."""
-    gaps, (columns, X, _) = pilot.spec.data.gap_cells, pilot.spec.data.table.for_model
-    X = X.copy()
+    """The settled values, with the pilot's last ones in the gaps that the model sees."""
+    data = pilot.spec.data
+    X = data.settled.values.copy()
+    gaps = data.open_gaps
     X[gaps.rows, gaps.columns] = gaps.values(pilot.latent[gaps.is_latent][None], rng)[0]
-    if (is_unshown := np.isnan(X)).any():  # a question that was not put, or an order's margin
-        rest = GapCells(pilot.spec.data.coding, is_unshown)
-        X[is_unshown] = rest.values(pilot.latent[rest.is_latent][None], rng)[0]
-    return np.column_stack([column.nearest(x) for column, x in zip(columns, X.T, strict=True)])
+    rest = Decoder(data.encoding, np.isnan(X))  # a question that was not put, or an order's margin
+    X[rest.rows, rest.columns] = rest.values(pilot.latent[rest.is_latent][None], rng)[0]
+    for j in data.settled.rules.modelled:
+        X[:, j] = data.settled.rules.columns[j].nearest(X[:, j])
+    return X
 
 
-def specify_imputer(table: Table, rng: np.random.Generator) -> Specified:
-    """For the fitted rows of a table with its relations."""
-    coding, pilot = _choose_coding(table, rng)
-    if table.analysis:
+def specify_imputer(settled: SettledTable, rng: np.random.Generator) -> Specified:
+    """For the fitted rows."""
+    encoding, pilot = _choose_links(settled, rng)
+    if settled.roles.analysis:
         for is_last in (False, True):  # each takes its curves from the table of the one before
-            data, start = data_with_analysis(table, coding, _completed(pilot, rng), is_last, rng)
+            filled = _completed(pilot, rng)
+            data, start = data_with_analysis(settled, encoding, filled, is_last, rng)
             pilot = _pilot(data, rng, start)
     else:
-        pilot = _pilot(Data.latent(table, coding), rng)
-    (n, p), covariance = pilot.residuals.shape, np.atleast_2d(np.cov(pilot.residuals.T))
+        data = Data(settled, encoding)
+        pilot = _pilot(data, rng)
+    n, p = pilot.residuals.shape
+    covariance = np.atleast_2d(np.cov(pilot.residuals.T))
     covariance += (1e-3 + (p / (p + n)) ** 4) * np.diag(covariance.diagonal())
-    count = int(np.clip(_is_informative(table).sum() // _ROWS_A_COMPONENT, 2, _MOST_COMPONENTS))
     priors = ResolvedPriors.learned(starting_prior(covariance), default_hyperpriors(covariance))
-    spec = Specification.learned(pilot.spec.data, count, priors, pilot.spec.structure.clock)
-    return pilot._replace(spec=spec)
+    n_informative = _is_informative(settled.table).sum()
+    count = int(np.clip(n_informative // _ROWS_A_COMPONENT, 2, _MOST_COMPONENTS))
+    structure = Structure.of_imputer(count, data, pilot.spec.structure.clock)
+    return pilot._replace(spec=Specification(data, structure, priors))

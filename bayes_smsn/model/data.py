@@ -6,71 +6,44 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_smsn.encoding.gap_cells import GapCells, JointGaps, RuledGaps
+from bayes_smsn.encoding.cells import Cells
+from bayes_smsn.encoding.decoding import Decoder, JointGaps, OpenGaps
+from bayes_smsn.encoding.encoding import Encoding, Role
 from bayes_smsn.encoding.gate_evidence import GateEvidence
-from bayes_smsn.encoding.links.coding import Cells, Coding
-from bayes_smsn.encoding.links.direct import Direct
-from bayes_smsn.encoding.links.readable import latent_names, readable_coding
 from bayes_smsn.encoding.predictors import Predictors
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.model.latent_classes import Classes, find_classes
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.single_imputation import impute_intervals
 from bayes_smsn.model.terms import Terms, TermScales
 from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats, Ints
-from em_reference.checks import check_covariates, check_fittable, count_distinct_rows
 from em_reference.ecm.search import sample_rows
-from em_reference.errors import ColumnError, InputError
+from em_reference.errors import InputError
 from em_reference.kernels.rows import Rows, group_rows
-from em_reference.known import agreeing
 from em_reference.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    table: Table
-    scaling: Scaling
-    coding: Coding
+    settled: SettledTable
+    encoding: Encoding
+    own_scaling: Scaling | None = None
+    """Unless the latent columns are about standard as they are."""
     single_imputation: Floats | None = None
     """A value for each interval cell of a table that is clustered, row by row."""
     only: Ints | None = None
     """A sample of the informative rows, if no others are to be fitted."""
-    gaps_in_own_units: bool = False
-    """Whether PyMC and ArviZ show the gaps as their columns' values, and not as latent cells."""
     term_scales: TermScales | None = None
     """If the model has the table's analysis."""
 
-    @classmethod
-    def of(cls, table: Table, n_clusters: int) -> Self:
-        """Refuse a table from which that many clusters cannot be learnt."""
-        X, covariates = table.values, table.covariate_values
-        for j in np.flatnonzero(table.limits.is_censored.any(axis=0) & np.isnan(X).all(axis=0)):
-            if np.isfinite(np.unique(table.limits.at((..., j)))).sum() < 2:
-                raise InputError(
-                    f"Column {table.names[j]!r} has no value, and one limit. Exclude it."
-                )
-        data = cls(table, Scaling(np.zeros(0), np.zeros(0)), readable_coding(table))
-        data = data.with_single_imputation(np.zeros(len(X), np.int64))
-        names = table.names if len(data.names) == len(table.columns) else data.names
-        try:
-            check_fittable(data.values, n_clusters, names)
-            check_covariates(data.values, names, covariates, table.terms)
-        except ColumnError as error:
-            raise InputError(f"{str(error).removesuffix('.')} with --exclude (exclude=).") from None
-        if (n_distinct := count_distinct_rows(X)) < n_clusters:
-            raise InputError(
-                f"The table has only {n_distinct} distinct rows, too few for {n_clusters} clusters."
-            )
-        if n_clusters > 1 and data.is_levelled.any():
-            labels = data.classes(n_clusters, np.random.default_rng(0))[0].labels
-            data = data.with_single_imputation(agreeing(labels, table.known_codes, n_clusters))
-        return replace(data, scaling=Scaling.of(data.values, covariates))
+    @property
+    def table(self) -> Table:
+        return self.settled.table
 
-    @classmethod
-    def latent(cls, table: Table, coding: Coding, term_scales: TermScales | None = None) -> Self:
-        """For a coding that has made every latent column about standard."""
-        data = cls(table, Scaling(np.zeros(0), np.zeros(0)), coding, None, None, True, term_scales)
-        return replace(data, scaling=Scaling(np.zeros(p := len(data.names)), np.ones(p)))
+    @cached_property
+    def scaling(self) -> Scaling:
+        return self.own_scaling or Scaling(np.zeros(len(self.names)), np.ones(len(self.names)))
 
     def with_single_imputation(self, labels: Ints) -> Self:
         """Drawn given these groups of rows."""
@@ -81,71 +54,36 @@ class Data:
         )
         return replace(self, single_imputation=impute_intervals(self.cells, known))
 
-    def like(self, table: Table) -> Self:
-        return replace(self, table=table, single_imputation=None, only=None)
+    def like(self, settled: SettledTable) -> Self:
+        return replace(self, settled=settled, single_imputation=None, only=None)
 
     @cached_property
     def names(self) -> list[str]:
         """Of the mixture's latent columns. With none, it has one that is never observed."""
-        return [self.all_names[j] for j in self.row_columns] or ["(none)"]
-
-    @cached_property
-    def all_names(self) -> list[str]:
-        """Of every latent column. An unordered label has several."""
-        return latent_names(self.coding)
-
-    @cached_property
-    def label_places(self) -> list[int]:
-        """Among the links, those of labels with an effect for each level."""
-        links, others = enumerate(self.coding.links), (self.table.time_place, self._own_outcome)
-        return [j for j, link in links if isinstance(link, Direct) and j not in others]
+        return [self.encoding.names[j] for j in self.encoding.mixture_columns] or ["(none)"]
 
     @cached_property
     def terms(self) -> Terms | None:
-        if not (scales := self.term_scales):
+        if not self.term_scales:
             return None
-        return Terms(Predictors(self.table, self.coding, scales.positions), scales)
-
-    @property
-    def _own_outcome(self) -> int | None:
-        """The place of an outcome that follows its family."""
-        return self.table.outcome_place if self.terms and self.terms.analysis.has_own_law else None
+        return Terms(Predictors(self.settled, self.encoding), self.term_scales)
 
     @cached_property
     def is_in_terms(self) -> Bools:
         """(n, latent columns) the gaps on which the terms depend, which only their block draws."""
-        out = np.zeros((len(self.table.raw), len(self.all_names)), bool)
+        out = np.zeros((len(self.table.raw), len(self.encoding.names)), bool)
         if self.terms:
             out[:, self.terms.predictors.columns] = self.terms.predictors.is_gap
         return out
 
     @cached_property
-    def trait_places(self) -> list[int]:
-        """Those of the other traits."""
-        return [j for j in self.table.trait_places if j not in self.label_places]
-
-    @cached_property
-    def trait_columns(self) -> Ints:
-        return self.coding.columns_of(self.trait_places)
-
-    @cached_property
-    def row_columns(self) -> Ints:
-        """The latent columns on which the mixture lies."""
-        others = {*self.table.trait_places, *self.label_places, self.table.time_place}
-        others.add(self._own_outcome)
-        return self.coding.columns_of([j for j in range(len(self.coding.links)) if j not in others])
-
-    @cached_property
     def all_cells(self) -> Cells:
-        return self.coding.cells(*self.table.for_model[1:])
+        return self.encoding.cells(self.settled.values, self.settled.limits)
 
     @cached_property
     def is_levelled(self) -> Bools:
         """Which latent columns stand for grades or labels."""
-        links = self.coding.links
-        return np.repeat(
-            [bool(link.column.levels) for link in links], [link.width for link in links]
-        )
+        return np.array([bool(variable.column.levels) for variable in self.encoding.owners])
 
     def classes(self, n_clusters: int, rng: np.random.Generator) -> list[Classes]:
         """For a table with such columns."""
@@ -158,44 +96,44 @@ class Data:
         """
         if self.table.is_plain and not self.table.limits.is_censored.any():
             return None
-        if len(self.row_columns) == len(self.all_names) and not self.terms:
+        in_mixture = self.encoding.mixture_columns
+        if len(in_mixture) == len(self.encoding.names) and not self.terms:
             return self.all_cells
-        if not len(self.row_columns):
+        if not len(in_mixture):
             return Cells.of(np.full((len(self.table.raw), 1), np.nan))
         sides = (np.where(self.is_in_terms, 0.0, side) for side in self.all_cells)
-        return Cells(*(np.ascontiguousarray(side[:, self.row_columns]) for side in sides))
+        return Cells(*(np.ascontiguousarray(side[:, in_mixture]) for side in sides))
 
     @cached_property
-    def gap_cells(self) -> GapCells:
-        """Of the columns that the model sees, less the gaps that a rule settles or skips."""
-        table = self.table
-        return (
-            RuledGaps(self.coding, table)
-            if table.relations
-            else GapCells(self.coding, table.is_gap)
-        )
+    def open_gaps(self) -> OpenGaps:
+        return OpenGaps(self.encoding, self.settled)
 
     @cached_property
     def joint_gaps(self) -> JointGaps | None:
-        if not (self.table.relations and self.table.rules.is_joint.any()):
+        if not (self.settled.rules.every and self.settled.row_rules.is_joint.any()):
             return None
-        joint = JointGaps(self.coding, self.table.rules)
-        return joint if joint.is_joint[:, self.row_columns].any() else None
+        joint = JointGaps(self.encoding, self.settled.row_rules)
+        return joint if joint.is_joint[:, self.encoding.mixture_columns].any() else None
 
     @cached_property
     def gate_evidence(self) -> GateEvidence | None:
-        if not (self.table.relations and self.table.relations.empty_skips):
+        if not self.settled.rules.empty_skips:
             return None
-        in_terms = self.terms.predictors.places if self.terms else []
-        apart = {*self.trait_places, *in_terms, self._own_outcome} - {*self.label_places}
-        found = GateEvidence(self.coding, self.table.rules, [j for j in apart if j is not None])
-        return found if found.places else None
+        in_terms = self.terms.predictors.variables if self.terms else []
+        apart = [
+            variable
+            for variable in self.encoding.variables
+            if variable.role in (Role.TRAIT, Role.OUTCOME)
+            or (variable in in_terms and variable.role is not Role.LABEL)
+        ]
+        found = GateEvidence(self.settled.row_rules, apart)
+        return found if found.gates else None
 
     @property
     def gap_labels(self) -> tuple[Ints, list[str]]:
-        """The position of each one's row, and the name of its column."""
-        names = [str(link.column.name) for link in self.coding.links]
-        return self.gap_cells.rows, [names[j] for j in self.gap_cells.columns]
+        """The position of each open gap's row, and the name of its column."""
+        names = [str(column.name) for column in self.encoding.roles.rules.columns]
+        return self.open_gaps.rows, [names[j] for j in self.open_gaps.columns]
 
     @property
     def gap_names(self) -> list[str]:
@@ -318,7 +256,7 @@ class Data:
         """From (draws, hidden cells) of these rows to (draws, gaps) of the table, after any log."""
         if self.table.is_plain:
             return hidden
-        gaps = GapCells(self.coding, self.table.is_gap[rows])
+        gaps = Decoder(self.encoding, self.table.is_gap[rows])
         values = gaps.values(hidden[:, gaps.is_latent[np.isnan(self.points[rows])]], rng)
         is_logged = self.table.is_logged[gaps.columns]
         return np.log(values.clip(1e-300), out=values, where=is_logged)

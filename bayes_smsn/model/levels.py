@@ -13,8 +13,8 @@ from typing import Self
 
 import numpy as np
 
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.groups.times import on_the_clock
-from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats
 
 _MOST_TIMES = 200
@@ -53,12 +53,12 @@ class Clock:
     """Some of the column's own, among which a missing time is sought."""
 
     @classmethod
-    def of(cls, table: Table) -> Self | None:
-        if not table.grouping or (j := table.grouping.time) is None:
+    def of(cls, settled: SettledTable) -> Self | None:
+        if (j := settled.grouping.time) is None:
             return None
-        is_seen = ~np.isnan(table.settled[:, j])
-        values, groups = table.settled[is_seen, j], table.groups[is_seen]
-        times = on_the_clock(table.columns[j], values)
+        is_seen = ~np.isnan(settled.values[:, j])
+        values, groups = settled.values[is_seen, j], settled.groups[is_seen]
+        times = on_the_clock(settled.table.columns[j], values)
         order = np.lexsort((times, groups))
         steps, owners = np.diff(times[order]), groups[order][1:]
         moves = (np.diff(groups[order]) == 0) & (steps > 0)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.kernels.row_weights import UNKNOWN, all_unknown
 from em_reference.kernels.rows import Rows, group_rows

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
+from bayes_smsn.encoding.encoding import Role, Variable
 from bayes_smsn.files.size_limits import check_grouped
 from bayes_smsn.groups import times as timing
 from bayes_smsn.groups.keys import commonest
@@ -76,14 +77,14 @@ class Panel:
 
     @classmethod
     def of(cls, data: Data, clock: Clock | None) -> Self:
-        table = data.table
-        check_grouped(len(table.raw), len(data.names))
-        groups = np.unique(table.groups, return_inverse=True)[1]
+        check_grouped(len(data.table.raw), len(data.names))
+        groups = np.unique(data.settled.groups, return_inverse=True)[1]
         times: Floats = np.zeros(len(groups))
         possible: Floats = np.zeros((0, _MOST_OPTIONS))
         untimed, option_times = groups[:0], possible
-        if clock and (place := table.time_place) is not None:
-            column, values = data.coding.links[place].column, table.for_model[1][:, place]
+        if clock and (time := data.encoding.time):
+            column = time.column
+            values = data.settled.values[:, time.source]
             reach = np.inf if column.is_labelled else clock.span * clock.step
             untimed, possible = (
                 np.flatnonzero(np.isnan(values)),
@@ -150,11 +151,12 @@ class Panel:
         lines = [np.interp(self.node_times, knots, unit) for unit in np.eye(len(knots))]
         return np.reshape(lines, (len(knots), len(self.node_times))).T.copy()
 
-    def row_for_group(self, place: int) -> Ints:
+    def row_for_group(self, trait: Variable) -> Ints:
         """(groups,) a row that has the group's value of a trait, or else its limits."""
-        _, X, limits = self.data.table.for_model
-        is_typical = X[:, place] == commonest(self.groups, X[:, place], self.n_groups)[self.groups]
-        order = np.lexsort((~limits.at((..., place)).is_censored, ~is_typical, self.groups))
+        x = self.data.settled.values[:, trait.source]
+        is_censored = self.data.settled.limits.at((..., trait.source)).is_censored
+        is_typical = x == commonest(self.groups, x, self.n_groups)[self.groups]
+        order = np.lexsort((~is_censored, ~is_typical, self.groups))
         return order[np.searchsorted(self.groups[order], np.arange(self.n_groups))]
 
     @cached_property
@@ -162,8 +164,8 @@ class Panel:
         """(groups, latent traits)."""
         data = self.data
         sides: list[list[Floats]] = [[np.zeros((self.n_groups, 0))] for _ in range(2)]
-        for place in data.trait_places:
-            rows = self.row_for_group(place)
+        for trait in data.encoding.with_role(Role.TRAIT):
+            rows = self.row_for_group(trait)
             for side, every in zip(sides, data.all_cells, strict=True):
-                side.append(every[rows, data.coding.spans[place]])
+                side.append(every[rows, trait.span])
         return Cells(*map(np.hstack, sides))

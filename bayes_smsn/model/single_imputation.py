@@ -6,7 +6,7 @@ half the limit, would make ties on which a cluster closes.
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from em_reference.arrays import Floats
 
 NOTE = (

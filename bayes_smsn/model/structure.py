@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Self
 
-from bayes_smsn.model.cluster_names import ClusterNames, default_names
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.levels import Clock
 from bayes_smsn.model.priors import Priors
+from bayes_smsn.table.cluster_names import ClusterNames, default_names
 from em_reference.arrays import Floats
-from em_reference.families import Family
+from em_reference.families import Family, get_family
 from em_reference.kernels.mixture import DIAGONAL, Factors, Mixture, factorise_mixture
 from em_reference.scale_forms import FORMS, count_entries
 
@@ -53,6 +53,10 @@ class Structure:
             n_classes=len(known.names) if known else 0,
             given_names=default_names(known, n_clusters) if known else (),
         )
+
+    @classmethod
+    def of_imputer(cls, n_components: int, data: Data, clock: Clock | None) -> Self:
+        return cls(get_family("skew-t"), n_components, len(data.names), clock=clock)
 
     @property
     def n_fixed(self) -> int:

@@ -14,12 +14,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayes_smsn.encoding.formula_columns import Analysis, check_defined
+from bayes_smsn.encoding.formula_columns import check_defined
 from bayes_smsn.encoding.formula_role import refuse_gaps
 from bayes_smsn.encoding.links.direct import Direct
 from bayes_smsn.encoding.predictors import Predictors
+from bayes_smsn.encoding.roles import Analysis
 from bayes_smsn.formulas.design import Columns, Design
-from bayes_smsn.formulas.families import POISSON
+from bayes_smsn.outcomes.base import GeneralFamily
 from em_reference.arrays import Floats, Ints
 
 _LEAST_SPREAD = 1e-12  # of a combination of terms, beside their sizes: less is mostly rounding
@@ -63,7 +64,6 @@ class Whitening(NamedTuple):
 class TermScales:
     """What is found from the fitted rows, and kept for new ones."""
 
-    positions: dict[str, int]
     learned: dict[str, Floats]
     fixed: Whitening
     random: Whitening
@@ -73,8 +73,9 @@ class TermScales:
     priors: TermPriors = field(default_factory=TermPriors)
 
 
-def outcome_terms(family: str, y: Floats) -> Floats:
-    return np.stack([y, np.log1p(y)], axis=-1) if family == POISSON else y[..., None]
+def outcome_terms(law: GeneralFamily | None, y: Floats) -> Floats:
+    """(..., terms). An outcome in the mixture has none."""
+    return np.stack(law.terms(y), axis=-1) if law else np.zeros((*y.shape, 0))
 
 
 def _fixed_lines(design: Design, columns: Columns, n: int) -> Floats:
@@ -84,16 +85,16 @@ def _fixed_lines(design: Design, columns: Columns, n: int) -> Floats:
 
 
 def _design(predictors: Predictors, learned: dict[str, Floats]) -> Design:
-    table = predictors.table
-    assert table.analysis
-    columns = {name: table.columns[j] for name, j in predictors.positions.items()}
+    roles = predictors.encoding.roles
+    assert roles.analysis
+    columns = {name: roles.rules.columns[j] for name, j in roles.predictors.items()}
     labels = {name: column.levels for name, column in columns.items() if column.is_labelled}
-    return Design(table.analysis.formula, labels, learned)
+    return Design(roles.analysis.formula, labels, learned)
 
 
 def find_scales(predictors: Predictors, latent: Floats, y: Floats) -> TermScales:
     """From one completed table: (n, q) latent cells, and the outcome as its family counts it."""
-    analysis, n = predictors.table.analysis, len(y)
+    analysis, n = predictors.encoding.roles.analysis, len(y)
     assert analysis
     design = _design(predictors, {}).learning_from(predictors.observed)
     columns = predictors.values(np.arange(n), latent)
@@ -101,13 +102,10 @@ def find_scales(predictors: Predictors, latent: Floats, y: Floats) -> TermScales
     fixed, is_defined = Whitening.of(lines), np.isfinite(lines).all(axis=1)
     known = np.column_stack([latent - latent.mean(axis=0), np.ones(n)])[is_defined]
     return TermScales(
-        predictors.positions,
         design.learned,
         fixed,
         Whitening.of(slopes),
-        Whitening.of(
-            outcome_terms(analysis.family, y) if analysis.has_own_law else np.zeros((n, 0))
-        ),
+        Whitening.of(outcome_terms(analysis.own_law, y)),
         np.linalg.lstsq(known, fixed(lines[is_defined]))[0][:-1],
     )
 
@@ -120,25 +118,21 @@ class Terms:
     scales: TermScales
 
     def __post_init__(self) -> None:
-        own = self.predictors
-        assert own.table.relations
+        settled = self.predictors.settled
         for j in self.needed_columns:
-            if np.isnan(own.table.settled[:, j]).any():
-                raise refuse_gaps(own.table.relations.columns[j].name)
-        check_defined(self.design, own.table.frame, own.observed)
+            if np.isnan(settled.values[:, j]).any():
+                raise refuse_gaps(settled.rules.columns[j].name)
+        check_defined(self.design, settled.table.frame, self.predictors.observed)
 
     @property
     def needed_columns(self) -> list[int]:
         """Those of the table that may have no gaps, since another block would draw them."""
-        own = self.predictors
-        assert own.table.relations
-        links, modelled = own.coding.links, own.table.relations.modelled
-        return [modelled[j] for j in own.places if isinstance(links[j], Direct)]
+        return [one.source for one in self.predictors.variables if isinstance(one.link, Direct)]
 
     @property
     def analysis(self) -> Analysis:
-        assert self.predictors.table.analysis
-        return self.predictors.table.analysis
+        assert self.predictors.encoding.roles.analysis
+        return self.predictors.encoding.roles.analysis
 
     @cached_property
     def design(self) -> Design:
@@ -156,7 +150,7 @@ class Terms:
     def n_random(self) -> int:
         """With an intercept. A continuous outcome that needs no more has its group's level."""
         slopes = int(self.scales.random.weights.shape[1])
-        has_any = self.analysis.group is not None and (slopes or self.analysis.has_own_law)
+        has_any = self.analysis.group is not None and (slopes or self.analysis.own_law)
         return 1 + slopes if has_any else 0
 
     def at(self, rows: Ints, latent: Floats, is_rounded: bool = True) -> Floats:
@@ -171,4 +165,4 @@ class Terms:
 
     def of_outcome(self, y: Floats) -> Floats:
         """(..., n_of_outcome)."""
-        return self.scales.outcome(outcome_terms(self.analysis.family, y))
+        return self.scales.outcome(outcome_terms(self.analysis.own_law, y))

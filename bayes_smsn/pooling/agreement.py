@@ -23,20 +23,21 @@ def _meanings(formula: Formula, term: Term, columns: dict[str, Column]) -> froze
 
 def unknown_terms(model: FormulaModel) -> list[str]:
     """Any imputer knows each modelled column's own effect, the time's, and its group's level."""
-    table, formula, grouping = model.table, model.formula, model.table.grouping
+    table, formula, grouping = model.table, model.formula, model.settled.grouping
     if not table.is_gap[:, list(model.places.values())].any():
         return []
     columns = dict(zip(table.titles, table.columns, strict=True))
-    group = None if not grouping or grouping.group is None else str(grouping.group)
+    group = None if grouping.group is None else str(grouping.group)
     plain = [Node("column", value=name) for name in (*columns, group)]
-    if grouping and grouping.time is not None:
+    if grouping.time is not None:
         plain.append(Node("C", (plain[grouping.time],)))
     fixed: set[frozenset[str]] = {frozenset([node.key]) for node in plain} | {frozenset()}
     random: set[frozenset[str]] = set()
     if formula.group == group or (formula.group in columns and columns[formula.group].is_labelled):
         random.add(frozenset())
-    own = table.analysis.formula if table.analysis else None
-    if own and table.analysis and table.analysis.family == model.family:
+    analysis = model.settled.roles.analysis
+    if analysis and analysis.family is model.family:
+        own = analysis.formula
         outcomes = {_meaning(one.factors[one.outcome], columns) for one in (own, formula)}
         if len(outcomes) == 1:
             fixed |= {_meanings(own, term, columns) for term in own.fixed}

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from bayes_smsn.encoding.formula_columns import (
     family_of,
 )
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.formulas.design import Columns
-from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN, POISSON
+from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.pooling.formula_terms import FormulaTerms, check_finite, check_independent
 from bayes_smsn.pooling.general_mixed import GeneralMixedModel
 from bayes_smsn.pooling.linear_mixed import LinearMixedModel
@@ -18,29 +18,30 @@ from bayes_smsn.pooling.mixed import MixedFit
 from bayes_smsn.pooling.regression import fit_general, fit_linear
 from bayes_smsn.pooling.runs import Run
 from bayes_smsn.table.subsets import Where
-from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats
-
-_NAMES = {GAUSSIAN: "linear", BINOMIAL: "logistic", POISSON: "Poisson"}
 
 
 class FormulaModel(FormulaTerms):
-    def __init__(self, table: Table, text: str, family: Any, subset: Where) -> None:
-        super().__init__(table, text, subset)
+    def __init__(self, settled: SettledTable, text: str, family: Any, subset: Where) -> None:
+        super().__init__(settled, text, subset)
         self.family_was_given = family is not None
         family = self._imputers_family() if family is None else family
         self.family = family_of(self.design, self.columns, self.observed, family)
-        self._yes = np.nanmax(self.design.factor(self.formula.outcome, self.observed))
+        self._yes = float(np.nanmax(self.design.factor(self.formula.outcome, self.observed)))
 
     def _imputers_family(self) -> str | None:
-        if not (analysis := self.table.analysis):
+        if not (analysis := self.settled.roles.analysis):
             return None
         outcomes = {one.factors[one.outcome].bare.key for one in (analysis.formula, self.formula)}
-        return analysis.family if len(outcomes) == 1 else None
+        return analysis.family_name if len(outcomes) == 1 else None
 
     @property
     def title(self) -> str:
-        return f"{_NAMES[self.family]} {'mixed model' if self.formula.group else 'regression'}"
+        return f"{self.family.title} {'mixed model' if self.formula.group else 'regression'}"
+
+    @property
+    def ratio(self) -> str | None:
+        return self.family.ratio
 
     @property
     def event(self) -> Any:
@@ -55,8 +56,7 @@ class FormulaModel(FormulaTerms):
         offset = self.design.offset(columns, n)
         check_finite(name, y)
         check_finite("the offset", offset)
-        if self.family == BINOMIAL:
-            y = 1.0 * (y == self._yes)
+        y = self.family.coded(y, self._yes)
         return pd.Series(y, name=name), self.fixed_matrix(columns, n), offset
 
     def fit(self, X: Floats, rows: Bools, is_dispersed: bool = False) -> Any:
@@ -66,11 +66,11 @@ class FormulaModel(FormulaTerms):
         rows = rows & ~np.isnan(X[:, list(self.places.values())]).any(axis=1)
         columns = self.values(X, rows)
         y, fixed, offset = self.matrices(columns, int(rows.sum()))
-        if self.family == GAUSSIAN:
+        if isinstance(self.family, GeneralFamily):
+            plain = fit_general(y, fixed, offset, self.family, is_dispersed)
+        else:
             y = y - offset
             plain = fit_linear(y, fixed)
-        else:
-            plain = fit_general(y, fixed, offset, self.family, is_dispersed)
         if self.formula.group is None:
             return plain
         return self._fit_mixed(columns, y.to_numpy(), fixed.to_numpy(), offset, is_dispersed)
@@ -89,7 +89,7 @@ class FormulaModel(FormulaTerms):
             f"{effects[a]} Var" if a == b else f"{effects[b]} x {effects[a]} Cov"
             for a, b in zip(*np.tril_indices(len(effects)), strict=True)
         ]
-        if self.family != GAUSSIAN:
+        if isinstance(self.family, GeneralFamily):
             general = GeneralMixedModel(y, fixed, random, groups, offset, self.family)
             return general.fit(names, is_dispersed)
         linear = LinearMixedModel(y, fixed, random, groups)
@@ -103,7 +103,4 @@ class FormulaModel(FormulaTerms):
     def predict(self, new: Any, run: Run) -> pd.DataFrame:
         index, lines, offset = self.new_lines(new)
         pooled = run.combined(lines, offset)[["estimate", "lower", "upper"]]
-        return self.mean(pooled).set_axis(index)
-
-    def mean(self, eta: Any) -> Any:
-        return {GAUSSIAN: np.positive, BINOMIAL: expit, POISSON: np.exp}[self.family](eta)
+        return self.family.mean(pooled).set_axis(index)

@@ -13,15 +13,15 @@ from bayes_smsn.encoding.formula_columns import (
     unmodelled_column,
 )
 from bayes_smsn.encoding.formula_role import read_formula
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.origin import Origin, TableWarning, filtered
 from bayes_smsn.formulas.design import Columns
 from bayes_smsn.pooling.conditioning import first_dependent
 from bayes_smsn.pooling.terms import places_of
-from bayes_smsn.rules.sentences import condition_of
+from bayes_smsn.rules.skips import condition_of
 from bayes_smsn.table.cells import read_cells
 from bayes_smsn.table.frames import as_new_rows
 from bayes_smsn.table.subsets import Selector, Where
-from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
@@ -44,7 +44,9 @@ def check_finite(term: str, values: Floats) -> None:
 class FormulaTerms:
     """Everything that can be checked without a completed table is checked when it is made."""
 
-    def __init__(self, table: Table, text: str, subset: Where) -> None:
+    def __init__(self, settled: SettledTable, text: str, subset: Where) -> None:
+        self.settled = settled
+        table = settled.table
         self.table, (self.formula, names) = table, read_formula(text, table.frame)
         self.selector, known = Selector.checked(table, subset, "subset"), table.titles
         self.places = {name: known.index(name) for name in names if name in known}
@@ -63,9 +65,9 @@ class FormulaTerms:
 
     def _read_passed(self, name: str, values: Floats) -> Floats:
         table, formula, is_gap = self.table, self.formula, np.isnan(values)
-        is_group = table.grouping and table.grouping.group == self.columns[name].name
+        is_group = self.settled.grouping.group == self.columns[name].name
         if is_group and name == formula.group and name not in formula.predictors:
-            return 1.0 * table.groups  # where a row with no identifier is a group of its own
+            return 1.0 * self.settled.groups  # where a row with no identifier is a group of its own
         if count := (is_gap & self.selector.rows(table.raw, with_gaps=True)).sum():
             why = table.left_out[self.columns[name].name]
             raise InputError(f"Column {name!r} keeps its {count:,} gap(s), since it is {why}.")
@@ -86,7 +88,7 @@ class FormulaTerms:
     @property
     def conditions_asked(self) -> list[str]:
         """Those under which its columns were asked. Other rows are left out."""
-        skips = self.table.relations.declared[1] if self.table.relations else []
+        skips = self.settled.rules.declared_skips
         own = [one for one in skips if set(one.follow_ups) & set(self.places.values())]
         return [condition_of(one, self.table.columns) for one in own]
 

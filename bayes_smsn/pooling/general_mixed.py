@@ -1,4 +1,4 @@
-"""Logistic and Poisson models with random effects, by Laplace's approximation, as in lme4."""
+"""Generalised linear models with random effects, by Laplace's approximation, as in lme4."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
-from scipy.special import expit
-from scipy.stats import poisson
 from statsmodels.tools.numdiff import approx_fprime
 
-from bayes_smsn.formulas.families import POISSON
+from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.pooling.conditioning import covariance_root
 from bayes_smsn.pooling.mixed import MixedFit, MixedModel, polished
 from em_reference.arrays import Floats
@@ -36,7 +34,7 @@ class _Modes(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class GeneralMixedModel(MixedModel):
     offset: Floats
-    family: str
+    family: GeneralFamily
 
     @cached_property
     def _last_modes(self) -> Floats:
@@ -45,16 +43,7 @@ class GeneralMixedModel(MixedModel):
 
     @cached_property
     def _perfect_fit(self) -> float:
-        y = self.endog
-        return float(poisson.logpmf(y, y).sum()) if self.family == POISSON else 0.0
-
-    def _shortfall(self, eta: Floats) -> float:
-        """Half the deviance. Large counts would lose it between the log-likelihood's terms."""
-        y = self.endog
-        if self.family != POISSON:
-            return float((np.logaddexp(0, eta) - y * eta).sum())
-        excess = eta - np.log(np.maximum(y, 1))
-        return float(np.where(y > 0, y * (np.expm1(excess) - excess), np.exp(eta)).sum())
+        return self.family.saturated(self.endog)
 
     def _at_the_modes(self, coefficients: Floats, root: Floats) -> _Modes:
         modes = self._last_modes
@@ -63,16 +52,19 @@ class GeneralMixedModel(MixedModel):
         lines = self.random.lines @ root
         for _ in range(_MOST_STEPS):
             eta = (fixed + np.einsum("ij,ij->i", lines, modes[self.groups])).clip(max=100)
-            mean = np.exp(eta) if self.family == POISSON else expit(eta)
-            weights = mean if self.family == POISSON else mean * (1 - mean)
+            mean = self.family.mean(eta)
+            weights = self.family.information(mean)
             curvature = self.group_sums(weights[:, None] * lines, lines) + np.eye(len(root))
             if np.abs(step).max() < _SETTLED:
                 break
-            slopes = self.group_sums(lines, (self.endog - mean)[:, None]) - modes[..., None]
+            scores = self.family.score(self.endog, mean)
+            slopes = self.group_sums(lines, scores[:, None]) - modes[..., None]
             step = np.linalg.solve(curvature, slopes)[..., 0]
             modes += step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         penalty = (modes**2).sum() + np.linalg.slogdet(curvature)[1].sum()
-        return _Modes(-self._shortfall(eta) - penalty / 2, mean, weights, curvature)
+        return _Modes(
+            -self.family.half_deviance(self.endog, eta) - penalty / 2, mean, weights, curvature
+        )
 
     def log_likelihood(self, coefficients: Floats, root: Floats, scale: float = 1.0) -> float:
         """In the terms' own units. The family fixes the scale."""
@@ -91,8 +83,7 @@ class GeneralMixedModel(MixedModel):
 
     def _first_coefficients(self) -> Floats:
         """Least squares on the scale of the link."""
-        y = self.endog
-        linked = np.log(y + 0.5) if self.family == POISSON else 4 * (y - 0.5)
+        linked = self.family.rough_eta(self.endog)
         return np.asarray(np.linalg.lstsq(self.fixed.lines, linked - self.offset)[0])
 
     def _steps(self, place: Floats) -> Floats:
@@ -131,7 +122,9 @@ class GeneralMixedModel(MixedModel):
         place = place + steps @ best.place
         root = self.root(place[k:])
         modes = self._at_the_modes(place[:k], root)
-        pearson = ((self.endog - modes.mean) ** 2 / (modes.weights + 1e-100)).sum()
+        pearson = (
+            (self.endog - modes.mean) ** 2 / (self.family.variance(modes.mean) + 1e-100)
+        ).sum()
         shrinkage = np.linalg.inv(modes.curvature).diagonal(axis1=1, axis2=2)
         df_of_modes = float((1 - shrinkage).sum())
 

@@ -13,7 +13,7 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS, OLSResults, RegressionResultsWrapper
 
-from bayes_smsn.formulas.families import POISSON
+from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.pooling.conditioning import Conditioned
 from bayes_smsn.pooling.separation import SEPARATED, is_separated
 from em_reference.arrays import Floats
@@ -42,13 +42,17 @@ def fit_linear(y: pd.Series, design: pd.DataFrame) -> Any:
 
 
 def fit_general(
-    y: pd.Series, design: pd.DataFrame, offset: Floats, family: str, is_dispersed: bool = False
+    y: pd.Series,
+    design: pd.DataFrame,
+    offset: Floats,
+    family: GeneralFamily,
+    is_dispersed: bool = False,
 ) -> Any:
     """If the outcome `is_dispersed`, the covariance is scaled by Pearson's statistic."""
     lines, to_terms = Conditioned.of(design.to_numpy())
-    law = families.Poisson() if family == POISSON else families.Binomial()
+    law = family.for_statsmodels(families)
     inner = GLM(y.to_numpy(), lines, law, offset=offset).fit(rtol=_DEVIANCE_ROUNDING)
-    if is_separated(lines, y.to_numpy(), inner.mu, top=np.inf if family == POISSON else 1.0):
+    if is_separated(lines, y.to_numpy(), inner.mu, top=family.largest):
         raise ValueError(SEPARATED)
     model = GLM(y, design, law, offset=offset)
     model.df_model = inner.df_model

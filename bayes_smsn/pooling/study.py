@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.formulas.families import POISSON
 from bayes_smsn.imputation.row_draws import ChainPrediction
 from bayes_smsn.imputation.shifts import Shift, shifted
 from bayes_smsn.pooling.agreement import unknown_terms
@@ -53,17 +52,18 @@ class Plan:
     def of(
         cls, prediction: ChainPrediction, analysis: Any, family: Any, subset: Where, *rest: Any
     ) -> Self:
-        table = prediction.table
-        if analysis is None and not table.analysis:
+        settled = prediction.source.settled
+        own = settled.roles.analysis
+        if analysis is None and not own:
             raise InputError(
                 "Give a formula or a function: the imputer was fitted with no analysis."
             )
         if not callable(analysis):
-            text = table.analysis.text if table.analysis and analysis is None else analysis
-            analysis = FormulaModel(table, text, family, subset)
+            text = own.text if own and analysis is None else analysis
+            analysis = FormulaModel(settled, text, family, subset)
         elif family is not None:
             raise InputError("family is for a formula. A function chooses its own model.")
-        Selector.checked(table, subset, "subset")
+        Selector.checked(settled.table, subset, "subset")
         return cls(prediction, analysis, subset, *rest)
 
     @property
@@ -80,17 +80,17 @@ class Plan:
         return self._selector.rows(self.prediction.table.raw, with_gaps=True)
 
     def fit(self, gaps: Floats, among: Bools | bool = True) -> Any:
-        X = (table := self.prediction.table).filled(gaps)
+        X = self.prediction.filled(gaps)
         rows = self._selector.rows(X) & among
         if isinstance(self.analysis, FormulaModel):
             return self.analysis.fit(X, rows, self.is_dispersed)
-        return self.analysis(_rows_of(completed(table, gaps), rows))
+        return self.analysis(_rows_of(completed(self.prediction.table, X), rows))
 
     def draws(self, m: int) -> Floats:
-        return self.prediction.gap_draws(m, (SEEDED, self.seed))
+        return self.prediction.source.gap_draws(m, (SEEDED, self.seed))
 
     def moved(self, draws: Floats) -> Floats:
-        return shifted(self.prediction, draws, list(self.shifts), (SEEDED, self.seed))
+        return shifted(self.prediction.source, draws, list(self.shifts), (SEEDED, self.seed))
 
     def with_shift(self, shift: Shift) -> Self:
         return replace(self, shifts=(shift,), progress=False)
@@ -101,7 +101,11 @@ class Plan:
     def _lacks_dispersion(self, run: Run) -> bool:
         """Whether the Poisson family was a guess, which these fits refute."""
         model = self.model
-        if not model or model.family != POISSON or model.family_was_given or self.is_dispersed:
+        if (
+            not (model and model.family.has_dispersion)
+            or model.family_was_given
+            or self.is_dispersed
+        ):
             return False
         return is_overdispersed(run.results)
 
@@ -149,12 +153,12 @@ class Study:
 
     def _overdispersion(self) -> list[str]:
         model = self.plan.model
-        if not model or model.family != POISSON:
+        if not (model and model.family.has_dispersion):
             return []
         if not (self.plan.is_dispersed or is_overdispersed(self.run.results)):
             return []
         finding = (
-            f"{model.formula.outcome} was taken as a Poisson count, but varies "
+            f"{model.formula.outcome} was taken as a {model.family.title} count, but varies "
             f"{dispersion_of(self.run.results):.1f} times as much"
         )
         if self.plan.is_dispersed:
@@ -188,10 +192,11 @@ class Study:
         return [sentence] * bool(names and len(self.run.results) >= PILOT_TABLES)
 
     def _ignored_group(self) -> list[str]:
-        model, table = self.plan.model, self.plan.prediction.table
-        if not model or not table.grouping or (group := table.grouping.group) is None:
+        model = self.plan.model
+        settled = self.plan.prediction.source.settled
+        if not model or (group := settled.grouping.group) is None:
             return []
-        groups = table.groups[self.plan.rows]
+        groups = settled.groups[self.plan.rows]
         sentence = (
             f"Rows repeat under {group!r}, but the formula takes them as independent, so its "
             f"intervals may be too narrow. Add (1 | {group}), or take one row of each (subset=)."
@@ -203,7 +208,7 @@ class Study:
         run = self.run
         found = run.doubt_of_failures()
         if self.unknown_terms and (model := self.plan.model):
-            family = f", family={model.family!r}" * model.family_was_given
+            family = f", analysis_family={model.family.name!r}" if model.family_was_given else ""
             found.append(
                 f"The imputer did not know of {', '.join(self.unknown_terms)}, so the imputations "
                 "may shrink it towards zero. Fit the imputer again, with "

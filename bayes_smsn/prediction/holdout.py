@@ -1,21 +1,28 @@
 """How well hidden cells come back."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.prediction.prediction import Prediction
-from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools
 
 
 def holdout_scores(
-    table: Table, hidden: Bools, refit: Callable[[Table], Prediction], prob: float
+    settled: SettledTable,
+    hidden: Bools,
+    refit: Callable[[SettledTable], Prediction[Any]],
+    prob: float,
 ) -> pd.DataFrame:
     """On the modelled scale. `refit` fits the same model to the table without those cells."""
-    X, names, nominal, reduced = table.values, table.titles, table.nominal, table.hiding(hidden)
-    best, lower, upper = refit(reduced).quantiles(prob)[:, hidden[reduced.gaps]]
+    X = settled.table.values
+    names = settled.table.titles
+    nominal = settled.table.nominal
+    reduced = settled.hiding(hidden)
+    best, lower, upper = refit(reduced).quantiles(prob)[:, hidden[reduced.table.gaps]]
     truth, places, parts = X[hidden], np.nonzero(hidden)[1], {}
     for j in np.unique(places):
         own, seen = places == j, pd.Series(X[~hidden[:, j], j]).dropna()

@@ -23,7 +23,9 @@ def parameter_model(spec: Specification, marginal: bool) -> tuple[pm.Model, Tens
         spec.data.refuse_intervals("The marginal model")
     labels = {name: values for name, values in coordinates(spec).items() if len(values)}
     with pm.Model(coords=labels, model=None) as model:
-        tensors: Tensors = {"latent": pt.zeros((len(spec.data.points), len(spec.data.all_names)))}
+        tensors: Tensors = {
+            "latent": pt.zeros((len(spec.data.points), len(spec.data.encoding.names)))
+        }
         for block in blocks_of(spec):
             tensors |= block.add_variables(tensors, marginal)
     return model, tensors

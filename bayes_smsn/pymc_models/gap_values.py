@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
-from bayes_smsn.encoding.gap_cells import GapCells, JointGaps
+from bayes_smsn.encoding.decoding import JointGaps, OpenGaps
 from bayes_smsn.encoding.gate_evidence import GateEvidence
 from em_reference.arrays import Floats
 
@@ -23,7 +23,7 @@ def _stream(latent: Floats) -> np.random.Generator:
 class GapValues(Op):
     """It has no gradient, and the model's density does not depend on it."""
 
-    def __init__(self, gaps: GapCells) -> None:
+    def __init__(self, gaps: OpenGaps) -> None:
         self.gaps = gaps
 
     def make_node(self, latent: Any) -> Apply:

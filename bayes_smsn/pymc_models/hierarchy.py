@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 
 from bayes_smsn.blocks.block import Tensors
 from bayes_smsn.blocks.variables import mixture_in
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.structure import Structure
 from bayes_smsn.pymc_models.gap_values import GapValues, LogChances
@@ -23,7 +23,7 @@ from em_reference.kernels.row_weights import allowed_clusters
 
 
 def cell_names(data: Data) -> CellNames:
-    if data.gaps_in_own_units:
+    if not data.encoding.keeps_units:
         return CellNames("x_observed", "x_interval", "x_latent", "interval", "latent_gap")
     return CellNames("x_observed", "x_interval", "x_missing", "interval", "gap")
 
@@ -58,11 +58,13 @@ def add_hierarchy(data: Data, structure: Structure, tensors: Tensors) -> None:
     cells = add_cells(
         cell_names(data), *(data.cells or Cells.of(data.points)), data.scaling.spread, given
     )
-    if not data.gaps_in_own_units:
+    if data.encoding.keeps_units:
         return
-    latent = tensors["latent"][:, data.row_columns].inc(cells[:, : len(data.row_columns)])
+    latent = tensors["latent"][:, data.encoding.mixture_columns].inc(
+        cells[:, : len(data.encoding.mixture_columns)]
+    )
     if data.joint_gaps or data.gate_evidence:
         pm.Potential("rules", LogChances(data.joint_gaps, data.gate_evidence)(latent))
-    if len(data.gap_cells.rows):
-        values = GapValues(data.gap_cells)(latent[np.nonzero(data.gap_cells.is_latent)])
+    if len(data.open_gaps.rows):
+        values = GapValues(data.open_gaps)(latent[np.nonzero(data.open_gaps.is_latent)])
         pm.Deterministic("x_missing", values, dims="gap")

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from bayes_smsn.files.origin import Origin
-from bayes_smsn.rules.orders import Order, with_implied
-from bayes_smsn.rules.sentences import order_in_words, skip_in_words
-from bayes_smsn.rules.skips import Skip
+from bayes_smsn.rules.orders import Order, order_in_words, with_implied
+from bayes_smsn.rules.skips import Skip, skip_in_words
 from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.column import Column
+from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
@@ -37,19 +36,14 @@ def _breaches(
         yield skip_in_words(skip, columns), rows, remedy
 
 
-def refuse_breaches(
-    frame: pd.DataFrame,
-    X: Floats,
-    limits: Limits,
-    columns: list[Column],
-    orders: list[Order],
-    skips: list[Skip],
-) -> None:
-    for rule, rows, remedy in _breaches(X, limits, columns, orders, skips):
+def refuse_breaches(table: Table, X: Floats, orders: list[Order], skips: list[Skip]) -> None:
+    """`X` has the table's values, with each trait in every row of its group."""
+    frame = table.frame
+    for rule, rows, remedy in _breaches(X, table.limits, table.columns, orders, skips):
         if count := int(rows.sum()):
             named = ", ".join(map(Origin.of(frame).place, frame.index[rows][:_MOST_NAMED]))
-            more = f" and {count - _MOST_NAMED:,} more" * (count > _MOST_NAMED)
+            if count > _MOST_NAMED:
+                named += f" and {count - _MOST_NAMED:,} more"
             raise InputError(
-                f"It was declared that {rule}, but {count:,} row(s) break that: {named}{more}. "
-                f"{remedy}"
+                f"It was declared that {rule}, but {count:,} row(s) break that: {named}. {remedy}"
             )

@@ -12,13 +12,12 @@ import pandas as pd
 
 from bayes_smsn.files.origin import TableWarning, filtered
 from bayes_smsn.rules.orders import Order
-from bayes_smsn.rules.sentences import as_given, condition_of
 from bayes_smsn.rules.skip_search import find_empty_skips
-from bayes_smsn.rules.skips import Skip, chance_unanswered, in_both, is_among
-from bayes_smsn.table.cells import read_cells
+from bayes_smsn.rules.skips import Skip, chance_unanswered, condition_of, in_both, is_among
+from bayes_smsn.table.cells import as_given, read_cells
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.frame_columns import listed
-from bayes_smsn.table.table import Table
+from bayes_smsn.table.table import Table, TypedColumns
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
@@ -27,7 +26,7 @@ Orders = Iterable[Iterable[Any]] | None
 Conditions = dict[int, Floats]
 
 
-def _place(table: Table, name: Any, argument: str) -> int:
+def _place(table: TypedColumns, name: Any, argument: str) -> int:
     (name,) = listed([name], list(table.frame.columns), argument)
     if name not in table.names:
         why = table.left_out.get(name, "left out")
@@ -37,7 +36,9 @@ def _place(table: Table, name: Any, argument: str) -> int:
 
 def declared_orders(table: Table, given: Orders) -> list[Order]:
     """Each entry names two columns or more, from the lowest to the highest."""
-    chains = [] if given is None else list(given) if pd.api.types.is_list_like(given) else [given]
+    if given is None:
+        return []
+    chains = list(given) if pd.api.types.is_list_like(given) else [given]
     if isinstance(given, Mapping) or not all(
         isinstance(chain, list | tuple) and len(chain) > 1 for chain in chains
     ):
@@ -123,7 +124,7 @@ def _inherited(
     return found
 
 
-def _conditions(table: Table, given: AskedIf) -> dict[int, dict[int, Any]]:
+def _conditions(table: TypedColumns, given: AskedIf) -> dict[int, dict[int, Any]]:
     """For each question, its gates and what the user gave for each."""
     if given is None:
         return {}
@@ -141,7 +142,7 @@ def _conditions(table: Table, given: AskedIf) -> dict[int, dict[int, Any]]:
     return found
 
 
-def declared_gates(table: Table, given: AskedIf) -> dict[int, set[int]]:
+def declared_gates(table: TypedColumns, given: AskedIf) -> dict[int, set[int]]:
     """Each question's own gates, which can be known before their kinds are."""
     return {j: set(gates) for j, gates in _conditions(table, given).items()}
 
@@ -155,9 +156,8 @@ def declared_skips(table: Table, given: AskedIf) -> list[Skip]:
         own[j] = {gate: _open_values(table, gate, gates[gate]) for gate in sorted(gates)}
     sets: dict[str, list[int]] = {}
     for j, conditions in own.items():
-        sets.setdefault(repr({gate: one.tolist() for gate, one in conditions.items()}), []).append(
-            j
-        )
+        key = repr({gate: values.tolist() for gate, values in conditions.items()})
+        sets.setdefault(key, []).append(j)
     skips = []
     for follow_ups in map(tuple, sets.values()):
         first, every = own[follow_ups[0]], _inherited(own, follow_ups[0], table)
@@ -170,9 +170,8 @@ def declared_skips(table: Table, given: AskedIf) -> list[Skip]:
     return skips
 
 
-def skip_doubts(table: Table) -> list[str]:
+def skip_doubts(table: Table, time: int | None) -> list[str]:
     """A sentence for each gate that seems to close questions, with the option that declares it."""
-    time = table.grouping.time if table.grouping else None
     counted = ~table.limits.is_censored & (table.is_gap | ~np.isnan(table.raw))
     found: dict[str, list[Skip]] = {}
     for skip in find_empty_skips(table.raw, table.columns, counted, time):

@@ -5,10 +5,9 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import connected_components
 
 from bayes_smsn.rules.equation_fit import Line, fit_line
-from bayes_smsn.rules.equations import Equations, on_scale, round_offs_of
+from bayes_smsn.rules.equations import on_scale
 from bayes_smsn.rules.orders import Order
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Floats
@@ -105,25 +104,3 @@ def find_lines(table: Floats, columns: list[Column], among: list[int], logged: b
             if is_new and np.linalg.matrix_rank(every, 1e-2) > len(lines):
                 lines.append(line._replace(coefficients=wide[0], steps=wide[1]))
     return lines
-
-
-def systems_of(
-    lines: list[Line], X: Floats, columns: list[Column], logged: bool
-) -> list[Equations]:
-    """Lines that share a column are solved together."""
-    if not lines:
-        return []
-    coefficients, steps = (
-        np.array([np.pad(part, (0, len(columns) - len(part))) for part in parts])
-        for parts in ([one.coefficients for one in lines], [one.steps for one in lines])
-    )
-    constants, uses = np.array([one.constant for one in lines]), coefficients != 0
-    count, system_of = connected_components(uses @ uses.T)
-    systems = []
-    for own in np.arange(count)[:, None] == system_of:
-        members = np.flatnonzero(uses[own].any(axis=0))
-        spreads = np.nanstd(on_scale(X[:, members], logged), axis=0)
-        parts = coefficients[own][:, members], constants[own], steps[own][:, members]
-        offs = round_offs_of([columns[j] for j in members], X[:, members])
-        systems.append(Equations(members, *parts, spreads, logged, offs))
-    return systems

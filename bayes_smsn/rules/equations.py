@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayes_smsn.rules.rule import Cellwise, Rule
 from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Bools, Floats, Ints
@@ -44,10 +45,10 @@ class Solution(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Equations:
+class Equations(Rule):
     """coefficients @ x = constants, for x in `members`. A line with an absent cell is void."""
 
-    members: Ints
+    variables: Ints
     coefficients: Floats
     constants: Floats
     steps: Floats
@@ -58,6 +59,10 @@ class Equations:
     """None in a file of format 2. There `steps` has one line for all, and a line that is rounded
     settles a gap as an exact one does.
     """
+
+    @property
+    def members(self) -> Ints:
+        return self.variables
 
     @cached_property
     def _round_offs(self) -> Floats | float:
@@ -165,15 +170,16 @@ class Equations:
             own = solution.columns == j
             X[..., solution.rows[own], j] = columns[j].nearest(values[..., own])
 
-    def deduce(self, X: Floats, absent: Bools, columns: list[Column]) -> None:
-        """Fill the gaps of (n, p) that need no other gap."""
+    def deduce(self, X: Floats, cells: Cellwise) -> None:
+        """The gaps that need no other gap."""
         if len((system := self.settling).constants):
-            found = system.solution(np.isnan(X) & ~absent, absent)
+            found = system.solution(np.isnan(X) & ~cells.is_absent, cells.is_absent)
             is_open = np.isnan(X[found.rows[:, None], self.members]) & (found.weights != 0)
-            system.solve(X, Solution(*(part[~is_open.any(axis=1)] for part in found)), columns)
+            system.solve(
+                X, Solution(*(part[~is_open.any(axis=1)] for part in found)), cells.columns
+            )
 
     def meet(self, X: Floats, free: Bools, columns: list[Column]) -> Bools:
-        """Move `free` cells of (n, p) so that the rule holds, and return which were set."""
         found, is_set = self.solution(free, np.isnan(X)), np.zeros_like(free)
         self.solve(X, found, columns)
         is_set[found.rows, found.columns] = True

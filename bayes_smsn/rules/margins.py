@@ -10,8 +10,8 @@ import numpy as np
 
 from bayes_smsn.rules.equation_fit import Line
 from bayes_smsn.rules.evidence import Evidence, total
-from bayes_smsn.rules.order_search import expected_reversals, pair_weights
 from bayes_smsn.rules.orders import Order
+from bayes_smsn.rules.reversals import expected_reversals, pair_weights
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Floats
 

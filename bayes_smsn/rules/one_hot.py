@@ -15,8 +15,8 @@ _FEWEST_ROWS = 20  # complete ones, to show that no row says no to all
 _LEAST_SHARE = 0.6  # of rows with a yes, where gaps leave fewer complete ones
 
 
-def _weights(X: Floats, group: list[int], evidence: Evidence) -> Floats:
-    return evidence.weights(np.ones(len(X), bool), group)
+def _weights(X: Floats, members: list[int], evidence: Evidence) -> Floats:
+    return evidence.weights(np.ones(len(X), bool), members)
 
 
 def _is_whole(flags: Floats, weights: Floats) -> bool:
@@ -37,12 +37,12 @@ def _surprises(flags: Floats, weights: Floats) -> Floats:
     return np.asarray(-(weights @ is_yes) * np.log(share_free)).round(6)  # so that ties are ties
 
 
-def _evident_part(X: Floats, group: list[int], evidence: Evidence) -> list[int]:
+def _evident_part(X: Floats, members: list[int], evidence: Evidence) -> list[int]:
     """What remains when each column that may be there by chance has left, the weakest first."""
-    group = list(group)
-    weights = _weights(X, group, evidence)
-    while len(group) > 1:
-        flags = X[:, group]
+    members = list(members)
+    weights = _weights(X, members, evidence)
+    while len(members) > 1:
+        flags = X[:, members]
         surprises = _surprises(flags, weights)
         if _is_whole(flags, weights) and surprises.sum() >= _LEAST_IF_WHOLE:
             is_needed = flags[~np.isnan(flags).any(axis=1)].any(axis=0)
@@ -50,8 +50,8 @@ def _evident_part(X: Floats, group: list[int], evidence: Evidence) -> list[int]:
         else:
             is_evident = surprises >= _LEAST_SURPRISE
         if is_evident.all():
-            return group
-        del group[int(np.where(is_evident, np.inf, surprises).argmin())]
+            return members
+        del members[int(np.where(is_evident, np.inf, surprises).argmin())]
     return []
 
 
@@ -59,22 +59,22 @@ def _grown(first: int, excludes: Bools, counts: Floats) -> tuple[int, ...]:
     """Columns that all exclude each other. Each step takes the one that leaves the most yeses
     within reach, so that a stray column does not shut out the true levels.
     """
-    members = [first]
+    grown = [first]
     options = np.flatnonzero(excludes[first])
     while len(options):
         within_reach = counts[options] + excludes[np.ix_(options, options)] @ counts[options]
-        members.append(int(options[within_reach.argmax()]))
-        options = options[excludes[members[-1], options]]
-    return tuple(sorted(members))
+        grown.append(int(options[within_reach.argmax()]))
+        options = options[excludes[grown[-1], options]]
+    return tuple(sorted(grown))
 
 
-def find_groups(
+def find_sets(
     X: Floats, columns: list[Column], among: list[int], evidence: Evidence
 ) -> list[list[int]]:
-    """The groups with the most yeses come first. Ties go by name, and never by position."""
+    """The sets with the most yeses come first. Ties go by name, and never by position."""
     rest = [j for j in among if columns[j].support.tolist() == [0, 1] and (X[:, j] == 1).any()]
     rest.sort(key=lambda j: str(columns[j].name))
-    groups = list[list[int]]()
+    sets = list[list[int]]()
     while len(rest) > 1:
         is_yes = (X[:, rest] == 1).astype(np.float32)
         excludes = is_yes.T @ is_yes == 0
@@ -86,16 +86,16 @@ def find_groups(
         for part in parts:
             if not part or not taken.isdisjoint(part):
                 break
-            groups.append(sorted(part))
+            sets.append(sorted(part))
             taken.update(part)
         if not taken:
             break
         rest = [j for j in rest if j not in taken]
-    return groups
+    return sets
 
 
 def chosen(flags: Floats, n_levels: int) -> Floats:
-    """Which column says yes, or a last level for none if the group has one. NaN if unsettled."""
+    """Which column says yes, or a last level for none if the set has one. NaN if unsettled."""
     open_levels = flags != 0
     if n_levels > flags.shape[1]:
         open_levels = np.column_stack([open_levels, np.ones(len(flags), bool)])
@@ -103,7 +103,9 @@ def chosen(flags: Floats, n_levels: int) -> Floats:
     return np.where((flags == 1).any(axis=1), (flags == 1).argmax(axis=1), settled)
 
 
-def group_column(X: Floats, columns: list[Column], group: list[int], evidence: Evidence) -> Column:
-    names = [str(columns[j].name) for j in group]
-    levels = range(len(group) + (not _is_whole(X[:, group], _weights(X, group, evidence))))
+def merged_column(
+    X: Floats, columns: list[Column], members: list[int], evidence: Evidence
+) -> Column:
+    names = [str(columns[j].name) for j in members]
+    levels = range(len(members) + (not _is_whole(X[:, members], _weights(X, members, evidence))))
     return Column(" | ".join(names), "nominal", tuple(levels), is_labelled=True)

@@ -1,65 +1,21 @@
 """Finding orders that chance would not give."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import permutations
-from typing import Literal
 
-import numpy as np
-from scipy.special import ndtr, ndtri
-
-from bayes_smsn.rules.evidence import Evidence, total
-from bayes_smsn.rules.orders import Order
+from bayes_smsn.rules.evidence import Evidence, thinned
+from bayes_smsn.rules.findings import FOUND, ROWS_SEARCHED, Findings, Lines, RuleKind
+from bayes_smsn.rules.margins import margin_column, margin_line, with_a_margin
+from bayes_smsn.rules.orders import Order, order_in_words
+from bayes_smsn.rules.reversals import expected_reversals
+from bayes_smsn.rules.rule_set import Rules
+from bayes_smsn.rules.systems import with_systems
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Floats
 
-FEWEST_ROWS = 30
 _FALSE_ALARMS = 0.002  # at most, for all of a table's pairs together
-
-
-def _weight_below(
-    x: Floats, weights: Floats, ends: Floats, side: Literal["left", "right"]
-) -> Floats:
-    """Of the rows below each end. From the "right", those at the end count too."""
-    order = np.argsort(x)
-    return np.r_[0.0, np.cumsum(weights[order])][np.searchsorted(x[order], ends, side)]
-
-
-def _normal_scores(x: Floats, weights: Floats) -> Floats:
-    ranks = (_weight_below(x, weights, x, "left") + _weight_below(x, weights, x, "right") + 1) / 2
-    return ndtri(ranks / (weights.sum() + 1))
-
-
-def _reversals_under_a_copula(a: Floats, b: Floats, weights: Floats) -> float:
-    """The rows with b < a that a Gaussian copula with these margins would give."""
-    scores = _normal_scores(a, weights), _normal_scores(b, weights)
-    cov = np.cov(scores, aweights=weights)
-    r = float(np.clip(cov[0, 1] / math.sqrt(cov[0, 0] * cov[1, 1]), -1 + 1e-9, 1 - 1e-9))
-    share_below = _weight_below(b, weights, a, "left") / weights.sum()
-    edge = ndtri(share_below.clip(max=1.0))
-    return float(weights @ ndtr((edge - r * scores[0]) / math.sqrt(1 - r * r)))
-
-
-def pair_weights(order: Order, X: Floats, evidence: Evidence) -> Floats:
-    """Of the rows that have both sides."""
-    return evidence.weights(~np.isnan(order.margin(X)), order.members)
-
-
-def expected_reversals(order: Order, X: Floats, columns: list[Column], evidence: Evidence) -> float:
-    """If there were no rule. A copula takes two clusters for wide scatter, and a normal difference
-    misses that a skewed column ends at zero, so for numbers the smaller count stands.
-    """
-    a, b = order.pairs(X)
-    weights = pair_weights(order, X, evidence)
-    if total(weights) < FEWEST_ROWS or not (np.ptp(a) and np.ptp(b) and np.ptp(b - a)):
-        return 0.0
-    count = _reversals_under_a_copula(a, b, weights)
-    low, high = (columns[j] for j in order.members)
-    if low.kind == "date":
-        return count
-    edge = -min(low.step, high.step) / 2
-    mean = np.average(b - a, weights=weights)
-    sd = math.sqrt(np.average((b - a - mean) ** 2, weights=weights))
-    return min(count, total(weights) * float(ndtr((edge - mean) / sd)))
 
 
 def find_orders(
@@ -76,3 +32,79 @@ def find_orders(
         and not (one.margin(X) < 0).any()
         and expected_reversals(one, X, columns, evidence) >= needed
     ]
+
+
+def _is_in_a_sum(order: Order, lines: Lines, rules: Rules) -> bool:
+    """Whether an equation has the order's margin as a part, as a total less one of its terms.
+    It must apply in every row in which the order does.
+    """
+    skips = (one for one in rules.empty_skips if not set(one.follow_ups) & set(order.members))
+    optional = [j for skip in skips for j in skip.follow_ups]
+    sums = [line.coefficients for (_, logged), own in lines.items() for line in own if not logged]
+    sums = [line for line in sums if not line[optional].any()]
+    pairs = (line[order.members] / order.units for line in sums)
+    return any(low and abs(low + high) < 1e-3 * abs(low) for low, high in pairs)
+
+
+def _without_implied(orders: list[Order], rules: Rules) -> list[Order]:
+    """a <= c follows from a <= b <= c, unless b may be empty."""
+    pairs = {(one.low, one.high) for one in orders}
+    middles = [j for j in rules.modelled if not any(rules.asked_by(j))]
+    return [
+        one
+        for one in orders
+        if one.is_declared or not any({(one.low, j), (j, one.high)} <= pairs for j in middles)
+    ]
+
+
+def _with_margins(found: Findings, orders: list[Order]) -> Findings:
+    """Some margins become columns of the model, each with an equation that ties it to its order."""
+    rules = found.rules
+    columns = list(rules.columns)
+    traits = list(rules.traits)
+    lines = {key: list(own) for key, own in found.lines.items()}
+    outside_sums = [one for one in orders if not _is_in_a_sum(one, lines, rules)]
+    placed = {}
+    for order, formed in with_a_margin(outside_sums, found.X, columns, found.evidence).items():
+        placed[order] = replace(formed, difference=len(columns))
+        of_traits = set(order.members) <= set(traits)
+        if of_traits:
+            traits.append(len(columns))
+        columns.append(margin_column(placed[order], found.X, columns))
+        lines[of_traits, formed.is_ratio].append(margin_line(placed[order], columns))
+    modelled = [*rules.modelled, *range(len(rules.columns), len(columns))]
+    rules = replace(rules, columns=columns, modelled=modelled, traits=tuple(traits))
+    rules = rules.with_rules(Order, [placed.get(one, one) for one in orders])
+    found = replace(found, rules=rules, lines=lines)
+    return with_systems(found) if placed else found
+
+
+def _search(found: Findings) -> Findings:
+    declared = found.declared_orders
+    sample = thinned(found.X, ROWS_SEARCHED)
+    evident = find_orders(found.X, sample, found.columns, found.searched, found.evidence)
+    new = [
+        order
+        for order in evident
+        if not any(set(order.members) == set(other.members) for other in declared)
+        and not _is_in_a_sum(order, found.lines, found.rules)
+        and order.members not in found.recoded
+    ]
+    return _with_margins(found, _without_implied(declared + new, found.rules))
+
+
+def _describe(rules: Rules) -> Iterator[str]:
+    for order in rules.of(Order):
+        source = "as declared" if order.is_declared else FOUND
+        yield f"{order_in_words(order, rules.columns)}, {source}"
+
+
+ORDERS = RuleKind(
+    Order,
+    _search,
+    _describe,
+    record="order",
+    listed_as="orders",
+    fields={name: name for name in ("low", "high", "units", "difference", "allowance")}
+    | {"declared": "is_declared", "ratio": "is_ratio"},
+)

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from bayes_smsn.rules.rule import Cellwise, Rule
 from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.clocks import DURATION, SECONDS, is_clock
 from bayes_smsn.table.column import Column
@@ -43,7 +44,7 @@ def _seconds_apart(low: Column, high: Column) -> float | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Order:
+class Order(Rule):
     """units[0] x[low] <= units[1] x[high] + allowance."""
 
     low: int
@@ -104,6 +105,12 @@ class Order:
         yield self.high, (a * ranges.lower[:, self.low] - self.allowance) / b, endless
         yield self.low, -endless, (b * ranges.upper[:, self.high] + self.allowance) / a
 
+    def deduce(self, X: Floats, cells: Cellwise) -> None:
+        """Its margin, if the model has one."""
+        if (j := self.difference) is not None:
+            margins = cells.columns[j].nearest(self.modelled_margin(X))
+            np.copyto(X[:, j], margins, where=np.isnan(X[:, j]))
+
     def meet(self, X: Floats, free: Bools, columns: list[Column]) -> Bools:
         """Raise the higher cell of (n, p), or else lower the other. Return which were set."""
         is_set = np.zeros_like(free)
@@ -122,3 +129,9 @@ def with_implied(orders: list[Order], middles: Iterable[int], columns: list[Colu
         pairs += [(a, c) for a in lows for c in highs if a != c and (a, c) not in pairs]
     found = (Order.between(*pair, columns) for pair in pairs)
     return [replace(one, is_declared=True) for one in found if one]
+
+
+def order_in_words(order: Order, columns: list[Column]) -> str:
+    low, high = (columns[j] for j in order.members)
+    is_instant = low.kind == "date" and low.date_format != DURATION
+    return f"{low.name} is never {'after' if is_instant else 'above'} {high.name}"

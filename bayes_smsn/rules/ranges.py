@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_smsn.rules.rule_set import Relations
+from bayes_smsn.rules.recodes import Recode
+from bayes_smsn.rules.rule_set import Rules
+from bayes_smsn.rules.skips import Skip
 from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Bools, Floats, Ints
@@ -20,15 +22,13 @@ class Opening(NamedTuple):
     rows: Bools
 
 
-def openings_of(
-    relations: Relations, X: Floats, limits: Limits, groups: Ints | None
-) -> list[Opening]:
+def openings_of(rules: Rules, X: Floats, limits: Limits, groups: Ints) -> list[Opening]:
     found = []
-    for skip in relations.skips:
-        is_answered = skip.is_answered(X, relations.widened(limits.is_censored, False))
+    for skip in rules.of(Skip):
+        is_answered = skip.is_answered(X, rules.widened(limits.is_censored, False))
         for gate, values in zip(skip.gates, skip.values, strict=True):
             rows = is_answered
-            if groups is not None and gate in relations.traits:
+            if gate in rules.traits:
                 rows = np.isin(groups, groups[rows])
             found.append(Opening(gate, values, rows & np.isnan(X[:, gate])))
     return [one for one in found if one.rows.any()]
@@ -43,21 +43,18 @@ def _narrow(ranges: Limits, rows: Bools, j: int, low: Floats, high: Floats) -> b
     return bool(rows.any())
 
 
-def stated_limits(
-    relations: Relations, X: Floats, limits: Limits, with_bands: bool = True
-) -> Limits:
+def stated_limits(rules: Rules, X: Floats, limits: Limits, with_bands: bool = True) -> Limits:
     """Of the censored cells that no rule has settled, and of gaps whose band is observed."""
-    bands = [one for one in relations.recodes if one.makes_bands(relations.columns[one.source])]
-    if not (limits.is_censored.any() or (bands and with_bands)):
+    bands = [one for one in rules.of(Recode) if one.makes_bands(rules.columns[one.source])]
+    bands = bands if with_bands else []
+    if not (limits.is_censored.any() or bands):
         return Limits.none(*X.shape)
     ends = zip(limits, (-np.inf, np.inf), strict=True)
-    limits = Limits(*(np.where(np.isnan(X), relations.widened(one, end), end) for one, end in ends))
-    for recode in bands * with_bands:
+    limits = Limits(*(np.where(np.isnan(X), rules.widened(one, end), end) for one, end in ends))
+    for recode in bands:
         rows = np.isnan(X[:, recode.source]) & np.isin(X[:, recode.target], recode.values)
         low, high = np.full((2, len(X)), np.nan)
-        low[rows], high[rows] = recode.band(
-            X[rows, recode.target], relations.columns[recode.source]
-        )
+        low[rows], high[rows] = recode.band(X[rows, recode.target], rules.columns[recode.source])
         _narrow(limits, rows, recode.source, low, high)
     return limits
 
@@ -82,17 +79,18 @@ def _of_whole_groups(ranges: Limits, j: int, groups: Ints) -> tuple[Floats, Floa
 
 
 def implied_limits(
-    relations: Relations,
+    rules: Rules,
     X: Floats,
     free: Bools,
     stated: Limits,
     openings: list[Opening],
-    groups: Ints | None,
+    groups: Ints,
 ) -> Limits:
     """The `stated` ones, narrowed by each rule in turn until none can narrow them further."""
-    columns, rules = relations.columns, relations.equations + relations.orders
+    columns = rules.columns
+    narrowing = [rule for rule in rules.breakable if rule.supports]
     openings = [one for one in openings if columns[one.gate].kind != "nominal"]
-    if not (len(X) and (rules or openings)):
+    if not (len(X) and (narrowing or openings)):
         return stated
     least, most = np.array(list(map(_bounds, columns))).T
     ranges = Limits(
@@ -105,14 +103,11 @@ def implied_limits(
         with np.errstate(invalid="ignore", over="ignore"):
             moves = [
                 _narrow(ranges, free[:, j], j, *_on_the_grid(columns[j], low, high))
-                for rule in rules
+                for rule in narrowing
                 for j, low, high in rule.narrowed(ranges)
             ]
-        if groups is not None:
-            moves += [
-                _narrow(ranges, free[:, j], j, *_of_whole_groups(ranges, j, groups))
-                for j in relations.traits
-            ]
+        for j in rules.traits:
+            moves.append(_narrow(ranges, free[:, j], j, *_of_whole_groups(ranges, j, groups)))
         if not any(moves):
             break
     return Limits(
@@ -121,17 +116,18 @@ def implied_limits(
     )
 
 
-def allowed_levels(relations: Relations, X: Floats, openings: list[Opening]) -> dict[int, Bools]:
-    """By place among the modelled columns, the (n, levels) of an unordered label that the other
-    cells of each row leave possible.
-    """
-    columns, found = relations.columns, dict[int, Bools]()
-    labels = {j: k for k, j in enumerate(relations.modelled) if columns[j].kind == "nominal"}
-    for recode in (one for one in relations.recodes if one.source in labels):
-        place, target = labels[recode.source], X[:, recode.target, None]
-        low, high = recode.allowed(columns[recode.source].support)
-        found[place] = ~((target < low) | (target > high)) & found.get(place, True)
-    for gate, values, rows in (one for one in openings if one.gate in labels):
-        is_open = np.isin(columns[gate].support, values) | ~rows[:, None]
-        found[labels[gate]] = is_open & found.get(labels[gate], True)
+def allowed_levels(rules: Rules, X: Floats, openings: list[Opening]) -> dict[int, Bools]:
+    """For unordered labels: the (n, levels) that the other cells of each row leave possible."""
+    columns = rules.columns
+    labels = [j for j in rules.modelled if columns[j].kind == "nominal"]
+    found: dict[int, Bools] = {}
+    for recode in rules.of(Recode):
+        if (j := recode.source) in labels:
+            target = X[:, recode.target, None]
+            low, high = recode.allowed(columns[j].support)
+            found[j] = ~((target < low) | (target > high)) & found.get(j, True)
+    for gate, values, rows in openings:
+        if gate in labels:
+            is_open = np.isin(columns[gate].support, values) | ~rows[:, None]
+            found[gate] = is_open & found.get(gate, True)
     return found

@@ -12,13 +12,16 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_smsn.rules.equations import Equations, Solution
+from bayes_smsn.rules.orders import Order
 from bayes_smsn.rules.ranges import Opening, implied_limits, openings_of, stated_limits
-from bayes_smsn.rules.rule_set import Relations
-from bayes_smsn.rules.skips import is_among, nearest_of
+from bayes_smsn.rules.recodes import Recode
+from bayes_smsn.rules.rule_set import Rules
+from bayes_smsn.rules.skips import Skip, is_among, nearest_of
 from bayes_smsn.table.censoring import Limits
 from em_reference.arrays import Bools, Floats, Ints
 
-_RECODE_PASSES, _MEETING_PASSES = 3, 30
+_RECODE_PASSES = 3  # a target may be another recode's source, as town gives county and then region
+_MEETING_PASSES = 30  # a bound for rules that undo each other's moves
 
 
 def _sharing(free: Bools, supports: Iterable[Any]) -> Bools:
@@ -29,14 +32,12 @@ def _sharing(free: Bools, supports: Iterable[Any]) -> Bools:
     return out
 
 
-def _joint_gaps(relations: Relations, free: Bools) -> Bools:
-    lines = [support for system in relations.equations for support in system.supports]
-    zeros = [skip for skip in relations.skips if skip.holds_zero]
-    joint = _sharing(free, [*lines, *(one.members for one in relations.orders + zeros)])
-    for skip in relations.skips:
+def _joint_gaps(rules: Rules, free: Bools) -> Bools:
+    joint = _sharing(free, [support for rule in rules.breakable for support in rule.supports])
+    for skip in rules.of(Skip):
         joint[:, skip.gates] = free[:, skip.gates]
-    for recode in _RECODE_PASSES * relations.binding.recodes:
-        scatters = recode.scatters(relations.columns[recode.source])
+    for recode in _RECODE_PASSES * rules.binding.of(Recode):
+        scatters = recode.scatters(rules.columns[recode.source])
         binds = joint[:, recode.target] | (scatters & ~free[:, recode.target])
         joint[:, recode.source] |= free[:, recode.source] & binds
     return joint
@@ -44,7 +45,7 @@ def _joint_gaps(relations: Relations, free: Bools) -> Bools:
 
 @dataclass(frozen=True, eq=False)
 class RowRules:
-    relations: Relations
+    rules: Rules
     X: Floats
     """(n, columns) as settled. A NaN that is not `free` is absent, and no rule applies to it."""
     free: Bools
@@ -58,25 +59,25 @@ class RowRules:
     @classmethod
     def of(
         cls,
-        relations: Relations,
+        rules: Rules,
         X: Floats,
         limits: Limits,
-        groups: Ints | None = None,
+        groups: Ints,
         apart: Collection[int] = (),
     ) -> Self:
         """The columns `apart` are drawn by other blocks than the mixture, so they get limits."""
-        free, stated = np.isnan(X) & ~relations.unasked(X), stated_limits(relations, X, limits)
-        openings = openings_of(relations, X, limits, groups)
-        is_joint = _joint_gaps(relations, free) & ~stated.is_censored
+        free, stated = np.isnan(X) & ~rules.unasked(X), stated_limits(rules, X, limits)
+        openings = openings_of(rules, X, limits, groups)
+        is_joint = _joint_gaps(rules, free) & ~stated.is_censored
         is_joint[:, list(apart)] = False
-        is_censored = relations.widened(limits.is_censored, False)
+        is_censored = rules.widened(limits.is_censored, False)
         is_blank = [
             ~(skip.is_answered(X, is_censored) | skip.is_asked(X) | skip.is_skipped(X))
-            for skip in relations.empty_skips
+            for skip in rules.empty_skips
         ]
-        ranges = implied_limits(relations, X, free, stated, openings, groups)
+        ranges = implied_limits(rules, X, free, stated, openings, groups)
         return cls(
-            relations,
+            rules,
             X,
             free,
             ranges,
@@ -96,15 +97,20 @@ class RowRules:
             is_blank=self.is_blank[rows],
         )
 
+    @property
+    def is_drawn(self) -> Bools:
+        """The `free` cells of the columns that the model sees."""
+        return self.free & np.isin(np.arange(self.free.shape[1]), self.rules.modelled)
+
     @cached_property
     def binding(self) -> Self:
-        return replace(self, relations=self.relations.binding)
+        return replace(self, rules=self.rules.binding)
 
     @cached_property
     def shown(self) -> Self:
         """For rows as a user sees them, which have no column for an order's margin."""
         X, free = self.X.copy(), self.free.copy()
-        X[:, self.relations.differences], free[:, self.relations.differences] = np.nan, False
+        X[:, self.rules.margins], free[:, self.rules.margins] = np.nan, False
         return replace(self, X=X, free=free)
 
     @cached_property
@@ -117,7 +123,7 @@ class RowRules:
 
     def _movable(self, members: Any) -> Bools:
         """Only a rule among traits may move one."""
-        traits = self.relations.traits
+        traits = self.rules.traits
         if not traits or set(members) <= set(traits):
             return self.free
         return self.free & ~np.isin(np.arange(self.free.shape[1]), traits)
@@ -125,34 +131,43 @@ class RowRules:
     def _solution(self, system: Equations) -> Solution:
         absent, is_shared = np.isnan(self.X) & ~self.free, _sharing(self.free, system.supports)
         movable = self._movable(system.members) & is_shared
-        return system.solution(movable, absent, self.relations.anchors, for_draws=True)
+        return system.solution(movable, absent, self.rules.anchors, for_draws=True)
 
     @cached_property
     def _solutions(self) -> list[Solution]:
-        return list(map(self._solution, self.relations.equations))
+        return list(map(self._solution, self.rules.of(Equations)))
 
     def with_values(self, rows: Ints, columns: Ints, values: Floats) -> Floats:
         """(draws, n, columns) with (draws, cells) `values` in these cells, rounded."""
         draws = np.repeat(self.X[None], len(values), axis=0)
         for j in np.unique(columns):
             own = columns == j
-            draws[:, rows[own], j] = self.relations.columns[j].nearest(values[:, own])
+            draws[:, rows[own], j] = self.rules.columns[j].nearest(values[:, own])
         return draws
 
     def derive(self, draws: Floats) -> None:
         """Compute the cells of (draws, n, columns) that follow from others."""
-        relations = self.relations
-        for system, solution in zip(relations.equations, self._solutions, strict=True):
-            system.solve(draws, solution, relations.columns)
-        for recode in _RECODE_PASSES * relations.recodes:  # a target may be another's source
-            recode.set_target(draws, self._movable(recode.members))
+        rules = self.rules
+        for system, solution in zip(rules.of(Equations), self._solutions, strict=True):
+            system.solve(draws, solution, rules.columns)
+        self._set_targets(draws)
+
+    def _set_targets(self, draws: Floats) -> None:
+        for _ in range(_RECODE_PASSES):
+            for recode in self.rules.of(Recode):
+                recode.set_target(draws, self._movable(recode.members))
+
+    def _as_asked(self, draws: Floats) -> Floats:
+        """A question that a drawn gate skips takes part in no rule."""
+        if not self.rules.empty_skips:
+            return draws
+        return np.where(self.rules.skipped(draws) & self.free, np.nan, draws)
 
     def holds(self, draws: Floats) -> Bools:
-        """(draws, n). A question that a drawn gate skips takes part in no rule."""
-        if self.relations.empty_skips:
-            draws = np.where(self.relations.skipped(draws) & self.free, np.nan, draws)
+        """(draws, n)."""
+        draws = self._as_asked(draws)
         sound = ~((draws < self.ranges.lower) | (draws > self.ranges.upper)).any(axis=-1)
-        for rule in self.relations.rules:
+        for rule in self.rules.breakable:
             sound &= rule.holds(draws, self.free)
         for gate, values, rows in self.openings:
             sound &= is_among(values, draws[..., gate]) | ~rows
@@ -166,12 +181,12 @@ class RowRules:
         for _ in range(1 + (len(self._solutions) > 1)):  # systems may share a column
             self.derive(draws)
         chances = 1.0 * self.holds(draws)
-        for order in (one for one in self.relations.orders if one.difference is not None):
+        for order in (one for one in self.rules.of(Order) if one.difference is not None):
             for j in order.members:  # computed from a margin, it goes no further than a drawn cell
-                least, most = self.relations.columns[j].drawn_range
+                least, most = self.rules.columns[j].drawn_range
                 is_far = (draws[..., j] < least) | (draws[..., j] > most)
                 chances[is_far & self.is_joint[:, j]] = 0.0
-        for skip, is_blank in zip(self.relations.empty_skips, self.is_blank.T, strict=True):
+        for skip, is_blank in zip(self.rules.empty_skips, self.is_blank.T, strict=True):
             is_joint = self.is_joint[:, skip.gates].any(axis=1)
             chances[skip.is_asked(draws) & is_blank & is_joint] *= skip.unanswered
         return chances
@@ -184,11 +199,11 @@ class RowRules:
             for gate, values, rows in self.openings:
                 X[rows, gate] = nearest_of(values, X[rows, gate])
             tried = stays.sum()
-            for rule in self.relations.rules:
+            for rule in self.rules.breakable:
                 movable = self._movable(rule.members) & ~rule.holds(X, self.free)[:, None]
                 has_other = (movable & ~stays)[:, rule.members].any(axis=1, keepdims=True)
                 if movable.any():
-                    stays |= rule.meet(X, movable & ~(stays & has_other), self.relations.columns)
+                    stays |= rule.meet(X, movable & ~(stays & has_other), self.rules.columns)
             if stays.sum() == tried and np.array_equal(X, before, equal_nan=True):
                 return
 
@@ -200,10 +215,22 @@ class RowRules:
         if stays is None:
             np.clip(draws, *self.limits, out=draws)
             self.derive(draws)
-        lines, rows = np.nonzero(~self.holds(draws))
+        self._mend(draws, ~self.holds(draws), stays)
+
+    def add_recodes(self, draws: Floats) -> None:
+        """Complete draws that keep the `binding` rules, by the recodes that only compute."""
+        np.clip(draws, *self.limits, out=draws)
+        self._set_targets(draws)
+        asked = self._as_asked(draws)
+        is_broken = np.zeros(draws.shape[:2], bool)
+        for recode in self.rules.of(Recode):
+            is_broken |= ~recode.holds(asked, self.free)
+        self._mend(draws, is_broken)
+
+    def _mend(self, draws: Floats, is_broken: Bools, stays: Bools | None = None) -> None:
+        lines, rows = np.nonzero(is_broken)
         if len(rows):
             part = draws[lines, rows]
-            self.take(rows)._meet(
-                part, np.zeros(part.shape, bool) if stays is None else stays[rows]
-            )
+            own_stays = np.zeros(part.shape, bool) if stays is None else stays[rows]
+            self.take(rows)._meet(part, own_stays)
             draws[lines, rows] = part

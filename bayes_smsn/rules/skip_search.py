@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_smsn.rules.evidence import Evidence, total, totals
-from bayes_smsn.rules.skips import Skip
+from bayes_smsn.rules.findings import FOUND, Findings, RuleKind
+from bayes_smsn.rules.rule_set import Rules
+from bayes_smsn.rules.skips import Skip, skip_in_words
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Bools, Floats
 
@@ -32,7 +34,7 @@ def _closed_levels(
     return closed & (evidence[closed].sum() >= needed) & (total(rows[closed]) >= fewest)
 
 
-def _search(
+def _closing_gates(
     X: Floats,
     columns: list[Column],
     gates: list[int],
@@ -70,7 +72,7 @@ def find_zero_skips(
 ) -> list[Skip]:
     is_number = np.isin(np.arange(len(columns)), [j for j in among if columns[j].is_number])
     gates, found = [j for j in among if columns[j].levels], dict[tuple[int, ...], Skip]()
-    for skip in _search(X, columns, gates, ~np.isnan(X) & is_number, True, evidence):
+    for skip in _closing_gates(X, columns, gates, ~np.isnan(X) & is_number, True, evidence):
         is_mutual = all(len(columns[j].levels) == 2 for j in skip.members)
         if not (is_mutual and tuple(skip.members[::-1]) in found):
             found[tuple(skip.members)] = skip
@@ -84,4 +86,28 @@ def find_empty_skips(
     so every row counts.
     """
     gates = [j for j, column in enumerate(columns) if column.levels and j != time]
-    return list(_search(X, columns, gates, counted, False, Evidence(np.arange(len(X)))))
+    return list(_closing_gates(X, columns, gates, counted, False, Evidence(np.arange(len(X)))))
+
+
+def _search(found: Findings) -> Findings:
+    zeros = find_zero_skips(found.X, found.columns, found.searched, found.evidence)
+    new = [skip for skip in zeros if [*skip.gates, *skip.follow_ups] not in found.recoded]
+    return found.adding(Skip, new)
+
+
+def _describe(rules: Rules) -> Iterator[str]:
+    for skip in rules.declared_skips:
+        yield f"{skip_in_words(skip, rules.columns)}, as declared"
+    for skip in rules.of(Skip):
+        if skip.holds_zero:
+            yield f"{skip_in_words(skip, rules.columns)}, {FOUND}"
+
+
+SKIPS = RuleKind(
+    Skip,
+    _search,
+    _describe,
+    record="skip",
+    listed_as="skips",
+    fields={name: name for name in ("follow_ups", "gates", "values", "holds_zero", "unanswered")},
+)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import binom
 
+from bayes_smsn.rules.rule import Cellwise, Rule
+from bayes_smsn.table.cells import as_given
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Skip:
+class Skip(Rule):
     """The `follow_ups` are asked where each of the `gates` has one of its `values`."""
 
     follow_ups: tuple[int, ...]
@@ -22,9 +24,15 @@ class Skip:
     unanswered: float = 1.0
     """The chance that a row that was asked, and whose gate is a gap, has no answer either."""
 
+    minds_rounding = False
+
     @property
     def members(self) -> list[int]:
         return [*self.follow_ups, *self.gates]
+
+    @property
+    def limits_values(self) -> bool:
+        return self.holds_zero
 
     def _matches(self, X: Floats) -> Bools:
         pairs = zip(self.gates, self.values, strict=True)
@@ -44,13 +52,14 @@ class Skip:
             has_answer |= is_censored[:, self.follow_ups]
         return np.asarray(has_answer.any(axis=-1))
 
-    def deduce(self, X: Floats, is_censored: Bools) -> None:
+    def deduce(self, X: Floats, cells: Cellwise) -> None:
         """An answer settles a gate with one open value, and a closed gate settles a zero."""
-        is_answered = self.is_answered(X, is_censored)
+        is_answered = self.is_answered(X, cells.is_censored)
         for gate, values in zip(self.gates, self.values, strict=True):
             X[is_answered & np.isnan(X[:, gate]) & (values.size == 1), gate] = values.min()
-        for j in self.follow_ups * self.holds_zero:
-            X[self.is_skipped(X) & np.isnan(X[:, j]) & ~is_censored[:, j], j] = 0.0
+        if self.holds_zero:
+            for j in self.follow_ups:
+                X[self.is_skipped(X) & np.isnan(X[:, j]) & ~cells.is_censored[:, j], j] = 0.0
 
     def holds(self, X: Floats, free: Bools) -> Bools:
         """Of skipped cells that hold 0. Empty ones are drawn as if asked, and are not written."""
@@ -99,3 +108,26 @@ def chance_unanswered(skip: Skip, X: Floats, is_censored: Bools) -> float:
     heights = binom.logpmf((is_open & is_answered).sum(), is_open.sum(), share * (1 - chances))
     weights = prior * np.exp(heights - heights.max())
     return float(weights @ chances / weights.sum())
+
+
+def _values_in_words(column: Column, values: Floats) -> str:
+    if values.ndim == 1:
+        return " or ".join(map(str, as_given(column, values)))
+    ends = zip(("at least", "at most"), values[0], strict=True)
+    return " and ".join(
+        f"{word} {as_given(column, np.array([end]))[0]}" for word, end in ends if np.isfinite(end)
+    )
+
+
+def condition_of(skip: Skip, columns: list[Column]) -> str:
+    return " and ".join(
+        f"{columns[gate].name} is {_values_in_words(columns[gate], values)}"
+        for gate, values in zip(skip.gates, skip.values, strict=True)
+    )
+
+
+def skip_in_words(skip: Skip, columns: list[Column]) -> str:
+    names = [str(columns[j].name) for j in skip.follow_ups]
+    verb = "is" if len(names) == 1 else "are"
+    what = "0 unless" if skip.holds_zero else "asked only if"
+    return f"{', '.join(names)} {verb} {what} {condition_of(skip, columns)}"

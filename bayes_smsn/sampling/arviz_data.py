@@ -65,7 +65,7 @@ def observed_group(data: Data, rows: Ints, numbers: Ints) -> xr.Dataset:
     cells, columns = np.nonzero(is_point)
     dim = "x_observed_dim_0"
     points = data.points.copy()
-    points[np.nonzero(data.is_in_terms[:, data.row_columns])] = np.nan
+    points[np.nonzero(data.is_in_terms[:, data.encoding.mixture_columns])] = np.nan
     labels = {dim: np.arange(len(cells)), "row": numbers[rows], "column": data.names}
     labels["x"] = ("row", "column"), points[rows]
     observed = xr.Dataset({"x_observed": (dim, data.points[is_point])}, labels)

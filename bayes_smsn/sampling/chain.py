@@ -11,7 +11,7 @@ from bayes_smsn.blocks.choice import offset_blocks
 from bayes_smsn.blocks.components.learned import learned_in, with_learned
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock
 from bayes_smsn.blocks.state import State, new_state
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import copied
@@ -182,20 +182,20 @@ class Chain:
             return self.table.matrix()
         data, own = self.spec.data, self.table.matrix() + self.offsets
         latent = np.nan_to_num(data.all_cells.lower, neginf=0.0)
-        latent[:, data.row_columns] = own[:, : len(data.row_columns)]
+        latent[:, data.encoding.mixture_columns] = own[:, : len(data.encoding.mixture_columns)]
         for block in self.blocks:
             block.fill(self.further, latent)
         return latent
 
     def latent_gaps(self) -> Floats:
-        """Those of `Data.gap_cells`."""
+        """Those of `Data.open_gaps`."""
         if self.offsets is None:
             return self.table.take(self._gap_addresses)
-        return self.latent()[self.spec.data.gap_cells.is_latent]
+        return self.latent()[self.spec.data.open_gaps.is_latent]
 
     @cached_property
     def _gap_addresses(self) -> np.ndarray:
-        return self.table.addresses(*np.nonzero(self.spec.data.gap_cells.is_latent))
+        return self.table.addresses(*np.nonzero(self.spec.data.open_gaps.is_latent))
 
     def sweeps(self, counts: Iterable[int]) -> Iterator[None]:
         """Yield after each of these numbers of sweeps."""

@@ -7,7 +7,7 @@ was, which does not depend on its state, so the conditional law is kept.
 
 import numpy as np
 
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.sampling.latent_table import LatentTable
@@ -24,7 +24,7 @@ class JointGapStep:
         assert data.joint_gaps
         self._joint, self._columns, cells = (
             data.joint_gaps,
-            data.row_columns,
+            data.encoding.mixture_columns,
             data.observations.cells,
         )
         self.is_held: Bools = self._joint.is_joint[:, self._columns] & cells.is_gap

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_smsn.blocks.state import Intervals
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.rows import BLOCK, group_rows
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_smsn.blocks.analysis.gaps import FAR_OPTIONS, PredictorGaps
 from bayes_smsn.blocks.block import Draw
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from bayes_smsn.sampling.latent_table import LatentTable
 from bayes_smsn.sampling.rows.labels import log_densities
 from em_reference.arrays import Floats, Ints

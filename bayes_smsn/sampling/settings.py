@@ -6,7 +6,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from bayes_smsn.files.size_limits import MOST_CHAINS
+from bayes_smsn.sampling.budget import Budget
 from bayes_smsn.sampling.draws import CLUSTERS, PARAMETERS
 from em_reference.checks import check_count
 from em_reference.errors import InputError
@@ -21,12 +21,14 @@ class SamplerSettings:
     until: str = PARAMETERS
 
     def __post_init__(self) -> None:
-        check_count("chains", self.chains, least=2, most=MOST_CHAINS)
+        Budget(check_count("chains", self.chains, least=2), self.max_sweeps)  # which checks them
         check_count("draws", self.draws, least=20)
-        if self.max_sweeps is not None:
-            check_count("max_sweeps", self.max_sweeps, least=25)
         if not (isinstance(self.until, str) and self.until in (PARAMETERS, CLUSTERS)):
             raise InputError(f"until must be {PARAMETERS!r} or {CLUSTERS!r}, not {self.until!r}.")
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.chains, self.max_sweeps)
 
     def say(self, sentence: str) -> None:
         if self.progress:

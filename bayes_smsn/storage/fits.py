@@ -1,7 +1,6 @@
 """A fit as settings and arrays."""
 
 import os
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import xarray as xr
 from bayes_smsn.blocks.variables import dimensions, mixture_in, stored_dimensions
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.inference_data import parameter_groups
-from bayes_smsn.encoding.links.coding import Coding
+from bayes_smsn.encoding.encoding import Encoding
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.priors import Priors, ResolvedPriors
 from bayes_smsn.model.specification import Specification
@@ -52,7 +51,7 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
             "cluster_effects": spec.structure.cluster_effects,
             "cluster_names": spec.structure.given_names,
             "known": known and schema.encode([known.column, known.names]),
-            "links": schema.encode(spec.data.coding.links),
+            "links": schema.encode(spec.data.encoding.links),
             "priors": _written_priors(spec.priors.filled),
             "requested_priors": _written_priors(spec.priors.requested),
             "pymc_priors": sorted(spec.priors.replaced),
@@ -97,7 +96,7 @@ def _state(fitted: FittedModel) -> xr.Dataset:
 
 def write_fit(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
     settings, state = _settings(fitted), _state(fitted)
-    settings["table"], stored = store_table(fitted.spec.data.table)
+    settings["table"], stored = store_table(fitted.spec.data.settled)
     state["table"] = "byte", stored
     write_file(path, settings, state, parameter_groups(fitted.spec, fitted.sample))
 
@@ -109,17 +108,14 @@ def _read_priors(record: dict[str, Any]) -> Priors:
 
 def _read_specification(settings: dict[str, Any], state: Arrays) -> Specification:
     model, scaling = settings["model"], Scaling(**schema.arguments(state, schema.SCALING))
-    table, coding = (
-        restore_table(settings["table"], state["table"]),
-        Coding(schema.decode(model["links"])),
-    )
+    known = None
     if model["known"]:
         column, names = schema.decode(model["known"])
-        table = replace(table, known=KnownClasses(column, names, state["known"]))
-    data, filled = (
-        Data(table, scaling, coding, state.get("single_imputation")),
-        _read_priors(model["priors"]),
-    )
+        known = KnownClasses(column, names, state["known"])
+    settled = restore_table(settings["table"], state["table"], known)
+    encoding = Encoding(settled.roles, schema.decode(model["links"]), keeps_units=True)
+    data = Data(settled, encoding, scaling, state.get("single_imputation"))
+    filled = _read_priors(model["priors"])
     family, n_clusters = get_family(model["family"]), state["weights"].shape[-1]
     structure = Structure.of(
         family, n_clusters, data, filled, model["cluster_effects"], model["scale"]

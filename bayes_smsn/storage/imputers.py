@@ -7,22 +7,24 @@ import numpy as np
 import xarray as xr
 
 from bayes_smsn.blocks.variables import stored_dimensions
-from bayes_smsn.encoding.links.coding import Coding
-from bayes_smsn.imputation.fitted import Budget, ChainDraws, FittedImputer
+from bayes_smsn.encoding.encoding import Encoding
+from bayes_smsn.encoding.settled import SettledTable
+from bayes_smsn.imputation.fitted import ChainDraws, FittedImputer
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.hyperpriors import starting_prior
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.structure import Structure
+from bayes_smsn.sampling.budget import Budget
 from bayes_smsn.storage import schema
 from bayes_smsn.storage.container import Arrays, write_file
 from bayes_smsn.storage.tables import restore_table, store_table
-from bayes_smsn.table.table import Table
 from em_reference.kernels.mixture import no_coefficients
 
 
 def _written_model(spec: Specification) -> dict[str, Any]:
     return {
-        "links": schema.encode(spec.data.coding.links),
+        "links": schema.encode(spec.data.encoding.links),
         "priors": schema.written(spec.priors.standard, schema.FIXED_PRIORS),
         "hyperpriors": schema.encode(spec.priors.hyperpriors),
         "level_priors": schema.encode(spec.priors.levels),
@@ -32,7 +34,7 @@ def _written_model(spec: Specification) -> dict[str, Any]:
 
 
 def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
-    (table, stored), parameters = store_table(fitted.table), fitted.draws.parameters
+    (table, stored), parameters = store_table(fitted.settled), fitted.draws.parameters
     settings = {
         "result": "imputer",
         "seed": fitted.seed,
@@ -55,26 +57,25 @@ def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
     write_file(path, settings, xr.Dataset(state))
 
 
-def _read_model(model: dict[str, Any], table: Table, n_components: int) -> Specification:
-    coding = Coding(schema.decode(model["links"]))
-    data = Data.latent(table, coding, schema.decode(model.get("term_scales")))
+def _read_model(model: dict[str, Any], settled: SettledTable, n_components: int) -> Specification:
+    encoding = Encoding(settled.roles, schema.decode(model["links"]))
+    data = Data(settled, encoding, term_scales=schema.decode(model.get("term_scales")))
     fixed = schema.arguments(model["priors"], schema.FIXED_PRIORS)
     start = starting_prior(np.eye(len(data.names)))._replace(**fixed)
     hyper, levels, clock = (
         schema.decode(model[name]) for name in ("hyperpriors", "level_priors", "clock")
     )
-    return Specification.learned(
-        data, n_components, ResolvedPriors.learned(start, hyper, levels), clock
-    )
+    structure = Structure.of_imputer(n_components, data, clock)
+    return Specification(data, structure, ResolvedPriors.learned(start, hyper, levels))
 
 
 def rebuild_imputer(settings: dict[str, Any], state: Arrays) -> FittedImputer:
-    table, rows = restore_table(settings["table"], state["table"]), state["fitted_rows"]
-    seen, sampling = table.take(rows), settings["sampling"]
+    settled, rows = restore_table(settings["table"], state["table"]), state["fitted_rows"]
+    seen, sampling = settled.take(rows), settings["sampling"]
     specs = [_read_model(one, seen, state["weights"].shape[-1]) for one in settings["models"]]
     parameters = {name: state[name] for name in stored_dimensions(specs[0]) if name in state}
     return FittedImputer(
-        table,
+        settled,
         rows,
         specs,
         ChainDraws({"coefficients": no_coefficients(state["mu"])} | parameters, state["gaps"]),

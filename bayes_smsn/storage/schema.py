@@ -5,21 +5,18 @@ docs/files.md describes them. After a rename in the code, change only the attrib
 
 from typing import Any, NamedTuple
 
-from bayes_smsn.encoding.formula_columns import Analysis
 from bayes_smsn.encoding.links.curve import Curve
 from bayes_smsn.encoding.links.cutoffs import Cutoffs
 from bayes_smsn.encoding.links.direct import Direct
 from bayes_smsn.encoding.links.questions import Questions
 from bayes_smsn.encoding.links.units import Units
+from bayes_smsn.encoding.roles import Analysis
 from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.model.hyperpriors import Hyperpriors
 from bayes_smsn.model.levels import Clock, LevelPriors
 from bayes_smsn.model.terms import TermPriors, TermScales, Whitening
-from bayes_smsn.rules.equations import Equations
-from bayes_smsn.rules.orders import Order
-from bayes_smsn.rules.recodes import Recode
-from bayes_smsn.rules.rule_set import Relations
-from bayes_smsn.rules.skips import Skip
+from bayes_smsn.rules.finding import KINDS
+from bayes_smsn.rules.rule_set import Rules
 from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.storage.plain import from_plain, to_plain
 from bayes_smsn.table.censoring import Censoring
@@ -59,38 +56,6 @@ RECORDS = {
         ),
     ),
     "censoring": Record(Censoring, _names("detection_limits", cell_limits="given")),
-    "relations": Record(
-        Relations,
-        _names(
-            "columns",
-            "recodes",
-            "equations",
-            "modelled",
-            "traits",
-            "orders",
-            "skips",
-            "anchors",
-            one_hot_sets="groups",
-        ),
-    ),
-    "recode": Record(Recode, _names("source", "target", "starts", "ends", "values", "monotone")),
-    "equations": Record(
-        Equations,
-        _names("members", "coefficients", "constants", "steps", "spreads", "logged", "round_offs"),
-    ),
-    "order": Record(
-        Order,
-        _names(
-            "low",
-            "high",
-            "units",
-            "difference",
-            "allowance",
-            declared="is_declared",
-            ratio="is_ratio",
-        ),
-    ),
-    "skip": Record(Skip, _names("follow_ups", "gates", "values", "holds_zero", "unanswered")),
     "curve": Record(
         Curve, _names("column", "power", "shift", "knots", "latent_knots", "end_slopes")
     ),
@@ -109,9 +74,11 @@ RECORDS = {
             "reversion_sd",
         ),
     ),
-    "analysis": Record(Analysis, _names("family", "outcome", "group", "added", formula="text")),
+    "analysis": Record(
+        Analysis, _names("outcome", "group", "added", family="family_name", formula="text")
+    ),
     "term_scales": Record(
-        TermScales, _names("positions", "learned", "fixed", "random", "outcome", "slopes", "priors")
+        TermScales, _names("learned", "fixed", "random", "outcome", "slopes", "priors")
     ),
     "whitening": Record(Whitening, _names("centre", "weights")),
     "term_priors": Record(
@@ -141,6 +108,7 @@ RECORDS = {
         ),
     ),
 }
+_RULE_SET = _names("columns", "modelled", "one_hot_sets", "traits", "anchors")
 PRIORS = _names(
     "concentration", "mu_mean", "mu_sd", "omega_df", "omega_scale", "skew_sd", "skew_df",
     "skew_weights", "on_covariance", "pooling", "tail_floor", "tail_shape", "tail_rate",
@@ -172,16 +140,35 @@ def arguments(record: dict[str, Any], names: Names) -> dict[str, Any]:
     return {attribute: record[name] for name, attribute in names.items() if name in record}
 
 
+def _records() -> dict[str, Record]:
+    """Each kind of rule names its own fields."""
+    return RECORDS | {kind.record: Record(kind.rule, kind.fields) for kind in KINDS}
+
+
+def _tagged(tag: str, fields: dict[str, Any]) -> dict[str, Any]:
+    return {"record": tag} | {name: encode(value) for name, value in fields.items()}
+
+
 def _as_record(value: Any) -> dict[str, Any] | None:
-    for tag, (kind, names) in RECORDS.items():
+    if isinstance(value, Rules):
+        lists = {kind.listed_as: value.of(kind.rule) for kind in KINDS}
+        return _tagged("relations", written(value, _RULE_SET) | lists)
+    for tag, (kind, names) in _records().items():
         if isinstance(value, kind):
-            return {"record": tag} | {k: encode(v) for k, v in written(value, names).items()}
+            return _tagged(tag, written(value, names))
     return None
 
 
+def _decoded(record: dict[str, Any], names: Names) -> dict[str, Any]:
+    return {name: decode(value) for name, value in arguments(record, names).items()}
+
+
 def _from_record(record: dict[str, Any]) -> Any:
-    kind, names = RECORDS[record["record"]]
-    return kind(**{name: decode(value) for name, value in arguments(record, names).items()})
+    if record["record"] == "relations":
+        by_kind = {kind.rule: decode(record.get(kind.listed_as, [])) for kind in KINDS}
+        return Rules(by_kind=by_kind, **_decoded(record, _RULE_SET))
+    kind, names = _records()[record["record"]]
+    return kind(**_decoded(record, names))
 
 
 def encode(value: Any) -> Any:

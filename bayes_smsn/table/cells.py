@@ -81,6 +81,14 @@ def as_cells(column: Column, values: Floats, like: pd.Series | None = None) -> A
     return dates.as_cells(column, values, like) if column.kind == "date" else values
 
 
+def as_given(column: Column, values: Floats) -> list[Any]:
+    """The same, as a user would type them."""
+    if column.kind == "date":
+        return list(map(str, as_cells(column, values)))
+    cells = (one.item() if isinstance(one, np.generic) else one for one in as_cells(column, values))
+    return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in cells]
+
+
 def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> pd.Series:
     """A copy with `values` in these rows, of the same dtype if that can hold them."""
     text = as_text(original) if column.is_number and holds_text(original) else None

@@ -141,9 +141,3 @@ class Censoring:
                 f"{lower[row]:g} is not below {upper[row]:g}."
             )
         return Limits(lower, upper)
-
-
-def describe_limits(limits: Limits, names: list[Any]) -> list[str]:
-    counts = zip(names, limits.is_censored.sum(axis=0), strict=True)
-    censored = ", ".join(f"{name} ({count:,})" for name, count in counts if count)
-    return [f"Of those, censored: {censored}."] * bool(censored)

@@ -27,9 +27,9 @@ def _filled(table: Table, j: int, rows: Ints, values: Floats) -> pd.Series:
     return pd.Series(cells, original.index).astype(_float_type(original.dtype))
 
 
-def completed(table: Table, gap_values: Floats) -> Any:
-    """A copy of the user's table, of its own type, with these modelled values in its gaps."""
-    values = table.filled(gap_values)[table.gaps]
+def completed(table: Table, X: Floats) -> Any:
+    """A copy of the user's table, of its own type, with its gaps as they are in `X` (n, p)."""
+    values = X[table.gaps]
     is_asked = ~np.isnan(values)
     rows, places, values = table.gaps[0][is_asked], table.gaps[1][is_asked], values[is_asked]
     if table.kind in ("array", "vector"):
@@ -50,9 +50,9 @@ def completed(table: Table, gap_values: Floats) -> Any:
 
 
 def interval_lines(table: Table, quantiles: Floats) -> pd.DataFrame:
-    """One line for each gap in numbers or dates, from its modelled median, lower and upper end."""
+    """One line for each gap in numbers or dates, from its median, lower and upper end."""
     rows, places = table.gaps
-    ends: Any = table.original_units(quantiles)
+    ends: Any = quantiles
     for j, column in enumerate(table.columns):
         if column.kind == "date" and (own := places == j).any():
             ends, like = ends.astype(object), table.frame[column.name]

@@ -53,7 +53,9 @@ class ImputerAccount(Account):
         self.run = study.run
         self.seed = study.plan.seed
         self.model = study.plan.model
-        self.is_sound = not (study.doubts or study.plan.prediction.fitted.diagnostics.problems)
+        self.is_sound = not (
+            study.doubts or study.plan.prediction.source.fitted.diagnostics.problems
+        )
 
     def sentences(self) -> list[str]:
         return pooled_text.sentences(self._study)

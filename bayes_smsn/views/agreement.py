@@ -15,7 +15,7 @@ _FAR = 2.0  # at which an estimate leaves the 95% interval
 
 def _reasons(fitted: FittedModel, comparison: Comparison, method: str) -> list[str]:
     ecm = comparison.ecm
-    membership = comparison.prediction.membership
+    membership = comparison.source.membership
     theirs = ecm.responsibilities if method == "ecm" else comparison.map_memberships
     if are_rivals(membership, theirs, np.full(len(membership), 1 / len(membership))):
         return ["it parts the rows in another way"]

@@ -2,7 +2,6 @@
 
 from bayes_smsn import __version__
 from bayes_smsn.clustering.fitted import FittedModel
-from bayes_smsn.formulas.families import BINOMIAL
 from bayes_smsn.pooling.clusters.matching import CYCLES, DONORS
 from bayes_smsn.pooling.clusters.models import MembershipModel
 from bayes_smsn.pooling.clusters.study import ClusterStudy
@@ -39,7 +38,7 @@ class ClusterAccount(Account):
         text = f"the {model.title} {model.formula.text}"
         if isinstance(model, MembershipModel):
             return f"{text}, against cluster {model.clusters[model.reference]!r}"
-        if model.family == BINOMIAL:
+        if model.family.has_event:
             return f"{text} for {model.formula.outcome} = {model.event}"
         return text
 

@@ -109,7 +109,7 @@ def _classification(fitted: FittedModel) -> list[str]:
 
 def fit_sentences(fitted: FittedModel) -> list[str]:
     return [
-        gap_sentences(fitted.spec.data.table),
+        gap_sentences(fitted.spec.data.settled),
         *_model(fitted),
         *_count(fitted),
         *_sampling(fitted),

@@ -106,16 +106,17 @@ class ImputerPlots:
         """Observed and imputed values over time, with 90% intervals. By default they are of up to
         four columns and four groups with many gaps.
         """
-        table, grouping = self._own.table, self._own.table.grouping
+        settled = self._own.source.settled
+        grouping = settled.grouping
         if grouping is None or grouping.time is None:
             raise InputError("Trajectories need a time. Fit the imputer with time=.")
         positions = (
-            trajectories.usual_columns(table) if columns is None else self._positions(columns)
+            trajectories.usual_columns(settled) if columns is None else self._positions(columns)
         )
         if not positions:
             raise InputError("No column varies in time.")
         if groups is None:
-            codes = trajectories.usual_groups(table, positions)
+            codes = trajectories.usual_groups(settled, positions)
         else:
             labels = list(groups) if pd.api.types.is_list_like(groups) else [groups]
             found = level_codes(pd.Series(labels, dtype=object), grouping.known)

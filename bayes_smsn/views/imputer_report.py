@@ -7,12 +7,13 @@ from bayes_smsn.imputation.checks import Holdout
 from bayes_smsn.imputation.row_draws import ChainPrediction
 from bayes_smsn.views import imputer_verdict
 from bayes_smsn.views.pages import render, write_page
+from bayes_smsn.views.table_text import describe_table
 
 
 def _shared(own: ChainPrediction) -> dict[str, Any]:
     return {
-        "converged": not own.fitted.diagnostics.problems,
-        "sentences": imputer_verdict.sentences(own.fitted),
+        "converged": not own.source.fitted.diagnostics.problems,
+        "sentences": imputer_verdict.sentences(own.source.fitted),
         "table": imputer_verdict.column_table(own),
     }
 
@@ -32,16 +33,16 @@ def write_report(
     from bayes_smsn.views.imputer_plots import ImputerPlots
     from bayes_smsn.views.trajectories import usual_columns
 
-    grouping = own.table.grouping
+    settled = own.source.settled
     write_page(
         path,
         "imputer.html",
         plots=ImputerPlots(own, offscreen),
         has_gaps=own.table.is_gap.any(),
-        has_paths=bool(grouping and grouping.time is not None and usual_columns(own.table)),
+        has_paths=bool(settled.grouping.time is not None and usual_columns(settled)),
         holdout=holdout,
         analysis=analysis,
-        notes=own.table.describe(),
-        seed=own.fitted.seed,
+        notes=describe_table(own.table, settled.grouping.time),
+        seed=own.source.fitted.seed,
         **_shared(own),
     )

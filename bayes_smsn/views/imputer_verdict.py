@@ -5,17 +5,18 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.groups.remarks import group_doubts, how_grouped, missed_visits
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.imputation.diagnostics import LOWEST_ESS
 from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.reach import held_at_reach
 from bayes_smsn.imputation.row_draws import ChainPrediction
 from bayes_smsn.rules.declared import skip_doubts
-from bayes_smsn.rules.sentences import describe_rules
+from bayes_smsn.rules.finding import describe_rules
 from bayes_smsn.table.cells import as_cells
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.overlap import unobserved_regions
 from bayes_smsn.table.table import Table
+from bayes_smsn.views.table_text import group_doubts, how_grouped, missed_visits
 from em_reference.arrays import Floats
 
 _MOSTLY_MISSING = 0.5
@@ -72,13 +73,13 @@ def sentences(fitted: FittedImputer) -> list[str]:
     return [
         _convergence(fitted),
         _filled(fitted),
-        *_analysis(fitted.table),
-        *how_grouped(fitted.table),
-        *group_doubts(fitted.table),
-        *missed_visits(fitted.table),
+        *_analysis(fitted.settled),
+        *how_grouped(fitted.settled),
+        *group_doubts(fitted.settled),
+        *missed_visits(fitted.settled),
         *_sampled(fitted),
-        *(describe_rules(fitted.table.relations) if fitted.table.relations else ()),
-        *skip_doubts(fitted.table),
+        *describe_rules(fitted.settled.rules),
+        *skip_doubts(fitted.table, fitted.settled.grouping.time),
         *fitted.table.doubts,
         *held_at_reach(fitted.spec.data, fitted.draws.gaps),
         *_extrapolated(fitted.table),
@@ -86,12 +87,11 @@ def sentences(fitted: FittedImputer) -> list[str]:
     ]
 
 
-def _analysis(table: Table) -> list[str]:
-    if not (analysis := table.analysis):
+def _analysis(settled: SettledTable) -> list[str]:
+    if not (analysis := settled.roles.analysis):
         return []
-    return [
-        f"The imputations agree with the analysis {analysis.text}, of the {analysis.family} family."
-    ]
+    family = analysis.family_name
+    return [f"The imputations agree with the analysis {analysis.text}, of the {family} family."]
 
 
 def _sampled(fitted: FittedImputer) -> list[str]:
@@ -104,7 +104,7 @@ def _sampled(fitted: FittedImputer) -> list[str]:
 def shown_draws(prediction: ChainPrediction) -> list[Floats]:
     """Each column's imputed values in a few completed tables."""
     table = prediction.table
-    draws = np.array([table.filled(one)[table.gaps] for one in prediction.some_draws])
+    draws = np.array([prediction.filled(one)[table.gaps] for one in prediction.source.some_draws])
     is_shown = ~np.isnan(draws)
     return [draws[is_shown & (table.gaps[1] == j)] for j in range(len(table.columns))]
 

@@ -27,7 +27,7 @@ class Plots:
     """
 
     def __init__(self, fitted: FittedModel, render: Callable[..., Figure] = shown) -> None:
-        self._fitted, self._own, self._render = fitted, fitted.own, render
+        self._fitted, self._own, self._render = fitted, fitted.prediction, render
 
     @cached_property
     def _points(self) -> scatter.Points:
@@ -36,7 +36,8 @@ class Plots:
     def _positions(self, columns: Names | None, most: int) -> list[int]:
         modelled = self._own.table.names
         chosen = modelled[:most] if columns is None else listed(columns, modelled, "columns")
-        return [self._own.data.coding.spans[modelled.index(name)].start for name in chosen]
+        variables = self._fitted.spec.data.encoding.variables
+        return [variables[modelled.index(name)].span.start for name in chosen]
 
     def profiles(
         self, columns: Names | None = None, prob: float = 0.9, *, ax: Any = None
@@ -54,7 +55,7 @@ class Plots:
             chosen = [profiles[names.index(name)] for name in listed(columns, names, "columns")]
         if not chosen:
             raise InputError("columns is empty: name at least one.")
-        return self._render(draw_profiles, self._own, chosen, prob, ax=ax)
+        return self._render(draw_profiles, self._fitted.own, chosen, prob, ax=ax)
 
     def pairs(self, columns: Names | None = None, *, ax: Any = None) -> Figure:
         """The paper's pair plot, of the first seven columns unless some are named. Pale circles
@@ -70,7 +71,7 @@ class Plots:
         if len(positions := self._positions(columns, 2)) != 2:
             raise InputError("Contours need exactly two modelled columns.")
         return self._render(
-            scatter.draw_contours, self._own.likeliest, self._points, *positions, ax=ax
+            scatter.draw_contours, self._fitted.own.likeliest, self._points, *positions, ax=ax
         )
 
     def intervals(self, prob: float = 0.9, *, ax: Any = None) -> Figure:

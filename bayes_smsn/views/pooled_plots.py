@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bayes_smsn.formulas.families import BINOMIAL, POISSON
 from bayes_smsn.imputation.shifts import unit_of
 from bayes_smsn.pooling.tipping import Tipping
 from bayes_smsn.table.subsets import in_words
@@ -11,7 +10,6 @@ from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short
 
 _MOST_TERMS = 30
-_SCALES = {BINOMIAL: "log odds ratio", "multinomial": "log odds ratio", POISSON: "log rate ratio"}
 
 
 def draw_estimates(figure: Canvas, account: Account) -> None:
@@ -40,7 +38,8 @@ def draw_estimates(figure: Canvas, account: Account) -> None:
         axes.spines["left"].set_visible(False)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     lacking = f"; no estimate could be had for {simpler.label}" if simpler.lines is None else ""
-    what = _SCALES.get(account.model.family if account.model else "", "estimate")
+    ratio = account.model.ratio if account.model else None
+    what = f"log {ratio}" if ratio else "estimate"
     figure.axes[-1].set_xlabel(f"{what} and {100 * account.run.prob:g}% interval{lacking}")
 
 

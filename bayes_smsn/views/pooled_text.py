@@ -6,20 +6,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn import __version__
-from bayes_smsn.formulas.families import BINOMIAL, GAUSSIAN
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.shifts import described, unit_of
+from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.pooling.runs import Run
 from bayes_smsn.pooling.study import Study
 from bayes_smsn.pooling.tipping import Tipping
-from bayes_smsn.rules.sentences import describe_rules
+from bayes_smsn.rules.finding import describe_rules
 from bayes_smsn.table.subsets import in_words
-from bayes_smsn.table.table import Table
 from bayes_smsn.views.words import capitalised, joined
 from em_reference.arrays import Bools
 
 
-def gap_sentences(table: Table) -> str:
+def gap_sentences(settled: SettledTable) -> str:
+    table = settled.table
     n, censored = len(table.raw), table.limits.is_censored
     if not table.is_gap.any():
         return f"The {n:,} rows had no missing values in the {len(table.columns)} modelled columns."
@@ -31,23 +32,25 @@ def gap_sentences(table: Table) -> str:
     kinds = {"missing": table.is_gap & ~censored, "censored": censored}
     parts = [f"Of {n:,} rows, {(~table.is_gap.any(axis=1)).sum():,} were complete."]
     parts += [f"Values were {kind} in {counts(one)}." for kind, one in kinds.items() if one.any()]
-    if count := (table.is_gap & ~np.isnan(table.settled[:, : len(table.columns)])).sum():
+    if count := (table.is_gap & ~settled.is_open).sum():
         parts.append(f"Of these, {count:,} followed exactly from observed values.")
     return " ".join(parts)
 
 
-def _structure(table: Table) -> list[str]:
-    sentences, grouping = [], table.grouping
-    time = table.titles[grouping.time] if grouping and grouping.time is not None else None
-    if grouping and grouping.group is not None:
+def _structure(settled: SettledTable) -> list[str]:
+    sentences = []
+    table = settled.table
+    grouping = settled.grouping
+    time = table.titles[grouping.time] if grouping.time is not None else None
+    if grouping.group is not None:
         groups = f"the {len(grouping.known):,} groups by {grouping.group}"
         moving = "" if time is None else f", which moved with {time}"
         sentences.append(f"Each of {groups} had its own level{moving}.")
     elif time is not None:
         sentences.append(f"The rows were modelled as one series in {time}.")
-    if own := table.analysis:
-        sentences.append(f"The model included the terms of {own.text} ({own.family} family).")
-    if rules := describe_rules(table.relations) if table.relations else []:
+    if own := settled.roles.analysis:
+        sentences.append(f"The model included the terms of {own.text} ({own.family_name} family).")
+    if rules := describe_rules(settled.rules):
         kept = "; ".join(rule.removesuffix(".") for rule in rules)
         sentences.append(f"Every imputed row kept these rules: {kept}.")
     return sentences
@@ -60,7 +63,7 @@ def _imputation(fitted: FittedImputer) -> list[str]:
     return [
         "Assuming that values were missing at random, we imputed them jointly from a Bayesian "
         f"mixture of skew-t distributions over {joined(table.titles)}.",
-        *_structure(table),
+        *_structure(fitted.settled),
         *[f"Its parameters were estimated from a random {len(fitted.rows):,} rows."]
         * bool(is_sample),
         f"The {len(fitted.draws.gaps)} Markov chains of {found.iterations:,} sweeps {state}: in "
@@ -77,8 +80,8 @@ def what_was_fitted(study: Study) -> str:
     if not model:
         kind = type(getattr(study.run.results[0], "model", None)).__name__
         return f"the analysis{'' if kind == 'NoneType' else f' ({kind})'}{rows}"
-    event = f" for {model.formula.outcome} = {model.event}" if model.family == BINOMIAL else ""
-    way = " by REML" if model.family == GAUSSIAN else " by Laplace's approximation"
+    event = f" for {model.formula.outcome} = {model.event}" if model.family.has_event else ""
+    way = " by Laplace's approximation" if isinstance(model.family, GeneralFamily) else " by REML"
     way = way if model.formula.group else ""
     errors = ", with quasi-Poisson standard errors" if plan.is_dispersed else ""
     return f"the {model.title} {model.formula.text}{event}{way}{errors}{rows}"
@@ -127,12 +130,12 @@ def pooling_sentences(run: Run) -> str:
 
 
 def methods(study: Study) -> str:
-    run, fitted = study.run, study.plan.prediction.fitted
+    run, fitted = study.run, study.plan.prediction.source.fitted
     rule = ", a number that satisfies von Hippel's (2020) two-stage rule" * study.chose_m
     packages = ", ".join(f"{name} {version(name)}" for name in ("statsmodels", "numpy"))
     return " ".join(
         [
-            gap_sentences(fitted.table),
+            gap_sentences(fitted.settled),
             *_imputation(fitted),
             f"We drew {len(run.attempts)} completed data sets{rule}.",
             *_shifts(study),
@@ -152,7 +155,7 @@ def mc_errors(run: Run) -> pd.Series:
 
 def sentences(study: Study) -> list[str]:
     """What stands above the table: the analysis, and then every doubt."""
-    problems = study.plan.prediction.fitted.diagnostics.problems
+    problems = study.plan.prediction.source.fitted.diagnostics.problems
     return [
         f"{capitalised(what_was_fitted(study))}, pooled over {len(study.run.results)} tables.",
         *_shifts(study),
@@ -168,7 +171,7 @@ def brief_table(run: Run) -> pd.DataFrame:
 
 def with_residual_variance(lines: pd.DataFrame, study: Study) -> pd.DataFrame:
     model = study.plan.model
-    if model and model.formula.group and model.family == GAUSSIAN:
+    if model and model.formula.group and not isinstance(model.family, GeneralFamily):
         lines.loc["Residual Var", "estimate"] = np.mean([one.scale for one in study.run.results])
     return lines
 

@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from bayes_smsn.clustering.profiles import MEDIAN, SHARES, Profile
-from bayes_smsn.clustering.row_draws import ClusterPrediction
-from bayes_smsn.model.cluster_names import title_of
+from bayes_smsn.clustering.row_draws import MixtureRows
 from bayes_smsn.sampling.draws import evenly
+from bayes_smsn.table.cluster_names import title_of
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short
 from em_reference.arrays import Floats
@@ -72,10 +72,8 @@ def _scale(band: _Band, values: Floats, interval: Floats) -> _Scale:
     return _Scale(lambda x: (bend(x) - bend(low)) / width, ticks, "{:.10g}")
 
 
-def _draw_band(
-    axes: Any, band: _Band, top: int, prediction: ClusterPrediction, prob: float
-) -> None:
-    table = prediction.table
+def _draw_band(axes: Any, band: _Band, top: int, source: MixtureRows, prob: float) -> None:
+    table = source.table
     rows = evenly(len(table.raw), _MOST_POINTS)
     values = table.raw[:, table.names.index(band.profile.column.name)]
     estimates = band.profile.estimates[:, band.k]
@@ -91,7 +89,7 @@ def _draw_band(
         text = scale.spelling.format(tick)
         axes.text(scale.place(tick), base + 0.06, text, ha="center", va="top", size=7, color="0.3")
 
-    labels = prediction.membership[rows].argmax(axis=1)
+    labels = source.membership[rows].argmax(axis=1)
     jitter = np.random.default_rng(top).uniform(-0.35, 0.35, len(rows))
     for g, height in enumerate(heights):
         if band.profile.statistic != SHARES:
@@ -105,14 +103,14 @@ def _draw_band(
 
 
 def draw_profiles(
-    figure: Canvas, prediction: ClusterPrediction, profiles: list[Profile], prob: float
+    figure: Canvas, source: MixtureRows, profiles: list[Profile], prob: float
 ) -> None:
-    names = prediction.spec.structure.names
+    names = source.spec.structure.names
     bands = [band for profile in profiles for band in _bands(profile)]
     figure.set_size_inches(6.5, 0.9 + len(bands) * (0.36 + 0.13 * len(names)))
     axes = figure.subplots()
     for top, band in enumerate(bands):
-        _draw_band(axes, band, top, prediction, prob)
+        _draw_band(axes, band, top, source, prob)
     axes.set_yticks(range(len(bands)), [band.label for band in bands])
     axes.set(xlim=(-0.04, 1.04), ylim=(len(bands) - 0.4, -0.4), xticks=[])
     axes.tick_params(left=False)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.clustering.profiles import SHARES, Profile
-from bayes_smsn.model.cluster_names import title_of
+from bayes_smsn.table.cluster_names import title_of
 from bayes_smsn.views.words import joined
 
 _MOST_NAMED = 3

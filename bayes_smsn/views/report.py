@@ -12,6 +12,7 @@ from bayes_smsn.clustering.profiles import by_separation
 from bayes_smsn.sampling.draws import STOPPED_EARLY
 from bayes_smsn.views import counts, profile_text, rivals, verdict
 from bayes_smsn.views.pages import render, write_page
+from bayes_smsn.views.table_text import describe_table
 from em_reference.errors import ConvergenceWarning
 
 _P_VALUE_LIMIT = 0.01
@@ -21,7 +22,7 @@ def _shared(fitted: FittedModel) -> dict[str, Any]:
     return {
         "converged": not fitted.sample.diagnostics.problems,
         "sentences": verdict.sentences(fitted),
-        "table": verdict.cluster_table(fitted.own),
+        "table": verdict.cluster_table(fitted.prediction),
     }
 
 
@@ -64,7 +65,7 @@ def write_report(
         structure=spec.structure,
         n_modelled=len(spec.data.table.columns),
         most_paired=MOST_PAIRED,
-        gaps=verdict.gap_table(fitted.own),
+        gaps=verdict.gap_table(fitted.prediction),
         misfits=check[(check["p_value"] - 0.5).abs() > 0.5 - _P_VALUE_LIMIT],
         n_checks=len(check),
         summary=summary,
@@ -73,7 +74,7 @@ def write_report(
         evidence=None if evidence is None else counts.shown_table(evidence),
         is_latent_classes=evidence is not None and evidence["method"].iloc[0] == HALF_BIC,
         solutions=rivals.table(fitted),
-        notes=[*spec.data.table.describe(), *fitted.sample.diagnostics.notes],
+        notes=[*describe_table(spec.data.table), *fitted.sample.diagnostics.notes],
         ecm=fitted.ecm,
         ecm_problems=fitted.in_own_names(fitted.ecm.problems),
         seed=fitted.seed,

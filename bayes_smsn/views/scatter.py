@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from matplotlib.lines import Line2D
 
-from bayes_smsn.clustering.row_draws import ClusterPrediction
-from bayes_smsn.model.cluster_names import ClusterNames, title_of
+from bayes_smsn.clustering.row_draws import ClusterPrediction, MixtureRows
 from bayes_smsn.sampling.draws import evenly
+from bayes_smsn.table.cluster_names import ClusterNames, title_of
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import MOST_POINTS, colour, latent_labels, short
 from em_reference.arrays import Bools, Floats, Ints
@@ -41,19 +41,26 @@ class Points:
 
     @classmethod
     def of(cls, prediction: ClusterPrediction) -> Self:
-        data, table, membership = prediction.data, prediction.table, prediction.membership
+        data, table, membership = (
+            prediction.source.data,
+            prediction.table,
+            prediction.source.membership,
+        )
         rows, widths = (
             evenly(len(data.points), MOST_POINTS),
-            [link.width for link in data.coding.links],
+            [link.width for link in data.encoding.links],
         )
         if data.cells is None:
             values = data.points.copy()
             values[table.gaps] = prediction.quantiles(0.9)[0]
             values = values[rows]
         else:
-            seen, values = prediction.seen[rows], data.points[rows]
+            seen, values = prediction.source.seen[rows], data.points[rows]
             draws = data.restored(
-                prediction.standard_latents(seen, prediction.picks(_CONTOUR_DRAWS)).gaps, rows
+                prediction.source.standard_latents(
+                    seen, prediction.source.picks(_CONTOUR_DRAWS)
+                ).gaps,
+                rows,
             )
             is_interval = seen.is_interval[np.isnan(values)]
             values[np.isnan(values)] = np.where(is_interval, draws[0], np.median(draws, axis=0))
@@ -62,7 +69,12 @@ class Points:
         )
         labels = membership[rows].argmax(axis=1)
         return cls(
-            latent_labels(data), values, imputed, censored, labels, prediction.spec.structure.names
+            latent_labels(data),
+            values,
+            imputed,
+            censored,
+            labels,
+            prediction.source.spec.structure.names,
         )
 
     def scatter(self, axes: Any, x: int, y: int) -> None:
@@ -127,12 +139,10 @@ def draw_pairs(figure: Canvas, points: Points, columns: list[int]) -> None:
     points.add_legend(figure)
 
 
-def draw_contours(
-    figure: Canvas, prediction: ClusterPrediction, points: Points, x: int, y: int
-) -> None:
+def draw_contours(figure: Canvas, source: MixtureRows, points: Points, x: int, y: int) -> None:
     figure.set_size_inches(6.5, 5)
     axes: Any = figure.subplots()
-    spec = prediction.spec
+    spec = source.spec
     points.scatter(axes, x, y)
     axes.margins(0.12)
     sides = [np.linspace(low, high, _GRID) for low, high in (axes.get_xlim(), axes.get_ylim())]
@@ -147,7 +157,7 @@ def draw_contours(
         ),
         np.zeros((len(rows), spec.structure.n_clusters)),
     )
-    for factors in prediction.factors(evenly(prediction.n_draws, _CONTOUR_DRAWS)):
+    for factors in source.factors(evenly(source.n_draws, _CONTOUR_DRAWS)):
         log_density, shares = weigh_rows(grouped, factors, spec.structure.family.law)
         density += np.exp(log_density)[:, None] * shares
     for g, heights in enumerate(density.T):

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from bayes_smsn.encoding.links.readable import latent_scale
+from bayes_smsn.encoding.encoding import Link
+from bayes_smsn.encoding.links.units import Units
 from bayes_smsn.model.data import Data
 from bayes_smsn.table.table import Table
 
@@ -31,6 +32,10 @@ def axis_label(table: Table, j: int) -> str:
     return f"log {name}" if table.is_logged[j] else name
 
 
+def _latent_scale(link: Link) -> str:
+    return {1.0: "", 0.5: "√", 0.0: "log "}[link.power] if isinstance(link, Units) else "latent "
+
+
 def latent_labels(data: Data) -> list[str]:
-    scales = [latent_scale(link) for link in data.coding.links for _ in range(link.width)]
+    scales = [_latent_scale(variable.link) for variable in data.encoding.owners]
     return [scale + short(name) for scale, name in zip(scales, data.names, strict=True)]

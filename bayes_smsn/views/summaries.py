@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.colors import ListedColormap
 
 from bayes_smsn.clustering.row_draws import ClusterPrediction
-from bayes_smsn.model.cluster_names import title_of
 from bayes_smsn.sampling.draws import evenly
 from bayes_smsn.table.censoring import Limits
+from bayes_smsn.table.cluster_names import title_of
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import axis_label, colour, short
 from em_reference.arrays import Bools
@@ -33,7 +33,7 @@ def draw_intervals(figure: Canvas, prediction: ClusterPrediction, prob: float) -
     for place, j in enumerate(shown, 1):
         axes, gaps = figure.add_subplot(height, width, place), np.flatnonzero(columns == j)
         gaps = gaps[np.argsort(quantiles[0, gaps])][evenly(len(gaps), _MOST_INTERVALS)]
-        colours = list(map(colour, prediction.membership[rows[gaps]].argmax(axis=1)))
+        colours = list(map(colour, prediction.source.membership[rows[gaps]].argmax(axis=1)))
         axes.vlines(
             np.arange(len(gaps)), quantiles[1, gaps], quantiles[2, gaps], colors=colours, alpha=0.6
         )
@@ -64,12 +64,12 @@ def draw_missingness(figure: Canvas, missing: Bools, limits: Limits, names: list
 
 
 def draw_membership(figure: Canvas, prediction: ClusterPrediction) -> None:
-    membership = prediction.membership
+    membership = prediction.source.membership
     figure.set_size_inches(8, 2.6)
     axes, n_clusters = figure.subplots(), membership.shape[1]
     order = np.lexsort((-membership.max(axis=1), membership.argmax(axis=1)))
     places = evenly(len(order), _MOST_LINES)
-    labels = [short(title_of(name)) for name in prediction.spec.structure.names]
+    labels = [short(title_of(name)) for name in prediction.source.spec.structure.names]
     colours = list(map(colour, range(n_clusters)))
     axes.stackplot(places, membership[order[places]].T, labels=labels, colors=colours, step="mid")
     axes.set(xlim=(0, places[-1]), ylim=(0, 1), ylabel="probability")

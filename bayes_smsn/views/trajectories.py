@@ -4,31 +4,33 @@ from typing import Any
 
 import numpy as np
 
-from bayes_smsn.groups.remarks import shown_label
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.imputation.row_draws import ChainPrediction
 from bayes_smsn.table import dates
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.table import Table
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short
+from bayes_smsn.views.table_text import shown_label
 from em_reference.arrays import Floats, Ints
 
 _MOST_COLUMNS, _MOST_GROUPS, _MOST_ROWS, _MOST_TICKS = 4, 4, 1000, 8
 
 
-def usual_columns(table: Table) -> list[int]:
+def usual_columns(settled: SettledTable) -> list[int]:
     """Those that vary in time: first the ones with gaps, numbers before levels."""
-    assert table.grouping
-    fixed, n_gaps = (*table.grouping.traits, table.grouping.time), table.is_gap.sum(axis=0)
+    table = settled.table
+    fixed, n_gaps = (*settled.grouping.traits, settled.grouping.time), table.is_gap.sum(axis=0)
     varying = [j for j in range(len(table.columns)) if j not in fixed]
     varying = [j for j in varying if n_gaps[j]] or varying
     return sorted(sorted(varying, key=lambda j: (table.has_levels[j], -n_gaps[j]))[:_MOST_COLUMNS])
 
 
-def usual_groups(table: Table, positions: list[int]) -> list[int]:
+def usual_groups(settled: SettledTable, positions: list[int]) -> list[int]:
     """Those with the most of both gaps and values in these columns."""
+    table = settled.table
     gaps, seen = (
-        np.bincount(table.groups, one.sum(axis=1))
+        np.bincount(settled.groups, one.sum(axis=1))
         for one in (table.is_gap[:, positions], ~table.is_gap[:, positions])
     )
     most = np.argsort(-(gaps + 0.1) * seen, kind="stable")[:_MOST_GROUPS]
@@ -70,15 +72,16 @@ def draw_trajectories(
     figure: Canvas, prediction: ChainPrediction, positions: list[int], groups: list[int]
 ) -> None:
     """A line of panels for each column. Of a long group, the stretch from its first gap."""
-    table, grouping = prediction.table, prediction.table.grouping
-    assert grouping
+    settled = prediction.source.settled
+    table = settled.table
+    grouping = settled.grouping
     assert grouping.time is not None
     ends = np.repeat(table.raw[None], 3, axis=0)
     ends[:, table.is_gap] = prediction.quantiles(0.9)
     figure.set_size_inches(max(2.4 * len(groups), 8), 1.8 * len(positions) + 0.8)
     grid = figure.subplots(len(positions), len(groups), sharex="col", squeeze=False)
     for panels, group in zip(grid.T, groups, strict=True):
-        rows = np.flatnonzero(table.groups == group)
+        rows = np.flatnonzero(settled.groups == group)
         rows = rows[np.argsort(ends[0, rows, grouping.time], kind="stable")]
         first = min(
             table.is_gap[rows][:, positions].any(axis=1).argmax() - 10, len(rows) - _MOST_ROWS

@@ -7,8 +7,8 @@ from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.clustering.impossible import impossible_draws
 from bayes_smsn.clustering.row_draws import ClusterPrediction
 from bayes_smsn.groups.detection import repeated_identifiers
-from bayes_smsn.model.cluster_names import title_of
 from bayes_smsn.sampling.draws import CLUSTERS, GAPS, PARAMETERS, STOPPED_EARLY
+from bayes_smsn.table.cluster_names import title_of
 from bayes_smsn.views import counts, profile_text, rivals
 from em_reference.arrays import Floats
 
@@ -67,7 +67,7 @@ def convergence(fitted: FittedModel) -> str:
 
 
 def clusters(prediction: ClusterPrediction) -> str:
-    membership, family = prediction.membership, prediction.spec.structure.family.name
+    membership, family = prediction.source.membership, prediction.source.spec.structure.family.name
     if membership.shape[1] == 1:
         return f"One {family} cluster holds all {len(membership):,} rows."
     *most, last = (
@@ -85,7 +85,7 @@ def known_classes(prediction: ClusterPrediction) -> list[str]:
     if not (known := prediction.table.known):
         return []
     sentence = f"The class of {known.counts.sum():,} rows is known, and they stay in it."
-    if further := prediction.spec.structure.names[len(known.names) :]:
+    if further := prediction.source.spec.structure.names[len(known.names) :]:
         sentence += f" No known row is in {', '.join(map(repr, further))}."
     return [sentence]
 
@@ -131,7 +131,7 @@ def imputations(prediction: ClusterPrediction) -> str:
 
 
 def sentences(fitted: FittedModel) -> list[str]:
-    own = fitted.own
+    own = fitted.prediction
     return [
         convergence(fitted),
         *rivals.sentences(fitted),
@@ -142,26 +142,29 @@ def sentences(fitted: FittedModel) -> list[str]:
         imputations(own),
         *own.table.doubts,
         *repeated_identifiers(own.table),
-        *impossible_draws(own),
+        *impossible_draws(fitted.own),
     ]
 
 
 def cluster_table(prediction: ClusterPrediction) -> pd.DataFrame:
     """Each cluster's weight, and the median observed number of its rows, in the original units."""
-    table, labels = prediction.table, prediction.membership.argmax(axis=1)
+    table, labels = prediction.table, prediction.source.membership.argmax(axis=1)
     raw = table.raw.copy()
     if (is_censored := table.limits.is_censored).any():
-        raw[is_censored] = table.original_units(prediction.quantiles(0.9)[0])[
+        raw[is_censored] = prediction.source.in_own_units(prediction.quantiles(0.9)[0])[
             is_censored[table.gaps]
         ]
     medians = (
         pd.DataFrame(raw, columns=table.titles).loc[:, ~table.is_labelled].groupby(labels).median()
     )
-    medians = medians.reindex(range(prediction.spec.structure.n_clusters))
+    medians = medians.reindex(range(prediction.source.spec.structure.n_clusters))
     medians.insert(
-        0, "weight", prediction.likeliest.draws.weights.mean(axis=0).round(3), allow_duplicates=True
+        0,
+        "weight",
+        prediction.source.likeliest.draws.weights.mean(axis=0).round(3),
+        allow_duplicates=True,
     )
-    return medians.T.set_axis(list(map(title_of, prediction.spec.structure.names)), axis=1)
+    return medians.T.set_axis(list(map(title_of, prediction.source.spec.structure.names)), axis=1)
 
 
 def gap_table(prediction: ClusterPrediction) -> pd.DataFrame:

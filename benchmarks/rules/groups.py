@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from bayes_smsn.api.table_to_impute import as_whole_table
-from bayes_smsn.rules.sentences import describe_rules
+from bayes_smsn.rules.finding import describe_rules
 
 N_TABLES = 100
 N_VISITS = 6
@@ -61,7 +61,7 @@ def has_a_rule(design: Design, n_patients: int, n_exceptions: int, seed: int) ->
     frame = pd.DataFrame(design(patient, odd, rng))
     frame = frame.mask((rng.random(frame.shape) < SHARE_HIDDEN) & ~odd[:, None])
     frame = frame.assign(patient=patient, week=week, noise=rng.normal(size=len(patient)))
-    return bool(describe_rules(as_whole_table(frame, group="patient", time="week").relations))
+    return bool(describe_rules(as_whole_table(frame, group="patient", time="week").rules))
 
 
 def main() -> None:

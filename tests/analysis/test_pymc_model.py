@@ -24,7 +24,7 @@ def by_scipy(truth, draw, family):
     """The terms that depend on the analysis, with each row in the first component at U = T = 1."""
     latent, data = truth.latent.copy(), truth.spec.data
     latent[:, :P][data.is_in_terms[:, :P]] = draw["predictor_gaps"]
-    values = latent_joint.observe(latent, np.random.default_rng(0), data.coding)
+    values = latent_joint.observe(latent, np.random.default_rng(0), data.encoding)
     fixed, random = analysis_joint.terms_of(values)
     own, total = (random * draw["random_effects"][GROUPS]).sum(axis=1), 0.0
     if family == "gaussian":

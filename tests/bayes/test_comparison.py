@@ -11,7 +11,7 @@ import em_reference as em
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering.comparison import _means
 from bayes_smsn.clustering.standard_errors import standard_errors
-from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.cluster_model import specify_clusters
 from tests.support import DATA, may_not_converge
 from validation.monte_carlo import z_limit
 
@@ -50,7 +50,7 @@ def test_gaps_are_compared_at_their_conditional_means(fit):
 
 def test_the_error_of_a_normal_mean_is_the_textbooks():
     X = np.random.default_rng(0).normal(size=(200, 2)) * [1, 1e6]
-    spec = Specification.of(as_table(X), 1, "normal")
+    spec = specify_clusters(as_table(X), 1, "normal")
     estimate = spec.mixture(em.fit(X, 1, "normal", seed=0).params)
     assert_allclose(standard_errors(spec, estimate, _means), X.std(axis=0) / np.sqrt(200), 1e-3)
 

@@ -15,7 +15,7 @@ from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.clustering.counts import CLOSE, evidence_table
 from bayes_smsn.clustering.curves import Bender, curves_for
 from bayes_smsn.clustering.latent_profiles import ProfileModel
-from bayes_smsn.model.data import Data
+from bayes_smsn.model.cluster_model import cluster_data
 from bayes_smsn.model.evidence import log_evidence
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
@@ -116,7 +116,7 @@ def test_the_close_design_of_the_paper_has_two_clusters():
 
 def test_the_score_of_profiles_is_half_the_bic_of_the_ecm():
     X = with_gaps(designs.profiles("row", np.random.default_rng(0), 300))
-    data = Data.of(as_table(X), 3)
+    data = cluster_data(as_table(X), 3)
     ecm = em.fit(X, 3, "normal", scale="shared-diagonal", seed=0)
     found = ProfileModel(data).best(ecm.responsibilities, np.random.default_rng(0))
     assert found.scale == "shared-diagonal"
@@ -126,7 +126,7 @@ def test_the_score_of_profiles_is_half_the_bic_of_the_ecm():
 @pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
 def test_a_curve_is_charged_its_jacobian_in_any_units(unit):
     X = unit * np.exp(np.random.default_rng(0).normal(size=(200, 1)))
-    bent = Bender(Data.of(as_table(X), 1)).for_clusters(np.ones((200, 1)))
+    bent = Bender(cluster_data(as_table(X), 1)).for_clusters(np.ones((200, 1)))
     order = np.argsort(X[:, 0])
     logs = np.log(X[order, 0])
     slopes = CubicSpline(logs, bent.data.points[order, 0])(logs, 1) / X[order, 0]

@@ -8,7 +8,7 @@ import pytest
 from bayes_smsn.blocks import tails as scales
 from bayes_smsn.blocks.components import conjugate
 from bayes_smsn.blocks.state import State, new_members, new_state
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from bayes_smsn.sampling import sweep as sweep_module
 from bayes_smsn.sampling.draws import copied, stack
 from bayes_smsn.sampling.latent_table import LatentTable

@@ -11,8 +11,8 @@ from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering import large as large_tables
 from bayes_smsn.clustering import row_draws as prediction
 from bayes_smsn.clustering.direct_quantiles import DirectQuantiles
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.model.posterior import Posterior
-from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import stack
 from bayes_smsn.sampling.laplace import NormalApproximation
 from tests.support import assert_share, every_family
@@ -24,7 +24,7 @@ LEVELS = np.array([0.5, 0.05, 0.95])
 
 def direct(X, params, shifts=(0.0,)):
     """The quantiles of the gaps in the data's units, and which pass the checks."""
-    spec = Specification.of(as_table(X), params.n_clusters, params.family, scale="free")
+    spec = specify_clusters(as_table(X), params.n_clusters, params.family, scale="free")
     mixture = spec.mixture(params)
     draws = stack([mixture._replace(mu=mixture.mu + shift) for shift in shifts])
     found, is_sound = DirectQuantiles(spec, draws)(spec.data.observations, list(LEVELS))
@@ -72,7 +72,7 @@ def test_a_rough_curvature_costs_few_proposals(family, lightness):
     tail = None if one.tail is None else lightness * one.tail
     params = em.Parameters(family, one.weights, one.mu, one.sigma, one.skew, tail)
     X = with_gaps(em.simulate(params, 20_000, 0)[0])
-    spec = Specification.of(as_table(X), 1, family)
+    spec = specify_clusters(as_table(X), 1, family)
     posterior, mode = Posterior(spec), spec.mixture(params)
     exact = NormalApproximation.at(posterior, mode).root
 
@@ -102,11 +102,11 @@ def fitted(table):
 def test_a_large_fit_integrates_the_intervals_that_it_would_simulate(large, monkeypatch):
     fit = fitted(large[1])
     assert (fit.sampler, fit.converged) == ("laplace", True)
-    lines, own = fit.intervals(), fit._own
+    lines, own = fit.intervals(), fit._rows
     assert DirectQuantiles(own.spec, own.draws)(own.seen, list(LEVELS))[1].mean() > 0.8
     truth = large[0].to_numpy()[large[1].iloc[:, :3].isna()]
     assert_share((lines["lower"] < truth) & (truth < lines["upper"]), 0.9)
-    draws = own.table.original_units(own.gap_draws(200, (0, 0)))
+    draws = own.in_own_units(own.gap_draws(200, (0, 0)))
     for name, level in zip(["median", "lower", "upper"], LEVELS, strict=True):
         assert_share(draws < lines[name].to_numpy(), level)
     monkeypatch.setattr(prediction, "_DIRECT_FROM", 10**9)

@@ -15,8 +15,8 @@ import em_reference as em
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.clustering.standard_errors import standard_errors
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.model.posterior import Posterior
-from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
 from bayes_smsn.sampling.starts import inside_support
@@ -152,7 +152,7 @@ def test_standard_errors_match_the_information_in_the_papers_parameters():
 
     point = np.r_[params.mu[0], params.sigma[0, 0], params.skew[0], params.tail]
     hessian = differences(lambda x: differences(likelihood, x, 1e-2), point, 1e-2)
-    spec = Specification.of(as_table(X), 1, "skew-t", None)
+    spec = specify_clusters(as_table(X), 1, "skew-t", None)
     assert_allclose(
         standard_errors(spec, spec.mixture(params))[1:],
         np.diag(np.linalg.inv(-hessian)) ** 0.5,

@@ -8,8 +8,8 @@ from scipy.special import softmax
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.api.table_to_cluster import as_table
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.model.posterior import Posterior
-from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling import laplace
 from bayes_smsn.sampling.faint_skew import most_skewed, with_faint_skew
 from bayes_smsn.sampling.mode import ascend
@@ -40,7 +40,7 @@ def table(params, n):
 
 
 def posterior_and_mode(params, n, start=None):
-    spec = Specification.of(as_table(table(params, n)), params.n_clusters, params.family)
+    spec = specify_clusters(as_table(table(params, n)), params.n_clusters, params.family)
     posterior = Posterior(spec)
     return posterior, ascend(posterior, spec.mixture(start or params)).mixture
 

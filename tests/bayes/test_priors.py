@@ -12,8 +12,8 @@ import bayes_smsn as bs
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.blocks.variables import draw_of, free_values
 from bayes_smsn.clustering.procedure import refit_posterior
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.model.posterior import Posterior
-from bayes_smsn.model.specification import Specification
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.pymc_models.points import PointMap
 from bayes_smsn.sampling.draws import stack
@@ -59,7 +59,7 @@ def test_the_compiled_posterior_is_the_pymc_model(family, scale):
 
 @pytest.mark.parametrize("scale", ["partial", "shared"])
 def test_the_warp_for_nuts_has_its_jacobian_and_gradient(scale):
-    spec = Specification.of(as_table(X), 2, "skew-t", scale=scale)
+    spec = specify_clusters(as_table(X), 2, "skew-t", scale=scale)
     normal = NormalApproximation.at(Posterior(spec), inside_support(spec, spec.mixture(TRUTH)))
     chart, gaps = Warped.of(normal, True), []
     assert_allclose(chart.point(0 * normal.mean), normal.mean, atol=1e-7)

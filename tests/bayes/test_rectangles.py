@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import em_reference as em
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from bayes_smsn.model.observations import Observations
 from bayes_smsn.sampling.normal_intervals import log_mass, mass_and_quantile
 from bayes_smsn.sampling.row_law import RowLaw

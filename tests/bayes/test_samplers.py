@@ -7,7 +7,7 @@ import pytest
 import bayes_smsn as bs
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.blocks.state import new_state
-from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.pymc_models.building import specification_of
 from bayes_smsn.sampling import nuts
 from bayes_smsn.sampling.draws import copied, each, joined, stack, take
@@ -74,7 +74,7 @@ def test_jumps_alone_keep_the_posterior():
     """Started from Gibbs draws, and fitted to other draws, jumps must change no mean."""
     X = simulated("skew-t", 2, 40)[0]
     draws = bs.fit(X, 1, **SETTINGS)._sample.draws
-    spec, rng = Specification.of(as_table(X), 1, "skew-t", None), np.random.default_rng(0)
+    spec, rng = specify_clusters(as_table(X), 1, "skew-t", None), np.random.default_rng(0)
     first = take(draws, slice(1))
     jumps = Jumps(spec, first._replace(mu=first.mu + 0.1), rng)
     before = list(each(joined(draws)))[1000::6]
@@ -91,7 +91,7 @@ def test_jumps_alone_keep_the_posterior():
 def test_jumps_of_two_pooled_clusters_keep_the_posterior():
     X, rng = simulated("skew-t", 2, 60, apart=15)[0], np.random.default_rng(0)
     draws = bs.fit(X, 2, max_sweeps=10_000, **SETTINGS)._sample.draws
-    spec, first = Specification.of(as_table(X), 2, "skew-t"), take(draws, slice(1))
+    spec, first = specify_clusters(as_table(X), 2, "skew-t"), take(draws, slice(1))
     move = Jumps(spec, first._replace(delta=first.delta + 0.02), rng)
     before = list(each(joined(draws)))[1000::8]
     after = [moved(move, spec.data.rows, mixture, rng) for mixture in before]

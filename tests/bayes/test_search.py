@@ -12,7 +12,7 @@ import bayes_smsn as bs
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering import search as search_module
 from bayes_smsn.clustering.search import Search
-from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.sampling.starts import fresh_starts, from_partition
 from em_reference.ecm.regrouping import Regrouper, disagreement
 from tests.support import may_not_converge
@@ -25,7 +25,7 @@ def crowded(n_groups, n=300, p=4):
 
 
 def test_searches_of_six_groups_for_three_clusters_agree():
-    spec, found = Specification.of(as_table(crowded(6)), 3, "skew-t"), []
+    spec, found = specify_clusters(as_table(crowded(6)), 3, "skew-t"), []
     for rng in map(np.random.default_rng, range(4)):
         search = Search(spec, rng, 50_000).run(fresh_starts(spec, rng))
         assert search.n_found >= 2
@@ -36,7 +36,7 @@ def test_searches_of_six_groups_for_three_clusters_agree():
 def test_a_split_and_a_merge_escape_a_mode_that_sweeps_cannot():
     rng, groups = np.random.default_rng(0), np.arange(240) % 4
     X = 20.0 * np.column_stack([groups % 2, groups // 2]) + rng.normal(size=(240, 2))
-    spec = Specification.of(as_table(X), 4, "skew-normal")
+    spec = specify_clusters(as_table(X), 4, "skew-normal")
     wrong = np.where(groups == 0, np.arange(240) // 120, np.maximum(groups, 2))
     start = from_partition(spec, spec.data.informative, wrong, np.zeros((0, 2)))
     best = Search(spec, rng, 5000).run(itertools.repeat(start)).contenders()[0]

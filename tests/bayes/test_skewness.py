@@ -9,9 +9,9 @@ import em_reference as em
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.blocks.components import skew_target
 from bayes_smsn.blocks.state import new_state
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.model.posterior import zeros_like
 from bayes_smsn.model.prior_density import add_log_prior
-from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.rows.labels import allocate
 from bayes_smsn.sampling.starts import inside_support
 from em_reference.kernels.projection import new_projection
@@ -26,7 +26,7 @@ P = 4
 def cluster(request):
     X, params = simulated("skew-t", P, 40, 1)
     priors, rng = bs.Priors(on_covariance=request.param), np.random.default_rng(0)
-    spec = Specification.of(as_table(X), 1, "skew-t", priors, scale="free")
+    spec = specify_clusters(as_table(X), 1, "skew-t", priors, scale="free")
     rows, mixture = spec.data.rows, inside_support(spec, spec.mixture(params))
     precision = rng.gamma(3, 1 / 3, len(rows.order))
     state, factors = new_state(mixture, precision), spec.structure.factors(mixture)

@@ -12,7 +12,7 @@ import bayes_smsn as bs
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering import effort
 from bayes_smsn.clustering.search import Search
-from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.sampling.solutions import group_draws, shares_of
 from bayes_smsn.sampling.starts import fresh_starts
 from em_reference.ecm.regrouping import Regrouper
@@ -157,7 +157,7 @@ def test_chains_that_cannot_cross_are_stopped_once_each_solution_has_settled(mon
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_search_finds_both_modes_of_seven_groups(seed):
-    spec = Specification.of(as_table(designs.crowded(7, 4, np.random.default_rng(2))), 3, "skew-t")
+    spec = specify_clusters(as_table(designs.crowded(7, 4, np.random.default_rng(2))), 3, "skew-t")
     rng = np.random.default_rng(seed)
     modes = Search(spec, rng, 50_000).run(fresh_starts(spec, rng)).contenders()
     n_groups = {tuple(sorted((np.bincount(one.best_run.labels) / 40).round())) for one in modes}

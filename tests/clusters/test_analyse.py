@@ -14,7 +14,7 @@ from scipy.special import softmax
 import bayes_smsn as bs
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.cli.main import main
-from bayes_smsn.model.data import Data
+from bayes_smsn.model.cluster_model import cluster_data
 from bayes_smsn.pooling.clusters.dependence import strongest_dependence
 from bayes_smsn.pooling.clusters.models import model_of
 from bayes_smsn.pooling.clusters.study import Clusters, ClusterStudy
@@ -109,7 +109,7 @@ def test_with_gaps_that_depend_on_the_clustered_columns_it_stays_unbiased(formul
     for seed in range(40):
         frame = studies.study(600, APART, np.random.default_rng(seed))[0]
         memberships = true_memberships(frame)
-        data = Data.of(table_of(frame), 1)
+        data = cluster_data(table_of(frame), 1)
         clusters = Clusters(data, memberships, lambda _, own=memberships: own, 5)
         model = model_of(data.table, formula, None, (0, 1, 2))
         lines.append(ClusterStudy.of(model, clusters, 5, seed, 0.8, False).run.table.loc[term])
@@ -214,7 +214,7 @@ def test_an_outcome_with_gaps_is_matched_as_the_formula_transforms_it():
         v = rng.normal(size=4000) * np.array([1, 3])[clusters]
         frame = pd.DataFrame({"a": rng.normal(size=4000), "v": v})
         frame.loc[::2, "v"] = np.nan
-        data = Data.of(as_table(frame, ["a"]), 1)
+        data = cluster_data(as_table(frame, ["a"]), 1)
         sure = np.eye(2)[clusters]
         model = model_of(data.table, "abs(v) ~ cluster", None, (0, 1))
         run = ClusterStudy.of(

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.api.table_to_cluster import as_table
-from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.sampling.starts import fresh_starts
 from em_reference import paper
@@ -122,7 +122,7 @@ def test_with_every_class_known_the_weights_are_dirichlet_under_every_move(kind)
     X = rng.normal(size=(60, 16 if kind == "wide" else 2)) + 3 * (np.arange(60) % 2)[:, None]
     frame = pd.DataFrame(X.round().clip(0, 3) if kind == "graded" else with_gaps(X, 0.1))
     kinds = dict.fromkeys(frame, "ordinal") if kind == "graded" else None
-    spec = Specification.of(as_table(frame, kinds=kinds, known=known), 2, "skew-t")
+    spec = specify_clusters(as_table(frame, kinds=kinds, known=known), 2, "skew-t")
     chain = Chain(spec, spec.data.fitted, next(fresh_starts(spec, rng)), rng)
     assert (chain.plan.collapse_every is not None) == (kind == "wide")
     assert (chain.plan.transfer_order is not None) == (kind == "graded")
@@ -144,7 +144,7 @@ def test_no_move_gives_a_known_row_another_classs_values(kind):
         X[10:] = np.nan
         limits = tuple(side.where(np.isnan(X)) for side in limits)
     table = as_table(pd.DataFrame(X), limits=limits, known=known)
-    spec = Specification.of(table, 2, "normal")
+    spec = specify_clusters(table, 2, "normal")
     start = next(fresh_starts(spec, rng))
 
     def variances(is_plain):

@@ -15,7 +15,7 @@ import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering.profiles import profiles_of
-from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.sampling.draws import stack
 from tests.support import DATA, lab_results, may_not_converge
 from validation import cluster_studies as studies
@@ -38,7 +38,7 @@ def test_profiles_are_the_draws_own_means(paper_fit):
 
 
 def profile_under(params, frame, **options):
-    spec = Specification.of(as_table(frame, **options), 1, params.family)
+    spec = specify_clusters(as_table(frame, **options), 1, params.family)
     return spec, [one.estimates[0] for one in profiles_of(spec, stack([spec.mixture(params)] * 50))]
 
 
@@ -62,7 +62,7 @@ def test_grades_get_shares_and_a_bounded_column_its_mean():
     frame = pd.DataFrame({"grade": rng.integers(1, 5, 80), "dose": rng.normal(size=80).clip(0)})
     params = em.Parameters("skew-normal", [1], [[-0.5, 0.2]], [np.eye(2)], [[2, 0]])
     spec, (shares, mean) = profile_under(params, frame, kinds={"grade": "ordinal"})
-    ends = spec.data.coding.links[0].limits(np.arange(1.0, 5))
+    ends = spec.data.encoding.links[0].limits(np.arange(1.0, 5))
     expected = np.diff(stats.skewnorm(2, -0.5).cdf(np.hstack(ends))).ravel()
     np.testing.assert_allclose(shares, expected, atol=0.5 / np.sqrt(POINTS))
     above_zero = 0.2 * stats.norm.cdf(0.2) + stats.norm.pdf(0.2)

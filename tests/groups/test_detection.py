@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import bayes_smsn as bs
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.api.table_to_impute import as_whole_table
-from bayes_smsn.groups.remarks import missed_visits
 from bayes_smsn.imputation.hiding import cells_to_hide
 from bayes_smsn.imputation.specify import fitted_rows
+from bayes_smsn.views.table_text import missed_visits
 from tests.groups.studies import clinic
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_smsn.TableWarning")
@@ -21,8 +21,9 @@ TRUTH, GIVEN = clinic()
 
 
 def found(frame, **options):
-    table = as_whole_table(frame, **options)
-    if (grouping := table.grouping) is None:
+    settled = as_whole_table(frame, **options)
+    table, grouping = settled.table, settled.grouping
+    if not grouping:
         return None
     time = None if grouping.time is None else table.names[grouping.time]
     return grouping.group, time, [table.names[j] for j in grouping.traits]
@@ -75,7 +76,7 @@ def test_a_trait_survives_typing_errors_and_the_groups_are_named():
 
 
 def test_the_repeats_of_a_trait_are_no_pile_at_a_bound():
-    height = as_whole_table(TRUTH).columns[2]
+    height = as_whole_table(TRUTH).table.columns[2]
     assert (height.name, height.low, height.high) == ("height", 0, np.inf)
 
 
@@ -129,7 +130,7 @@ def test_the_holdout_check_hides_dropout_as_dropout_and_traits_by_group():
     truth = clinic(200)[0]
     frame = truth.assign(score=truth["score"].mask(truth["visit"] > 2 + truth["patient_id"] % 5))
     table = as_whole_table(frame)
-    hidden = pd.DataFrame(cells_to_hide(table, 0.1, 0), columns=table.names)
+    hidden = pd.DataFrame(cells_to_hide(table, 0.1, 0), columns=table.table.names)
     is_gone = (hidden["score"] | frame["score"].isna()).groupby(frame["patient_id"])
     assert is_gone.is_monotonic_increasing.all()
     assert hidden["score"].sum() / frame["score"].count() == pytest.approx(0.1, abs=0.005)

@@ -14,7 +14,7 @@ from bayes_smsn.sampling.rows import intervals
 from em_reference.families import get_family
 from validation import imputer_calibration, joint, latent_joint
 from validation.calibration import band_p_values
-from validation.latent_joint import CODING, HYPER
+from validation.latent_joint import ENCODING, HYPER
 from validation.monte_carlo import FALSE_ALARM, chain_z_scores, z_limit
 
 HIDDEN = np.array([[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0]], bool)
@@ -61,7 +61,7 @@ def geweke_scores(sweep, n_draws):
     prior, mixture, z, kappa, latent = latent_joint.draw_everything(len(HIDDEN), N_CLUSTERS, rng)
     for step in range(n_draws):
         X = np.where(HIDDEN, np.nan, latent_joint.observe(latent, rng))
-        table = LatentTable(CODING.cells(X), latent)
+        table = LatentTable(ENCODING.cells(X), latent)
         order = table.by_pattern.order
         state = new_state(copied(mixture), 1 / kappa[order])
         rows = table.by_pattern if step % 2 else table.completed

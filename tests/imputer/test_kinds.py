@@ -15,7 +15,7 @@ Z = RNG.normal(size=N)
 
 
 def described(cells, **options):
-    table = as_whole_table(pd.DataFrame({"x": cells, "z": Z}), **options)
+    table = as_whole_table(pd.DataFrame({"x": cells, "z": Z}), **options).table
     return table.left_out.get("x") or table.columns[0]
 
 
@@ -102,5 +102,5 @@ def test_bad_options_are_refused(options, message):
 def test_a_region_with_no_observed_value_is_found_and_random_gaps_are_not():
     frame = pd.DataFrame({"age": Z, "pulse": RNG.normal(size=N), "other": RNG.normal(size=N)})
     frame.loc[Z < -0.8, "pulse"] = frame.loc[RNG.random(N) < 0.5, "other"] = np.nan
-    (region,) = unobserved_regions(as_whole_table(frame))
+    (region,) = unobserved_regions(as_whole_table(frame).table)
     assert region == (1, 0, Z[Z >= -0.8].min(), False, (Z < -0.8).sum())

@@ -1,6 +1,7 @@
 """Between a column's values and its latent cells."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bayes_smsn.api.table_to_impute import as_whole_table
-from bayes_smsn.encoding.links.coding import Coding, best_power
+from bayes_smsn.encoding.cells import Cells
 from bayes_smsn.encoding.links.curve import POWERS, Curve
 from bayes_smsn.encoding.links.questions import Questions
+from bayes_smsn.encoding.powers import power_alone
 from bayes_smsn.imputation.new_rows import draw_new_rows
 from bayes_smsn.imputation.specify import specify_imputer
 from bayes_smsn.table.column import Column
@@ -36,10 +38,10 @@ def test_a_curve_rises_returns_its_values_and_gives_only_possible_ones(name, see
     rng = np.random.default_rng(seed)
     x = COLUMNS[name](rng.normal(size=120))
     column = describe_numbers(name, x, "continuous", None)
-    coding = Coding([Curve.of(x, column, power if x.min() >= 0 else 1.0, share)])
-    inside = coding.cells(x[:, None]).standard_draws(rng)
-    assert_allclose(coding.values(0, inside, rng), x, rtol=1e-7, atol=column.step * 1.001)
-    values = coding.values(0, np.linspace(-60, 60, 999)[:, None], rng)
+    curve = Curve.of(x, column, power if x.min() >= 0 else 1.0, share)
+    inside = Cells(*curve.limits(x)).standard_draws(rng)
+    assert_allclose(curve.values(inside), x, rtol=1e-7, atol=column.step * 1.001)
+    values = curve.values(np.linspace(-60, 60, 999)[:, None])
     assert np.isfinite(values).all()
     assert (np.diff(values) >= 0).all()
     assert column.low <= values.min() <= x.min()
@@ -48,23 +50,40 @@ def test_a_curve_rises_returns_its_values_and_gives_only_possible_ones(name, see
     assert np.abs(values - np.clip(values, x.min(), x.max())).max() <= 0.500001 * np.ptp(x)
 
 
+def links_of(frame, **options):
+    spec = specify_imputer(as_whole_table(frame, **options), np.random.default_rng(0)).spec
+    return {link.column.name: link for link in spec.data.encoding.links}
+
+
 @pytest.mark.parametrize("power", POWERS)
-def test_the_power_is_the_one_that_makes_a_regression_normal(power):
-    z = np.random.default_rng(0).normal(size=(3000, 2))
-    t = 8 + z.sum(axis=1)
-    x = t ** (1 / power) if power else np.exp(t)
-    assert best_power(x, describe_numbers("x", x, None, None), z[:, :1]) == power
+@pytest.mark.parametrize("group", [False, "who"])
+def test_the_power_is_the_one_that_makes_a_regression_normal(power, group):
+    """The groups' levels are skewed, so that only differences within groups show the power."""
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(3000, 2))
+    who = np.arange(3000) // 10
+    t = 8 + z.sum(axis=1) + (3 * rng.exponential(size=300)[who] if group else 0)
+    frame = pd.DataFrame({"who": who, "z": z[:, 0], "x": t ** (1 / power) if power else np.exp(t)})
+    assert links_of(frame, group=group, time=False)["x"].power == power
 
 
-def test_skewed_columns_with_a_floored_sum_keep_their_own_scale():
+@pytest.mark.parametrize(
+    "options", [{"group": False}, {"group": "branch"}, {"analysis": "other ~ income"}]
+)
+def test_skewed_columns_with_a_floored_sum_keep_their_own_scale(options):
     """Each alone looks best as a logarithm, which would bend the sum."""
     frame = load("floors").given
-    spec = specify_imputer(as_whole_table(frame), np.random.default_rng(0)).spec
-    _, income, limit, _, debt, *_ = spec.data.coding.links
-    seen = frame["income"].dropna().to_numpy()
-    assert best_power(seen, income.column, seen[:, None][:, :0]) == 0
-    assert income.power == limit.power == debt.power == 1
-    assert np.ptp(np.diff(limit.latent(np.arange(2000.0, 9000, 500)))) < 1e-9
+    income, limit, debt = frame.columns[[1, 2, 4]]
+    if options.get("group"):
+        frame["branch"] = np.arange(len(frame)) // 5
+    if "analysis" in options:
+        frame["other"] = np.random.default_rng(0).normal(size=len(frame))
+    links = links_of(frame, time=False, **options)
+    assert power_alone(frame[income].dropna().to_numpy(), links[income].column) == 0
+    assert links[limit].power == links[debt].power == 1
+    assert np.ptp(np.diff(links[limit].latent(np.arange(2000.0, 9000, 500)))) < 1e-9
+    if "analysis" not in options:  # a predictor gets a curve with tails of its own
+        assert links[income].power == 1
 
 
 @given(st.integers(3, 40), st.integers(0, 10**6))
@@ -73,7 +92,7 @@ def test_questions_lead_back_to_a_level_or_to_its_leaf(n_levels, seed):
     codes = np.r_[np.arange(n_levels), rng.zipf(1.5, 200) % n_levels]
     column = Column("x", "nominal", tuple(range(n_levels)), is_labelled=True)
     link = Questions.of(1.0 * codes, column, rng.normal(size=(len(codes), 3)), 12)
-    back = link.values(Coding([link]).cells(1.0 * codes[:, None]).standard_draws(rng), rng)
+    back = link.values(Cells(*link.limits(1.0 * codes)).standard_draws(rng), rng)
     assert_array_equal(link.answers[back.astype(int)], link.answers[codes])
     assert link.width <= 12
 

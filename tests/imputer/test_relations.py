@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import bayes_smsn as bs
 from bayes_smsn.api.table_to_impute import as_whole_table
-from bayes_smsn.rules.sentences import describe_rules
+from bayes_smsn.rules.finding import describe_rules
 from tests.support import assert_share, may_not_converge
 
 pytestmark = may_not_converge
@@ -75,7 +75,7 @@ def test_close_columns_are_not_taken_for_a_relation(seed):
     z = rng.normal(size=(N, 1)) + 0.05 * rng.normal(size=(N, 6))
     X = np.column_stack([(50 + 10 * z[:, :4]).round(1), z[:, 4] + z[::-1, 5] > 0])
     table = as_whole_table(np.where(rng.random(X.shape) < 0.2, np.nan, X))
-    assert describe_rules(table.relations) == []
+    assert describe_rules(table.rules) == []
 
 
 def test_hundreds_of_levels_and_a_level_seen_once():

@@ -31,7 +31,7 @@ def simulated_rows(spec, draw, count, rng):
     skewed = mixture.delta[z] * np.abs(rng.normal(size=(count, 1)))
     skewed += (np.linalg.cholesky(mixture.omega)[z] @ noise)[..., 0]
     latent = mixture.mu[z] + skewed / np.sqrt(rng.gamma(tail / 2, 2 / tail))
-    links = spec.data.coding.links
+    links = spec.data.encoding.links
     return np.column_stack([link.values(latent[:, [j]]) for j, link in enumerate(links)])
 
 
@@ -154,7 +154,7 @@ def test_empty_follow_ups_speak_for_a_closed_gate_whichever_block_draws_it(optio
     imputer = bs.fit_imputer(frame, asked_if={"spent": {"smoker": "yes"}}, **options, **brief)
     is_blank = is_lost & frame["spent"].isna().groupby(person).transform("all")
     drawn = imputer.probabilities("smoker")["yes"][frame.index[is_blank]].mean()
-    chance = imputer._fitted.table.relations.skips[0].unanswered ** size
+    chance = imputer._fitted.settled.rules.of(Skip)[0].unanswered ** size
     share = (smokes[~is_lost]).mean()
     expected = share * chance / (share * chance + 1 - share)
     assert drawn == pytest.approx(expected, abs=z_limit() * np.sqrt(expected / is_blank.sum()))

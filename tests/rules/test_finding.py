@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import bayes_smsn as bs
 from bayes_smsn.api.table_to_impute import as_whole_table
-from bayes_smsn.rules.sentences import describe_rules
+from bayes_smsn.rules.finding import describe_rules
+from bayes_smsn.rules.orders import Order
 from bayes_smsn.table.scales import in_customary_order
 from benchmarks.rules.designs import DESIGNS, without_a_rule
 
@@ -29,7 +30,7 @@ FOUND = {
 
 
 def rules_of(frame, **options):
-    return describe_rules(as_whole_table(frame, group=False, **options).relations)
+    return describe_rules(as_whole_table(frame, group=False, **options).rules)
 
 
 @pytest.mark.parametrize("name", FOUND)
@@ -93,7 +94,7 @@ def test_an_order_that_bounds_leave_no_room_for_is_refused():
 
 def margins(frame):
     table = as_whole_table(frame, order=[tuple(frame)], group=False)
-    return table.relations.orders[0].margin(table.raw)
+    return table.rules.of(Order)[0].margin(table.table.raw)
 
 
 def test_an_order_compares_instants_and_not_clocks():
@@ -161,5 +162,5 @@ def test_answers_in_words_take_their_customary_order(pair):
 def test_a_column_of_such_answers_is_ordinal():
     rng, scale = np.random.default_rng(0), ("never", "sometimes", "often", "always")
     frame = pd.DataFrame({"walks": rng.choice(scale, 60), "x": rng.normal(size=60)})
-    column = as_whole_table(frame).columns[0]
+    column = as_whole_table(frame).table.columns[0]
     assert (column.kind, tuple(column.levels)) == ("ordinal", scale)

@@ -5,7 +5,11 @@ import pandas as pd
 import pytest
 
 from bayes_smsn.api.table_to_impute import as_whole_table
-from bayes_smsn.rules.sentences import describe_rules
+from bayes_smsn.rules.equations import Equations
+from bayes_smsn.rules.finding import describe_rules
+from bayes_smsn.rules.orders import Order
+from bayes_smsn.rules.recodes import Recode
+from bayes_smsn.rules.skips import Skip
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_smsn.TableWarning")
 
@@ -26,11 +30,11 @@ def grouped(frame, **options):
 
 
 def rules_of(frame, **options):
-    return describe_rules(grouped(frame, **options).relations)
+    return describe_rules(grouped(frame, **options).rules)
 
 
 def ungrouped_rules(frame):
-    return describe_rules(as_whole_table(frame, group=False).relations)
+    return describe_rules(as_whole_table(frame, group=False).rules)
 
 
 def trial(rng, n_patients=120, n_weeks=6):
@@ -136,17 +140,17 @@ def test_a_declared_range_on_a_trait_stays_a_range():
     frame["age"] = np.array([41, 48, 52, 57, 61, 64, 68, 73, 77, 82, 85, 70.0])[patient]
     frame["pension"] = np.where(frame["age"] >= 60, rng.normal(900, 100, 72).round(), np.nan)
     table = grouped(frame, asked_if={"pension": {"age": slice(60, None)}})
-    assert describe_rules(table.relations) == [
+    assert describe_rules(table.rules) == [
         "pension is asked only if age is at least 60, as declared."
     ]
     new = pd.DataFrame({"patient": [97, 98, 99], "week": 0, "age": [59, 66, 66]})
     new["pension"] = [np.nan, np.nan, 900]
-    assert table.like(new).is_gap[:, -1].tolist() == [False, True, False]
+    assert table.like(new).table.is_gap[:, -1].tolist() == [False, True, False]
 
 
 def one_hot_sets(frame):
     table = as_whole_table(frame, group=False)
-    return {frozenset(table.names[j] for j in group) for group in table.relations.groups}
+    return {frozenset(table.table.names[j] for j in group) for group in table.rules.one_hot_sets}
 
 
 @pytest.mark.parametrize("levels", [("current", "former"), ("current", "former", "never")])
@@ -172,18 +176,18 @@ def test_one_hot_groups_with_rare_levels_are_found_in_any_order():
 
 def named_rules(table):
     """Each rule's kind and columns, whatever their order and units."""
-    relations = table.relations
+    rules = table.rules
 
     def names(members):
-        return [frozenset(str(relations.columns[j].name).split(" | ")) for j in members]
+        return [frozenset(str(rules.columns[j].name).split(" | ")) for j in members]
 
-    found = {("one-hot", frozenset(names(group))) for group in relations.groups}
-    found |= {("order", *names(one.members)) for one in relations.orders}
-    found |= {("skip", *names(one.members)) for one in relations.skips}
-    found |= {("recode", *names(one.members)) for one in relations.recodes}
-    for system in relations.equations:
+    found = {("one-hot", frozenset(names(group))) for group in rules.one_hot_sets}
+    found |= {("order", *names(one.members)) for one in rules.of(Order)}
+    found |= {("skip", *names(one.members)) for one in rules.of(Skip)}
+    found |= {("recode", *names(one.members)) for one in rules.of(Recode)}
+    for system in rules.of(Equations):
         for support, is_rounded in zip(system.supports, system.is_rounded, strict=True):
-            if not np.isin(support, relations.differences).any():
+            if not np.isin(support, rules.margins).any():
                 found.add(("line", system.logged, bool(is_rounded), frozenset(names(support))))
     return found
 
@@ -203,8 +207,8 @@ def disguised(frame, rng):
 
 def assert_rules_hold(table):
     """In the cells that were observed, or that other rows of their group or the rules settle."""
-    X = table.settled
-    for rule in table.relations.rules:
+    X = table.values
+    for rule in table.rules.breakable:
         is_tested = ~np.isnan(X[:, rule.members]).any(axis=1)
         assert is_tested.any()
         assert rule.holds(X[is_tested], np.ones(X[is_tested].shape, bool)).all()

@@ -51,10 +51,10 @@ def test_in_draws_medians_new_rows_and_shifts(name):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_a_chains_draws_keep_them_before_any_row_is_mended(name, monkeypatch):
-    """`impose` would make any draw keep them. Here it only computes what follows from the rest."""
+    """Mending would make any draw keep them. Here only what follows from the rest is computed."""
     design, imputer = DESIGNS[name], imputer_of(name)
     new = design.table(200, 1, share=0.4)[1]
-    monkeypatch.setattr(RowRules, "impose", lambda rules, draws, stays=None: rules.derive(draws))
+    monkeypatch.setattr(RowRules, "_mend", lambda *_: None)
     assert_keeps(design.holds, new, imputer.imputations(4, new, seed=0))
 
 

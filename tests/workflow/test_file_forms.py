@@ -136,7 +136,7 @@ def test_numbers_with_a_unit_are_modelled(read, cells, values):
     frame = pd.DataFrame({"x": cells, "y": [1.5, 2.5, 4]})
     for given in (frame, read(frame.to_csv(index=False).encode())):
         assert_allclose(as_table(given).raw[:, 0], values)
-        assert_allclose(as_whole_table(given).values[:, 0], values)
+        assert_allclose(as_whole_table(given).table.values[:, 0], values)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def saved(tmp_path):
 def described(data, **options):
     """The table, and its warnings as one text."""
     with warnings.catch_warnings(record=True, action="always") as caught:
-        table = as_whole_table(data, group=False, **options)
+        table = as_whole_table(data, group=False, **options).table
     return table, " ".join(str(one.message) for one in caught)
 
 

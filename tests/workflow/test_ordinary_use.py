@@ -96,7 +96,7 @@ def test_dates_stored_as_numbers_are_dates(first):
     numbers = first + offset if first < 1e6 else days.strftime("%Y%m%d").astype(int)
     frame = FRAME.assign(visit_date=numbers, salary=43831 + offset[::-1])
     assert as_table(frame).left_out == {"visit_date": "dates stored as numbers"}
-    table = as_whole_table(frame.mask(frame == numbers[0]))
+    table = as_whole_table(frame.mask(frame == numbers[0])).table
     assert [column.kind for column in table.columns[2:]] == ["date", "continuous"]
     filled = completed(table, np.full(len(table.gaps[0]), 18262.0))  # days since 1970
     assert filled["visit_date"][0] == first

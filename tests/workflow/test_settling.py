@@ -9,9 +9,9 @@ import pytest
 import bayes_smsn as bs
 from bayes_smsn.cli.main import main
 from bayes_smsn.clustering import progress
-from bayes_smsn.clustering.budget import Budget
 from bayes_smsn.clustering.procedure import refit_posterior
 from bayes_smsn.clustering.settling import judged
+from bayes_smsn.sampling.budget import Budget
 from tests.support import may_not_converge
 from validation.simulated import simulated
 

@@ -135,7 +135,7 @@ def test_sparks_timestamps_neither_wrap_nor_lose_digits(tmp_path, last, unit):
 def test_the_last_date_is_doubted_and_no_draw_goes_beyond_it():
     days = [DAY + datetime.timedelta(k) for k in range(7)] + [datetime.date.max]
     with pytest.warns(bs.TableWarning, match="--na 'until=9999-12-31'"):
-        table = as_whole_table(FRAME.assign(until=np.array(days, "datetime64[s]")))
+        table = as_whole_table(FRAME.assign(until=np.array(days, "datetime64[s]"))).table
     assert table.columns[2].drawn_range[1] == table.raw[-1, 2]
 
 

@@ -14,8 +14,7 @@ from bayes_smsn.blocks.block import Dims, Draw, Tensors, Values
 from bayes_smsn.blocks.levels.covariance import axis_labels
 from bayes_smsn.blocks.levels.groups import GroupLevels
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock
-from bayes_smsn.encoding.links.coding import Cells
-from bayes_smsn.formulas.families import POISSON
+from bayes_smsn.encoding.cells import Cells
 from em_reference.arrays import Floats
 
 if TYPE_CHECKING:
@@ -36,7 +35,8 @@ class AnalysisTerms(OffsetBlock):
         super().__init__(spec)
         self.layout = layout = Layout(spec)
         self._size = layout.k + layout.terms.n_of_outcome
-        self.outcome = Outcome(layout) if layout.terms.analysis.has_own_law else None
+        law = layout.terms.analysis.own_law
+        self.outcome = Outcome(layout, law) if law else None
         self.random = RandomEffects(layout) if layout.terms.n_random else None
         self.gaps = PredictorGaps(layout, self.outcome)
         has_trait_gaps = layout.is_trait_gap.any()
@@ -83,7 +83,7 @@ class AnalysisTerms(OffsetBlock):
             state["outcome_missing"] = y[self.outcome.missing]
         lines, effects = self._shifting(state), np.zeros((self._size, layout.p))
         gram = lines.T @ lines + np.eye(self._size) / self._sd**2
-        moved = latent[:, data.row_columns[layout.responses]]
+        moved = latent[:, data.encoding.mixture_columns[layout.responses]]
         effects[:, layout.responses] = np.linalg.solve(gram, lines.T @ moved)
         return state | {"term_effects": effects}
 
@@ -183,11 +183,7 @@ class AnalysisTerms(OffsetBlock):
                 self.outcome.add_variables(shifting, random_part),
                 terms.scales.outcome,
             )
-            own = (
-                pt.stack([y, pt.log1p(y)], axis=1)
-                if terms.analysis.family == POISSON
-                else y[:, None]
-            )
+            own = pt.stack(self.outcome.law.terms(y, pt), axis=1)
             shifting = pt.concatenate([shifting, product(own - centre, weights)], axis=1)
             latent = latent[:, layout.outcome_column].set(self.outcome.cells(y))
         elif self.random:

@@ -121,7 +121,7 @@ class PredictorGaps:
         """One gap of each row goes anywhere in its column, under a `density` with the component
         integrated out. Short moves would never cross between two modes of a predictor.
         """
-        layout, rows, owners = self._layout, self.rows, self._layout.terms.predictors.owners
+        layout, rows, owners = self._layout, self.rows, self._layout.terms.predictors.sources
         means = mixture.mu + _MEAN_T * mixture.delta
         variances = mixture.omega.diagonal(axis1=1, axis2=2) + _VARIANCE_T * mixture.delta**2
         mean = mixture.weights @ means

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_smsn.blocks.block import Draw
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
 from em_reference.arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -21,22 +21,27 @@ class Layout:
         assert data.terms
         self.spec, self.terms, own = spec, data.terms, data.terms.predictors
         self.n, self.p, self.k = len(own.is_gap), spec.structure.n_columns, self.terms.n_fixed
-        self.in_rows = np.isin(own.columns, data.row_columns)
-        self.in_traits = np.isin(own.columns, data.trait_columns)
+        self.in_rows = np.isin(own.columns, data.encoding.mixture_columns)
+        self.in_traits = np.isin(own.columns, data.encoding.trait_columns)
         self.is_row_gap, self.is_trait_gap = own.is_gap & self.in_rows, own.is_gap & self.in_traits
         self.limits = Cells(*(side[:, own.columns] for side in data.all_cells))
-        self.traits = np.searchsorted(data.trait_columns, own.columns[self.in_traits])
+        self.traits = np.searchsorted(data.encoding.trait_columns, own.columns[self.in_traits])
         """Their places in a group's vector."""
-        self.to_mixture = 1.0 * (own.columns[:, None] == data.row_columns)
+        self.to_mixture = 1.0 * (own.columns[:, None] == data.encoding.mixture_columns)
         """(q, p) from the predictors' latent columns to the mixture's."""
-        if not len(data.row_columns):
+        if not len(data.encoding.mixture_columns):
             self.to_mixture = np.zeros((len(own.columns), 1))
-        self.responses = np.flatnonzero(~np.isin(data.row_columns, own.columns))
+        self.responses = np.flatnonzero(~np.isin(data.encoding.mixture_columns, own.columns))
         """The mixture's columns that the terms move."""
-        self.outcome_column = data.coding.spans[data.table.outcome_place or 0].start
-        self.outcome_in_mixture = int(np.searchsorted(data.row_columns, self.outcome_column))
+        self.outcome_column = data.encoding.outcome.span.start
+        self.outcome_in_mixture = int(
+            np.searchsorted(data.encoding.mixture_columns, self.outcome_column)
+        )
         self._at = rows, places = np.nonzero(self.is_row_gap)
-        self.gaps_in_mixture = rows, np.searchsorted(data.row_columns, own.columns[places])
+        self.gaps_in_mixture = (
+            rows,
+            np.searchsorted(data.encoding.mixture_columns, own.columns[places]),
+        )
         self._has_trait_gaps = bool(self.is_trait_gap.any())
         self._is_censored = any(np.isfinite(side[own.is_gap]).any() for side in self.limits)
         self._gaps: bytes | None = None
@@ -84,8 +89,9 @@ class Layout:
             is_possible &= ~(is_outside & self.terms.predictors.is_gap[rows]).any(axis=-1)
         heights, own = np.where(is_possible, 0.0, -np.inf), self.terms.predictors
         if evidence := self.spec.data.gate_evidence:
-            for place in set(evidence.places) & set(own.places):
-                heights += evidence.at_latent(place, rows, options[..., own.owners == place])
+            for gate in evidence.gates:
+                if gate in own.variables:
+                    heights += evidence.at_latent(gate, rows, own.cells_of(gate, options))
         return lines, heights
 
     def random_part(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats | float:
@@ -98,7 +104,7 @@ class Layout:
     def moved_by(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats:
         """(..., rows, p) what those terms add to the mixture's columns."""
         offsets = lines[..., : self.k] @ state["term_effects"][: self.k]
-        if self.terms.n_random and not self.terms.analysis.has_own_law:
+        if self.terms.n_random and not self.terms.analysis.own_law:
             offsets[..., self.outcome_in_mixture] += self.random_part(state, rows, lines)
         return np.asarray(offsets)
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayes_smsn.blocks.levels.offsets import choose
+from bayes_smsn.encoding.encoding import Role
 from em_reference.arrays import Bools, Floats
 
 if TYPE_CHECKING:
@@ -20,28 +21,28 @@ class TraitGates:
     """
 
     def __init__(self, spec: "Specification", is_in_terms: Bools) -> None:
-        data, self._evidence = spec.data, spec.data.gate_evidence
+        encoding, self._evidence = spec.data.encoding, spec.data.gate_evidence
         self._groups, self._cells = spec.panel.groups, spec.panel.trait_cells
         self.is_moved = np.zeros_like(is_in_terms)
         """(groups, traits) the cells that only this step moves."""
         self._columns = {
-            place: np.searchsorted(data.trait_columns, data.coding.columns_of([place]))
-            for place in data.trait_places
-            if self._evidence and place in self._evidence.places
+            gate: np.searchsorted(encoding.trait_columns, encoding.latent_columns([gate]))
+            for gate in (self._evidence.gates if self._evidence else ())
+            if gate.role is Role.TRAIT
         }
-        for place, columns in self._columns.items():
+        for gate, columns in self._columns.items():
             assert self._evidence
-            self.is_moved[np.ix_(self._groups[self._evidence.rows_of(place)], columns)] = True
+            self.is_moved[np.ix_(self._groups[self._evidence.rows_of(gate)], columns)] = True
         self.is_moved &= ~is_in_terms
 
     def move(
         self, vectors: Floats, means: Floats, precision: Floats, rng: np.random.Generator
     ) -> None:
-        """In place, for (groups, size) `vectors` whose prior has these `means`."""
-        for place, columns in self._columns.items():
+        """In gate, for (groups, size) `vectors` whose prior has these `means`."""
+        for gate, columns in self._columns.items():
             for j in columns[self.is_moved[:, columns].any(axis=0)]:
                 assert self._evidence
-                rows = self._evidence.rows_of(place)
+                rows = self._evidence.rows_of(gate)
                 groups, owner = np.unique(self._groups[rows], return_inverse=True)
                 sd = precision[j, j] ** -0.5
                 centre = vectors[groups, j] - (vectors - means)[groups] @ precision[j] * sd**2
@@ -53,5 +54,5 @@ class TraitGates:
                 options[1:, :, j] = drawn.clip(lower, upper)
                 heights = np.zeros((len(groups), len(options)))
                 latent = options[..., columns][:, owner]
-                np.add.at(heights, owner, self._evidence.at_latent(place, rows, latent).T)
+                np.add.at(heights, owner, self._evidence.at_latent(gate, rows, latent).T)
                 vectors[groups] = options[choose(heights, rng), np.arange(len(groups))]

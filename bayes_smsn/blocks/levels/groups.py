@@ -14,7 +14,8 @@ from bayes_smsn.blocks.levels.gates import TraitGates
 from bayes_smsn.blocks.levels.labels import LabelEffects
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, draw_normal
 from bayes_smsn.blocks.levels.smoother import Steps, VectorPrior, draw_groups
-from bayes_smsn.encoding.links.coding import Cells
+from bayes_smsn.encoding.cells import Cells
+from bayes_smsn.encoding.encoding import Role
 from em_reference.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
@@ -29,13 +30,13 @@ class GroupLevels(OffsetBlock):
     def __init__(self, spec: "Specification") -> None:
         super().__init__(spec)
         self.panel, self.priors, data = spec.panel, spec.priors.levels, spec.data
-        self.p, self.q = self.structure.n_columns, len(data.trait_columns)
+        self.p, self.q = self.structure.n_columns, len(data.encoding.trait_columns)
         self.size = self.q + self.p * len(self.parts)
         self.covariance = Covariance("group_covariance", _AXIS, self.size, self.priors, self.q)
         self.labels = [
-            LabelEffects(spec, place, _AXIS, self.size)
-            for place in data.label_places
-            if place in data.table.trait_places
+            LabelEffects(spec, label, _AXIS, self.size)
+            for label in data.encoding.with_role(Role.LABEL)
+            if label.is_trait
         ]
 
     @property
@@ -52,7 +53,7 @@ class GroupLevels(OffsetBlock):
 
     def coordinates(self) -> dict[str, Any]:
         data = self.spec.data
-        names = [data.all_names[j] for j in data.trait_columns]
+        names = [data.encoding.names[j] for j in data.encoding.trait_columns]
         return axis_labels(
             _AXIS, names + [f"{part} of {name}" for part in self.parts for name in data.names]
         )
@@ -80,7 +81,7 @@ class GroupLevels(OffsetBlock):
         return np.asarray(self.starts(state["group_vectors"])[self.panel.groups])
 
     def fill(self, state: Draw, latent: Floats) -> None:
-        latent[:, self.spec.data.trait_columns] = state["group_vectors"][
+        latent[:, self.spec.data.encoding.trait_columns] = state["group_vectors"][
             self.panel.groups, : self.q
         ]
         for label in self.labels:
@@ -107,7 +108,7 @@ class GroupLevels(OffsetBlock):
     def _is_in_terms(self) -> Bools:
         """(groups, traits)."""
         data, first = self.spec.data, np.unique(self.panel.groups, return_index=True)[1]
-        return data.is_in_terms[first][:, data.trait_columns]
+        return data.is_in_terms[first][:, data.encoding.trait_columns]
 
     @cached_property
     def _gates(self) -> TraitGates:
@@ -243,7 +244,7 @@ class GroupLevels(OffsetBlock):
             names = CellNames("trait_observed", "trait_interval", "trait_latent")
             traits = add_cells(names, *self.panel.trait_cells, np.ones(q), law)
             centres += times(root[q:, :q], times(lower_inverse(own), traits - means[:, :q]))
-            latent = latent[:, self.spec.data.trait_columns].set(traits[self.panel.groups])
+            latent = latent[:, self.spec.data.encoding.trait_columns].set(traits[self.panel.groups])
         levels = pm.MvNormal(
             "group_levels", centres, chol=root[q:, q:], shape=(count, self.size - q)
         )

@@ -13,6 +13,7 @@ import numpy as np
 from bayes_smsn.blocks.block import Dims, Draw, Tensors, Values
 from bayes_smsn.blocks.levels.covariance import Covariance
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, choose, draw_normal
+from bayes_smsn.encoding.encoding import Variable
 from em_reference.arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -22,24 +23,25 @@ _PROPOSALS = 24  # other levels that a missing label may move to in one sweep
 
 
 class LabelEffects(OffsetBlock):
-    def __init__(self, spec: "Specification", place: int, axis: str, size: int) -> None:
-        """For the model's column at `place`, with effects along that `axis` of this size."""
+    def __init__(self, spec: "Specification", label: Variable, axis: str, size: int) -> None:
+        """With effects along that `axis` of this size."""
         super().__init__(spec)
-        data, self._name, self._axis = spec.data, f"label_{place}", axis
-        self._link, self._latent_column = data.coding.links[place], data.coding.spans[place].start
-        self._effects, self._drawn = f"{self._name}_effects", f"{self._name}_missing"
+        self._label = label
+        self._axis = axis
+        self._name = f"label_{label.key}"
+        self._effects = f"{self._name}_effects"
+        self._drawn = f"{self._name}_missing"
         self.covariance = Covariance(f"{self._name}_covariance", axis, size, spec.priors.levels)
-        self._place, self._is_trait = place, place in data.table.trait_places
 
     @cached_property
     def _rows(self) -> Ints:
         """One for each unit that the label belongs to."""
         rows = np.arange(len(self.spec.data.points))
-        return self.spec.panel.row_for_group(self._place) if self._is_trait else rows
+        return self.spec.panel.row_for_group(self._label) if self._label.is_trait else rows
 
     @cached_property
     def _given(self) -> Floats:
-        return self.spec.data.table.for_model[1][self._rows, self._place]
+        return self.spec.data.settled.values[self._rows, self._label.source]
 
     @cached_property
     def _given_codes(self) -> Ints:
@@ -54,8 +56,8 @@ class LabelEffects(OffsetBlock):
     @cached_property
     def _shares(self) -> Floats:
         """(levels,), or (missing, levels) where other cells of a row rule some out."""
-        data, counts = self.spec.data, getattr(self._link, "counts")  # noqa: B009
-        if (allowed := data.gap_cells.allowed.get(self._place)) is not None:
+        data, counts = self.spec.data, getattr(self._label.link, "counts")  # noqa: B009
+        if (allowed := data.open_gaps.allowed.get(self._label.source)) is not None:
             allowed = allowed[self._rows[self.missing]]
             counts = counts * (allowed | ~allowed.any(axis=1, keepdims=True))
         return np.asarray(counts / counts.sum(axis=-1, keepdims=True))
@@ -85,7 +87,7 @@ class LabelEffects(OffsetBlock):
         return self.stored | self.covariance.dims
 
     def coordinates(self) -> dict[str, Any]:
-        return {self._name: list(map(str, self._link.column.levels))}
+        return {self._name: list(map(str, self._label.column.levels))}
 
     def start(self, rng: np.random.Generator) -> Draw:
         size = self.covariance.size
@@ -135,10 +137,10 @@ class LabelEffects(OffsetBlock):
         state[self._effects] = drawn * multipliers
 
     def _for_rows(self, codes: Any) -> Any:
-        return codes[self.spec.panel.groups] if self._is_trait else codes
+        return codes[self.spec.panel.groups] if self._label.is_trait else codes
 
     def fill(self, state: Draw, latent: Floats) -> None:
-        latent[:, self._latent_column] = self._for_rows(self.codes(state))
+        latent[:, self._label.span.start] = self._for_rows(self.codes(state))
 
     def add_variables(self, earlier: Tensors, marginal: bool) -> Tensors:
         import pymc as pm
@@ -150,10 +152,10 @@ class LabelEffects(OffsetBlock):
         if len(self.missing):
             shares = np.broadcast_to(self._shares, (len(self.missing), self._shares.shape[-1]))
             codes = codes[self.missing].set(pm.Categorical(self._drawn, shares))
-        target = "group_offsets" if self._is_trait else "offsets"
+        target = "group_offsets" if self._label.is_trait else "offsets"
         return {
             target: earlier.get(target, 0.0) + effects[codes],
-            "latent": earlier["latent"][:, self._latent_column].set(self._for_rows(codes)),
+            "latent": earlier["latent"][:, self._label.span.start].set(self._for_rows(codes)),
         }
 
     def free_values(self, draw: Draw, rng: np.random.Generator | None) -> Values:

@@ -72,8 +72,9 @@ class TimedLevels(GroupLevels):
 
     @property
     def _time_column(self) -> int:
-        data = self.spec.data
-        return data.coding.spans[data.table.time_place or 0].start
+        time = self.spec.data.encoding.time
+        assert time
+        return time.span.start
 
     def fill(self, state: Draw, latent: Floats) -> None:
         super().fill(state, latent)

@@ -82,6 +82,17 @@ class Questions:
     def width(self) -> int:
         return len(self.cuts)
 
+    @property
+    def names(self) -> list[str]:
+        """Of the questions: the levels at which each is high, and then those at which it is low."""
+
+        def listed(is_among: Bools) -> str:
+            levels = [str(self.column.levels[k]) for k in np.flatnonzero(is_among)]
+            return "|".join(levels if len(levels) <= 3 else [*levels[:3], "…"])
+
+        name = self.column.name
+        return [f"{name}: {listed(one > 0)} / {listed(one < 0)}" for one in self.answers.T]
+
     def limits(self, x: Floats) -> tuple[Floats, Floats]:
         answers = self.answers[np.nan_to_num(x).astype(int)] * ~np.isnan(x)[:, None]
         return np.where(answers > 0, self.cuts, -np.inf), np.where(answers < 0, self.cuts, np.inf)

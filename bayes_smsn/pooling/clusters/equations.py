@@ -1,9 +1,9 @@
 """The scores of the regressions: an outcome on the clusters, and the clusters on predictors."""
 
 import numpy as np
-from scipy.special import expit, softmax
+from scipy.special import softmax
 
-from bayes_smsn.formulas.families import BINOMIAL
+from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.pooling.conditioning import Conditioned
 from em_reference.arrays import Floats
 
@@ -36,30 +36,27 @@ class LinearEquations:
 
 
 class GeneralEquations:
-    """Of logistic and Poisson regression. The arguments are those of `LinearEquations`."""
+    """Of a generalised linear model. The arguments are those of `LinearEquations`."""
 
-    def __init__(self, design: Floats, y: Floats, offset: Floats, family: str) -> None:
+    def __init__(self, design: Floats, y: Floats, offset: Floats, family: GeneralFamily) -> None:
         lines, self.to_terms = Conditioned.of(design.reshape(-1, design.shape[-1]))
         self._lines = lines.reshape(design.shape)
         self._y = y[:, None]
         self._offset = offset
-        self._is_logistic = family == BINOMIAL
-        level = -offset.mean()
-        if not self._is_logistic:
-            level += np.log(y.mean() + 1e-300)
+        self._family = family
+        level = family.typical_eta(y) - offset.mean()
         self.start = level * lines.mean(axis=0)  # the projection of a constant
 
     def _means(self, coefficients: Floats) -> Floats:
         predictor = self._lines @ coefficients + self._offset
-        return np.asarray(expit(predictor) if self._is_logistic else np.exp(predictor))
+        return np.asarray(self._family.mean(predictor))
 
     def scores(self, coefficients: Floats) -> Floats:
-        return self._lines * (self._y - self._means(coefficients))[..., None]
+        return self._lines * self._family.score(self._y, self._means(coefficients))[..., None]
 
     def curvature(self, coefficients: Floats, weights: Floats) -> Floats:
-        means = self._means(coefficients)
-        variances = means * (1 - means) if self._is_logistic else means
-        weighted = self._lines * (weights * variances)[..., None]
+        information = self._family.information(self._means(coefficients))
+        weighted = self._lines * (weights * information)[..., None]
         return np.tensordot(weighted, self._lines, ([0, 1], [0, 1]))
 
     def shortened(self, step: Floats) -> Floats:

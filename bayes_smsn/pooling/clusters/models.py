@@ -7,9 +7,10 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from bayes_smsn.encoding.formula_role import read_formula
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.origin import TableWarning, filtered
-from bayes_smsn.formulas.families import GAUSSIAN
 from bayes_smsn.formulas.parsing import Formula
+from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.pooling.clusters.equations import (
     GeneralEquations,
     LinearEquations,
@@ -23,6 +24,7 @@ from bayes_smsn.pooling.formula_terms import FormulaTerms
 from bayes_smsn.pooling.rubin import combine
 from bayes_smsn.pooling.runs import Run
 from bayes_smsn.pooling.terms import places_of
+from bayes_smsn.table.builder import TableBuilder
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.kinds import describe
 from bayes_smsn.table.table import Table
@@ -56,14 +58,14 @@ def read_cluster_formula(text: Any, frame: pd.DataFrame) -> tuple[Formula, list[
 def _table_of(fitted: Table, others: list[Any], names: tuple[Any, ...]) -> Table:
     """The formula's columns, with the clusters last."""
     frame = _with_clusters(fitted.frame, names)
-    columns = []
+    builder = TableBuilder(frame, "pandas", fitted.censoring)
     for name in others:
         column = describe(frame, name, None, None, True, fitted.censoring)
         if isinstance(column, str):
             raise InputError(f"Column {name!r} cannot be analysed: it is {column}.")
-        columns.append(column)
-    columns.append(Column(CLUSTER, "nominal", names, is_labelled=True))
-    table = Table(frame, "pandas", columns, {}, censoring=fitted.censoring)
+        builder.add(column)
+    builder.add(Column(CLUSTER, "nominal", names, is_labelled=True))
+    table = builder.build()
     for j in np.flatnonzero(table.limits.is_censored.any(axis=0)):
         raise InputError(
             f"Column {table.names[j]!r} has censored cells, which this analysis cannot take. "
@@ -98,9 +100,9 @@ class OutcomeModel(FormulaModel):
         return self.design.fixed.names
 
     def equations(self, X: Floats) -> Equations:
-        if self.family == GAUSSIAN:
-            return LinearEquations(*self._in_each_cluster(X))
-        return GeneralEquations(*self._in_each_cluster(X), self.family)
+        if isinstance(self.family, GeneralFamily):
+            return GeneralEquations(*self._in_each_cluster(X), self.family)
+        return LinearEquations(*self._in_each_cluster(X))
 
     def terms_of(self, X: Floats, j: int) -> Floats:
         """Column j as it is matched. An outcome is matched as the formula transforms it."""
@@ -127,11 +129,11 @@ class OutcomeModel(FormulaModel):
 class MembershipModel(FormulaTerms):
     """A multinomial regression of the clusters. Coefficients go by cluster, and then by term."""
 
-    family = "multinomial"
+    ratio = "odds ratio"
     title = "multinomial logistic regression"
 
-    def __init__(self, table: Table, text: str) -> None:
-        super().__init__(table, text, None)
+    def __init__(self, settled: SettledTable, text: str) -> None:
+        super().__init__(settled, text, None)
         self.clusters = list(self.columns[CLUSTER].levels)
         if self.formula.offsets:
             raise InputError("A regression of the clusters takes no offset.")
@@ -206,11 +208,11 @@ def model_of(fitted: Table, text: Any, family: Any, names: tuple[Any, ...]) -> C
     formula, others = read_cluster_formula(text, fitted.frame)
     if len(names) == 1:
         raise InputError("The fit has one cluster, so there is nothing to compare.")
-    table = _table_of(fitted, others, names)
+    settled = SettledTable.of(_table_of(fitted, others, names))
     if CLUSTER in formula.predictors:
         if CLUSTER in formula.columns_of([formula.outcome]):
             raise InputError(f"{CLUSTER} cannot stand on both sides of the formula.")
-        return OutcomeModel(table, text, family, None)
+        return OutcomeModel(settled, text, family, None)
     if family is not None:
         raise InputError(f"With {CLUSTER} on the left the model is multinomial. Leave family out.")
-    return MembershipModel(table, text)
+    return MembershipModel(settled, text)

@@ -9,7 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.clustering.procedure import find_posterior
-from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.cluster_model import specify_clusters
 from bayes_smsn.replication.study.design import Replicate, Scenario, replicate, true_parameters
 from bayes_smsn.sampling.draws import in_data_units
 from bayes_smsn.sampling.relabel import best_order
@@ -80,7 +80,7 @@ def _ecm(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str,
 
 
 def _bayes(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str, Any]:
-    spec = Specification.of(as_table(data.X, piles="points"), 2, family, None)
+    spec = specify_clusters(as_table(data.X, piles="points"), 2, family, None)
     fitted = find_posterior(spec, "gibbs", SamplerSettings(max_sweeps=job.max_sweeps), data.seed)
     draws, membership = (
         _quantities(in_data_units(spec, fitted.own.likeliest.draws)),
@@ -94,7 +94,7 @@ def _bayes(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[st
         lower, upper = np.quantile(draws[name][:, order], [0.05, 0.95], axis=0)
         scores[f"covered_{name}"] = ((lower <= value) & (value <= upper)).mean()
     if len(hidden := data.complete[spec.data.table.gaps]):
-        _, lower, upper = fitted.own.quantiles(0.9)
+        _, lower, upper = fitted.prediction.quantiles(0.9)
         scores["covered_cells"] = ((lower <= hidden) & (hidden <= upper)).mean()
     return {
         "status": "not converged" if fitted.sample.diagnostics.problems else "converged"

@@ -131,8 +131,8 @@ def _imputer(old: Settings, state: Arrays) -> Settings:
     state["gaps"] = with_replaced_draws(restored, state["fitted_rows"], state["gaps"], old["seed"])
     for links in codings:  # the draws beyond a limit may go as far as they will
         for link, j in zip(links, relations["modelled"], strict=True):
-            if j < len(restored.columns):
-                ends = [bool(np.isfinite(side[:, j]).any()) for side in restored.limits[::-1]]
+            if j < len(restored.table.columns):
+                ends = [bool(np.isfinite(side[:, j]).any()) for side in restored.table.limits[::-1]]
                 link["column"]["open_ends"] = {"tuple": ends}
     covariances = (
         _overall_covariance(state, slice(k, None, len(codings))) for k in range(len(codings))

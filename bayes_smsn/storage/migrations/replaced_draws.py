@@ -1,16 +1,16 @@
 """The draws that an imputer of format 2 answered with.
 
 That release replaced a row's draw by another of the same row if it lay far out or broke a
-relation, each time that it was read. The same is done here once, with the random numbers of its
+rule, each time that it was read. The same is done here once, with the random numbers of its
 medians and intervals, so that those stay as they were.
 """
 
 import numpy as np
 
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.imputation.row_draws import spread_over_chains
 from bayes_smsn.sampling.streams import Stream, fingerprint, stream
 from bayes_smsn.table.column import Column
-from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats, Ints
 
 
@@ -33,11 +33,13 @@ def _replace(draws: Floats, is_sound: Bools, rng: np.random.Generator) -> None:
         draws[~is_sound[:, row], row] = draws[rng.choice(sound, len(draws) - len(sound)), row]
 
 
-def with_replaced_draws(table: Table, fitted_rows: Ints, gaps: Floats, seed: int) -> Floats:
-    assert table.relations
-    relations, X, count = table.relations, table.settled, int(np.prod(gaps.shape[:2]))
+def with_replaced_draws(
+    settled: SettledTable, fitted_rows: Ints, gaps: Floats, seed: int
+) -> Floats:
+    table = settled.table
+    rules, X, count = settled.rules, settled.values, int(np.prod(gaps.shape[:2]))
     seeds, is_drawn = [seed, fingerprint(X, table.frame.index)], np.zeros(X.shape, bool)
-    is_drawn[fitted_rows[:, None], relations.modelled] = True
+    is_drawn[fitted_rows[:, None], rules.modelled] = True
     is_drawn &= np.isnan(X)
     places = np.cumsum(is_drawn).reshape(X.shape) - 1
     rng = stream(seeds, Stream.TABLES, 0, 0)
@@ -52,11 +54,17 @@ def with_replaced_draws(table: Table, fitted_rows: Ints, gaps: Floats, seed: int
             np.repeat(X[None, rows], count, 0),
         )
         draws[:, own], rng = gaps[at], stream(seeds, Stream.TABLES, 0, 0, 1, int(rows[0]))
-        _replace(draws, ~_is_outlying(draws, free, relations.columns), rng)
-        table.rules.take(rows).derive(draws)
+        _replace(draws, ~_is_outlying(draws, free, rules.columns), rng)
+        row_rules = settled.row_rules.take(rows)
+        row_rules.derive(draws)
         is_sound = np.ones(draws.shape[:2], bool)
-        for rule in relations.rules:
+        for rule in rules.breakable:
             is_sound &= rule.holds(draws, free)
         _replace(draws, is_sound, rng)
+        places_in_rows, columns = np.nonzero(own)
+        rounded = row_rules.with_values(places_in_rows, columns, draws[:, own])
+        row_rules.impose(rounded)
+        is_tied = own & np.isin(np.arange(X.shape[1]), rules.binding.members)
+        draws[:, is_tied] = rounded[:, is_tied]
         gaps[at] = draws[:, own]
     return gaps

@@ -1,0 +1,113 @@
+"""What a user should know about how a table was read, and about its groups and times."""
+
+import numpy as np
+
+from bayes_smsn.encoding.settled import SettledTable
+from bayes_smsn.files.origin import Origin
+from bayes_smsn.groups import times
+from bayes_smsn.groups.traits import deviant_cells
+from bayes_smsn.table.table import Table
+
+_MOST_NAMED = 10  # groups, in one sentence
+
+
+def describe_table(table: Table, time: int | None = None) -> list[str]:
+    """What was read and what is modelled, a sentence a line."""
+    kinds: dict[str, list[str]] = {}
+    has_plain = any(column.is_plain for column in table.columns)
+    for column in table.columns:
+        is_special = has_plain and column.kind == "continuous" and not column.is_plain
+        kind = "Bounded or piled up" if is_special else column.kind.capitalize()
+        title = f"log({column.name})" if column.is_logged else str(column.name)
+        kinds.setdefault(kind, []).append(title)
+    if time is not None:
+        kinds["Time"] = [table.titles[time]]
+    if table.covariates:
+        kinds["Covariates"] = table.terms
+    lines = [*Origin.of(table.frame).notes]
+    lines.append(f"Modelling {len(table.frame):,} rows with {len(table.gaps[0]):,} gaps.")
+    counts = zip(table.names, table.limits.is_censored.sum(axis=0), strict=True)
+    if censored := ", ".join(f"{name} ({count:,})" for name, count in counts if count):
+        lines.append(f"Of those, censored: {censored}.")
+    lines += [f"{kind}: {', '.join(titles)}." for kind, titles in kinds.items()]
+    return lines + [f"Left out {name}: {why}." for name, why in table.left_out.items()]
+
+
+def how_grouped(settled: SettledTable) -> list[str]:
+    table = settled.table
+    grouping = settled.grouping
+    lines = []
+    if grouping.group is not None:
+        line = (
+            f"The rows belong to {len(grouping.known):,} groups by {grouping.group!r}, each with "
+            "its own level."
+        )
+        if "group" in grouping.detected:
+            line += " This was detected: --no-group (group=False) turns it off."
+        lines.append(line)
+    if grouping.time is not None:
+        whose = "The rows are one series" if grouping.group is None else "Each group's level moves"
+        line = f"{whose} in time, by {table.names[grouping.time]!r}."
+        if "time" in grouping.detected:
+            line += " This was detected: --no-time (time=False) turns it off."
+        lines.append(line)
+    if grouping.traits:
+        names = ", ".join(table.titles[j] for j in grouping.traits)
+        lines.append(f"Traits, filled once for a group: {names}.")
+    return lines
+
+
+def shown_label(label: object) -> str:
+    return f"{label:.15g}" if isinstance(label, float) else str(label)
+
+
+def group_doubts(settled: SettledTable) -> list[str]:
+    """Of traits that some groups contradict, and of rows with no identifier."""
+    table = settled.table
+    grouping = settled.grouping
+    groups = settled.groups
+    if grouping.group is None:
+        return []
+    lines = []
+    for j in grouping.traits:
+        if len(codes := np.unique(groups[deviant_cells(groups, table.raw[:, j])])):
+            named = ", ".join(shown_label(grouping.known[code]) for code in codes[:_MOST_NAMED])
+            if len(codes) > _MOST_NAMED:
+                named += f" and {len(codes) - _MOST_NAMED} more"
+            lines.append(
+                f"Column {table.names[j]!r} is taken as a trait, but differs between the rows of "
+                f"{grouping.group} {named}. Those cells are kept, and a gap gets its group's "
+                "commonest value."
+            )
+    if count := int((groups >= len(grouping.known)).sum()):
+        lines.append(
+            f"{count:,} row(s) have no {grouping.group!r}. Each is taken as a group of its own, "
+            "and that cell stays empty."
+        )
+    return lines
+
+
+def missed_visits(settled: SettledTable) -> list[str]:
+    """Where most groups share their times, and some have no row for a few."""
+    grouping = settled.grouping
+    if grouping.group is None or grouping.time is None:
+        return []
+    is_named = settled.groups < len(grouping.known)
+    groups = settled.groups[is_named]
+    values = settled.values[is_named, grouping.time]
+    if not (times.is_shared(groups, values) and times.has_few_ties(groups, values)):
+        return []
+    n_times = len(np.unique(values[~np.isnan(values)]))
+    lacking = np.maximum(n_times - np.bincount(groups), 0)
+    if not lacking.any() or np.median(lacking) > n_times / 4:
+        return []
+    group = grouping.group
+    time = settled.table.names[grouping.time]
+    return [
+        f"{(lacking > 0).sum():,} of the {len(lacking):,} groups have no row for some of the "
+        f"{n_times:,} values of {time!r}, {lacking.sum():,} rows in all. Absent rows are not "
+        "imputed, which biases an analysis if they were missed for a reason. To impute them, "
+        "first add them: "
+        f"table = table[[{group!r}]].drop_duplicates().merge(table[[{time!r}]].drop_duplicates(), "
+        'how="cross").merge(table, how="left")'
+    ]
