@@ -31,13 +31,13 @@ test-install: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -m install
 
 # Installs the lowest versions that pyproject.toml allows, and runs the tests of reading and writing.
-READERS := $(addprefix tests/workflow/test_,reading.py file_forms.py typed_files.py ordinary_columns.py round_trip.py)
+READERS := tests/files tests/table/test_ordinary_columns.py tests/cli/test_round_trip.py
 test-lowest:
 	$(MAKE) VENV=.venv-lowest .venv-lowest/bin/python
 	.venv-lowest/bin/python -m pip install --quiet uv
 	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct -e '.[dask]'
 	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest hypothesis openpyxl polars pytest pytest-xdist xlsxwriter
-	.venv-lowest/bin/python -m pytest -q -n 2 --dist loadfile $(READERS) tests/imputer/test_partitions.py
+	.venv-lowest/bin/python -m pytest -q -n 2 --dist loadfile $(READERS) tests/api/test_partitions.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

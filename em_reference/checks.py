@@ -10,7 +10,7 @@ from em_reference.arrays import Floats
 from em_reference.errors import ColumnError, InputError
 
 LARGEST_VALUE = 1e100  # squares and their sums must stay finite
-SMALLEST_SPREAD = 1e-100
+SMALLEST_SPREAD = 1e-100  # whose square and its inverse are still floats
 
 
 def column_names(X: Any) -> Sequence[Any]:
@@ -120,7 +120,8 @@ def check_fittable(X: Floats, n_clusters: int, names: Sequence[Any]) -> None:
             raise ColumnError(f"Column {name!r} is empty: it has no observed value. Leave it out.")
         if seen.sum() == 1 < observed.any(axis=1).sum():
             raise ColumnError(f"Column {name!r} has only one observed value. Leave it out.")
-    n_rows, p = observed.any(axis=1).sum(), X.shape[1]
+    n_rows = observed.any(axis=1).sum()
+    p = X.shape[1]
     if n_rows < n_clusters * (p + 2):
         raise InputError(
             f"Too few rows: {n_clusters} cluster(s) in {p} column(s) need at least "
@@ -139,7 +140,8 @@ def check_fittable(X: Floats, n_clusters: int, names: Sequence[Any]) -> None:
 
 def cause_of_collapse(X: Floats, n_clusters: int, names: Sequence[Any]) -> str:
     """A sentence, if the table shows one."""
-    counts, needed = (~np.isnan(X)).sum(axis=0), n_clusters * (X.shape[1] + 2)
+    counts = (~np.isnan(X)).sum(axis=0)
+    needed = n_clusters * (X.shape[1] + 2)
     if counts.min() < needed <= counts.max():
         return f"Column {names[int(counts.argmin())]!r} has only {counts.min()} observed values. "
     if (n_distinct := count_distinct_rows(X)) < needed:

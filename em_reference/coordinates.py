@@ -12,7 +12,8 @@ from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 
 def mean_and_root(mixture: Mixture, of_omega: bool = False) -> tuple[Floats, Floats]:
     """The mean of each cluster's skew-normal, and the Cholesky factor of its covariance."""
-    delta, matrix = mixture.delta, mixture.omega
+    delta = mixture.delta
+    matrix = mixture.omega
     if not of_omega:
         matrix = matrix + HALF_NORMAL_VARIANCE * delta[..., :, None] * delta[..., None, :]
     return mixture.mu + HALF_NORMAL_MEAN * delta, np.linalg.cholesky(matrix)
@@ -35,7 +36,8 @@ class Coordinates:
         tail_floor: float = 0.0,
         form: int = FREE,
     ) -> None:
-        (mean, root), p = mean_and_root(origin, form != FREE), origin.mu.shape[1]
+        mean, root = mean_and_root(origin, form != FREE)
+        p = origin.mu.shape[1]
         common = np.tensordot(origin.weights, root, 1)
         effect_root = root if cluster_effects else np.repeat(common[None], len(root), axis=0)
         self.anchor = Anchor(
@@ -54,12 +56,15 @@ class Coordinates:
         if form & DIAGONAL:
             free[:, entries] = np.equal(*np.tril_indices(p))
         if form & SHARED:
-            names[:, entries], error[:, entries] = names[0, entries], 1 / np.sqrt(n_rows)
+            names[:, entries] = names[0, entries]
+            error[:, entries] = 1 / np.sqrt(n_rows)
         if shared_tail:
-            names[:, TAIL], error[:, TAIL] = TAIL, 3.0 / np.sqrt(n_rows)
+            names[:, TAIL] = TAIL
+            error[:, TAIL] = 3.0 / np.sqrt(n_rows)
         if not cluster_effects:
             effects = slice(first_effect(p), None)
-            names[:, effects], error[:, effects] = names[0, effects], 1 / np.sqrt(n_rows)
+            names[:, effects] = names[0, effects]
+            error[:, effects] = 1 / np.sqrt(n_rows)
         self.slots = np.flatnonzero(free)
         self.unshared_slots = np.flatnonzero(free & (np.bincount(names.ravel())[names] == 1))
         _, self._first, self._source = np.unique(
@@ -68,7 +73,8 @@ class Coordinates:
         self._error = np.minimum(error[free], 1.0)
         self.size = len(self._first)
         places = self.slots[self._first] % free.shape[1]
-        self.is_tail, self.is_skew = places == TAIL, (places - MEAN) // p == 1
+        self.is_tail = places == TAIL
+        self.is_skew = (places - MEAN) // p == 1
 
     def lines(self, vector: Floats) -> Floats:
         lines = self._origin.copy()

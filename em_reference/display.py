@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-_MOST_LINES = 30
+_MOST_LINES = 30  # so that a notebook's display stays short
 
 
 def _cell(value: Any) -> str:

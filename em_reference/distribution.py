@@ -146,7 +146,8 @@ def moments(params: Parameters) -> tuple[Floats, Floats]:
     tail = get_family(params.family).tail
     first = second = np.ones(params.n_clusters)
     if tail is not None:
-        first, second = tail.kappa_moment(params.tail, 0.5), tail.kappa_moment(params.tail, 1.0)
+        first = tail.kappa_moment(params.tail, 0.5)
+        second = tail.kappa_moment(params.tail, 1.0)
         first, second = (np.where(np.isinf(value), np.nan, value) for value in (first, second))
     shift = HALF_NORMAL_MEAN * first[:, None] * params.delta
     covariance = second[:, None, None] * params.sigma - shift[:, :, None] * shift[:, None, :]
@@ -168,8 +169,10 @@ def simulate(
     >>> [part.shape for part in em.simulate(params, 5, seed=0)]
     [(5, 2), (5,)]
     """
-    n, rng = check_count("n", n, least=0), np.random.default_rng(seed)
-    family, design = get_family(params.family), covariates_for(params, covariates, n)
+    n = check_count("n", n, least=0)
+    rng = np.random.default_rng(seed)
+    family = get_family(params.family)
+    design = covariates_for(params, covariates, n)
     labels = rng.choice(params.n_clusters, size=n, p=params.weights / params.weights.sum())
     kappa = np.ones(n)
     if family.tail is not None and params.tail is not None:

@@ -41,12 +41,14 @@ class ExtendedSkewNormal:
         return self.mu + mills(self._delta_0) * skew_to_delta(self.sigma, self.skew)
 
     def covariance(self) -> Floats:
-        delta, ratio = skew_to_delta(self.sigma, self.skew), mills(self._delta_0)
+        delta = skew_to_delta(self.sigma, self.skew)
+        ratio = mills(self._delta_0)
         return self.sigma - ratio * (self._delta_0 + ratio) * np.outer(delta, delta)
 
     def simulate(self, n: int, seed: Seed = None) -> Floats:
         """Draw (n, columns) values."""
-        n, rng = check_count("n", n, least=0), np.random.default_rng(seed)
+        n = check_count("n", n, least=0)
+        rng = np.random.default_rng(seed)
         delta = skew_to_delta(self.sigma, self.skew)
         above = -ndtri_exp(log_ndtr(self._delta_0) - rng.standard_exponential(n))
         root = np.linalg.cholesky(self.sigma - np.outer(delta, delta))
@@ -76,7 +78,8 @@ def conditional(
     if check_count("cluster", cluster, least=0) >= params.n_clusters or not kappa > 0:
         raise InputError(f"cluster must be below {params.n_clusters}, and kappa positive.")
     factors = to_factors(params)
-    precision, alpha = factors.precision[cluster], factors.alpha[cluster]
+    precision = factors.precision[cluster]
+    alpha = factors.alpha[cluster]
     sigma_c = np.linalg.inv(precision[np.ix_(gaps, gaps)])
     residual = np.where(gaps, 0.0, values - params.mu[cluster])
     residual[gaps] = -sigma_c @ precision[gaps] @ residual

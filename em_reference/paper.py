@@ -95,7 +95,8 @@ def _conditional(x: Floats, mu: Floats, Delta: Floats, scale: Floats) -> tuple[F
     """With Sigma for `scale`, Theorem 3.2's mu_c, Sigma_c and the bracket in lambda_c.
     With Omega, Theorem 3.3's m_c, Omega_c and psi_c.
     """
-    o, m = ~np.isnan(x), np.isnan(x)
+    o = ~np.isnan(x)
+    m = np.isnan(x)
     regression = np.linalg.solve(scale[np.ix_(o, o)], scale[np.ix_(o, m)]).T
     return (
         mu[m] + regression @ (x[o] - mu[o]),
@@ -137,14 +138,19 @@ class Expectations:
 
 def _expectations(x: Floats, params: Parameters, g: int) -> dict[str, Any]:
     """For one row and one cluster."""
-    o, m = ~np.isnan(x), np.isnan(x)
-    mu, Sigma = params.mu[g], params.sigma[g]
+    o = ~np.isnan(x)
+    m = np.isnan(x)
+    mu = params.mu[g]
+    Sigma = params.sigma[g]
     theta = np.nan if params.tail is None else params.tail[g]
     Delta = _delta(Sigma, params.skew[g])
     Omega = Sigma - np.outer(Delta, Delta)  # Theorem 3.1
-    r_o, Sigma_oo = x[o] - mu[o], Sigma[np.ix_(o, o)]
+    r_o = x[o] - mu[o]
+    Sigma_oo = Sigma[np.ix_(o, o)]
     mu_T, sigma_T = _law_of_t(r_o, Delta[o], Omega[np.ix_(o, o)])
-    d, A = r_o @ np.linalg.solve(Sigma_oo, r_o), mu_T / sigma_T  # Lemma A.3
+    # Lemma A.3
+    d = r_o @ np.linalg.solve(Sigma_oo, r_o)
+    A = mu_T / sigma_T
 
     def functions(kappa: float) -> Any:  # Theorem 3.4's xi^(r/2), for r = -1 and 1
         W = _W(A / np.sqrt(kappa))
@@ -162,7 +168,9 @@ def _expectations(x: Floats, params: Parameters, g: int) -> dict[str, Any]:
     kt = k * mu_T + sigma_T * xi_minus
     ktt = k * mu_T**2 + mu_T * sigma_T * xi_minus + sigma_T**2
     # Theorem 3.4, with corrections 3 and 4.
-    mean, kx, ktx = x.copy(), k * x, kt * x
+    mean = x.copy()
+    kx = k * x
+    ktx = kt * x
     mean[m] = mu_c + xi_plus * Delta_c
     kx[m] = k * mu_c + xi_minus * Delta_c
     ktx[m] = kt * m_c + ktt * psi_c
@@ -214,7 +222,8 @@ def _best_theta(params: Parameters, e: Expectations, weights: Floats) -> float:
 
 def cm_steps(e: Expectations, params: Parameters, *, shared_tail: bool = False) -> Parameters:
     """Algorithm 1's M-step, with correction 5: mu, Delta and Omega each from the newest values."""
-    outer, clusters = np.outer, []
+    outer = np.outer
+    clusters = []
     for g, z in enumerate(e.z.T):
         # Sums over the rows of z times each expectation.
         s = Expectations(**{f.name: np.tensordot(z, vars(e)[f.name][:, g], 1) for f in fields(e)})

@@ -56,7 +56,8 @@ def _keep_serial() -> None:
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Apply `function` to each item in order. Calls nested inside it run serially."""
-    items, cores = list(items), available_cores()
+    items = list(items)
+    cores = available_cores()
     if cores == 1 or len(items) <= 1:
         return [function(item) for item in items]
     key = (os.getpid(), cores)  # a forked child inherits the pool but not its threads

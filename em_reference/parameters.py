@@ -163,10 +163,8 @@ class Parameters:
 
 
 def check_model(params: Parameters, family: str, n_clusters: int, n_columns: int) -> None:
-    given, wanted = (
-        (params.family, params.n_clusters, params.n_columns),
-        (family, n_clusters, n_columns),
-    )
+    given = (params.family, params.n_clusters, params.n_columns)
+    wanted = (family, n_clusters, n_columns)
     if given != wanted:
         raise InputError(f"The start has (family, clusters, columns) {given}, not {wanted}.")
 
@@ -221,7 +219,8 @@ def to_factors(params: Parameters) -> Factors:
     """Factor straight from lambda, which stays exact however large it is."""
     lower, white = whitened_skew(params.sigma, params.skew)
     alpha = np.linalg.solve(lower.mT, white[..., None])[..., 0].copy()
-    law, tail = get_family(params.family).law, _kernel_tail(params)
+    law = get_family(params.family).law
+    tail = _kernel_tail(params)
     log_normaliser = np.array([normaliser(law, value)[0] for value in tail])
     weights = params.weights / params.weights.sum()
     return factorise(

@@ -12,7 +12,7 @@ from em_reference.kernels.rows import Rows
 from em_reference.parallel import Result, thread_map
 
 _FEWEST_BLOCKS = 8  # a smaller piece costs more to hand over than to run
-_MOST_PIECES = 16
+_MOST_PIECES = 16  # fixed, so that a sum does not depend on the number of cores
 _NO_ROWS = np.empty((0, 0))
 
 

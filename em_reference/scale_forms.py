@@ -11,7 +11,7 @@ FORMS = {"free": FREE, "shared": SHARED, "diagonal": DIAGONAL, "shared-diagonal"
 def check_scale(scale: str, *others: str) -> str:
     if not isinstance(scale, str) or scale not in (*others, *FORMS):
         listed = ", ".join(map(repr, (*others, *FORMS)))
-        hint = " Partial pooling needs the Bayesian fit." * (str(scale) == "partial")
+        hint = " Partial pooling needs the Bayesian fit." if str(scale) == "partial" else ""
         raise InputError(f"scale must be one of {listed}, not {scale!r}.{hint}")
     return scale
 

@@ -44,7 +44,8 @@ class Scaling:
 
     def standardise_mixture(self, mixture: Mixture) -> Mixture:
         """mu moves from covariates of zero to their mean. The arrays may be tensors."""
-        mu, coefficients = mixture.mu, mixture.coefficients
+        mu = mixture.mu
+        coefficients = mixture.coefficients
         if len(self.covariate_centre):
             mu = mu + (self.covariate_centre[:, None] * coefficients).sum(axis=-2)
             coefficients = _combined(self.covariate_root, coefficients) / self.spread

@@ -2,12 +2,15 @@ import functools
 import os
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
 import bayes_smsn as bs
+from tests.studies import trial
 from tests.support import DATA, mixed_frame, survey
+from validation import cluster_studies
 
 # Most graphs here run a few times, so compiling them would take longer than running them.
 # The tests of nutpie compile regardless.
@@ -53,3 +56,18 @@ def frame_fit():
 @pytest.fixture(scope="session")
 def survey_imputer():
     return bs.fit_imputer(survey()[1], seed=0, progress=False)
+
+
+@pytest.fixture(scope="session")
+def trial_imputer():
+    return bs.fit_imputer(trial(), seed=0, progress=False)
+
+
+@pytest.fixture(scope="session")
+def study():
+    """A frame with outcomes, its true clusters, and a fit whose clusters are named after them."""
+    frame, clusters = cluster_studies.study(1500, 3.0, np.random.default_rng(0))
+    options = {"scale": "shared-diagonal", "seed": 0, "progress": False}
+    fit = bs.fit(frame, 3, "normal", columns=cluster_studies.CLUSTERED, **options)
+    names = ["abc"[np.bincount(clusters[fit.labels == g]).argmax()] for g in range(3)]
+    return frame, clusters, fit.named(names)

@@ -28,11 +28,12 @@ from em_reference.arrays import Seed
 from em_reference.checks import check_count
 from em_reference.ecm.fitting import Options, estimate
 from em_reference.errors import ConvergenceWarning, InputError
+from em_reference.kernels.notice import announcing_compilation
 from em_reference.parallel import limit_cores
 from em_reference.parameters import Parameters, check_model
 from em_reference.scale_forms import conformed
 
-_MAP_STARTS = 4
+_MAP_STARTS = 4  # as many as a fit has chains
 
 
 def fit(
@@ -131,7 +132,8 @@ def fit(
     )
     if progress:
         print(*describe_table(table), sep="\n", file=sys.stderr)
-    with limit_cores(cores if cores is None else check_count("cores", cores)):
+    cores = cores if cores is None else check_count("cores", cores)
+    with limit_cores(cores), announcing_compilation(progress):
         model = family, priors, cluster_effects, scale
         if n_clusters is None:
             count = count_clusters(table, *model, seed, progress)
@@ -186,7 +188,8 @@ def find_map(
         table, n_clusters, family, None if isinstance(priors, str) else priors, scale=scale
     )
     spec.data.refuse_intervals("find_map")
-    for_ecm, rng = stream(seed, Stream.ECM), stream(seed, Stream.SAMPLER)
+    for_ecm = stream(seed, Stream.ECM)
+    rng = stream(seed, Stream.SAMPLER)
     if init is not None:
         check_model(init, family, n_clusters, spec.structure.n_columns)
         start = conformed(spec.mixture(init), spec.structure.form)

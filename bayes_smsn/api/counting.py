@@ -23,7 +23,7 @@ from bayes_smsn.sampling.streams import Stream, stream
 from bayes_smsn.table.table import Table
 from em_reference.errors import InputError
 
-_SAMPLE_ROWS = 1500
+_SAMPLE_ROWS = 1500  # of a large table, so that weighing ten counts costs less than the fit
 
 
 def count_of_classes(table: Table) -> int | None:

@@ -29,7 +29,7 @@ from em_reference.checks import check_count
 from em_reference.errors import InputError
 from em_reference.kernels.row_weights import UNKNOWN
 
-_DRAWS_AVERAGED = 100
+_DRAWS_AVERAGED = 100  # for a Monte Carlo error of a tenth of a posterior standard deviation
 
 
 def _with_gaps_for_unknown(known: Any) -> Any:
@@ -109,7 +109,8 @@ class _SMSNEstimator(BaseEstimator):
         self._modelled = self._choose_columns(X)
         modelled = [names[j] for j in self._modelled]
         table = as_table(dict(zip(names, X.T, strict=True)), modelled, known=known, piles="points")
-        seed, n_clusters = self._seed(), self.n_clusters
+        seed = self._seed()
+        n_clusters = self.n_clusters
         if self.method == "ecm":
             ecm = fit_ecm(
                 table, n_clusters, self.family, (seed, seed), self.scale, priors=self.priors
@@ -123,7 +124,9 @@ class _SMSNEstimator(BaseEstimator):
             ecm = posterior.ecm
             self._draws = posterior.parameter_draws(_DRAWS_AVERAGED)
             self._cluster_draws = posterior.solutions[0].parameter_draws(_DRAWS_AVERAGED)
-        self.n_clusters_, self.ecm_, self.posterior_ = len(ecm.params.weights), ecm, posterior
+        self.n_clusters_ = len(ecm.params.weights)
+        self.ecm_ = ecm
+        self.posterior_ = posterior
         self.converged_ = (posterior or ecm).converged
         self.n_iter_ = posterior.diagnostics.iterations if posterior else ecm.n_iter
         return table
@@ -180,7 +183,8 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
     def sample(self, n_samples: int = 1) -> tuple[Floats, Any]:
         """Rows from the predictive distribution, and their clusters."""
         check_is_fitted(self)
-        rng, count = np.random.default_rng(self._seed()), len(self._cluster_draws)
+        rng = np.random.default_rng(self._seed())
+        count = len(self._cluster_draws)
         sizes = rng.multinomial(check_count("n_samples", n_samples), np.full(count, 1 / count))
         parts = [
             em.simulate(params, size, rng)
@@ -278,7 +282,9 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         """All but constant ones, and complete ones that earlier complete ones determine, such as
         the last of a one-hot group. Their own gaps in new rows follow from that relation.
         """
-        basis, kept, fitted = np.ones((len(X), 1)), list[int](), {}
+        basis = np.ones((len(X), 1))
+        kept = list[int]()
+        fitted = {}
         for j, x in enumerate(X.T):
             seen = x[~np.isnan(x)]
             if len(seen) and not np.ptp(seen):
@@ -290,7 +296,8 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
                 ).max() < 1e-9 * np.ptp(x):
                     fitted[j] = weights
                 else:
-                    basis, kept = np.column_stack([basis, x]), [*kept, j]
+                    basis = np.column_stack([basis, x])
+                    kept = [*kept, j]
         relation = np.zeros((basis.shape[1], len(fitted)))
         for place, weights in enumerate(fitted.values()):
             relation[: len(weights), place] = weights
@@ -338,7 +345,8 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
             new = self._checked_mixed(X, reset=False)
             return with_constants(self.imputer_.impute(new), self._constants)
         X = self._new_rows(X)
-        own, (kept, relation) = X[:, self._modelled], self._redundancy
+        own = X[:, self._modelled]
+        kept, relation = self._redundancy
         means = np.empty_like(X)
         means[:, self._modelled] = sum(em.impute(own, one) for one in self._draws) / len(
             self._draws

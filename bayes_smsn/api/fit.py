@@ -17,9 +17,8 @@ from bayes_smsn.clustering.procedure import refit_posterior
 from bayes_smsn.clustering.row_draws import ClusterPrediction
 from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.origin import TableWarning
-from bayes_smsn.imputation.hiding import cells_to_hide
 from bayes_smsn.model.priors import Priors
-from bayes_smsn.prediction.holdout import holdout_scores
+from bayes_smsn.prediction.holdout import cells_to_hide, holdout_scores
 from bayes_smsn.sampling.draws import (
     Diagnostics,
     each,
@@ -30,10 +29,11 @@ from bayes_smsn.sampling.draws import (
 )
 from bayes_smsn.sampling.solutions import SOLUTION
 from bayes_smsn.table.cluster_names import renamed
+from bayes_smsn.table.doubts import first_few
 from bayes_smsn.table.frames import is_dask_frame
 from bayes_smsn.views import rivals, verdict
 from bayes_smsn.views.agreement import agreement
-from bayes_smsn.views.noted import Verdict, with_note
+from bayes_smsn.views.text import Verdict, with_note
 from em_reference.checks import check_count, check_probability
 from em_reference.ecm.result import ECMResult
 from em_reference.parameters import Parameters
@@ -86,7 +86,9 @@ class Fit(Describing):
 
     def __init__(self, fitted: FittedModel) -> None:
         super().__init__()
-        self._fitted, self._spec, self._sample = fitted, fitted.spec, fitted.sample
+        self._fitted = fitted
+        self._spec = fitted.spec
+        self._sample = fitted.sample
         self._own = fitted.prediction
         self._rows = fitted.own
 
@@ -265,9 +267,9 @@ class Fit(Describing):
         may_have_gaps = prediction is None or len(prediction.table.gaps[0])
         if may_have_gaps and (ignored := self._spec.data.table.ignored_variables):
             warnings.warn(
-                f"These tables were imputed without {', '.join(map(repr, ignored[:5]))}"
-                f"{' and others' * (len(ignored) > 5)}, so associations with those columns shrink "
-                "towards zero. To analyse them, impute with fit_imputer or 'bayes-smsn impute'.",
+                f"These tables were imputed without {first_few(list(map(repr, ignored)))}, so "
+                "associations with those columns shrink towards zero. To analyse them, impute with "
+                "fit_imputer or 'bayes-smsn impute'.",
                 TableWarning,
                 stacklevel=3,
             )
@@ -330,7 +332,8 @@ class Fit(Describing):
         `error`, and the `baseline_error` of the column's median. All but coverage are in
         standard deviations of the column.
         """
-        share, prob = check_probability("share", share), check_probability("prob", prob)
+        share = check_probability("share", share)
+        prob = check_probability("prob", prob)
 
         def refit(reduced: SettledTable) -> ClusterPrediction:
             fitted = refit_posterior(self._fitted, reduced.table, progress)
@@ -371,7 +374,8 @@ class Fit(Describing):
     def __repr__(self) -> str:
         n, p = self._own.table.raw.shape
         state = "converged" if self.converged else "NOT converged"
-        state += " but for its parameters" * self.diagnostics.stopped_early
+        if self.diagnostics.stopped_early:
+            state += " but for its parameters"
         if SOLUTION in self._sample.stats:
             state += f", {self._sample.stats[SOLUTION].max() + 1} rival solutions"
         return (

@@ -28,11 +28,12 @@ from bayes_smsn.table.frame_columns import Names, listed
 from bayes_smsn.table.frames import is_dask_frame
 from bayes_smsn.table.kinds import Kinds
 from bayes_smsn.views import imputer_verdict
-from bayes_smsn.views.noted import Verdict
 from bayes_smsn.views.table_text import describe_table
+from bayes_smsn.views.text import Verdict
 from em_reference.arrays import Seed
 from em_reference.checks import check_count, check_probability
 from em_reference.errors import InputError
+from em_reference.kernels.notice import announcing_compilation
 from em_reference.parallel import limit_cores
 
 if TYPE_CHECKING:
@@ -56,7 +57,8 @@ class Imputer(PoolingMethods):
 
     def __init__(self, fitted: FittedImputer) -> None:
         super().__init__()
-        self._fitted, self._own = fitted, Prediction(ChainRows(fitted))
+        self._fitted = fitted
+        self._own = Prediction(ChainRows(fitted))
 
     @property
     def kinds(self) -> dict[Any, str]:
@@ -179,7 +181,8 @@ class Imputer(PoolingMethods):
         With groups, cells are hidden as the table lacks them: a trait for a whole group, and the
         other cells in the patterns of other groups' gaps.
         """
-        share, prob = check_probability("share", share), check_probability("prob", prob)
+        share = check_probability("share", share)
+        prob = check_probability("prob", prob)
 
         fitted = self._fitted
         found = check_imputer(fitted.settled, fitted.budget, self.seed, share, prob, progress)
@@ -209,7 +212,8 @@ class Imputer(PoolingMethods):
         write_imputer(self._fitted, path)
 
     def __repr__(self) -> str:
-        table, state = self._fitted.table, "converged" if self.converged else "NOT converged"
+        table = self._fitted.table
+        state = "converged" if self.converged else "NOT converged"
         n, p = table.values.shape
         return f"<Imputer: {n:,} rows, {p} column(s), {len(table.gaps[0]):,} gaps; {state}>"
 
@@ -290,7 +294,8 @@ def fit_imputer(
     >>> len(imputer.imputations(20))
     20
     """
-    seed, budget = whole_seed(seed), Budget(chains, max_sweeps)
+    seed = whole_seed(seed)
+    budget = Budget(chains, max_sweeps)
     if analysis_family is None:
         analysis_family = family
     elif family is not None:
@@ -301,7 +306,8 @@ def fit_imputer(
     )
     if progress:
         print(*describe_table(settled.table, settled.grouping.time), sep="\n", file=sys.stderr)
-    with limit_cores(cores if cores is None else check_count("cores", cores)):
+    cores = cores if cores is None else check_count("cores", cores)
+    with limit_cores(cores), announcing_compilation(progress):
         fitted = sample_imputer(settled, budget, seed, progress, scheduler)
     warn_of_problems(fitted.diagnostics, "The imputer")
     warn_of(held_at_reach(fitted.spec.data, fitted.draws.gaps), depth=1)

@@ -44,7 +44,9 @@ class LazyRows:
     def __init__(self, frame: Any, settled: SettledTable) -> None:
         if frame.ndim != 2:
             raise InputError("New rows must be a Dask DataFrame. Call to_frame() on a Series.")
-        self._frame, self._empty, self._columns = frame, frame._meta, settled.table.columns
+        self._frame = frame
+        self._empty = frame._meta
+        self._columns = settled.table.columns
         matching_columns(self._empty, "pandas", self._empty, settled.needed_of(self._empty))
         self._group = settled.grouping.group
         is_grouped = bool(settled.grouping) and self._group in (None, *self._empty.columns)

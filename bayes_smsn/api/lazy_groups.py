@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.groups.spanning import belongs_to, group_sizes, spanning_groups
+from bayes_smsn.groups.partitions import belongs_to, group_sizes, spanning_groups
 
 _ROWS_A_PARTITION = 2**40
 Answer = Callable[[pd.DataFrame], pd.DataFrame]
@@ -47,7 +47,8 @@ def map_whole_groups(frame: Any, group: Any, answer: Any, meta: pd.DataFrame) ->
     import dask.dataframe as dd
     from dask import delayed
 
-    parts, remedy = frame.to_delayed(), f"Call shuffle(on={group!r}) on the frame first"
+    parts = frame.to_delayed()
+    remedy = f"Call shuffle(on={group!r}) on the frame first"
     labels = parts if group is None else frame[[group]].to_delayed()
     sizes = [delayed(group_sizes)(part, group) for part in labels]
     spanning = delayed(spanning_groups)(sizes, group, len(frame.columns), remedy)

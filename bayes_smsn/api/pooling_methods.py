@@ -59,10 +59,8 @@ class PoolingMethods(Result):
         own = self._own
         if seed is None:  # other tables on every call, and the same in every run of a program
             seed = stream(own.source.fitted.seed, Stream.ANALYSES, *self._calls.key(None))
-        shifts, prob = (
-            tuple(checked_shifts(shift, own.source.settled)),
-            check_probability("prob", prob),
-        )
+        shifts = tuple(checked_shifts(shift, own.source.settled))
+        prob = check_probability("prob", prob)
         settings = whole_seed(seed), prob, progress, shifts, _checked_df(df_complete)
         plan = Plan.of(own, formula, family, subset, *settings)
         warn_of_problems(own.source.fitted.diagnostics, "The imputer", depth=2)

@@ -88,9 +88,9 @@ def _score(cell: _Candidate) -> _Outcome:
         )
         line |= {name: getattr(ecm, name) for name in _SCORES}
         line["note"] = " ".join([*single_imputation_notes(data), *ecm.problems])
-        line["status"] = (
-            "at a bound" if ecm.at_bound else "converged" if ecm.converged else "not converged"
-        )
+        line["status"] = "converged" if ecm.converged else "not converged"
+        if ecm.at_bound:
+            line["status"] = "at a bound"
     except (CollapseError, np.linalg.LinAlgError) as error:
         line["note"] = f"{cause_of_collapse(data.values, cell.n_clusters, data.names)}{error}"
     return _with_loo(cell, line) if cell.loo else _Outcome(line)
@@ -228,7 +228,8 @@ def select(
     check_scale(scale)
     if not (counts and names):
         raise InputError("clusters and families must each name at least one.")
-    table, seed = as_table(data, columns, log, exclude), whole_seed(seed)
+    table = as_table(data, columns, log, exclude)
+    seed = whole_seed(seed)
     cluster_data(table, min(counts))  # refuses a table that no model can take
     if progress:
         print(*describe_table(table), sep="\n", file=sys.stderr)
@@ -278,7 +279,8 @@ def count_by_bic(
     table: Table, family: str, seed: int, cluster_effects: bool = False, scale: str = "free"
 ) -> int:
     """The number of clusters for the ECM alone, from one search of each."""
-    name, check = get_family(family).name, cluster_data(table, 1)
+    name = get_family(family).name
+    check = cluster_data(table, 1)
     cells = [
         _Candidate(
             table,

@@ -54,8 +54,10 @@ def _described(
 
 
 def _piled(frame: pd.DataFrame, name: Any, censoring: Censoring) -> Column | None:
-    values, limits = numbers_in(frame, name), censoring.limits_in(frame, name)
-    seen, n_censored = values[np.isfinite(values)], int(limits.is_censored.sum())
+    values = numbers_in(frame, name)
+    limits = censoring.limits_in(frame, name)
+    seen = values[np.isfinite(values)]
+    n_censored = int(limits.is_censored.sum())
     if (pile := pile_of(seen, n_censored)) is None:
         return None
     if n_censored:
@@ -113,8 +115,10 @@ def as_table(
     if isinstance(data, Table):
         return data
     frame, container = as_frame(data)
-    given, ends = by_column(kinds, frame, "kinds"), by_column(bounds, frame, "bounds")
-    censoring, is_auto = Censoring.of(limits, frame), isinstance(kinds, str)
+    given = by_column(kinds, frame, "kinds")
+    ends = by_column(bounds, frame, "bounds")
+    censoring = Censoring.of(limits, frame)
+    is_auto = isinstance(kinds, str)
     shifting = [] if covariates is None else listed(covariates, list(frame.columns), "covariates")
     wanted, left_out = requested_columns(frame, columns, exclude)
     for name in shifting:

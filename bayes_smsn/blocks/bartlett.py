@@ -34,7 +34,8 @@ def add_factor(name: str, df: Any, p: int, dims: Dims, is_full: bool = True) -> 
 
 
 def factor_values(name: str, factor: Floats, is_full: bool = True) -> Values:
-    values, p = {f"{name}_diagonal": factor.diagonal(axis1=-2, axis2=-1) ** 2}, factor.shape[-1]
+    values = {f"{name}_diagonal": factor.diagonal(axis1=-2, axis2=-1) ** 2}
+    p = factor.shape[-1]
     if p > 1 and is_full:
         values[f"{name}_below"] = factor[..., *np.tril_indices(p, -1)]
     return values

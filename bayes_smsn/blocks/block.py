@@ -21,7 +21,9 @@ Tensors = dict[str, Any]
 
 class Block(ABC):
     def __init__(self, spec: "Specification") -> None:
-        self.spec, self.structure, self.prior = spec, spec.structure, spec.priors.standard
+        self.spec = spec
+        self.structure = spec.structure
+        self.prior = spec.priors.standard
 
     @property
     @abstractmethod

@@ -24,7 +24,8 @@ def _components(spec: Specification) -> Block:
 
 def offset_blocks(spec: Specification) -> list[OffsetBlock]:
     """Those that a chain updates between the mixture's sweeps."""
-    data, p = spec.data, spec.structure.n_columns
+    data = spec.data
+    p = spec.structure.n_columns
     labels = [label for label in data.encoding.with_role(Role.LABEL) if not label.is_trait]
     blocks: list[OffsetBlock] = [LabelEffects(spec, label, "column", p) for label in labels]
     levels = None

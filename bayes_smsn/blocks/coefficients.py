@@ -47,7 +47,8 @@ class Coefficients(Block):
         import pymc as pm
         import pytensor.tensor as pt
 
-        scaling, dims = self.spec.data.scaling, self.dims["coefficients"]
+        scaling = self.spec.data.scaling
+        dims = self.dims["coefficients"]
         if not self.structure.n_covariates:
             return dict.fromkeys(("effects", "coefficients"), pt.zeros(self._zeros.shape))
         sd = scaling.spread / np.sqrt(self.prior.effect_precision)
@@ -70,9 +71,11 @@ class Coefficients(Block):
 @compiled
 def centre_covariate(k: int, rows: Rows, state: State, centred: Floats) -> Floats:
     """Write each cluster's values of it, less their weighted mean, and return those means."""
-    members, means = state.members, np.zeros(len(centred))
+    members = state.members
+    means = np.zeros(len(centred))
     for g in range(len(means)):
-        count, weight = members.size[g], members.precision[g]
+        count = members.size[g]
+        weight = members.precision[g]
         for place in range(count):
             row = members.row[g, place]
             centred[g, place] = rows.design[row // BLOCK, k, row % BLOCK]
@@ -98,13 +101,19 @@ def step_conditional(
     """For the clusters from `first` to before `last`, which share covariate k's coefficients: the
     mean of their step, and a lower W whose W'W is its covariance.
     """
-    members, mixture, p = state.members, state.mixture, inverses.shape[1]
-    precision, linear, cross = np.zeros((p, p)), np.empty(p), np.empty(p)
+    members = state.members
+    mixture = state.mixture
+    p = inverses.shape[1]
+    precision = np.zeros((p, p))
+    linear = np.empty(p)
+    cross = np.empty(p)
     for a in range(p):
         precision[a, a] = prior.effect_precision[a]
         linear[a] = -prior.effect_precision[a] * mixture.coefficients[first, k, a]
     for g in range(first, last):
-        count, weight, vectors = members.size[g], members.precision[g], members.vectors[g]
+        count = members.size[g]
+        weight = members.precision[g]
+        vectors = members.vectors[g]
         spread = sum_of_triples(weight, centred[g], centred[g], count)
         along_t = sum_of_triples(weight, centred[g], vectors[T], count)
         for a in range(p):
@@ -116,18 +125,21 @@ def step_conditional(
                 precision[a, b] += (
                     spread * inverses[g, a, b] + means[g] ** 2 * prior.mu_precision[a, b]
                 )
-    whitener, covariance = np.empty((p, p)), np.empty((p, p))
+    whitener = np.empty((p, p))
+    covariance = np.empty((p, p))
     invert(precision, whitener, covariance)
     return times(covariance, linear), whitener
 
 
 @compiled
 def update_coefficients(rows: Rows, prior: StandardPriors, rng: Generator, state: State) -> None:
-    members, mixture = state.members, state.mixture
+    members = state.members
+    mixture = state.mixture
     n_clusters, q, p = mixture.coefficients.shape
     if not q:
         return
-    inverses, centred = np.empty((n_clusters, p, p)), np.empty(members.precision.shape)
+    inverses = np.empty((n_clusters, p, p))
+    centred = np.empty(members.precision.shape)
     for g in range(n_clusters):
         invert(mixture.omega[g], np.empty((p, p)), inverses[g])
     sharing = 1 if prior.cluster_effects else n_clusters
@@ -140,7 +152,8 @@ def update_coefficients(rows: Rows, prior: StandardPriors, rng: Generator, state
             noise = transposed_times(root, variates.normals(p, rng))
             for g in range(first, first + sharing):
                 for j in range(p):
-                    change, line = step[j] + noise[j], members.vectors[g, RESIDUAL + j]
+                    change = step[j] + noise[j]
+                    line = members.vectors[g, RESIDUAL + j]
                     mixture.coefficients[g, k, j] += change
                     members.origin[g, j] = mixture.mu[g, j] = mixture.mu[g, j] - means[g] * change
                     for place in range(members.size[g]):

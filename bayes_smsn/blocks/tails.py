@@ -40,7 +40,8 @@ class Tails(Block):
         import pymc as pm
         import pytensor.tensor as pt
 
-        prior, tail = self.prior, pt.as_tensor(self._fixed)
+        prior = self.prior
+        tail = pt.as_tensor(self._fixed)
         if not self.structure.family.tail:
             return {"tail": tail}
         if (custom := self.spec.priors.add_custom("tail", ("cluster",))) is not None:
@@ -71,8 +72,10 @@ def log_stretched_rows(
     """The log density of a cluster's rows under a stretch, which multiplies Omega and Delta Delta'
     and divides T^2. U and the gaps are integrated out.
     """
-    shrunk, scale = np.empty(BLOCK), np.empty((N_LINES, BLOCK))
-    total, dimensions = -len(distance) * normaliser(law, tail)[0], 0.0
+    shrunk = np.empty(BLOCK)
+    scale = np.empty((N_LINES, BLOCK))
+    total = -len(distance) * normaliser(law, tail)[0]
+    dimensions = 0.0
     for first in range(0, len(distance), BLOCK):
         count = min(BLOCK, len(distance) - first)
         for i in range(count):
@@ -109,7 +112,8 @@ def log_tail_target(
 
 @in_place
 def _stretch(g: int, stretch: float, members: Members, mixture: Mixture) -> None:
-    root, count = math.sqrt(stretch), members.size[g]
+    root = math.sqrt(stretch)
+    count = members.size[g]
     for i in range(count):
         members.distance[g, i] /= stretch
         members.vectors[g, T, i] /= root
@@ -141,7 +145,8 @@ def move_tail(
     g: int, members: Members, law: Law, prior: StandardPriors, rng: Generator, mixture: Mixture
 ) -> None:
     """A Metropolis step along the ridge where kappa Omega keeps its typical size."""
-    count, old = members.size[g], mixture.tail[g]
+    count = members.size[g]
+    old = mixture.tail[g]
     # Step sizes are drawn, not tuned, from the posterior's narrowest to the prior's width.
     error = 1.0 / math.sqrt(count + 16.0)
     step = 1.5 * (3.0 * error) ** rng.random() * rng.standard_normal()
@@ -150,11 +155,9 @@ def move_tail(
     stretch = math.exp(drift + 0.5 * error * rng.standard_normal())
     if prior.form & SHARED or (len(prior.pooling.degrees) and rng.random() < 0.5):
         stretch = 1.0  # the other clusters hold its size
-    distance, cells, trace = (
-        members.distance[g, :count],
-        members.cells[g],
-        prior_trace(g, mixture, prior),
-    )
+    distance = members.distance[g, :count]
+    cells = members.cells[g]
+    trace = prior_trace(g, mixture, prior)
     gain = log_tail_target(distance, cells, trace, law, prior, new, stretch)
     gain -= log_tail_target(distance, cells, trace, law, prior, old, 1.0)
     if gain > -rng.standard_exponential():
@@ -166,18 +169,21 @@ def move_tail(
 def update_scales(g: int, law: Law, rng: Generator, state: State) -> None:
     """Draw U given T with the gaps integrated out, and complete the gaps at that scale."""
     members = state.members
-    count, precision = members.size[g], members.precision[g]
+    count = members.size[g]
+    precision = members.precision[g]
     if law.support != POINT_MASS:
         a, b, c = coefficients(law, state.mixture.tail[g])
         for i in range(count):
-            shape, rate = a + 0.5 * members.cells[g, i], b + 0.5 * members.distance[g, i]
+            shape = a + 0.5 * members.cells[g, i]
+            rate = b + 0.5 * members.distance[g, i]
             precision[i] = variates.precision(shape, rate, c, law.support == TRUNCATED, rng)
     spread = np.empty(count)
     for i in range(count):
         spread[i] = 1.0 / math.sqrt(precision[i])
         state.precision[members.row[g, i]] = precision[i]
     for j in range(members.noise.shape[1]):
-        line, noise = members.vectors[g, RESIDUAL + j], members.noise[g, j]
+        line = members.vectors[g, RESIDUAL + j]
+        noise = members.noise[g, j]
         for i in range(count):
             line[i] += spread[i] * noise[i]
 

@@ -33,7 +33,8 @@ def normal_excess(bound: float, rng: Generator) -> float:
 def normal_between(lower: float, upper: float, rng: Generator) -> float:
     """A standard normal, given that it lies between these limits, which may be infinite."""
     sign, near, far = (-1.0, -upper, -lower) if lower + upper < 0.0 else (1.0, lower, upper)
-    peak, width = max(near, 0.0), far - near
+    peak = max(near, 0.0)
+    width = far - near
     if width * (1.0 + 0.7 * peak) < 2.0:  # nearly flat, so a uniform is a tight envelope
         while True:
             x = near + width * rng.random()
@@ -62,20 +63,27 @@ def _fall(offset: float, slope: float, steep: float, gentle: float) -> tuple[flo
 def _by_envelope(a: float, b: float, c: float, truncated: bool, rng: Generator) -> float:
     """Rejection from a flat top with two tangent tails: the density of log w is log-concave."""
     peak = mode(a, b, c, truncated)
-    steep, gentle = b * peak, c / peak
+    steep = b * peak
+    gentle = c / peak
     slope = max(a - steep + gentle, 0.0)
     left = right = math.sqrt(2.0 / (steep + gentle))
     if truncated or left > 1.5:
-        left, right = reach(gentle, steep, slope, 1.0), reach(steep, gentle, 0.0, 1.0)
+        left = reach(gentle, steep, slope, 1.0)
+        right = reach(steep, gentle, 0.0, 1.0)
     end = -math.log(peak) if truncated else math.inf
     left_fall, left_rate = _fall(-left, slope, steep, gentle)
-    left_edge, right_edge, right_mass = -left - left_fall / left_rate, end, 0.0
+    left_edge = -left - left_fall / left_rate
+    right_edge = end
+    right_mass = 0.0
     if right < end:
         right_fall, right_rate = _fall(right, slope, steep, gentle)
-        right_edge, right_mass = right - right_fall / right_rate, 1.0 / right_rate
-    left_mass, top = -1.0 / left_rate, right_edge - left_edge
+        right_edge = right - right_fall / right_rate
+        right_mass = 1.0 / right_rate
+    left_mass = -1.0 / left_rate
+    top = right_edge - left_edge
     for _ in range(_MOST_TRIES):
-        place, drop = rng.random() * (top + left_mass + right_mass), 0.0
+        place = rng.random() * (top + left_mass + right_mass)
+        drop = 0.0
         offset = left_edge + place
         if place >= top:
             drop = rng.standard_exponential()
@@ -138,7 +146,8 @@ def _bartlett(df: float, p: int, rng: Generator) -> Floats:
 def inverse_wishart(df: float, scale: Floats, rng: Generator, out: Floats) -> None:
     """Write (L B^-1)(L B^-1)', with L L' = scale."""
     p = len(scale)
-    root, bartlett = np.empty((p, p)), _bartlett(df, p, rng)
+    root = np.empty((p, p))
+    bartlett = _bartlett(df, p, rng)
     cholesky(scale, p, root)
     invert_lower(bartlett, p)
     square(product(root, bartlett), out)
@@ -148,7 +157,8 @@ def inverse_wishart(df: float, scale: Floats, rng: Generator, out: Floats) -> No
 def wishart(df: float, rate: Floats, rng: Generator) -> Floats:
     """The Wishart whose mean is df rate^-1: (B L^-1)'(B L^-1), with L L' = rate."""
     p = len(rate)
-    whitener, out = np.empty((p, p)), np.empty((p, p))
+    whitener = np.empty((p, p))
+    out = np.empty((p, p))
     cholesky(rate, p, whitener)
     invert_lower(whitener, p)
     gram(product(_bartlett(df, p, rng), whitener), p, out)

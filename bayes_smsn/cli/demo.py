@@ -19,7 +19,7 @@ from bayes_smsn.files.writing import check_destination, staged
 from bayes_smsn.sampling.streams import whole_seed
 from bayes_smsn.table.table import Table
 
-HIDDEN_SHARE = 0.2
+HIDDEN_SHARE = 0.2  # as in the benchmarks of whole tables
 MEASUREMENTS = ["bill_length_mm", "bill_depth_mm", "flipper_length_mm", "body_mass_g"]
 LABELS = ["species", "island", "sex"]
 
@@ -36,7 +36,8 @@ def _with_gaps(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _fill(truth: pd.DataFrame, whole: SettledTable, **options: Any) -> Imputer:
-    given, imputer = whole.frame, fit_imputer(whole, **options)
+    given = whole.table.frame
+    imputer = fit_imputer(whole, **options)
     print("1. Filling the table, as 'bayes-smsn impute' does", imputer.verdict(), sep="\n\n")
     cells = imputer.intervals(0.9)
     cells["truth"] = [truth.at[row, name] for row, name in cells[["row", "column"]].to_numpy()]
@@ -73,8 +74,7 @@ def run(arguments: Namespace) -> None:
     truth, given = _with_gaps(whole_seed(arguments.seed))
     print(
         f"Palmer penguins (Gorman, Williams and Fraser, 2014): {len(truth)} birds, with "
-        f"{HIDDEN_SHARE:.0%} of the cells hidden at random.\nThe first run compiles the samplers, "
-        "which takes about a minute.\n",
+        f"{HIDDEN_SHARE:.0%} of the cells hidden at random.\n",
         flush=True,
     )
     options = {"seed": arguments.seed, "progress": files.show_progress(), "cores": arguments.cores}

@@ -117,9 +117,11 @@ def column_options(arguments: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
 
 def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Parquet's index is data too, unless it only numbers the rows or repeats a column."""
-    index, frame = frame.index, frame.reset_index(drop=True)
+    index = frame.index
+    frame = frame.reset_index(drop=True)
     for k in reversed(range(index.nlevels)):
-        level, name = index.get_level_values(k), index.names[k]
+        level = index.get_level_values(k)
+        name = index.names[k]
         if name is None and index.equals(frame.index):
             continue
         if name in frame.columns and frame[name].tolist() == level.tolist():

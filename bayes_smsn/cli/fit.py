@@ -43,7 +43,8 @@ def run(arguments: Namespace) -> None:
 def _ecm(arguments: Namespace, table: Table, seed: int) -> None:
     if files.show_progress():
         print(*describe_table(table), sep="\n")
-    seeds, family = (seed, stream(seed, Stream.ECM)), arguments.family
+    seeds = (seed, stream(seed, Stream.ECM))
+    family = arguments.family
     ecm = fit_ecm(
         table, arguments.clusters, family, seeds, arguments.scale, arguments.cluster_effects
     )
@@ -81,7 +82,8 @@ def _bayes(arguments: Namespace, table: Table, seed: int) -> None:
         max_sweeps=arguments.max_sweeps,
         until=arguments.until,
     )
-    pooled, failure = None, None
+    pooled = None
+    failure = None
     if formula := arguments.analysis:
         progress = files.show_progress()
         pooled, failure = files.attempted(

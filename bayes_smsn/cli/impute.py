@@ -19,7 +19,7 @@ from bayes_smsn.files.gap_words import with_gap_words
 from bayes_smsn.files.origin import Origin
 from bayes_smsn.files.size_limits import MOST_FITTED_ROWS
 from bayes_smsn.files.writing import check_destination, staged
-from bayes_smsn.groups.sampling import sample_of
+from bayes_smsn.groups.partitions import sample_of
 from bayes_smsn.sampling.streams import Stream, stream, whole_seed
 from bayes_smsn.table.table import Table
 from bayes_smsn.views.table_text import describe_table
@@ -45,10 +45,8 @@ def _long_form(imputer: Imputer, table: Table, rounding: GapRounding, m: int) ->
     index = pd.MultiIndex.from_product(
         [range(m + 1), range(1, len(given) + 1)], names=[".imp", ".id"]
     )
-    ours, theirs = (
-        index.to_frame(index=False),
-        pd.concat([given, *map(rounding.table, imputer.imputations(m))]),
-    )
+    ours = index.to_frame(index=False)
+    theirs = pd.concat([given, *map(rounding.table, imputer.imputations(m))])
     joined = files.beside(ours, theirs)
     joined.insert(1, ".id", joined.pop(".id"))
     return joined
@@ -125,7 +123,9 @@ def _run_on_file(seed: int, arguments: Namespace) -> None:
     ):
         pooled, failure = _pooled(imputer, seed)
         write_imputer(imputer, settled, stage, arguments.imputations, arguments.verbatim, pooled)
-    print(imputer.verdict(), *[f"\n{pooled}"] * bool(pooled), sep="\n")
+    print(imputer.verdict())
+    if pooled:
+        print(f"\n{pooled}")
     if failure:
         raise InputError(f"{failure} The imputations are in {arguments.out}.")
 
@@ -158,9 +158,8 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
 
 def run(arguments: Namespace) -> None:
     check_count("--imputations", arguments.imputations)
-    check_destination(
-        arguments.out, FILES + files.POOLED_FILES * bool(arguments.analysis), arguments.file
-    )
+    written = FILES + files.POOLED_FILES if arguments.analysis else FILES
+    check_destination(arguments.out, written, arguments.file)
     seed = whole_seed(arguments.seed)
     (_run_on_folder if arguments.file.is_dir() else _run_on_file)(seed, arguments)
     print(f"Results are in {arguments.out} (seed {seed}): open report.html.")

@@ -21,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # names that the terminal cannot show
     try:
-        with warnings.catch_warnings():
+        from em_reference.kernels.notice import announcing_compilation  # --help never waits for it
+
+        with warnings.catch_warnings(), announcing_compilation():
             warnings.showwarning = _show_warning
             importlib.import_module(f"bayes_smsn.cli.{arguments.command}").run(arguments)
     except KeyboardInterrupt:

@@ -24,20 +24,22 @@ from bayes_smsn.files.folders import ParquetFolder, Piece, as_pandas, with_colum
 from bayes_smsn.files.gap_words import with_gap_words
 from bayes_smsn.files.origin import TableWarning, filtered
 from bayes_smsn.files.writing import write_csv
-from bayes_smsn.groups.spanning import belongs_to, group_sizes, spanning_groups
+from bayes_smsn.groups.partitions import belongs_to, group_sizes, spanning_groups
 from bayes_smsn.sampling.workers import run_jobs
 from bayes_smsn.table.partitioned import completed_dtypes, with_dtypes
 from em_reference.errors import InputError
 
 FOLDERS = ("imputed", "imputations", "intervals")
 _PART = re.compile(r"part-[0-9]{6}\.(parquet|csv)")
-SAVED, _SCRATCH = "imputer.nc", ".scratch"
+SAVED = "imputer.nc"
+_SCRATCH = ".scratch"
 _load = lru_cache(maxsize=1)(load)  # once for each worker, from a folder that no other run has
 
 
 def check_folders(out: Path, source: Path) -> None:
     """Refuse to write among the input, or to replace a folder that holds anything else."""
-    out, source = out.resolve(), source.resolve()
+    out = out.resolve()
+    source = source.resolve()
     if out.is_relative_to(source) or any(source.is_relative_to(out / name) for name in FOLDERS):
         raise InputError(f"The results would mix with the input in {source}. Change --out.")
     for folder in filter(Path.exists, map(out.joinpath, FOLDERS)):
@@ -63,7 +65,8 @@ class _Filler:
 
     def answer(self, frame: pd.DataFrame) -> list[pd.DataFrame]:
         """The intervals, and then the completed tables, all indexed by row."""
-        imputer, new = _load(self.stage / SAVED), frame[self.settled.needed]
+        imputer = _load(self.stage / SAVED)
+        new = frame[self.settled.needed]
         with filtered("ignore", TableWarning):  # they are tallied
             filled = [imputer.impute(new), *imputer.imputations(self.m, new, seed=self.seed)]
             return [imputer.intervals(0.9, new).set_index("row"), *filled]
@@ -72,15 +75,18 @@ class _Filler:
         """A job also holds the `answer` for the piece's rows of groups that span pieces."""
         if not self.stage.is_dir():
             raise InputError(f"A worker cannot see {self.stage.parent}. Use a shared file system.")
-        (number, piece, answers), modelled = job, self.settled.table.names
-        part, table = f"part-{number:06}", piece.read()
+        number, piece, answers = job
+        modelled = self.settled.table.names
+        part = f"part-{number:06}"
+        table = piece.read()
         frame = with_gap_words(as_pandas(table, piece.index), self.na)
         if not answers:
             answers = self.answer(frame)
         elif len(rest := frame.drop(index=answers[1].index)):
             pairs = zip(self.answer(rest), answers, strict=True)
             answers = [pd.concat(pair).sort_index(kind="stable") for pair in pairs]
-        lines, filled = answers[0].reset_index(), answers[1:]
+        lines = answers[0].reset_index()
+        filled = answers[1:]
         with filtered("ignore", TableWarning):
             own_table = self.settled.like(frame[self.settled.needed]).table
             cells = own_table.reading
@@ -112,7 +118,8 @@ def _spanning_shares(filler: _Filler, folder: ParquetFolder) -> dict[int, list[p
     """The answer for the groups that span pieces, shared out among those."""
     if not filler.settled.grouping or len(folder.pieces) == 1:
         return {}
-    group, remedy = filler.settled.grouping.group, "Sort the rows by group, or give --no-group"
+    group = filler.settled.grouping.group
+    remedy = "Sort the rows by group, or give --no-group"
     sizes = (group_sizes(with_gap_words(one.frame(), filler.na), group) for one in folder.pieces)
     spanning = spanning_groups(sizes, group, len(filler.settled.needed), remedy)
     if not len(spanning):
@@ -128,7 +135,9 @@ def fill_pieces(
     settled: SettledTable, folder: ParquetFolder, stage: Path, seed: int, arguments: Namespace
 ) -> int:
     """Write `FOLDERS` beside the imputer in `stage`, and return how many gaps were filled."""
-    m, stage, tallies = arguments.imputations, stage.absolute(), []
+    m = arguments.imputations
+    stage = stage.absolute()
+    tallies = []
     for name in (*FOLDERS, _SCRATCH, *(f"imputations/{k + 1}" for k in range(m))):
         (stage / name).mkdir()
     filler = _Filler(settled.without_rows(), seed, m, arguments.na, arguments.verbatim, stage)

@@ -56,11 +56,13 @@ class GapRounding:
         """Without `intervals`, a gap is taken to be known to a tenth of its column's spread, or of
         its least value if all are positive. The columns that are `spared` keep every digit.
         """
-        names, X = table.names, table.raw
+        names = table.names
+        X = table.raw
         self._columns: dict[Any, Any] = {}
         self._may_be_zero = {name: (x <= 0).any() for name, x in zip(names, X.T, strict=True)}
         for j, name in enumerate(names):
-            rows, seen = np.flatnonzero(table.is_gap[:, j]), np.unique(X[~np.isnan(X[:, j]), j])
+            rows = np.flatnonzero(table.is_gap[:, j])
+            seen = np.unique(X[~np.isnan(X[:, j]), j])
             if name in spared or not (len(rows) and len(seen)):
                 continue
             if intervals is None:
@@ -72,7 +74,8 @@ class GapRounding:
                 widths = (lines["upper"] - lines["lower"]).to_numpy(float)
             else:
                 continue
-            own, limits = decimals_of(seen), table.limits.at((rows, j))
+            own = decimals_of(seen)
+            limits = table.limits.at((rows, j))
             fine = _decimals_for(widths)
             if own is None or limits.is_censored.any():
                 self._columns[name] = rows, limits, (fine, fine + 3)

@@ -17,7 +17,8 @@ def _split(text: str, mark: str, frame: pd.DataFrame) -> tuple[str, str] | None:
 
 def _values(text: str, known: set[str]) -> list[str]:
     """Parted by commas, except within a level that has some."""
-    parts, values = text.split(","), []
+    parts = text.split(",")
+    values = []
     while parts:
         sizes = range(len(parts), 1, -1)
         size = next((k for k in sizes if ",".join(parts[:k]).strip() in known), 1)
@@ -36,7 +37,8 @@ def _asked_if(given: list[str], frame: pd.DataFrame) -> dict[str, dict[str, Any]
             )
         gate, values = condition
         known = {str(cell).strip() for cell in frame[gate].unique()} if gate in frame else set()
-        gates, ends = found.setdefault(name, {}), values.split("..")
+        gates = found.setdefault(name, {})
+        ends = values.split("..")
         is_range = len(ends) == 2 and not known.intersection(_values(values, known))
         if gate in gates and (is_range or isinstance(gates[gate], slice)):
             raise InputError(f"--asked-if gives {name!r} a range of {gate!r}, and more besides.")

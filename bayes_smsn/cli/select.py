@@ -30,7 +30,8 @@ def run(arguments: Namespace) -> None:
         cores=arguments.cores,
         scheduler=arguments.scheduler,
     )
-    table, best = selection.table, selection.table.iloc[0]
+    table = selection.table
+    best = selection.table.iloc[0]
     print(selection)
     for line in table[table["status"] == "failed"].itertuples():
         print(f"{line.family} with {line.n_clusters} cluster(s) failed. {line.note}")

@@ -10,7 +10,7 @@ from bayes_smsn.sampling.streams import Stream, stream
 from em_reference.arrays import Floats
 from em_reference.distribution import simulate
 
-_MOST_ROWS_CHECKED = 5000
+_MOST_ROWS_CHECKED = 5000  # each draw simulates as many
 _STATISTICS = ("mean", "sd", "skewness", "kurtosis", "1% quantile", "99% quantile")
 
 
@@ -23,11 +23,16 @@ def predictive_check(source: MixtureRows, n_draws: int) -> pd.DataFrame:
     """Each draw completes the table and simulates another. Observed cells alone would differ
     from the model whenever the gaps depend on the values.
     """
-    spec, data = source.spec, source.data
+    spec = source.spec
+    data = source.data
     rows = evenly(len(data.points), _MOST_ROWS_CHECKED)
-    part, covariates = data.observations[rows], data.table.covariate_values[rows]
-    picks, rng = source.picks(n_draws), stream(source.seed, Stream.CHECKS)
-    completed, seen, simulated = part.points.copy(), [], []
+    part = data.observations[rows]
+    covariates = data.table.covariate_values[rows]
+    picks = source.picks(n_draws)
+    rng = stream(source.seed, Stream.CHECKS)
+    completed = part.points.copy()
+    seen = []
+    simulated = []
     for pick, values in zip(picks, source.standard_latents(part, picks).gaps, strict=True):
         completed[np.isnan(part.points)] = values
         seen.append(_statistics(data.scaling.centre + data.scaling.spread * completed))

@@ -22,10 +22,13 @@ from em_reference.ecm.result import ECMResult, skew_at_bound, tail_at_bound
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
 
-PARAMETERS, MEANS, COVARIANCES, GAPS = "parameters", "means", "covariances", "gaps"
-_FAINT_SKEW = 1.0
+PARAMETERS = "parameters"
+MEANS = "means"
+COVARIANCES = "covariances"
+GAPS = "gaps"
+_FAINT_SKEW = 1.0  # a |lambda| below which the information is nearly singular
 _DRAWS_FOR_MEANS = 200  # of the gaps' conditional means, which vary far less than the gaps
-_DRAWS_FOR_GAPS = 1000
+_DRAWS_FOR_GAPS = 1000  # as for their intervals
 
 
 def _renamed(found: tuple[list[str], Floats], old: str, new: str) -> tuple[list[str], Floats]:

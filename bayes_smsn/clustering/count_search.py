@@ -23,12 +23,13 @@ from em_reference.parallel import thread_map
 _BEYOND = 2  # counts this far above the leader are searched too, since the evidence can dip
 FRESH_STARTS = 2  # k-means, and the same after some steps of EM
 _MOVES = 4  # splits of the count below
-_FINALISTS = 2
+_FINALISTS = 2  # that run on after the heat, one for each of two cores
 _LONGER = 3  # times, for the counts that short runs cannot tell apart
 
 
 def start_from(spec: Specification, labels: Ints) -> Mixture:
-    X, design = spec.data.informative, spec.data.design
+    X = spec.data.informative
+    design = spec.data.design
     slopes = least_squares(X, design)
     return from_partition(spec, X - design @ slopes, labels, slopes)
 

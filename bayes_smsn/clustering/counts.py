@@ -29,9 +29,11 @@ from em_reference.ecm.iterate import Run, Status
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import serial_blas, thread_map
 
-USUAL_MOST, _MOST = 10, 30
+USUAL_MOST = 10  # about mclust's nine
+_MOST = 30  # however distinct the clusters are, since each count costs more than the last
 CLOSE = 5.0  # a Bayes factor of 150, or about twice the error of two estimates
-CHAINS, HALF_BIC = "chains", "half BIC"  # the second is of a latent class model
+CHAINS = "chains"
+HALF_BIC = "half BIC"  # of a latent class model
 CURVED = "curved"
 _DISTINCT = 0.95  # the entropy of clusters that are worth counting beyond the usual most
 _ECM_STEPS = 40  # from a posterior draw, which is already near the maximum

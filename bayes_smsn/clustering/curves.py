@@ -21,7 +21,7 @@ from em_reference.arrays import Floats, Ints
 _POWERS = (-1.0, -0.5, 0.0, 0.25, 0.5, 0.75)  # Tukey's ladder, below the straight line
 _MARGINS = (0.001, 0.01, 0.1)  # from the extreme value to a bound, as shares of the range
 _SLANTS = (-1.0, -0.5, 0.0, 0.5, 1.0)  # of the sinh-arcsinh curve
-_TAIL_WEIGHTS = (0.5, 0.75, 1.0, 1.5)
+_TAIL_WEIGHTS = (0.5, 0.75, 1.0, 1.5)  # of the same curve, from heavy tails to light ones
 _LIKE_A_LOG = 0.25  # the highest power that a log would do for
 _STEP = 1e-6  # of the range, for slopes
 _SHRINKAGE = 5  # rows of the pooled variance, so that a cluster of tied values gains little
@@ -79,18 +79,21 @@ class _Column:
     def __init__(self, data: Data, cells: Cells, j: int) -> None:
         everything = np.concatenate([data.values[:, j], cells.lower[:, j], cells.upper[:, j]])
         everything = everything[np.isfinite(everything)]
-        low, high = everything.min(), everything.max()
+        low = everything.min()
+        high = everything.max()
         self._is_seen = ~np.isnan(data.values[data.fitted_rows, j])
         values = data.values[data.fitted_rows[self._is_seen], j]
         is_point = ~np.isnan(data.points[data.fitted_rows[self._is_seen], j])
-        self._centre, self._spread = values.mean(), values.std()
+        self._centre = values.mean()
+        self._spread = values.std()
         self.curves = curves_for(values, low, high)
 
         step = _STEP * (high - low)
         with np.errstate(all="ignore"):
             bent = np.array([curve.bend(values) for curve in self.curves])
             above = np.array([curve.bend(values + step) for curve in self.curves])
-            self._means, self._sds = bent.mean(axis=1), bent.std(axis=1)
+            self._means = bent.mean(axis=1)
+            self._sds = bent.std(axis=1)
             log_slopes = np.log((above - bent) / step * (self._spread / self._sds[:, None]))
             self._standard = (bent - self._means[:, None]) / self._sds[:, None]
         # The straight line has half of the prior's mass, and the rest share the other half.

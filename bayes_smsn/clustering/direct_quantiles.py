@@ -27,23 +27,26 @@ from em_reference.kernels.jit import in_place, threaded
 from em_reference.kernels.mixture import Factors, Mixture
 
 # A gap's nodes under a cluster lie at centre + _STRETCH width sinh(u), for evenly spaced u.
-_N_NODES, _REACH, _STRETCH = 40, 3.9, 1.5
+_N_NODES = 40
+_REACH = 3.9
+_STRETCH = 1.5
 _STEP = 2 * _REACH / (_N_NODES - 1)
 _NODES = np.linspace(-_REACH, _REACH, _N_NODES)
 _LAGS = np.arange(_N_NODES) - np.arange(_N_NODES)[:, None]
 _RUNNING_INTEGRAL = 0.5 + sici(np.pi * _LAGS)[0] / np.pi  # of the sinc interpolant
 _ALTERNATING = (-1.0) ** np.arange(_N_NODES)
-_DROP = 12.0
-_LEAST_SHARE = 2e-5
+_DROP = 12.0  # of the integrals over U, in log density: coarse, but far within the checks
+_LEAST_SHARE = 2e-5  # a cluster with less of a row cannot move a quantile
 _MASS_ERROR = 0.01  # times sqrt(q (1 - q)): a third of the standard error from 1,000 draws
-_CHECKED_DRAWS = 8
+_CHECKED_DRAWS = 8  # each costs as much as the density at the mean
 _MOST_DIVERGENCE = 0.03  # the mean squared log ratio of densities, which widens by about 1%
 
 
 @in_place
 def _distribution(terms: Floats, mass: Floats, below: Floats, x: float) -> tuple[float, float]:
     """At x, for one gap's (G, ...) tables: the probability below it, and the density."""
-    total, density = 0.0, 0.0
+    total = 0.0
+    density = 0.0
     for g in range(len(terms)):
         if terms[g, SHARE] > _LEAST_SHARE:
             width = _STRETCH * terms[g, WIDTH]
@@ -54,9 +57,12 @@ def _distribution(terms: Floats, mass: Floats, below: Floats, x: float) -> tuple
                 total += below[g, _N_NODES - 1]
             elif place > 0.0:  # Hermite's cubic
                 node = int(place)
-                t, first, last = place - node, mass[g, node], mass[g, node + 1]
+                t = place - node
+                first = mass[g, node]
+                last = mass[g, node + 1]
                 rise = below[g, node + 1] - below[g, node]
-                second, third = 3.0 * rise - 2.0 * first - last, first + last - 2.0 * rise
+                second = 3.0 * rise - 2.0 * first - last
+                third = first + last - 2.0 * rise
                 total += below[g, node] + t * (first + t * (second + t * third))
                 density += (first + t * (2.0 * second + 3.0 * t * third)) / (_STEP * width * root)
     return total, density
@@ -67,7 +73,10 @@ def _invert(terms: Floats, mass: Floats, below: Floats, levels: Floats, scores: 
     """(gaps, levels) by Newton's steps within a bracket, from (gaps, G, ...) tables."""
     out = np.empty((len(terms), len(levels)))
     for gap in range(len(terms)):
-        own, lowest, highest, main = terms[gap], math.inf, -math.inf, 0
+        own = terms[gap]
+        lowest = math.inf
+        highest = -math.inf
+        main = 0
         for g in range(len(own)):
             if own[g, SHARE] > _LEAST_SHARE:
                 reach = _STRETCH * math.sinh(_REACH) * own[g, WIDTH]
@@ -75,7 +84,9 @@ def _invert(terms: Floats, mass: Floats, below: Floats, levels: Floats, scores: 
                 highest = max(highest, own[g, CENTRE] + reach)
                 main = g if own[g, SHARE] > own[main, SHARE] else main
         for k in range(len(levels)):
-            low, high, x = lowest, highest, own[main, CENTRE] + scores[k] * own[main, WIDTH]
+            low = lowest
+            high = highest
+            x = own[main, CENTRE] + scores[k] * own[main, WIDTH]
             for _ in range(100):
                 reached, density = _distribution(own, mass[gap], below[gap], x)
                 if abs(reached - levels[k]) < 1e-4 * levels[k] * (1.0 - levels[k]):
@@ -90,7 +101,8 @@ def _invert(terms: Floats, mass: Floats, below: Floats, levels: Floats, scores: 
 class DirectQuantiles:
     def __init__(self, spec: Specification, draws: Mixture) -> None:
         """For the chains' `draws`, joined."""
-        prior, structure = spec.priors.standard, spec.structure
+        prior = spec.priors.standard
+        structure = spec.structure
         coordinates = Coordinates(
             take(draws, 0),
             1,  # the coordinates' units do not matter
@@ -107,7 +119,8 @@ class DirectQuantiles:
     @np.errstate(all="ignore")  # whatever is not finite fails a check
     def __call__(self, seen: Observations, levels: list[float]) -> tuple[Floats, Bools]:
         """(levels, gaps) in standard units, and which gaps pass the checks."""
-        terms, wanted = self._describe(seen, self._mean), np.array(levels)
+        terms = self._describe(seen, self._mean)
+        wanted = np.array(levels)
         mass = np.zeros((terms.shape[1], len(terms), _N_NODES))
         for g, (own, tail) in enumerate(zip(terms, self._mean.tail, strict=True)):
             locate_gaps(own, self._law, tail)
@@ -118,7 +131,8 @@ class DirectQuantiles:
             )
             density *= width
             mass[matters, g] = density * (_STEP * np.cosh(_NODES))
-        lines, by_gap = mass.reshape(-1, _N_NODES), np.ascontiguousarray(terms.swapaxes(0, 1))
+        lines = mass.reshape(-1, _N_NODES)
+        by_gap = np.ascontiguousarray(terms.swapaxes(0, 1))
         below = (lines @ _RUNNING_INTEGRAL).reshape(mass.shape)
         found = _invert(by_gap, mass, below, wanted, ndtri(wanted))
         # The odd nodes alone should give the same mass as the even ones.

@@ -11,11 +11,16 @@ from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.student import has_closed_form
 
 _BATCHES = 10  # of a chain
-_FEW_TURNS, _MANY_TURNS = 2, 10
-_SLOW, _SLOWER = 0.05, 3.0  # in itself and than the weights, for a skewness to get many turns
+_FEW_TURNS = 2  # which cost about as much as the rest of a sweep
+_MANY_TURNS = 10  # for a skewness that has rival directions
+_SLOW = 0.05  # the share of variance between batches, for a skewness to get many turns
+_SLOWER = 3.0  # times the weights' share, likewise
 _DRAWS_TO_TELL = 500  # of a chain
-_MOST_FOR_JUMPS, _DRAWS_A_PARAMETER = 400, 10  # fewer draws cannot give their covariance
-_CHEAP_JUMPS, _DEAR_JUMPS, _MOST_FOR_CHEAP = 3, 1, 100  # for each sweep; parameters
+_MOST_FOR_JUMPS = 400  # parameters, beyond which a proposal is hardly ever accepted
+_DRAWS_A_PARAMETER = 10  # fewer draws cannot give their covariance
+_CHEAP_JUMPS = 3  # for each sweep
+_DEAR_JUMPS = 1  # where the density needs quadrature, or the parameters are many
+_MOST_FOR_CHEAP = 100  # parameters
 
 
 @dataclass(frozen=True)
@@ -51,8 +56,10 @@ def fitted_effort(spec: Specification, draws: Mixture, rng: np.random.Generator)
     A skewness that is slow while the weights are not has rival directions, and more turns cross
     between them. Jumps serve whatever else is slow, such as rows that change cluster together.
     """
-    first, size = first_effort(spec), spec.structure.n_parameters
-    skews, weights = _slowness(draws.delta).max(axis=1), _slowness(draws.weights).max()
+    first = first_effort(spec)
+    size = spec.structure.n_parameters
+    skews = _slowness(draws.delta).max(axis=1)
+    weights = _slowness(draws.weights).max()
     is_slow = (skews > _SLOWER * weights) & (skews > max(skews.max() / 2, _SLOW))
     is_slow &= draws.weights.shape[1] >= _DRAWS_TO_TELL
     turns = np.where(is_slow, _MANY_TURNS, first.turns)

@@ -32,7 +32,8 @@ def inference_data(source: MixtureRows, sample: Sample, draws: int | None) -> An
     """With `draws` for each chain and every per-row variable; with None, every draw of
     the parameters, and of the log-likelihood if that alone is within the budget.
     """
-    spec, data = source.spec, source.data
+    spec = source.spec
+    data = source.data
     n_chains, length = sample.log_likelihood.shape
     kept = evenly(length, draws or length)
     groups = parameter_groups(spec, sample, kept)
@@ -43,7 +44,8 @@ def inference_data(source: MixtureRows, sample: Sample, draws: int | None) -> An
     seen = np.flatnonzero(data.observations.is_informative)  # an empty row predicts nothing
     groups["observed_data"] = observed_group(data, seen, np.arange(len(data.points)))
     row_labels = np.array(data.row_labels)
-    picks, shape = (np.arange(n_chains)[:, None] * length + kept).ravel(), (n_chains, len(kept), -1)
+    picks = (np.arange(n_chains)[:, None] * length + kept).ravel()
+    shape = (n_chains, len(kept), -1)
     is_small = 8 * len(picks) * len(data.points) <= ROW_DRAW_BYTES
     if draws is not None or (is_small and len(picks) <= source.simulable_draws):
         densities = source.log_densities(picks, seen).reshape(shape)
@@ -57,7 +59,8 @@ def inference_data(source: MixtureRows, sample: Sample, draws: int | None) -> An
     latents = source.all_latents if len(kept) == length else source.latents(picks)
     per_row: dict[str, np.ndarray] = {"z": latents.z, "t": latents.t}
     per_row["u"] = latents.precision**-spec.structure.family.kappa_power
-    is_interval, cells = data.observations.is_interval[data.hidden], dict[str, Any]()
+    is_interval = data.observations.is_interval[data.hidden]
+    cells = dict[str, Any]()
     for name, dim, own in (
         ("x_missing", "gap", ~is_interval),
         ("x_interval", "interval", is_interval),

@@ -21,8 +21,11 @@ from em_reference.ecm.result import ECMResult
 from em_reference.kernels.mixture import Mixture
 
 _SAME_MODE = 0.03  # the share of rows on which two climbs to one mode may differ
-_MOST_CLIMBED, _SAME_HEIGHT, _SLACK = 4, 3.0, 0.3
-_CURVATURE_ROWS, _MOST_SAMPLED = 12.0, 0.6
+_MOST_CLIMBED = 4  # each climb passes over all the rows many times
+_SAME_HEIGHT = 3.0  # in log density, for two climbs to count as one mode
+_SLACK = 0.3  # a gain in log density at which a climb may stop, a tenth of that
+_CURVATURE_ROWS = 12.0  # times the root of rows x parameters; an error costs only proposals
+_MOST_SAMPLED = 0.6  # of the rows, beyond which a sample saves too little
 
 
 def _fits_alike(spec: Specification, other: Mixture, best: Mixture) -> bool:
@@ -33,7 +36,8 @@ def _fits_alike(spec: Specification, other: Mixture, best: Mixture) -> bool:
 
 def best_on_all_rows(posterior: Posterior, ecm: ECMResult, search: Search) -> tuple[Mixture, int]:
     """The highest of the modes that a sample of the rows showed, and how many starts led there."""
-    spec, modes = posterior.spec, search.contenders(2.0)[:_MOST_CLIMBED]
+    spec = posterior.spec
+    modes = search.contenders(2.0)[:_MOST_CLIMBED]
     starts = [mode.best_run.mixture for mode in modes]
     counts = [mode.n_starts for mode in modes]
     estimate = inside_support(spec, spec.mixture(ecm.params))
@@ -42,7 +46,8 @@ def best_on_all_rows(posterior: Posterior, ecm: ECMResult, search: Search) -> tu
     if min(distances) < _SAME_MODE:
         starts[int(np.argmin(distances))] = estimate  # which has the least way to go
     else:
-        starts, counts = [*starts, estimate], [*counts, 1]
+        starts = [*starts, estimate]
+        counts = [*counts, 1]
     tops = [ascend(posterior, feasible_start(spec, start), slack=_SLACK) for start in starts]
     heights = np.nan_to_num([top.height for top in tops], nan=-np.inf)
     best = tops[int(heights.argmax())].mixture
@@ -57,7 +62,8 @@ def _guides(posterior: Posterior, rng: np.random.Generator) -> Iterator[Posterio
     """Sources of a large table's curvature, cheapest first. An error in it costs proposals, and
     the importance weights correct it. The sample's size balances those two costs.
     """
-    n, size = len(posterior.spec.data.informative), posterior.spec.structure.n_parameters
+    n = len(posterior.spec.data.informative)
+    size = posterior.spec.structure.n_parameters
     if (count := int(_CURVATURE_ROWS * math.sqrt(n * size))) < _MOST_SAMPLED * n:
         yield posterior.rough(rng.choice(n, count, replace=False))
     yield posterior

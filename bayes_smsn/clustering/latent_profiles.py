@@ -15,7 +15,7 @@ from em_reference.arrays import Floats
 from em_reference.ecm.partitions import k_means
 from em_reference.ecm.regression import least_squares
 
-_MOST_STEPS = 100
+_MOST_STEPS = 100  # of EM, beyond which a count with superfluous clusters only creeps
 _LEAST_GAIN = 0.02  # of a step; the scores that are compared differ by whole units
 _N_STARTS = 2  # from k-means, beside the partition that is given
 

@@ -12,7 +12,8 @@ from bayes_smsn.sampling.arviz_data import from_groups, pointwise_loo
 from bayes_smsn.sampling.draws import evenly
 from em_reference.arrays import Floats
 
-_EVALUATIONS, _FEWEST_DRAWS = 8_000_000, 1000  # rows x draws, in all and in a piece
+_EVALUATIONS = 8_000_000  # rows x draws, or 64 MB
+_FEWEST_DRAWS = 1000  # for the Pareto tail to be fitted
 
 
 class Loo(NamedTuple):
@@ -24,12 +25,14 @@ class Loo(NamedTuple):
 
 def leave_one_out(fitted: FittedModel) -> Loo:
     """For the rows that tell anything."""
-    own, (n_chains, length) = fitted.own, fitted.sample.log_likelihood.shape
+    own = fitted.own
+    n_chains, length = fitted.sample.log_likelihood.shape
     rows = np.flatnonzero(own.seen.is_informative)
     wanted = min(max(_EVALUATIONS // len(rows), _FEWEST_DRAWS), own.simulable_draws)
     kept = evenly(length, -(-wanted // n_chains))
     picks = (np.arange(n_chains)[:, None] * length + kept).ravel()
-    groups, parts = parameter_groups(fitted.spec, fitted.sample, kept), []
+    groups = parameter_groups(fitted.spec, fitted.sample, kept)
+    parts = []
     for piece in np.array_split(rows, -(-len(rows) * len(picks) // _EVALUATIONS)):
         densities = own.log_densities(picks, piece)
         labels = {"chain": np.arange(n_chains), "draw": np.arange(len(kept)), "row": piece}

@@ -14,15 +14,19 @@ from em_reference.kernels.rows import group_rows
 from em_reference.parameters import from_mixture
 from em_reference.passes import weigh_rows
 
-_DRAWS, _REFERENCE_ROWS = 40, 25
+_DRAWS = 40  # of the parameters
+_REFERENCE_ROWS = 25  # under each, so that 1,000 give a pattern's mean and spread
 
 
 def _log_densities(source: MixtureRows, picks: Ints) -> Iterator[Floats]:
     """With a draw in each interval cell, so that the row compares with rows of points."""
-    seen, law = source.seen, source.spec.structure.family.law
+    seen = source.seen
+    law = source.spec.structure.family.law
     rows = [seen.rows] * len(picks)
     if seen.limits:
-        completed, is_hidden, rows = seen.points.copy(), np.isnan(seen.points), []
+        completed = seen.points.copy()
+        is_hidden = np.isnan(seen.points)
+        rows = []
         for values in source.standard_latents(seen, picks).gaps:
             completed[is_hidden] = np.where(seen.is_interval[is_hidden], values, np.nan)
             rows.append(group_rows(completed, seen.design, seen.classes))
@@ -33,10 +37,12 @@ def outlier_scores(source: MixtureRows) -> Floats:
     """Standard deviations by which a row's log density lies below that of simulated rows
     with its pattern. A density alone would depend on the units, and on which cells are seen.
     """
-    spec, seen = source.spec, source.seen
+    spec = source.spec
+    seen = source.seen
     missing = np.isnan(seen.points) & ~seen.is_interval
     patterns, pattern_of = np.unique(missing, axis=0, return_inverse=True)
-    picks, rng = evenly(source.n_draws, _DRAWS), stream(source.seed, Stream.OUTLIERS)
+    picks = evenly(source.n_draws, _DRAWS)
+    rng = stream(source.seed, Stream.OUTLIERS)
     own = sum(_log_densities(source, picks)) / len(picks)
     sums = np.zeros((2, len(patterns)))
     for mixture in each(take(source.draws, picks)):

@@ -34,7 +34,8 @@ def find_posterior(
 
 def refit_posterior(fitted: FittedModel, table: Table, progress: bool) -> FittedModel:
     """The same model and settings on another table. Priors that followed the data do so again."""
-    structure, priors = fitted.spec.structure, fitted.spec.priors
+    structure = fitted.spec.structure
+    priors = fitted.spec.priors
     priors.require_whole()
     spec = specify_clusters(
         table,

@@ -20,11 +20,13 @@ from em_reference.kernels.mixture import Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN
 from em_reference.parallel import thread_map
 
-MEAN, MEDIAN, SHARES = "mean", "median", "share"
+MEAN = "mean"
+MEDIAN = "median"
+SHARES = "share"
 _POINTS = 2048  # of Sobol's sequence, whose error is then about a thousandth of a column's spread
 _SIMULATED_CELLS = 2e7  # about a second's work
 _FEWEST_DRAWS = 200  # with which an end of a 90% interval errs by 0.15 posterior sds
-_MOST_DRAWS = 1000
+_MOST_DRAWS = 1000  # enough for the ends of a 90% interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,13 +145,19 @@ def cluster_means(spec: Specification, draws: Mixture) -> Floats:
     return np.asarray(spec.data.scaling.centre + spec.data.scaling.spread * means)
 
 
+def _statistic(column: Column, usual: str) -> str:
+    if column.levels:
+        return SHARES
+    return MEDIAN if column.is_logged else usual
+
+
 def profiles_of(spec: Specification, draws: Mixture) -> list[Profile]:
     """A profile for each modelled column, from joined draws that have the same labels."""
     data = spec.data
     columns = data.table.columns
     means = cluster_means(spec, draws)
     usual = MEAN if np.isfinite(means).all() else MEDIAN
-    statistics = [SHARES if one.levels else MEDIAN if one.is_logged else usual for one in columns]
+    statistics = [_statistic(column, usual) for column in columns]
     found = {
         j: means[..., data.encoding.by_source[j].span]
         for j, column in enumerate(columns)

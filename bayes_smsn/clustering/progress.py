@@ -6,7 +6,8 @@ from typing import Any
 from bayes_smsn.sampling.draws import PARAMETERS, Diagnostics
 from bayes_smsn.sampling.settings import SamplerSettings
 
-_LONG, _ENOUGH_TO_TIME = 15.0, 2.0  # seconds
+_LONG = 15.0  # seconds, from which a user would want to know the time
+_ENOUGH_TO_TIME = 2.0  # seconds of sweeps, from which their pace can be told
 _SOONER = " until='clusters' (--until clusters) stops once the clusters and the gaps have settled."
 
 
@@ -17,8 +18,13 @@ def _spoken(seconds: float) -> str:
 class Progress:
     def __init__(self, settings: SamplerSettings, bar: Any, fewest: int, most: int) -> None:
         """The chains will run between `fewest` and `most` sweeps."""
-        self._settings, self._bar, self._fewest, self._most = settings, bar, fewest, most
-        self._began, self._done, self._is_long = time.monotonic(), 0, False
+        self._settings = settings
+        self._bar = bar
+        self._fewest = fewest
+        self._most = most
+        self._began = time.monotonic()
+        self._done = 0
+        self._is_long = False
 
     def expect(self, sweeps: int) -> None:
         self._bar.total = self._done + sweeps
@@ -27,7 +33,8 @@ class Progress:
         self._bar.update(sweeps)
         self._done += sweeps
         elapsed = time.monotonic() - self._began
-        each, next_check = elapsed / self._done, max(self._fewest, self._bar.total or 0)
+        each = elapsed / self._done
+        next_check = max(self._fewest, self._bar.total or 0)
         if not self._is_long and elapsed > _ENOUGH_TO_TIME and each * next_check > _LONG:
             self._is_long = True
             self._settings.say(

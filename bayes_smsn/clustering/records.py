@@ -15,7 +15,7 @@ from em_reference.arrays import Floats
 from em_reference.kernels.mixture import Mixture
 from em_reference.passes import total_log_likelihood
 
-_WIDE = 20
+_WIDE = 20  # columns, from which the draws of Omega take most of the memory
 _SWEEPS_A_ROUND = 4  # after which their jumps are made together
 
 
@@ -29,7 +29,8 @@ class Record:
 
     @classmethod
     def of(cls, mixture: Mixture, log_likelihood: float, memberships: Floats) -> Self:
-        stored, p = copied(mixture), mixture.mu.shape[1]
+        stored = copied(mixture)
+        p = mixture.mu.shape[1]
         if p >= _WIDE:
             entries = np.linalg.cholesky(mixture.omega)[:, np.tri(p, dtype=bool)]
             stored = stored._replace(omega=entries.astype(np.float32))
@@ -55,7 +56,8 @@ class RecordingChain(Chain):
     ) -> None:
         super().__init__(spec, spec.data.fitted, start, rng)
         self.restart(start)
-        self.reference_rows, self.records = reference_rows, list[Record]()
+        self.reference_rows = reference_rows
+        self.records = list[Record]()
         self._effort: Effort | None = None
 
     def spend(self, effort: Effort) -> None:
@@ -64,7 +66,10 @@ class RecordingChain(Chain):
 
     def advance(self, n_records: int, thin: int) -> None:
         """Run `thin` sweeps for each new record."""
-        structure, rows, rng, state = self.spec.structure, self.rows, self.rng, self.new_state()
+        structure = self.spec.structure
+        rows = self.rows
+        rng = self.rng
+        state = self.new_state()
         per_row = np.empty((len(self.precision), 1 + structure.n_clusters))
         jumps, n_jumps = (self._effort.jumps, self._effort.n_jumps) if self._effort else (None, 0)
         for _ in range(n_records):

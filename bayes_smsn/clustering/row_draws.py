@@ -27,14 +27,15 @@ from em_reference.parallel import serial_blas, thread_map
 ROW_DRAW_BYTES = 256_000_000
 """The most that per-row draws may take. Beyond it they are summarised a piece at a time."""
 
-_DRAWS_A_TASK = 50
-_PIECE_CELLS = 16_000
-_QUANTILE_DRAWS = 1000
+_DRAWS_A_TASK = 50  # few enough to share among threads, and enough to outweigh a task's cost
+_PIECE_CELLS = 16_000  # whose 1,000 draws take 128 MB
+_QUANTILE_DRAWS = 1000  # for an error of about 1% of a 90% interval
 _EVALUATIONS = 4_000_000  # rows x parameter draws, for a summary of a large table
-_FEWEST_DRAWS = 50
+_FEWEST_DRAWS = 50  # of the parameters, however large the table
 _SIMULATED_CELLS = 10_000_000  # interval cells x clusters x draws: about half a minute on a core
-_SIMULATED_PIECE_ROWS = 64
-_DIRECT_FROM, _DIRECT_PIECE_ROWS = 5_000, 1024  # fitted rows: fewer leave too much doubt
+_SIMULATED_PIECE_ROWS = 64  # small, so that slow rows are shared among threads
+_DIRECT_FROM = 5_000  # fitted rows: fewer leave too much doubt about the parameters
+_DIRECT_PIECE_ROWS = 1024  # each has a grid for every gap and cluster
 
 
 class MixtureRows(Source):
@@ -55,9 +56,14 @@ class MixtureRows(Source):
         of_clusters: Mixture | None = None,
     ) -> None:
         self._of_clusters = of_clusters
-        self.spec, self.draws, self.seed, self._n_fitted = spec, draws, seed, n_fitted
-        self.data, self.settled = data, data.settled
-        self.seen, self.n_draws = data.observations, len(draws.weights)
+        self.spec = spec
+        self.draws = draws
+        self.seed = seed
+        self._n_fitted = n_fitted
+        self.data = data
+        self.settled = data.settled
+        self.seen = data.observations
+        self.n_draws = len(draws.weights)
 
     def like(self, new: SettledTable) -> Self:
         data = self.data.like(new)
@@ -199,7 +205,8 @@ class MixtureRows(Source):
 
     def weighed(self, seen: Observations, picks: Ints, key: int) -> Iterator[tuple[Floats, Floats]]:
         """Under each of `picks`: log densities in standard units, and responsibilities."""
-        law, rng = self._law(seen), stream(self.seed, Stream.RECTANGLES, key)
+        law = self._law(seen)
+        rng = stream(self.seed, Stream.RECTANGLES, key)
         return (law.weigh(factors, rng) for factors in self.factors(picks))
 
     @cached_property
@@ -225,7 +232,8 @@ class MixtureRows(Source):
 
     def log_densities(self, picks: Ints, rows: Ints) -> Floats:
         """(picks, rows) each row's observed-data log density, in the data's units."""
-        seen, out = self.seen[rows], np.empty((len(picks), len(rows)))
+        seen = self.seen[rows]
+        out = np.empty((len(picks), len(rows)))
 
         def run(span: slice) -> None:
             for line, weighed in enumerate(self.weighed(seen, picks[span], span.start), span.start):

@@ -25,10 +25,11 @@ from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import serial_blas
 
 SAMPLERS = ("auto", "gibbs", "nuts", "laplace")
-_LARGE_TABLE = 5_000
-_ROWS_A_PARAMETER = 40
-_SEARCH_SHARE, _MOST_SEARCH_SWEEPS = 2, 25_000  # the search may cost as much as two such chains
-_SEARCH_ROWS = 2500
+_LARGE_TABLE = 5_000  # rows, from which a normal approximation is worth trying
+_ROWS_A_PARAMETER = 40  # likewise
+_SEARCH_SHARE = 2  # the search may cost as much as so many chains
+_MOST_SEARCH_SWEEPS = 25_000  # of each of those
+_SEARCH_ROWS = 2500  # of a large table, enough to tell good modes from bad
 _NOT_NORMAL = "A Laplace approximation was not accurate enough, so {}."
 
 
@@ -126,7 +127,8 @@ def draw_posterior(
             return _with_remarks(sample, doubts)
         settings.say(_NOT_NORMAL.format("NUTS runs" if spec.priors.custom else "Gibbs runs"))
         if not spec.priors.custom:
-            starts, rough = [best] * settings.chains, normal.draws(rng, settings.chains)
+            starts = [best] * settings.chains
+            rough = normal.draws(rng, settings.chains)
             sample = sample_gibbs(spec, starts, search.n_starts, settings, rng, rough)
             return _with_remarks(sample, doubts, f"{_NOT_NORMAL.format('Gibbs ran')} {note}")
         note = f"{_NOT_NORMAL.format('NUTS ran')} {note}"

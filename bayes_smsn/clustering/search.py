@@ -26,11 +26,11 @@ from bayes_smsn.sampling.solutions import are_rivals
 from em_reference.ecm.regrouping import disagreement
 from em_reference.kernels.mixture import Mixture
 
-_STARTS_A_ROUND = 4
-_FEWEST_STARTS = 8
+_STARTS_A_ROUND = 4  # that run side by side
+_FEWEST_STARTS = 8  # a mode that draws a third of the starts is then missed one time in 25
 _STARTS_A_MODE = 4  # more, for each other mode in which a start has landed
 _ENOUGH_STARTS = 20  # however many such modes there are
-_MOST_STARTS = 40
+_MOST_STARTS = 40  # while too few have reached the best mode
 _ENOUGH = 2  # independent starts that reach the best mode, for it to be trusted
 _MOVES = 4  # splits and merges that are tried from any mode
 _LAST_MOVES = 12  # and from the best one

@@ -16,10 +16,11 @@ from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
-HIGHEST_MEMBERSHIP_ERROR = 0.01
-_MOST_ROWS, _FEWEST_ROWS = 256, 40
+HIGHEST_MEMBERSHIP_ERROR = 0.01  # the last digit of a probability in percent
+_MOST_ROWS = 256  # enough for an average over rows
+_FEWEST_ROWS = 40  # even if their cells must be simulated
 _SIMULATED_CELLS = 600  # interval cells x clusters, under each draw
-_DRAWS_A_CHAIN = 160
+_DRAWS_A_CHAIN = 160  # few enough that a check costs less than the sweeps before it
 
 
 def _sampled(spec: Specification, rows: Ints) -> Ints:
@@ -38,7 +39,8 @@ def membership_error(spec: Specification, draws: Mixture) -> float:
     """The Monte Carlo error of a row's probabilities, in total variation and on average over the
     rows. It is measured by the spread between the halves of the chains.
     """
-    seen, structure = spec.data.observations, spec.structure
+    seen = spec.data.observations
+    structure = spec.structure
     law = RowLaw(seen[_sampled(spec, np.flatnonzero(seen.is_informative))], structure.family.law)
 
     def halves(job: tuple[Mixture, np.random.Generator]) -> list[Floats]:
@@ -62,17 +64,20 @@ def _doubt_of_clusters(spec: Specification, draws: Mixture) -> tuple[str, ...]:
 
 def _doubt_of_gaps(spec: Specification, draws: Mixture) -> tuple[str, ...]:
     """By the imputer's rule."""
-    data, structure = spec.data, spec.structure
+    data = spec.data
+    structure = spec.structure
     if not len(rows := _sampled(spec, np.flatnonzero(data.table.is_gap.any(axis=1)))):
         return ()
     law = RowLaw(data.observations[rows], structure.family.law)
 
     def values(job: tuple[Mixture, np.random.Generator]) -> Floats:
-        (own, rng), out = job, law.allocate(len(job[0].weights))
+        own, rng = job
+        out = law.allocate(len(job[0].weights))
         hidden = law.fill(map(structure.factors, each(own)), 1, rng, out).gaps
         return data.gap_values(data.restored(hidden, rows), rng, rows)
 
-    gaps, columns = thread_map(values, _by_chain(draws)), np.nonzero(data.table.is_gap[rows])[1]
+    gaps = thread_map(values, _by_chain(draws))
+    columns = np.nonzero(data.table.is_gap[rows])[1]
     return diagnose_gaps(np.array(gaps), columns, list(data.table.columns)).problems
 
 
@@ -93,7 +98,8 @@ def judged(spec: Specification, sample: Sample, until: str, glance: bool = False
         return sample
     clusters = shares or _doubt_of_clusters(spec, sample.draws)
     gaps = () if glance and clusters else _doubt_of_gaps(spec, sample.draws)
-    unsettled = (*[CLUSTERS] * bool(clusters), *[GAPS] * bool(gaps), PARAMETERS)
+    doubts = {CLUSTERS: clusters, GAPS: gaps}
+    unsettled = (*(name for name, doubt in doubts.items() if doubt), PARAMETERS)
     problems = found.problems
     advice = found.problems[-1:]
     if shares:

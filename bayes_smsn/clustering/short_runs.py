@@ -16,7 +16,7 @@ from em_reference.arrays import Floats, Ints
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
-SWEEPS = 100
+SWEEPS = 100  # in which most starts settle; a mode's mass is taken from the last half
 HEAT = 30  # sweeps, after which a run that lags far behind is given up
 _SWEEPS_A_RECORD = 3  # closer draws tell little more of the mass
 

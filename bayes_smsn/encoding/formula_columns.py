@@ -71,7 +71,8 @@ def family_of(
     design: Design, columns: dict[str, Column], observed: Columns, asked: Any
 ) -> OutcomeFamily:
     name = design.formula.outcome
-    node, values = design.formula.factors[name].bare, design.factor(name, observed)
+    node = design.formula.factors[name].bare
+    values = design.factor(name, observed)
     if values.ndim > 1:
         raise InputError(f"The outcome {name!r} must be one number for each row.")
     kind = columns[node.value].kind if node.operation == "column" else None

@@ -19,7 +19,7 @@ from bayes_smsn.table.frame_columns import holds_numbers
 from em_reference.errors import InputError
 
 _POWERS = {"log": 0.0, "log2": 0.0, "log10": 0.0, "log1p": 0.0, "sqrt": 0.5}
-_MOST_ADDED_LEVELS = 13
+_MOST_ADDED_LEVELS = 13  # as many as questions can tell apart
 
 
 def read_formula(text: Any, frame: pd.DataFrame) -> tuple[Formula, dict[str, Any]]:
@@ -39,12 +39,16 @@ def read_formula(text: Any, frame: pd.DataFrame) -> tuple[Formula, dict[str, Any
 
 def outcome_scale(outcome: Node) -> tuple[float, float] | None:
     """The power and the shift of which the outcome is a linear function, if it has such."""
-    node, power, shift = outcome.bare, 1.0, 0.0
+    node = outcome.bare
+    power = 1.0
+    shift = 0.0
     if node.operation in _POWERS:
-        power, shift = _POWERS[node.operation], 1.0 * (node.operation == "log1p")
+        power = _POWERS[node.operation]
+        shift = 1.0 * (node.operation == "log1p")
         node = node.arguments[0].bare
     if node.operation == "Add" and node.arguments[1].operation == "constant":
-        node, shift = node.arguments[0], shift + node.arguments[1].value
+        shift = shift + node.arguments[1].value
+        node = node.arguments[0]
     if node.operation in ("scale", "center", "C") and power == 1:
         node = node.arguments[0]
     return (power, shift) if node.operation == "column" else None

@@ -8,7 +8,8 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-_UNNAMED, _NULL = "__index_level_0__", "__HIVE_DEFAULT_PARTITION__"
+_UNNAMED = "__index_level_0__"
+_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 def hive_keys(paths: list[Path], folder: Path) -> dict[str, Any]:

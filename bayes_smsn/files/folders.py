@@ -22,7 +22,7 @@ from bayes_smsn.files.folder_columns import (
 from bayes_smsn.files.parquet import int96_unit, nullable_integers
 from em_reference.errors import InputError
 
-_PIECE_CELLS = 2_000_000
+_PIECE_CELLS = 2_000_000  # so that a worker holds a piece and its completed copies with ease
 _VERSIONED = {"Delta": "_delta_log", "Hudi": ".hoodie", "Iceberg": "metadata/*.metadata.json"}
 _UNNAMED_INDEX = re.compile(r"__(index_level_\d+|null_dask_index)__")
 
@@ -60,7 +60,8 @@ class Piece:
         options = {"coerce_int96_timestamp_unit": self.int96_unit}
         with _reading(self.path), pq.ParquetFile(self.path, **options) as file:
             sizes = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
-            ends, batches = np.cumsum(sizes), []
+            ends = np.cumsum(sizes)
+            batches = []
             groups = np.flatnonzero((ends > self.rows.start) & (ends - sizes < self.rows.stop))
             at = int(ends[groups[0]] - sizes[groups[0]])
             for batch in file.iter_batches(row_groups=groups.tolist(), use_threads=False):
@@ -140,18 +141,23 @@ class ParquetFolder:
         if not (paths := list(filter(_has_rows, _files(folder)))):
             raise InputError("The table has no rows.")
         with _reading(folder):
-            unit, counts, schemas = int96_unit(paths), [], []
+            unit = int96_unit(paths)
+            counts = []
+            schemas = []
         for path in paths:
             with pq.ParquetFile(path, coerce_int96_timestamp_unit=unit) as file:
                 counts.append(file.metadata.num_rows)
                 schemas.append(file.schema_arrow)
-        ranges, keys = index_ranges(schemas, counts), hive_keys(paths, folder)
+        ranges = index_ranges(schemas, counts)
+        keys = hive_keys(paths, folder)
         schema = _common_schema(paths, list(map(with_index_columns, schemas, map(list, ranges))))
         keys = {name: values for name, values in keys.items() if name not in schema.names}
         for name, values in keys.items():
             schema = schema.append(pa.field(name, values.type))
         size_limits.check_shape(0, len(schema))
-        pieces, first, size = [], 0, _PIECE_CELLS // len(schema)
+        pieces = []
+        first = 0
+        size = _PIECE_CELLS // len(schema)
         for k, (path, count) in enumerate(zip(paths, counts, strict=True)):
             own = {name: values[k].as_py() for name, values in keys.items()} | ranges[k]
             for start in range(0, count, size):
@@ -182,7 +188,8 @@ def with_columns(table: Any, frame: pd.DataFrame) -> Any:
     """`table` with these columns replaced, each in its own Arrow type if the dtype was kept."""
     before = as_pandas(table.slice(0, 0), []).dtypes
     for name, cells in frame.items():
-        values, wanted = pa.array(cells, from_pandas=True), table.schema.field(name).type
+        values = pa.array(cells, from_pandas=True)
+        wanted = table.schema.field(name).type
         if pa.types.is_dictionary(wanted) and pa.types.is_dictionary(values.type):
             values = values.cast(pa.dictionary(pa.int32(), wanted.value_type, wanted.ordered))
         elif cells.dtype == before[name] or not pa.types.is_floating(values.type):

@@ -96,14 +96,17 @@ def read_delimited(path: Path, separator: str | None, encoding: str | None) -> G
     size_limits.check_shape(text.count("\n") - 100, 0)
     declared = re.match(r'"?sep=(.)"?[^\r\n]*', text)  # a line that Excel reads and writes
     if declared:
-        text, separator = text[declared.end() :], separator or declared[1]
+        text = text[declared.end() :]
+        separator = separator or declared[1]
     separator = _SEPARATOR_NAMES.get(separator, separator) if separator else _find_separator(text)
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(f"--sep must be one character, 'tab' or 'space', not {separator!r}.")
     grid.separator = separator
-    head, source = text[:200], io.StringIO(text, newline="")
+    head = text[:200]
+    source = io.StringIO(text, newline="")
     padded = separator == " " or 2 * head.count(f"{separator} ") > head.count(separator)
-    reader, line = csv.reader(source, delimiter=separator, skipinitialspace=padded, strict=True), 1
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=padded, strict=True)
+    line = 1
     try:
         for row in reader:
             size_limits.check_shape(0, len(row))

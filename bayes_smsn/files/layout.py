@@ -9,7 +9,7 @@ from bayes_smsn.files.grids import Grid
 from bayes_smsn.files.numbers import GAP_WORDS, is_number
 from em_reference.errors import InputError
 
-_ROWS_SEARCHED = 100
+_ROWS_SEARCHED = 100  # titles and notes above a table are shorter than this
 _ANSWER_HEADINGS = {"Response", "Open-Ended Response"}  # SurveyMonkey's, under a question
 _RESPONDENT_HEADINGS = {"RespondentID", "Respondent ID"}  # its first column, old and new
 
@@ -48,7 +48,8 @@ def _find_header(grid: Grid) -> int:
 
     top = [fullness(row) for row in grid.rows[:_ROWS_SEARCHED]]
     index = top.index(max(top))
-    header, body = grid.rows[index], grid.rows[index + 1 : index + 20]
+    header = grid.rows[index]
+    body = grid.rows[index + 1 : index + 20]
     # A header with an unnamed column is less full than the first row of data.
     if index and 2 * top[index - 1] > top[index] and _reads_as_data(header, body):
         return index - 1 if not _reads_as_data(grid.rows[index - 1], body) else index
@@ -148,7 +149,8 @@ def _without_blank_rows(
 
 def _fill_merged(grid: Grid, header: int) -> None:
     """Below the header, cells that are merged down a column all hold its value."""
-    down, across = [], []
+    down = []
+    across = []
     for lines, columns in grid.merged:
         rows = range(lines[0] - grid.lines[0], min(lines[-1] - grid.lines[0] + 1, len(grid.rows)))
         if not (rows and rows[0] > header and 0 <= columns[0] < len(grid.rows[0])):
@@ -157,7 +159,8 @@ def _fill_merged(grid: Grid, header: int) -> None:
         if len(columns) == 1:
             for row in rows:
                 grid.rows[row][columns[0]] = value
-            down += [lines[0]] * bool(value)
+            if value:
+                down.append(lines[0])
         elif _filled(grid.rows[rows[0]]) > 1:
             across.append(lines[0])
     if down:
@@ -181,7 +184,8 @@ def _survey_headers(rows: list[list[str]]) -> int:
 def find_table(grid: Grid, header: int | None) -> Layout:
     if not any(map(_filled, grid.rows[:_ROWS_SEARCHED])):
         raise InputError("The file is empty.")
-    index, notes = _header_index(grid, header), list(grid.notes)
+    index = _header_index(grid, header)
+    notes = list(grid.notes)
     _fill_merged(grid, index)
     if index > 0 and any(map(_filled, grid.rows[:index])):
         notes.append(f"Column names are on line {grid.lines[index]}; the lines above were skipped.")

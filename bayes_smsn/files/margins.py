@@ -17,7 +17,8 @@ _NOTE = re.compile(
     r"(sources?|notes?|quelle|fuente|data|abbreviations?)\s*(:|$)|[*†‡©#]|\(?[a-z0-9]\) ",
     re.IGNORECASE,
 )
-_LONGEST_UNIT, _MOST_NOTES = 30, 30
+_LONGEST_UNIT = 30  # characters; a longer cell is a sentence
+_MOST_NOTES = 30  # rows of them below a table
 _MOST_ROWS_BY_HAND = 50_000  # nobody adds an unnamed total to a longer table
 _FEWEST_LABELS = 10  # in a column, to show that its labels repeat
 _MOST_SINGLE_LABELS = 0.05  # their share is about the chance that a record's label is a new one
@@ -25,7 +26,8 @@ _MOST_SINGLE_LABELS = 0.05  # their share is about the chance that a record's la
 
 class _Body:
     def __init__(self, layout: Layout, texts: list[TextColumn]) -> None:
-        self.layout, self.texts = layout, texts
+        self.layout = layout
+        self.texts = texts
         self.is_numeric = np.array([cells.mostly_numbers for cells in texts])
         self.is_filled = np.column_stack([~cells.is_gap for cells in texts])
         self.is_word = np.column_stack([cells.strays for cells in texts])
@@ -60,11 +62,13 @@ class _Body:
 
     def is_note(self, row: int) -> bool:
         """A record with only its label is no note, unless it reads as one or stands apart."""
-        filled, lines = np.flatnonzero(self.is_filled[row]), self.layout.lines
+        filled = np.flatnonzero(self.is_filled[row])
+        lines = self.layout.lines
         if self.has_number[row] or not 0 < len(filled) <= min(2, len(self.texts) - 1):
             return False
         cells = self.layout.columns[filled[0]]
-        text, typical = cells[row].strip(), np.quantile([len(cell) for cell in cells[:200]], 0.9)
+        text = cells[row].strip()
+        typical = np.quantile([len(cell) for cell in cells[:200]], 0.9)
         stands_apart = lines[row] - lines[row - 1] > 1 >= np.median(np.diff(lines[:200]))
         is_prose = " " in text and (self.is_numeric[filled[0]] or len(text) > 2 * typical + 8)
         return bool(_NOTE.match(text) or is_prose or (stands_apart and self.is_numeric.any()))
@@ -79,8 +83,10 @@ def _sums_up(line: Floats, block: Floats, is_labelled: bool) -> bool:
     known = ~np.isnan(line) & (np.nan_to_num(block) != 0).any(axis=0)
     if len(block) < 2 or not known.any():
         return is_labelled and bool(np.isnan(line).all())
-    line, block = line[known], block[:, known]
-    total, size = np.nansum(block, axis=0), np.nansum(np.abs(block), axis=0)
+    line = line[known]
+    block = block[:, known]
+    total = np.nansum(block, axis=0)
+    size = np.nansum(np.abs(block), axis=0)
     is_sum = np.abs(line - total) <= (1e-2 if is_labelled else 1e-9) * size
     if not is_labelled:
         return bool(len(block) >= 5 and is_sum.all() and (line > np.nanmax(block, axis=0)).all())
@@ -95,7 +101,8 @@ def _totals(body: _Body, is_record: Bools, doubts: list[str]) -> list[int]:
     if len(is_record) > _MOST_ROWS_BY_HAND and not is_labelled.any():
         return []
     X = body.numbers()
-    records, marked = np.flatnonzero(is_record & ~is_labelled), np.flatnonzero(is_labelled)
+    records = np.flatnonzero(is_record & ~is_labelled)
+    marked = np.flatnonzero(is_labelled)
     found = []
     for row, before, after in zip(
         marked, np.r_[-1, marked], np.r_[marked[1:], len(X)], strict=False
@@ -120,7 +127,8 @@ def _totals(body: _Body, is_record: Bools, doubts: list[str]) -> list[int]:
 
 def find_margins(layout: Layout, texts: list[TextColumn], doubts: list[str]) -> dict[int, str]:
     """By row, what each is."""
-    body, n = _Body(layout, texts), len(layout.lines)
+    body = _Body(layout, texts)
+    n = len(layout.lines)
     found = {0: "units"} if n > 2 and body.is_units(0) else {}
     if not found and n > _FEWEST_LABELS and body.starts_with_headings():
         doubts.append(

@@ -1,4 +1,4 @@
-"""Numbers and gaps as people spell them."""
+"""Numbers and gaps as people spell them: with separators, units, signs or brackets."""
 
 import re
 from collections.abc import Iterable
@@ -9,9 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.files.affixes import without_affixes
 from em_reference.arrays import Bools, Floats
 
+_CURRENCY = r"(?:[a-z]{0,2}\$|[€£¥₹₩₽₺]|usd|eur|gbp|chf|jpy|cad|aud|inr|cny|kr\.?)"
+_SYMBOL = (
+    r"(?:[kmcµμn]?[gml]|t|s|ms|min|h|lbs?|oz|ft|in|mi|ha|k?w|k?wh|kcal|k?pa|mmhg|ppm|ppb|bpm|mph)"
+)
+_UNIT = rf"(?:[%‰]|°.?|{_CURRENCY}|{_SYMBOL}(?:[/²³^].*|[23])?|\s+[^\s\d.,()+-][^\s()]*)"
+_SHAPE = (
+    rf"([-+(]?)\s*({_CURRENCY})?\s*([-(]?)([0-9.,](?:[0-9.,'’\s]*[0-9])?)(\)?)(\s*{_UNIT})?(\)?)"
+)
+_CELLS_TRIED = 50  # before a whole column is searched
 GAP_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "#na", "?", ".", "..", "-"}
     | {"--", "\N{EN DASH}", "\N{EM DASH}"}
@@ -19,6 +27,33 @@ GAP_WORDS = frozenset(
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _GROUPERS = _SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
 OTHER_MARK = {".": ",", ",": "."}
+
+
+def without_affixes(
+    text: pd.Series, is_number: Bools, is_other: Bools
+) -> tuple[pd.Series, set[str]]:
+    """The bare numbers, and the units found. With several units the text stays as it is.
+    `is_other` marks the cells that are neither plain numbers nor gaps.
+    """
+    if not (
+        is_other.any() and text[is_other][:_CELLS_TRIED].astype(object).str.fullmatch(_SHAPE).any()
+    ):
+        return text, set()
+    parts = text[is_other].astype(object).str.extract(f"^{_SHAPE}$").dropna(how="all").fillna("")
+    marks = parts[0] + parts[2] + parts[4] + parts[6]
+    parts = parts[marks.isin(["", "+", "-", "()"])]
+    units = (parts[1] + parts[5]).str.strip()
+    marks = marks[parts.index]
+    has_bare = (is_number & ~text.str.fullmatch("[0.,]+").to_numpy(bool)).any()
+    found = set(units)
+    found -= {f"{unit}s" for unit in found if len(unit) > 2}  # 1 year, 2 years
+    found |= {""} if has_bare else set()
+    all_bracketed = (marks == "()").all() and not is_number.any()  # as standard errors are
+    if len(found) != 1 or all_bracketed:
+        return text, found
+    text = text.copy()
+    text[parts.index] = np.where(marks.isin(["-", "()"]), "-", "") + parts[3]
+    return text, found
 
 
 def _pattern(decimal: str) -> str:
@@ -34,7 +69,8 @@ _UNDETECTED = (
     r"n[./]?d\.?|b\.?d\.?l\.?|bl[dq]|bql|not detected|non-?detect(?:ed)?|(?:<=?|≤) ?[a-z.]+"
 )
 _ANY_NUMBER = re.compile(f"(?:{_COMPARISON})?(?:{'|'.join(_PATTERNS.values())})")
-_LIST, _FEWEST_LISTS = r"[1-9][0-9]?(?:[,;|] ?[1-9][0-9]?)*", 3
+_LIST = r"[1-9][0-9]?(?:[,;|] ?[1-9][0-9]?)*"
+_FEWEST_LISTS = 3  # fewer such cells are slips
 
 
 class Native(str):
@@ -83,10 +119,8 @@ class TextColumn:
                 for decimal, pattern in _PATTERNS.items()
             }
 
-        fits, is_undetected = (
-            fitting(text),
-            text.str.fullmatch(_UNDETECTED).to_numpy(bool) & ~is_gap,
-        )
+        fits = fitting(text)
+        is_undetected = text.str.fullmatch(_UNDETECTED).to_numpy(bool) & ~is_gap
         is_plain = fits["."] | fits[","]
         text, units = without_affixes(text, is_plain, ~(is_plain | is_gap | is_undetected))
         fits = fitting(text) if len(units) == 1 else fits
@@ -134,8 +168,11 @@ class TextColumn:
 
     def evident_decimal(self) -> str | None:
         """The mark that reads more cells than the other, if either does."""
-        dot, comma = self.fits["."].sum(), self.fits[","].sum()
-        return None if dot == comma else "." if dot > comma else ","
+        dot = self.fits["."].sum()
+        comma = self.fits[","].sum()
+        if dot == comma:
+            return None
+        return "." if dot > comma else ","
 
     def first_with_mark(self) -> int | None:
         marked = np.flatnonzero(

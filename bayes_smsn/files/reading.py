@@ -4,15 +4,16 @@ import os
 import tempfile
 import warnings
 from collections.abc import Iterable
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from bayes_smsn.files import size_limits
 from bayes_smsn.files.archives import unpack
-from bayes_smsn.files.decimals import with_floats_for_decimals
 from bayes_smsn.files.gap_words import Gaps, numeric_gaps, with_gap_words
 from bayes_smsn.files.grids import Grid, read_delimited
 from bayes_smsn.files.layout import Layout, find_table
@@ -24,6 +25,16 @@ from bayes_smsn.files.scratch import scratch_folder
 from bayes_smsn.files.statistical import read_statistical
 from bayes_smsn.files.workbooks import read_workbook
 from em_reference.errors import InputError
+
+
+def with_floats_for_decimals(frame: pd.DataFrame) -> pd.DataFrame:
+    """In place, for each column of which floats lose no digit."""
+    for j, (_, cells) in enumerate(frame.items()):
+        if types.infer_dtype(cells) == "decimal":
+            exact = cells.astype(object)
+            if all(Decimal(repr(float(cell))) == cell for cell in exact.dropna()):
+                frame.isetitem(j, exact.where(exact.notna(), np.nan).to_numpy(np.float64))
+    return frame
 
 
 def read_table(
@@ -107,7 +118,7 @@ def _records(grid: Grid, layout: Layout, gaps: Gaps) -> tuple[Layout, list[TextC
     if margins := find_margins(layout, texts, grid.doubts):
         for what in sorted(set(margins.values()) - {""}):
             lines = [str(layout.lines[row]) for row in sorted(margins) if margins[row] == what]
-            listed = ", ".join(lines[:5]) + ", ..." * (len(lines) > 5)
+            listed = ", ".join(lines if len(lines) <= 5 else [*lines[:5], "..."])
             grid.doubts.append(f"Left out line {listed}: it holds {what}, and no record.")
             layout.notes.append(grid.doubts[-1])
         layout = layout.without(margins)

@@ -2,16 +2,16 @@
 
 from em_reference.errors import InputError
 
-MOST_BYTES = 500_000_000
+MOST_BYTES = 500_000_000  # a frame of text takes several times its file's size
 MOST_FITTED_ROWS = 25_000  # that the imputer's chains see; it fills the rest as new rows
-MOST_ROWS = 5_000_000
+MOST_ROWS = 5_000_000  # more belong in a Parquet folder, which is filled piece by piece
 MOST_GROUPED = 100_000_000  # rows times columns squared: each row has a precision matrix
-MOST_COLUMNS = 5_000
-MOST_MODELLED_COLUMNS = 200
+MOST_COLUMNS = 5_000  # in a file, whether they are modelled or not
+MOST_MODELLED_COLUMNS = 200  # a sweep's cost grows with their cube
 MOST_TERMS = 200  # coefficients of an analysis that the imputer is to agree with
 MOST_DRAWN_LEVELS = 40  # of a label with gaps among its terms
 MOST_TABLES = 100_000  # completed ones, in one call
-MOST_CHAINS = 1_000
+MOST_CHAINS = 1_000  # more can only be a slip
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:

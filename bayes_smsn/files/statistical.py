@@ -49,7 +49,8 @@ def _check_one_member(path: Path) -> None:
 def _read(path: Path, software: str, function: str, encoding: str | None) -> tuple[Any, Any]:
     import pyreadstat
 
-    read, options = getattr(pyreadstat, function), {"encoding": _for_iconv(encoding)}
+    read = getattr(pyreadstat, function)
+    options = {"encoding": _for_iconv(encoding)}
     try:
         size = read(str(path), metadataonly=True, **options)[1]
         size_limits.check_cells(size.number_rows or 0, size.number_columns)
@@ -96,7 +97,9 @@ def read_statistical(path: Path, head: bytes, encoding: str | None, na: Any) -> 
     if function == "read_xport":
         _check_one_member(path)
     frame, described = _read(path, software, function, encoding)
-    gaps, notes, doubts = Gaps(na, list(frame.columns)), list[str](), list[str]()
+    gaps = Gaps(na, list(frame.columns))
+    notes = list[str]()
+    doubts = list[str]()
     for name in frame.columns:
         cells = _in_its_type(frame[name], described.readstat_variable_types[name])
         labels = described.variable_value_labels.get(name, {})

@@ -5,8 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-_DAY, _SAS_EPOCH, _SPSS_EPOCH = 86_400.0, "1960-01-01", "1582-10-14"
-_FIRST, _LAST = np.datetime64("0001-01-01", "s"), np.datetime64("9999-12-31T23:59:59")
+_DAY = 86_400.0  # seconds
+_SAS_EPOCH = "1960-01-01"
+_SPSS_EPOCH = "1582-10-14"
+_FIRST = np.datetime64("0001-01-01", "s")
+_LAST = np.datetime64("9999-12-31T23:59:59")
 # For each program's formats: what they show, and the seconds in one count.
 _FORMATS = {
     "Stata": (
@@ -44,7 +47,8 @@ def as_dates(counts: pd.Series, software: str, display: str, doubts: list[str]) 
     bare = display if software == "Stata" else re.sub(r"[0-9]*\.?[0-9]*$", "", display.upper())
     known = (one[1:] for one in _FORMATS[software.split()[0]] if re.fullmatch(one[0], bare))
     shows, step = next(known, ("", 0.0))
-    name, values = counts.name, counts.to_numpy(np.float64)
+    name = counts.name
+    values = counts.to_numpy(np.float64)
     if (
         shows == "month"
         and not np.nan_to_num(values % 1).any()
@@ -54,11 +58,13 @@ def as_dates(counts: pd.Series, software: str, display: str, doubts: list[str]) 
             lambda n: f"{1960 + int(n) // 12}-{int(n) % 12 + 1:02}", na_action="ignore"
         )
     if not step:
-        doubts += [
-            f"Column {name!r} stays numbers: it counts periods from 1960, shown as {display}."
-        ] * bool(shows)
+        if shows:
+            doubts.append(
+                f"Column {name!r} stays numbers: it counts periods from 1960, shown as {display}."
+            )
         return counts
-    epoch, seconds = np.datetime64(_SPSS_EPOCH if software == "SPSS" else _SAS_EPOCH), values * step
+    epoch = np.datetime64(_SPSS_EPOCH if software == "SPSS" else _SAS_EPOCH)
+    seconds = values * step
     first, last = ((end - epoch).astype(float) for end in (_FIRST, _LAST))
     if len(beyond := values[(seconds < first) | (seconds > last)]):
         doubts.append(

@@ -31,7 +31,8 @@ def _cell_text(cell: Any, has_times: bool) -> str:
         return Native(int(cell) if float(cell).is_integer() and abs(cell) < 1e15 else cell)
     if isinstance(cell, datetime.timedelta):  # in hours, as the sheet shows it
         whole, rest = divmod(abs(cell), datetime.timedelta(hours=1))
-        return f"{'-' * (cell.days < 0)}{whole}{str(rest)[1:]}"
+        sign = "-" if cell.days < 0 else ""
+        return f"{sign}{whole}{str(rest)[1:]}"
     if isinstance(cell, datetime.date):
         stamp = cell if isinstance(cell, datetime.datetime) else f"{cell} 00:00:00"
         return str(stamp) if has_times else str(stamp)[:10]
@@ -66,7 +67,8 @@ def _choose_sheet(book: Any, sheet: str | None, notes: list[str]) -> str:
         if len(tables) > 1:  # prose has one column, and no number
             tables = [name for name in tables if widths[name] > 1 or _has_number(book, name)]
         if len(tables) == 1:
-            notes += [f"Read the sheet {tables[0]!r}, as the only table."] * (len(names) > 1)
+            if len(names) > 1:
+                notes.append(f"Read the sheet {tables[0]!r}, as the only table.")
             return str(tables[0])
     listed = ", ".join(map(repr, names))
     raise InputError(
@@ -90,10 +92,8 @@ def _uncomputed(archive: zipfile.ZipFile, sheet: str) -> dict[int, list[str]]:
     entry = next(one for one in sheets.iterfind(".//{*}sheet") if one.get("name") == sheet)
     key = next(value for name, value in entry.items() if name.endswith("}id"))
     target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
-    xml, found = (
-        archive.read(target[1:] if target[0] == "/" else f"xl/{target}"),
-        dict[int, list[str]](),
-    )
+    xml = archive.read(target[1:] if target[0] == "/" else f"xl/{target}")
+    found = dict[int, list[str]]()
     formulas = _FORMULA.findall(xml) if b"<f" in xml else []
     is_due = any(one.get("fullCalcOnLoad") in ("1", "true") for one in sheets.iterfind("{*}calcPr"))
     are_placeholders = is_due and {value for _, _, value in formulas} <= {b"", b"0"}
@@ -112,7 +112,8 @@ def _blank_uncomputed(grid: Grid, top: int, left: int) -> None:
     """The grid begins so many rows and columns into its sheet."""
     for line, addresses in grid.uncomputed.items():
         for address in addresses:
-            i, j = line - 1 - top, _column_number(address) - left
+            i = line - 1 - top
+            j = _column_number(address) - left
             if 0 <= i < len(grid.rows) and 0 <= j < len(grid.rows[0]):
                 grid.rows[i][j] = ""
 

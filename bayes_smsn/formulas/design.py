@@ -19,7 +19,7 @@ from em_reference.errors import InputError
 
 Columns = Mapping[str, Floats]
 """A label stands as its position among its column's levels, and a gap as NaN."""
-_MOST_LEVELS = 500
+_MOST_LEVELS = 500  # a column with more is an identifier or a measurement
 
 
 class Coded(NamedTuple):
@@ -65,7 +65,8 @@ class Design:
         return node.operation == "C" or self._labels_of(node.bare) is not None
 
     def _levels_in(self, name: str, x: Floats) -> Floats:
-        labels, levels = self._labels_of(self._inside(self.formula.factors[name])), np.unique(x)
+        labels = self._labels_of(self._inside(self.formula.factors[name]))
+        levels = np.unique(x)
         if labels and np.isnan(x).any():  # a gap may be given any of them
             levels = np.arange(len(labels), dtype=float)
         if not 1 < len(levels := levels[np.isfinite(levels)]) <= _MOST_LEVELS:
@@ -82,9 +83,11 @@ class Design:
             if node.operation not in ("Eq", "NotEq"):
                 raise InputError(f"{left.key} holds labels, which only == and != can compare.")
             right = right._replace(value=_position(right.value, labels, left.key))
-            x, y = self._evaluate(left, columns, may_be_label=True), self._evaluate(right, columns)
+            x = self._evaluate(left, columns, may_be_label=True)
+            y = self._evaluate(right, columns)
         else:
-            x, y = self._evaluate(left, columns), self._evaluate(right, columns)
+            x = self._evaluate(left, columns)
+            y = self._evaluate(right, columns)
         return np.where(np.isnan(x + y), np.nan, COMPARISONS[node.operation](x, y))
 
     def _evaluate(self, node: Node, columns: Columns, may_be_label: bool = False) -> Any:
@@ -111,7 +114,9 @@ class Design:
             raise InputError(f"The formula cannot compute with a spline or poly(): {node.key}.")
         if name not in OPTIONS:
             return (ELEMENTWISE.get(name) or ARITHMETIC[name])(*arguments)
-        x, options, key = np.atleast_1d(arguments[0]), dict(node.value), node.key
+        x = np.atleast_1d(arguments[0])
+        options = dict(node.value)
+        key = node.key
         if key not in self.learned:
             self.learned[key] = bases.learn(name, x[np.isfinite(x)], options)
         return bases.expand(name, x, options, self.learned[key])
@@ -135,7 +140,8 @@ class Design:
         node = self.formula.factors[name]
         if name not in self._levels:
             return np.zeros_like(self.factor(name, dict.fromkeys(node.columns, np.ones(1))))
-        inside, levels = self._inside(node), self._levels[name].tolist()
+        inside = self._inside(node)
+        levels = self._levels[name].tolist()
         if labels := self._labels_of(inside):
             levels = [labels[int(code)] for code in levels]
         elif inside.operation == "column" and inside.value in self.integers:
@@ -149,7 +155,8 @@ class Design:
 
     def _check_width(self, terms: list[Term], example: dict[str, Any]) -> None:
         """However its labels are coded, a term lies between the two products here."""
-        least, most = {}, {}
+        least = {}
+        most = {}
         for name, one in example.items():
             is_label = name in self._levels
             most[name] = len(self._levels[name]) if is_label else one.size
@@ -204,7 +211,9 @@ class Design:
 
     def matrix(self, coded: Coded, columns: Columns, n: int) -> Floats:
         """(n, k)."""
-        out, first, factors = np.ones((len(coded.names), n)), 0, dict[str, Floats]()
+        out = np.ones((len(coded.names), n))
+        first = 0
+        factors = dict[str, Floats]()
         with np.errstate(all="ignore"):
             for product in coded.products:
                 lines = out[first : first + 1]

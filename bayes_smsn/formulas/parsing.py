@@ -45,7 +45,8 @@ def _as_python(text: str, quoted: list[str]) -> str:
 
 def split_at(code: str, marks: tuple[str, ...]) -> list[str]:
     """At these marks outside brackets and quotes. The marks stand between the parts."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for piece in re.findall(rf"{_STRING}|\*\*|.", code):
         depth += (piece in ("(", "[")) - (piece in (")", "]"))
         if piece in marks and not depth:

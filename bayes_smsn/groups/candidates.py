@@ -19,7 +19,8 @@ from bayes_smsn.table.table import TypedColumns
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
-MANY_GROUPS, _MOST_ROWS = 14, 20_000
+MANY_GROUPS = 14  # more than the levels that a label's questions tell apart
+_MOST_ROWS = 20_000  # of a sample, in which any real likeness shows
 
 
 class Found(NamedTuple):
@@ -79,7 +80,10 @@ class Candidate:
 
 def find_time(candidate: Candidate, names: Iterable[Any], kinds: dict[Any, Any]) -> Found:
     """Of several, a time that the groups share comes first, and then one with few gaps."""
-    table, groups, found, doubted = candidate.table, candidate.groups, [], []
+    table = candidate.table
+    groups = candidate.groups
+    found = []
+    doubted = []
     dated = {c.name for c in table.columns if c.kind == "date" and not is_clock(c.date_format)}
     for name in names:
         is_named = name in dated or tells_time(name)
@@ -89,10 +93,8 @@ def find_time(candidate: Candidate, names: Iterable[Any], kinds: dict[Any, Any])
             continue
         if (values := candidate.times_of(name, kinds.get(name))) is None:
             continue
-        is_shared, is_ordered = (
-            times.is_shared(groups, values),
-            times.is_in_file_order(groups, values),
-        )
+        is_shared = times.is_shared(groups, values)
+        is_ordered = times.is_in_file_order(groups, values)
         is_plain = is_named and (is_shared or is_ordered)
         is_possible = is_named or (is_shared and is_ordered)
         others = rank_scores(table, candidate.rows, (name, candidate.name))

@@ -24,7 +24,7 @@ from bayes_smsn.table.labels import labels_in
 from bayes_smsn.table.table import Table, TypedColumns
 from em_reference.arrays import Ints
 
-_FEWEST_GROUPS = 5
+_FEWEST_GROUPS = 5  # fewer are the levels of a label
 
 
 def _repeated_codes(frame: pd.DataFrame, name: Any) -> Ints | None:
@@ -59,12 +59,13 @@ def _is_group(
     candidate: Candidate, names: list[Any], kinds: dict[Any, Any], time: Any
 ) -> bool | None:
     """None where that is unclear."""
-    table, name, together = candidate.table, candidate.name, candidate.stands_together
-    is_identifier, is_place = identifies(name), names_a_place(name)
-    is_number, are_many = (
-        table.frame[name].dtype.kind in "fiu",
-        candidate.groups.max() >= MANY_GROUPS - 1,
-    )
+    table = candidate.table
+    name = candidate.name
+    together = candidate.stands_together
+    is_identifier = identifies(name)
+    is_place = names_a_place(name)
+    is_number = table.frame[name].dtype.kind in "fiu"
+    are_many = candidate.groups.max() >= MANY_GROUPS - 1
     if is_number and not (is_identifier or is_place or together):
         return False
     if not are_alike(candidate.groups, scores := rank_scores(table, candidate.rows, (name,))):
@@ -102,7 +103,8 @@ def find_group(
     table: TypedColumns, names: list[Any], kinds: dict[Any, Any], time: Any = None
 ) -> Found:
     """Among these columns of the table's frame. Of several, the one with the most groups."""
-    counts, unclear = dict[Any, int](), []
+    counts = dict[Any, int]()
+    unclear = []
     for name in names:
         if (
             name in kinds
@@ -112,8 +114,10 @@ def find_group(
             continue
         if identifies(name) or (codes >= 0).all():  # the gaps of any other column are to be filled
             verdict = _is_group(Candidate.of(table, name, codes), names, kinds, time)
-            counts |= {name: codes.max()} if verdict else {}
-            unclear += [name] * (verdict is None)
+            if verdict:
+                counts[name] = codes.max()
+            if verdict is None:
+                unclear.append(name)
     if not counts and (hidden := _repeats_in_index(table.frame)):
         return Found(None, hidden)
     if not counts:

@@ -50,7 +50,8 @@ class Grouping:
 
 def commonest(groups: Ints, x: Floats, n_groups: int) -> Floats:
     """Each group's commonest value, or the first of those that tie. NaN if it has none."""
-    seen, out = ~np.isnan(x), np.full(n_groups, np.nan)
+    seen = ~np.isnan(x)
+    out = np.full(n_groups, np.nan)
     distinct, values = np.unique(x[seen], return_inverse=True)
     pairs = groups[seen] * len(distinct) + values
     pairs, first, counts = np.unique(pairs, return_index=True, return_counts=True)
@@ -64,7 +65,8 @@ def spread_traits(X: Floats, groups: Ints, traits: tuple[int, ...]) -> Floats:
     """With the value that other rows of their group give in a trait's gaps. `X` is not changed."""
     if not traits:
         return X
-    X, n_groups = X.copy(), groups.max(initial=0) + 1
+    X = X.copy()
+    n_groups = groups.max(initial=0) + 1
     for j in traits:
         is_gap = np.isnan(X[:, j])
         X[is_gap, j] = commonest(groups, X[:, j], n_groups)[groups[is_gap]]

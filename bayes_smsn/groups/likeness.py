@@ -10,7 +10,9 @@ from bayes_smsn.groups.keys import commonest
 from bayes_smsn.table.table import TypedColumns
 from em_reference.arrays import Floats, Ints
 
-_FALSE_ALARM, _SERIAL_Z, _SHUFFLES = 1e-4, 4.0, 30
+_FALSE_ALARM = 1e-4  # for each candidate, of which a table has many
+_SERIAL_Z = 4.0  # about as rare by chance
+_SHUFFLES = 30  # enough for a mean and a spread
 
 
 def rank_scores(table: TypedColumns, rows: Ints, without: Any) -> Floats:
@@ -29,11 +31,14 @@ def _within(groups: Ints, scores: Floats) -> Floats:
 def are_alike(groups: Ints, scores: Floats) -> bool:
     """By a one-way analysis of variance of any column."""
     seen = ~np.isnan(scores)
-    n, k = seen.sum(axis=0), pd.DataFrame(seen).groupby(groups).any().sum().to_numpy()
+    n = seen.sum(axis=0)
+    k = pd.DataFrame(seen).groupby(groups).any().sum().to_numpy()
     within = np.nansum(_within(groups, scores) ** 2, axis=0)
     total = np.nan_to_num(pd.DataFrame(scores).var(ddof=0).to_numpy()) * n
     usable = (k > 1) & (n > k) & (total > 0)
-    n, k, share = n[usable], k[usable], within[usable] / total[usable]
+    n = n[usable]
+    k = k[usable]
+    share = within[usable] / total[usable]
     chances = stats.beta.cdf(share, (n - k) / 2, (k - 1) / 2)
     return bool((chances * len(chances) < _FALSE_ALARM).any())
 

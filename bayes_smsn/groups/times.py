@@ -13,7 +13,7 @@ from bayes_smsn.table.stages import numbers_of
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
-_MOSTLY = 0.95
+_MOSTLY = 0.95  # so that a few slips do not hide a time
 
 
 def describe_time(frame: pd.DataFrame, name: Any, kind: Any = None, bounds: Any = None) -> Column:
@@ -31,7 +31,9 @@ def describe_time(frame: pd.DataFrame, name: Any, kind: Any = None, bounds: Any 
         return column
     numbers = numbers_of(column)
     if numbers is None or len(np.unique(numbers)) < len(numbers):
-        shown = ",".join(map(str, column.levels[:4])) + ",..." * (len(column.levels) > 4)
+        shown = ",".join(map(str, column.levels[:4]))
+        if len(column.levels) > 4:
+            shown += ",..."
         raise InputError(
             f"The time {name!r} cannot be ordered: its labels have no order. List them from first "
             f"to last, as in --kind {name}={shown} (kinds=), or give numbers or dates."

@@ -7,7 +7,8 @@ from bayes_smsn.groups.keys import commonest
 from em_reference.arrays import Bools, Floats, Ints
 
 _MOST_CONTRADICTED = 0.1  # of the groups with two values or more
-_LEAST_BY_CHANCE, _RARER_THAN_CHANCE = 3.0, 5.0
+_LEAST_BY_CHANCE = 3.0  # groups that would differ if it were no trait: then 95% sure that one would
+_RARER_THAN_CHANCE = 5.0  # times, for the groups that do differ to be slips
 _LEVEL = 0.02  # of the test that slips are independent
 
 
@@ -20,16 +21,20 @@ def is_trait(groups: Ints, x: Floats) -> bool:
     """For rows in order. A few groups may contradict it, as typing errors would: in stray cells,
     and not by a change that lasts. A value that is almost always the same shows nothing.
     """
-    groups, x = groups[~np.isnan(x)], x[~np.isnan(x)]
+    groups = groups[~np.isnan(x)]
+    x = x[~np.isnan(x)]
     if not len(x):
         return False
-    sizes, shares = np.bincount(groups), np.sort(np.unique(x, return_counts=True)[1])[-50:] / len(x)
+    sizes = np.bincount(groups)
+    shares = np.sort(np.unique(x, return_counts=True)[1])[-50:] / len(x)
     slips = np.bincount(groups[deviant_cells(groups, x)], minlength=len(sizes))
     moves = (np.diff(groups) == 0) & (np.diff(x) != 0)
-    switches, differs = np.bincount(groups[1:][moves], minlength=len(sizes)), slips > 0
+    switches = np.bincount(groups[1:][moves], minlength=len(sizes))
+    differs = slips > 0
     tested, counts = np.unique(sizes[sizes > 1], return_counts=True)
     by_chance = counts @ (1 - (shares ** tested[:, None]).sum(axis=1))
-    n_differ, n_repeated = differs.sum(), (slips > 1).sum()
+    n_differ = differs.sum()
+    n_repeated = (slips > 1).sum()
     slips_again = n_differ / len(x) * (sizes[differs] - 1).sum()  # the number expected
     return bool(
         by_chance >= max(_LEAST_BY_CHANCE, _RARER_THAN_CHANCE * n_differ)

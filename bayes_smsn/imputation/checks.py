@@ -8,17 +8,17 @@ import pandas as pd
 from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.groups.keys import whole_groups
 from bayes_smsn.imputation.fitted import FittedImputer
-from bayes_smsn.imputation.hiding import cells_to_hide
 from bayes_smsn.imputation.row_draws import ChainPrediction, ChainRows
 from bayes_smsn.imputation.sampler import sample_imputer
-from bayes_smsn.prediction.holdout import holdout_scores
+from bayes_smsn.prediction.holdout import cells_to_hide, holdout_scores
 from bayes_smsn.prediction.prediction import Prediction
 from bayes_smsn.sampling.budget import Budget
 from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.sampling.streams import Stream, stream
 from em_reference.errors import InputError
 
-_BRIEF, _BRIEF_ROWS = Budget(chains=4, max_sweeps=125), 2000
+_BRIEF = Budget(chains=4, max_sweeps=125)
+_BRIEF_ROWS = 2000  # so that a report's check takes seconds
 
 
 class Holdout(NamedTuple):
@@ -48,7 +48,8 @@ def check_imputer(
 
 def check_briefly(fitted: FittedImputer) -> Holdout | None:
     """With short chains, on a sample with each column's extremes. None if that is too small."""
-    table, rng = fitted.table, stream(fitted.seed, Stream.SAMPLE)
+    table = fitted.table
+    rng = stream(fitted.seed, Stream.SAMPLE)
     rows = whole_groups(fitted.settled.groups, _BRIEF_ROWS, rng, fewest=2)[: 2 * _BRIEF_ROWS]
     ends = np.r_[np.nanargmin(table.raw, axis=0), np.nanargmax(table.raw, axis=0)]
     try:

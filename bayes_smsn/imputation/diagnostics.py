@@ -14,13 +14,13 @@ from scipy.stats import rankdata
 
 from bayes_smsn.sampling.draws import Diagnostics, evenly
 from bayes_smsn.table.column import Column
+from bayes_smsn.table.doubts import first_few
 from em_reference.arrays import Floats, Ints
 
-LOWEST_ESS = 25.0
+LOWEST_ESS = 25.0  # see above
 _MOST_GAPS = 150  # of a column
-_LEAST_VARIANCE = (
-    0.01  # of a score in (0, 1): a gap that is all but certain has no error to speak of
-)
+# Of a score in (0, 1): a gap that is all but certain has no error to speak of.
+_LEAST_VARIANCE = 0.01
 _APART = 1.1  # an R-hat
 
 
@@ -74,12 +74,12 @@ def diagnose_gaps(draws: Floats, gap_columns: Ints, columns: list[Column]) -> Di
     apart = [name for name in sorted(shares, key=lambda name: -shares[name]) if shares[name] > 0.2]
     note = (
         f"The {len(draws)} chains sit in different modes, and differ on many gaps of "
-        f"{', '.join(apart[:5])}{' and others' * (len(apart) > 5)}. They are pooled with equal "
+        f"{first_few(apart)}. They are pooled with equal "
         "weights, so the intervals span those modes."
     )
     return Diagnostics(
         r_hat=max(float(np.median(one.r_hats)) for one in found.values()),
         ess=min(one.ess for one in found.values()),
-        problems=(problem,) * bool(short),
-        notes=(note,) * bool(apart),
+        problems=(problem,) if short else (),
+        notes=(note,) if apart else (),
     )

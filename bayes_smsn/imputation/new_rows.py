@@ -11,8 +11,9 @@ from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.chain import Chain
 from em_reference.arrays import Floats
 
-_WARM_UP, _SETTLING = 24, 4  # sweeps under the first parameters, and under each later draw
-_INTEGRATE_EVERY = 4
+_WARM_UP = 24  # sweeps under the first parameters
+_SETTLING = 4  # under each later draw, which is near the one before
+_INTEGRATE_EVERY = 4  # once for each draw of the parameters
 
 
 def held_chain(

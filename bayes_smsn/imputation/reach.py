@@ -6,7 +6,7 @@ from bayes_smsn.model.data import Data
 from em_reference.arrays import Floats
 
 _FEWEST_DRAWS = 20  # of a gap, or of all a column's gaps, to tell it from a stray draw
-_MOST_OF_A_COLUMN = 0.05
+_MOST_OF_A_COLUMN = 0.05  # of its draws, from which the end of a 90% interval is held
 
 
 def held_at_reach(data: Data, draws: Floats) -> list[str]:
@@ -19,7 +19,8 @@ def held_at_reach(data: Data, draws: Floats) -> list[str]:
         perhaps = rules.unasked(data.settled.values, or_perhaps=True)
         is_asked = ~perhaps[gaps.rows, gaps.columns]
     for j in np.unique(gaps.columns[is_asked]):
-        column, own = data.encoding.by_source[j].column, (gaps.columns == j) & is_asked
+        column = data.encoding.by_source[j].column
+        own = (gaps.columns == j) & is_asked
         ends = [end for end in column.drawn_range if end not in (column.low, column.high)]
         ends += list(column.nearest(np.array(ends)))  # a column under a rule is drawn rounded
         is_held = np.isin(draws[..., own], ends).reshape(-1, own.sum())

@@ -24,7 +24,7 @@ from em_reference.parallel import serial_blas, thread_map
 _SUMMARY_DRAWS = 400  # of a new row, at which a median is off by 6% of a standard deviation
 _FEWEST_ASKED = 20  # draws, from which a 90% interval has ends
 _PIECE_CELLS = 8_000_000  # draws x rows x columns, or 64 MB
-_MOST_PIECE_ROWS = 2000
+_MOST_PIECE_ROWS = 2000  # however few the draws
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many are taken
 # The keys of two streams of draws.
 _SUMMARIES = (0, 0)

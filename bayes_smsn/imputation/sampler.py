@@ -25,10 +25,14 @@ from bayes_smsn.sampling.workers import run_jobs
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import serial_blas, thread_map
 
-_INTEGRATE_EVERY = 8
-_GAP_DRAWS, _FEWEST_GAP_DRAWS, _GAP_BYTES = 600, 160, 80_000_000
-_FEWEST_PARAMETER_DRAWS, _PARAMETER_BYTES = 64, 20_000_000
-_PROBE_ROWS, _PROBE_SHARE = 200, 0.2
+_INTEGRATE_EVERY = 8  # sweeps; one that integrates the gaps out costs several others
+_GAP_DRAWS = 600  # far more than are independent
+_FEWEST_GAP_DRAWS = 160  # which leave eight beyond each end of a 90% interval
+_GAP_BYTES = 80_000_000  # so that a saved imputer stays small, as with the parameters' bytes
+_FEWEST_PARAMETER_DRAWS = 64  # as many as new rows use
+_PARAMETER_BYTES = 20_000_000  # for all their draws
+_PROBE_ROWS = 200  # whose cells are hidden, to judge a table with no gaps
+_PROBE_SHARE = 0.2  # of those cells, as in a typical table with gaps
 
 
 class _Round(NamedTuple):
@@ -51,10 +55,8 @@ class _Run:
 
 def _thinned(kept: ChainDraws, count: int) -> ChainDraws:
     """To `count` draws of the parameters, each with its draws of the gaps."""
-    chosen, stride = (
-        evenly(kept.n_parameter_draws, count),
-        kept.gaps.shape[1] // kept.n_parameter_draws,
-    )
+    chosen = evenly(kept.n_parameter_draws, count)
+    stride = kept.gaps.shape[1] // kept.n_parameter_draws
     parameters = {name: values[:, chosen] for name, values in kept.parameters.items()}
     return ChainDraws(
         parameters, kept.gaps[:, (chosen[:, None] * stride + np.arange(stride)).ravel()]
@@ -62,18 +64,24 @@ def _thinned(kept: ChainDraws, count: int) -> ChainDraws:
 
 
 def _advance(run: _Run) -> _Run:
-    specified, plan, chain = run.specified, run.plan, run.chain
+    specified = run.specified
+    plan = run.plan
+    chain = run.chain
     if chain is None:
         start = from_ecm(specified.spec, specified.residuals, run.rng)
         chain = specified.chain(start, run.rng, _INTEGRATE_EVERY)
     if run.kept and chain.n_sweeps == plan.n_sweeps:
         return replace(run, kept=_thinned(run.kept, plan.n_parameter_draws))
-    first, count = round((1 - KEPT_SHARE) * plan.n_sweeps), plan.n_parameter_draws * plan.stride
+    first = round((1 - KEPT_SHARE) * plan.n_sweeps)
+    count = plan.n_parameter_draws * plan.stride
     stops = (
         np.linspace(max(first, chain.n_sweeps), plan.n_sweeps, count + 1)[1:].round().astype(int)
     )
-    gaps, with_parameters = specified.spec.data.open_gaps, evenly(count, plan.n_parameter_draws)
-    names, cells, draws = {*stored_dimensions(specified.spec), *Mixture._fields}, [], []
+    gaps = specified.spec.data.open_gaps
+    with_parameters = evenly(count, plan.n_parameter_draws)
+    names = {*stored_dimensions(specified.spec), *Mixture._fields}
+    cells = []
+    draws = []
     for index, _ in enumerate(chain.sweeps(np.diff(stops, prepend=chain.n_sweeps).tolist())):
         cells.append(chain.latent_gaps())
         if index in with_parameters:
@@ -100,7 +108,8 @@ def _advance_all(runs: list[_Run], scheduler: str | None, progress: bool) -> lis
 
 
 def _rounds(specified: Specified, budget: Budget) -> Iterator[_Round]:
-    spec, further = specified.spec, specified.further
+    spec = specified.spec
+    further = specified.further
     n_gap_draws = _GAP_BYTES // (8 * len(spec.data.open_gaps.rows) + 1)
     n_gap_draws = int(np.clip(n_gap_draws, _FEWEST_GAP_DRAWS, _GAP_DRAWS))
     size = 8 * (spec.structure.n_clusters + 2) * (spec.structure.n_columns + 1) ** 2
@@ -131,7 +140,8 @@ def _diagnose(spec: Specification, draws: ChainDraws, rng: np.random.Generator) 
     """A table with no gaps is fitted for new rows, so it is judged on some of its own rows with
     cells hidden.
     """
-    data, gaps = spec.data, draws.gaps
+    data = spec.data
+    gaps = draws.gaps
     if not gaps.size:
         spec = spec.like(_with_probes(data, rng))
         few = draws.for_new_rows()
@@ -156,8 +166,10 @@ def _joined(runs: list[_Run]) -> ChainDraws:
 def sample_imputer(
     settled: SettledTable, budget: Budget, seed: int, progress: bool, scheduler: str | None = None
 ) -> FittedImputer:
-    rows, rng = fitted_rows(settled, stream(seed, Stream.ECM)), stream(seed, Stream.SAMPLER)
-    specified, runs = specify_imputer(settled.take(rows), rng), list[_Run]()
+    rows = fitted_rows(settled, stream(seed, Stream.ECM))
+    rng = stream(seed, Stream.SAMPLER)
+    specified = specify_imputer(settled.take(rows), rng)
+    runs = list[_Run]()
     for plan in _rounds(specified, budget):
         fresh = [_Run(specified, own, plan) for own in rng.spawn(plan.n_chains - len(runs))]
         runs = _advance_all([replace(run, plan=plan) for run in runs] + fresh, scheduler, progress)

@@ -24,7 +24,7 @@ from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
-_SURE = 1e-3
+_SURE = 1e-3  # less than one of the draws, so that every gap has log odds
 
 
 @dataclass(frozen=True)
@@ -105,11 +105,10 @@ def _flipped(column: Column, x: Floats, by: float, chances: Floats, luck: Floats
 class _Mover:
     def __init__(self, source: ChainRows, shift: Shift) -> None:
         self._table = table = source.table
-        self._by, self.j = shift.by, source.fitted.table.names.index(shift.column)
-        self._selector, self._free = (
-            Selector(table, shift.where, "where"),
-            source.settled.is_open[:, self.j],
-        )
+        self._by = shift.by
+        self.j = source.fitted.table.names.index(shift.column)
+        self._selector = Selector(table, shift.where, "where")
+        self._free = source.settled.is_open[:, self.j]
         is_trait = self.j in source.settled.grouping.traits
         self._units = source.settled.groups if is_trait else np.arange(len(table.raw))
         self._chances = np.zeros(len(table.raw))
@@ -118,7 +117,8 @@ class _Mover:
 
     def move(self, X: Floats, drawn: Floats, rng: np.random.Generator) -> Bools:
         """In one completed table, which was `drawn` before any shift. Return the rows."""
-        column, j = self._table.columns[self.j], self.j
+        column = self._table.columns[self.j]
+        j = self.j
         rows = self._free & np.isin(self._units, self._units[self._selector.rows(drawn)])
         luck = rng.uniform(1e-9, 1 - 1e-9, self._units.max() + 1)[self._units[rows]]
         if len(column.levels) == 2:
@@ -131,8 +131,11 @@ class _Mover:
 
 def _keep_rules(row_rules: RowRules, drawn: Floats, X: Floats, moved: Bools) -> None:
     """Tied gaps follow. A moved cell gives way only where they cannot."""
-    rules, rows, p = row_rules.rules, moved.any(axis=1), X.shape[1]
-    part, stays = rules.with_one_hot_levels(drawn[rows]), rules.widened(moved[rows], False)
+    rules = row_rules.rules
+    rows = moved.any(axis=1)
+    p = X.shape[1]
+    part = rules.with_one_hot_levels(drawn[rows])
+    stays = rules.widened(moved[rows], False)
     for skip in (one for one in rules.of(Skip) if one.holds_zero):  # a skipped 0 is not shifted
         stays[:, skip.follow_ups] &= skip.is_asked(part)[:, None]
     part[stays] = rules.widened(X[rows], np.nan)[stays]
@@ -142,17 +145,18 @@ def _keep_rules(row_rules: RowRules, drawn: Floats, X: Floats, moved: Bools) -> 
 
 def shifted(source: ChainRows, draws: Floats, shifts: list[Shift], key: Key) -> Floats:
     """For (m, gaps) draws. The random numbers do not depend on how far they are moved."""
-    table, out = source.table, draws.copy()
+    table = source.table
+    out = draws.copy()
     if not shifts or not draws.size:
         return draws
     movers = [_Mover(source, shift) for shift in shifts]
-    is_tied, (n_moved, n_held) = (
-        bool(source.settled.rules.every),
-        np.zeros((2, len(table.names))),
-    )
+    is_tied = bool(source.settled.rules.every)
+    n_moved, n_held = np.zeros((2, len(table.names)))
     for k, line in enumerate(out):
-        drawn, moved = table.raw.copy(), np.zeros(table.raw.shape, bool)
-        drawn[table.gaps], rng = line, stream(source.seed, Stream.SHIFTS, *key, k)
+        drawn = table.raw.copy()
+        moved = np.zeros(table.raw.shape, bool)
+        drawn[table.gaps] = line
+        rng = stream(source.seed, Stream.SHIFTS, *key, k)
         X = drawn.copy()
         for mover in movers:
             moved[:, mover.j] |= mover.move(X, drawn, rng)

@@ -28,12 +28,18 @@ from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
 
-_FEWEST_ROWS, _FEWEST_GROUPS = 5, 10
-_LONG, _STRETCH = 2500, 500  # rows
-_MOST_COMPONENTS, _ROWS_A_COMPONENT = 20, 15
-_SCORE_SHARE, _TIMED_SCORE_SHARE = 0.4, 0.0  # of normal scores in each curve
-_LEVELS_PILOT_SWEEPS, _LEVELS_PILOT_RIDGE = 100, 1e-4  # levels may leave very little to the rows
-_PILOT_SWEEPS, _PILOT_RIDGE = 30, 0.01
+_FEWEST_ROWS = 5  # fewer give no spread to speak of
+_FEWEST_GROUPS = 10  # in a sample, however long they are
+_LONG = 2500  # rows of a group, from which only stretches of it are sampled
+_STRETCH = 500  # rows, long enough to show how a level moves
+_MOST_COMPONENTS = 20  # the prior empties those that are not needed
+_ROWS_A_COMPONENT = 15  # so that a small table is not cut into single rows
+_SCORE_SHARE = 0.4  # of normal scores in each curve, chosen on the benchmark's tuning tables
+_TIMED_SCORE_SHARE = 0.0  # none, since they would bend a steady trend
+_LEVELS_PILOT_SWEEPS = 100  # levels take longer to settle
+_LEVELS_PILOT_RIDGE = 1e-4  # and may leave very little to the rows
+_PILOT_SWEEPS = 30  # enough for one component to settle
+_PILOT_RIDGE = 0.01  # keeps Omega invertible where columns nearly repeat each other
 
 
 class Specified(NamedTuple):

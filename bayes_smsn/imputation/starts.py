@@ -12,12 +12,13 @@ from em_reference.ecm.problem import Problem, constraints
 from em_reference.kernels.mixture import Mixture, no_coefficients
 from em_reference.kernels.rows import group_rows
 
-_ECM_STEPS = 3
+_ECM_STEPS = 3  # a start need only be near, and each step costs many sweeps
 _ROUGH_DROP = 11.0  # a start needs few digits of the E-step's integrals
 
 
 def from_k_means(spec: Specification, latent: Floats, rng: np.random.Generator) -> Mixture:
-    prior, count = spec.priors.standard, spec.structure.n_clusters
+    prior = spec.priors.standard
+    count = spec.structure.n_clusters
     labels = k_means(latent, count, rng)
     sizes = np.bincount(labels, minlength=count)
     mu = np.eye(count)[labels].T @ latent / np.maximum(sizes, 1)[:, None]
@@ -38,7 +39,8 @@ def from_ecm(spec: Specification, latent: Floats, rng: np.random.Generator) -> M
     has no maximum, so each Omega is shrunk towards the one that the partition gives them all.
     They stop before any step in which a component empties.
     """
-    mixture, family = from_k_means(spec, latent, rng), spec.structure.family
+    mixture = from_k_means(spec, latent, rng)
+    family = spec.structure.family
     family = replace(family, law=family.law._replace(drop=_ROUGH_DROP))
     rules = constraints(family, latent.shape[1], fixed_tail=True)
     problem = Problem(group_rows(latent), family, rules)

@@ -138,7 +138,8 @@ class Data:
     @property
     def gap_names(self) -> list[str]:
         """By the row's label, or by its position if labels repeat."""
-        (rows, columns), index = self.gap_labels, self.table.frame.index
+        rows, columns = self.gap_labels
+        index = self.table.frame.index
         labels = index.to_flat_index()[rows] if index.is_unique else rows
         return [f"{row}, {column}" for row, column in zip(labels, columns, strict=True)]
 
@@ -179,7 +180,8 @@ class Data:
 
     @cached_property
     def observations(self) -> Observations:
-        limits, scaling = None, self.scaling
+        limits = None
+        scaling = self.scaling
         if self.cells and self.cells.is_interval.any():
             limits = Cells(*map(scaling.standardise, self.cells))
         design = scaling.design(self.table.covariate_values)

@@ -16,8 +16,8 @@ from em_reference.errors import InputError
 from em_reference.kernels.mixture import DIAGONAL
 from em_reference.parameters import check_positive_definite
 
-_ROWS_A_LEVELLED_COLUMN = 5
-_SKEW_DF = 4.0
+_ROWS_A_LEVELLED_COLUMN = 5  # more weight for the prior, since levels tell little of a latent scale
+_SKEW_DF = 4.0  # heavy tails, so that a sharp edge is not ruled out
 _SKEW_WEIGHTS = 0.4, 0.05, 0.15, 0.4  # without mass near symmetry, Sigma would always be overstated
 _POOLING = 4.0  # rows for each degree of freedom that the inverse Wishart has
 
@@ -40,7 +40,9 @@ def _default_omega_scale(
     data: Data, structure: Structure, extra_rows: int, guide: Ints | None
 ) -> Floats:
     n_clusters = structure.n_clusters
-    X, spread, p = data.informative, data.scaling.spread, len(data.names)
+    X = data.informative
+    spread = data.scaling.spread
+    p = len(data.names)
     within = within_cluster_scale(
         X - data.design @ least_squares(X, data.design), n_clusters, guide, data.known
     )
@@ -77,13 +79,16 @@ def with_defaults(
     guide: Ints | None = None,
 ) -> Priors:
     """Fill every None with its default for this table. `guide` is as in `within_cluster_scale`."""
-    X, scaling, family = data.values, data.scaling, structure.family
+    X = data.values
+    scaling = data.scaling
+    family = structure.family
     if priors.on_covariance and structure.scale not in ("partial", "free"):
         raise InputError(f"on_covariance=True cannot go with scale={structure.scale!r}.")
     on_omega = priors.sets_omega
     on_covariance = not on_omega and structure.scale in ("partial", "free")
     is_pooled = structure.scale == "partial"
-    p, half_range = X.shape[1], (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
+    p = X.shape[1]
+    half_range = (np.nanmax(X, axis=0) - np.nanmin(X, axis=0)) / 2
     if priors.omega_df is not None and priors.omega_df <= (least := p - 1 + on_covariance):
         raise InputError(f"The prior's omega_df must exceed {least} for {p} column(s).")
     # Correlations, or T as a common factor, could explain grades and labels as well as clusters

@@ -25,8 +25,11 @@ _LOG_2PI_E = LOG_2PI + 1
 
 def log_prior_constant(spec: Specification) -> float:
     """What `add_log_prior` leaves out."""
-    prior, structure = spec.priors.standard, spec.structure
-    n_clusters, p, half = structure.n_clusters, structure.n_columns, prior.omega_df / 2
+    prior = spec.priors.standard
+    structure = spec.structure
+    n_clusters = structure.n_clusters
+    p = structure.n_columns
+    half = prior.omega_df / 2
     each = (np.linalg.slogdet(prior.mu_precision)[1] - p * LOG_2PI) / 2
     each -= gammaln(prior.concentration)
     if not prior.symmetric:
@@ -46,7 +49,8 @@ def log_prior_constant(spec: Specification) -> float:
 def _expected_df(prior: StandardPriors, mixture: Mixture) -> float:
     if not len(prior.pooling.degrees):
         return prior.omega_df
-    n_clusters, chances = len(mixture.mu), np.empty((len(prior.pooling.degrees), 1))
+    n_clusters = len(mixture.mu)
+    chances = np.empty((len(prior.pooling.degrees), 1))
     summed, log_det = pool_precisions(
         mixture, prior, np.empty(mixture.omega.shape), np.empty(n_clusters)
     )
@@ -76,10 +80,15 @@ def _scale_entropy(prior: StandardPriors, df: float, rows: Floats, log_det: Floa
 
 def _entropy(spec: Specification, draws: Mixture, df: float) -> float:
     """In (pi, mu, Delta, Omega, tail)."""
-    prior, X, p = spec.priors.standard, spec.data.informative, spec.structure.n_columns
-    sizes, seen = draws.weights.mean(axis=0) * len(X), 1 - np.isnan(X).mean()
-    rows, skew = sizes * seen, squared_skew(draws) + 1e-12
-    gamma, log_omega = HALF_NORMAL_VARIANCE * skew, np.linalg.slogdet(draws.omega)[1]
+    prior = spec.priors.standard
+    X = spec.data.informative
+    p = spec.structure.n_columns
+    sizes = draws.weights.mean(axis=0) * len(X)
+    seen = 1 - np.isnan(X).mean()
+    rows = sizes * seen
+    skew = squared_skew(draws) + 1e-12
+    gamma = HALF_NORMAL_VARIANCE * skew
+    log_omega = np.linalg.slogdet(draws.omega)[1]
     log_covariance = (log_omega + np.log1p(gamma)).mean(axis=0)
     # The direction of Delta is told by third moments, and by second ones unless Omega is free.
     told = rows * (gamma / (1 + gamma)) ** 3 * (1 + np.sqrt(gamma)) / 2
@@ -87,7 +96,8 @@ def _entropy(spec: Specification, draws: Mixture, df: float) -> float:
         by_delta = (log_omega - (p + 1) * np.log1p(gamma)) / 2
         total = _scale_entropy(prior, df, rows * seen ** (p > 1), log_covariance)
     else:
-        told, by_delta = told + rows * gamma**2 / (1 + gamma), log_omega / 2
+        told = told + rows * gamma**2 / (1 + gamma)
+        by_delta = log_omega / 2
         total = _scale_entropy(prior, df, rows * seen ** (p > 1), log_omega.mean(axis=0))
     if not prior.symmetric:
         total += (by_delta + p / 2 * (_LOG_2PI_E + np.log(skew / (p + told)))).mean(axis=0).sum()

@@ -14,7 +14,9 @@ from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats, Ints
 from em_reference.ecm.partitions import k_means
 
-_STARTS, _STEPS, _MOST_ROWS = 30, 40, 3000
+_STARTS = 30  # such models have many optima, and a start is cheap
+_STEPS = 40  # of EM, enough to tell the optima apart
+_MOST_ROWS = 3000  # that are fitted; all are then classified
 _LEVEL_PRIOR = 0.3  # rows added to each level
 _SAME = 3.0  # log-likelihoods closer than this are taken for one optimum
 
@@ -45,10 +47,12 @@ class _Columns:
     def log_joint(self, shares: Floats, fitted: slice, wanted: slice) -> Floats:
         """(wanted rows, G) under the classes that the fitted rows' `shares` give."""
         counts = shares.T @ self.in_level[fitted] + _LEVEL_PRIOR
-        sizes, x = shares.T @ self.is_seen[fitted] + 1, self.numbers[fitted]
+        sizes = shares.T @ self.is_seen[fitted] + 1
+        x = self.numbers[fitted]
         mean = shares.T @ x / sizes
         variance = (shares.T @ x**2 - sizes * mean**2 + 2) / (sizes + 1)
-        x, constant = self.numbers[wanted], mean**2 / variance + np.log(variance)
+        x = self.numbers[wanted]
+        constant = mean**2 / variance + np.log(variance)
         normal = (
             x**2 @ (1 / variance).T
             - 2 * x @ (mean / variance).T
@@ -62,7 +66,8 @@ def find_classes(
     table: Table, numbers: Floats, n_clusters: int, rng: np.random.Generator
 ) -> list[Classes]:
     """Distinct optima, best first. `numbers` holds the other columns, with NaN for gaps."""
-    columns, found = _Columns(table, numbers), list[Classes]()
+    columns = _Columns(table, numbers)
+    found = list[Classes]()
     sample = slice(None, None, -(-len(numbers) // _MOST_ROWS))
     points = np.hstack([columns.in_level[sample], columns.numbers[sample] / 2])
     for _ in range(_STARTS if n_clusters > 1 else 1):

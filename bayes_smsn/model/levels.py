@@ -17,7 +17,7 @@ from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.groups.times import on_the_clock
 from em_reference.arrays import Floats
 
-_MOST_TIMES = 200
+_MOST_TIMES = 200  # that are kept, so that a saved clock stays small
 _KNOTS_CUBED_A_ROW = 40  # so that the curve's update costs less than the groups'
 
 
@@ -57,10 +57,12 @@ class Clock:
         if (j := settled.grouping.time) is None:
             return None
         is_seen = ~np.isnan(settled.values[:, j])
-        values, groups = settled.values[is_seen, j], settled.groups[is_seen]
+        values = settled.values[is_seen, j]
+        groups = settled.groups[is_seen]
         times = on_the_clock(settled.table.columns[j], values)
         order = np.lexsort((times, groups))
-        steps, owners = np.diff(times[order]), groups[order][1:]
+        steps = np.diff(times[order])
+        owners = groups[order][1:]
         moves = (np.diff(groups[order]) == 0) & (steps > 0)
         step = float(np.median(steps[moves]) if moves.any() else np.ptp(times) or 1.0)
         spans = np.bincount(owners[moves], steps[moves])

@@ -15,7 +15,8 @@ from bayes_smsn.model.data import Data
 from bayes_smsn.model.levels import Clock
 from em_reference.arrays import Bools, Floats, Ints
 
-_MOST_OPTIONS, _LATER_KNOTS = 8, 4
+_MOST_OPTIONS = 8  # for a missing time; each adds a node to its group
+_LATER_KNOTS = 4  # for new rows beyond either end of the fitted times
 _SHORTEST = 1e-4  # of a typical step: the precision of a shorter one would swamp the rest
 
 
@@ -23,24 +24,24 @@ def _possible_times(groups: Ints, values: Floats, clock: Clock, reach: float) ->
     """(rows with no time, options) padded with NaN: times that the group has not used, between
     the row's neighbours if the table is in order.
     """
-    rows, is_ordered = np.flatnonzero(np.isnan(values)), timing.is_in_file_order(groups, values)
-    may_tie, out = (
-        not timing.has_few_ties(groups, values),
-        np.full((len(rows), _MOST_OPTIONS), np.nan),
-    )
+    rows = np.flatnonzero(np.isnan(values))
+    is_ordered = timing.is_in_file_order(groups, values)
+    may_tie = not timing.has_few_ties(groups, values)
+    out = np.full((len(rows), _MOST_OPTIONS), np.nan)
     order = np.argsort(groups, kind="stable")
     bounds = np.searchsorted(groups[order], np.arange(groups.max() + 2))
     pool = np.union1d(clock.values, values[~np.isnan(values)])
     for line, row in zip(out, rows, strict=True):
         members = order[bounds[groups[row]] : bounds[groups[row] + 1]]
-        own, place = values[members], int(np.searchsorted(members, row))
+        own = values[members]
+        place = int(np.searchsorted(members, row))
         known = np.flatnonzero(~np.isnan(own))
-        low, high, run = -np.inf, np.inf, range(0)
+        low = -np.inf
+        high = np.inf
+        run = range(0)
         if len(known):
-            low, high = (
-                min(own[known].max() - reach, own[known].min()),
-                max(own[known].min() + reach, own[known].max()),
-            )
+            low = min(own[known].max() - reach, own[known].min())
+            high = max(own[known].min() + reach, own[known].max())
         if is_ordered:
             k = int(np.searchsorted(known, place))
             run = range(known[k - 1] + 1 if k else 0, known[k] if k < len(known) else len(own))
@@ -50,7 +51,10 @@ def _possible_times(groups: Ints, values: Floats, clock: Clock, reach: float) ->
         unused = options if may_tie else np.setdiff1d(options, own[known])
         if run and len(unused) == len(run) and not may_tie:
             unused = unused[[place - run.start]]
-        options = unused if len(unused) else options if may_tie else np.array([(low + high) / 2])
+        if len(unused):
+            options = unused
+        elif not may_tie:
+            options = np.array([(low + high) / 2])
         chosen = options[
             np.unique(np.linspace(0, len(options) - 1, _MOST_OPTIONS).round().astype(int))
         ]
@@ -81,15 +85,14 @@ class Panel:
         groups = np.unique(data.settled.groups, return_inverse=True)[1]
         times: Floats = np.zeros(len(groups))
         possible: Floats = np.zeros((0, _MOST_OPTIONS))
-        untimed, option_times = groups[:0], possible
+        untimed = groups[:0]
+        option_times = possible
         if clock and (time := data.encoding.time):
             column = time.column
             values = data.settled.values[:, time.source]
             reach = np.inf if column.is_labelled else clock.span * clock.step
-            untimed, possible = (
-                np.flatnonzero(np.isnan(values)),
-                _possible_times(groups, values, clock, reach),
-            )
+            untimed = np.flatnonzero(np.isnan(values))
+            possible = _possible_times(groups, values, clock, reach)
             possible = column.nearest(possible) if column.is_labelled else possible
             times, option_times = (timing.on_the_clock(column, one) for one in (values, possible))
             times = times.copy()
@@ -101,7 +104,8 @@ class Panel:
         distinct, nodes = np.unique(pairs, axis=0, return_inverse=True)
         options = np.full(possible.shape, -1)
         options[at] = nodes.ravel()[len(groups) :]
-        node_groups, own = distinct[:, 0].astype(np.int64), nodes.ravel()[: len(groups)]
+        node_groups = distinct[:, 0].astype(np.int64)
+        own = nodes.ravel()[: len(groups)]
         return cls(
             data, clock, groups, node_groups, distinct[:, 1], own, untimed, options, possible
         )
@@ -137,7 +141,8 @@ class Panel:
         """The clock's, with more for rows beyond them, and which are the clock's."""
         if not self.clock or len(own := self.clock.knots) < 2:
             return np.zeros(0), np.zeros(0, bool)
-        knots, times = own, np.unique(self.node_times)
+        knots = own
+        times = np.unique(self.node_times)
         for beyond in (times[times < own[0]], times[times > own[-1]]):
             if len(beyond):
                 shares = np.linspace(0, 1, _LATER_KNOTS)

@@ -17,8 +17,9 @@ from scipy.special import multigammaln
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import in_place
 
-SHAPE = 2.0
-_LEAST, _MOST = 1e-4, 40.0  # the nodes' range, in the prior's means
+SHAPE = 2.0  # of the gamma prior, the least whole one whose density vanishes at zero
+_LEAST = 1e-4  # the nodes' range, in the prior's means
+_MOST = 40.0  # beyond which the prior has no mass to speak of
 
 
 class Pooling(NamedTuple):
@@ -44,7 +45,8 @@ def weigh_degrees(pooling: Pooling, log_shares: float, chances: Floats) -> float
     """Write each node's chance into a column, given the sum of the log determinants of the
     shares. Return the log of the integral.
     """
-    top, total = -math.inf, 0.0
+    top = -math.inf
+    total = 0.0
     for k in range(len(chances)):
         chances[k, 0] = pooling.log_weights[k] + 0.5 * pooling.degrees[k] * log_shares
         top = max(top, chances[k, 0])

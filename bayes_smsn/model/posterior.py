@@ -34,11 +34,15 @@ class Posterior:
     def __init__(self, spec: Specification, rows: Rows | None = None) -> None:
         """`rows` replace those of the data, with other values in the interval cells."""
         spec.priors.require_whole()
-        self._rows, self._law, self._weight = rows or spec.data.rows, spec.structure.family.law, 1.0
-        self.spec, self._prior = spec, spec.priors.standard
+        self._rows = rows or spec.data.rows
+        self._law = spec.structure.family.law
+        self._weight = 1.0
+        self.spec = spec
+        self._prior = spec.priors.standard
         self._add_custom: Callable[[Mixture, Mixture], float] | None = None
         if evaluator := spec.priors.evaluator:
-            custom, self._add_custom = spec.priors.custom, evaluator.log_density(spec.data.scaling)
+            custom = spec.priors.custom
+            self._add_custom = evaluator.log_density(spec.data.scaling)
             self._prior = spec.priors.standard._replace(
                 mu_precision=spec.priors.standard.mu_precision * ("mu" not in custom),
                 skew_precision=spec.priors.standard.skew_precision * ("delta" not in custom),
@@ -47,7 +51,8 @@ class Posterior:
 
     def rough(self, chosen: Ints) -> Self:
         """One with cheaper slopes, from coarse integrals over a sample of the rows."""
-        other, data = copy.copy(self), self.spec.data
+        other = copy.copy(self)
+        data = self.spec.data
         other._law = self._law._replace(drop=_ROUGH_DROP)
         other._rows = group_rows(data.informative[chosen], data.design[chosen], data.known[chosen])
         other._weight = len(data.informative) / len(chosen)
@@ -70,7 +75,8 @@ class Posterior:
         return value + self._add_prior(mixture, gradient), gradient
 
     def coordinates(self, origin: Mixture) -> Coordinates:
-        prior, n = self.spec.priors.standard, len(self.spec.data.informative)
+        prior = self.spec.priors.standard
+        n = len(self.spec.data.informative)
         return Coordinates(
             origin,
             n,
@@ -99,7 +105,8 @@ class Posterior:
     def centred_value(self, coordinates: Coordinates, vector: Floats) -> tuple[float, float]:
         """The same density without its gradient, and the log-likelihood."""
         lines = coordinates.lines(vector)
-        mixture, spec = decode(lines, coordinates.anchor), self.spec
+        mixture = decode(lines, coordinates.anchor)
+        spec = self.spec
         likelihood = total_log_likelihood(
             self._rows, spec.structure.factors(mixture), spec.structure.family.law
         )
@@ -114,6 +121,7 @@ class Posterior:
 
 def curvature(gradient: Callable[[Floats], Floats], point: Floats, each: Any = map) -> Floats:
     """Minus the Hessian, by forward differences in coordinates with unit standard errors."""
-    step, base = 1e-4, gradient(point)
+    step = 1e-4
+    base = gradient(point)
     columns = base - np.array(list(each(gradient, point + step * np.eye(len(point)))))
     return (columns + columns.T) / (2 * step)

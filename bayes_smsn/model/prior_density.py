@@ -63,8 +63,10 @@ def weigh_skew_scale(prior: StandardPriors, k: int, p: int, squared: float) -> t
     """One scale's term in the log density of the whitened skewness, given its squared length,
     and the term's slope in that.
     """
-    narrowing, df = SKEW_RATIO ** (2 * k), prior.skew_df
-    precision, value = prior.skew_precision * narrowing, math.log(prior.skew_weights[k])
+    narrowing = SKEW_RATIO ** (2 * k)
+    df = prior.skew_df
+    precision = prior.skew_precision * narrowing
+    value = math.log(prior.skew_weights[k])
     value += p * k * math.log(SKEW_RATIO)
     if df == math.inf:
         return value - 0.5 * precision * squared, -0.5 * precision
@@ -79,7 +81,8 @@ def log_skew_prior(prior: StandardPriors, p: int, squared: float) -> tuple[float
     for k in range(1, len(prior.skew_weights)):
         value, own = weigh_skew_scale(prior, k, p, squared)
         joined = max(total, value) + math.log1p(math.exp(-abs(total - value)))
-        total, slope = joined, slope + (own - slope) * math.exp(value - joined)
+        total = joined
+        slope = slope + (own - slope) * math.exp(value - joined)
     return total, slope
 
 
@@ -104,7 +107,8 @@ def pool_precisions(
     mixture: Mixture, prior: StandardPriors, inverses: Floats, log_dets: Floats
 ) -> tuple[Floats, float]:
     """Write every C^-1 and log |C|. Return their sum S, and sum log |C|."""
-    total, log_det = np.zeros(prior.omega_scale.shape), 0.0
+    total = np.zeros(prior.omega_scale.shape)
+    log_det = 0.0
     for g in range(len(inverses)):
         log_dets[g] = invert_covariance(g, mixture, prior, inverses[g])
         add_scaled(total, 1.0, inverses[g], total)
@@ -124,7 +128,8 @@ def trace_of_product(first: Floats, second: Floats) -> float:
 def _add_simple_parts(mixture: Mixture, prior: StandardPriors, gradient: Mixture) -> float:
     """Of the weights, the locations and the tails."""
     n_clusters, p = mixture.mu.shape
-    total, share = 0.0, 1.0 if prior.cluster_effects else 1.0 / n_clusters
+    total = 0.0
+    share = 1.0 if prior.cluster_effects else 1.0 / n_clusters
     for g in range(n_clusters):
         for k in range(mixture.coefficients.shape[1]):
             for a in range(p):
@@ -147,11 +152,13 @@ def _add_simple_parts(mixture: Mixture, prior: StandardPriors, gradient: Mixture
 @compiled
 def _add_skewness(g: int, mixture: Mixture, prior: StandardPriors, gradient: Mixture) -> float:
     """The part that depends on |lambda| alone, with the Jacobian of its map to Delta."""
-    p, delta = mixture.mu.shape[1], mixture.delta[g]
+    p = mixture.mu.shape[1]
+    delta = mixture.delta[g]
     inverse = np.empty((p, p))
     invert(mixture.omega[g], np.empty((p, p)), inverse)
     direction = times(inverse, delta)
-    squared, share = dot(direction, delta), prior.skew_share
+    squared = dot(direction, delta)
+    share = prior.skew_share
     value, slope = log_skew_prior(prior, p, squared)
     slope += 0.5 * (p + 2) * share / (1.0 + share * squared)
     add_outer(gradient.omega[g], -slope, direction, gradient.omega[g])
@@ -166,7 +173,8 @@ def add_log_prior(mixture: Mixture, prior: StandardPriors, gradient: Mixture) ->
     its gradient. Zero for `mu_precision`, `skew_precision` or `tail_rate` leaves that part out.
     """
     n_clusters, p = mixture.mu.shape
-    inverses, log_dets = np.empty((n_clusters, p, p)), np.empty(n_clusters)
+    inverses = np.empty((n_clusters, p, p))
+    log_dets = np.empty(n_clusters)
     summed, log_det = pool_precisions(mixture, prior, inverses, log_dets)
     share = 1.0 / n_clusters if prior.form & SHARED else 1.0
     power = share * (2.0 if prior.form & DIAGONAL else p + 1.0)
@@ -174,7 +182,8 @@ def add_log_prior(mixture: Mixture, prior: StandardPriors, gradient: Mixture) ->
         power += 1.0
     total = _add_simple_parts(mixture, prior, gradient) - 0.5 * power * log_det
     total -= 0.5 * share * trace_of_product(prior.omega_scale, summed)
-    df, scale = prior.omega_df, prior.omega_scale.copy()
+    df = prior.omega_df
+    scale = prior.omega_scale.copy()
     if len(prior.pooling.degrees):  # the slope is that of free clusters under the expected prior
         log_sum = invert(summed, np.empty((p, p)), summed)
         chances = np.empty((len(prior.pooling.degrees), 1))

@@ -42,12 +42,14 @@ class Specification:
 
     def parameters(self, mixture: Mixture) -> Parameters:
         """From standard units to the paper's parameters in the data's."""
-        structure, own = self.structure, self.data.scaling.restore_mixture(mixture)
+        structure = self.structure
+        own = self.data.scaling.restore_mixture(mixture)
         return from_mixture(structure.family.name, own, structure.cluster_effects)
 
     def mixture(self, params: Parameters) -> Mixture:
         """The inverse of `parameters`."""
-        q, own = self.structure.n_covariates, has_cluster_effects(params)
+        q = self.structure.n_covariates
+        own = has_cluster_effects(params)
         if kernel_coefficients(params).shape[1] != q or own > self.structure.cluster_effects:
             raise InputError(f"The start's coefficients do not suit this model's {q} covariate(s).")
         return self.data.scaling.standardise_mixture(to_mixture(params))

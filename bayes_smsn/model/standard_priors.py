@@ -17,10 +17,13 @@ from em_reference.scaling import Scaling
 def for_kernels(priors: Priors, scaling: Scaling, structure: Structure) -> StandardPriors:
     """PyMC distributions are not carried over."""
     effect_sd = priors.mu_sd if priors.coefficient_sd is None else priors.coefficient_sd
-    df, p, pooling = float(priors.omega_df or 0), structure.n_columns, NO_POOLING
+    df = float(priors.omega_df or 0)
+    p = structure.n_columns
+    pooling = NO_POOLING
     scale = priors.omega_scale / np.outer(scaling.spread, scaling.spread)
     if structure.form & DIAGONAL:  # the inverse Wishart's own law of each variance
-        df, scale = df - p + 1, scale * np.eye(p)
+        df = df - p + 1
+        scale = scale * np.eye(p)
     if structure.scale == "partial" and structure.n_clusters > 1 and priors.pooling:
         pooling = pooling_nodes(df, priors.pooling, structure.n_clusters, p)
     odds = np.array([1.0] if priors.skew_weights is None else priors.skew_weights, float)

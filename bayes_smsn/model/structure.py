@@ -81,7 +81,8 @@ class Structure:
 
     @property
     def n_parameters(self) -> int:
-        p, has_tail = self.n_columns, self.family.tail is not None and self.fixed_tail is None
+        p = self.n_columns
+        has_tail = self.family.tail is not None and self.fixed_tail is None
         effects = self.n_covariates * p * (self.n_clusters if self.cluster_effects else 1)
         skews = p if self.family.is_skewed else 0
         entries = count_entries(self.form, self.n_clusters, p)

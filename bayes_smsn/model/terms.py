@@ -45,10 +45,8 @@ class Whitening(NamedTuple):
     @classmethod
     def of(cls, lines: Floats) -> Self:
         lines = lines[np.isfinite(lines).all(axis=1)]
-        centre, spread = (
-            lines.mean(axis=0),
-            np.where(np.ptp(lines, axis=0) > 0, lines.std(axis=0), np.inf),
-        )
+        centre = lines.mean(axis=0)
+        spread = np.where(np.ptp(lines, axis=0) > 0, lines.std(axis=0), np.inf)
         if not np.isfinite(spread).any():
             return cls(centre, np.zeros((len(centre), 0)))
         _, sizes, axes = np.linalg.svd((lines - centre) / spread, full_matrices=False)
@@ -94,12 +92,15 @@ def _design(predictors: Predictors, learned: dict[str, Floats]) -> Design:
 
 def find_scales(predictors: Predictors, latent: Floats, y: Floats) -> TermScales:
     """From one completed table: (n, q) latent cells, and the outcome as its family counts it."""
-    analysis, n = predictors.encoding.roles.analysis, len(y)
+    analysis = predictors.encoding.roles.analysis
+    n = len(y)
     assert analysis
     design = _design(predictors, {}).learning_from(predictors.observed)
     columns = predictors.values(np.arange(n), latent)
-    lines, slopes = _fixed_lines(design, columns, n), design.matrix(design.random, columns, n)
-    fixed, is_defined = Whitening.of(lines), np.isfinite(lines).all(axis=1)
+    lines = _fixed_lines(design, columns, n)
+    slopes = design.matrix(design.random, columns, n)
+    fixed = Whitening.of(lines)
+    is_defined = np.isfinite(lines).all(axis=1)
     known = np.column_stack([latent - latent.mean(axis=0), np.ones(n)])[is_defined]
     return TermScales(
         design.learned,
@@ -155,7 +156,8 @@ class Terms:
 
     def at(self, rows: Ints, latent: Floats, is_rounded: bool = True) -> Floats:
         """(rows, n_fixed + n_random) f(x) and z(x), which are not finite where undefined."""
-        design, columns = self.design, self.predictors.values(rows, latent, is_rounded)
+        design = self.design
+        columns = self.predictors.values(rows, latent, is_rounded)
         with np.errstate(all="ignore"):
             fixed = self.scales.fixed(_fixed_lines(design, columns, len(rows)))
             if not self.n_random:

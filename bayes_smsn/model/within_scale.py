@@ -20,7 +20,8 @@ from em_reference.kernels.rows import group_rows
 from em_reference.parallel import serial_blas, thread_map
 
 _DEGREES_OF_FREEDOM = 8.0  # of the symmetric t clusters, against outliers
-_N_STARTS, _N_STEPS = 6, 25
+_N_STARTS = 6  # one of most kinds of start
+_N_STEPS = 25  # of EM; the prior needs only the rough scale
 _GUIDED_STEPS = 8  # from a good partition only the gaps and the shrinkage have to settle
 _DROP = 12.0  # five digits are plenty for a prior's scale
 
@@ -32,17 +33,16 @@ def within_cluster_scale(
     """The harmonic mean of the scale matrices of a robust, shrunken mixture: (p, p). The labels
     of a `guide` are its only start, for a model that is merely being weighed.
     """
-    rng, p = np.random.default_rng(0), standard.shape[1]
+    rng = np.random.default_rng(0)
+    p = standard.shape[1]
     rows = sample_rows(standard, n_clusters, rng, known=known)
     sample = standard[rows]
     known = None if known is None else known[rows]
     family = get_family("skew-t")
     family = replace(family, law=family.law._replace(drop=_DROP))
     rules = constraints(family, p, symmetric=True, fixed_tail=True)
-    problem, floor = (
-        Problem(group_rows(sample, known=known), family, rules),
-        rounding_variance(sample),
-    )
+    problem = Problem(group_rows(sample, known=known), family, rules)
+    floor = rounding_variance(sample)
     if guide is not None:
         return _settle(problem, from_labels(sample, guide[rows], n_clusters), floor, _GUIDED_STEPS)[
             1
@@ -58,7 +58,8 @@ def _settle(
 ) -> tuple[float, Floats]:
     p = len(floor)
     mixture = mixture._replace(tail=np.full_like(mixture.tail, _DEGREES_OF_FREEDOM))
-    objective, scale = -np.inf, _harmonic_mean(mixture, floor)
+    objective = -np.inf
+    scale = _harmonic_mean(mixture, floor)
     for _ in range(n_steps):
         shrunk = problem.with_ridge(p + 2, 0.5 * (scale + unexplained_variances(scale)))
         following = shrunk.step(mixture)[1]

@@ -23,7 +23,9 @@ def _meanings(formula: Formula, term: Term, columns: dict[str, Column]) -> froze
 
 def unknown_terms(model: FormulaModel) -> list[str]:
     """Any imputer knows each modelled column's own effect, the time's, and its group's level."""
-    table, formula, grouping = model.table, model.formula, model.settled.grouping
+    table = model.table
+    formula = model.formula
+    grouping = model.settled.grouping
     if not table.is_gap[:, list(model.places.values())].any():
         return []
     columns = dict(zip(table.titles, table.columns, strict=True))

@@ -33,7 +33,8 @@ def _by_term(result: Any, values: Any) -> Any:
     """
     model = getattr(result, "model", None)
     if np.ndim(values) == 2:
-        table, outcomes = pd.DataFrame(values), list(getattr(model, "_ynames_map", {}).values())
+        table = pd.DataFrame(values)
+        outcomes = list(getattr(model, "_ynames_map", {}).values())
         if len(outcomes) == table.shape[1] + 1:  # the first is the reference
             table.columns = outcomes[1:]
         return table.rename_axis(index="term", columns="outcome").unstack()
@@ -49,13 +50,15 @@ def is_mixed(result: Any) -> bool:
 
 def _of_mixed_model(result: Any) -> Estimates:
     """statsmodels holds its variances as ratios to the residual one."""
-    k, covariance = result.k_fe, np.array(result.cov_params())
+    k = result.k_fe
+    covariance = np.array(result.cov_params())
     if not (covariance.diagonal() > 0).all():  # on the boundary: take the variances as known
         fixed = np.linalg.inv(np.linalg.inv(covariance)[:k, :k])
         covariance = np.full_like(covariance, np.nan)
         covariance[:k, :k] = fixed
     units = np.where(np.arange(len(covariance)) < k, 1.0, result.scale)
-    values, covariance = result.params * units, covariance * np.outer(units, units)
+    values = result.params * units
+    covariance = covariance * np.outer(units, units)
     return Estimates(values, 0 * values + covariance.diagonal(), covariance, len(units) - k)
 
 
@@ -99,7 +102,8 @@ def _of_pair(estimates: Any, spread: Any) -> Estimates:
 def estimates_of(result: Any) -> Estimates:
     """Of a fitted result, or of a pair of estimates and their variances or covariance."""
     if isinstance(result, MixedFit):
-        variances, count = result.covariance.diagonal(), len(result.params) - result.k_fe
+        variances = result.covariance.diagonal()
+        count = len(result.params) - result.k_fe
         variances = np.where(variances > 0, variances, np.nan)
         return Estimates(result.params, variances, result.covariance, count, result.covariance_root)
     if is_mixed(result):
@@ -111,7 +115,8 @@ def estimates_of(result: Any) -> Estimates:
             "An analysis must return a fitted statsmodels result, or a pair of the estimates and "
             f"their variances or covariance, not {type(result).__name__}."
         )
-    values, variances = _by_term(result, result.params), _by_term(result, result.bse**2)
+    values = _by_term(result, result.params)
+    variances = _by_term(result, result.bse**2)
     covariance = np.asarray(result.cov_params()) if hasattr(result, "cov_params") else np.zeros(0)
     is_same = covariance.shape == 2 * np.shape(values) and np.allclose(
         covariance.diagonal(), variances, rtol=1e-6, atol=0

@@ -78,7 +78,8 @@ class FormulaModel(FormulaTerms):
     def _fit_mixed(
         self, columns: Columns, y: Floats, fixed: Floats, offset: Floats, is_dispersed: bool
     ) -> MixedFit:
-        design, group = self.design, str(self.formula.group)
+        design = self.design
+        group = str(self.formula.group)
         groups = pd.factorize(columns[group])[0]
         if not 1 < groups.max() + 1 < len(y):
             raise ValueError(f"{group} must have several groups, and some of 2 rows")

@@ -47,8 +47,10 @@ class FormulaTerms:
     def __init__(self, settled: SettledTable, text: str, subset: Where) -> None:
         self.settled = settled
         table = settled.table
-        self.table, (self.formula, names) = table, read_formula(text, table.frame)
-        self.selector, known = Selector.checked(table, subset, "subset"), table.titles
+        self.table = table
+        self.formula, names = read_formula(text, table.frame)
+        self.selector = Selector.checked(table, subset, "subset")
+        known = table.titles
         self.places = {name: known.index(name) for name in names if name in known}
         self.columns = {
             name: in_declared_order(table.frame, table.columns[j])
@@ -64,7 +66,9 @@ class FormulaTerms:
         self.design = design_of(self.formula, self.columns, table.frame[rows], self.observed)
 
     def _read_passed(self, name: str, values: Floats) -> Floats:
-        table, formula, is_gap = self.table, self.formula, np.isnan(values)
+        table = self.table
+        formula = self.formula
+        is_gap = np.isnan(values)
         is_group = self.settled.grouping.group == self.columns[name].name
         if is_group and name == formula.group and name not in formula.predictors:
             return 1.0 * self.settled.groups  # where a row with no identifier is a group of its own
@@ -75,7 +79,8 @@ class FormulaTerms:
 
     def _recoded(self, name: str, values: Floats) -> Floats:
         """From the imputer's order of a column's labels to the formula's."""
-        theirs, own = self.table.columns[self.places[name]].levels, self.columns[name].levels
+        theirs = self.table.columns[self.places[name]].levels
+        own = self.columns[name].levels
         if own == theirs:
             return values
         places = np.array([*map(own.index, theirs), np.nan])
@@ -117,7 +122,8 @@ class FormulaTerms:
 
     def new_lines(self, new: Any) -> tuple[pd.Index, Floats, Floats]:
         """The index of new rows, their fixed terms and their offset."""
-        formula, design = self.formula, self.design
+        formula = self.formula
+        design = self.design
         needed = formula.columns_of(
             name for term in (*formula.fixed, formula.offsets) for name in term
         )
@@ -127,10 +133,8 @@ class FormulaTerms:
             raise InputError(f"The new rows lack the column(s) {', '.join(map(repr, absent))}.")
         with filtered("ignore", TableWarning):
             columns = {name: self._new_values(frame, name) for name in needed}
-        lines, offset = (
-            design.matrix(design.fixed, columns, n := len(frame)),
-            design.offset(columns, n),
-        )
+        lines = design.matrix(design.fixed, columns, n := len(frame))
+        offset = design.offset(columns, n)
         for row in np.flatnonzero(~np.isfinite(lines.sum(axis=1) + offset))[:1]:
             raise InputError(
                 f"No prediction can be made for {Origin.of(frame).place(frame.index[row])}: it has "

@@ -47,8 +47,11 @@ Found = tuple[float, float, float]
 
 
 def as_test(found: Found, method: str, terms: list[str]) -> JointTest:
-    statistic, df, k = max(float(found[0]), 0.0), float(found[1]), len(terms)
-    chi2, f = scipy.stats.chi2, scipy.stats.f
+    statistic = max(float(found[0]), 0.0)
+    df = float(found[1])
+    k = len(terms)
+    chi2 = scipy.stats.chi2
+    f = scipy.stats.f
     p_value = f.sf(statistic, k, df) if df < 1e12 else chi2.sf(k * statistic, k)
     return JointTest(statistic, (k, df), float(p_value), float(found[2]), method, tuple(terms))
 
@@ -64,9 +67,11 @@ def _large_sample_df(k: int, m: int, riv: float) -> float:
 
 def _small_sample_df(k: int, m: int, riv: float, df_complete: float) -> float:
     """Reiter's (2007). Where that is undefined, the sum of Barnard and Rubin's two inverses."""
-    t, v = k * (m - 1), df_complete * (df_complete + 1) / (df_complete + 3)
+    t = k * (m - 1)
+    v = df_complete * (df_complete + 1) / (df_complete + 3)
     a = riv * t / max(t - 2, 1)
-    near, far = v - 2 * (1 + a), v - 4 * (1 + a)
+    near = v - 2 * (1 + a)
+    far = v - 4 * (1 + a)
     if t <= 4 or far <= 0:
         return 1 / (1 / _large_sample_df(k, m, riv) + (1 + riv) / v)
     first = (near / (1 + a) ** 2 + 4 / (1 + a) + 4 / near) / far
@@ -89,11 +94,9 @@ def standardised(values: Floats, roots: Floats) -> tuple[Floats, Floats]:
 
 def by_wald(values: Floats, covariances: Floats, df_complete: float) -> Found:
     """D1, for (m, k) estimates."""
-    (m, k), estimate, precision = (
-        values.shape,
-        values.mean(axis=0),
-        np.linalg.inv(covariances.mean(axis=0)),
-    )
+    m, k = values.shape
+    estimate = values.mean(axis=0)
+    precision = np.linalg.inv(covariances.mean(axis=0))
     riv = (1 + 1 / m) * np.trace(np.atleast_2d(np.cov(values.T)) @ precision) / k
     is_large = math.isinf(df_complete)
     df = _large_sample_df(k, m, riv) if is_large else _small_sample_df(k, m, riv, df_complete)

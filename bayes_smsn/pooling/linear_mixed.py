@@ -27,7 +27,8 @@ class LinearMixedModel(MixedModel):
     @cached_property
     def _sums(self) -> tuple[Floats, Floats, Floats]:
         """With (X, residuals) = QR: each group's Z'Z and Z'Q, and R."""
-        fixed, random = self.fixed.lines, self.random.lines
+        fixed = self.fixed.lines
+        random = self.random.lines
         lines, upper = np.linalg.qr(np.c_[fixed, self.endog - fixed @ self._plain])
         return self.group_sums(random, random), self.group_sums(random, lines), upper
 

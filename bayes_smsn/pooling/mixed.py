@@ -18,7 +18,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess
 from bayes_smsn.pooling.conditioning import Conditioned
 from em_reference.arrays import Floats, Ints
 
-_ON_THE_BOUNDARY = 1e-3
+_ON_THE_BOUNDARY = 1e-3  # a standard deviation of conditioned random effects that counts as zero
 # Steps of the numerical derivatives, which balance rounding against truncation.
 _SLOPE_STEP = 1e-4
 _CURVATURE_STEP = 1e-3

@@ -15,7 +15,7 @@ from statsmodels.regression.linear_model import OLS, OLSResults, RegressionResul
 
 from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.pooling.conditioning import Conditioned
-from bayes_smsn.pooling.separation import SEPARATED, is_separated
+from bayes_smsn.pooling.misfit import SEPARATED, is_separated
 from em_reference.arrays import Floats
 
 _DEVIANCE_ROUNDING = 1e-12  # of large counts, whose deviance never settles to an absolute 1e-8

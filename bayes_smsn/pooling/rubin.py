@@ -18,7 +18,7 @@ from bayes_smsn.pooling.estimates import (
     matched_by_name,
 )
 from bayes_smsn.pooling.foreign_fits import has_diverged, scaling_doubts
-from bayes_smsn.pooling.separation import SEPARATED
+from bayes_smsn.pooling.misfit import SEPARATED
 from em_reference.arrays import Floats
 from em_reference.checks import check_probability
 from em_reference.errors import InputError
@@ -54,14 +54,18 @@ def combine(
     values: Floats, squared_errors: Floats, df_complete: Floats | float, prob: float
 ) -> pd.DataFrame:
     """For (m, k) estimates. A term with a NaN among its errors gets its estimate alone."""
-    m, estimate, within = len(values), values.mean(axis=0), squared_errors.mean(axis=0)
+    m = len(values)
+    estimate = values.mean(axis=0)
+    within = squared_errors.mean(axis=0)
     between = values.var(axis=0, ddof=1)
     total = within + (1 + 1 / m) * between
-    missing_share, inverse = 1 - within / total, 1 / df_complete
+    missing_share = 1 - within / total
+    inverse = 1 / df_complete
     inverse_df = missing_share**2 / (m - 1)
     inverse_df += inverse * (1 + 3 * inverse) / ((1 + inverse) * (1 - missing_share))
     df = np.divide(1, inverse_df, out=np.full_like(total, np.inf), where=inverse_df != 0)
-    error, riv = np.sqrt(total), total / within - 1
+    error = np.sqrt(total)
+    riv = total / within - 1
     margin = scipy.stats.t.ppf((1 + prob) / 2, df) * error
     columns = {"estimate": estimate, "std_error": error, "df": df}
     columns |= {"lower": estimate - margin, "upper": estimate + margin}
@@ -96,7 +100,7 @@ def lacking_errors(lines: pd.DataFrame) -> list[str]:
         f"No standard error is given for {names}: in some tables the random effects' covariance "
         "lies on or near its boundary. The fixed effects are sound."
     )
-    return [sentence] * bool(names)
+    return [sentence] if names else []
 
 
 def pool(
@@ -129,7 +133,8 @@ def pool(
     >>> pooled[["estimate", "std_error"]].round(3).to_numpy().tolist()
     [[1.1, 0.586]]
     """
-    prob, analyses = check_probability("prob", prob), _analyses(estimates)
+    prob = check_probability("prob", prob)
+    analyses = _analyses(estimates)
     if (m := len(analyses)) < 2:
         raise InputError(f"Pooling needs at least 2 analyses, not {m}.")
     df: Floats | float = math.inf if df_complete is None else df_complete
@@ -139,7 +144,8 @@ def pool(
     if not all(is_mixed(result) or is_result(result) for result in analyses):
         raise InputError("Give statsmodels results, or estimates with their variances.")
     found = list(map(estimates_of, analyses))
-    values, errors = [one.values for one in found], [one.variances for one in found]
+    values = [one.values for one in found]
+    errors = [one.variances for one in found]
     df = least_df(analyses) if df_complete is None else df
     lines = pooled_lines(values, errors, df, prob, found[0].n_components)
     doubts = lacking_errors(lines) + scaling_doubts(analyses[0])

@@ -16,13 +16,13 @@ from tqdm import tqdm
 from bayes_smsn.pooling.conditioning import covariance_root
 from bayes_smsn.pooling.estimates import Estimates, estimates_of, least_df
 from bayes_smsn.pooling.foreign_fits import has_diverged
+from bayes_smsn.pooling.misfit import SEPARATED
 from bayes_smsn.pooling.remarks import collected_warnings
 from bayes_smsn.pooling.rubin import combine, pooled_lines
-from bayes_smsn.pooling.separation import SEPARATED
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
-PILOT_TABLES = 20
+PILOT_TABLES = 20  # from which von Hippel's rule estimates how many are needed
 _ERROR_OF_ERRORS = 0.05  # the coefficient of variation that von Hippel's rule allows
 
 

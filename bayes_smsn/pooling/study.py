@@ -12,9 +12,9 @@ import pandas as pd
 from bayes_smsn.imputation.row_draws import ChainPrediction
 from bayes_smsn.imputation.shifts import Shift, shifted
 from bayes_smsn.pooling.agreement import unknown_terms
-from bayes_smsn.pooling.dispersion import dispersion_of, is_overdispersed
 from bayes_smsn.pooling.foreign_fits import is_survival, scaling_doubts, survival_calls
 from bayes_smsn.pooling.formula_model import FormulaModel
+from bayes_smsn.pooling.misfit import dispersion_of, is_overdispersed
 from bayes_smsn.pooling.rubin import lacking_errors
 from bayes_smsn.pooling.runs import PILOT_TABLES, Attempt, Run, attempt, attempt_each, lines_of_one
 from bayes_smsn.sampling.streams import SEEDED
@@ -23,7 +23,7 @@ from bayes_smsn.table.subsets import Selector, Where
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
-_MOST_HIDDEN = 0.9
+_MOST_HIDDEN = 0.9  # a fraction of missing information
 _OTHER_OPTIMISER = (
     " The Newton steps of statsmodels' Cox model often diverge: try .fit(method='bfgs')."
 )
@@ -189,7 +189,7 @@ class Study:
             f"The gaps hide over {_MOST_HIDDEN:.0%} of the information on {names}. Such an "
             "estimate rests on the imputation model's tails, and its interval may be too narrow."
         )
-        return [sentence] * bool(names and len(self.run.results) >= PILOT_TABLES)
+        return [sentence] if names and len(self.run.results) >= PILOT_TABLES else []
 
     def _ignored_group(self) -> list[str]:
         model = self.plan.model
@@ -201,7 +201,8 @@ class Study:
             f"Rows repeat under {group!r}, but the formula takes them as independent, so its "
             f"intervals may be too narrow. Add (1 | {group}), or take one row of each (subset=)."
         )
-        return [sentence] * (str(group) not in model.columns and len(set(groups)) < len(groups))
+        has_repeats = len(set(groups)) < len(groups)
+        return [sentence] if has_repeats and str(group) not in model.columns else []
 
     @cached_property
     def doubts(self) -> list[str]:

@@ -15,7 +15,8 @@ from bayes_smsn.table.dates import shift_unit
 from bayes_smsn.table.table import Table
 
 _STEPS = 2.0 ** np.arange(-2, 5)  # in standard deviations of the column, or in log odds
-_PRECISION, _SHOWN = 1e-3, (-0.25, 0.25, 0.5, 0.75, 1.25, 1.5)
+_PRECISION = 1e-3  # relative, and far below the Monte Carlo error
+_SHOWN = (-0.25, 0.25, 0.5, 0.75, 1.25, 1.5)  # multiples of the tipping point, for its plot
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +40,13 @@ def _natural_unit(table: Table, j: int) -> float:
 
 def find_tipping(study: Study, place: int, shift: Shift) -> Tipping:
     """The nearest to zero, in either direction. Every shift moves the same completed tables."""
-    plan, table = study.plan, study.plan.prediction.table
-    draws, lines, failures = (
-        plan.draws(len(study.run.attempts)),
-        {0.0: study.run.table.iloc[place]},
-        [],
-    )
-    first, unit = lines[0.0], _natural_unit(table, table.names.index(shift.column))
+    plan = study.plan
+    table = study.plan.prediction.table
+    draws = plan.draws(len(study.run.attempts))
+    lines = {0.0: study.run.table.iloc[place]}
+    failures = []
+    first = lines[0.0]
+    unit = _natural_unit(table, table.names.index(shift.column))
     bar = tqdm(desc="Searching", unit=" shifts", leave=False, delay=1, disable=not plan.progress)
 
     def margin(by: float) -> float:
@@ -53,24 +54,27 @@ def find_tipping(study: Study, place: int, shift: Shift) -> Tipping:
         if by not in lines:
             moved = plan.with_shift(replace(shift, by=by)).moved(draws)
             run = plan.pooled(attempt_each(plan.fit, moved, False))
-            failures.extend(
-                [f"At a shift of {by:.3g}: {run.failure_sentence}"] * bool(run.failures)
-            )
+            if run.failures:
+                failures.append(f"At a shift of {by:.3g}: {run.failure_sentence}")
             lines[by] = run.table.iloc[place]
             bar.update()
         lower, upper = lines[by][["lower", "upper"]]
-        return float(
-            lower if first["lower"] > 0 else -upper if first["upper"] < 0 else min(-lower, upper)
-        )
+        if first["lower"] > 0:
+            return float(lower)
+        if first["upper"] < 0:
+            return float(-upper)
+        return float(min(-lower, upper))
 
     with bar:
-        roots, near = [], 0.0
+        roots = []
+        near = 0.0
         for far in (unit * _STEPS).tolist():
             signs = [sign for sign in (1, -1) if margin(sign * far) <= 0]
             if roots := [brentq(margin, s * near, s * far, xtol=_PRECISION * far) for s in signs]:
                 break
             near = far
-        point, error = min(roots, key=abs, default=near), math.nan
+        point = min(roots, key=abs, default=near)
+        error = math.nan
         if roots:
             heights = {share: margin(share * point) for share in (*_SHOWN, 1)}
             slope = (heights[1.25] - heights[0.75]) / (0.5 * point) if point else math.inf

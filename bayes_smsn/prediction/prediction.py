@@ -14,7 +14,7 @@ from bayes_smsn.table.table import Table
 from em_reference.arrays import Floats
 
 AnySource = TypeVar("AnySource", bound=Source)
-USUAL_PROB = 0.9
+USUAL_PROB = 0.9  # the medians are those of this interval, so that one pass serves both
 
 
 def central_quantiles(draws: Floats, prob: float, interpolates: bool) -> Floats:

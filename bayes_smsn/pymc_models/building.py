@@ -8,12 +8,23 @@ import pytensor.tensor as pt
 from bayes_smsn.blocks.block import Tensors
 from bayes_smsn.blocks.choice import blocks_of
 from bayes_smsn.blocks.variables import coordinates, mixture_in
+from bayes_smsn.model.data import Data
 from bayes_smsn.model.specification import Specification
+from bayes_smsn.model.structure import Structure
 from bayes_smsn.pymc_models.hierarchy import add_hierarchy
-from bayes_smsn.pymc_models.marginal import add_marginal_likelihood
+from bayes_smsn.tensors.operations import MixtureLogLikelihood
 from em_reference.errors import InputError
+from em_reference.kernels.mixture import Mixture
 
-_SPECIFICATION, _NAMES = "_bayes_smsn_specification", "_bayes_smsn_names"
+_SPECIFICATION = "_bayes_smsn_specification"
+_NAMES = "_bayes_smsn_names"
+
+
+def add_marginal_likelihood(data: Data, structure: Structure, parameters: Mixture) -> None:
+    """Add the potential `likelihood` to the current model. `parameters` holds tensors."""
+    standard = data.scaling.standardise_mixture(parameters)
+    value = MixtureLogLikelihood(structure.family.law)(*standard, *data.rows)[0]
+    pm.Potential("likelihood", value + data.log_jacobian)
 
 
 def parameter_model(spec: Specification, marginal: bool) -> tuple[pm.Model, Tensors]:

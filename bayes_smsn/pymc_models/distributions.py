@@ -85,8 +85,10 @@ class _SkewScaleMixture:
 
     @classmethod
     def _logp(cls, value: Any, mu: Any, sigma: Any, skew: Any, tail: Any = 1.0) -> Any:
-        (whitener, log_det), tail = inverse_root(sigma), pt.as_tensor(tail)
-        white, p = times(whitener, value - mu), value.shape[-1].astype("float64")
+        whitener, log_det = inverse_root(sigma)
+        tail = pt.as_tensor(tail)
+        white = times(whitener, value - mu)
+        p = value.shape[-1].astype("float64")
         arguments = pt.broadcast_arrays(
             (white**2).sum(axis=-1), (white * skew).sum(axis=-1), pt.switch(tail > 0, tail, 1.0)
         )

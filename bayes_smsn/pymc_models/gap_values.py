@@ -37,7 +37,8 @@ class LogChances(Op):
     """What the rules add to the log density of the latent table. It is a step function."""
 
     def __init__(self, joint: JointGaps | None, gates: GateEvidence | None) -> None:
-        self.joint, self.gates = joint, gates
+        self.joint = joint
+        self.gates = gates
 
     def make_node(self, latent: Any) -> Apply:
         return Apply(self, [latent], [pt.scalar(dtype="float64")])

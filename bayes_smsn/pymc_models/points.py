@@ -36,7 +36,8 @@ def latent_values(
     spec: Specification, latents: Latents, hidden: Floats, offsets: Floats | None = None
 ) -> Values:
     """With a value for each `hidden` cell, all in standard units and less the rows' `offsets`."""
-    data, hidden = spec.data, hidden.copy()
+    data = spec.data
+    hidden = hidden.copy()
     is_interval = data.observations.is_interval[data.hidden]
     data.restored(hidden)
     if offsets is not None:
@@ -55,14 +56,16 @@ def values_of(chain: Chain, rng: np.random.Generator | None) -> Values:
     spec = chain.spec
     latents = chain.given_cells.once(spec.structure.factors(chain.mixture), chain.rng)
     hidden = np.empty(len(is_held := chain.is_held[spec.data.hidden]))
-    hidden[is_held], hidden[~is_held] = chain.held_cells, latents.gaps[0]
+    hidden[is_held] = chain.held_cells
+    hidden[~is_held] = latents.gaps[0]
     return free_values(spec, chain.draw, rng) | latent_values(spec, latents, hidden, chain.offsets)
 
 
 def held_cells_in(values: Values, chain: Chain) -> Floats:
     """The way back, for the cells that a chain holds."""
     data = chain.spec.data
-    is_interval, hidden = chain.seen.is_interval[data.hidden], np.empty(len(data.hidden[0]))
+    is_interval = chain.seen.is_interval[data.hidden]
+    hidden = np.empty(len(data.hidden[0]))
     hidden[is_interval] = values.get("x_interval", ())
     hidden[~is_interval] = values.get(cell_names(data).gap, ())
     hidden = (hidden - data.scaling.centre[data.hidden[1]]) / data.scaling.spread[data.hidden[1]]

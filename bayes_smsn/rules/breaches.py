@@ -13,14 +13,15 @@ from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
-_MOST_NAMED = 10
+_MOST_NAMED = 10  # rows, in one message
 
 
 def _breaches(
     X: Floats, limits: Limits, columns: list[Column], orders: list[Order], skips: list[Skip]
 ) -> Iterator[tuple[str, Bools, str]]:
     for order in with_implied(orders, range(len(columns)), columns):  # any middle may be a gap
-        is_low, rule = np.arange(X.shape[1]) == order.low, order_in_words(order, columns)
+        is_low = np.arange(X.shape[1]) == order.low
+        rule = order_in_words(order, columns)
         known = np.where(np.isnan(X), np.where(is_low, limits.lower, limits.upper), X)
         yield rule, order.margin(known) < 0, "Correct those cells or empty them."
         is_skipped = np.zeros(len(X), bool)

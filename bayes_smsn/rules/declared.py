@@ -73,7 +73,8 @@ def _read(column: Column, wanted: list[Any]) -> Floats:
 
 def _open_range(column: Column, wanted: slice) -> Floats:
     """With both of its ends."""
-    ends, values = (wanted.start, wanted.stop), np.array([-np.inf, np.inf])
+    ends = (wanted.start, wanted.stop)
+    values = np.array([-np.inf, np.inf])
     scale = column if column.is_labelled else replace(column, levels=())
     for side in (side for side in (0, 1) if ends[side] is not None):
         values[side] = _read(scale, [ends[side]])[0]
@@ -160,7 +161,8 @@ def declared_skips(table: Table, given: AskedIf) -> list[Skip]:
         sets.setdefault(key, []).append(j)
     skips = []
     for follow_ups in map(tuple, sets.values()):
-        first, every = own[follow_ups[0]], _inherited(own, follow_ups[0], table)
+        first = own[follow_ups[0]]
+        every = _inherited(own, follow_ups[0], table)
         rows = np.ones(len(table.raw), bool)  # those that got as far as its own gates
         for gate in every.keys() - first.keys():
             rows &= is_among(every[gate], table.raw[:, gate])
@@ -179,10 +181,8 @@ def skip_doubts(table: Table, time: int | None) -> list[str]:
     sentences = []
     for condition, skips in found.items():
         gate = table.columns[skips[0].gates[0]]
-        values, names = (
-            as_given(gate, skips[0].values[0]),
-            [table.names[one.follow_ups[0]] for one in skips],
-        )
+        values = as_given(gate, skips[0].values[0])
+        names = [table.names[one.follow_ups[0]] for one in skips]
         flags = (shlex.quote(f"{name}:{gate.name}={','.join(map(str, values))}") for name in names)
         option = ", ".join(
             f"{_typed(name)}: {{{_typed(gate.name)}: {_typed(values)}}}" for name in names

@@ -12,14 +12,15 @@ from bayes_smsn.table.column import Column
 from em_reference.arrays import Bools, Floats
 
 _SPARE_ROWS = 12  # distinct ones, beyond those that any coefficients would fit
-_ROWS_FITTED = 600
-_MOST_EXCEPTIONS = 0.01
+_ROWS_FITTED = 600  # the line is then tested on every row
+_MOST_EXCEPTIONS = 0.01  # of the rows, which may be mistyped
 _LARGEST_ROUNDING = 0.3  # its standard deviation, over that of a term
 _SLIGHT_ROUNDING = 0.015  # likewise
 _COLLINEAR = 1e-6  # the least singular value that is more than round-off, over the largest
 _PERIODS = (7.0, 30.4375, 365.25)  # days
 _MARGIN = 1.001  # so that round-off cannot exclude the largest observed miss
-_LENIENCE, _LENIENCE_IF_SLIGHT = 1.25, 2.0  # of a miss, over what rounding once can do
+_LENIENCE = 1.25  # a miss, over what rounding once can do
+_LENIENCE_IF_SLIGHT = 2.0  # so that a value may have been rounded twice
 
 
 class Line(NamedTuple):
@@ -64,13 +65,16 @@ def _periods(Y: Floats, columns: list[Column]) -> Iterator[tuple[Floats, float]]
     days[is_date.argmax()] *= -1
     days *= np.sign(Y.mean(axis=0) @ days)
     for period in _PERIODS:
-        coefficients, half = days / period - ~is_date, columns[is_date.argmin()].step / 2
+        coefficients = days / period - ~is_date
+        half = columns[is_date.argmin()].step / 2
         yield from ((coefficients, constant) for constant in (half, 0.0, -half))
 
 
 def _regression(Y: Floats) -> tuple[Floats, Bools] | None:
     """Of the first column on the rest, with the rows that it rests on."""
-    centre, spread, kept = Y.mean(axis=0), Y.std(axis=0), np.ones(len(Y), bool)
+    centre = Y.mean(axis=0)
+    spread = Y.std(axis=0)
+    kept = np.ones(len(Y), bool)
     if not spread.all():
         return None
     design = np.column_stack([np.ones(len(Y)), ((Y - centre) / spread)[:, 1:]])
@@ -87,17 +91,20 @@ def _within_rounding(
     line: Line, X: Floats, miss: Floats, kept: Bools, columns: list[Column], logged: bool
 ) -> Iterator[tuple[float, Line]]:
     """With its typical slack, if one member's rounding explains the misses, or that of all."""
-    sizes, halves = np.abs(line.coefficients), np.array([column.step / 2 for column in columns])
+    sizes = np.abs(line.coefficients)
+    halves = np.array([column.step / 2 for column in columns])
     spreads = sizes * on_scale(X, logged).std(axis=0)
     has_dates = sum(column.kind == "date" for column in columns) > 1
     for steps in filter(np.any, (*np.diag(halves), halves)):
         parts = error_on_scale(steps, X, logged) * sizes
-        slack, sd = parts.sum(axis=1), np.sqrt((parts**2).sum(axis=1) / 3)
+        slack = parts.sum(axis=1)
+        sd = np.sqrt((parts**2).sum(axis=1) / 3)
         if not 0 < (noise := np.median(sd)) < _LARGEST_ROUNDING * spreads[0]:
             continue
         # Days between two instants are counted by the calendar, which rounds both.
         is_slight = has_dates or noise < _SLIGHT_ROUNDING * spreads.min()
-        most, shares = _LENIENCE_IF_SLIGHT if is_slight else _LENIENCE, miss / slack
+        most = _LENIENCE_IF_SLIGHT if is_slight else _LENIENCE
+        shares = miss / slack
         if shares[kept].max() <= most and np.mean((miss / sd)[kept] ** 2) <= most**2:
             finest = np.median(parts[:, steps > 0] / slack[:, None], axis=0).min()
             share = max(shares[shares <= most].max(), finest) * _MARGIN
@@ -148,7 +155,8 @@ def fit_line(X: Floats, columns: list[Column], logged: bool) -> Line | None:
     fitted, kept = found
     errors = _round_off_errors(X, columns, logged)
     rounded = []
-    line, periods = None, list(_periods(Y, columns))
+    line = None
+    periods = list(_periods(Y, columns))
     for rank, (coefficients, constant) in enumerate(
         [*periods, *_candidates(fitted, Y[kept], logged)]
     ):

@@ -12,8 +12,9 @@ from bayes_smsn.rules.orders import Order
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Floats
 
+# Rising by about a third, since spare terms are dropped afterwards.
 _TERMS_TRIED = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 30)
-_LEAST_EXPLAINED = 0.8
+_LEAST_EXPLAINED = 0.8  # of a column's variance; gaps blur even an exact equation
 _CLOSE = 0.99  # a correlation
 _FLAT = 1.001  # largest over least: such a column is as good as a constant in a product
 _STRAIGHT = 1.1  # largest over least: a logarithm then bends by about 1% of its range
@@ -23,7 +24,8 @@ def _precision(Z: Floats) -> Floats:
     """Of standardised columns whose gaps are filled by regression, again and again. That
     overstates every relation, which suits a search for candidates.
     """
-    missing, filled = np.isnan(Z), np.nan_to_num(Z)
+    missing = np.isnan(Z)
+    filled = np.nan_to_num(Z)
     for _ in range(25):
         precision = np.linalg.inv(np.cov(filled.T) + 1e-4 * np.eye(Z.shape[1]))
         for j in np.flatnonzero(missing.any(axis=0)):
@@ -73,7 +75,8 @@ def _smallest_line(
     for spare in terms[:0:-1]:
         fewer = fit(rest := [j for j in terms if j != spare]) if len(terms) > 2 else None
         if fewer and (line.steps.any() or not fewer.steps.any()):
-            terms, line = rest, fewer
+            terms = rest
+            line = fewer
     if logged and (plain := fit_line(X[:, terms], [columns[j] for j in terms], False)):
         # Far from zero a logarithm is straight, so that any sum passes for a product too.
         is_narrow = np.nanmax(X[:, terms], axis=0) < _STRAIGHT * np.nanmin(X[:, terms], axis=0)
@@ -92,11 +95,14 @@ def find_lines(table: Floats, columns: list[Column], among: list[int], logged: b
         among = [j for j in among if np.nanmax(table[:, j]) > _FLAT * np.nanmin(table[:, j])]
     if len(among) < 2:
         return []
-    X, own, lines = table[:, among], [columns[j] for j in among], list[Line]()
+    X = table[:, among]
+    own = [columns[j] for j in among]
+    lines = list[Line]()
     spreads = np.nanstd(Y := on_scale(X, logged), axis=0)
     for candidates in (*(() if logged else _by_differences(X, own)), *_by_regression(Y)):
         if found := _smallest_line(X, own, logged, candidates):
-            (terms, line), wide = found, np.zeros((2, len(columns)))
+            terms, line = found
+            wide = np.zeros((2, len(columns)))
             wide[:, np.take(among, terms)] = line.coefficients, line.steps
             every = np.array([*(one.coefficients for one in lines), wide[0]])[:, among] * spreads
             every /= np.abs(every[:, terms[0]]).max()

@@ -12,10 +12,12 @@ from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Bools, Floats, Ints
 
-_SINGLE_ROUND_OFF, _WHOLE_ROUND_OFF = 1e-7, 1e-10  # relative
+_SINGLE_ROUND_OFF = 1e-7  # relative, so that single precision passes
+_WHOLE_ROUND_OFF = 1e-10  # relative, so that a second still counts in a date
 _DOUBLE_ROUND_OFF = 1e-15  # a few units in a double's last place
 _LARGEST_ROUND_OFF = 1e-3  # in standard deviations: single precision, 10,000 of them from zero
-_FREE, _ABSENT = 1, 2
+_FREE = 1
+_ABSENT = 2
 
 
 def round_offs_of(columns: list[Column], X: Floats) -> Floats:
@@ -91,8 +93,10 @@ class Equations(Rule):
 
     def holds(self, X: Floats, free: Bools) -> Bools:
         """Observed cells that break a line are no fault of a draw."""
-        x, sizes = X[..., self.members], np.abs(self.coefficients)
-        is_absent, x = np.isnan(x), np.nan_to_num(x, nan=1.0)
+        x = X[..., self.members]
+        sizes = np.abs(self.coefficients)
+        is_absent = np.isnan(x)
+        x = np.nan_to_num(x, nan=1.0)
         miss = on_scale(x, self.logged) @ self.coefficients.T - self.constants
         units = error_on_scale(np.ones(1), x, self.logged)
         slack = units @ (self.steps * sizes).T
@@ -136,7 +140,8 @@ class Equations(Rule):
                 system[line] = kept
         for line, pivot in pivots.items():
             weights = -np.where(np.abs(system[line, :-1]) > 1e-6 * usual, system[line, :-1], 0.0)
-            weights[pivot], spread = 0.0, self.spreads[pivot]
+            weights[pivot] = 0.0
+            spread = self.spreads[pivot]
             yield pivot, weights * spread / self.spreads, system[line, -1] * spread
 
     def solution(
@@ -148,7 +153,8 @@ class Equations(Rule):
         states = np.where(free[:, self.members], _FREE, _ABSENT * absent[:, self.members])
         patterns, pattern_of = np.unique(states, axis=0, return_inverse=True)
         ease = np.where(np.isin(self.members, anchors), 1e-9, 1.0)
-        none, always = np.zeros(0, np.int64), np.ones(len(self.constants), bool)
+        none = np.zeros(0, np.int64)
+        always = np.ones(len(self.constants), bool)
         if for_draws and self.round_offs is not None:
             always = ~self.is_rounded
         parts = [(none, none, np.zeros((0, len(ease))), np.zeros(0))]
@@ -180,7 +186,8 @@ class Equations(Rule):
             )
 
     def meet(self, X: Floats, free: Bools, columns: list[Column]) -> Bools:
-        found, is_set = self.solution(free, np.isnan(X)), np.zeros_like(free)
+        found = self.solution(free, np.isnan(X))
+        is_set = np.zeros_like(free)
         self.solve(X, found, columns)
         is_set[found.rows, found.columns] = True
         return is_set

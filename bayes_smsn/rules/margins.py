@@ -15,7 +15,7 @@ from bayes_smsn.rules.reversals import expected_reversals, pair_weights
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Floats
 
-_FEWEST_ROWS = 10
+_FEWEST_ROWS = 10  # from which a margin's link can be chosen
 _NARROW = 0.5  # a difference's standard deviation, over that of its columns
 _CROWDED = 0.1  # the share of the rows that would break the order, were there no rule
 
@@ -26,7 +26,8 @@ def _is_narrow(order: Order, X: Floats) -> bool:
 
 
 def _suits_a_ratio(order: Order, X: Floats, columns: list[Column], evidence: Evidence) -> bool:
-    (a, b), pair = order.pairs(X), (columns[j] for j in order.members)
+    a, b = order.pairs(X)
+    pair = (columns[j] for j in order.members)
     is_positive = all(c.is_number and not c.levels and c.nearest(np.zeros(1))[0] > 0 for c in pair)
     n_rows = total(pair_weights(order, X, evidence))
     is_crowded = expected_reversals(order, X, columns, evidence) >= _CROWDED * n_rows
@@ -51,7 +52,8 @@ def with_a_margin(
 
 
 def margin_column(order: Order, X: Floats, columns: list[Column]) -> Column:
-    (low, high), seen = (columns[j] for j in order.members), order.modelled_margin(X)
+    low, high = (columns[j] for j in order.members)
+    seen = order.modelled_margin(X)
     ends = float(np.nanmin(seen)), float(np.nanmax(seen))
     if order.is_ratio:
         return Column(f"{high.name} / {low.name}", "continuous", low=1.0, observed_range=ends)

@@ -82,7 +82,8 @@ class Order(Rule):
 
     def pairs(self, X: Floats) -> tuple[Floats, Floats]:
         """The two sides, in the rows that have both."""
-        both, (a, b) = ~np.isnan(self.margin(X)), self.units
+        both = ~np.isnan(self.margin(X))
+        a, b = self.units
         return a * X[both, self.low], b * X[both, self.high] + self.allowance
 
     def modelled_margin(self, X: Floats) -> Floats:
@@ -101,7 +102,8 @@ class Order(Rule):
         return ~((self.margin(X) < 0) & free[:, self.members].any(axis=1))
 
     def narrowed(self, ranges: Limits) -> Iterator[tuple[int, Floats, Floats]]:
-        (a, b), endless = self.units, np.full(len(ranges.lower), math.inf)
+        a, b = self.units
+        endless = np.full(len(ranges.lower), math.inf)
         yield self.high, (a * ranges.lower[:, self.low] - self.allowance) / b, endless
         yield self.low, -endless, (b * ranges.upper[:, self.high] + self.allowance) / a
 
@@ -125,7 +127,8 @@ def with_implied(orders: list[Order], middles: Iterable[int], columns: list[Colu
     """Declared orders, and a <= c for each a <= b <= c whose b is among the `middles`."""
     pairs = [(one.low, one.high) for one in orders]
     for middle in middles:
-        lows, highs = [a for a, b in pairs if b == middle], [c for b, c in pairs if b == middle]
+        lows = [a for a, b in pairs if b == middle]
+        highs = [c for b, c in pairs if b == middle]
         pairs += [(a, c) for a in lows for c in highs if a != c and (a, c) not in pairs]
     found = (Order.between(*pair, columns) for pair in pairs)
     return [replace(one, is_declared=True) for one in found if one]

@@ -11,7 +11,7 @@ from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Bools, Floats, Ints
 
-_MOST_PASSES = 12
+_MOST_PASSES = 12  # rules in a loop could narrow each other for ever
 
 
 class Opening(NamedTuple):
@@ -36,10 +36,13 @@ def openings_of(rules: Rules, X: Floats, limits: Limits, groups: Ints) -> list[O
 
 def _narrow(ranges: Limits, rows: Bools, j: int, low: Floats, high: Floats) -> bool:
     """In place. Cells that contradict each other leave a range as it was."""
-    lower, upper = ranges.lower[:, j], ranges.upper[:, j]
-    low, high = np.fmax(low, lower), np.fmin(high, upper)
+    lower = ranges.lower[:, j]
+    upper = ranges.upper[:, j]
+    low = np.fmax(low, lower)
+    high = np.fmin(high, upper)
     rows = rows & (low <= high) & ((low > lower) | (high < upper))
-    lower[rows], upper[rows] = low[rows], high[rows]
+    lower[rows] = low[rows]
+    upper[rows] = high[rows]
     return bool(rows.any())
 
 
@@ -66,7 +69,8 @@ def _bounds(column: Column) -> Floats:
 def _on_the_grid(column: Column, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """The values that the column can hold within these limits, or else the nearest one."""
     with np.errstate(invalid="ignore"):
-        inner, middle = column.innermost(low, high), column.nearest((low + high) / 2)
+        inner = column.innermost(low, high)
+        middle = column.nearest((low + high) / 2)
     is_empty = inner[0] > inner[1]
     return np.where(is_empty, middle, inner[0]), np.where(is_empty, middle, inner[1])
 

@@ -17,7 +17,8 @@ from em_reference.arrays import Bools, Floats
 
 LEAST_EVIDENCE = 25.0  # minus the log of the chance that unrelated columns would agree so well
 _FEWEST_RANKS = 100  # fewer distinct values keep their order under a little noise, with no rule
-_BLUR, _FEWEST_CROSSINGS = 0.2, 4.0  # noise in standard deviations, and the rows that it would move
+_BLUR = 0.2  # noise, in standard deviations
+_FEWEST_CROSSINGS = 4.0  # the rows that it would move; with no rule, none would move 2% of the time
 
 
 def _crossings(x: Floats, is_first: Bools, weights: Floats) -> float:
@@ -35,8 +36,10 @@ def find_recode(
 ) -> Recode | None:
     """`X` must be sorted by the source, and have none of its gaps."""
     both = ~np.isnan(X[:, target])
-    x, y = X[both, source], X[both, target]
-    new_x, new_y = np.diff(x, prepend=np.nan) != 0, np.diff(y, prepend=np.nan) != 0
+    x = X[both, source]
+    y = X[both, target]
+    new_x = np.diff(x, prepend=np.nan) != 0
+    new_y = np.diff(y, prepend=np.nan) != 0
     if (new_y & ~new_x).any() or new_y.sum() < 2:
         return None
     weights = evidence.weights(both, (source, target))
@@ -44,7 +47,8 @@ def find_recode(
     counts = totals(level, weights)
     n = total(weights)
     if columns[source].kind != "nominal" and new_y.sum() == len(counts):
-        values, steps = y[new_y], np.diff(y[new_y])
+        values = y[new_y]
+        steps = np.diff(y[new_y])
         monotone = columns[target].kind != "nominal" and bool(
             (steps > 0).all() or (steps < 0).all()
         )

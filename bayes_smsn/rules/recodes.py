@@ -46,7 +46,8 @@ class Recode(Rule):
         inside = source <= np.r_[-math.inf, self.ends][place]
         rising = 1.0 if self.values[-1] > self.values[0] else -1.0
         beyond = rising * math.inf
-        before, after = np.r_[-beyond, self.values][place], np.r_[self.values, beyond][place]
+        before = np.r_[-beyond, self.values][place]
+        after = np.r_[self.values, beyond][place]
         known = ~np.isnan(source) & self.monotone
         low = np.where(known, np.minimum(before, after), -math.inf)
         high = np.where(known, np.maximum(before, after), math.inf)
@@ -59,7 +60,8 @@ class Recode(Rule):
 
     def deduce(self, X: Floats, cells: Cellwise) -> None:
         """Fill the gaps of (n, p) that the other column settles."""
-        source, target = X[:, self.source], X[:, self.target]
+        source = X[:, self.source]
+        target = X[:, self.target]
         low, high = self.allowed(source)
         np.copyto(
             target, low, where=np.isnan(target) & (low == high) & ~cells.is_absent[:, self.target]
@@ -92,8 +94,10 @@ class Recode(Rule):
     def band(self, target: Floats, source: Column) -> tuple[Floats, Floats]:
         """The least and greatest source for each target: up to the neighbouring stretches."""
         order = np.argsort(self.values)
-        k, half = order[np.searchsorted(self.values[order], target)], source.step / 2
-        below, above = np.r_[-math.inf, self.ends][k], np.r_[self.starts, math.inf][k + 1]
+        k = order[np.searchsorted(self.values[order], target)]
+        half = source.step / 2
+        below = np.r_[-math.inf, self.ends][k]
+        above = np.r_[self.starts, math.inf][k + 1]
         low, high = source.innermost(
             np.nextafter(below + half, self.starts[k]).clip(min=-1e100),
             np.nextafter(above - half, self.ends[k]).clip(max=1e100),

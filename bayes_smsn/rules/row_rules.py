@@ -66,7 +66,8 @@ class RowRules:
         apart: Collection[int] = (),
     ) -> Self:
         """The columns `apart` are drawn by other blocks than the mixture, so they get limits."""
-        free, stated = np.isnan(X) & ~rules.unasked(X), stated_limits(rules, X, limits)
+        free = np.isnan(X) & ~rules.unasked(X)
+        stated = stated_limits(rules, X, limits)
         openings = openings_of(rules, X, limits, groups)
         is_joint = _joint_gaps(rules, free) & ~stated.is_censored
         is_joint[:, list(apart)] = False
@@ -109,8 +110,10 @@ class RowRules:
     @cached_property
     def shown(self) -> Self:
         """For rows as a user sees them, which have no column for an order's margin."""
-        X, free = self.X.copy(), self.free.copy()
-        X[:, self.rules.margins], free[:, self.rules.margins] = np.nan, False
+        X = self.X.copy()
+        free = self.free.copy()
+        X[:, self.rules.margins] = np.nan
+        free[:, self.rules.margins] = False
         return replace(self, X=X, free=free)
 
     @cached_property
@@ -129,7 +132,8 @@ class RowRules:
         return self.free & ~np.isin(np.arange(self.free.shape[1]), traits)
 
     def _solution(self, system: Equations) -> Solution:
-        absent, is_shared = np.isnan(self.X) & ~self.free, _sharing(self.free, system.supports)
+        absent = np.isnan(self.X) & ~self.free
+        is_shared = _sharing(self.free, system.supports)
         movable = self._movable(system.members) & is_shared
         return system.solution(movable, absent, self.rules.anchors, for_draws=True)
 

@@ -14,7 +14,8 @@ from em_reference.arrays import Bools, Floats
 
 # The fewest rows, and minus the log of their chance. A strong association alone can leave one
 # level with nothing but zeros, so those need more than empty cells do.
-_FOR_ZEROS, _FOR_EMPTY = (30, 150.0), (10, 25.0)
+_FOR_ZEROS = (30, 150.0)
+_FOR_EMPTY = (10, 25.0)
 _LEVEL_EVIDENCE = math.log(100)  # for each level that is called closed
 
 
@@ -71,7 +72,8 @@ def find_zero_skips(
     X: Floats, columns: list[Column], among: list[int], evidence: Evidence
 ) -> list[Skip]:
     is_number = np.isin(np.arange(len(columns)), [j for j in among if columns[j].is_number])
-    gates, found = [j for j in among if columns[j].levels], dict[tuple[int, ...], Skip]()
+    gates = [j for j in among if columns[j].levels]
+    found = dict[tuple[int, ...], Skip]()
     for skip in _closing_gates(X, columns, gates, ~np.isnan(X) & is_number, True, evidence):
         is_mutual = all(len(columns[j].levels) == 2 for j in skip.members)
         if not (is_mutual and tuple(skip.members[::-1]) in found):

@@ -84,7 +84,8 @@ def in_both(first: Floats, second: Floats) -> Floats:
     if first.ndim == 1 or second.ndim == 1:
         listed, other = sorted((first, second), key=np.ndim)
         return listed[is_among(other, listed)]
-    least, most = max(first.min(), second.min()), min(first.max(), second.max())
+    least = max(first.min(), second.min())
+    most = min(first.max(), second.max())
     return np.array([[least, most]] if least <= most else [])
 
 
@@ -100,11 +101,13 @@ def chance_unanswered(skip: Skip, X: Floats, is_censored: Bools) -> float:
     A third of the prior says that an answer is then as likely as elsewhere, a third that it is
     lost with the gate, and a third is uniform.
     """
-    is_asked, is_answered = skip.is_asked(X), skip.is_answered(X, is_censored)
+    is_asked = skip.is_asked(X)
+    is_answered = skip.is_answered(X, is_censored)
     is_open = ~is_asked & ~skip.is_skipped(X)
     share = (is_asked.sum() + 0.5) / ((~is_open).sum() + 1)
     usual = ((is_asked & ~is_answered).sum() + 0.5) / (is_asked.sum() + 1)
-    chances, prior = np.r_[usual, 1.0, np.arange(0.005, 1, 0.01)], np.r_[1, 1, np.full(100, 0.01)]
+    chances = np.r_[usual, 1.0, np.arange(0.005, 1, 0.01)]
+    prior = np.r_[1, 1, np.full(100, 0.01)]
     heights = binom.logpmf((is_open & is_answered).sum(), is_open.sum(), share * (1 - chances))
     weights = prior * np.exp(heights - heights.max())
     return float(weights @ chances / weights.sum())

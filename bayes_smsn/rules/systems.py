@@ -33,7 +33,9 @@ def _find_lines(X: Floats, rules: Rules, evidence: Evidence) -> Lines:
     """The traits' come first, so that they hold for a whole group. Each line is fitted to a
     sample, in which only distinct rows count, and is then tested on every row.
     """
-    columns, traits, lines = rules.columns, rules.traits, Lines()
+    columns = rules.columns
+    traits = rules.traits
+    lines = Lines()
     numbers = [j for j in rules.modelled if not columns[j].is_labelled]
     order = scrambled_order(X[:, numbers])
     for of_traits in (True, False):
@@ -67,7 +69,8 @@ def _systems_of(
         np.array([np.pad(part, (0, len(columns) - len(part))) for part in parts])
         for parts in ([one.coefficients for one in lines], [one.steps for one in lines])
     )
-    constants, uses = np.array([one.constant for one in lines]), coefficients != 0
+    constants = np.array([one.constant for one in lines])
+    uses = coefficients != 0
     count, system_of = connected_components(uses @ uses.T)
     systems = []
     for own in np.arange(count)[:, None] == system_of:
@@ -86,7 +89,8 @@ def _hard_to_compute(equations: list[Equations], X: Floats, columns: list[Column
     counts = Counter(int(j) for system in equations for j in system.members)
     found = {j for j, count in counts.items() if count > 1}
     for system in equations:
-        typical, sizes = np.nanmedian(X[:, system.members], axis=0), np.abs(system.coefficients)
+        typical = np.nanmedian(X[:, system.members], axis=0)
+        sizes = np.abs(system.coefficients)
         halves = np.array([columns[j].step / 2 for j in system.members])
         slack = (error_on_scale(system.steps, typical, system.logged) * sizes).sum(axis=1)
         own = error_on_scale(halves, typical, system.logged) * sizes

@@ -27,7 +27,8 @@ from em_reference.errors import InputError
 from em_reference.kernels.mixture import FREE, Mixture
 
 _MOSTLY_INTERVALS = 0.3  # the share of a column's cells from which a stretch is worth its cost
-_COLLAPSE_EVERY, _FEWEST_COLUMNS = 2, 16
+_COLLAPSE_EVERY = 2  # sweeps, since the step is dear
+_FEWEST_COLUMNS = 16  # in fewer, plain sweeps move rows freely
 
 
 class PrecisionError(InputError):
@@ -49,11 +50,9 @@ def _pivots(seen: Observations, limits: Cells) -> Floats:
 
 def _plan(spec: Specification, seen: Observations, table: LatentTable | None) -> Plan:
     """With the extra moves that parameters need when they are to be read, and not only used."""
-    law, (n, p), n_clusters = (
-        spec.structure.family.law,
-        seen.points.shape,
-        spec.structure.n_clusters,
-    )
+    law = spec.structure.family.law
+    n, p = seen.points.shape
+    n_clusters = spec.structure.n_clusters
     if table and seen.limits:
         intervals = table.intervals._replace(columns=np.flatnonzero(seen.is_interval.any(axis=0)))
         # Points come first, so that they guide the proposals.
@@ -83,13 +82,15 @@ class Chain:
         latent: Floats | None = None,
         integrate_every: int = 1,
     ) -> None:
-        self.spec, self.seen, self.rng, self._integrate_every = spec, seen, rng, integrate_every
-        self.mixture, self.prior, self.precision = (
-            copied(start),
-            spec.priors.standard,
-            np.ones(len(seen)),
-        )
-        self.n_sweeps, self.holds_parameters = 0, False
+        self.spec = spec
+        self.seen = seen
+        self.rng = rng
+        self._integrate_every = integrate_every
+        self.mixture = copied(start)
+        self.prior = spec.priors.standard
+        self.precision = np.ones(len(seen))
+        self.n_sweeps = 0
+        self.holds_parameters = False
         self.blocks = offset_blocks(spec)
         self.offsets: Floats | None = np.zeros(seen.points.shape) if self.blocks else None
         """What those blocks add to the rows. The table holds what is left of them."""
@@ -130,12 +131,14 @@ class Chain:
         hyper = None if self.holds_parameters else self.spec.priors.hyperpriors
         periods = [1 if self.holds_parameters else min(b.period, every) for b in self.blocks]
         while count:
-            rows, run = self.rows, count if every == 1 and not self._joint else 1
+            rows = self.rows
+            run = count if every == 1 and not self._joint else 1
             if self._joint and not self.n_sweeps % every:
                 factors = self.spec.structure.factors(self.mixture)
                 self._joint.move(self.table, self.latent(), factors, self.precision, self.rng)
             if phase := self.n_sweeps % every:
-                rows, run = self.table.completed, min(every - phase, count)
+                rows = self.table.completed
+                run = min(every - phase, count)
             elif self._jumps:
                 self._jumps.move(self.further, self.table, self.mixture, self.precision, self.rng)
                 self._follow_offsets()
@@ -144,13 +147,15 @@ class Chain:
             )
             prior = None if self.holds_parameters else self.prior
             self.prior = sweep(rows, self.plan, prior, hyper, run, self.rng, state) or self.prior
-            self.n_sweeps, count = self.n_sweeps + run, count - run
+            self.n_sweeps = self.n_sweeps + run
+            count = count - run
             pairs = zip(self.blocks, periods, strict=True)
             if due := [one for one, period in pairs if not (self.n_sweeps + period // 2) % period]:
                 self._update_offsets(due, state)
 
     def _update_offsets(self, blocks: list[OffsetBlock], state: State) -> None:
-        limits, further = self.table.intervals, self.further
+        limits = self.table.intervals
+        further = self.further
         rows = Likelihood(*weigh_locations(self.rows, limits, self.rows.order, self.rng, state))
         for block in blocks[:-1]:
             before = block.offsets(further)
@@ -180,7 +185,8 @@ class Chain:
         """(n, latent columns) the value of every cell."""
         if self.offsets is None:
             return self.table.matrix()
-        data, own = self.spec.data, self.table.matrix() + self.offsets
+        data = self.spec.data
+        own = self.table.matrix() + self.offsets
         latent = np.nan_to_num(data.all_cells.lower, neginf=0.0)
         latent[:, data.encoding.mixture_columns] = own[:, : len(data.encoding.mixture_columns)]
         for block in self.blocks:

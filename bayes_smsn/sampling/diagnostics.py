@@ -3,20 +3,54 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from bayes_smsn.blocks.variables import free_values
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.sampling.draws import Diagnostics, flattened, in_data_units, take
-from bayes_smsn.sampling.identified import identified
 from bayes_smsn.sampling.mixing import mixing
 from em_reference.arrays import Floats, Ints
+from em_reference.coordinates import mean_and_root
 from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import thread_map
 
-HIGHEST_R_HAT = 1.01
-LOWEST_ESS = 400.0
-_MOST_IN_A_GLANCE = 12
+_CUT_QUANTILES = (0.1, 0.5, 0.9)  # of a column's limits: both ends and the middle
+_DECIMALS = 2  # of a share: smaller differences do not matter
+HIGHEST_R_HAT = 1.01  # the usual criterion, as in ArviZ and Stan
+LOWEST_ESS = 400.0  # likewise
+_MOST_IN_A_GLANCE = 12  # parameters, the likeliest to fail; all are judged before a fit passes
 _PIECE = 200  # a wide table has thousands of quantities, so they are made a few draws at a time
+
+
+def identified(spec: Specification, draws: Mixture) -> tuple[list[str], Floats]:
+    """Labels, and values (labels, chain, draw), where some columns are nothing but intervals.
+
+    A yes/no column fixes neither its latent scale nor its skewness, and a grade that is constant in
+    a cluster not even its location. It is judged by each cluster's share above its cut-offs.
+    """
+    data = spec.data
+    has_points = ~np.isnan(spec.data.points).all(axis=0)
+    mean, root = mean_and_root(draws)
+    sd = np.linalg.norm(root, axis=-1)
+    both = np.outer(has_points, has_points)
+    sigma = draws.omega + draws.delta[..., :, None] * draws.delta[..., None, :]
+    named = {"weights": draws.weights, "tail": draws.tail, "sigma": sigma * both}
+    named |= {"mu": draws.mu * has_points, "delta": draws.delta * has_points}
+    if spec.structure.n_covariates:
+        effects = draws.coefficients / np.where(has_points, 1.0, sd)[..., None, :]
+        named["coefficients"] = spec.structure.distinct_effects(effects)
+    labels, values = flattened(spec, named)
+    lines = [values]
+    for j in np.flatnonzero(~has_points):
+        ends = np.array([side[:, j] for side in data.fitted.limits or ()])
+        for cut in np.unique(
+            np.quantile(ends[np.isfinite(ends)], _CUT_QUANTILES, method="nearest")
+        ):
+            labels += [f"cluster {g}'s shares of {data.names[j]}" for g in spec.structure.names]
+            lines.append(
+                np.moveaxis(ndtr((mean[..., j] - cut) / sd[..., j]), -1, 0).round(_DECIMALS)
+            )
+    return labels, np.concatenate(lines)
 
 
 def _likely_worst(values: Floats) -> Ints:
@@ -29,7 +63,8 @@ def _likely_worst(values: Floats) -> Ints:
 
 def _quantities(spec: Specification, draws: Mixture) -> tuple[list[str], Floats]:
     labels, values = flattened(spec, in_data_units(spec, draws))
-    lines, count = [values], len(draws.weights)
+    lines = [values]
+    count = len(draws.weights)
     for name, free in free_values(spec, draws).items():
         if name.startswith(("omega", "delta")):  # the others rank as mu and the tail do
             labels += [f"{name}[{', '.join(map(str, at))}]" for at in np.ndindex(free.shape[1:])]
@@ -43,7 +78,8 @@ def _everything(
     """As differences from the first draw, for which single precision is enough."""
     labels, origin = _quantities(spec, take(draws, (0, slice(1))))
     values: Any = np.empty((1 + len(labels), *log_likelihood.shape), np.float32)
-    values[0], size = log_likelihood - log_likelihood[0, 0], _PIECE**3 // (16 * len(labels)) + 1
+    values[0] = log_likelihood - log_likelihood[0, 0]
+    size = _PIECE**3 // (16 * len(labels)) + 1
 
     def fill(place: tuple[int, slice]) -> None:
         values[1:, *place] = _quantities(spec, take(draws, place))[1] - origin

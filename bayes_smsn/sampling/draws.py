@@ -16,7 +16,9 @@ from em_reference.errors import ConvergenceWarning
 from em_reference.kernels.mixture import Mixture
 from em_reference.skewness import delta_to_skew
 
-CLUSTERS, GAPS, PARAMETERS = "clusters", "gaps", "parameters"
+CLUSTERS = "clusters"
+GAPS = "gaps"
+PARAMETERS = "parameters"
 STOPPED_EARLY = (
     "The chains were stopped once the clusters and the gaps had settled, so the parameters' "
     "intervals are not to be trusted. For those, fit again without until='clusters' (--until)."
@@ -74,7 +76,8 @@ def flattened(spec: Specification, named: dict[str, Floats]) -> tuple[list[str],
         "other_column": spec.data.names,
     }
     labels: list[str] = []
-    lines, axes_of = [], dimensions(spec)
+    lines = []
+    axes_of = dimensions(spec)
     for name, values in named.items():
         dims = axes_of[name]
         is_distinct = np.ones(values.shape[values.ndim - len(dims) :], bool)

@@ -18,8 +18,12 @@ from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 from em_reference.passes import weigh_rows
 
 _HALF_NORMAL_CUMULANT = HALF_NORMAL_MEAN * (4 / math.pi - 1)
-_VISIBLE, _UNMISSABLE, _MOST_TRIED = 3.0, 6.0, 12.0  # standard errors of a third moment
-_LEAST_SHARE, _CELLS_AT_ONCE, _POWER_STEPS = 0.01, 2_000_000, 30
+_VISIBLE = 3.0  # standard errors of a third moment, as are the next two
+_UNMISSABLE = 6.0
+_MOST_TRIED = 12.0
+_LEAST_SHARE = 0.01  # of a row, for it to count towards a cluster's moments
+_CELLS_AT_ONCE = 2_000_000  # so that a large table's products stay small
+_POWER_STEPS = 30  # of the power method, for a direction that is only a start
 
 
 def skew_length(n_rows: float, errors: float = _VISIBLE) -> float:
@@ -29,8 +33,10 @@ def skew_length(n_rows: float, errors: float = _VISIBLE) -> float:
 
 def _whitened(residuals: Floats, root: Floats) -> Floats:
     """With each gap at its normal conditional mean."""
-    inverse, is_gap = np.linalg.inv(root), np.isnan(residuals)
-    precision, filled = inverse.T @ inverse, np.nan_to_num(residuals)
+    inverse = np.linalg.inv(root)
+    is_gap = np.isnan(residuals)
+    precision = inverse.T @ inverse
+    filled = np.nan_to_num(residuals)
     rows = np.flatnonzero(is_gap.any(axis=1))
     for part in np.array_split(rows, 1 + len(rows) * root.size // _CELLS_AT_ONCE):
         gaps = is_gap[part]
@@ -61,12 +67,16 @@ def with_faint_skew(posterior: Posterior, mode: Mixture, slack: float) -> Mixtur
     """The mode reached when nearly symmetric clusters start from their third moments, if its
     likelihood is higher. Densities are not compared, because the prior's peak is high and narrow.
     """
-    spec, p = posterior.spec, mode.mu.shape[1]
+    spec = posterior.spec
+    p = mode.mu.shape[1]
     if not spec.structure.family.is_skewed:
         return mode
-    data, coordinates = spec.data, posterior.coordinates(mode)
-    lines, sizes = coordinates.lines_of(mode), mode.weights * len(data.informative)
-    gammas, unit = lines[:, MEAN + p : MEAN + 2 * p], math.sqrt(HALF_NORMAL_VARIANCE)
+    data = spec.data
+    coordinates = posterior.coordinates(mode)
+    lines = coordinates.lines_of(mode)
+    sizes = mode.weights * len(data.informative)
+    gammas = lines[:, MEAN + p : MEAN + 2 * p]
+    unit = math.sqrt(HALF_NORMAL_VARIANCE)
     faint = [
         g
         for g, size in enumerate(sizes)

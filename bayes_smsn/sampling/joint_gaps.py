@@ -16,21 +16,20 @@ from em_reference.arrays import Bools, Floats
 from em_reference.kernels.mixing import Law
 from em_reference.kernels.mixture import Factors
 
-_OFFERS = 6
+_OFFERS = 6  # for each row; if none passes, it waits for the next step
 
 
 class JointGapStep:
     def __init__(self, data: Data, law: Law) -> None:
         assert data.joint_gaps
-        self._joint, self._columns, cells = (
-            data.joint_gaps,
-            data.encoding.mixture_columns,
-            data.observations.cells,
-        )
+        self._joint = data.joint_gaps
+        self._columns = data.encoding.mixture_columns
+        cells = data.observations.cells
         self.is_held: Bools = self._joint.is_joint[:, self._columns] & cells.is_gap
         """(n, p) the cells that only this step moves."""
         own = Cells(*(side[self._joint.rows] for side in cells))
-        self._is_gap, (n, p) = own.is_gap, own.lower.shape
+        self._is_gap = own.is_gap
+        n, p = own.lower.shape
         self._offered = LatentTable(own, np.zeros((n, p)))
         self._addresses = self._offered.addresses(np.arange(n)[:, None], np.arange(p))
         pattern = Observations(np.where(own.is_gap, np.nan, 0.0), np.zeros((n, 0)))
@@ -45,7 +44,8 @@ class JointGapStep:
         rng: np.random.Generator,
     ) -> None:
         """`latent` has every cell, and `table` what any offsets leave of the mixture's."""
-        rows, lines = self._joint.rows, np.arange(len(self._joint.rows))
+        rows = self._joint.rows
+        lines = np.arange(len(self._joint.rows))
         addresses = table.addresses(rows[:, None], np.arange(len(self._columns)))
         self._offered.put(self._addresses, present := table.take(addresses))
         drawn = self._law.fill([factors], _OFFERS, rng, self._law.allocate(_OFFERS))
@@ -56,6 +56,7 @@ class JointGapStep:
         chances = self._joint.chances(whole, rng)
         passes = chances[:-1] > rng.random(chances[:-1].shape)
         # A start may break a rule, and then any offer is as good.
-        moves, chosen = passes.any(axis=0) | (chances[-1] == 0), passes.argmax(axis=0)
+        moves = passes.any(axis=0) | (chances[-1] == 0)
+        chosen = passes.argmax(axis=0)
         table.put(addresses[moves], options[chosen, lines][moves])
         precision[table.places[rows[moves]]] = drawn.precision[chosen, lines][moves]

@@ -19,8 +19,9 @@ from em_reference.arrays import Floats
 from em_reference.coordinates import Coordinates
 from em_reference.kernels.mixture import Mixture
 
-_FIRST_BATCH, _BATCH = 200, 40
-_MOST_PROPOSALS = 6000
+_FIRST_BATCH = 200  # proposals, enough for a first Pareto k
+_BATCH = 40  # more at a time, so that few are made in vain
+_MOST_PROPOSALS = 6000  # an approximation that needs more costs as much as a chain
 _LEAST_CURVATURE = 0.02  # in units where a typical one is 1
 
 
@@ -41,7 +42,8 @@ class NormalApproximation:
     @classmethod
     def at(cls, posterior: Posterior, mode: Mixture, guide: Posterior | None = None) -> Self:
         """`guide` gives the curvature, if `posterior` is not to."""
-        coordinates, curved = posterior.coordinates(mode), guide or posterior
+        coordinates = posterior.coordinates(mode)
+        curved = guide or posterior
         mean = np.zeros(coordinates.size)
         hessian = curvature(
             lambda point: curved.centred_slope(coordinates, point)[1], mean, curved.map

@@ -43,7 +43,8 @@ def draw_precision(
         return 1.0
     a, b, c = coefficients(law, tail)
     negative = min(slant, 0.0)
-    a, b = a + 0.5 * cells, b + 0.5 * (distance + negative * negative)
+    a = a + 0.5 * cells
+    b = b + 0.5 * (distance + negative * negative)
     while True:
         w = variates.precision(a, b, c, law.support == TRUNCATED, rng)
         if slant < 0.0:
@@ -99,17 +100,21 @@ def _draw_block(
     rng: Generator,
     out: Latents,
 ) -> None:
-    p, noise = factors.mu.shape[1], view.per_column
+    p = factors.mu.shape[1]
+    noise = view.per_column
     for run in range(rows.first_run[block], rows.first_run[block + 1]):
         start, stop, m = run_span(rows, run)
-        slot, cells = run - rows.first_run[block], float(p - m)
+        slot = run - rows.first_run[block]
+        cells = float(p - m)
         for draw in range(len(out.z)):
             for i in range(start, stop):
-                row, g = rows.order[block * BLOCK + i], variates.category(shares, i, rng)
+                row = rows.order[block * BLOCK + i]
+                g = variates.category(shares, i, rng)
                 slant = view.slant[g, i]
                 w = draw_precision(view.distance[g, i], slant, cells, law, factors.tail[g], rng)
                 standard_t = draw_standard_t(slant, w, rng)
-                out.z[draw, row], out.precision[draw, row] = g, w
+                out.z[draw, row] = g
+                out.precision[draw, row] = w
                 out.t[draw, row] = view.t_scale[g, i] * standard_t
                 if m:
                     draw_gap_noise(rows, run, slot, g, factors, view, rng, noise)
@@ -131,7 +136,8 @@ def draw_latents(
     """Fill every line of `out`. `first_gap` (n,) is where each row's gaps begin."""
     n_clusters = len(factors.mu)
     view = new_projection(rows, n_clusters)
-    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
+    scale = np.empty((n_clusters, N_LINES, BLOCK))
+    shares = np.empty((n_clusters, BLOCK))
     for block in range(len(rows.values)):
         weigh_block(rows, block, factors, law, view, scale, shares)
         _draw_block(rows, block, first_gap, factors, law, view, shares, rng, out)
@@ -142,11 +148,13 @@ def draw_precisions(rows: Rows, factors: Factors, law: Law, rng: Generator, out:
     """1/kappa alone, for the sorted rows."""
     n_clusters = len(factors.mu)
     view = new_projection(rows, n_clusters)
-    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
+    scale = np.empty((n_clusters, N_LINES, BLOCK))
+    shares = np.empty((n_clusters, BLOCK))
     for block in range(len(rows.values)):
         weigh_block(rows, block, factors, law, view, scale, shares)
         for i in range(block_size(rows, block)):
-            g, row = variates.category(shares, i, rng), block * BLOCK + i
+            g = variates.category(shares, i, rng)
+            row = block * BLOCK + i
             out[row] = draw_precision(
                 view.distance[g, i], view.slant[g, i], rows.cells[row], law, factors.tail[g], rng
             )

@@ -11,21 +11,21 @@ from scipy.special import ndtri
 from em_reference.arrays import Floats
 from em_reference.parallel import thread_map
 
-_CELLS_AT_ONCE = 100_000
+_CELLS_AT_ONCE = 100_000  # so that the work arrays stay in the processor's cache
 
 
 def _normal_scores(values: Floats) -> Floats:
     """Of each quantity's ranks. Ties share their mean rank."""
     flat = values.reshape(len(values), -1)
-    order, size = flat.argsort(axis=1), flat.shape[1]
+    order = flat.argsort(axis=1)
+    size = flat.shape[1]
     is_tied = np.diff(np.take_along_axis(flat, order, 1)) == 0
     first, last = (np.tile(np.arange(size, dtype=np.int32), (len(flat), 1)) for _ in range(2))
-    first[:, 1:][is_tied], last[:, :-1][is_tied] = 0, size
+    first[:, 1:][is_tied] = 0
+    last[:, :-1][is_tied] = size
     doubled = np.maximum.accumulate(first, 1) + np.minimum.accumulate(last[:, ::-1], 1)[:, ::-1]
-    table, scores = (
-        ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25)),
-        np.empty(flat.shape),
-    )
+    table = ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25))
+    scores = np.empty(flat.shape)
     np.put_along_axis(scores, order, table[doubled], 1)
     return scores.reshape(values.shape)
 
@@ -38,7 +38,8 @@ def _variances(scores: Floats) -> tuple[Floats, Floats]:
 
 def _ess(scores: Floats, within: Floats, total: Floats) -> Floats:
     """By Geyer's initial monotone sequence."""
-    length, size = scores.shape[2], scores[0].size
+    length = scores.shape[2]
+    size = scores[0].size
     padded = fft.next_fast_len(2 * length)
     waves = fft.rfft(scores - scores.mean(axis=2, keepdims=True), padded)
     covariances = fft.irfft((waves.real**2 + waves.imag**2).mean(axis=1), padded) / length
@@ -58,14 +59,16 @@ def _r_hat_and_ess(values: Floats) -> Floats:
     half = values.shape[2] // 2
     split = np.concatenate([values[..., :half], values[..., -half:]], axis=1, dtype=np.float64)
     folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
-    (within, total), tails = _variances(bulk := _normal_scores(split)), _variances(folded)
+    within, total = _variances(bulk := _normal_scores(split))
+    tails = _variances(folded)
     found = np.sqrt(np.fmax(total / within, tails[1] / tails[0])), _ess(bulk, within, total)
     return np.where(np.isnan(split).any(axis=(1, 2)), np.nan, found)
 
 
 def mixing(values: Floats) -> tuple[Floats, Floats]:
     """R-hat and bulk ESS for (quantities, chain, draw). A constant has nothing to mix."""
-    r_hat, ess = np.ones(len(values)), np.full(len(values), float(values[0].size))
+    r_hat = np.ones(len(values))
+    ess = np.full(len(values), float(values[0].size))
     if len(varying := np.flatnonzero(np.ptp(values, axis=(1, 2)) != 0)):
         count = min(len(varying) * values[0].size // _CELLS_AT_ONCE + 1, len(varying))
         found = thread_map(lambda own: _r_hat_and_ess(values[own]), np.array_split(varying, count))

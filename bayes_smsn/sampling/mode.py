@@ -16,9 +16,9 @@ from em_reference.kernels.mixture import Mixture
 from em_reference.parallel import serial_blas
 from em_reference.parameters import Parameters
 
-_MOST_ROUNDS = 8
-_EVALUATIONS_A_ROUND = 600
-_GAIN_A_ROW = 1e-9
+_MOST_ROUNDS = 8  # each renews the coordinates about the latest point
+_EVALUATIONS_A_ROUND = 600  # after which those no longer suit
+_GAIN_A_ROW = 1e-9  # in log density, close to the integrals' own error
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +63,22 @@ def ascend(
     floor = spec.priors.standard.tail_floor
     allowed = max(_GAIN_A_ROW * len(spec.data.informative), slack)
     objective: Objective = posterior.slope
-    around, bounds = posterior.coordinates, (floor + 1e-6, floor + 1e4)
+    around = posterior.coordinates
+    bounds = (floor + 1e-6, floor + 1e4)
     if flat:
         problem = likelihood_problem(spec)
-        objective, around = problem.slope, problem.coordinates
+        objective = problem.slope
+        around = problem.coordinates
         bounds = problem.rules.lowest_tail, problem.rules.highest_tail
-    mixture, height = start, objective(start)[0]
+    mixture = start
+    height = objective(start)[0]
     for _ in range(_MOST_ROUNDS):
         flat_enough = math.sqrt(allowed) / 10
         mixture = climb(
             objective, around(mixture), bounds, _EVALUATIONS_A_ROUND, flat_enough, _runs_away
         )[0]
-        previous, height = height, objective(mixture)[0]
+        previous = height
+        height = objective(mixture)[0]
         if _runs_away(mixture) or not height - previous > allowed:
             return LocalMode(mixture, height, math.isfinite(height) and not _runs_away(mixture))
     return LocalMode(mixture, height, False)

@@ -19,10 +19,15 @@ from em_reference.arrays import Bools, Floats, Ints
 from em_reference.kernels.centred import MEAN
 from em_reference.kernels.special import HALF_NORMAL_VARIANCE
 
-_RULED_OUT, _OUT_OF_REACH = 12.0, 200.0  # falls in log density from the mode to symmetry
-_NEWTON_STEPS = 3
-_WIDER, _SHORTER = 1.5, 0.85  # for the shoulder that a faint skewness has towards symmetry
-_TRIAL, _MOST_TRIALS, _GOOD_TRIAL, _KEPT_SHARE = 200, 3, 0.2, 0.15
+_RULED_OUT = 12.0  # falls in log density from the mode to symmetry, as does the next
+_OUT_OF_REACH = 200.0
+_NEWTON_STEPS = 3  # only a proposal rests on them
+_WIDER = 1.5  # for the shoulder that a faint skewness has towards symmetry
+_SHORTER = 0.85  # likewise
+_TRIAL = 200  # proposals in a round that sets the mixture's weights
+_MOST_TRIALS = 3  # their proposals are discarded
+_GOOD_TRIAL = 0.2  # a share of effective proposals, at which no more trials are needed
+_KEPT_SHARE = 0.15  # of the old weights, so that no part of the mixture dies out
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,9 @@ def _skew_normals(
     """For one cluster's lambda: its normal approximation, the prior, and the prior times the
     quadratic likelihood which that approximation implies.
     """
-    p, squared, step = len(mean), float(mean @ mean), 1e-7
+    p = len(mean)
+    squared = float(mean @ mean)
+    step = 1e-7
     slope, further = (log_skew_prior(prior, p, squared + extra)[1] for extra in (0.0, step))
     bend = 2 * slope * np.eye(p) + 4 * (further - slope) / step * np.outer(mean, mean)
     values, vectors = np.linalg.eigh(precision + bend)
@@ -111,7 +118,8 @@ def _best_given(
     normal: NormalApproximation, places: Ints, values: Floats, top: float
 ) -> tuple[float, Floats]:
     """The highest log density found with some coordinates held at `values`, and its point."""
-    slopes, point = _regression(normal, places)[1], normal.mean.copy()
+    slopes = _regression(normal, places)[1]
+    point = normal.mean.copy()
     point[places] = values
     points = [point, normal.mean + slopes @ (values - normal.mean[places])]
     found = [normal.posterior.centred_slope(normal.coordinates, one) for one in points]
@@ -128,19 +136,23 @@ def _best_given(
 
 def _doubtful_skewness(normal: NormalApproximation) -> list[_Skewness]:
     """Of the clusters for which symmetry is not ruled out."""
-    coordinates, spec = normal.coordinates, normal.posterior.spec
-    weights, p = coordinates.mixture(normal.mean).weights, spec.structure.n_columns
+    coordinates = normal.coordinates
+    spec = normal.posterior.spec
+    weights = coordinates.mixture(normal.mean).weights
+    p = spec.structure.n_columns
 
     def skews(point: Floats) -> Floats:
         return coordinates.lines(point)[:, MEAN + p : MEAN + 2 * p] / HALF_NORMAL_VARIANCE**0.5
 
-    origins, found = skews(np.zeros(coordinates.size)), []
+    origins = skews(np.zeros(coordinates.size))
+    found = []
     scales = (skews(np.ones(coordinates.size)) - origins)[:, 0]
     top = normal.posterior.centred_value(coordinates, normal.mean)[0]
     for g, places in enumerate(np.flatnonzero(coordinates.is_skew).reshape(-1, p)):
         height, symmetric = _best_given(normal, places, -origins[g] / scales[g], top)
         if height > top - _RULED_OUT:
-            mean, n_rows = skews(normal.mean)[g], weights[g] * len(spec.data.informative)
+            mean = skews(normal.mean)[g]
+            n_rows = weights[g] * len(spec.data.informative)
             precision = _regression(normal, places)[0] / scales[g] ** 2
             normals = _skew_normals(spec.priors.standard, mean, precision, n_rows)
             is_skewed = np.linalg.norm(mean) > skew_length(n_rows, 1.0)

@@ -5,7 +5,8 @@ import math
 from em_reference.kernels.jit import inlined
 from em_reference.kernels.special import exp, log, log_ndtr, mills
 
-_FARTHEST, _TINY = 1e4, 1e-300
+_FARTHEST = 1e4  # standard deviations, so that a log chance stays finite
+_TINY = 1e-300  # likewise
 
 
 @inlined
@@ -14,7 +15,8 @@ def _lower_tail(lower: float, upper: float) -> tuple[float, float]:
     interval mirrored so that it lies mostly below zero.
     """
     mirrored = lower > -upper
-    far, near = -upper if mirrored else lower, -lower if mirrored else upper
+    far = -upper if mirrored else lower
+    near = -lower if mirrored else upper
     log_near = log_ndtr(min(max(near, -_FARTHEST), _FARTHEST))
     return log_near, exp(log_ndtr(max(far, -2 * _FARTHEST)) - log_near)
 
@@ -28,7 +30,8 @@ def log_mass(lower: float, upper: float) -> float:
 @inlined
 def mass_and_quantile(lower: float, upper: float, share: float) -> tuple[float, float]:
     """The log mass, and the point below which `share` of it lies, good to 1e-5."""
-    (log_near, beyond), mirrored = _lower_tail(lower, upper), lower > -upper
+    log_near, beyond = _lower_tail(lower, upper)
+    mirrored = lower > -upper
     inside = max(1.0 - beyond, _TINY)
     log_below = log_near + log(beyond + inside * (1.0 - share if mirrored else share))
     is_high = log_below > -0.6931471805599453

@@ -20,11 +20,13 @@ from bayes_smsn.sampling.warp import Warped
 from em_reference.arrays import Floats
 from em_reference.parallel import limit_cores, thread_map
 
-_FEWEST_TUNING_STEPS, _MOST_TUNING_STEPS = 150, 400  # the whitening leaves little to tune
+_FEWEST_TUNING_STEPS = 150  # the whitening leaves little to tune
+_MOST_TUNING_STEPS = 400
 _TARGET_ACCEPT = (0.85, 0.95)  # the second after a divergence
-_MOST_DOUBLINGS, _NEAR_NORMAL_DOUBLINGS = 7, 3
+_MOST_DOUBLINGS = 7  # or 127 leapfrog steps, which a whitened posterior seldom needs
+_NEAR_NORMAL_DOUBLINGS = 3  # seven steps cross a standard normal
 _WORK_BUDGET = 2e8  # iterations x rows x clusters x columns, for each chain
-_FEWEST_DRAWS = 2000
+_FEWEST_DRAWS = 2000  # that the budget allows, however large the table
 _STATS = ("diverging", "energy", "n_steps", "step_size")
 
 
@@ -124,11 +126,15 @@ def sample_nuts(
     work = spec.data.informative.size * spec.structure.n_clusters
     budget = settings.max_sweeps or int(np.clip(_WORK_BUDGET / work, _FEWEST_DRAWS, 16_000))
     tune = int(np.clip(budget // 15, _FEWEST_TUNING_STEPS, _MOST_TUNING_STEPS))
-    first, earlier = normals[0], None
+    first = normals[0]
+    earlier = None
     charts = [Warped.of(normal, not is_near_normal) for normal in normals]
     reference_rows = ReferenceRows(spec, first.coordinates.mixture(first.mean))
     starts = [0.5 * rng.standard_normal(len(first.mean)) for _ in normals]
-    length, spent, diverged, stop = min(settings.draws, budget), 0, False, threading.Event()
+    length = min(settings.draws, budget)
+    spent = 0
+    diverged = False
+    stop = threading.Event()
     while True:
         options = {
             "draws": length,
@@ -147,8 +153,10 @@ def sample_nuts(
         segments = segments if earlier is None else list(map(_joined, earlier, segments))
         sample = judge(_assess(spec, charts, segments, reference_rows, settings))
         found = sample.diagnostics
-        diverged_before, starts = diverged, [segment.white[-1] for segment in segments]
+        diverged_before = diverged
+        starts = [segment.white[-1] for segment in segments]
         diverged = diverged or found.divergences > 0
         if not found.problems or budget - spent < length or (diverged_before and found.divergences):
             return replace(sample, diagnostics=replace(found, iterations=spent))
-        earlier, length = None if found.divergences else segments, min(spent, budget - spent)
+        earlier = None if found.divergences else segments
+        length = min(spent, budget - spent)

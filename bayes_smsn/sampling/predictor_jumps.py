@@ -16,7 +16,9 @@ from em_reference.kernels.mixture import Mixture
 
 class PredictorJumps:
     def __init__(self, gaps: PredictorGaps, cells: Cells, law: Law) -> None:
-        self._gaps, self._law, self._rows = gaps, law, np.tile(gaps.rows, FAR_OPTIONS)
+        self._gaps = gaps
+        self._law = law
+        self._rows = np.tile(gaps.rows, FAR_OPTIONS)
         repeated = Cells(*(side[self._rows] for side in cells))
         n, p = repeated.lower.shape
         self._options = LatentTable(repeated, np.zeros((n, p)))
@@ -30,7 +32,8 @@ class PredictorJumps:
         precision: Floats,
         rng: np.random.Generator,
     ) -> None:
-        residuals, options = table.matrix()[self._gaps.rows], self._options.by_pattern
+        residuals = table.matrix()[self._gaps.rows]
+        options = self._options.by_pattern
         scales = precision[table.places][self._rows[options.order]]
 
         def density(_: Ints, changes: Floats) -> Floats:

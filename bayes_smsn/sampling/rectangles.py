@@ -26,7 +26,9 @@ from em_reference.kernels.quadrature import LOG_I, N_LINES
 from em_reference.kernels.rows import BLOCK, Rows
 from em_reference.kernels.special import exp, log, log_ndtr
 
-PARTICLES, _GENERATOR = 101, 40  # a Korobov lattice
+# a Korobov lattice
+PARTICLES = 101
+_GENERATOR = 40
 _NEGLIGIBLE = 12.0  # how far below the best so far a cluster's log probability is left unfinished
 
 
@@ -84,25 +86,33 @@ def _place_limits(
     out: _Particles,
 ) -> float:
     """Order one cluster's variables, and return a rough log probability of its rectangle."""
-    m, slot, row = (
-        run_span(rows, run)[2],
-        run - rows.first_run[block],
-        rows.order[block * BLOCK + i],
-    )
-    tightness, order, rough = out.tightness[g], out.order[g], 0.0
+    m = run_span(rows, run)[2]
+    slot = run - rows.first_run[block]
+    row = rows.order[block * BLOCK + i]
+    tightness = out.tightness[g]
+    order = out.order[g]
+    rough = 0.0
     for a in range(m + 1):
-        centre, low, high, sd = 0.0, -view.slant[g, i], math.inf, 1.0
+        centre = 0.0
+        low = -view.slant[g, i]
+        high = math.inf
+        sd = 1.0
         if a < m:
-            j, sd = rows.run_gaps[run, a], math.sqrt(view.gap_sigma[g, slot, a, a])
+            j = rows.run_gaps[run, a]
+            sd = math.sqrt(view.gap_sigma[g, slot, a, a])
             centre = factors.mu[g, j] + view.vectors[g, RESIDUAL + j, i]
             centre += effect(rows, block, i, factors.coefficients[g], j)
-            low, high = boxes.lower[row, j] - centre, boxes.upper[row, j] - centre
-        out.centre[g, a], out.low[g, a], out.high[g, a] = centre, low, high
+            low = boxes.lower[row, j] - centre
+            high = boxes.upper[row, j] - centre
+        out.centre[g, a] = centre
+        out.low[g, a] = low
+        out.high[g, a] = high
         tightness[a] = max(low, -high) / sd
         rough -= 0.5 * max(tightness[a], 0.0) ** 2
         place = a
         while place and tightness[order[place - 1]] < tightness[a]:
-            order[place], place = order[place - 1], place - 1
+            order[place] = order[place - 1]
+            place = place - 1
         order[place] = a
     return rough
 
@@ -111,8 +121,12 @@ def _place_limits(
 def _factor(sigma: Floats, delta: Floats, m: int, order: Ints, root: Floats) -> None:
     for a in range(m + 1):
         for b in range(a + 1):
-            first, last = min(order[a], order[b]), max(order[a], order[b])
-            root[a, b] = sigma[first, last] if last < m else delta[first] if first < m else 1.0
+            first = min(order[a], order[b])
+            last = max(order[a], order[b])
+            if last < m:
+                root[a, b] = sigma[first, last]
+            else:
+                root[a, b] = delta[first] if first < m else 1.0
     cholesky(root, m + 1, root)
 
 
@@ -131,12 +145,16 @@ def _spread_scales(
     weights are scaled so that they sum to one when the only limit is tau's.
     """
     a, b, c = coefficients(law, tail)
-    a, b, shift = a + 0.5 * cells, b + 0.5 * distance, min(max(rng.random(), 1e-9), 1 - 1e-9)
+    a = a + 0.5 * cells
+    b = b + 0.5 * distance
+    shift = min(max(rng.random(), 1e-9), 1 - 1e-9)
     steep = b + 0.5 * min(slant, 0.0) ** 2
     peak = mode(a, steep, c, law.support == TRUNCATED)
     width = 1.0 / math.sqrt(steep * peak + c / peak + (a - steep * peak + c / peak) ** 2)
     top = 1.0 / (1.0 + peak ** (1.0 / width)) if law.support == TRUNCATED else 1.0
-    log_peak, highest, total = math.log(peak), -math.inf, 0.0
+    log_peak = math.log(peak)
+    highest = -math.inf
+    total = 0.0
     for k in range(PARTICLES):
         share = top * (k + shift) / PARTICLES
         log_w = log_peak + width * (log(share) - log(1.0 - share))
@@ -154,7 +172,8 @@ def _spread_scales(
 
 @in_place
 def _log_sum(log_weight: Floats) -> float:
-    highest, total = -math.inf, 0.0
+    highest = -math.inf
+    total = 0.0
     for value in log_weight:
         highest = max(highest, value)
     for value in log_weight:
@@ -165,30 +184,25 @@ def _log_sum(log_weight: Floats) -> float:
 @in_place
 def _simulate(g: int, n_limited: int, floor: float, rng: Generator, out: _Particles) -> float:
     """One cluster's log probability, or minus infinity once that is known to be below `floor`."""
-    root_w, log_weight, offset, shares = (
-        out.root_w[g],
-        out.log_weight[g],
-        out.scratch[0],
-        out.scratch[1],
-    )
+    root_w = out.root_w[g]
+    log_weight = out.log_weight[g]
+    offset = out.scratch[0]
+    shares = out.scratch[1]
     stride = 1
     for a in range(n_limited):
-        low, high, white = (
-            out.low[g, out.order[g, a]],
-            out.high[g, out.order[g, a]],
-            out.white[g, a],
-        )
-        stride, shift, sharpness = (
-            stride * _GENERATOR % PARTICLES,
-            rng.random(),
-            1.0 / out.root[g, a, a],
-        )
+        low = out.low[g, out.order[g, a]]
+        high = out.high[g, out.order[g, a]]
+        white = out.white[g, a]
+        stride = stride * _GENERATOR % PARTICLES
+        shift = rng.random()
+        sharpness = 1.0 / out.root[g, a, a]
         combine(out.root[g, a, :a], out.white[g], PARTICLES, offset)
         for k in range(PARTICLES):
             place = k * (stride / PARTICLES) + shift
             shares[k] = min(max(abs(2.0 * (place - np.floor(place)) - 1.0), 1e-12), 1.0 - 1e-12)
         for k in range(PARTICLES):
-            lower, upper = low * root_w[k] - offset[k], high * root_w[k] - offset[k]
+            lower = low * root_w[k] - offset[k]
+            upper = high * root_w[k] - offset[k]
             mass, white[k] = mass_and_quantile(lower * sharpness, upper * sharpness, shares[k])
             log_weight[k] += mass
         if a % 4 == 3 and _log_sum(log_weight) < floor:
@@ -198,11 +212,14 @@ def _simulate(g: int, n_limited: int, floor: float, rng: Generator, out: _Partic
 
 @in_place
 def _pick(log_weights: Floats, rng: Generator) -> int:
-    log_total, rest, last = _log_sum(log_weights), rng.random(), 0
+    log_total = _log_sum(log_weights)
+    rest = rng.random()
+    last = 0
     for k in range(len(log_weights)):
         share = exp(log_weights[k] - log_total)
         if share > 0.0 and rest >= 0.0:
-            rest, last = rest - share, k
+            rest = rest - share
+            last = k
     return last
 
 
@@ -211,12 +228,14 @@ def _resample(
     g: int, m: int, n_limited: int, found: _Particles, rng: Generator, cells: Floats
 ) -> tuple[float, float]:
     """Write one particle's hidden cells, with its gaps drawn afresh. Return its w and tau."""
-    k, tau = _pick(found.log_weight[g], rng), 0.0
+    k = _pick(found.log_weight[g], rng)
+    tau = 0.0
     root_w = found.root_w[g, k]
     for a in range(m + 1):
         if a >= n_limited:
             found.white[g, a, k] = rng.standard_normal()
-        value, variable = 0.0, found.order[g, a]
+        value = 0.0
+        variable = found.order[g, a]
         for b in range(a + 1):
             value += found.root[g, a, b] * found.white[g, b, k]
         value = min(max(value / root_w, found.low[g, variable]), found.high[g, variable])
@@ -241,16 +260,17 @@ def weigh_rectangles(
     `per_row` (n, 1 + G), and a draw in every line of `out`.
     """
     n_clusters, p = factors.mu.shape
-    view, found = (
-        new_projection(rows, n_clusters),
-        _new_particles(n_clusters, rows.run_gaps.shape[1] + 1),
-    )
-    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
-    rough, heights = np.empty(n_clusters), np.empty(n_clusters)
+    view = new_projection(rows, n_clusters)
+    found = _new_particles(n_clusters, rows.run_gaps.shape[1] + 1)
+    scale = np.empty((n_clusters, N_LINES, BLOCK))
+    shares = np.empty((n_clusters, BLOCK))
+    rough = np.empty(n_clusters)
+    heights = np.empty(n_clusters)
     for block in range(len(rows.values)):
         weigh_block(rows, block, factors, law, view, scale, shares)
         for run in range(rows.first_run[block], rows.first_run[block + 1]):
-            (start, stop, m), slot = run_span(rows, run), run - rows.first_run[block]
+            start, stop, m = run_span(rows, run)
+            slot = run - rows.first_run[block]
             for i in range(start, stop):
                 row = rows.order[block * BLOCK + i]
                 n_limited = boxes.n_intervals[row] + 1

@@ -13,8 +13,8 @@ from em_reference.kernels.special import HALF_NORMAL_MEAN
 from em_reference.known import ordered_after_classes
 from em_reference.passes import weigh_rows
 
-_MOST_REFERENCE_ROWS = 256
-_MOST_ROUNDS = 20
+_MOST_REFERENCE_ROWS = 256  # every draw keeps their memberships
+_MOST_ROUNDS = 20  # Stephens' algorithm usually ends in two or three
 
 
 class ReferenceRows:
@@ -23,7 +23,8 @@ class ReferenceRows:
     """
 
     def __init__(self, spec: Specification, guide: Mixture | None = None) -> None:
-        self._spec, n = spec, len(spec.data.informative)
+        self._spec = spec
+        n = len(spec.data.informative)
         self.index = np.arange(n)
         self.weights = np.full(n, 1 / n)
         """The share of the table that each stands for."""
@@ -39,7 +40,8 @@ class ReferenceRows:
 
     def observe(self, mixture: Mixture) -> tuple[float, Floats]:
         """The log-likelihood of all the rows, and the reference rows' memberships."""
-        structure, rows = self._spec.structure, self._spec.data.rows
+        structure = self._spec.structure
+        rows = self._spec.data.rows
         densities, shares = weigh_rows(rows, structure.factors(mixture), structure.family.law)
         return float(densities.sum()), shares[self.index]
 
@@ -62,12 +64,14 @@ def stephens(memberships: Floats, pivot: int, n_classes: int = 0) -> Ints:
 
 def _free_orders(memberships: Floats, pivot: int) -> Ints:
     n_draws, _, n_clusters = memberships.shape
-    by_cluster, reference = memberships.mT, memberships[pivot]
+    by_cluster = memberships.mT
+    reference = memberships[pivot]
     orders = np.full((n_draws, n_clusters), -1)
     for _ in range(_MOST_ROUNDS):
         gain = (by_cluster @ np.log(reference + 0.01)).mT
         gain -= gain.mean(axis=1, keepdims=True)  # leaves the best assignment as it is
-        previous, orders = orders, gain.argmax(axis=2)
+        previous = orders
+        orders = gain.argmax(axis=2)
         for draw in np.flatnonzero((np.sort(orders) != np.arange(n_clusters)).any(axis=1)):
             orders[draw] = linear_sum_assignment(gain[draw], maximize=True)[1]
         if (orders == previous).all():
@@ -80,7 +84,8 @@ def reorder(draws: Mixture, orders: Ints) -> None:
     """In place, a few draws at a time, because a wide table's draws are large."""
     for values in draws:
         for chain, first in itertools.product(range(len(values)), range(0, orders.shape[1], 100)):
-            part, order = values[chain, first : first + 100], orders[chain, first : first + 100]
+            part = values[chain, first : first + 100]
+            order = orders[chain, first : first + 100]
             part[...] = part[np.arange(len(part))[:, None], order]
 
 

@@ -18,9 +18,12 @@ class RowLaw:
     """Exact for rows of points and gaps, and simulated for those with an interval."""
 
     def __init__(self, seen: Observations, law: Law, rows: Rows | None = None) -> None:
-        self.rows, self._law, self._boxes = rows or seen.rows, law, None
+        self.rows = rows or seen.rows
+        self._law = law
+        self._boxes = None
         n_hidden = np.isnan(seen.points).sum(axis=1)
-        self._first_hidden, self._n_hidden = np.cumsum(n_hidden) - n_hidden, int(n_hidden.sum())
+        self._first_hidden = np.cumsum(n_hidden) - n_hidden
+        self._n_hidden = int(n_hidden.sum())
         if seen.limits:
             lower, upper = map(np.ascontiguousarray, seen.limits)
             self._boxes = Rectangles(lower, upper, seen.is_interval.sum(axis=1), self._first_hidden)

@@ -23,7 +23,8 @@ from em_reference.kernels.mixture import Mixture
 from em_reference.known import agreeing
 from em_reference.scale_forms import conformed
 
-_FROM_THE_ECM, _CLASSES_A_ROUND = 3, 4
+_FROM_THE_ECM = 3  # as many as its search has finalists
+_CLASSES_A_ROUND = 4  # the best partitions of each search of latent classes
 
 
 def ecm_options(data: Data, tail: float | None, cluster_effects: bool, scale: str) -> Options:
@@ -37,12 +38,13 @@ def ecm_options(data: Data, tail: float | None, cluster_effects: bool, scale: st
 
 
 def single_imputation_notes(data: Data) -> tuple[str, ...]:
-    return (single_imputation.NOTE.format(data.n_intervals),) * bool(data.n_intervals)
+    return (single_imputation.NOTE.format(data.n_intervals),) if data.n_intervals else ()
 
 
 def run_ecm(spec: Specification, seed: Seed) -> ECMResult:
     """The ECM's estimate, penalised towards the prior if the likelihood has no maximum."""
-    structure, omega_df = spec.structure, spec.priors.standard.omega_df
+    structure = spec.structure
+    omega_df = spec.priors.standard.omega_df
     arguments = spec.data.values, structure.n_clusters, structure.family.name, seed
     options = ecm_options(
         spec.data, structure.fixed_tail, structure.cluster_effects, structure.likelihood_scale
@@ -66,7 +68,8 @@ def ecm_from(spec: Specification, start: Mixture) -> ECMResult:
     """The ECM's estimate from this start alone. If that collapses, it is penalised, and then
     stopped before it does.
     """
-    structure, omega_df = spec.structure, spec.priors.standard.omega_df
+    structure = spec.structure
+    omega_df = spec.priors.standard.omega_df
     arguments = spec.data.values, structure.n_clusters, structure.family.name, 0
     options = ecm_options(
         spec.data, structure.fixed_tail, structure.cluster_effects, structure.likelihood_scale
@@ -122,13 +125,15 @@ def _from_classes(spec: Specification, rng: np.random.Generator) -> Iterator[Mix
     while True:
         for classes in data.classes(spec.structure.n_clusters, rng)[:_CLASSES_A_ROUND]:
             X = data.with_single_imputation(classes.labels).informative
-            slopes, labels = least_squares(X, data.design), classes.labels[data.fitted_rows]
+            slopes = least_squares(X, data.design)
+            labels = classes.labels[data.fitted_rows]
             yield from_partition(spec, X - data.design @ slopes, labels, slopes)
 
 
 def fresh_starts(spec: Specification, rng: np.random.Generator) -> Iterator[Mixture]:
     """Independent starts without end."""
-    data, n_clusters = spec.data, spec.structure.n_clusters
+    data = spec.data
+    n_clusters = spec.structure.n_clusters
     if data.is_levelled.any() and n_clusters > 1 and not spec.structure.n_classes:
         return _from_classes(spec, rng)
     chosen = sample_rows(data.informative, n_clusters, rng, known=data.known)

@@ -10,7 +10,8 @@ from pandas.util import hash_array
 from em_reference.arrays import Floats, Seed
 from em_reference.checks import check_count
 
-COUNTED, SEEDED = 1, 2
+COUNTED = 1
+SEEDED = 2
 Key = tuple[int, int]
 
 

@@ -102,7 +102,9 @@ def sweep(
     """Update `state` and the latent values in `rows`, and return the prior, which `hyper` lets
     change. With no prior the parameters are held, and only the rows' own variables move.
     """
-    mixture, law, n_clusters = state.mixture, plan.law, len(state.mixture.weights)
+    mixture = state.mixture
+    law = plan.law
+    n_clusters = len(state.mixture.weights)
     view = new_projection(rows, n_clusters)
     if prior is None:
         for _ in range(n_sweeps):

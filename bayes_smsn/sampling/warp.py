@@ -47,8 +47,10 @@ class Warped:
 
     @classmethod
     def of(cls, normal: NormalApproximation, is_wanted: bool) -> Self:
-        coordinates, prior = normal.coordinates, normal.posterior.spec.priors.standard
-        p, n_narrower = len(prior.mu_mean), len(prior.skew_weights) - 1
+        coordinates = normal.coordinates
+        prior = normal.posterior.spec.priors.standard
+        p = len(prior.mu_mean)
+        n_narrower = len(prior.skew_weights) - 1
         count = None if is_wanted and n_narrower else 0
         narrowest = np.sqrt(HALF_NORMAL_VARIANCE / prior.skew_precision) / SKEW_RATIO**n_narrower
         origin, further = (
@@ -56,14 +58,19 @@ class Warped:
             / LINEAR_FROM
             for x in (0.0, 1.0)
         )
-        at, unit = np.flatnonzero(coordinates.is_skew).reshape(-1, p)[:count], further - origin
-        mean, root = normal.mean.copy(), normal.root.copy()
-        ratio, length = float(narrowest) / LINEAR_FROM, _length(gamma := origin + unit * mean[at])
+        at = np.flatnonzero(coordinates.is_skew).reshape(-1, p)[:count]
+        unit = further - origin
+        mean = normal.mean.copy()
+        root = normal.root.copy()
+        ratio = float(narrowest) / LINEAR_FROM
+        length = _length(gamma := origin + unit * mean[at])
         reached, along = _radial(np.minimum(length, 300.0), 1 / ratio)  # the inverse map
-        direction, across = gamma / length, reached / length
+        direction = gamma / length
+        across = reached / length
         radial = direction[:, :, None] * direction[:, None, :]
         slope = across[..., None] * (np.eye(p) - radial) + along[..., None] * radial
-        mean[at], root[at] = across * gamma, slope @ (unit[..., None] * root[at])
+        mean[at] = across * gamma
+        root[at] = slope @ (unit[..., None] * root[at])
         return cls(normal, mean, root, at, origin, unit, ratio)
 
     def _unwarp(self, white: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
@@ -85,7 +92,8 @@ class Warped:
         value, slope = self.normal.posterior.centred_slope(self.normal.coordinates, point)
         if value == -np.inf:
             return value, slope
-        by_gamma, others = slope[self.at] / self.unit, self.at.shape[1] - 1
+        by_gamma = slope[self.at] / self.unit
+        others = self.at.shape[1] - 1
         outwards = (along - across) * (by_gamma * direction).sum(axis=1, keepdims=True)
         outwards += others * (along / across - 1) / length + np.tanh(length) * (1 - along**2)
         slope[self.at] = across * by_gamma + outwards * direction

@@ -11,7 +11,7 @@ from em_reference.parallel import available_cores, limit_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS = 15  # after which a wrong address is reported
 
 
 def _on_one_core(function: Callable[[Job], Result], index: int, job: Job) -> tuple[int, Result]:

@@ -40,7 +40,8 @@ def _written_priors(priors: Priors) -> dict[str, Any]:
 
 
 def _settings(fitted: FittedModel) -> dict[str, Any]:
-    spec, evidence = fitted.spec, fitted.cluster_evidence
+    spec = fitted.spec
+    evidence = fitted.cluster_evidence
     known = spec.data.table.known
     return {
         "result": "fit",
@@ -71,7 +72,9 @@ def _settings(fitted: FittedModel) -> dict[str, Any]:
 
 
 def _state(fitted: FittedModel) -> xr.Dataset:
-    spec, sample, ecm = fitted.spec, fitted.sample, fitted.unordered_ecm
+    spec = fitted.spec
+    sample = fitted.sample
+    ecm = fitted.unordered_ecm
     state: dict[str, Any] = {
         name: (("chain", "draw", *dims), getattr(sample.draws, name))
         for name, dims in stored_dimensions(spec).items()
@@ -95,7 +98,8 @@ def _state(fitted: FittedModel) -> xr.Dataset:
 
 
 def write_fit(fitted: FittedModel, path: str | os.PathLike[str]) -> None:
-    settings, state = _settings(fitted), _state(fitted)
+    settings = _settings(fitted)
+    state = _state(fitted)
     settings["table"], stored = store_table(fitted.spec.data.settled)
     state["table"] = "byte", stored
     write_file(path, settings, state, parameter_groups(fitted.spec, fitted.sample))
@@ -107,7 +111,8 @@ def _read_priors(record: dict[str, Any]) -> Priors:
 
 
 def _read_specification(settings: dict[str, Any], state: Arrays) -> Specification:
-    model, scaling = settings["model"], Scaling(**schema.arguments(state, schema.SCALING))
+    model = settings["model"]
+    scaling = Scaling(**schema.arguments(state, schema.SCALING))
     known = None
     if model["known"]:
         column, names = schema.decode(model["known"])
@@ -116,7 +121,8 @@ def _read_specification(settings: dict[str, Any], state: Arrays) -> Specificatio
     encoding = Encoding(settled.roles, schema.decode(model["links"]), keeps_units=True)
     data = Data(settled, encoding, scaling, state.get("single_imputation"))
     filled = _read_priors(model["priors"])
-    family, n_clusters = get_family(model["family"]), state["weights"].shape[-1]
+    family = get_family(model["family"])
+    n_clusters = state["weights"].shape[-1]
     structure = Structure.of(
         family, n_clusters, data, filled, model["cluster_effects"], model["scale"]
     )
@@ -131,7 +137,8 @@ def _read_specification(settings: dict[str, Any], state: Arrays) -> Specificatio
 
 def _read_ecm(record: dict[str, Any], state: Arrays, spec: Specification) -> ECMResult:
     own = {name.removeprefix("ecm_"): state[name] for name in state if name.startswith("ecm_")}
-    arrays, table = schema.arguments(own, schema.ECM_ARRAYS), spec.data.table
+    arrays = schema.arguments(own, schema.ECM_ARRAYS)
+    table = spec.data.table
     params, *others = (
         Parameters(spec.structure.family.name, **{name: one[k] for name, one in arrays.items()})
         for k in range(len(own["mu"]))
@@ -148,7 +155,8 @@ def _read_ecm(record: dict[str, Any], state: Arrays, spec: Specification) -> ECM
 
 
 def rebuild_fit(settings: dict[str, Any], state: Arrays) -> FittedModel:
-    spec, sampling = _read_specification(settings, state), settings["sampling"]
+    spec = _read_specification(settings, state)
+    sampling = settings["sampling"]
     sample = Sample(
         sampling["sampler"],
         mixture_in({"coefficients": no_coefficients(state["mu"])} | state),

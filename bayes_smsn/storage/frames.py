@@ -79,7 +79,8 @@ def _store_index(index: pd.Index, label: str, tables: list[dict[str, Any]]) -> d
     if isinstance(index, pd.RangeIndex):
         return entry | {"range": [index.start, index.stop, index.step]}
     levels = [_store(index.get_level_values(k), label, tables) for k in range(index.nlevels)]
-    is_nested, frequency = isinstance(index, pd.MultiIndex), getattr(index, "freqstr", None)
+    is_nested = isinstance(index, pd.MultiIndex)
+    frequency = getattr(index, "freqstr", None)
     return entry | {"levels": levels, "nested": is_nested, "frequency": frequency}
 
 
@@ -99,7 +100,8 @@ def _restore_index(entry: dict[str, Any], tables: list[pd.DataFrame]) -> pd.Inde
 
 def store_frame(frame: pd.DataFrame, polars: Any) -> tuple[dict[str, Any], np.ndarray]:
     """The description and the bytes. `polars` is the original, if the table came as that."""
-    buffer, ends = io.BytesIO(), []
+    buffer = io.BytesIO()
+    ends = []
     if polars is not None:
         polars.write_parquet(buffer)
         return {"polars": True}, np.frombuffer(buffer.getvalue(), np.uint8)

@@ -34,7 +34,8 @@ def _written_model(spec: Specification) -> dict[str, Any]:
 
 
 def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
-    (table, stored), parameters = store_table(fitted.settled), fitted.draws.parameters
+    table, stored = store_table(fitted.settled)
+    parameters = fitted.draws.parameters
     settings = {
         "result": "imputer",
         "seed": fitted.seed,
@@ -53,7 +54,8 @@ def write_imputer(fitted: FittedImputer, path: str | os.PathLike[str]) -> None:
         if name in parameters
     }
     state["gaps"] = ("chain", "gap_draw", "gap"), fitted.draws.gaps
-    state["fitted_rows"], state["table"] = (("row",), fitted.rows), (("byte",), stored)
+    state["fitted_rows"] = (("row",), fitted.rows)
+    state["table"] = (("byte",), stored)
     write_file(path, settings, xr.Dataset(state))
 
 
@@ -70,8 +72,10 @@ def _read_model(model: dict[str, Any], settled: SettledTable, n_components: int)
 
 
 def rebuild_imputer(settings: dict[str, Any], state: Arrays) -> FittedImputer:
-    settled, rows = restore_table(settings["table"], state["table"]), state["fitted_rows"]
-    seen, sampling = settled.take(rows), settings["sampling"]
+    settled = restore_table(settings["table"], state["table"])
+    rows = state["fitted_rows"]
+    seen = settled.take(rows)
+    sampling = settings["sampling"]
     specs = [_read_model(one, seen, state["weights"].shape[-1]) for one in settings["models"]]
     parameters = {name: state[name] for name in stored_dimensions(specs[0]) if name in state}
     return FittedImputer(

@@ -20,11 +20,10 @@ def _zone(value: datetime.datetime) -> str | None:
 
 def _array_parts(array: np.ndarray) -> list[Any]:
     """Nested lists cannot show the shape of an empty array."""
-    return [
-        array.tolist(),
-        array.dtype.name,
-        *[list(array.shape)] * (array.ndim > 1 and not array.size),
-    ]
+    parts = [array.tolist(), array.dtype.name]
+    if array.ndim > 1 and not array.size:
+        parts.append(list(array.shape))
+    return parts
 
 
 def _array(values: Any, dtype: str, shape: list[int] | None = None) -> np.ndarray:

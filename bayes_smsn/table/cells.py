@@ -32,7 +32,8 @@ def read_cells(frame: pd.DataFrame, column: Column) -> tuple[Floats, Bools]:
     name = column.name
     if column.is_labelled:
         cells = labels_in(frame, name, column.levels)
-        values, is_gap = level_codes(cells, column.levels), cells.isna().to_numpy()
+        values = level_codes(cells, column.levels)
+        is_gap = cells.isna().to_numpy()
     elif column.kind == "date":
         cells = labels_in(frame, name)
         try:
@@ -96,13 +97,15 @@ def filled(original: pd.Series, rows: Ints, column: Column, values: Floats) -> p
         original = pd.Series(
             numbers_in(original.to_frame(0), 0), original.index, name=original.name
         )
-    cells, dtype = as_cells(column, values, original), original.dtype
+    cells = as_cells(column, values, original)
+    dtype = original.dtype
     if isinstance(dtype, pd.SparseDtype):
         return filled(original.sparse.to_dense(), rows, column, values).astype(dtype)
     if isinstance(dtype, pd.CategoricalDtype):
         trimmed = {one.strip(): one for one in dtype.categories if isinstance(one, str)}
         cells = [trimmed.get(cell, cell) for cell in cells]
-        new, kind = pd.Index(cells).unique().difference(dtype.categories), dtype.categories.dtype
+        new = pd.Index(cells).unique().difference(dtype.categories)
+        kind = dtype.categories.dtype
         original = original.cat.add_categories(new)
         if kind == "string" and types.infer_dtype(new) in ("string", "empty"):  # pandas 2 loses it
             original = original.cat.rename_categories(original.cat.categories.astype(kind))
@@ -136,7 +139,8 @@ def as_polars(column: Column, cells: pd.Series, original: Any) -> Any:
 
     if column.is_plain:
         return polars.Series(column.name, cells.to_numpy(np.float64))
-    series, dtype = polars.Series(column.name, cells), original.schema[column.name]
+    series = polars.Series(column.name, cells)
+    dtype = original.schema[column.name]
     if isinstance(dtype, polars.Enum | polars.Categorical):
         series = series.cast(polars.String)
     if dtype == polars.Null or (dtype == polars.String and series.dtype.is_float()):

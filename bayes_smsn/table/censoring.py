@@ -92,8 +92,10 @@ class Censoring:
                 "limits must be a pair of tables (lower, upper), or map columns to the detection "
                 "limits of their ND cells."
             )
-        lower, upper = _side(limits[0], frame, -math.inf), _side(limits[1], frame, math.inf)
-        given, unlimited = {}, Limits.none(len(frame))
+        lower = _side(limits[0], frame, -math.inf)
+        upper = _side(limits[1], frame, math.inf)
+        given = {}
+        unlimited = Limits.none(len(frame))
         for name in lower | upper:
             is_free = np.isnan(numbers_in(frame, name))
             given[name] = (
@@ -119,7 +121,8 @@ class Censoring:
     def limits_in(self, frame: pd.DataFrame, name: Any) -> Limits:
         """Of a column of numbers."""
         lower, upper = self.given.get(name) or Limits.none(len(frame))
-        origin, (values, cells) = Origin.of(frame), read_numbers(frame, name)
+        origin = Origin.of(frame)
+        values, cells = read_numbers(frame, name)
         if cells is not None and cells.is_censored.any():
             sign = cells.comparison
             if name in self.detection_limits:

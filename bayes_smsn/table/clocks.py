@@ -14,7 +14,10 @@ from pandas.api import types
 
 from em_reference.arrays import Floats
 
-DURATION, _OBJECTS, _NUMBERS, _DIGITS = "duration", "hh:mm:ss object", "hmm", "hhmm"
+DURATION = "duration"
+_OBJECTS = "hh:mm:ss object"
+_NUMBERS = "hmm"
+_DIGITS = "hhmm"
 SECONDS = {"D": 86_400.0, "m": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6}
 _DAY = SECONDS["D"]
 _CLOCK = r"(-?)(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?( ?[AaPp][Mm])?"
@@ -61,7 +64,8 @@ def form_of(seen: pd.Series, may_be_digits: bool) -> str | None:
     """Of cells with no gap, if they are times or durations. Digits such as 1426 need a hint."""
     if _holds_durations(seen):
         return DURATION
-    text, pattern = seen.map(str).astype(object), None
+    text = seen.map(str).astype(object)
+    pattern = None
     if all(isinstance(cell, datetime.time) and cell.tzinfo is None for cell in seen):
         pattern = _OBJECTS
     elif may_be_digits and text.str.fullmatch(r"(([01]?\d|2[0-3])?[0-5])?\d(\.0)?").all():
@@ -101,13 +105,15 @@ def as_seconds(cells: pd.Series, form: str) -> Floats:
 
 def _written(seconds: float, pattern: str) -> str:
     whole, micro = divmod(round(abs(seconds) * 1e6), 10**6)
-    hours, half = whole // 3600, re.search(" ?(AM|am|Am)$", pattern)
+    hours = whole // 3600
+    half = re.search(" ?(AM|am|Am)$", pattern)
     text = f"{(hours - 1) % 12 + 1 if half else hours:0{pattern.count('h')}}:{whole // 60 % 60:02}"
     if ":ss" in pattern:
         text += f":{whole % 60:02}.{micro:06}"[: 3 + ("." in pattern) + pattern.count("f")]
     if half:
         text += half[0] if hours < 12 else half[0].replace("A", "P").replace("a", "p")
-    return "-" * (seconds < 0) + (text if ":" in pattern else text.replace(":", ""))
+    sign = "-" if seconds < 0 else ""
+    return sign + (text if ":" in pattern else text.replace(":", ""))
 
 
 def as_cells(seconds: Floats, form: str, like: pd.Series | None) -> Any:
@@ -117,7 +123,8 @@ def as_cells(seconds: Floats, form: str, like: pd.Series | None) -> Any:
     if form == DURATION:
         spans = pd.to_timedelta(np.round(seconds * 1e6).astype(np.int64), "us")
         return np.array(list(map(str, spans)), object) if is_text else spans
-    pattern, seconds = form.partition("=")[0], seconds % _DAY if day_of(form) else seconds
+    pattern = form.partition("=")[0]
+    seconds = seconds % _DAY if day_of(form) else seconds
     if isinstance(example, datetime.time) or (pattern == _OBJECTS and not is_text):
         return (pd.Timestamp(0) + pd.to_timedelta(np.round(seconds * 1e6), "us")).time
     text = np.array([_written(one, pattern) for one in seconds.tolist()], object)

@@ -8,18 +8,21 @@ import pandas as pd
 
 from em_reference.arrays import Floats
 
-SERIAL_DAYS, COMPACT_DATE = "serial", "%Y%m%d"
+SERIAL_DAYS = "serial"
+COMPACT_DATE = "%Y%m%d"
 _DATE_NAME = re.compile(
     r"(^|[^a-z])((birth|start|end|visit|order)?dates?|datum|fecha|dob|datetime|birthday)($|[^a-z])"
     r"|(?-i:[a-z]Date)|_(on|at)$|^(day|when|born|time|timestamp)$",
     re.IGNORECASE,
 )
 _SERIAL_RANGE = 7_000, 73_000  # a spreadsheet's days, from 1919 to 2099
-_RECENT_RANGE = 32_000, 55_000
+_RECENT_RANGE = 32_000, 55_000  # a spreadsheet's days from 1987 to 2050
 _CODE = re.compile(r"9*[6-9](\.9+)?|(\d)\2+|\d0*|255|3276[78]|65535")
 _SURVEY_CODE = re.compile(r"9*[789]|77+|88+|-[1789]|-9+[789]|-77+|-88+")
-_FEWEST_ROWS = 20
-_LONGEST_SCALE, _LEAST_AT_THE_TOP, _MOST_CODED = 11, 0.02, 0.3
+_FEWEST_ROWS = 20  # in fewer, any such pattern may be chance
+_LONGEST_SCALE = 11  # from 0 to 10
+_LEAST_AT_THE_TOP = 0.02  # a scale has its top in use, and a count does not
+_MOST_CODED = 0.3  # of the cells; a commoner value is no code for a gap
 
 
 def is_serial(values: Floats) -> bool:
@@ -27,7 +30,8 @@ def is_serial(values: Floats) -> bool:
     seen = values[~np.isnan(values)]
     if len(seen) < _FEWEST_ROWS or (seen % 1).any():
         return False
-    steps, (distinct, counts) = np.diff(values), np.unique(seen, return_counts=True)
+    steps = np.diff(values)
+    distinct, counts = np.unique(seen, return_counts=True)
     if len(distinct) > 3 and (steps == 1).sum() > max(
         0.7 * np.isfinite(steps).sum(), len(seen) / 3
     ):
@@ -42,7 +46,9 @@ def stored_date_form(name: Any, seen: Floats) -> str | None:
     """`SERIAL_DAYS` or `COMPACT_DATE`, if these numbers are dates."""
     if len(seen) < 2:
         return None
-    least, most, is_whole = seen.min(), seen.max(), not (seen % 1).any()
+    least = seen.min()
+    most = seen.max()
+    is_whole = not (seen % 1).any()
     if is_whole and least > 19_000_100 and most < 21_000_000:
         dates = pd.to_datetime(
             np.unique(seen).astype(int).astype(str), format=COMPACT_DATE, errors="coerce"
@@ -51,9 +57,9 @@ def stored_date_form(name: Any, seen: Floats) -> str | None:
     steps = np.diff(seen)
     is_sorted = len(seen) >= _FEWEST_ROWS and ((steps >= 0).all() or (steps <= 0).all())
     is_calendar = is_sorted and np.median(np.abs(steps)) <= 31
-    low, high = (
-        _SERIAL_RANGE if _DATE_NAME.search(str(name)) else _RECENT_RANGE if is_calendar else (0, 0)
-    )
+    low, high = _RECENT_RANGE if is_calendar else (0, 0)
+    if _DATE_NAME.search(str(name)):
+        low, high = _SERIAL_RANGE
     return SERIAL_DAYS if low < least and most < high else None
 
 
@@ -73,7 +79,8 @@ def _codes_beside_a_scale(distinct: Floats, counts: Floats) -> list[float]:
         return []
     runs = np.split(np.arange(len(distinct)), np.flatnonzero(np.diff(distinct) > 1) + 1)
     scale = max(runs, key=lambda run: counts[run].sum())
-    codes, shares = np.delete(distinct, scale), counts / counts.sum()
+    codes = np.delete(distinct, scale)
+    shares = counts / counts.sum()
     is_scale = distinct[scale[0]] in (0, 1) and 1 < len(scale) <= _LONGEST_SCALE
     is_scale &= shares[scale[-1]] >= _LEAST_AT_THE_TOP and shares[scale].sum() > 1 - _MOST_CODED
     is_slip = np.delete(counts, scale).sum() < 2 and (np.abs(codes) < 10).all()
@@ -89,7 +96,9 @@ def _codes_at_the_bottom(distinct: Floats, counts: Floats, sign: float) -> list[
     for k in range(1, min(4, len(distinct) - 2)):
         if not _CODE.fullmatch(f"{abs(distinct[k - 1]):.10g}"):
             break
-        rest, weights, distance = distinct[k:], counts[k:], distinct[k] - distinct[k - 1]
+        rest = distinct[k:]
+        weights = counts[k:]
+        distance = distinct[k] - distinct[k - 1]
         spread = np.sqrt(
             np.average((rest - np.average(rest, weights=weights)) ** 2, weights=weights)
         )

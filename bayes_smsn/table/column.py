@@ -10,7 +10,7 @@ import numpy as np
 from em_reference.arrays import Floats
 
 KINDS = ("continuous", "count", "ordinal", "nominal", "date")
-_REACH = 0.5
+_REACH = 0.5  # of the observed range, beyond which heavy tails would give absurd draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,8 @@ class Column:
     @property
     def drawn_range(self) -> tuple[float, float]:
         """Of the imputer's draws: the observed range and half as much on each side, in bounds."""
-        (least, most), (is_open_below, is_open_above) = self.observed_range, self.open_ends
+        least, most = self.observed_range
+        is_open_below, is_open_above = self.open_ends
         return (
             self.low if is_open_below else max(self.low, least - _REACH * (most - least)),
             self.high if is_open_above else min(self.high, most + _REACH * (most - least)),
@@ -79,7 +80,8 @@ class Column:
             support = self.support
             found = support[np.searchsorted((support[1:] + support[:-1]) / 2, values)]
             return np.where(np.isnan(values), np.nan, found)
-        low, high = self.low, self.high
+        low = self.low
+        high = self.high
         if self.never_zero:
             low = max(low, self.step, np.finfo(np.float32).tiny.item())
         if self.decimals is None:
@@ -98,8 +100,10 @@ class Column:
             return support[first], support[(np.searchsorted(support, upper, "right") - 1).clip(0)]
         if self.decimals is None:
             return lower, upper
-        scale, slack = 10.0**self.decimals, 1e-13
-        low, high = lower * scale, upper * scale
+        scale = 10.0**self.decimals
+        slack = 1e-13
+        low = lower * scale
+        high = upper * scale
         return (
             np.ceil(low * (1 - slack * np.sign(low))) / scale,
             np.floor(high * (1 + slack * np.sign(high))) / scale,

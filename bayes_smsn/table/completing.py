@@ -31,7 +31,9 @@ def completed(table: Table, X: Floats) -> Any:
     """A copy of the user's table, of its own type, with its gaps as they are in `X` (n, p)."""
     values = X[table.gaps]
     is_asked = ~np.isnan(values)
-    rows, places, values = table.gaps[0][is_asked], table.gaps[1][is_asked], values[is_asked]
+    rows = table.gaps[0][is_asked]
+    places = table.gaps[1][is_asked]
+    values = values[is_asked]
     if table.kind in ("array", "vector"):
         array = table.frame.to_numpy(dtype=np.float64, copy=True)
         for j, column in enumerate(table.columns):
@@ -55,7 +57,8 @@ def interval_lines(table: Table, quantiles: Floats) -> pd.DataFrame:
     ends: Any = quantiles
     for j, column in enumerate(table.columns):
         if column.kind == "date" and (own := places == j).any():
-            ends, like = ends.astype(object), table.frame[column.name]
+            ends = ends.astype(object)
+            like = table.frame[column.name]
             for line in ends:
                 line[own] = np.fromiter(as_cells(column, line[own].astype(float), like), object)
     kept = ~table.is_labelled[places]

@@ -29,7 +29,8 @@ def with_constants(table: Any, constants: Mapping[int, Any]) -> Any:
         if isinstance(table, np.ndarray):
             table[np.isnan(table[:, j]), j] = value
         elif isinstance(table, pd.DataFrame):
-            cells, name = table.iloc[:, j], table.columns[j]
+            cells = table.iloc[:, j]
+            name = table.columns[j]
             is_gap = labels_in(table, name).isna().to_numpy()
             table.isetitem(
                 j, cells.mask(is_gap, value) if cells.notna().any() else [value] * len(cells)

@@ -18,7 +18,7 @@ _ZONED = re.compile(rf"(.*\d:\d\d(?:\.\d+)?)( ?)({_ZONE})")
 _THREE_PARTS = re.compile(r"\d\d?([-/ ]?)([A-Za-z]{3}|\d\d?(?=[-/]))\1(\d\d|\d{4})((?: .*)?)")
 _FIELD = r"(?<![\d:]){}(?=[-/. ,])"  # a day or a month
 _PADDING = r"(?<![\d:])0(?=\d[-/.,]|\d [A-Za-z]{3})"
-_AS_MANY = 3
+_AS_MANY = 3  # times the years of the form that has the fewest
 
 
 def parsed(cells: pd.Series, form: str | None, errors: Any = "raise") -> pd.DatetimeIndex:
@@ -32,7 +32,8 @@ def parsed(cells: pd.Series, form: str | None, errors: Any = "raise") -> pd.Date
     if is_zoned:
         return stamps.tz_convert(pd.Timestamp(f"2000-01-01T00:00{_iso(note)}").tz).tz_localize(None)
     if note:
-        century, first = pd.DateOffset(years=100), int(note)
+        century = pd.DateOffset(years=100)
+        first = int(note)
         stamps = stamps.where(~(stamps.year < first), stamps + century)
         stamps = stamps.where(~(stamps.year >= first + 100), stamps - century)
     return stamps.tz_localize(None)

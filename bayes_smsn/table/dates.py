@@ -64,20 +64,20 @@ def _stamps(numbers: Floats, unit: str) -> pd.DatetimeIndex:
 
 def as_cells(column: Column, numbers: Floats, like: pd.Series | None) -> Any:
     """The inverse, in the spelling, or the time zone and Python type, that `like` has."""
-    unit, form = column.date_unit, column.date_format
+    unit = column.date_unit
+    form = column.date_format
     if form and clocks.is_clock(form):
         return clocks.as_cells(numbers * SECONDS[unit], form, like)
-    stamps, example = (
-        _stamps(numbers, unit),
-        None if like is None else next(iter(like.dropna()), None),
-    )
+    stamps = _stamps(numbers, unit)
+    example = None if like is None else next(iter(like.dropna()), None)
     if like is not None and holds_dates(like):
         if example is None or not hasattr(example, "tzinfo"):
             return stamps if example is None else stamps.date
         summer = np.ones(len(stamps), bool)
         return stamps.tz_localize(example.tzinfo, ambiguous=summer, nonexistent="shift_forward")
     if not form and like is not None and (isinstance(example, str) or like.dtype == "string"):
-        form = [*date_forms.date_formats(like), "%Y-%m-%d" + " %H:%M:%S" * (unit != "D")][0]
+        usual = "%Y-%m-%d" if unit == "D" else "%Y-%m-%d %H:%M:%S"
+        form = [*date_forms.date_formats(like), usual][0]
     if form == SERIAL_DAYS:
         return numbers + _SERIAL_EPOCH
     text = date_forms.written(stamps, form, like) if form else stamps

@@ -12,12 +12,19 @@ from bayes_smsn.table.column import Column
 from bayes_smsn.table.dates import LAST_DAY
 from em_reference.arrays import Bools, Floats
 
-_FEWEST_VALUES, _MOST_NAMED = 5, 6
+_FEWEST_VALUES = 5  # fewer give no spread to speak of
+_MOST_NAMED = 6  # in one sentence
+
+
+def first_few(names: list[str], most: int = 5) -> str:
+    listed = ", ".join(names[:most])
+    return f"{listed} and others" if len(names) > most else listed
 
 
 def _listed(parts: list[str]) -> str:
     more = len(parts) - _MOST_NAMED
-    return ", ".join(parts[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+    listed = ", ".join(parts[:_MOST_NAMED])
+    return f"{listed} and {more} more" if more > 0 else listed
 
 
 def _doubt_of_times(column: Column, seen: Floats) -> list[str]:
@@ -30,11 +37,13 @@ def _doubt_of_times(column: Column, seen: Floats) -> list[str]:
         ]
     if column.kind != "date" or is_clock(column.date_format):
         return []
+    if not (seen * SECONDS[column.date_unit] // SECONDS["D"] == LAST_DAY).any():
+        return []
     return [
         f"Column {name!r} has the date 9999-12-31, which is modelled as data. If it stands for a "
         f"gap or an open end, give --na '{name}=9999-12-31' (na= in read_table), or leave the "
         "column out."
-    ] * bool((seen * SECONDS[column.date_unit] // SECONDS["D"] == LAST_DAY).any())
+    ]
 
 
 def find_doubts(X: Floats, columns: list[Column], is_censored: Bools) -> list[str]:
@@ -50,7 +59,8 @@ def find_doubts(X: Floats, columns: list[Column], is_censored: Bools) -> list[st
         for sentence in _doubt_of_times(column, x[~np.isnan(x)])
     ]
     for code, counts in codes.items():
-        first, value = next(iter(counts)), f"{code:.10g}"
+        first = next(iter(counts))
+        value = f"{code:.10g}"
         option = f"--na {value}, or --na '{first}={value}' for one column"
         if 0 <= code < 100:  # which other columns may well hold
             option = " ".join(f"--na '{name}={value}'" for name in counts)

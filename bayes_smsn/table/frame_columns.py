@@ -16,7 +16,7 @@ from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
 Names = Hashable | Iterable[Hashable]
-_MOST_CODES = 3
+_MOST_CODES = 3  # so few whole values are ties on which a cluster would close
 
 
 def listed(names: Names, available: list[Any], argument: str) -> list[Any]:
@@ -43,7 +43,8 @@ def holds_text(column: pd.Series) -> bool:
 
 
 def as_text(column: pd.Series) -> TextColumn:
-    cells, is_gap = column.to_numpy(object), column.isna().to_numpy()
+    cells = column.to_numpy(object)
+    is_gap = column.isna().to_numpy()
     is_native = np.array([type(cell) is not str for cell in cells], bool) & ~is_gap
     is_native[is_native] = [
         isinstance(cell, Real | Decimal) and not isinstance(cell, bool) for cell in cells[is_native]
@@ -54,7 +55,8 @@ def as_text(column: pd.Series) -> TextColumn:
 
 def read_numbers(frame: pd.DataFrame, name: Any) -> tuple[Floats, TextColumn | None]:
     """The values, with a limit in each censored cell, and the cells if they were text."""
-    column, origin = frame[name], Origin.of(frame)
+    column = frame[name]
+    origin = Origin.of(frame)
     if holds_numbers(column) or types.is_bool_dtype(column.dtype):
         return column.to_numpy(dtype=np.float64, na_value=np.nan), None
     if not holds_text(column):
@@ -78,7 +80,8 @@ def read_numbers(frame: pd.DataFrame, name: Any) -> tuple[Floats, TextColumn | N
     if row is None:
         values = cells.values(".")
         return np.where(by_comma, cells.values(","), values) if by_comma.any() else values, cells
-    cell, place = column.iloc[row], origin.place(frame.index[row])
+    cell = column.iloc[row]
+    place = origin.place(frame.index[row])
     if cells.mostly_numbers:
         raise InputError(stray_message(name, cell, place))
     raise InputError(f"Column {name!r} holds text, not numbers: {place} has {cell!r}.")

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.files import size_limits
-from bayes_smsn.files.decimals import with_floats_for_decimals
-from bayes_smsn.files.reading import check_unique, read_table
+from bayes_smsn.files.reading import check_unique, read_table, with_floats_for_decimals
 from em_reference.checks import as_matrix
 from em_reference.errors import InputError
 
@@ -30,7 +29,8 @@ def as_frame(data: Any, width: int | None = None) -> tuple[pd.DataFrame, Contain
     elif type(data).__module__.startswith("polars") and hasattr(data, "collect"):
         raise InputError("A lazy frame holds no values yet. Call its collect() first.")
     elif type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
-        frame, kind = data.to_pandas(use_pyarrow_extension_array=True), "polars"
+        frame = data.to_pandas(use_pyarrow_extension_array=True)
+        kind = "polars"
     else:
         is_row = width not in (None, 1) and np.ndim(data) == 1
         matrix = as_matrix(np.reshape(data, (1, -1)) if is_row else data)

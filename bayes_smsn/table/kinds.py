@@ -21,8 +21,10 @@ from em_reference.checks import check_finite
 from em_reference.errors import InputError
 
 Kinds = str | Mapping[Any, Any] | None
-EMPTY, CONSTANT, IDENTIFIER = "empty", "constant", "an identifier"
-_MOST_OCCASIONS = 60
+EMPTY = "empty"
+CONSTANT = "constant"
+IDENTIFIER = "an identifier"
+_MOST_OCCASIONS = 60  # fewer consecutive numbers may be years or visits
 _SERIAL_NAME = re.compile(
     r"(^|[^a-z])(number|num|no|nr|sample|serial|seq|row|obs|case)($|[^a-z])", re.IGNORECASE
 )
@@ -56,7 +58,8 @@ def _in_order(name: Any, distinct: list[Any], order: Iterable[Any]) -> list[Any]
 
 
 def _describe_labels(frame: pd.DataFrame, name: Any, seen: pd.Series, kind: Any) -> Column:
-    distinct, dtype = list(seen.unique()), frame[name].dtype
+    distinct = list(seen.unique())
+    dtype = frame[name].dtype
     if not isinstance(kind, str | None):
         return Column(name, "ordinal", tuple(_in_order(name, distinct, kind)), is_labelled=True)
     is_categorical = isinstance(dtype, pd.CategoricalDtype)
@@ -140,8 +143,10 @@ def describe(
         )
     if not isinstance(kind, str | None):
         kind = list(kind)
-    column, cells = frame[name], labels_in(frame, name)
-    seen, as_labels = cells.dropna(), kind == "nominal" or isinstance(kind, list)
+    column = frame[name]
+    cells = labels_in(frame, name)
+    seen = cells.dropna()
+    as_labels = kind == "nominal" or isinstance(kind, list)
     is_text = holds_text(column) and not isinstance(column.dtype, pd.CategoricalDtype)
     is_numeric = not as_labels and (
         holds_numbers(column) or (is_text and _is_numbers_as_text(seen))
@@ -149,7 +154,8 @@ def describe(
     if is_numeric or (kind in ("continuous", "count") and column.dtype.kind != "m"):
         values = numbers_in(frame, name)
         check_finite(values[:, None], [name], lambda row: Origin.of(frame).place(frame.index[row]))
-        seen, is_numeric = pd.Series(values).dropna(), True
+        seen = pd.Series(values).dropna()
+        is_numeric = True
         if (limits := censoring.limits_in(frame, name)).is_censored.any() and len(seen):
             return describe_censored(name, seen.to_numpy(), limits, kind, bounds)
     elif bounds is not None:

@@ -10,8 +10,7 @@ import pandas as pd
 from bayes_smsn.table.cells import level_codes
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.frame_columns import listed
-from bayes_smsn.table.labels import labels_in
-from bayes_smsn.table.spellings import find_respellings
+from bayes_smsn.table.labels import find_respellings, labels_in
 from em_reference.arrays import Ints
 from em_reference.errors import InputError
 from em_reference.kernels.row_weights import UNKNOWN
@@ -102,9 +101,11 @@ def read_known(known: Any, frame: pd.DataFrame, has_index: bool) -> KnownClasses
         known = known.name
     if np.ndim(known) == 0:
         (column,) = listed([known], list(frame.columns), "known")
-        source, key = frame, column
+        source = frame
+        key = column
     else:
-        source, key = _beside(known, frame, has_index), 0
+        source = _beside(known, frame, has_index)
+        key = 0
     cells = labels_in(source, key)
     found = _in_order(list(cells.dropna().unique()), source[key].dtype)
     if not found:

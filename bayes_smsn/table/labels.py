@@ -1,6 +1,8 @@
-"""Cells that are labels."""
+"""Cells that are labels, and labels that may be one level typed in several ways."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,24 @@ from bayes_smsn.files.origin import Origin
 from bayes_smsn.table.column import Column
 
 _ALSO_ANSWERS = {"none", "-", "--"}  # beside "mild" or "+", these are levels
-_COUNTRY, _ABBREVIATION = re.compile("[A-Z]{2}"), re.compile("[A-Z]{2,5}|[A-Z][a-z]")
+_COUNTRY = re.compile("[A-Z]{2}")
+_ABBREVIATION = re.compile("[A-Z]{2,5}|[A-Z][a-z]")
+
+
+def find_respellings(columns: Iterable[Column]) -> list[str]:
+    """A sentence for each column with labels that differ only in how they were typed."""
+    sentences = []
+    for column in columns:
+        spellings: dict[str, list[str]] = {}
+        for level in (level for level in column.levels if isinstance(level, str)):
+            plain = " ".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip(".")
+            spellings.setdefault(plain, []).append(level)
+        if alike := [same for same in spellings.values() if len(same) > 1]:
+            sentences.append(
+                f"Column {column.name!r} has the labels {', '.join(map(repr, alike[0][:5]))}, "
+                "which are modelled as different levels. If they mean the same, spell them alike."
+            )
+    return sentences
 
 
 def _gap_words(distinct: list[str], origin: Origin) -> set[str]:
@@ -47,10 +66,12 @@ def _doubt_of_na(name: Any, cells: pd.Series, levels: list[str], origin: Origin)
     if word is None or "na" in map(str.lower, origin.gap_words):
         return []
     if word in levels:
+        if all(map(_COUNTRY.fullmatch, levels)):
+            return []
         return [
             f"Column {name!r} keeps {word!r} as a level, because the file's gaps are blank. If it "
             f"stands for a gap, give --na '{name}={word}' (na= in read_table)."
-        ] * (not all(map(_COUNTRY.fullmatch, levels)))
+        ]
     return [
         f"Column {name!r} has {word!r}, which is read as a gap. If it is a level, like "
         f"{levels[0]!r}, give it another name in the file."
@@ -59,9 +80,11 @@ def _doubt_of_na(name: Any, cells: pd.Series, levels: list[str], origin: Origin)
 
 def doubts_of_labels(frame: pd.DataFrame, columns: list[Column]) -> list[str]:
     """Where a file does not make plain whether NA is a level, or 1,3 a list."""
-    origin, sentences = Origin.of(frame), []
+    origin = Origin.of(frame)
+    sentences = []
     for column in (one for one in columns if one.is_labelled and origin.jumps):
-        name, levels = column.name, list(map(str, column.levels))
+        name = column.name
+        levels = list(map(str, column.levels))
         sentences += _doubt_of_na(name, frame[name], levels, origin)
         pair = next((level for level in levels if re.fullmatch(r"\d+,\d+", level)), None)
         if pair and not TextColumn.of(levels).strays.any():

@@ -12,9 +12,9 @@ from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
 Bounds = tuple[float | None, float | None]
-MOST_GRADES = 12
-_MOST_DIGITS = 12
-_FEWEST_PILED = 6
+MOST_GRADES = 12  # which holds a scale from 0 to 10, and the months
+_MOST_DIGITS = 12  # more are the digits of a computation, and no rounding
+_FEWEST_PILED = 6  # cells, since a small table has some ties by chance
 
 
 def decimals_of(distinct: Floats) -> int | None:
@@ -50,8 +50,10 @@ def _is_piled(counts: Ints) -> bool:
 
 
 def _evident_bounds(distinct: Floats, counts: Ints) -> tuple[float, float]:
-    least, most = float(distinct[0]), float(distinct[-1])
-    low, high = 0.0 if least >= 0 else -math.inf, 0.0 if most <= 0 else math.inf
+    least = float(distinct[0])
+    most = float(distinct[-1])
+    low = 0.0 if least >= 0 else -math.inf
+    high = 0.0 if most <= 0 else math.inf
     for whole in (1.0, 100.0):  # shares and percentages
         if 0 <= least < 0.5 * whole and 0.9 * whole < most <= whole:
             high = whole
@@ -78,7 +80,8 @@ def describe_numbers(name: Any, seen: Floats, kind: str | None, bounds: Any) -> 
     """From the observed values. `kind` and `bounds` are the user's, or None."""
     distinct, counts = np.unique(seen, return_counts=True)
     given = None if bounds is None else _checked_bounds(name, bounds, distinct)
-    decimals, found = decimals_of(distinct), _kind_of(distinct, counts)
+    decimals = decimals_of(distinct)
+    found = _kind_of(distinct, counts)
     if kind == "count" and (decimals != 0 or distinct[0] < 0):
         raise InputError(f"Column {name!r} cannot be a count: it has negative or broken numbers.")
     kind = kind or ("continuous" if given and found == "ordinal" else found)
@@ -86,7 +89,8 @@ def describe_numbers(name: Any, seen: Floats, kind: str | None, bounds: Any) -> 
         return Column(name, kind, tuple(distinct.tolist()), decimals=decimals)
     low, high = _evident_bounds(distinct, counts)
     if found == "ordinal":  # every grade is common, so none of them marks a bound
-        low, high = 0.0 if distinct[0] >= 0 else -math.inf, math.inf
+        low = 0.0 if distinct[0] >= 0 else -math.inf
+        high = math.inf
     if given:
         low = min(distinct[0], given[0]) if given[0] is not None else -math.inf
         high = max(distinct[-1], given[1]) if given[1] is not None else math.inf
@@ -115,13 +119,16 @@ def describe_censored(name: Any, seen: Floats, limits: Limits, kind: Any, bounds
     column = describe_numbers(name, np.r_[seen, ends], kind or "continuous", bounds)
     if column.levels:
         raise InputError(f"Column {name!r} has censored cells, so it cannot be ordinal.")
-    is_below, is_above = np.isfinite(limits.upper).any(), np.isfinite(limits.lower).any()
+    is_below = np.isfinite(limits.upper).any()
+    is_above = np.isfinite(limits.lower).any()
     if is_below and column.kind != "count" and column.decimals is not None:
         column = replace(column, decimals=column.decimals + 2)
     if bounds is not None:
         return column
     is_positive = column.observed_range[0] >= 0 and limits.upper.min() > 0
-    low = (0.0 if is_positive else -math.inf) if is_below else column.low
+    low = column.low
+    if is_below:
+        low = 0.0 if is_positive else -math.inf
     high = math.inf if is_above else column.high
     return replace(column, low=low, high=high, open_ends=(bool(is_below), bool(is_above)))
 

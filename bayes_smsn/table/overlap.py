@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_smsn.table.table import Table
 
-_FEWEST_GAPS = 10
+_FEWEST_GAPS = 10  # fewer are not worth a sentence
 _CHANCE = 1e-6  # of so long a run of gaps, if they fell at random
 
 
@@ -24,10 +24,12 @@ def unobserved_regions(table: Table) -> Iterator[Region]:
     ordered = [j for j, column in enumerate(table.columns) if column.kind != "nominal"]
     unknown = table.is_gap & ~table.limits.is_censored
     for j in np.flatnonzero(unknown.any(axis=0)):
-        found, is_gap = [], unknown[:, j]
+        found = []
+        is_gap = unknown[:, j]
         for k in ordered:
             x = table.values[:, k]
-            with_value, known = x[~is_gap & ~np.isnan(x)], ~np.isnan(x)
+            with_value = x[~is_gap & ~np.isnan(x)]
+            known = ~np.isnan(x)
             if k == j or not len(with_value):
                 continue
             for limit, sign in ((with_value.min(), -1), (with_value.max(), 1)):

@@ -92,7 +92,7 @@ def in_customary_order(levels: list[Any]) -> list[Any] | None:
     words = [re.sub(r"[\s_-]+", " ", level.casefold()).strip(" .") for level in levels]
     quality = words[0].rpartition(" ")[2]  # as in "not at all worried" to "very worried"
     is_graded = any(word.startswith(("not ", "slightly ", "very ")) for word in words)
-    graded = [_steps(_qualified(_DEGREES, quality))] * is_graded
+    graded = [_steps(_qualified(_DEGREES, quality))] if is_graded else []
     for scale in _SCALES + graded:
         if all(word in scale for word in words) and len({scale[w] for w in words}) == len(words):
             return [levels[words.index(word)] for word in sorted(words, key=scale.__getitem__)]

@@ -12,7 +12,8 @@ from bayes_smsn.table.column import Column
 from bayes_smsn.table.measurements import MOST_GRADES
 from em_reference.arrays import Floats
 
-_LEAST_CORRELATION, _FEWEST_ROWS = 0.6, 30
+_LEAST_CORRELATION = 0.6  # so strong that names in any other order would hardly give it
+_FEWEST_ROWS = 30  # from which that is far beyond chance
 
 
 def numbers_of(column: Column) -> Floats | None:
@@ -26,7 +27,8 @@ def numbers_of(column: Column) -> Floats | None:
 
 def _rises_or_falls(stage: Floats, x: Floats) -> bool:
     both = ~np.isnan(stage + x)
-    stage, x = stage[both], x[both]
+    stage = stage[both]
+    x = x[both]
     if both.sum() < _FEWEST_ROWS or not (np.ptp(stage) and np.ptp(x)):
         return False
     rho = spearmanr(stage, x).statistic

@@ -33,7 +33,8 @@ class Selector:
         if not isinstance(where, Mapping | None):
             raise InputError(f"{argument} must map columns to values, not be {where!r}.")
         self._columns = table.columns
-        self._given, self._wanted = np.ones(len(table.raw), bool), dict[int, Floats]()
+        self._given = np.ones(len(table.raw), bool)
+        self._wanted = dict[int, Floats]()
         for name in listed(list(where or {}), list(table.frame.columns), argument):
             values = _values((where or {})[name])
             if name in table.names:

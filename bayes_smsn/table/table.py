@@ -13,9 +13,8 @@ from bayes_smsn.table.covariates import covariate_matrix, terms_of
 from bayes_smsn.table.doubts import find_doubts
 from bayes_smsn.table.frames import Container
 from bayes_smsn.table.known import HOLDS_CLASSES, KnownClasses
-from bayes_smsn.table.labels import doubts_of_labels
+from bayes_smsn.table.labels import doubts_of_labels, find_respellings
 from bayes_smsn.table.measurements import narrowed
-from bayes_smsn.table.spellings import find_respellings
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.kernels.row_weights import all_unknown
 

@@ -56,7 +56,8 @@ def add_cells(names: CellNames, lower: Floats, upper: Floats, spread: Floats, la
         law.omega[:, orders[:, :, None], orders[:, None, :]]
     )  # by cluster and pattern
     whiteners = lower_inverse(roots)
-    own, scale = (law.z, pattern_of.ravel()), pt.sqrt(law.kappa)[:, None, None]
+    own = (law.z, pattern_of.ravel())
+    scale = pt.sqrt(law.kappa)[:, None, None]
     ordered = (
         law.mean[np.arange(len(lower))[:, None], order],
         roots[own] * scale,
@@ -66,10 +67,8 @@ def add_cells(names: CellNames, lower: Floats, upper: Floats, spread: Floats, la
     earlier: list[tuple[Any, Any]] = []
     table = pt.as_tensor(np.where(stages == _POINT, lower, 0.0))
     for stage in np.unique(stages):
-        cells, is_own = (
-            np.nonzero(np.take_along_axis(stages, order, axis=1) == stage),
-            stages == stage,
-        )
+        cells = np.nonzero(np.take_along_axis(stages, order, axis=1) == stage)
+        is_own = stages == stage
         options: dict[str, Any] = {
             "dims": names.interval_dim if stage == _INTERVAL else names.gap_dim
         }
@@ -94,7 +93,8 @@ def _add_stage(
     options: dict[str, Any],
 ) -> Any:
     """`law` is the mean, L and its inverse. `earlier` holds each stage's cells and variable."""
-    limits, known = options.get("default_transform"), [places for places, _ in earlier]
+    limits = options.get("default_transform")
+    known = [places for places, _ in earlier]
 
     def noise_of(given: Any, value: Any = None) -> Any:
         residual = pt.zeros(shape)

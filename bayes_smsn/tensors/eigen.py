@@ -10,7 +10,7 @@ from em_reference.arrays import Floats
 from em_reference.kernels.jit import compiled, in_place
 from em_reference.kernels.linalg import add_outer
 
-_MOST_SWEEPS = 30
+_MOST_SWEEPS = 30  # of Jacobi's method, which usually takes under ten
 
 
 @in_place
@@ -31,7 +31,8 @@ def _diagonalise(matrix: Floats, vectors: Floats) -> None:
                 if matrix[a, b] ** 2 > 1e-32 * abs(matrix[a, a] * matrix[b, b]):
                     ratio = (matrix[b, b] - matrix[a, a]) / (2.0 * matrix[a, b])
                     tangent = math.copysign(1.0, ratio) / (abs(ratio) + math.hypot(1.0, ratio))
-                    cosine, settled = 1.0 / math.hypot(1.0, tangent), False
+                    cosine = 1.0 / math.hypot(1.0, tangent)
+                    settled = False
                     _rotate(matrix[a], matrix[b], cosine, tangent * cosine)
                     _rotate(matrix[:, a], matrix[:, b], cosine, tangent * cosine)
                     _rotate(vectors[:, a], vectors[:, b], cosine, tangent * cosine)
@@ -46,8 +47,10 @@ def spectrum(matrices: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     which it overwrites.
     """
     n, p, _ = matrices.shape
-    roots, log_det = np.zeros((n, p, p)), np.zeros(n)
-    values, vectors = np.empty((n, p)), np.zeros((n, p, p))
+    roots = np.zeros((n, p, p))
+    log_det = np.zeros(n)
+    values = np.empty((n, p))
+    vectors = np.zeros((n, p, p))
     for index in range(n):
         for j in range(p):
             vectors[index, j, j] = 1.0

@@ -14,10 +14,12 @@ class WithinLimits(Transform):
     arrays, with nothing to compile.
     """
 
-    name, ndim_supp = "limits", 1
+    name = "limits"
+    ndim_supp = 1
 
     def __init__(self, lower: Floats, upper: Floats, spread: Floats) -> None:
-        self.lower, self.upper = lower, upper
+        self.lower = lower
+        self.upper = upper
         self._is_closed = 1.0 * np.isfinite(upper - lower)
         self._base = np.where(np.isfinite(lower), lower, upper)
         self._unit = np.where(

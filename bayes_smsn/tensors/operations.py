@@ -87,9 +87,11 @@ class _InverseRoot(_Compiled):
     def cotangents(self, inputs: Any, outputs: Any, upstream: Any) -> list[Any]:
         if any(map(_is_used, upstream[2:])):
             return [grad_not_implemented(self, 0, inputs[0])]
-        (root, _, values, vectors), total = outputs, 0.0
+        root, _, values, vectors = outputs
+        total = 0.0
         if _is_used(upstream[0]):
-            roots, symmetric = pt.sqrt(values), (upstream[0] + upstream[0].mT) / 2
+            roots = pt.sqrt(values)
+            symmetric = (upstream[0] + upstream[0].mT) / 2
             divided_differences = -1 / (outer(roots) * (roots[..., :, None] + roots[..., None, :]))
             rotated = product(vectors.mT, product(symmetric, vectors)) * divided_differences
             total += product(vectors, product(rotated, vectors.mT))
@@ -144,12 +146,15 @@ class _LowerRoot(_Triangular):
 
     def cotangents(self, inputs: Any, outputs: Any, upstream: Any) -> list[Any]:
         # dL = L P, where P is the lower triangle of L^-1 dA L^-T with half its diagonal.
-        root, inverse, p = outputs[0], lower_inverse(outputs[0]), outputs[0].shape[-1]
+        root = outputs[0]
+        inverse = lower_inverse(outputs[0])
+        p = outputs[0].shape[-1]
         total = inverse.mT @ (root.mT @ upstream[0] * (pt.tri(p) - 0.5 * pt.eye(p))) @ inverse
         return [(total + total.mT) / 2]
 
 
-lower_root, lower_inverse = _LowerRoot(), _LowerInverse()
+lower_root = _LowerRoot()
+lower_inverse = _LowerInverse()
 
 
 class _WithSlopes(_Compiled):
@@ -227,7 +232,8 @@ class LogScaleIntegral(_WithSlopes):
         fields: Any = tuple(self.law)
 
         def function(distance: Any, slant: Any, tail: Any, k: Any) -> Any:
-            shape, cells = distance.shape, np.full(distance.size, k.item())
+            shape = distance.shape
+            cells = np.full(distance.size, k.item())
             out = scale_integral_slopes(
                 distance.flatten(), slant.flatten(), tail.flatten(), cells, Law(*fields)
             )

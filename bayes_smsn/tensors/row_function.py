@@ -12,20 +12,22 @@ from em_reference.arrays import Floats, Ints
 
 Function = Callable[[Ints, Floats, bool], Floats]
 """Of the rows' numbers, their cells, and whether to round as the table does."""
-_STEP = 1e-6
+_STEP = 1e-6  # of a numerical derivative, for latent cells that are about standard
 
 
 class _Slopes(Op):
     """(n, q, width) by central differences, before any rounding. A jump has no slope."""
 
     def __init__(self, function: Function, width: int) -> None:
-        self.function, self.width = function, width
+        self.function = function
+        self.width = width
 
     def make_node(self, cells: Any) -> Apply:
         return Apply(self, [cells], [pt.tensor(dtype="float64", shape=(None, None, self.width))])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        (cells,), (n, q) = inputs, inputs[0].shape
+        (cells,) = inputs
+        n, q = inputs[0].shape
         slopes = outputs[0][0] = np.zeros((n, q, self.width))
         for j, step in enumerate(_STEP * np.eye(q)):
             above, below = (self.function(np.arange(n), cells + s, False) for s in (step, -step))
@@ -36,7 +38,8 @@ class _Slopes(Op):
 
 class RowFunction(Op):
     def __init__(self, function: Function, width: int) -> None:
-        self.function, self.width = function, width
+        self.function = function
+        self.width = width
 
     def make_node(self, cells: Any) -> Apply:
         return Apply(self, [cells], [pt.tensor(dtype="float64", shape=(None, self.width))])

@@ -34,8 +34,10 @@ def scale_integral_slopes(
     distance: Floats, slant: Floats, tail: Floats, cells: Floats, law: Law
 ) -> Floats:
     """(4, n): log I, and its derivatives in d, A and the tail."""
-    n, first = len(distance), 0
-    out, scale = np.empty((4, n)), np.empty((N_LINES, BLOCK))
+    n = len(distance)
+    first = 0
+    out = np.empty((4, n))
+    scale = np.empty((N_LINES, BLOCK))
     while first < n:
         count = 1  # a stretch of equal tails shares one quadrature
         while count < min(BLOCK, n - first) and tail[first + count] == tail[first]:

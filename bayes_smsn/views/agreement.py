@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_smsn.clustering.comparison import PARAMETERS, Comparison
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.sampling.solutions import are_rivals
-from bayes_smsn.views.words import joined
+from bayes_smsn.views.text import joined
 from em_reference.ecm.result import skew_at_bound
 
 _CLOSE = 1.0  # posterior sds: a difference that is smaller than the doubt itself

@@ -8,7 +8,7 @@ from bayes_smsn.pooling.clusters.study import ClusterStudy
 from bayes_smsn.views import pooled_text
 from bayes_smsn.views.accounts import Account, Simpler
 from bayes_smsn.views.fit_text import fit_sentences
-from bayes_smsn.views.words import capitalised, joined
+from bayes_smsn.views.text import capitalised, joined
 
 
 class ClusterAccount(Account):

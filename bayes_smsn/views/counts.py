@@ -118,7 +118,8 @@ def draw_evidence(figure: "Canvas", evidence: pd.DataFrame) -> None:
     for index, name in enumerate(scores):
         main.plot(scores[name].dropna(), "o-", color=colour(index), label=rivals[name])
     # A rival that is far behind would flatten the rest.
-    low, high = lines["log_evidence"].min(), scores.max(axis=None)
+    low = lines["log_evidence"].min()
+    high = scores.max(axis=None)
     main.set_ylim(low - 0.1 * (high - low) - 1, high + 0.1 * (high - low) + 1)
     main.set_ylabel("against one cluster")
     figure.legend(loc="outside upper center", ncols=3)

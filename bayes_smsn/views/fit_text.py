@@ -7,7 +7,7 @@ from bayes_smsn.clustering.classification import entropy
 from bayes_smsn.clustering.fitted import FittedModel
 from bayes_smsn.views import counts
 from bayes_smsn.views.pooled_text import gap_sentences
-from bayes_smsn.views.words import joined
+from bayes_smsn.views.text import joined
 
 _SCALES = {
     "partial": "whose covariances were partly pooled",

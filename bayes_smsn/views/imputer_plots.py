@@ -21,7 +21,8 @@ from bayes_smsn.views.summaries import draw_missingness
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
-_MOST_LEVELS, _BINS = 12, 24
+_MOST_LEVELS = 12  # whose labels fit under one panel
+_BINS = 24  # few enough for the draws of a few gaps
 _GROUPS = (("observed", colour(0)), ("imputed", colour(4)))
 
 
@@ -42,7 +43,8 @@ def _draw_levels(axes: Any, column: Column, groups: tuple[Floats, Floats]) -> No
 
 def _draw_numbers(axes: Any, column: Column, groups: tuple[Floats, Floats]) -> None:
     both = np.concatenate(groups)
-    low, high = both.min(), both.max()
+    low = both.min()
+    high = both.max()
     if column.is_number and low > 0 and high > 30 * np.median(groups[0]):
         edges = np.geomspace(low, high, _BINS + 1)
         axes.set_xscale("log")
@@ -68,17 +70,19 @@ def _draw_numbers(axes: Any, column: Column, groups: tuple[Floats, Floats]) -> N
 
 
 def draw_distributions(figure: Canvas, prediction: ChainPrediction, positions: list[int]) -> None:
-    table, imputed, width = prediction.table, shown_draws(prediction), min(len(positions), 3)
+    table = prediction.table
+    imputed = shown_draws(prediction)
+    width = min(len(positions), 3)
     height = -(-len(positions) // width)
     figure.set_size_inches(max(2.9 * width, 4), 2.1 * height + 0.4)
     for place, j in enumerate(positions, 1):
-        axes, column = figure.add_subplot(height, width, place), table.columns[j]
+        axes = figure.add_subplot(height, width, place)
+        column = table.columns[j]
         groups = table.values[~np.isnan(table.values[:, j]), j], imputed[j]
         (_draw_levels if column.levels else _draw_numbers)(axes, column, groups)
         gaps = int(table.is_gap[:, j].sum())
-        axes.set_title(
-            f"{short(str(column.name))}\n{column.kind}, {gaps:,} gap{'s' * (gaps != 1)}", size=9
-        )
+        counted = "1 gap" if gaps == 1 else f"{gaps:,} gaps"
+        axes.set_title(f"{short(str(column.name))}\n{column.kind}, {counted}", size=9)
         axes.set_ylabel("share" if place % width == 1 % width else "")
     handles = [Patch(color=tint, label=name) for name, tint in _GROUPS]
     figure.legend(handles=handles, loc="outside upper center", ncols=2)
@@ -88,7 +92,8 @@ class ImputerPlots:
     """Each method returns a Matplotlib figure, and draws in `ax` if that is given."""
 
     def __init__(self, prediction: ChainPrediction, render: Callable[..., Figure] = shown) -> None:
-        self._own, self._render = prediction, render
+        self._own = prediction
+        self._render = render
 
     def distributions(self, columns: Names | None = None, *, ax: Any = None) -> Figure:
         """Imputed beside observed values, by default for every column with a gap."""

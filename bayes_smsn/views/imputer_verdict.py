@@ -19,7 +19,7 @@ from bayes_smsn.table.table import Table
 from bayes_smsn.views.table_text import group_doubts, how_grouped, missed_visits
 from em_reference.arrays import Floats
 
-_MOSTLY_MISSING = 0.5
+_MOSTLY_MISSING = 0.5  # of a column's cells
 
 
 def _convergence(fitted: FittedImputer) -> str:
@@ -65,11 +65,15 @@ def _extrapolated(table: Table) -> list[str]:
         f"Never observed: {listed}. These gaps are extrapolated. If the value does not apply to "
         "such rows, ignore it there."
     )
-    return [sentence] * bool(places)
+    return [sentence] if places else []
+
+
+def _passed_through(table: Table) -> list[str]:
+    passed = "; ".join(f"{name} ({why})" for name, why in table.left_out.items())
+    return [f"Passed through: {passed}."] if passed else []
 
 
 def sentences(fitted: FittedImputer) -> list[str]:
-    passed = "; ".join(f"{name} ({why})" for name, why in fitted.table.left_out.items())
     return [
         _convergence(fitted),
         _filled(fitted),
@@ -83,7 +87,7 @@ def sentences(fitted: FittedImputer) -> list[str]:
         *fitted.table.doubts,
         *held_at_reach(fitted.spec.data, fitted.draws.gaps),
         *_extrapolated(fitted.table),
-        *[f"Passed through: {passed}."] * bool(passed),
+        *_passed_through(fitted.table),
     ]
 
 
@@ -95,10 +99,11 @@ def _analysis(settled: SettledTable) -> list[str]:
 
 
 def _sampled(fitted: FittedImputer) -> list[str]:
-    n, n_fitted = len(fitted.table.frame), len(fitted.rows)
+    n = len(fitted.table.frame)
+    n_fitted = len(fitted.rows)
     is_sample = n_fitted < int((~fitted.table.is_gap.all(axis=1)).sum())
     sample = f"The model was fitted to a random {n_fitted:,} of the {n:,} rows, and fills them all."
-    return [sample] * is_sample
+    return [sample] if is_sample else []
 
 
 def shown_draws(prediction: ChainPrediction) -> list[Floats]:

@@ -14,7 +14,7 @@ from bayes_smsn import __version__
 from bayes_smsn.files.writing import staged_file
 from bayes_smsn.views import verdict
 
-_MOST_LINES = 300
+_MOST_LINES = 300  # of a table, so that a page stays readable
 
 
 def _table(frame: pd.DataFrame) -> Markup:

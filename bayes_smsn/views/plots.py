@@ -16,8 +16,8 @@ from bayes_smsn.views.profile_plot import draw_profiles
 from em_reference.checks import check_probability
 from em_reference.errors import InputError
 
-MOST_PAIRED = 7
-MOST_PROFILED = 12
+MOST_PAIRED = 7  # columns, whose panels still fit a page
+MOST_PROFILED = 12  # likewise
 
 
 class Plots:
@@ -27,7 +27,9 @@ class Plots:
     """
 
     def __init__(self, fitted: FittedModel, render: Callable[..., Figure] = shown) -> None:
-        self._fitted, self._own, self._render = fitted, fitted.prediction, render
+        self._fitted = fitted
+        self._own = fitted.prediction
+        self._render = render
 
     @cached_property
     def _points(self) -> scatter.Points:

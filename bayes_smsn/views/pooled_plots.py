@@ -9,7 +9,7 @@ from bayes_smsn.views.accounts import Account
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short
 
-_MOST_TERMS = 30
+_MOST_TERMS = 30  # each has a panel of its own
 
 
 def draw_estimates(figure: Canvas, account: Account) -> None:
@@ -45,12 +45,10 @@ def draw_estimates(figure: Canvas, account: Account) -> None:
 
 def draw_tipping(figure: Canvas, found: Tipping) -> None:
     figure.set_size_inches(6.5, 3.6)
-    axes, path, shift, table = (
-        figure.subplots(),
-        found.path,
-        found.shift,
-        found.study.plan.prediction.table,
-    )
+    axes = figure.subplots()
+    path = found.path
+    shift = found.shift
+    table = found.study.plan.prediction.table
     label = f"{100 * found.study.run.prob:g}% interval"
     axes.fill_between(
         path.index, path["lower"], path["upper"], color=colour(0), alpha=0.2, label=label

@@ -15,13 +15,14 @@ from bayes_smsn.pooling.study import Study
 from bayes_smsn.pooling.tipping import Tipping
 from bayes_smsn.rules.finding import describe_rules
 from bayes_smsn.table.subsets import in_words
-from bayes_smsn.views.words import capitalised, joined
+from bayes_smsn.views.text import capitalised, joined
 from em_reference.arrays import Bools
 
 
 def gap_sentences(settled: SettledTable) -> str:
     table = settled.table
-    n, censored = len(table.raw), table.limits.is_censored
+    n = len(table.raw)
+    censored = table.limits.is_censored
     if not table.is_gap.any():
         return f"The {n:,} rows had no missing values in the {len(table.columns)} modelled columns."
 
@@ -57,23 +58,28 @@ def _structure(settled: SettledTable) -> list[str]:
 
 
 def _imputation(fitted: FittedImputer) -> list[str]:
-    table, found = fitted.table, fitted.diagnostics
+    table = fitted.table
+    found = fitted.diagnostics
     is_sample = len(fitted.rows) < (~table.is_gap.all(axis=1)).sum()
     state = "did not converge" if found.problems else "converged"
-    return [
+    sentences = [
         "Assuming that values were missing at random, we imputed them jointly from a Bayesian "
         f"mixture of skew-t distributions over {joined(table.titles)}.",
         *_structure(fitted.settled),
-        *[f"Its parameters were estimated from a random {len(fitted.rows):,} rows."]
-        * bool(is_sample),
+    ]
+    if is_sample:
+        sentences.append(f"Its parameters were estimated from a random {len(fitted.rows):,} rows.")
+    sentences.append(
         f"The {len(fitted.draws.gaps)} Markov chains of {found.iterations:,} sweeps {state}: in "
         "the slowest column, a typical missing value had an effective sample size of "
-        f"{found.ess:.0f} and an R-hat of {found.r_hat:.2f}.",
-    ]
+        f"{found.ess:.0f} and an R-hat of {found.r_hat:.2f}."
+    )
+    return sentences
 
 
 def what_was_fitted(study: Study) -> str:
-    plan, model = study.plan, study.plan.model
+    plan = study.plan
+    model = study.plan.model
     conditions = [in_words(plan.subset)] if plan.subset else []
     conditions += model.conditions_asked if model else []
     rows = f", on the rows where {' and '.join(conditions)}" if conditions else ""
@@ -116,7 +122,7 @@ def _shifts(study: Study) -> list[str]:
         f"As a departure from missing at random, {joined(moves)}. Other imputed values kept their "
         "draws, unless a rule between columns tied them to a shifted one."
     )
-    return [sentence] * bool(moves)
+    return [sentence] if moves else []
 
 
 def pooling_sentences(run: Run) -> str:
@@ -130,7 +136,8 @@ def pooling_sentences(run: Run) -> str:
 
 
 def methods(study: Study) -> str:
-    run, fitted = study.run, study.plan.prediction.source.fitted
+    run = study.run
+    fitted = study.plan.prediction.source.fitted
     rule = ", a number that satisfies von Hippel's (2020) two-stage rule" * study.chose_m
     packages = ", ".join(f"{name} {version(name)}" for name in ("statsmodels", "numpy"))
     return " ".join(
@@ -156,12 +163,13 @@ def mc_errors(run: Run) -> pd.Series:
 def sentences(study: Study) -> list[str]:
     """What stands above the table: the analysis, and then every doubt."""
     problems = study.plan.prediction.source.fitted.diagnostics.problems
-    return [
+    found = [
         f"{capitalised(what_was_fitted(study))}, pooled over {len(study.run.results)} tables.",
         *_shifts(study),
-        *["The imputer did NOT converge, so treat this as provisional."] * bool(problems),
-        *study.doubts,
     ]
+    if problems:
+        found.append("The imputer did NOT converge, so treat this as provisional.")
+    return found + study.doubts
 
 
 def brief_table(run: Run) -> pd.DataFrame:
@@ -177,10 +185,12 @@ def with_residual_variance(lines: pd.DataFrame, study: Study) -> pd.DataFrame:
 
 
 def tipping_sentence(found: Tipping) -> str:
-    shift, table = found.shift, found.study.plan.prediction.table
+    shift = found.shift
+    table = found.study.plan.prediction.table
     unit = unit_of(table.columns[table.names.index(shift.column)])
     rows = f" where {in_words(shift.where)}" if shift.where else ""
-    first, level = found.path.loc[0.0], f"{100 * found.study.run.prob:g}%"
+    first = found.path.loc[0.0]
+    level = f"{100 * found.study.run.prob:g}%"
     state = "includes" if first["lower"] <= 0 <= first["upper"] else "excludes"
     opening = f"Under missing at random, the {level} interval of {found.term} {state} zero."
     moved = f"the imputed values of {shift.column}{rows}"

@@ -64,7 +64,8 @@ def _scale(band: _Band, values: Floats, interval: Floats) -> _Scale:
     seen = values[~np.isnan(values)]
     ends = np.r_[np.quantile(seen, _SHOWN) if len(seen) else [], interval.ravel()]
     is_logged = band.profile.column.is_logged
-    low, high = ends[ends > 0].min() if is_logged else ends.min(), ends.max()
+    low = ends[ends > 0].min() if is_logged else ends.min()
+    high = ends.max()
     bend: Any = np.log if is_logged else np.asarray
     ticks = _log_ticks(low, high) if is_logged else MaxNLocator(6).tick_values(low, high)
     ticks = np.asarray(ticks)[(ticks >= low) & (ticks <= high)]

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayes_smsn.clustering.profiles import SHARES, Profile
 from bayes_smsn.table.cluster_names import title_of
-from bayes_smsn.views.words import joined
+from bayes_smsn.views.text import joined
 
-_MOST_NAMED = 3
+_MOST_NAMED = 3  # in one sentence
 _NOTABLE = 0.3  # standard deviations from the other clusters: between Cohen's small and medium
 _SURE = 0.975  # of the direction
 

@@ -15,7 +15,7 @@ from bayes_smsn.views.pages import render, write_page
 from bayes_smsn.views.table_text import describe_table
 from em_reference.errors import ConvergenceWarning
 
-_P_VALUE_LIMIT = 0.01
+_P_VALUE_LIMIT = 0.01  # strict, since there are six checks of each column
 
 
 def _shared(fitted: FittedModel) -> dict[str, Any]:
@@ -69,7 +69,7 @@ def write_report(
         misfits=check[(check["p_value"] - 0.5).abs() > 0.5 - _P_VALUE_LIMIT],
         n_checks=len(check),
         summary=summary,
-        caveat=STOPPED_EARLY * sample.diagnostics.stopped_early,
+        caveat=STOPPED_EARLY if sample.diagnostics.stopped_early else "",
         coefficients=summary[summary.index.str.startswith("coefficients")],
         evidence=None if evidence is None else counts.shown_table(evidence),
         is_latent_classes=evidence is not None and evidence["method"].iloc[0] == HALF_BIC,

@@ -13,7 +13,7 @@ WHICH_IS_SHOWN = (
     "The labels, memberships and summaries are those of the first, and the imputations draw on "
     "all of them. Each is a fit of its own in fit.solutions."
 )
-_MOST_NAMED = 3
+_MOST_NAMED = 3  # in one sentence
 _NOTABLE = 0.02  # a difference in the share of a column's variance that the clusters explain
 
 
@@ -28,7 +28,8 @@ def _explained(solution: FittedModel) -> Floats:
 
 
 def _rows_moved(first: FittedModel, other: FittedModel) -> int:
-    own, theirs = first.own.membership, other.own.membership
+    own = first.own.membership
+    theirs = other.own.membership
     theirs = theirs[:, best_order(theirs, own)]
     return int((own.argmax(axis=1) != theirs.argmax(axis=1)).sum())
 

@@ -18,8 +18,9 @@ from em_reference.passes import weigh_rows
 
 _MARKERS = {"o": "observed", "^": "one value imputed", "s": "both imputed", "x": "censored"}
 _CENSORED = len(_MARKERS) - 1
-_GRID, _CONTOUR_DRAWS = 90, 30
-_ENCLOSED = (0.95, 0.8, 0.5)
+_GRID = 90  # points a side, for smooth contours
+_CONTOUR_DRAWS = 30  # each costs a density on the whole grid
+_ENCLOSED = (0.95, 0.8, 0.5)  # the mass within each contour
 
 
 @dataclass(frozen=True)
@@ -41,21 +42,18 @@ class Points:
 
     @classmethod
     def of(cls, prediction: ClusterPrediction) -> Self:
-        data, table, membership = (
-            prediction.source.data,
-            prediction.table,
-            prediction.source.membership,
-        )
-        rows, widths = (
-            evenly(len(data.points), MOST_POINTS),
-            [link.width for link in data.encoding.links],
-        )
+        data = prediction.source.data
+        table = prediction.table
+        membership = prediction.source.membership
+        rows = evenly(len(data.points), MOST_POINTS)
+        widths = [link.width for link in data.encoding.links]
         if data.cells is None:
             values = data.points.copy()
             values[table.gaps] = prediction.quantiles(0.9)[0]
             values = values[rows]
         else:
-            seen, values = prediction.source.seen[rows], data.points[rows]
+            seen = prediction.source.seen[rows]
+            values = data.points[rows]
             draws = data.restored(
                 prediction.source.standard_latents(
                     seen, prediction.source.picks(_CONTOUR_DRAWS)
@@ -150,13 +148,12 @@ def draw_contours(figure: Canvas, source: MixtureRows, points: Points, x: int, y
     rows = np.full(
         (_GRID**2, spec.structure.n_columns), np.nan
     )  # the other columns are integrated out
-    rows[:, x], rows[:, y] = mesh[0].ravel(), mesh[1].ravel()
-    grouped, density = (
-        group_rows(
-            spec.data.scaling.standardise(rows), np.zeros((len(rows), spec.structure.n_covariates))
-        ),
-        np.zeros((len(rows), spec.structure.n_clusters)),
+    rows[:, x] = mesh[0].ravel()
+    rows[:, y] = mesh[1].ravel()
+    grouped = group_rows(
+        spec.data.scaling.standardise(rows), np.zeros((len(rows), spec.structure.n_covariates))
     )
+    density = np.zeros((len(rows), spec.structure.n_clusters))
     for factors in source.factors(evenly(source.n_draws, _CONTOUR_DRAWS)):
         log_density, shares = weigh_rows(grouped, factors, spec.structure.family.law)
         density += np.exp(log_density)[:, None] * shares
@@ -170,6 +167,6 @@ def draw_contours(figure: Canvas, source: MixtureRows, points: Points, x: int, y
                 *mesh, heights.reshape(_GRID, _GRID), levels, colors=colour(g), linewidths=0.9
             )
     axes.set(xlabel=points.names[x], ylabel=points.names[y])
-    where = ", at the covariates' mean" * bool(spec.structure.n_covariates)
+    where = ", at the covariates' mean" if spec.structure.n_covariates else ""
     axes.set_title(f"Contours hold about 50%, 80% and 95% of each cluster{where}")
     points.add_legend(figure)

@@ -9,7 +9,7 @@ from bayes_smsn.table.table import Table
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#F0E442")
-MOST_POINTS = 3000
+MOST_POINTS = 3000  # more would only hide each other
 RC: dict[Any, Any] = {
     "text.parse_math": False,  # a column's name is text, whatever dollar signs it holds
     "axes.spines.top": False,

@@ -13,25 +13,29 @@ from bayes_smsn.views.style import axis_label, colour, short
 from em_reference.arrays import Bools
 from em_reference.kernels.rows import group_rows
 
-_MOST_INTERVALS, _MOST_PANELS, _MOST_LINES, _MOST_PARAMETERS = 80, 12, 1000, 40
-_FARTHEST = 6.0
+_MOST_INTERVALS = 80  # that one panel can show apart
+_MOST_PANELS = 12  # that fit a page
+_MOST_LINES = 1000  # about the picture's width in pixels
+_MOST_PARAMETERS = 40  # whose labels fit a page
+_FARTHEST = 6.0  # posterior standard deviations, at which the axis ends
 
 
 def draw_intervals(figure: Canvas, prediction: ClusterPrediction, prob: float) -> None:
-    table, (rows, columns) = prediction.table, prediction.table.gaps
+    table = prediction.table
+    rows, columns = prediction.table.gaps
     shown = np.unique(columns[~table.is_labelled[columns]])[:_MOST_PANELS]
-    quantiles, limits = prediction.quantiles(prob), table.limits.at(table.gaps)
+    quantiles = prediction.quantiles(prob)
+    limits = table.limits.at(table.gaps)
     width = int(np.clip(len(shown), 1, 2 if len(shown) == 4 else 3))
     height = max(-(-len(shown) // width), 1)
     figure.set_size_inches(8, 2.2 * height + 0.4)
-    figure.suptitle(
-        f"Medians and {prob:.0%} intervals, coloured by cluster"
-        + "; dashes mark limits" * bool(limits.is_censored.any())
-        if len(shown)
-        else "No gaps in numbers"
-    )
+    title = f"Medians and {prob:.0%} intervals, coloured by cluster"
+    if limits.is_censored.any():
+        title += "; dashes mark limits"
+    figure.suptitle(title if len(shown) else "No gaps in numbers")
     for place, j in enumerate(shown, 1):
-        axes, gaps = figure.add_subplot(height, width, place), np.flatnonzero(columns == j)
+        axes = figure.add_subplot(height, width, place)
+        gaps = np.flatnonzero(columns == j)
         gaps = gaps[np.argsort(quantiles[0, gaps])][evenly(len(gaps), _MOST_INTERVALS)]
         colours = list(map(colour, prediction.source.membership[rows[gaps]].argmax(axis=1)))
         axes.vlines(
@@ -47,7 +51,8 @@ def draw_intervals(figure: Canvas, prediction: ClusterPrediction, prob: float) -
 
 def draw_missingness(figure: Canvas, missing: Bools, limits: Limits, names: list[str]) -> None:
     figure.set_size_inches(8, 1.2 + 0.22 * missing.shape[1])
-    axes, order = figure.subplots(), group_rows(np.where(missing, np.nan, 0.0)).order
+    axes = figure.subplots()
+    order = group_rows(np.where(missing, np.nan, 0.0)).order
     extent = (0, len(order), missing.shape[1] - 0.5, -0.5)
     picture = (1 * missing + limits.is_censored)[order[evenly(len(order), _MOST_LINES)]].T
     colours = ListedColormap(["#DDE6ED", "#22313F", colour(1)])
@@ -59,14 +64,17 @@ def draw_missingness(figure: Canvas, missing: Bools, limits: Limits, names: list
         for name, share in zip(names, missing.mean(axis=0), strict=True)
     ]
     axes.set_yticks(range(len(labels)), labels)
-    what = "Gaps (dark)" + " and censored cells (orange)" * bool(limits.is_censored.any())
+    what = "Gaps (dark)"
+    if limits.is_censored.any():
+        what += " and censored cells (orange)"
     axes.set(xlabel="rows, sorted by pattern", title=f"{what}, with each column's share")
 
 
 def draw_membership(figure: Canvas, prediction: ClusterPrediction) -> None:
     membership = prediction.source.membership
     figure.set_size_inches(8, 2.6)
-    axes, n_clusters = figure.subplots(), membership.shape[1]
+    axes = figure.subplots()
+    n_clusters = membership.shape[1]
     order = np.lexsort((-membership.max(axis=1), membership.argmax(axis=1)))
     places = evenly(len(order), _MOST_LINES)
     labels = [short(title_of(name)) for name in prediction.source.spec.structure.names]
@@ -78,14 +86,16 @@ def draw_membership(figure: Canvas, prediction: ClusterPrediction) -> None:
 
 
 def draw_comparison(figure: Canvas, comparison: pd.DataFrame) -> None:
-    table, title = comparison[comparison["sd"] > 0], "ECM, MAP and posterior"
+    table = comparison[comparison["sd"] > 0]
+    title = "ECM, MAP and posterior"
     if len(table) > _MOST_PARAMETERS:
         table = table[
             table["distance"].abs().rank(ascending=False, method="first") <= _MOST_PARAMETERS
         ]
         title += f": the {_MOST_PARAMETERS} that differ most"
     figure.set_size_inches(8, 1.3 + 0.19 * len(table))
-    axes, places = figure.subplots(), np.arange(len(table))
+    axes = figure.subplots()
+    places = np.arange(len(table))
     scaled = (
         table[["ecm", "map", "lower", "upper"]].sub(table["mean"], axis=0).div(table["sd"], axis=0)
     )

@@ -14,13 +14,17 @@ from bayes_smsn.views.style import colour, short
 from bayes_smsn.views.table_text import shown_label
 from em_reference.arrays import Floats, Ints
 
-_MOST_COLUMNS, _MOST_GROUPS, _MOST_ROWS, _MOST_TICKS = 4, 4, 1000, 8
+_MOST_COLUMNS = 4  # with as many groups, the panels fit a page
+_MOST_GROUPS = 4  # side by side
+_MOST_ROWS = 1000  # about a panel's width in pixels
+_MOST_TICKS = 8  # whose labels do not overlap
 
 
 def usual_columns(settled: SettledTable) -> list[int]:
     """Those that vary in time: first the ones with gaps, numbers before levels."""
     table = settled.table
-    fixed, n_gaps = (*settled.grouping.traits, settled.grouping.time), table.is_gap.sum(axis=0)
+    fixed = (*settled.grouping.traits, settled.grouping.time)
+    n_gaps = table.is_gap.sum(axis=0)
     varying = [j for j in range(len(table.columns)) if j not in fixed]
     varying = [j for j in varying if n_gaps[j]] or varying
     return sorted(sorted(varying, key=lambda j: (table.has_levels[j], -n_gaps[j]))[:_MOST_COLUMNS])
@@ -49,10 +53,8 @@ def _placed(values: Floats, column: Column, axis: Any) -> Any:
 
 
 def _draw_one(axes: Any, table: Table, ends: Floats, rows: Ints, j: int, time: int) -> None:
-    times, is_gap = (
-        _placed(ends[0, rows, time], table.columns[time], axes.xaxis),
-        table.is_gap[rows, j],
-    )
+    times = _placed(ends[0, rows, time], table.columns[time], axes.xaxis)
+    is_gap = table.is_gap[rows, j]
     best, lower, upper = (_placed(line, table.columns[j], axes.yaxis) for line in ends[:, rows, j])
     size = 4 if len(rows) < 60 else 2
     if table.columns[j].kind != "nominal":

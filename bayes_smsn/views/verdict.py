@@ -17,7 +17,7 @@ ASSUMPTION = (
     "observed cells, but not on the missing value itself. The data cannot confirm this. If "
     "values are missing because they are large, small or do not exist, the imputations are biased."
 )
-_SURE = 0.9
+_SURE = 0.9  # a probability of membership
 _SAMPLER_NAMES = {
     "gibbs": "Gibbs sampling",
     "nuts": "NUTS",
@@ -47,7 +47,8 @@ def what_settled(fitted: FittedModel) -> list[str]:
 
 
 def convergence(fitted: FittedModel) -> str:
-    found, name = fitted.sample.diagnostics, _SAMPLER_NAMES[fitted.sample.sampler]
+    found = fitted.sample.diagnostics
+    name = _SAMPLER_NAMES[fitted.sample.sampler]
     if found.problems and fitted.solutions:
         return " ".join(["The fit did NOT converge as a whole.", *found.problems])
     if found.problems:
@@ -67,7 +68,8 @@ def convergence(fitted: FittedModel) -> str:
 
 
 def clusters(prediction: ClusterPrediction) -> str:
-    membership, family = prediction.source.membership, prediction.source.spec.structure.family.name
+    membership = prediction.source.membership
+    family = prediction.source.spec.structure.family.name
     if membership.shape[1] == 1:
         return f"One {family} cluster holds all {len(membership):,} rows."
     *most, last = (
@@ -92,7 +94,8 @@ def known_classes(prediction: ClusterPrediction) -> list[str]:
 
 def _completed(prediction: ClusterPrediction) -> Floats:
     """The observed cells after any log, with each censored one at its median."""
-    table, X = prediction.table, prediction.table.values
+    table = prediction.table
+    X = prediction.table.values
     if not table.limits.is_censored.any():
         return X
     X = X.copy()
@@ -102,11 +105,9 @@ def _completed(prediction: ClusterPrediction) -> Floats:
 
 def _relative_widths(prediction: ClusterPrediction) -> pd.Series:
     """By column, each 90% interval's width over that of the middle 90% of its column."""
-    table, (_, lower, upper), X = (
-        prediction.table,
-        prediction.quantiles(0.9),
-        _completed(prediction),
-    )
+    table = prediction.table
+    _, lower, upper = prediction.quantiles(0.9)
+    X = _completed(prediction)
     spread = np.ptp(np.nanquantile(X, [0.05, 0.95], axis=0), axis=0)
     spread = np.where(spread > 0, spread, np.nanmax(X, axis=0) - np.nanmin(X, axis=0))
     widths = pd.Series(
@@ -120,7 +121,7 @@ def imputations(prediction: ClusterPrediction) -> str:
     if not (count := len(table.gaps[0])):
         return "The modelled columns have no gaps."
     censored = table.limits.is_censored.sum()
-    within = f", {censored:,} of them within known limits" * bool(censored)
+    within = f", {censored:,} of them within known limits" if censored else ""
     sentence = f"{count:,} gaps ({count / table.raw.size:.0%} of the cells) were imputed{within}."
     if not len(widths := _relative_widths(prediction).dropna()):
         return sentence
@@ -148,7 +149,8 @@ def sentences(fitted: FittedModel) -> list[str]:
 
 def cluster_table(prediction: ClusterPrediction) -> pd.DataFrame:
     """Each cluster's weight, and the median observed number of its rows, in the original units."""
-    table, labels = prediction.table, prediction.source.membership.argmax(axis=1)
+    table = prediction.table
+    labels = prediction.source.membership.argmax(axis=1)
     raw = table.raw.copy()
     if (is_censored := table.limits.is_censored).any():
         raw[is_censored] = prediction.source.in_own_units(prediction.quantiles(0.9)[0])[

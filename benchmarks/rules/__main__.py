@@ -80,7 +80,7 @@ def smoking() -> str:
 def rules_found(seed: int) -> list[str]:
     with warnings.catch_warnings(action="ignore"):
         rules = as_whole_table(without_a_rule(seed), group=False).rules
-    return describe_rules(rules) if rules else []
+    return describe_rules(rules)
 
 
 def main() -> None:

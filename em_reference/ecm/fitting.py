@@ -68,8 +68,10 @@ def step(
     >>> bool(em.logpdf(X, em.step(X, params)).sum() > em.logpdf(X, params).sum())
     True
     """
-    X, family = as_matrix(X, params.n_columns), get_family(params.family)
-    design, own = covariates_for(params, covariates, len(X)), has_cluster_effects(params)
+    X = as_matrix(X, params.n_columns)
+    family = get_family(params.family)
+    design = covariates_for(params, covariates, len(X))
+    own = has_cluster_effects(params)
     rules = constraints(
         family,
         X.shape[1],
@@ -314,7 +316,8 @@ def _by_first_column(mixture: Mixture, n_classes: int) -> Mixture:
 
 
 def _result(X: Floats, runs: list[Run], scaling: Scaling, options: Options) -> ECMResult:
-    best, problem = runs[0], runs[0].problem
+    best = runs[0]
+    problem = runs[0].problem
     keeps_order = options.init is not None or np.ndim(options.tail) > 0  # type: ignore[arg-type]
     mixtures = [
         run.mixture
@@ -327,10 +330,12 @@ def _result(X: Floats, runs: list[Run], scaling: Scaling, options: Options) -> E
         from_mixture(problem.family.name, scaling.restore_mixture(mixture), options.cluster_effects)
         for mixture in mixtures
     )
-    law, jacobian = problem.family.law, scaling.log_jacobian(X).sum()
+    law = problem.family.law
+    jacobian = scaling.log_jacobian(X).sum()
     history = np.array(best.history) + jacobian
     log_likelihood = history[-1]
-    bounds, others = bounds_reached(mixtures[0], problem), []
+    bounds = bounds_reached(mixtures[0], problem)
+    others = []
     if best.status is Status.RUNNING:
         others.append(f"The ECM did not converge in {options.max_iter} iterations: raise max_iter.")
     if options.ridge is not None:
@@ -356,9 +361,12 @@ def _result(X: Floats, runs: list[Run], scaling: Scaling, options: Options) -> E
 
 
 def _count_parameters(problem: Problem, params: Parameters) -> int:
-    rules, (n_clusters, p) = problem.rules, params.mu.shape
+    rules = problem.rules
+    n_clusters, p = params.mu.shape
     per_cluster = 1 + p + (0 if rules.symmetric else p)
-    tails = 0 if rules.fixed_tail else 1 if rules.shared_tail else n_clusters
+    tails = 1 if rules.shared_tail else n_clusters
+    if rules.fixed_tail:
+        tails = 0
     return (
         n_clusters * per_cluster
         - 1

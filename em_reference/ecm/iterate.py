@@ -13,10 +13,10 @@ from em_reference.scale_forms import conformed
 LARGEST_SKEW = 300.0  # beyond this a cluster is a half-normal for every purpose
 _BROKEN_SKEW = 1e6  # Omega is singular to working precision
 _LEAST_VARIANCE = 1e-20  # in standard units
-_LEAST_UNEXPLAINED = 1e-11
+_LEAST_UNEXPLAINED = 1e-11  # of a column's variance, below which Omega is singular but for rounding
 _LARGEST_FALL = 1e-7  # a row
 _PLAIN_STEPS = 15  # before the first climb
-_SHORTEST_CLIMB = 8
+_SHORTEST_CLIMB = 8  # steps that must be left, for a quasi-Newton climb to pay
 
 
 class Status(Enum):
@@ -28,7 +28,8 @@ class Status(Enum):
 
 def aitken_gap(first: float, second: float, third: float, noise: float = 0.0) -> float:
     """The paper's l_infinity - l^(k+1): what is left to gain after the second value."""
-    earlier, later = second - first, third - second
+    earlier = second - first
+    later = third - second
     if later <= noise:  # the gain is lost in rounding
         return 0.0
     return later / (1 - later / earlier) if later < earlier else math.inf
@@ -103,15 +104,19 @@ class Run:
             self._move_to(reached, objective, following)
 
     def _move_to(self, mixture: Mixture, objective: float, following: Mixture) -> None:
-        self.mixture, self.following = mixture, following
+        self.mixture = mixture
+        self.following = following
         self.history.append(objective)
         self.status = self._health(following) if math.isfinite(objective) else Status.COLLAPSED
 
     def _health(self, mixture: Mixture) -> Status:
         variance, unexplained, skewness = extremes(mixture)
         smallest_size = mixture.weights.min() * len(self.problem.rows.order)
-        rules, p = self.problem.rules, mixture.mu.shape[1]
-        fewest_rows = 0.5 if rules.ridge_rows else p + 1 if rules.form == FREE else 2
+        rules = self.problem.rules
+        p = mixture.mu.shape[1]
+        fewest_rows: float = p + 1 if rules.form == FREE else 2
+        if rules.ridge_rows:
+            fewest_rows = 0.5
         full_rank = variance > _LEAST_VARIANCE and unexplained > _LEAST_UNEXPLAINED
         if not (full_rank and smallest_size >= fewest_rows and skewness < _BROKEN_SKEW):
             return Status.COLLAPSED

@@ -4,7 +4,7 @@ import numpy as np
 
 from em_reference.arrays import Floats, Ints
 
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 30  # of k-means; a start need not have converged
 
 
 def k_means(X: Floats, n_clusters: int, rng: np.random.Generator, n_tries: int = 1) -> Ints:
@@ -12,7 +12,8 @@ def k_means(X: Floats, n_clusters: int, rng: np.random.Generator, n_tries: int =
 
     Library versions need the gaps filled first, and filled rows then cluster by their gaps.
     """
-    seen, values = (~np.isnan(X)).astype(float), np.nan_to_num(X)
+    seen = (~np.isnan(X)).astype(float)
+    values = np.nan_to_num(X)
     tries = [_lloyd(values, seen, _seeds(values, seen, n_clusters, rng)) for _ in range(n_tries)]
     return min(tries, key=lambda result: result[1])[0]
 
@@ -24,7 +25,8 @@ def _distances(values: Floats, seen: Floats, centres: Floats) -> Floats:
 
 def _seeds(values: Floats, seen: Floats, n_clusters: int, rng: np.random.Generator) -> Floats:
     fullness = seen.mean(axis=1) ** 4 + 1e-12  # a seed's gaps sit at the centre: prefer few
-    odds, centres = fullness, np.empty((0, values.shape[1]))
+    odds = fullness
+    centres = np.empty((0, values.shape[1]))
     for _ in range(n_clusters):
         centres = np.vstack([centres, values[rng.choice(len(values), p=odds / odds.sum())]])
         odds = fullness * (_distances(values, seen, centres).min(axis=1) + 1e-30)
@@ -35,7 +37,8 @@ def _lloyd(values: Floats, seen: Floats, centres: Floats) -> tuple[Ints, float]:
     labels = np.full(len(values), -1)
     for _ in range(_MOST_ROUNDS):
         distances = _distances(values, seen, centres)
-        previous, labels = labels, distances.argmin(axis=1)
+        previous = labels
+        labels = distances.argmin(axis=1)
         if (labels == previous).all():
             break
         members = np.eye(len(centres))[labels].T

@@ -73,7 +73,8 @@ class Problem:
     def slope(self, mixture: Mixture) -> tuple[float, Mixture]:
         """The objective at `mixture`, and its gradient."""
         objective, moments = self._expect(mixture)
-        gradient, rules = score(mixture, moments, self.family.law), self.rules
+        gradient = score(mixture, moments, self.family.law)
+        rules = self.rules
         if rules.ridge_rows and math.isfinite(objective):
             inverse = np.linalg.inv(mixture.omega)
             by_ridge = inverse @ rules.ridge_scatter @ inverse - rules.ridge_rows * inverse
@@ -92,7 +93,8 @@ class Problem:
         )
 
     def _expect(self, mixture: Mixture) -> tuple[float, Moments]:
-        law, rules = self.family.law, self.rules
+        law = self.family.law
+        rules = self.rules
         moments = e_step(self.rows, factorise_mixture(mixture, law), law)
         objective = moments.log_likelihood
         if rules.ridge_rows and math.isfinite(objective):

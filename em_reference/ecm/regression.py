@@ -20,8 +20,10 @@ def maximise_coefficients(
     With S_g = sum E[Z w w' / kappa] and C_g = sum E[Z w e' / kappa], the step D solves
     S_g D = C_g for a cluster's own effects, and sum (S_g D - C_g) Omega_g^-1 = 0 for common ones.
     """
-    (n_clusters, q, p), products = mixture.coefficients.shape, moments.products
-    cells, covariates = slice(RESIDUAL, RESIDUAL + p), slice(RESIDUAL + p, None)
+    n_clusters, q, p = mixture.coefficients.shape
+    products = moments.products
+    cells = slice(RESIDUAL, RESIDUAL + p)
+    covariates = slice(RESIDUAL + p, None)
     gram = products[:, covariates, covariates] + _DAMPING * np.eye(q)
     cross = (
         products[:, covariates, cells] - products[:, covariates, T, None] * mixture.delta[:, None]

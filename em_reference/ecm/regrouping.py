@@ -8,10 +8,10 @@ from scipy.optimize import linear_sum_assignment
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.ecm.partitions import k_means
 
-_FEWEST_ROWS = 3
-_FEWEST_IN_A_BLOCK = 8
+_FEWEST_ROWS = 3  # in a part, for it to have a spread
+_FEWEST_IN_A_BLOCK = 8  # rows; fewer lie apart by chance
 _APART = 4.5  # a uniform's halves lie 3.5 apart, and the best of several cuts of few rows more
-_ROUNDS = 10
+_ROUNDS = 10  # of two-means, which seldom needs more
 Ranked = list[tuple[float, Ints]]
 
 
@@ -19,7 +19,8 @@ def _two_means(white: Floats, side: Bools) -> Bools:
     for _ in range(_ROUNDS):
         if side.all() or not side.any():
             break
-        one, other = white[side].mean(axis=0), white[~side].mean(axis=0)
+        one = white[side].mean(axis=0)
+        other = white[~side].mean(axis=0)
         side = (white - (one + other) / 2) @ (one - other) > 0
     return side
 
@@ -38,11 +39,14 @@ class Regrouper:
 
     def __init__(self, X: Floats, ridge: Floats, rng: np.random.Generator) -> None:
         low, high = np.quantile(X, [0.005, 0.995], axis=0, method="nearest")
-        self._X, self._ridge, self._rng = np.where(low < high, np.clip(X, low, high), X), ridge, rng
+        self._X = np.where(low < high, np.clip(X, low, high), X)
+        self._ridge = ridge
+        self._rng = rng
 
     def splits(self, labels: Ints) -> Ranked:
         """With one more group, best first."""
-        new, found = labels.max() + 1, []
+        new = labels.max() + 1
+        found = []
         for g in range(new):
             rows = np.flatnonzero(labels == g)
             options = []
@@ -119,7 +123,8 @@ class Regrouper:
             spread = np.linalg.slogdet((scatter + prior) / (size + extra)[:, None, None])[1]
             return size * (np.log(size) - spread / 2)
 
-        each, (a, b) = score(sizes, scatters), np.array(pairs, int).reshape(-1, 2).T
+        each = score(sizes, scatters)
+        a, b = np.array(pairs, int).reshape(-1, 2).T
         apart = (means[a] - means[b]) * np.sqrt(1 / (1 / sizes[a] + 1 / sizes[b]))[:, None]
         joined = scatters[a] + scatters[b] + apart[:, :, None] * apart[:, None, :]
         return each.sum(), each.sum() - each[a] - each[b] + score(sizes[a] + sizes[b], joined)
@@ -137,7 +142,8 @@ def disagreement(first: Floats, second: Floats) -> float:
 
 def distinct(options: Ranked, present: Ints | None, n_groups: int, count: int) -> list[Ints]:
     """The best few that are unlike each other, and unlike the present partition."""
-    chosen, unit = [] if present is None else [present], np.eye(n_groups)
+    chosen = [] if present is None else [present]
+    unit = np.eye(n_groups)
     for _, labels in options:
         if len(chosen) == count + (present is not None):
             break

@@ -10,7 +10,8 @@ from em_reference.ecm.fitting import Options, estimate
 from em_reference.ecm.result import ECMResult
 from em_reference.errors import CollapseError
 
-_FEWEST, _MOST = 3, 6
+_FEWEST = 3  # searches, since two may agree on a poor optimum by chance
+_MOST = 6  # searches, after which a lone optimum is reported as such
 _LARGE_TABLE = 5000  # rows, from which optima are few and searches slow
 _SAME_HEIGHT = 1.0  # runs that are stopped at a bound differ by tenths
 
@@ -19,7 +20,8 @@ def search_widely(
     X: Floats, n_clusters: int, family: str, rng: np.random.Generator, options: Options
 ) -> tuple[ECMResult, int]:
     """The best result, and how many independent searches reached it."""
-    results, times = [estimate(X, n_clusters, family, rng, options)], 1
+    results = [estimate(X, n_clusters, family, rng, options)]
+    times = 1
     for done in range(1, _MOST):
         if times > 1 and (done >= _FEWEST or len(X) >= _LARGE_TABLE):
             break

@@ -94,7 +94,8 @@ class ECMResult:
 
 def reordered(result: ECMResult, order: Ints) -> ECMResult:
     """The same result with cluster `order[g]` renamed g."""
-    old, new_name = result.params, np.argsort(order)
+    old = result.params
+    new_name = np.argsort(order)
     arrays = old.weights, old.mu, old.sigma, old.skew, old.tail
     effects = old.coefficients
     effects = effects[order] if effects is not None and has_cluster_effects(old) else effects

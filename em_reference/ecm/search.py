@@ -16,14 +16,14 @@ from em_reference.known import count_classes
 from em_reference.parallel import thread_map
 from em_reference.passes import weigh_rows
 
-_HEAT_STEPS = 45
+_HEAT_STEPS = 45  # after which the starts are ranked
 _STAGE_STEPS = 250  # between looks for a slow collapse
-_FINALISTS = 3
-_MODERATE_SKEW = 20.0
-_SAMPLE_ROWS = 3000
-_CELLS_PER_COLUMN = 300
+_FINALISTS = 3  # that are then run to the end
+_MODERATE_SKEW = 20.0  # a |lambda| from which a run can still turn
+_SAMPLE_ROWS = 3000  # on which the starts of a large table are ranked
+_CELLS_PER_COLUMN = 300  # in that sample, however sparse the column
 _ROWS_A_CLASS = 100  # enough to hold a cluster in its place, however rare its labels are
-_THREADED_CELLS = 4000
+_THREADED_CELLS = 4000  # from which a step outweighs the cost of a thread
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,13 @@ def _is_spurious(run: Run) -> bool:
     With gaps it is the complete rows that count: a hyperplane through p of them has
     unbounded likelihood, however many partial rows the cluster holds.
     """
-    rows, law = run.problem.rows, run.problem.family.law
+    rows = run.problem.rows
+    law = run.problem.family.law
     if run.problem.rules.ridge_rows or run.problem.rules.form & SHARED:
         return False
-    weights, delta, omega = run.mixture.weights, run.mixture.delta, run.mixture.omega
+    weights = run.mixture.weights
+    delta = run.mixture.delta
+    omega = run.mixture.omega
     p = delta.shape[1]
     sigma = omega + delta[:, :, None] * delta[:, None, :]
     whitener = np.linalg.inv(np.linalg.cholesky(np.tensordot(weights, sigma, 1)))
@@ -69,7 +72,8 @@ def _is_spurious(run: Run) -> bool:
 
 def _with_moderate_skew(mixture: Mixture) -> Mixture:
     """Pull |lambda| back from the boundary, where more rows may not leave it."""
-    delta, squared = mixture.delta, squared_skew(mixture)
+    delta = mixture.delta
+    squared = squared_skew(mixture)
     extra = 1 / _MODERATE_SKEW**2 - 1 / np.maximum(squared, _MODERATE_SKEW**2)
     return mixture._replace(
         omega=mixture.omega + extra[:, None, None] * delta[:, :, None] * delta[:, None, :]
@@ -103,7 +107,8 @@ def race(
 
     Returns every run with the winner first, or none if all collapsed.
     """
-    sampled, heat = len(sample.order) < len(problem.rows.order), replace(problem, rows=sample)
+    sampled = len(sample.order) < len(problem.rows.order)
+    heat = replace(problem, rows=sample)
     mixtures = list(itertools.islice(starts, n_starts))
     runs = [Run(heat, mixture) for mixture in mixtures]
     steps = min(_HEAT_STEPS, stopping.max_iter)
@@ -122,7 +127,8 @@ def race(
 
 def _each(work: Callable[[Run], None], runs: list[Run]) -> None:
     """In threads where the kernels outweigh the interpreter, and do not share out the rows."""
-    n, p = len(runs[0].problem.rows.order), runs[0].mixture.mu.shape[1]
+    n = len(runs[0].problem.rows.order)
+    p = runs[0].mixture.mu.shape[1]
     if n * p >= _THREADED_CELLS and n < _SAMPLE_ROWS * 2:
         thread_map(work, runs)
     else:

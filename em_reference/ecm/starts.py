@@ -25,7 +25,8 @@ _NORMAL = get_family("skew-normal")
 def from_labels(X: Floats, labels: Ints, n_clusters: int) -> Mixture:
     """Symmetric clusters from a partition's observed cells, always of full rank."""
     p = X.shape[1]
-    mu, scatter = np.zeros((n_clusters, p)), np.zeros((n_clusters, p, p))
+    mu = np.zeros((n_clusters, p))
+    scatter = np.zeros((n_clusters, p, p))
     sizes = np.bincount(labels, minlength=n_clusters)
     for g in range(n_clusters):
         seen = ~np.isnan(X[labels == g])
@@ -93,10 +94,13 @@ class Starts:
         known: Ints | None = None,
     ) -> None:
         """`units` weighs the columns in the first k-means, in place of equal variances."""
-        self.n_clusters, self.rng, self.units = n_clusters, rng, units
+        self.n_clusters = n_clusters
+        self.rng = rng
+        self.units = units
         # Outliers would otherwise claim clusters of their own.
         low, high = np.nanquantile(X, [0.005, 0.995], axis=0, method="nearest")
-        self.raw, self.X = X, np.where(low < high, np.clip(X, low, high), X)
+        self.raw = X
+        self.X = np.where(low < high, np.clip(X, low, high), X)
         rules = constraints(_NORMAL, X.shape[1], symmetric=True)
         self.known = all_unknown(len(X)) if known is None else known
         self.normal = Problem(group_rows(self.X, known=self.known), _NORMAL, rules)
@@ -112,7 +116,8 @@ class Starts:
         first = self._from(k_means(weighed, self.n_clusters, self.rng, n_tries=4))
         yield first
         yield _settle(self.normal, first, 15)
-        white, ranks = self._whitened(), _ranks(self.X)
+        white = self._whitened()
+        ranks = _ranks(self.X)
         partitions = (
             lambda: k_means(white, self.n_clusters, self.rng),
             lambda: slabs(white, self.n_clusters, self.rng),

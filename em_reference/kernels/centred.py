@@ -31,7 +31,9 @@ from em_reference.kernels.linalg import (
 from em_reference.kernels.mixture import DIAGONAL, FREE, SHARED, Mixture
 from em_reference.kernels.special import HALF_NORMAL_MEAN, HALF_NORMAL_VARIANCE
 
-WEIGHT, TAIL, MEAN = 0, 1, 2
+WEIGHT = 0
+TAIL = 1
+MEAN = 2
 
 
 class Anchor(NamedTuple):
@@ -67,16 +69,22 @@ def _root(line: Floats, anchor_root: Floats) -> Floats:
 @compiled
 def decode(lines: Floats, anchor: Anchor) -> Mixture:
     n_clusters, p = anchor.mean.shape
-    weights, tail, is_free = np.empty(n_clusters), np.empty(n_clusters), anchor.form == FREE
-    mu, delta = np.empty((n_clusters, p)), np.empty((n_clusters, p))
-    omega, total, first = np.empty((n_clusters, p, p)), 0.0, first_effect(p)
+    weights = np.empty(n_clusters)
+    tail = np.empty(n_clusters)
+    is_free = anchor.form == FREE
+    mu = np.empty((n_clusters, p))
+    delta = np.empty((n_clusters, p))
+    omega = np.empty((n_clusters, p, p))
+    total = 0.0
+    first = first_effect(p)
     coefficients = np.empty((n_clusters, (lines.shape[1] - first) // p, p))
     for g in range(n_clusters):
         total += math.exp(lines[g, WEIGHT])
     for g in range(n_clusters):
         weights[g] = math.exp(lines[g, WEIGHT]) / total
         tail[g] = anchor.tail_floor + math.exp(lines[g, TAIL])
-        root, gamma = _root(lines[g], anchor.root[g]), lines[g, MEAN + p : MEAN + 2 * p]
+        root = _root(lines[g], anchor.root[g])
+        gamma = lines[g, MEAN + p : MEAN + 2 * p]
         direction = times(root if is_free else anchor.root[g], gamma)
         shift = times(anchor.root[g], lines[g, MEAN : MEAN + p])
         shrink = 1.0 / math.sqrt(HALF_NORMAL_VARIANCE * (1.0 + is_free * dot(gamma, gamma)))
@@ -100,16 +108,22 @@ def _solve_lower(lower: Floats, vector: Floats) -> None:
 @compiled
 def encode(mixture: Mixture, anchor: Anchor) -> Floats:
     """The inverse of `decode`. Several mixtures may follow each other along the first axis."""
-    (n_clusters, q, p), is_free = mixture.coefficients.shape, anchor.form == FREE
+    n_clusters, q, p = mixture.coefficients.shape
+    is_free = anchor.form == FREE
     first = first_effect(p)
-    lines, root, column = np.empty((n_clusters, first + q * p)), np.empty((p, p)), np.empty(p)
+    lines = np.empty((n_clusters, first + q * p))
+    root = np.empty((p, p))
+    column = np.empty(p)
     for g in range(n_clusters):
-        line, delta, own = lines[g], mixture.delta[g], g % len(anchor.mean)
+        line = lines[g]
+        delta = mixture.delta[g]
+        own = g % len(anchor.mean)
         line[WEIGHT] = math.log(mixture.weights[g] / mixture.weights[g - own])
         line[TAIL] = math.log(mixture.tail[g] - anchor.tail_floor)
         add_outer(mixture.omega[g], HALF_NORMAL_VARIANCE * is_free, delta, root)
         cholesky(root, p, root)
-        shift, gamma = line[MEAN : MEAN + p], line[MEAN + p : MEAN + 2 * p]
+        shift = line[MEAN : MEAN + p]
+        gamma = line[MEAN + p : MEAN + 2 * p]
         for j in range(p):
             shift[j] = mixture.mu[g, j] + HALF_NORMAL_MEAN * delta[j] - anchor.mean[own, j]
             gamma[j] = math.sqrt(HALF_NORMAL_VARIANCE) * delta[j]
@@ -135,12 +149,15 @@ def encode(mixture: Mixture, anchor: Anchor) -> Floats:
 def pull_back(lines: Floats, anchor: Anchor, mixture: Mixture, gradient: Mixture) -> Floats:
     """The chain rule: from a gradient in the mixture's parameters to one in the lines."""
     n_clusters, p = anchor.mean.shape
-    out, by_delta, is_free = np.empty(lines.shape), np.empty(p), anchor.form == FREE
+    out = np.empty(lines.shape)
+    by_delta = np.empty(p)
+    is_free = anchor.form == FREE
     mean_by_weight = dot(mixture.weights, gradient.weights)
     for g in range(n_clusters):
         out[g, WEIGHT] = mixture.weights[g] * (gradient.weights[g] - mean_by_weight)
         out[g, TAIL] = gradient.tail[g] * math.exp(lines[g, TAIL])
-        root, gamma = _root(lines[g], anchor.root[g]), lines[g, MEAN + p : MEAN + 2 * p]
+        root = _root(lines[g], anchor.root[g])
+        gamma = lines[g, MEAN + p : MEAN + 2 * p]
         length = 1.0 + is_free * dot(gamma, gamma)
         shrink = 1.0 / math.sqrt(HALF_NORMAL_VARIANCE * length)
         for j in range(p):
@@ -151,7 +168,8 @@ def pull_back(lines: Floats, anchor: Anchor, mixture: Mixture, gradient: Mixture
             )
         by_mean = transposed_times(anchor.root[g], gradient.mu[g])
         by_gamma = transposed_times(root if is_free else anchor.root[g], by_delta)
-        by_root, radial = product(gradient.omega[g], root), is_free * dot(gamma, by_gamma) / length
+        by_root = product(gradient.omega[g], root)
+        radial = is_free * dot(gamma, by_gamma) / length
         for a in range(p):
             out[g, MEAN + a] = by_mean[a]
             out[g, MEAN + p + a] = shrink * (by_gamma[a] - radial * gamma[a])

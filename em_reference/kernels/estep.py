@@ -59,7 +59,8 @@ def _add_run_spread(
     t_scale = view.t_scale[g, start]
     products[T, T] += tau_spread * t_scale * t_scale
     for a in range(m):
-        j, delta = RESIDUAL + rows.run_gaps[run, a], view.gap_delta[g, slot, a]
+        j = RESIDUAL + rows.run_gaps[run, a]
+        delta = view.gap_delta[g, slot, a]
         products[j, T] += tau_spread * t_scale * delta
         for b in range(a + 1):
             products[j, RESIDUAL + rows.run_gaps[run, b]] += (
@@ -72,9 +73,14 @@ def _add_run_spread(
 def _add_moments(
     rows: Rows, block: int, g: int, view: Projection, share: Floats, scale: Floats, out: Moments
 ) -> None:
-    count, first = block_size(rows, block), rows.first_run[block]
-    vectors, slant, t_scale = view.vectors[g], view.slant[g], view.t_scale[g]
-    tau, weight = scale[LOG_I], scale[PRECISION]  # reuses lines that are done with
+    count = block_size(rows, block)
+    first = rows.first_run[block]
+    vectors = view.vectors[g]
+    slant = view.slant[g]
+    t_scale = view.t_scale[g]
+    # reuses lines that are done with
+    tau = scale[LOG_I]
+    weight = scale[PRECISION]
     for i in range(count):
         tau[i] = scale[XI, i] / weight[i]
         vectors[T, i] = t_scale[i] * (slant[i] + tau[i])
@@ -83,7 +89,8 @@ def _add_moments(
     out.tail_score[g] += sum_of_pairs(share, scale[TAIL_SCORE], count)
     for run in range(first, rows.first_run[block + 1]):
         start, stop, m = run_span(rows, run)
-        size, tau_spread = 0.0, 0.0
+        size = 0.0
+        tau_spread = 0.0
         for i in range(start, stop):
             size += share[i]
             tau_spread += share[i] * (1.0 - scale[XI, i] * (slant[i] + tau[i]))
@@ -117,7 +124,8 @@ def weigh_block(
 ) -> None:
     """Fill `view`, the line LOG_I of `scale`, and the responsibilities."""
     project(rows, block, factors, view)
-    count, cells = block_size(rows, block), rows.cells[block * BLOCK :]
+    count = block_size(rows, block)
+    cells = rows.cells[block * BLOCK :]
     for g in range(len(shares)):
         tail = factors.tail[g]
         integrate_value(view.distance[g], view.slant[g], cells, count, law, tail, scale[g])
@@ -134,8 +142,10 @@ def weigh(
     responsibilities, in the table's order.
     """
     n_clusters = len(factors.mu)
-    view, log_likelihood = new_projection(rows, n_clusters), 0.0
-    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
+    view = new_projection(rows, n_clusters)
+    log_likelihood = 0.0
+    scale = np.empty((n_clusters, N_LINES, BLOCK))
+    shares = np.empty((n_clusters, BLOCK))
     for block in range(first_block, last_block):
         weigh_block(rows, block, factors, law, view, scale, shares)
         count = block_size(rows, block)
@@ -152,13 +162,16 @@ def weigh(
 def expect(rows: Rows, first_block: int, last_block: int, factors: Factors, law: Law) -> Moments:
     """The E-step over some blocks."""
     n_clusters = len(factors.mu)
-    view, log_likelihood = new_projection(rows, n_clusters), 0.0
-    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
+    view = new_projection(rows, n_clusters)
+    log_likelihood = 0.0
+    scale = np.empty((n_clusters, N_LINES, BLOCK))
+    shares = np.empty((n_clusters, BLOCK))
     products = np.zeros((n_clusters, view.vectors.shape[1], view.vectors.shape[1]))
     sums = Moments(0.0, np.zeros(n_clusters), products, np.zeros(n_clusters))
     for block in range(first_block, last_block):
         project(rows, block, factors, view)
-        count, cells = block_size(rows, block), rows.cells[block * BLOCK :]
+        count = block_size(rows, block)
+        cells = rows.cells[block * BLOCK :]
         for g in range(n_clusters):
             integrate(view.distance[g], view.slant[g], cells, count, law, factors.tail[g], scale[g])
         _share_out(count, view, scale, shares)

@@ -15,8 +15,11 @@ def extremes(mixture: Mixture) -> tuple[float, float, float]:
     earlier columns leave unexplained, and the greatest |lambda|. NaN counts as the worst.
     """
     p = mixture.mu.shape[1]
-    sigma, root = np.empty((p, p)), np.empty((p, p))
-    variance, unexplained, skewness = math.inf, 1.0, 0.0
+    sigma = np.empty((p, p))
+    root = np.empty((p, p))
+    variance = math.inf
+    unexplained = 1.0
+    skewness = 0.0
     for g in range(len(mixture.weights)):
         add_outer(mixture.omega[g], 1.0, mixture.delta[g], sigma)
         if math.isnan(cholesky(sigma, p, root)):

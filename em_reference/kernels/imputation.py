@@ -18,11 +18,15 @@ def add_conditional_means(rows: Rows, factors: Factors, law: Law, table: Floats)
     """Add the sum over clusters of z (mu_c + E[xi^(1/2)] Delta_c) to each gap of `table`."""
     n_clusters = len(factors.mu)
     view = new_projection(rows, n_clusters)
-    scale, shares = np.empty((n_clusters, N_LINES, BLOCK)), np.empty((n_clusters, BLOCK))
-    distance, cells, shifted = np.empty(BLOCK), np.empty(BLOCK), np.empty((N_LINES, BLOCK))
+    scale = np.empty((n_clusters, N_LINES, BLOCK))
+    shares = np.empty((n_clusters, BLOCK))
+    distance = np.empty(BLOCK)
+    cells = np.empty(BLOCK)
+    shifted = np.empty((N_LINES, BLOCK))
     for block in range(len(rows.values)):
         weigh_block(rows, block, factors, law, view, scale, shares)
-        count, first = block_size(rows, block), rows.first_run[block]
+        count = block_size(rows, block)
+        first = rows.first_run[block]
         for g in range(n_clusters):
             # W cancels Phi, so E[xi^(1/2)] is a symmetric integral with one cell fewer.
             for i in range(count):

@@ -81,7 +81,8 @@ def _cached(function: Any, folder: str, options: dict[str, Any]) -> Any:
         return numba.njit(**options)(function)
     config = cast(Any, numba.config)
     with global_compiler_lock:
-        previous, config.CACHE_DIR = config.CACHE_DIR, folder
+        previous = config.CACHE_DIR
+        config.CACHE_DIR = folder
         try:
             return _with_locked_saves(numba.njit(cache=True, **options)(function))
         except RuntimeError:  # Numba finds no source file, as in a zipped installation.

@@ -58,7 +58,10 @@ class PlainKernel:
     ) -> None:
         """`jit` compiles a function for Python to call, and caches it."""
         functools.update_wrapper(self, function)
-        self.py_func, self._options, self._folder, self._jit = function, options, folder, jit
+        self.py_func = function
+        self._options = options
+        self._folder = folder
+        self._jit = jit
 
     def __reduce__(self) -> str:
         return str(self.py_func.__qualname__)

@@ -21,9 +21,12 @@ def _add_four(
     out: Floats,
 ) -> None:
     """Add multiples of four lines to out[start:stop]. Lines past the last get a factor of zero."""
-    (a, b, c, d), last = factors, len(lines) - 1
-    one, two = lines[first], lines[min(first + 1, last)]
-    three, four = lines[min(first + 2, last)], lines[min(first + 3, last)]
+    a, b, c, d = factors
+    last = len(lines) - 1
+    one = lines[first]
+    two = lines[min(first + 1, last)]
+    three = lines[min(first + 2, last)]
+    four = lines[min(first + 3, last)]
     for i in range(max(start, 0), stop):
         out[i] += a * one[i] + b * two[i] + c * three[i] + d * four[i]
 
@@ -55,7 +58,8 @@ def _wide_cholesky(matrix: Floats, size: int, lower: Floats) -> float:
             line[column] *= pivot
     for row in range(size):
         for column in range(row):
-            lower[row, column], lower[column, row] = lower[column, row], 0.0
+            lower[row, column] = lower[column, row]
+            lower[column, row] = 0.0
     return log_det
 
 
@@ -64,7 +68,8 @@ def cholesky(matrix: Floats, size: int, lower: Floats) -> float:
     """Factor the leading block and return its log determinant: NaN unless positive definite."""
     if size >= _WIDE:
         return _wide_cholesky(matrix, size, lower)
-    log_det, pivots = 0.0, 1.0
+    log_det = 0.0
+    pivots = 1.0
     for row in range(size):
         for column in range(row + 1):
             value = matrix[row, column]
@@ -76,7 +81,8 @@ def cholesky(matrix: Floats, size: int, lower: Floats) -> float:
                 lower[row, row] = math.sqrt(value) if value > 0.0 else math.nan
                 pivots *= lower[row, row]
                 if not 1e-100 < pivots < 1e100:  # logarithms are dear
-                    log_det, pivots = log_det + 2.0 * math.log(pivots), 1.0
+                    log_det = log_det + 2.0 * math.log(pivots)
+                    pivots = 1.0
         for column in range(row + 1, size):
             lower[row, column] = 0.0
     return log_det + 2.0 * math.log(pivots)
@@ -86,10 +92,12 @@ def cholesky(matrix: Floats, size: int, lower: Floats) -> float:
 def invert_lower(lower: Floats, size: int) -> None:
     """Replace the leading lower-triangular block by its inverse."""
     for row in range(size):
-        pivot, line = 1.0 / lower[row, row], lower[row]
+        pivot = 1.0 / lower[row, row]
+        line = lower[row]
         if row >= _WIDE:
             for first in range(0, row, 4):
-                factors, stop = _four(line[:row], first, -pivot), min(first + 4, row)
+                factors = _four(line[:row], first, -pivot)
+                stop = min(first + 4, row)
                 for column in range(first, stop):
                     line[column] = 0.0
                 _add_four(factors, lower[:row], first, 0, stop, line)
@@ -206,7 +214,10 @@ def combine(coefficients: Floats, lines: Floats, count: int, out: Floats) -> Non
             out[i] += factor * lines[j, i]
     # Four lines at a time, because the loop is bound by loads and stores of `out`.
     for j in range(head, len(coefficients), 4):
-        a, b, c, d = coefficients[j], coefficients[j + 1], coefficients[j + 2], coefficients[j + 3]
+        a = coefficients[j]
+        b = coefficients[j + 1]
+        c = coefficients[j + 2]
+        d = coefficients[j + 3]
         for i in range(count):
             out[i] += (
                 a * lines[j, i] + b * lines[j + 1, i] + c * lines[j + 2, i] + d * lines[j + 3, i]

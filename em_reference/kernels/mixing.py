@@ -14,7 +14,9 @@ from typing import NamedTuple
 from em_reference.kernels.jit import inlined
 from em_reference.kernels.special import exp, log
 
-POINT_MASS, WHOLE_LINE, TRUNCATED = 0, 1, 2
+POINT_MASS = 0
+WHOLE_LINE = 1
+TRUNCATED = 2
 
 
 class Law(NamedTuple):
@@ -64,7 +66,8 @@ def reach(steep: float, gentle: float, slope: float, drop: float) -> float:
 
     Each term alone gives a bound, and Newton's steps on a convex function keep it one.
     """
-    by_steep, by_gentle = drop / (steep + 1e-200), drop / (gentle + 1e-200)
+    by_steep = drop / (steep + 1e-200)
+    by_gentle = drop / (gentle + 1e-200)
     x = min(
         log(1.0 + by_steep + math.sqrt(2.0 * by_steep)) if steep > 0.0 else 690.0,
         by_gentle + math.sqrt(2.0 * by_gentle),

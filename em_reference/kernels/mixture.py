@@ -57,8 +57,10 @@ def factorise(
     tail: Floats,
     coefficients: Floats,
 ) -> Factors:
-    whitener, precision = np.empty(sigma.shape), np.empty(sigma.shape)
-    t_scale, log_constant = np.empty(len(weights)), np.empty(len(weights))
+    whitener = np.empty(sigma.shape)
+    precision = np.empty(sigma.shape)
+    t_scale = np.empty(len(weights))
+    log_constant = np.empty(len(weights))
     for g in range(len(weights)):
         log_det = invert(sigma[g], whitener[g], precision[g])
         t_scale[g] = 1.0 / math.sqrt(1.0 + dot(alpha[g], times(sigma[g], alpha[g])))
@@ -69,13 +71,16 @@ def factorise(
 @compiled
 def factorise_mixture(mixture: Mixture, law: Law) -> Factors:
     n_clusters, p = mixture.mu.shape
-    sigma, alpha = np.empty((n_clusters, p, p)), np.empty((n_clusters, p))
+    sigma = np.empty((n_clusters, p, p))
+    alpha = np.empty((n_clusters, p))
     log_normaliser = np.empty(n_clusters)
-    whitener, inverse = np.empty((p, p)), np.empty((p, p))
+    whitener = np.empty((p, p))
+    inverse = np.empty((p, p))
     for g in range(n_clusters):
         delta = mixture.delta[g]
         invert(mixture.omega[g], whitener, inverse)
-        direction, white = times(inverse, delta), times(whitener, delta)
+        direction = times(inverse, delta)
+        white = times(whitener, delta)
         for j in range(p):
             alpha[g, j] = direction[j] / math.sqrt(1.0 + dot(white, white))
         add_outer(mixture.omega[g], 1.0, delta, sigma[g])

@@ -47,7 +47,8 @@ def residual_scatter(products: Floats, shift: Floats, delta: Floats, out: Floats
 @in_place
 def best_tail(law: Law, mean_score: float, lowest: float, highest: float) -> float:
     """Maximise Q, which is concave in the tail, by false position in 1 / tail."""
-    near, far = 1.0 / lowest, 1.0 / highest
+    near = 1.0 / lowest
+    far = 1.0 / highest
     near_slope = mean_score - normaliser(law, lowest)[1]
     far_slope = mean_score - normaliser(law, highest)[1]
     if near_slope <= 0.0:
@@ -58,10 +59,12 @@ def best_tail(law: Law, mean_score: float, lowest: float, highest: float) -> flo
         point = (near * far_slope - far * near_slope) / (far_slope - near_slope)
         slope = mean_score - normaliser(law, 1.0 / point)[1]
         if slope * far_slope < 0.0:
-            near, near_slope = far, far_slope
+            near = far
+            near_slope = far_slope
         else:
             near_slope *= 0.5  # the Illinois rule, so that one end cannot stall
-        far, far_slope = point, slope
+        far = point
+        far_slope = slope
         if not abs(slope) > 1e-14:
             break
     return 1.0 / far
@@ -71,7 +74,8 @@ def best_tail(law: Law, mean_score: float, lowest: float, highest: float) -> flo
 def _share(omega: Floats, sizes: Floats, ridge_rows: float) -> None:
     for a in range(omega.shape[1]):
         for b in range(omega.shape[1]):
-            scatter, rows = 0.0, 0.0
+            scatter = 0.0
+            rows = 0.0
             for g in range(len(omega)):
                 scatter += (sizes[g] + ridge_rows) * omega[g, a, b]
                 rows += sizes[g] + ridge_rows
@@ -82,15 +86,20 @@ def _share(omega: Floats, sizes: Floats, ridge_rows: float) -> None:
 @compiled
 def maximise(old: Mixture, moments: Moments, law: Law, rules: Constraints) -> Mixture:
     n_clusters, p = old.mu.shape
-    weights, tail = np.empty(n_clusters), np.empty(n_clusters)
-    mu, delta = np.empty((n_clusters, p)), np.zeros((n_clusters, p))
-    omega, shift = np.empty((n_clusters, p, p)), np.empty(p)
-    n, total_score = 0.0, 0.0
+    weights = np.empty(n_clusters)
+    tail = np.empty(n_clusters)
+    mu = np.empty((n_clusters, p))
+    delta = np.zeros((n_clusters, p))
+    omega = np.empty((n_clusters, p, p))
+    shift = np.empty(p)
+    n = 0.0
+    total_score = 0.0
     for g in range(n_clusters):
         n += moments.size[g]
         total_score += moments.tail_score[g]
     for g in range(n_clusters):
-        products, size = moments.products[g], moments.size[g]
+        products = moments.products[g]
+        size = moments.size[g]
         weights[g] = size / n
         for j in range(p):
             centred = products[RESIDUAL + j]

@@ -19,7 +19,9 @@ from em_reference.kernels.rows import BLOCK, Rows
 from em_reference.kernels.special import LOG_2PI, exp, log
 
 # A row's vector is (1, t, x - location, covariates), so that one matrix holds every moment.
-ONE, T, RESIDUAL = 0, 1, 2
+ONE = 0
+T = 1
+RESIDUAL = 2
 
 
 class Projection(NamedTuple):
@@ -38,7 +40,8 @@ class Projection(NamedTuple):
 
 @compiled
 def new_projection(rows: Rows, n_clusters: int) -> Projection:
-    p, most_gaps = rows.values.shape[1], rows.run_gaps.shape[1]
+    p = rows.values.shape[1]
+    most_gaps = rows.run_gaps.shape[1]
     most_runs = 0
     for block in range(len(rows.values)):
         most_runs = max(most_runs, rows.first_run[block + 1] - rows.first_run[block])
@@ -86,9 +89,11 @@ def _centre(
     rows: Rows, block: int, mu: Floats, coefficients: Floats, residual: Floats, has_gap: Floats
 ) -> None:
     """Subtract the location, leaving zero in the gaps, and mark the columns with any."""
-    values, count = rows.values[block], block_size(rows, block)
+    values = rows.values[block]
+    count = block_size(rows, block)
     for j in range(len(mu)):
-        has_gap[j], centre = 0.0, mu[j]
+        has_gap[j] = 0.0
+        centre = mu[j]
         for i in range(count):
             residual[j, i] = values[j, i] - centre
     for k in range(len(coefficients)):
@@ -114,8 +119,11 @@ def _condition_run(
 ) -> None:
     """Sigma_c, Delta_c and mu_c of one pattern. Leaves sigma_T in `out.t_scale`."""
     start, stop, m = run_span(rows, run)
-    gaps, alpha = rows.run_gaps[run], factors.alpha[g]
-    root, sigma_c, delta_c = out.gap_root[g, slot], out.gap_sigma[g, slot], out.gap_delta[g, slot]
+    gaps = rows.run_gaps[run]
+    alpha = factors.alpha[g]
+    root = out.gap_root[g, slot]
+    sigma_c = out.gap_sigma[g, slot]
+    delta_c = out.gap_delta[g, slot]
     for a in range(m):
         for b in range(a + 1):
             root[a, b] = factors.precision[g, gaps[a], gaps[b]]
@@ -133,7 +141,8 @@ def _condition_run(
         delta_c[a] /= widening
         line = out.vectors[g, RESIDUAL + gaps[a]]
         for b in range(m):
-            factor, pull = sigma_c[a, b], out.scratch[gaps[b]]
+            factor = sigma_c[a, b]
+            pull = out.scratch[gaps[b]]
             for i in range(start, stop):
                 line[i] -= factor * pull[i]
     constant = factors.log_constant[g] - 0.5 * (log_det + (len(alpha) - m) * LOG_2PI)
@@ -145,8 +154,10 @@ def _condition_run(
 @in_place
 def project(rows: Rows, block: int, factors: Factors, out: Projection) -> None:
     n_clusters, p = factors.mu.shape
-    count, first = block_size(rows, block), rows.first_run[block]
-    has_gap, white = out.per_column, out.scratch[0]
+    count = block_size(rows, block)
+    first = rows.first_run[block]
+    has_gap = out.per_column
+    white = out.scratch[0]
     for g in range(n_clusters):
         residual = out.vectors[g, RESIDUAL:]
         _centre(rows, block, factors.mu[g], factors.coefficients[g], residual, has_gap)
@@ -155,9 +166,12 @@ def project(rows: Rows, block: int, factors: Factors, out: Projection) -> None:
                 combine(factors.precision[g, j], residual, count, out.scratch[j])
         for run in range(first, rows.first_run[block + 1]):
             _condition_run(rows, run, run - first, g, factors, out)
-        distance, slant, t_scale = out.distance[g], out.slant[g], out.t_scale[g]
+        distance = out.distance[g]
+        slant = out.slant[g]
+        t_scale = out.t_scale[g]
         combine(factors.alpha[g], residual, count, slant)
-        log_constant, known = out.log_constant[g], rows.known[block * BLOCK :]
+        log_constant = out.log_constant[g]
+        known = rows.known[block * BLOCK :]
         for i in range(count):
             log_constant[i] = row_log_weight(log_constant[i], known[i], g)
         complete_scale = factors.t_scale[g]
@@ -174,7 +188,8 @@ def project(rows: Rows, block: int, factors: Factors, out: Projection) -> None:
 def normalise(shares: Floats, count: int, log_total: Floats, total: Floats) -> None:
     """Turn each column of log weights into probabilities. `total` is scratch."""
     for i in range(count):
-        log_total[i], total[i] = -math.inf, 0.0
+        log_total[i] = -math.inf
+        total[i] = 0.0
     for g in range(len(shares)):
         for i in range(count):
             log_total[i] = shares[g, i] if shares[g, i] > log_total[i] else log_total[i]

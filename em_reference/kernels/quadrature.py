@@ -29,13 +29,18 @@ from em_reference.kernels.special import (
 
 # Lines of the result: log I (less the law's normaliser), E[1/kappa], the paper's
 # E[xi^(-1/2)], and E[d log h / d tail] (less the normaliser's derivative).
-LOG_I, PRECISION, XI, TAIL_SCORE = 0, 1, 2, 3
+LOG_I = 0
+PRECISION = 1
+XI = 2
+TAIL_SCORE = 3
 # Lines of scratch space below the result.
 _SHAPE, _RATE, _INVERSE_RATE, _PEAK, _LEFT, _WIDTH, _NEEDED, _SLANT, _SCORE_RATE = range(4, 13)
 _ROOT, _HEIGHT, _SCORE, _SCALED_TAIL, N_LINES = range(13, 18)
 
 _SMALLEST_RATE = 1e-100  # keeps the range finite for a row exactly at the location
-_ORDER_STEP, _N_ORDERS, _MOST_NODES = 4, 16, 20_000.0
+_ORDER_STEP = 4  # nodes, from one stored rule to the next
+_N_ORDERS = 16  # of those rules
+_MOST_NODES = 20_000.0  # a bound for an absurd row
 
 
 def _legendre_rules() -> Floats:
@@ -69,13 +74,16 @@ def _place_ranges(
         out[_SHAPE, i] = a + 0.5 * cells[i]
         out[_RATE, i] = b + 0.5 * (distance[i] + negative * negative) + _SMALLEST_RATE
     for i in range(count):
-        shape, rate = out[_SHAPE, i], out[_RATE, i]
+        shape = out[_SHAPE, i]
+        rate = out[_RATE, i]
         peak = mode(shape, rate, c, truncated)
         slope = max(shape - rate * peak + c / peak, 0.0)
         out[_LEFT, i] = reach(c / peak, rate * peak, slope, law.drop)
         out[_PEAK, i] = peak
     for i in range(count):
-        shape, rate, peak = out[_SHAPE, i], out[_RATE, i], out[_PEAK, i]
+        shape = out[_SHAPE, i]
+        rate = out[_RATE, i]
+        peak = out[_PEAK, i]
         # E[1/kappa] has the integrand that reaches furthest to the right.
         tilted = mode(shape + 1.0, rate, c, False)
         right = log(tilted / peak) + reach(rate * tilted, c / tilted, 0.0, law.drop)
@@ -128,7 +136,8 @@ def _add_node(position: float, weight: float, count: int, law: Law, out: Floats)
     for i in range(count):
         out[_ROOT, i] = exp(0.5 * (position * out[_WIDTH, i] - out[_LEFT, i]))
     for i in range(count):
-        offset, ratio = position * out[_WIDTH, i] - out[_LEFT, i], out[_ROOT, i] * out[_ROOT, i]
+        offset = position * out[_WIDTH, i] - out[_LEFT, i]
+        ratio = out[_ROOT, i] * out[_ROOT, i]
         out[_HEIGHT, i] = _log_relative_height(out, i, offset, ratio, 1.0 / ratio)
         out[_SCORE, i] = law.a_slope * offset - out[_SCORE_RATE, i] * (1.0 / ratio)
     for i in range(count):
@@ -136,7 +145,9 @@ def _add_node(position: float, weight: float, count: int, law: Law, out: Floats)
     for i in range(count):
         out[_SCALED_TAIL, i] = 0.5 * erfcx(abs(out[_SLANT, i]) * out[_ROOT, i])
     for i in range(count):
-        height, root, scaled_tail = out[_HEIGHT, i], out[_ROOT, i], out[_SCALED_TAIL, i]
+        height = out[_HEIGHT, i]
+        root = out[_ROOT, i]
+        scaled_tail = out[_SCALED_TAIL, i]
         argument = max(out[_SLANT, i], 0.0) * root
         density = height * exp(-argument * argument)
         mass = density * scaled_tail if out[_SLANT, i] < 0.0 else height - density * scaled_tail
@@ -157,7 +168,8 @@ def integrate(
             out[LOG_I, i] = log_ndtr(slant[i]) - 0.5 * distance[i]
             out[XI, i] = mills(slant[i])
         for i in range(count):
-            out[PRECISION, i], out[TAIL_SCORE, i] = 1.0, 0.0
+            out[PRECISION, i] = 1.0
+            out[TAIL_SCORE, i] = 0.0
         return
     n_nodes = _place_ranges(distance, slant, cells, count, law, tail, out)
     for i in range(count):
@@ -170,7 +182,8 @@ def integrate(
             break
         _add_node(position, weight, count, law, out)
     for i in range(count):
-        mass, peak = out[LOG_I, i], out[_PEAK, i]
+        mass = out[LOG_I, i]
+        peak = out[_PEAK, i]
         out[LOG_I, i] = _log_height(out, i) + log(mass * out[_WIDTH, i])
         out[PRECISION, i] *= peak / mass
         out[XI, i] *= 0.5 * HALF_NORMAL_MEAN * math.sqrt(peak) / mass
@@ -196,10 +209,12 @@ def integrate_symmetric(
         return
     a, b, c = coefficients(law, tail)
     if c == 0.0 and law.support != TRUNCATED:  # a gamma integral
-        known_cells, log_gamma = -1.0, 0.0
+        known_cells = -1.0
+        log_gamma = 0.0
         for i in range(count):
             if cells[i] != known_cells:
-                known_cells, log_gamma = cells[i], math.lgamma(a + 0.5 * cells[i])
+                known_cells = cells[i]
+                log_gamma = math.lgamma(a + 0.5 * cells[i])
             out[LOG_I, i] = log_gamma
         for i in range(count):
             out[LOG_I, i] -= (a + 0.5 * cells[i]) * log(b + 0.5 * distance[i])
@@ -232,10 +247,12 @@ def normaliser(law: Law, tail: float) -> tuple[float, float]:
         if b == 0.0 and c == 0.0:
             return -math.log(a), -law.a_slope / a
     elif b == 0.0 or c == 0.0:  # w or 1/w is gamma
-        shape, rate = abs(a), b + c
+        shape = abs(a)
+        rate = b + c
         by_shape = (digamma(shape) - math.log(rate)) * (law.a_slope if a > 0.0 else -law.a_slope)
         by_rate = -shape / rate * (law.b_slope + law.c_slope)
         return math.lgamma(shape) - shape * math.log(rate), by_shape + by_rate
-    zero, out = np.zeros(1), np.empty((N_LINES, BLOCK))
+    zero = np.zeros(1)
+    out = np.empty((N_LINES, BLOCK))
     integrate(zero, zero, zero, len(zero), law, tail, out)
     return out[LOG_I, 0] + LOG_2, out[TAIL_SCORE, 0]

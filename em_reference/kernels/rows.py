@@ -25,7 +25,8 @@ class Rows(NamedTuple):
 
 def _in_blocks(X: Floats, order: Ints) -> Floats:
     n_blocks = -(-len(X) // BLOCK)
-    blocks, padded = np.zeros((n_blocks, X.shape[1], BLOCK)), np.zeros(n_blocks * BLOCK)
+    blocks = np.zeros((n_blocks, X.shape[1], BLOCK))
+    padded = np.zeros(n_blocks * BLOCK)
     for j, column in enumerate(X.T):
         padded[: len(X)] = column[order]
         padded[np.isnan(padded)] = 0.0

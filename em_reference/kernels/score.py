@@ -16,13 +16,20 @@ from em_reference.kernels.quadrature import normaliser
 def score(mixture: Mixture, moments: Moments, law: Law) -> Mixture:
     """Partial derivatives, shaped like the mixture. Those in Omega are symmetric."""
     n_clusters, p = mixture.mu.shape
-    by_weight, by_tail = np.empty(n_clusters), np.empty(n_clusters)
-    by_mu, by_delta = np.zeros((n_clusters, p)), np.zeros((n_clusters, p))
-    by_omega, no_shift = np.empty((n_clusters, p, p)), np.zeros(p)
-    whitener, inverse, scatter = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
+    by_weight = np.empty(n_clusters)
+    by_tail = np.empty(n_clusters)
+    by_mu = np.zeros((n_clusters, p))
+    by_delta = np.zeros((n_clusters, p))
+    by_omega = np.empty((n_clusters, p, p))
+    no_shift = np.zeros(p)
+    whitener = np.empty((p, p))
+    inverse = np.empty((p, p))
+    scatter = np.empty((p, p))
     by_coefficient = np.zeros(mixture.coefficients.shape)
     for g in range(n_clusters):
-        products, size, delta = moments.products[g], moments.size[g], mixture.delta[g]
+        products = moments.products[g]
+        size = moments.size[g]
+        delta = mixture.delta[g]
         by_weight[g] = size / mixture.weights[g]
         by_tail[g] = moments.tail_score[g] - size * normaliser(law, mixture.tail[g])[1]
         invert(mixture.omega[g], whitener, inverse)

@@ -28,7 +28,7 @@ _LOG_2_HIGH = float(np.float32(LOG_2))
 _LOG_2_LOW = -1.904654299957768e-09  # log 2 less its single-precision part
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
 _SQRT_HALF_BITS = int(np.float64(SQRT_HALF).view(np.int64))
-_ERFCX_PIVOT = 3.75
+_ERFCX_PIVOT = 3.75  # the x that maps to the middle of the series' range
 
 
 def _fit_erfcx() -> Floats:

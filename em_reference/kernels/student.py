@@ -19,8 +19,8 @@ from em_reference.kernels.special import exp, log
 
 _COEFFICIENTS, _POSITION, _SERIES, _LOG_RATE, _LOG_TAIL = range(1, 6)  # scratch lines
 _LARGEST_SHAPE = 350.0  # beyond it the series has more terms than a line holds
-_LAST_TERM = 1e-14
-_LANES = 8
+_LAST_TERM = 1e-14  # of a series, near a double's precision
+_LANES = 8  # doubles in the widest vector register
 
 
 @inlined
@@ -31,8 +31,11 @@ def has_closed_form(law: Law) -> bool:
 @in_place
 def _sum_series(shape: float, start: int, stop: int, out: Floats) -> None:
     """In powers of 1 - |u|, four terms at a time."""
-    terms, position, series = out[_COEFFICIENTS], out[_POSITION], out[_SERIES]
-    count, term = 0, 1.0
+    terms = out[_COEFFICIENTS]
+    position = out[_POSITION]
+    series = out[_SERIES]
+    count = 0
+    term = 1.0
     while term > _LAST_TERM or count % 4:
         terms[count] = term
         term *= (shape + 0.5 * count) / (shape + 1.0 + count)
@@ -40,7 +43,10 @@ def _sum_series(shape: float, start: int, stop: int, out: Floats) -> None:
     for i in range(start, stop):
         series[i] = 0.0
     for last in range(count - 1, 0, -4):
-        a, b, c, d = terms[last], terms[last - 1], terms[last - 2], terms[last - 3]
+        a = terms[last]
+        b = terms[last - 1]
+        c = terms[last - 2]
+        d = terms[last - 3]
         for i in range(start, stop):
             x = position[i]
             series[i] = (series[i] * (x * x) + (a * x + b)) * (x * x) + (c * x + d)
@@ -50,16 +56,22 @@ def _sum_series(shape: float, start: int, stop: int, out: Floats) -> None:
 def _alike_rows(
     distance: Floats, slant: Floats, start: int, stop: int, shape: float, rate: float, out: Floats
 ) -> None:
-    position, series, log_rate = out[_POSITION], out[_SERIES], out[_LOG_RATE]
-    log_tail, result, log_gamma = out[_LOG_TAIL], out[LOG_I], math.lgamma(shape)
+    position = out[_POSITION]
+    series = out[_SERIES]
+    log_rate = out[_LOG_RATE]
+    log_tail = out[_LOG_TAIL]
+    result = out[LOG_I]
+    log_gamma = math.lgamma(shape)
     front = math.exp(math.lgamma(shape + 0.5) - log_gamma) / (2.0 * shape * math.sqrt(math.pi))
     for i in range(start, stop):
         own = rate + 0.5 * distance[i]
         inverse = 1.0 / (own + 0.5 * slant[i] * slant[i])
         position[i] = 1.0 - abs(slant[i]) * math.sqrt(0.5 * inverse)
-        log_rate[i], log_tail[i] = own, own * inverse
+        log_rate[i] = own
+        log_tail[i] = own * inverse
     for i in range(start, stop):
-        log_rate[i], log_tail[i] = log(log_rate[i]), shape * log(log_tail[i])
+        log_rate[i] = log(log_rate[i])
+        log_tail[i] = shape * log(log_tail[i])
     _sum_series(shape, start, stop, out)
     for i in range(start, stop):
         scaled = front * series[i]

@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from em_reference.arrays import Floats
 from em_reference.kernels.jit import inlined
 
-_LANES = 16
+_LANES = 16  # partial sums, fixed so that the result does not depend on the processor
 
 
 @intrinsic
@@ -23,7 +23,8 @@ def _sum_in_lanes(typing_context: Any, lines: Any, n_rounds: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, as_array = ir.VectorType(ir.DoubleType(), _LANES), context.make_array(lines.dtype)
+        vector = ir.VectorType(ir.DoubleType(), _LANES)
+        as_array = context.make_array(lines.dtype)
         starts = [
             builder.bitcast(as_array(context, builder, line).data, vector.as_pointer())
             for line in cgutils.unpack_tuple(builder, arguments[0])

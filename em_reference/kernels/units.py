@@ -73,7 +73,8 @@ class _Library(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = "internal"
-        builder, passes = self._codegen._pass_builder(), binding.ModulePassManager()
+        builder = self._codegen._pass_builder()
+        passes = binding.ModulePassManager()
         passes.add_always_inliner_pass()
         passes.add_sroa_pass()
         passes.add_instruction_combine_pass()
@@ -95,7 +96,8 @@ class _Library(codegen.JITCodeLibrary):
 def _typing_context(may_allocate: bool) -> Any:
     """One that resolves each call once: Numba tries every template again for every subscript."""
     context = copy.copy(_TARGET.typing_context)
-    resolve, known = _TARGET.typing_context.resolve_function_type, {}
+    resolve = _TARGET.typing_context.resolve_function_type
+    known = {}
 
     def resolve_once(function: Any, arguments: Any, keywords: Any) -> Any:
         # A constant subscript comes as its value: a slice has no hash, and True equals 1.
@@ -110,7 +112,8 @@ def _typing_context(may_allocate: bool) -> Any:
 
 class Pipeline(compiler.Compiler):
     def define_pipelines(self) -> Any:
-        state, (pipeline,) = self.state, super().define_pipelines()
+        state = self.state
+        (pipeline,) = super().define_pipelines()
         state.typingctx = _typing_context(state.flags.nrt)
         state.targetctx = with_whole_tuples(state.targetctx)
         state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
@@ -126,13 +129,15 @@ class Pipeline(compiler.Compiler):
 def compile_unit(
     function: Callable[..., Any], types: tuple[Any, ...], options: dict[str, Any]
 ) -> Unit:
-    flags, context = compiler.Flags(), _TARGET.target_context
+    flags = compiler.Flags()
+    context = _TARGET.target_context
     _TARGET.options.parse_as_flags(flags, options | {"nopython": True})
     flags.no_compile = flags.no_cpython_wrapper = True
     result = compiler.compile_extra(
         _TARGET.typing_context, context, function, types, None, flags, {}, pipeline_class=Pipeline
     )
-    library, description = result.library, result.fndesc
+    library = result.library
+    description = result.fndesc
     library._ensure_finalized()
     description.typemap = description.calltypes = None
     _loaded.add(description.mangled_name)

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import bayes_smsn as bs
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.api.table_to_impute import as_whole_table
-from bayes_smsn.imputation.hiding import cells_to_hide
 from bayes_smsn.imputation.specify import fitted_rows
+from bayes_smsn.prediction.holdout import cells_to_hide
 from bayes_smsn.views.table_text import missed_visits
-from tests.groups.studies import clinic
+from tests.clinics import clinic
 
 pytestmark = pytest.mark.filterwarnings("error::bayes_smsn.TableWarning")
 TRUTH, GIVEN = clinic()

@@ -71,7 +71,8 @@ class AnalysisTerms(OffsetBlock):
         """At one completed table, with the effects by least squares. A start at no effect would
         leave to the mixture much of what the terms explain.
         """
-        layout, data = self.layout, self.spec.data
+        layout = self.layout
+        data = self.spec.data
         gaps = latent[:, layout.terms.predictors.columns][layout.is_row_gap]
         state = state | {"predictor_gaps": gaps.clip(*self._limits)}
         if (
@@ -81,7 +82,8 @@ class AnalysisTerms(OffsetBlock):
             ).any()
         ):
             state["outcome_missing"] = y[self.outcome.missing]
-        lines, effects = self._shifting(state), np.zeros((self._size, layout.p))
+        lines = self._shifting(state)
+        effects = np.zeros((self._size, layout.p))
         gram = lines.T @ lines + np.eye(self._size) / self._sd**2
         moved = latent[:, data.encoding.mixture_columns[layout.responses]]
         effects[:, layout.responses] = np.linalg.solve(gram, lines.T @ moved)
@@ -113,7 +115,8 @@ class AnalysisTerms(OffsetBlock):
         self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
     ) -> None:
         assert self.random
-        layout, lines = self.layout, self.layout.lines(state)
+        layout = self.layout
+        lines = self.layout.lines(state)
         before = layout.random_part(state, _EVERY, lines)
         if self.outcome:
             rest = layout.linear_predictor(state, _EVERY, lines) - before
@@ -138,9 +141,11 @@ class AnalysisTerms(OffsetBlock):
             self.outcome.draw_gaps(state, rows, rng)
         self.gaps.step(state, rows, rng)
         if not holds_parameters and len(self.layout.responses):
-            chosen, columns = rng.permutation(self._size)[:_TERMS_A_SWEEP], self.layout.responses
+            chosen = rng.permutation(self._size)[:_TERMS_A_SWEEP]
+            columns = self.layout.responses
             effects = state["term_effects"] = state["term_effects"].copy()
-            terms, prior = np.ascontiguousarray(self._shifting(state)), self._sd**-2
+            terms = np.ascontiguousarray(self._shifting(state))
+            prior = self._sd**-2
             draw_effects(effects, chosen, terms, columns, rows.information, rows.pull, prior, rng)
         if self.traits:
             self.traits.step(state, rows, rng)
@@ -150,7 +155,8 @@ class AnalysisTerms(OffsetBlock):
         import pymc as pm
         import pytensor.tensor as pt
 
-        layout, (lower, upper) = self.layout, self._limits
+        layout = self.layout
+        lower, upper = self._limits
         latent = earlier[:, layout.terms.predictors.columns] * layout.is_trait_gap
         if not len(lower):
             return latent
@@ -170,19 +176,20 @@ class AnalysisTerms(OffsetBlock):
         from bayes_smsn.tensors.algebra import product
         from bayes_smsn.tensors.row_function import RowFunction
 
-        layout, terms, latent = self.layout, self.layout.terms, earlier["latent"]
+        layout = self.layout
+        terms = self.layout.terms
+        latent = earlier["latent"]
         cells = self._add_gaps(latent)
         lines = RowFunction(terms.at, layout.k + terms.n_random)(cells)
         is_defined = ~(pt.isnan(lines) | pt.isinf(lines))
         pm.Potential("terms_defined", pt.switch(is_defined.all(), 0.0, -np.inf))
         lines = pt.switch(is_defined, lines, 0.0)
-        shifting, offsets = lines[:, : layout.k], -product(cells, layout.to_mixture)
+        shifting = lines[:, : layout.k]
+        offsets = -product(cells, layout.to_mixture)
         random_part = self.random.add_variables(lines[:, layout.k :]) if self.random else 0.0
         if self.outcome:
-            y, (centre, weights) = (
-                self.outcome.add_variables(shifting, random_part),
-                terms.scales.outcome,
-            )
+            y = self.outcome.add_variables(shifting, random_part)
+            centre, weights = terms.scales.outcome
             own = pt.stack(self.outcome.law.terms(y, pt), axis=1)
             shifting = pt.concatenate([shifting, product(own - centre, weights)], axis=1)
             latent = latent[:, layout.outcome_column].set(self.outcome.cells(y))

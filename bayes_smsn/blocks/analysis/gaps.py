@@ -20,9 +20,13 @@ from em_reference.kernels.jit import threaded
 from em_reference.kernels.linalg import cholesky, dot
 from em_reference.kernels.mixture import Mixture
 
-_NEAR_OPTIONS, FAR_OPTIONS = 6, 8
-_SHORTEST, _LONGEST = 0.4, 2.5  # steps, in rough conditional standard deviations
-_MEAN_T, _VARIANCE_T, _WIDER = 0.8, 0.36, 1.3
+_NEAR_OPTIONS = 6  # with the present value; each costs one evaluation of the terms
+FAR_OPTIONS = 8  # more, since a far one is less likely to suit
+_SHORTEST = 0.4  # steps, in rough conditional standard deviations
+_LONGEST = 2.5  # a range about the usual one, so that none needs tuning
+_MEAN_T = 0.8
+_VARIANCE_T = 0.36
+_WIDER = 1.3
 Density = Callable[[Ints, Floats], Floats]
 """For rows and changes (options, rows, p) in their locations: log densities (options, rows)."""
 
@@ -41,16 +45,22 @@ def options_near(
     """(options, units, q) about a centre that lies as far from `present` as they do from it. The
     cells move a unit's location by `slopes` (q, p), and its linear predictor by `eta_slopes`.
     """
-    (m, q), p = present.shape, slopes.shape[1]
-    out, root, along = np.empty((_NEAR_OPTIONS, m, q)), np.empty((q, q)), np.empty(p)
-    gaps, step, centre = np.empty(q, np.int64), np.empty(q), np.empty(q)
+    m, q = present.shape
+    p = slopes.shape[1]
+    out = np.empty((_NEAR_OPTIONS, m, q))
+    root = np.empty((q, q))
+    along = np.empty(p)
+    gaps = np.empty(q, np.int64)
+    step = np.empty(q)
+    centre = np.empty(q)
     for i in range(m):
         count = 0
         for a in range(q):
             for option in range(_NEAR_OPTIONS):
                 out[option, i, a] = present[i, a]
             if is_gap[i, a]:
-                gaps[count], count = a, count + 1
+                gaps[count] = a
+                count = count + 1
         for a in range(count):
             for j in range(p):
                 along[j] = dot(information[units[i], j], slopes[gaps[a]])
@@ -73,7 +83,8 @@ def options_near(
 
 class PredictorGaps:
     def __init__(self, layout: Layout, outcome: Outcome | None) -> None:
-        self._layout, self._outcome = layout, outcome
+        self._layout = layout
+        self._outcome = outcome
         self.rows = np.flatnonzero(layout.is_row_gap.any(axis=1))
         self._is_gap = np.ascontiguousarray(layout.is_row_gap[self.rows])
 
@@ -81,7 +92,8 @@ class PredictorGaps:
         self, state: Draw, options: Floats, density: Density, more: Floats | float, rng: Generator
     ) -> Floats:
         """To one of the `options`, of which the first is the present. Return the change."""
-        layout, rows = self._layout, self.rows
+        layout = self._layout
+        rows = self.rows
         lines, log_chances = layout.terms_at(rows, options)
         offsets = layout.moved_by(state, rows, lines) - options @ layout.to_mixture
         changes = offsets - offsets[0]
@@ -98,7 +110,8 @@ class PredictorGaps:
         """A short move of all of a row's, given its component. `likelihood` follows."""
         if not len(rows := self.rows):
             return
-        layout, slopes = self._layout, self._layout.terms.scales.slopes
+        layout = self._layout
+        slopes = self._layout.terms.scales.slopes
         eta_slopes: Floats = np.zeros(len(slopes))
         curvature: Floats = np.zeros(len(rows))
         if outcome := self._outcome:
@@ -121,7 +134,9 @@ class PredictorGaps:
         """One gap of each row goes anywhere in its column, under a `density` with the component
         integrated out. Short moves would never cross between two modes of a predictor.
         """
-        layout, rows, owners = self._layout, self.rows, self._layout.terms.predictors.sources
+        layout = self._layout
+        rows = self.rows
+        owners = self._layout.terms.predictors.sources
         means = mixture.mu + _MEAN_T * mixture.delta
         variances = mixture.omega.diagonal(axis1=1, axis2=2) + _VARIANCE_T * mixture.delta**2
         mean = mixture.weights @ means

@@ -19,11 +19,16 @@ class Layout:
     def __init__(self, spec: "Specification") -> None:
         data = spec.data
         assert data.terms
-        self.spec, self.terms, own = spec, data.terms, data.terms.predictors
-        self.n, self.p, self.k = len(own.is_gap), spec.structure.n_columns, self.terms.n_fixed
+        self.spec = spec
+        self.terms = data.terms
+        own = data.terms.predictors
+        self.n = len(own.is_gap)
+        self.p = spec.structure.n_columns
+        self.k = self.terms.n_fixed
         self.in_rows = np.isin(own.columns, data.encoding.mixture_columns)
         self.in_traits = np.isin(own.columns, data.encoding.trait_columns)
-        self.is_row_gap, self.is_trait_gap = own.is_gap & self.in_rows, own.is_gap & self.in_traits
+        self.is_row_gap = own.is_gap & self.in_rows
+        self.is_trait_gap = own.is_gap & self.in_traits
         self.limits = Cells(*(side[:, own.columns] for side in data.all_cells))
         self.traits = np.searchsorted(data.encoding.trait_columns, own.columns[self.in_traits])
         """Their places in a group's vector."""
@@ -74,7 +79,8 @@ class Layout:
 
     def remember(self, state: Draw, rows: Ints | slice, lines: Floats) -> None:
         """After a move of these rows alone, so that no terms need be computed again."""
-        self._gaps, self._lines[rows] = self._gaps_in(state), lines
+        self._gaps = self._gaps_in(state)
+        self._lines[rows] = lines
 
     def terms_at(self, rows: Ints, options: Floats) -> tuple[Floats, Floats]:
         """For latent cells (options, rows, q): their terms, and what limits and skipped questions
@@ -87,7 +93,8 @@ class Layout:
         if self._is_censored:
             is_outside = (options < self.limits.lower[rows]) | (options > self.limits.upper[rows])
             is_possible &= ~(is_outside & self.terms.predictors.is_gap[rows]).any(axis=-1)
-        heights, own = np.where(is_possible, 0.0, -np.inf), self.terms.predictors
+        heights = np.where(is_possible, 0.0, -np.inf)
+        own = self.terms.predictors
         if evidence := self.spec.data.gate_evidence:
             for gate in evidence.gates:
                 if gate in own.variables:

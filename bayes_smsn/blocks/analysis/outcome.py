@@ -69,7 +69,8 @@ class Outcome:
 
     def draw_gaps(self, state: Draw, rows: Likelihood, rng: np.random.Generator) -> None:
         """Proposed by the family, and weighed by the other columns. `rows` follows."""
-        layout, missing = self._layout, self.missing
+        layout = self._layout
+        missing = self.missing
         eta = layout.linear_predictor(state, missing, layout.lines(state)[missing])[:, None]
         drawn = self.law.draw(eta, self._dispersion(state), (len(missing), _PROPOSALS), rng)
         options = np.column_stack([state["outcome_missing"], drawn])
@@ -92,8 +93,10 @@ class Outcome:
             state["dispersion"] = np.array(options[1])
 
     def draw_parameters(self, state: Draw, rng: np.random.Generator) -> None:
-        layout, every = self._layout, slice(None)
-        lines, n = layout.lines(state), layout.n
+        layout = self._layout
+        every = slice(None)
+        lines = layout.lines(state)
+        n = layout.n
         (state["outcome_coefficients"],) = draw_coefficients(
             state["outcome_coefficients"][None].copy(),
             np.ascontiguousarray(np.column_stack([np.ones(n), lines[:, : layout.k]])),
@@ -122,7 +125,8 @@ class Outcome:
             return self.law.variable(pm, name, eta[rows], dispersion, **options)
 
         known = np.nan_to_num(self._given).astype(np.int64)
-        seen, y = np.delete(np.arange(len(known)), self.missing), pt.as_tensor(known)
+        seen = np.delete(np.arange(len(known)), self.missing)
+        y = pt.as_tensor(known)
         add("outcome_observed", seen, observed=known[seen])
         if len(self.missing):
             start = self.start()["outcome_missing"].astype(np.int64) if self._is_censored else None

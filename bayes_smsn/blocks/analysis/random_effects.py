@@ -15,11 +15,9 @@ AXIS = "random_term"
 
 class RandomEffects:
     def __init__(self, layout: Layout) -> None:
-        self._layout, self.size, self._count = (
-            layout,
-            layout.terms.n_random,
-            layout.spec.panel.n_groups,
-        )
+        self._layout = layout
+        self.size = layout.terms.n_random
+        self._count = layout.spec.panel.n_groups
         self.covariance = Covariance(
             "random_covariance", AXIS, self.size, layout.spec.priors.levels
         )
@@ -39,15 +37,19 @@ class RandomEffects:
         holds_parameters: bool,
     ) -> None:
         """`rest` is the rows' linear predictor without them."""
-        layout, precision = self._layout, np.linalg.inv(state["random_covariance"])
-        lines, present = layout.lines(state)[:, layout.k :].copy(), state["random_effects"].copy()
+        layout = self._layout
+        precision = np.linalg.inv(state["random_covariance"])
+        lines = layout.lines(state)[:, layout.k :].copy()
+        present = state["random_effects"].copy()
         effects = state["random_effects"] = draw_coefficients(
             present, lines, self._order, self._bounds, rest, response, precision, rng
         )
         if holds_parameters:
             return
-        prior, parts = self.covariance.update(state, effects, rng), lines * effects[layout.groups]
-        every, present = self._bounds[[0, -1]], np.ones((1, self.size))
+        prior = self.covariance.update(state, effects, rng)
+        parts = lines * effects[layout.groups]
+        every = self._bounds[[0, -1]]
+        present = np.ones((1, self.size))
         (multipliers,) = draw_coefficients(
             present, parts, self._order, every, rest, response, np.diag(prior[:, 0]), rng
         )
@@ -59,6 +61,7 @@ class RandomEffects:
         """Return z(x)' b."""
         import pymc as pm
 
-        root, shape = self.covariance.add_variable(), (self._count, self.size)
+        root = self.covariance.add_variable()
+        shape = (self._count, self.size)
         effects = pm.MvNormal("random_effects", np.zeros(self.size), chol=root, shape=shape)
         return (lines * effects[self._layout.groups]).sum(axis=1)

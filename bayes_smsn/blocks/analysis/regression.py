@@ -14,7 +14,8 @@ from em_reference.kernels.jit import compiled, in_place, inlined, threaded
 from em_reference.kernels.linalg import cholesky, dot
 
 _PROPOSAL_DF = 8.0  # and one more for each coefficient
-_MOST_STEPS, _SETTLED = 100, 1e-6
+_MOST_STEPS = 100  # of Newton's method, which takes a handful unless the outcome is separated
+_SETTLED = 1e-6  # a squared step in standard errors, which no proposal would notice
 
 
 class Response(NamedTuple):
@@ -57,14 +58,16 @@ def _log_density(
     curvature: Floats,
 ) -> float:
     """Write its gradient, and the lower half of minus its Hessian."""
-    total, k = 0.0, len(at)
+    total = 0.0
+    k = len(at)
     for a in range(k):
         slope[a] = -dot(prior[a], at)
         total += 0.5 * slope[a] * at[a]
         for b in range(k):
             curvature[a, b] = prior[a, b]
     for i in rows:
-        eta, line = rest[i] + dot(lines[i], at), lines[i]
+        eta = rest[i] + dot(lines[i], at)
+        line = lines[i]
         c, first, second = _cumulant(eta, response.shift, response.is_normal)
         total += response.value[i] * eta - response.weight[i] * c
         for a in range(k):
@@ -101,8 +104,12 @@ def _draw(
     rng: Generator,
 ) -> Floats:
     """A t about the conditional mode is proposed. Its tails let a chain leave any start."""
-    k, mode = len(present), present.copy()
-    step, slope, root, curvature = np.empty(k), np.empty(k), np.empty((k, k)), np.empty((k, k))
+    k = len(present)
+    mode = present.copy()
+    step = np.empty(k)
+    slope = np.empty(k)
+    root = np.empty((k, k))
+    curvature = np.empty((k, k))
     height = before = _log_density(mode, lines, rows, rest, response, prior, slope, curvature)
     for _ in range(_MOST_STEPS):
         cholesky(curvature, k, root)
@@ -120,15 +127,19 @@ def _draw(
             step *= 0.5
             trial = mode + step
             found = _log_density(trial, lines, rows, rest, response, prior, slope, curvature)
-        mode, height = trial, found
+        mode = trial
+        height = found
     df = _PROPOSAL_DF + k
     scale = 1.0 if response.is_normal else math.sqrt(0.5 * df / rng.standard_gamma(0.5 * df))
-    there, here = 0.0, 0.0
+    there = 0.0
+    here = 0.0
     for a in range(k):
-        step[a], white = scale * rng.standard_normal(), 0.0
+        step[a] = scale * rng.standard_normal()
+        white = 0.0
         for b in range(a, k):
             white += root[b, a] * (present[b] - mode[b])
-        there, here = there + step[a] ** 2, here + white**2
+        there = there + step[a] ** 2
+        here = here + white**2
     solve_upper(root, step)
     proposal = mode + step
     if response.is_normal:
@@ -175,8 +186,12 @@ def draw_effects(
     """The `chosen` lines of `effects` (terms, p), each for all its `columns` at once, since two of
     those may be tied exactly. `pull` follows.
     """
-    (n, p), m = pull.shape, len(columns)
-    total, root, step, change = np.empty(p * p), np.empty((m, m)), np.empty(m), np.zeros(p)
+    n, p = pull.shape
+    m = len(columns)
+    total = np.empty(p * p)
+    root = np.empty((m, m))
+    step = np.empty(m)
+    change = np.zeros(p)
     flat = information.reshape(n, p * p)
     for f in chosen:
         for a in range(p * p):
@@ -184,7 +199,8 @@ def draw_effects(
         for a in range(m):
             step[a] = -prior * effects[f, columns[a]]
         for i in range(n):
-            square, line = terms[i, f] ** 2, flat[i]
+            square = terms[i, f] ** 2
+            line = flat[i]
             for a in range(p * p):
                 total[a] += square * line[a]
             for a in range(m):

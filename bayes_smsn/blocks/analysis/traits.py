@@ -23,7 +23,9 @@ def _log_normal(deviations: Floats, precision: Floats) -> Floats:
 
 class TraitGaps:
     def __init__(self, layout: Layout, outcome: Outcome | None, levels: GroupLevels) -> None:
-        self._layout, self._outcome, self._levels = layout, outcome, levels
+        self._layout = layout
+        self._outcome = outcome
+        self._levels = levels
         rows = np.flatnonzero(layout.is_trait_gap.any(axis=1))
         self._rows = rows = rows[np.argsort(layout.groups[rows], kind="stable")]
         self._groups, self._first, self._owner, self._sizes = np.unique(
@@ -45,22 +47,22 @@ class TraitGaps:
         """(options, groups, size), whose slopes take up the change in the `fixed` terms."""
         effects = np.tile(state["random_effects"][self._groups], (len(lines), 1, 1))
         slopes = self._centred(lines[..., self._layout.k + 1 :])[0]
-        weighted, prior = (
-            slopes * weights[:, None],
-            np.linalg.inv(state["random_covariance"])[1:, 1:],
-        )
+        weighted = slopes * weights[:, None]
+        prior = np.linalg.inv(state["random_covariance"])[1:, 1:]
         gram = self._total(weighted[..., :, None] * slopes[..., None, :]) + prior
         taken = np.linalg.solve(gram, self._total(weighted * fixed[..., None])[..., None])[..., 0]
         effects[..., 1:] += taken[0] - taken
         return effects
 
     def step(self, state: Draw, likelihood: Likelihood, rng: np.random.Generator) -> None:
-        layout, levels, rows, groups = self._layout, self._levels, self._rows, self._groups
-        precision, none = (
-            np.linalg.inv(state["group_covariance"]),
-            np.zeros(len(rows) + levels.size),
-        )
-        vectors, same = state["group_vectors"][groups], np.eye(levels.size)
+        layout = self._layout
+        levels = self._levels
+        rows = self._rows
+        groups = self._groups
+        precision = np.linalg.inv(state["group_covariance"])
+        none = np.zeros(len(rows) + levels.size)
+        vectors = state["group_vectors"][groups]
+        same = np.eye(levels.size)
         vectors = options_near(
             vectors, self._is_gap, 0 * groups, precision[None], same, none, none, rng
         )
@@ -92,13 +94,17 @@ class TraitGaps:
         """Each option's random effects, and the rows' log-likelihood under the outcome's family.
         A continuous outcome has none, and its part goes into `offsets`.
         """
-        layout, rows, j = self._layout, self._rows, self._layout.outcome_in_mixture
+        layout = self._layout
+        rows = self._rows
+        j = self._layout.outcome_in_mixture
         if outcome := self._outcome:
-            response, coefficients = outcome.response(state), state["outcome_coefficients"]
+            response = outcome.response(state)
+            coefficients = state["outcome_coefficients"]
             fixed = coefficients[0] + lines[..., : layout.k] @ coefficients[1:]
             weights = outcome.curvature(response)[rows]
         else:
-            fixed, weights = offsets[..., j], likelihood.information[rows, j, j]
+            fixed = offsets[..., j]
+            weights = likelihood.information[rows, j, j]
         effects = self._random_effects(state, lines, fixed, weights)
         eta = fixed + (lines[..., layout.k :] * effects[:, self._owner]).sum(axis=-1)
         if not outcome:

@@ -43,7 +43,8 @@ def unpooled(prior: StandardPriors, rng: Generator, mixture: Mixture) -> Standar
     summed, log_det = pool_precisions(
         mixture, prior, np.empty((n_clusters, p, p)), np.empty(n_clusters)
     )
-    chances, log_sum = np.empty((len(prior.pooling.degrees), 1)), cholesky(summed, p, summed.copy())
+    chances = np.empty((len(prior.pooling.degrees), 1))
+    log_sum = cholesky(summed, p, summed.copy())
     weigh_degrees(prior.pooling, -log_det - n_clusters * log_sum, chances)
     df = prior.pooling.degrees[variates.category(chances, 0, rng)]
     scale = variates.wishart(n_clusters * df - prior.omega_df, summed, rng)
@@ -60,13 +61,16 @@ def conjugated(
     """
     if prior.skew_share == 0.0 and prior.skew_df == math.inf and len(prior.skew_weights) == 1:
         return prior
-    p, share, precision = len(root), prior.skew_share, prior.skew_precision
+    p = len(root)
+    share = prior.skew_share
+    precision = prior.skew_precision
     whitener = np.empty((p, p))
     cholesky(mixture.omega[g], p, whitener)
     invert_lower(whitener, p)
     white = times(whitener, mixture.delta[g])
     squared = dot(white, white)
-    chances, total = np.empty((len(prior.skew_weights), 1)), log_skew_prior(prior, p, squared)[0]
+    chances = np.empty((len(prior.skew_weights), 1))
+    total = log_skew_prior(prior, p, squared)[0]
     for k in range(len(chances)):
         chances[k, 0] = math.exp(weigh_skew_scale(prior, k, p, squared)[0] - total)
     precision *= SKEW_RATIO ** (2 * variates.category(chances, 0, rng))
@@ -74,13 +78,12 @@ def conjugated(
         rate = 0.5 * (prior.skew_df / precision + squared)
         precision = rng.standard_gamma(0.5 * (prior.skew_df + p)) / rate
     if share > 0.0:
-        stretch, s = (
-            1.0 + share * squared,
-            transposed_times(root, transposed_times(whitener, white)),
-        )
+        stretch = 1.0 + share * squared
+        s = transposed_times(root, transposed_times(whitener, white))
         for k in range(p):
             s[k] = math.sqrt(share) * s[k] / stretch + rng.standard_normal() / math.sqrt(stretch)
-        pull, mixed = times(root, s), rng.standard_gamma(0.5 * (prior.omega_df - p)) / stretch
+        pull = times(root, s)
+        mixed = rng.standard_gamma(0.5 * (prior.omega_df - p)) / stretch
         precision += share * (dot(s, s) + 2.0 * mixed)
         for j in range(p):
             products[RESIDUAL + j, T] += math.sqrt(share) * pull[j]

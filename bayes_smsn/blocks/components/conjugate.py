@@ -43,10 +43,13 @@ def shift_conditional(
     W'W is its covariance.
     """
     p = len(origin)
-    whitener, inverse, precision = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
+    whitener = np.empty((p, p))
+    inverse = np.empty((p, p))
+    precision = np.empty((p, p))
     invert(omega, whitener, inverse)
     t_share = products[T, ONE] * _delta_factor(products, prior)
-    weight, linear = products[ONE, ONE] - t_share * products[T, ONE], np.empty(p)
+    weight = products[ONE, ONE] - t_share * products[T, ONE]
+    linear = np.empty(p)
     for a in range(p):
         linear[a] = mu_pull(prior, origin, a)
         for b in range(p):
@@ -101,7 +104,9 @@ def draw_location(
     g: int, products: Floats, prior: StandardPriors, rng: Generator, mixture: Mixture
 ) -> Floats:
     """(mu, Delta) jointly. Returns how far mu moved."""
-    mu, delta, omega = mixture.mu[g], mixture.delta[g], mixture.omega[g]
+    mu = mixture.mu[g]
+    delta = mixture.delta[g]
+    omega = mixture.omega[g]
     p = len(mu)
     shift, root = shift_conditional(products, mu, omega, prior)
     noise = transposed_times(root, variates.normals(p, rng))
@@ -167,8 +172,12 @@ def cluster_products(g: int, members: Members) -> Floats:
 @compiled
 def update_clusters(prior: StandardPriors, rng: Generator, state: State) -> None:
     """mu, Delta and Omega of every cluster."""
-    mixture, sizes, p = state.mixture, state.members.size, len(prior.mu_mean)
-    root, df, scale = np.empty((p, p)), prior.omega_df, prior.omega_scale.copy()
+    mixture = state.mixture
+    sizes = state.members.size
+    p = len(prior.mu_mean)
+    root = np.empty((p, p))
+    df = prior.omega_df
+    scale = prior.omega_scale.copy()
     cholesky(prior.omega_scale, p, root)
     for g in range(len(sizes)):
         products = cluster_products(g, state.members)

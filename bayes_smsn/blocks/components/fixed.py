@@ -14,7 +14,8 @@ from bayes_smsn.blocks.block import Block, Dims, Draw, Tensors, Values
 from em_reference.arrays import Floats
 from em_reference.kernels.mixture import DIAGONAL, SHARED
 
-_VECTOR, _MATRIX = ("cluster", "column"), ("cluster", "column", "other_column")
+_VECTOR = ("cluster", "column")
+_MATRIX = ("cluster", "column", "other_column")
 
 
 class ClusterPrior(NamedTuple):
@@ -83,7 +84,9 @@ class Components(Block):
         def named(name: str, value: Any) -> Any:
             return pm.Deterministic(name, value, dims=self.dims[name])
 
-        priors, scaling, share = self.spec.priors, self.spec.data.scaling, self.prior.skew_share
+        priors = self.spec.priors
+        scaling = self.spec.data.scaling
+        share = self.prior.skew_share
         given = self.add_prior(marginal)
         if (mu := priors.add_custom("mu", _VECTOR)) is None:
             standard = given.mu_mean + times(given.mu_root, pm.Normal("mu_standard", dims=_VECTOR))
@@ -108,8 +111,11 @@ class Components(Block):
         return {"mu": mu, "delta": delta, "omega": omega}
 
     def free_values(self, draw: Draw, rng: np.random.Generator | None) -> Values:
-        form, share, delta = self.prior.form, self.prior.skew_share, draw["delta"][..., None]
-        scaling, custom = self.spec.data.scaling, self.spec.priors.replaced
+        form = self.prior.form
+        share = self.prior.skew_share
+        delta = draw["delta"][..., None]
+        scaling = self.spec.data.scaling
+        custom = self.spec.priors.replaced
         whitener = bartlett.whitener_of(draw["omega"] + share * delta * delta.mT)
         given, values = self.prior_at(draw, whitener, rng)
         factor = (whitener[..., 0, :, :] if form & SHARED else whitener) @ given.scale_root
@@ -128,7 +134,8 @@ class Components(Block):
         return values | {"delta_standard": white / (given.skew_sd * np.sqrt(left))}
 
     def read(self, values: Values) -> Draw:
-        (given, draw), share = self.read_prior(values), self.prior.skew_share
+        given, draw = self.read_prior(values)
+        share = self.prior.skew_share
         root = given.scale_root @ np.linalg.inv(bartlett.read_factor("omega", values))
         root = root + np.zeros((self.structure.n_clusters, 1, 1))
         white = np.zeros(root.shape[:-1]) if self.prior.symmetric else values["delta_standard"]

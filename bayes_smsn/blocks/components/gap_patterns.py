@@ -21,14 +21,19 @@ class Patterns(NamedTuple):
 
 @compiled
 def _laid_out(runs: Ints, rows: Rows) -> Patterns:
-    bounds, last = np.empty((len(runs), 3), np.int64), -1
+    bounds = np.empty((len(runs), 3), np.int64)
+    last = -1
     n_runs = n_gaps = n_entries = 0
     for i in range(len(runs)):
         m = rows.run_bounds[runs[i], 2]
         if m > 0:
             if runs[i] != last:
-                bounds[n_runs, 0], bounds[n_runs, 2], last = i, m, runs[i]
-                n_runs, n_gaps, n_entries = n_runs + 1, n_gaps + m, n_entries + m * m
+                bounds[n_runs, 0] = i
+                bounds[n_runs, 2] = m
+                last = runs[i]
+                n_runs = n_runs + 1
+                n_gaps = n_gaps + m
+                n_entries = n_entries + m * m
             bounds[n_runs - 1, 1] = i + 1
     gaps = np.empty(n_gaps, np.int64)
     return Patterns(bounds[:n_runs], gaps, np.empty(n_entries), np.empty(n_gaps))
@@ -37,13 +42,17 @@ def _laid_out(runs: Ints, rows: Rows) -> Patterns:
 @compiled
 def condition(runs: Ints, rows: Rows, precision: Floats, residual: Floats) -> Patterns:
     """For rows in these `runs`. Also put the gaps of `residual` (p, n) at their regression."""
-    out, pulled = _laid_out(runs, rows), np.empty(residual.shape)
-    root, block = np.empty(precision.shape), np.empty(precision.shape)
+    out = _laid_out(runs, rows)
+    pulled = np.empty(residual.shape)
+    root = np.empty(precision.shape)
+    block = np.empty(precision.shape)
     for j in range(len(precision) if len(out.gaps) else 0):
         combine(precision[j], residual, len(runs), pulled[j])
     first = entry = 0
     for run in range(len(out.bounds)):
-        start, stop, m = max(out.bounds[run, 0], 0), out.bounds[run, 1], out.bounds[run, 2]
+        start = max(out.bounds[run, 0], 0)
+        stop = out.bounds[run, 1]
+        m = out.bounds[run, 2]
         gaps = rows.run_gaps[runs[start]]
         for a in range(m):
             out.gaps[first + a] = gaps[a]
@@ -60,7 +69,8 @@ def condition(runs: Ints, rows: Rows, precision: Floats, residual: Floats) -> Pa
                 for b in range(m):
                     shift += block[a, b] * pulled[gaps[b], i]
                 residual[gaps[a], i] -= shift
-        first, entry = first + m, entry + m * m
+        first = first + m
+        entry = entry + m * m
     return out
 
 
@@ -69,13 +79,15 @@ def write_seen_shares(line: Floats, patterns: Patterns, out: Floats) -> None:
     """Of line'x, whose variance is one: how much each row's cells explain, if it has gaps."""
     first = entry = 0
     for run in range(len(patterns.bounds)):
-        m, share = patterns.bounds[run, 2], 1.0
+        m = patterns.bounds[run, 2]
+        share = 1.0
         for a in range(first, first + m):
             image = 0.0
             for b in range(m):
                 image += patterns.covariances[entry + b] * line[patterns.gaps[first + b]]
             patterns.images[a] = image
-            share, entry = share - image * line[patterns.gaps[a]], entry + m
+            share = share - image * line[patterns.gaps[a]]
+            entry = entry + m
         first += m
         for i in range(patterns.bounds[run, 0], patterns.bounds[run, 1]):
             out[i] = share

@@ -69,7 +69,8 @@ def log_df_target(
     """The log density of log(nu - p - 1), with every Omega integrated out. Each of `scatters`
     is what a cluster's rows and its Delta add to the inverse Wishart's scale.
     """
-    p, root = len(psi), np.empty(psi.shape)
+    p = len(psi)
+    root = np.empty(psi.shape)
     own = 0.5 * df * (cholesky(psi, p, root) + p * math.log(df)) - _log_multigamma(0.5 * df, p)
     total = -0.5 * ((math.log(df - p - 1.0) - hyper.df_centre) / hyper.df_sd) ** 2
     for g in range(len(sizes)):
@@ -84,7 +85,8 @@ def log_df_target(
 def draw_df(
     df: float, psi: Floats, scatters: Floats, sizes: Ints, hyper: Hyperpriors, rng: Generator
 ) -> float:
-    floor, step = len(psi) + 1.0, 0.1 ** rng.random() * rng.standard_normal()
+    floor = len(psi) + 1.0
+    step = 0.1 ** rng.random() * rng.standard_normal()
     new = floor + (df - floor) * math.exp(step)
     gain = log_df_target(new, psi, scatters, sizes, hyper)
     gain -= log_df_target(df, psi, scatters, sizes, hyper)
@@ -99,12 +101,18 @@ def psi_conditional(
     of the skewness's precision: (degrees of freedom, rate, shape, rate).
     """
     p = len(hyper.ridge)
-    degrees, rate, shape, skew_rate = p + 2.0, hyper.psi_rate, hyper.skew_shape, hyper.skew_rate
+    degrees = p + 2.0
+    rate = hyper.psi_rate
+    shape = hyper.skew_shape
+    skew_rate = hyper.skew_rate
     for g in range(len(sizes)):
         if sizes[g]:
-            inverse, delta = _inverse(mixture.omega[g]), mixture.delta[g]
-            degrees, rate = degrees + df, _plus(rate, df, inverse)
-            shape, skew_rate = shape + 0.5 * p, skew_rate + 0.5 * dot(delta, times(inverse, delta))
+            inverse = _inverse(mixture.omega[g])
+            delta = mixture.delta[g]
+            degrees = degrees + df
+            rate = _plus(rate, df, inverse)
+            shape = shape + 0.5 * p
+            skew_rate = skew_rate + 0.5 * dot(delta, times(inverse, delta))
     return degrees, rate, shape, skew_rate
 
 
@@ -121,7 +129,8 @@ def draw_psi(psi: Floats, degrees: float, rate: Floats, ridge: Floats, rng: Gene
 def centre_conditional(precision: Floats, mu: Floats, sizes: Ints) -> tuple[Floats, Floats]:
     """The mean of m, and a lower W whose W'W is its covariance."""
     p = len(precision)
-    total, count = np.zeros(p), 0.0
+    total = np.zeros(p)
+    count = 0.0
     for g in range(len(sizes)):
         if sizes[g]:
             count += 1.0
@@ -130,7 +139,8 @@ def centre_conditional(precision: Floats, mu: Floats, sizes: Ints) -> tuple[Floa
     information = _plus(np.zeros((p, p)), count, precision)
     for j in range(p):
         information[j, j] += 1.0
-    whitener, covariance = np.empty((p, p)), np.empty((p, p))
+    whitener = np.empty((p, p))
+    covariance = np.empty((p, p))
     invert(information, whitener, covariance)
     return times(covariance, times(precision, total)), whitener
 
@@ -140,7 +150,9 @@ def spread_conditional(
     centre: Floats, mu: Floats, sizes: Ints, hyper: Hyperpriors
 ) -> tuple[float, Floats]:
     """The degrees of freedom and rate of Q's Wishart."""
-    degrees, rate, offset = hyper.mu_df, hyper.mu_rate.copy(), np.empty(len(centre))
+    degrees = hyper.mu_df
+    rate = hyper.mu_rate.copy()
+    offset = np.empty(len(centre))
     for g in range(len(sizes)):
         if sizes[g]:
             for j in range(len(centre)):
@@ -153,7 +165,8 @@ def spread_conditional(
 @compiled
 def _draw_empty(sizes: Ints, prior: StandardPriors, rng: Generator, mixture: Mixture) -> None:
     p = len(prior.mu_mean)
-    mu_root, root = np.empty((p, p)), np.empty((p, p))
+    mu_root = np.empty((p, p))
+    root = np.empty((p, p))
     invert(prior.mu_precision, mu_root, root)
     for g in range(len(sizes)):
         if not sizes[g]:
@@ -171,10 +184,12 @@ def update_occupied_clusters(
     prior: StandardPriors, hyper: Hyperpriors, rng: Generator, state: State
 ) -> tuple[StandardPriors, Floats]:
     """Every (mu, Delta), then nu and every Omega together. Returns the prior, and Psi."""
-    mixture, sizes = state.mixture, state.members.size
+    mixture = state.mixture
+    sizes = state.members.size
     n_clusters, p = mixture.mu.shape
     products = np.empty((n_clusters, RESIDUAL + p, RESIDUAL + p))
-    shifts, scatters = np.empty((n_clusters, p)), np.empty((n_clusters, p, p))
+    shifts = np.empty((n_clusters, p))
+    scatters = np.empty((n_clusters, p, p))
     psi = _plus(np.zeros((p, p)), 1.0 / prior.omega_df, prior.omega_scale)
     for g in range(n_clusters):
         if sizes[g]:
@@ -195,7 +210,8 @@ def update_hyperparameters(
     prior: StandardPriors, psi: Floats, hyper: Hyperpriors, rng: Generator, state: State
 ) -> StandardPriors:
     """Psi, the skewness's precision, m and Q. Then the empty clusters, from that prior."""
-    mixture, sizes = state.mixture, state.members.size
+    mixture = state.mixture
+    sizes = state.members.size
     degrees, rate, shape, skew_rate = psi_conditional(prior.omega_df, mixture, sizes, hyper)
     psi = draw_psi(psi, degrees, rate, hyper.ridge, rng)
     skew_precision = rng.standard_gamma(shape) / skew_rate

@@ -63,7 +63,8 @@ class LearnedComponents(Components):
             """The lower W whose W'W has that law."""
             return product(bartlett.add_factor(name, df, p, self.dims), bartlett.whitener_of(rate))
 
-        hyper, p = self.hyper, self.structure.n_columns
+        hyper = self.hyper
+        p = self.structure.n_columns
         excess = pm.LogNormal("omega_df_excess", hyper.df_centre, hyper.df_sd)
         df = pm.Deterministic("omega_df", p + 1 + excess)
         psi = wishart("psi", p + 2.0, hyper.psi_rate)
@@ -87,7 +88,8 @@ class LearnedComponents(Components):
             factor = bartlett.whitener_of(np.linalg.inv(matrix)) @ np.linalg.cholesky(rate)
             return bartlett.factor_values(name, factor)
 
-        df, precision = np.asarray(draw["omega_df"]), np.asarray(draw["skew_precision"])
+        df = np.asarray(draw["omega_df"])
+        precision = np.asarray(draw["skew_precision"])
         values = {name: draw[name] for name in ("mu_mean", "skew_precision")}
         values["omega_df_excess"] = df - self.structure.n_columns - 1
         values |= wishart("psi", draw["omega_scale"] / df[..., None, None], self.hyper.psi_rate)

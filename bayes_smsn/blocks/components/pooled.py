@@ -35,7 +35,8 @@ class PooledComponents(Components):
 
         if marginal:
             return self.fixed
-        df, p = self.prior.omega_df, self.structure.n_columns
+        df = self.prior.omega_df
+        p = self.structure.n_columns
         nu = df + pm.Gamma("pooling", SHAPE, SHAPE / float(self.spec.priors.filled.pooling or 0))
         degrees = pt.stack([df, self.structure.n_clusters * nu - df])[:, None]
         factors = bartlett.add_factor("common", degrees, p, self.dims)
@@ -56,12 +57,11 @@ class PooledComponents(Components):
         from bayes_smsn.tensors.algebra import log_det_of_square, product
         from bayes_smsn.tensors.operations import lower_root
 
-        nodes, n_clusters, p = (
-            self.prior.pooling,
-            self.structure.n_clusters,
-            self.structure.n_columns,
-        )
-        each, half = log_det_of_square(factors, p), self.prior.omega_df / 2
+        nodes = self.prior.pooling
+        n_clusters = self.structure.n_clusters
+        p = self.structure.n_columns
+        each = log_det_of_square(factors, p)
+        half = self.prior.omega_df / 2
         summed = log_det_of_square(lower_root(product(factors.mT, factors).sum(axis=0)), p)
         heights = nodes.log_weights + nodes.degrees / 2 * (each - n_clusters * summed)
         constant = (n_clusters - 1) * (half * p * np.log(2) + multigammaln(half, p))
@@ -73,14 +73,16 @@ class PooledComponents(Components):
     ) -> tuple[ClusterPrior, Values]:
         if rng is None:
             return self.fixed, {}
-        prior, (n_clusters, p) = self.prior, whitener.shape[-3:-1]
+        prior = self.prior
+        n_clusters, p = whitener.shape[-3:-1]
         ridge_root = self.fixed.scale_root  # all below is whitened by it
         own = whitener @ ridge_root
         summed = np.linalg.cholesky((own.mT @ own).sum(axis=-3))
         shares = (
             own.diagonal(axis1=-2, axis2=-1) / summed.diagonal(axis1=-2, axis2=-1)[..., None, :]
         )
-        degrees, log_shares = prior.pooling.degrees, np.log(shares).sum(axis=(-2, -1))[..., None]
+        degrees = prior.pooling.degrees
+        log_shares = np.log(shares).sum(axis=(-2, -1))[..., None]
         chances = softmax(prior.pooling.log_weights + degrees * log_shares, axis=-1)
         passed = chances.cumsum(axis=-1)[..., :-1] < rng.random((*chances.shape[:-1], 1))
         df = np.asarray(degrees[passed.sum(axis=-1)])

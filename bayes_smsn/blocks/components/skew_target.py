@@ -63,10 +63,14 @@ class Held(NamedTuple):
 
 @compiled
 def hold(g: int, rows: Rows, prior: StandardPriors, state: State) -> Held:
-    members, mixture = state.members, state.mixture
-    p, count = len(prior.mu_mean), members.size[g]
-    by_row, total_root_w = np.zeros((_N_ROW_LINES, count + -count % _FOLD)), 0.0
-    root_w, by_column = by_row[_ROOT_W], np.empty((_N_COLUMN_LINES, p))
+    members = state.members
+    mixture = state.mixture
+    p = len(prior.mu_mean)
+    count = members.size[g]
+    by_row = np.zeros((_N_ROW_LINES, count + -count % _FOLD))
+    total_root_w = 0.0
+    root_w = by_row[_ROOT_W]
+    by_column = np.empty((_N_COLUMN_LINES, p))
     for i in range(count):
         root_w[i] = math.sqrt(members.precision[g, i])
         total_root_w += root_w[i]
@@ -75,7 +79,8 @@ def hold(g: int, rows: Rows, prior: StandardPriors, state: State) -> Held:
     v = 1.0 - HALF_NORMAL_MEAN**2 * explained
     if prior.skew_share > 0.0:  # the prior holds a covariance too
         v = (count * v + prior.omega_df * prior.skew_share) / (count + prior.omega_df)
-    mean, residual = np.empty(p), np.zeros((p, len(root_w)))
+    mean = np.empty(p)
+    residual = np.zeros((p, len(root_w)))
     for j in range(p):
         mean[j] = mixture.mu[g, j] + b * mixture.delta[g, j]
         shift = mean[j] - members.origin[g, j]
@@ -83,12 +88,15 @@ def hold(g: int, rows: Rows, prior: StandardPriors, state: State) -> Held:
             residual[j, i] = members.vectors[g, RESIDUAL + j, i] - shift
     for j in range(p):
         by_column[_PULL, j] = mu_pull(prior, mean, j)
-    root, whitener, precision = np.empty((p, p)), np.empty((p, p)), np.empty((p, p))
+    root = np.empty((p, p))
+    whitener = np.empty((p, p))
+    precision = np.empty((p, p))
     add_outer(mixture.omega[g], v, mixture.delta[g], precision)
     cholesky(precision, p, root)
     invert(precision, whitener, precision)
     patterns = condition(members.run[g, :count], rows, precision, residual)
-    unevenness, hidden = max(1.0 - explained, 0.0), 0.0
+    unevenness = max(1.0 - explained, 0.0)
+    hidden = 0.0
     for i in range(count):
         by_row[_SEEN, i] = 1.0
         hidden += rows.run_bounds[members.run[g, i], 2] / (count * p)
@@ -100,7 +108,8 @@ def hold(g: int, rows: Rows, prior: StandardPriors, state: State) -> Held:
 @in_place
 def turn_to(u: Floats, held: Held, prior: StandardPriors) -> None:
     """`log_density` and `write_slope` are for the direction that was last given here."""
-    lines, p = held.by_column, len(u)
+    lines = held.by_column
+    p = len(u)
     combine(u, held.whitener, p, lines[_DUAL])
     for j in range(p):
         lines[DIRECTION, j] = sum_of_pairs(held.root[j], u, j + 1)
@@ -113,7 +122,8 @@ def turn_to(u: Floats, held: Held, prior: StandardPriors) -> None:
 @inlined
 def along_u(profile: Floats, held: Held) -> tuple[float, float, float]:
     """How far mu lies behind the held mean, Delta's length, and Omega's variance."""
-    squared, stretch = profile[SHAPE] ** 2, math.exp(profile[LOG_STRETCH])
+    squared = profile[SHAPE] ** 2
+    stretch = math.exp(profile[LOG_STRETCH])
     k = profile[SHAPE] / math.sqrt(1.0 + held.v * squared)
     return held.b * k - profile[SHIFT], k * stretch, stretch * stretch / (1.0 + held.v * squared)
 
@@ -126,12 +136,20 @@ def _ridge_weight(profile: Floats, held: Held, prior: StandardPriors) -> float:
 
 @in_place
 def _log_likelihood(profile: Floats, held: Held) -> float:
-    root_w, along, seen = held.by_row[_ROOT_W], held.by_row[_ALONG], held.by_row[_SEEN]
-    slant, terms, ratios = held.by_row[_SLANT], held.by_row[_BY_ALONG], held.by_row[_BY_SEEN]
-    (back, k, variance), size = along_u(profile, held), len(seen)
-    wider, thinner = variance + k * k - 1.0, 1.0 - variance  # Sigma and Omega against L L'
+    root_w = held.by_row[_ROOT_W]
+    along = held.by_row[_ALONG]
+    seen = held.by_row[_SEEN]
+    slant = held.by_row[_SLANT]
+    terms = held.by_row[_BY_ALONG]
+    ratios = held.by_row[_BY_SEEN]
+    back, k, variance = along_u(profile, held)
+    size = len(seen)
+    # Sigma and Omega against L L'
+    wider = variance + k * k - 1.0
+    thinner = 1.0 - variance
     for i in range(size):
-        narrowing, y = 1.0 / (1.0 + wider * seen[i]), root_w[i] * (along[i] + back * seen[i])
+        narrowing = 1.0 / (1.0 + wider * seen[i])
+        y = root_w[i] * (along[i] + back * seen[i])
         slant[i] = k * y * math.sqrt(narrowing / (1.0 - thinner * seen[i]))
         terms[i] = wider * narrowing * y * y - back * root_w[i] * (y + root_w[i] * along[i])
         ratios[i] = math.sqrt(narrowing)
@@ -140,9 +158,11 @@ def _log_likelihood(profile: Floats, held: Held) -> float:
         ratios[i] *= scaled_ndtr(slant[i])
     total = 0.0
     for first in range(0, size, _FOLD):
-        folded, summed = 1.0, 0.0
+        folded = 1.0
+        summed = 0.0
         for i in range(_FOLD):
-            folded, summed = folded * ratios[first + i], summed + terms[first + i]
+            folded = folded * ratios[first + i]
+            summed = summed + terms[first + i]
         total += log(max(folded, 1e-300)) + 0.5 * summed
     return total
 
@@ -150,8 +170,11 @@ def _log_likelihood(profile: Floats, held: Held) -> float:
 @in_place
 def log_density(profile: Floats, held: Held, prior: StandardPriors) -> float:
     """Up to a constant, with u measured on its sphere."""
-    lines, shape, p = held.by_column, profile[SHAPE], len(held.mean)
-    back, weight = along_u(profile, held)[0], _ridge_weight(profile, held, prior)
+    lines = held.by_column
+    shape = profile[SHAPE]
+    p = len(held.mean)
+    back = along_u(profile, held)[0]
+    weight = _ridge_weight(profile, held, prior)
     total = log_skew_prior(prior, p, shape * shape)[0] + (p - 1) * math.log(abs(shape))
     total += 0.5 * prior.omega_df * math.log(weight)
     total -= 0.5 * (weight - 1.0) * dot(lines[_DUAL], lines[_RIDGED])
@@ -163,17 +186,25 @@ def log_density(profile: Floats, held: Held, prior: StandardPriors) -> float:
 @in_place
 def _write_row_slopes(profile: Floats, held: Held) -> None:
     """Of each row's log density, in its distance along u and in its share of u."""
-    root_w, along, seen = held.by_row[_ROOT_W], held.by_row[_ALONG], held.by_row[_SEEN]
-    slant, by_along, by_seen = held.by_row[_SLANT], held.by_row[_BY_ALONG], held.by_row[_BY_SEEN]
-    (back, k, variance), size = along_u(profile, held), len(seen)
-    wider, thinner = variance + k * k - 1.0, 1.0 - variance
+    root_w = held.by_row[_ROOT_W]
+    along = held.by_row[_ALONG]
+    seen = held.by_row[_SEEN]
+    slant = held.by_row[_SLANT]
+    by_along = held.by_row[_BY_ALONG]
+    by_seen = held.by_row[_BY_SEEN]
+    back, k, variance = along_u(profile, held)
+    size = len(seen)
+    wider = variance + k * k - 1.0
+    thinner = 1.0 - variance
     for i in range(size):
         by_seen[i] = 1.0 / math.sqrt((1.0 + wider * seen[i]) * (1.0 - thinner * seen[i]))
         slant[i] = k * root_w[i] * (along[i] + back * seen[i]) * by_seen[i]
     for i in range(size):
         by_along[i] = mills(slant[i])
     for i in range(size):
-        unit, ratio, y = by_seen[i], by_along[i], root_w[i] * (along[i] + back * seen[i])
+        unit = by_seen[i]
+        ratio = by_along[i]
+        y = root_w[i] * (along[i] + back * seen[i])
         widening = wider * (1.0 - thinner * seen[i]) * unit * unit  # the slope of log |Sigma|
         thinning = thinner * (1.0 + wider * seen[i]) * unit * unit
         by_along[i] = root_w[i] * (widening * y + k * unit * ratio - back * root_w[i])
@@ -185,8 +216,11 @@ def _write_row_slopes(profile: Floats, held: Held) -> None:
 def write_slope(profile: Floats, held: Held, prior: StandardPriors, out: Floats) -> None:
     """The gradient in u, but for a multiple of u."""
     _write_row_slopes(profile, held)
-    lines, by_along, back = held.by_column, held.by_row[_BY_ALONG], along_u(profile, held)[0]
-    by_dual, weight = lines[_BY_DUAL], _ridge_weight(profile, held, prior)
+    lines = held.by_column
+    by_along = held.by_row[_BY_ALONG]
+    back = along_u(profile, held)[0]
+    by_dual = lines[_BY_DUAL]
+    weight = _ridge_weight(profile, held, prior)
     for j in range(len(out)):
         by_dual[j] = sum_of_pairs(by_along, held.residual[j], len(by_along))
         by_dual[j] -= (weight - 1.0) * lines[_RIDGED, j]

@@ -25,8 +25,11 @@ def _log_spherical(squared: Any, p: int, df: float) -> Any:
 
 
 def add_standard_skew(spec: Specification, dims: tuple[str, ...]) -> Any:
-    prior, n_clusters, p = spec.priors.standard, spec.structure.n_clusters, spec.structure.n_columns
-    weights, df = prior.skew_weights, prior.skew_df
+    prior = spec.priors.standard
+    n_clusters = spec.structure.n_clusters
+    p = spec.structure.n_columns
+    weights = prior.skew_weights
+    df = prior.skew_df
     if df == math.inf and len(weights) == 1:
         return pm.Normal(_NAME, dims=dims)
     scales = float(SKEW_RATIO) ** -np.arange(len(weights))

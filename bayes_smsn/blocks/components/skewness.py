@@ -31,9 +31,11 @@ from em_reference.kernels.mixture import FREE
 from em_reference.kernels.rows import Rows
 
 _FAINT = 0.1  # the shape is sliced in asinh(shape / _FAINT), which spans its prior's scales
-_SHAPE_WINDOW, _EDGE_WINDOW = 12.0, 6.0  # the second in standard errors
+_SHAPE_WINDOW = 12.0  # on that scale, from a clear skewness to its mirror image
+_EDGE_WINDOW = 6.0  # in standard errors, three on each side
 _MOST_SHRINKS = 60
-_LEAPS, _STEP = 6, 1.3
+_LEAPS = 6  # of a Hamiltonian step
+_STEP = 1.3  # a leap, in standard errors of the direction
 
 
 @in_place
@@ -47,9 +49,11 @@ def _slice_step(
     rng: Generator,
 ) -> float:
     """Move one entry of the profile, and return the new height."""
-    is_shape, old = entry == SHAPE, profile[entry]
+    is_shape = entry == SHAPE
+    old = profile[entry]
     start = math.asinh(old / _FAINT) if is_shape else old
-    level, low = height - rng.standard_exponential(), start - window * rng.random()
+    level = height - rng.standard_exponential()
+    low = start - window * rng.random()
     high = low + window
     for _ in range(_MOST_SHRINKS):
         place = low + (high - low) * rng.random()
@@ -86,7 +90,8 @@ def _kick(step: float, slope: Floats, u: Floats, velocity: Floats) -> None:
 def _drift(step: float, u: Floats, velocity: Floats) -> None:
     """Along a great circle."""
     speed = math.sqrt(dot(velocity, velocity))
-    cosine, sine = math.cos(speed * step), math.sin(speed * step)
+    cosine = math.cos(speed * step)
+    sine = math.sin(speed * step)
     for j in range(len(u)):
         u[j], velocity[j] = (
             cosine * u[j] + sine * velocity[j] / speed,
@@ -102,11 +107,14 @@ def _hamiltonian_step(
     u: Floats, profile: Floats, height: float, held: Held, prior: StandardPriors, rng: Generator
 ) -> tuple[Floats, float]:
     """The shape is held, so it may set the size of the leaps, which then need no tuning."""
-    p, trial, slope = len(u), u.copy(), np.empty(len(u))
+    p = len(u)
+    trial = u.copy()
+    slope = np.empty(len(u))
     sharp = _standard_angle(profile[SHAPE], 0.0, held)
     blurred = _standard_angle(profile[SHAPE], held.hidden, held)
     step = sharp * (blurred / sharp) ** rng.random() * _STEP * (p + 3) ** -0.25
-    step, velocity = step * (0.5 + rng.random()), variates.normals(p, rng)
+    step = step * (0.5 + rng.random())
+    velocity = variates.normals(p, rng)
     _kick(0.0, u, u, velocity)
     level = height - 0.5 * dot(velocity, velocity) - rng.standard_exponential()
     for leap in range(_LEAPS + 1):
@@ -129,8 +137,11 @@ def update_skewness(
     """T and the gaps are stale afterwards."""
     if prior.symmetric or not (n_turns and state.members.size[g]):
         return
-    mu, delta, omega = state.mixture.mu[g], state.mixture.delta[g], state.mixture.omega[g]
-    held, profile = hold(g, rows, prior, state), np.zeros(LOG_STRETCH + 1)
+    mu = state.mixture.mu[g]
+    delta = state.mixture.delta[g]
+    omega = state.mixture.omega[g]
+    held = hold(g, rows, prior, state)
+    profile = np.zeros(LOG_STRETCH + 1)
     u = times(held.whitener, delta)
     length = math.sqrt(dot(u, u))
     for j in range(len(u)):
@@ -142,7 +153,8 @@ def update_skewness(
         profile[SHAPE] *= -1.0
         if log_density(profile, held, prior) - height > -rng.standard_exponential():
             for j in range(len(u)):
-                mu[j], delta[j] = held.mean[j] + held.b * delta[j], -delta[j]
+                mu[j] = held.mean[j] + held.b * delta[j]
+                delta[j] = -delta[j]
         return
     for _ in range(n_turns):
         if len(u) > 1:
@@ -151,8 +163,10 @@ def update_skewness(
     for entry in (SHIFT, LOG_STRETCH):
         window = _EDGE_WINDOW / math.sqrt(held.n_rows + prior.omega_df)
         height = _slice_step(entry, window, profile, height, held, prior, rng)
-    (back, k, variance), direction = along_u(profile, held), held.by_column[DIRECTION]
+    back, k, variance = along_u(profile, held)
+    direction = held.by_column[DIRECTION]
     add_outer(omega, held.v, delta, omega)
     add_outer(omega, variance - 1.0, direction, omega)
     for j in range(len(u)):
-        mu[j], delta[j] = held.mean[j] - back * direction[j], k * direction[j]
+        mu[j] = held.mean[j] - back * direction[j]
+        delta[j] = k * direction[j]

@@ -35,7 +35,8 @@ _SPARSE = 0.5  # the share of gaps
 def _prior_products(g: int, prior: StandardPriors, rng: Generator, state: State) -> Floats:
     """The priors of Omega and Delta, as if they were rows of (1, T, X - mu)."""
     p = len(prior.mu_mean)
-    root, products = np.empty((p, p)), np.zeros((RESIDUAL + p, RESIDUAL + p))
+    root = np.empty((p, p))
+    products = np.zeros((RESIDUAL + p, RESIDUAL + p))
     cholesky(prior.omega_scale, p, root)
     products[T, T] = conjugated(g, state.mixture, prior, root, rng, products).skew_precision
     for a in range(p):
@@ -46,13 +47,16 @@ def _prior_products(g: int, prior: StandardPriors, rng: Generator, state: State)
 
 @compiled
 def _add_seen_rows(g: int, is_gap: Bools, state: State, products: Floats) -> int:
-    vectors, count = state.members.vectors[g], 0
-    seen, weights = np.empty((len(vectors), len(is_gap))), np.empty(len(is_gap))
+    vectors = state.members.vectors[g]
+    count = 0
+    seen = np.empty((len(vectors), len(is_gap)))
+    weights = np.empty(len(is_gap))
     for i in range(len(is_gap)):
         if not is_gap[i]:
             for a in range(len(vectors)):
                 seen[a, count] = vectors[a, i]
-            weights[count], count = state.members.precision[g, i], count + 1
+            weights[count] = state.members.precision[g, i]
+            count = count + 1
     add_weighted_products(seen, weights, count, products)
     return count
 
@@ -62,8 +66,11 @@ def _draw_slopes(
     j: int, products: Floats, variance: float, mu: Floats, prior: StandardPriors, rng: Generator
 ) -> Floats:
     """On (1, T, X - mu), with zero for the column itself, and for T if there is no skewness."""
-    size, own = len(products), RESIDUAL + j
-    precision, linear, whitener = np.empty((size, size)), np.empty(size), np.empty((size, size))
+    size = len(products)
+    own = RESIDUAL + j
+    precision = np.empty((size, size))
+    linear = np.empty(size)
+    whitener = np.empty((size, size))
     unused = T if prior.symmetric else own
     for a in range(size):
         linear[a] = products[a, own] / variance
@@ -73,7 +80,8 @@ def _draw_slopes(
     precision[ONE, ONE] += prior.mu_precision[j, j]
     linear[ONE] += mu_pull(prior, mu, j)
     invert(precision, whitener, precision)
-    slopes, noise = times(precision, linear), variates.normals(size, rng)
+    slopes = times(precision, linear)
+    noise = variates.normals(size, rng)
     for a, value in enumerate(transposed_times(whitener, noise)):
         slopes[a] += value
     slopes[own] = 0.0
@@ -91,16 +99,23 @@ def _redraw(
     rng: Generator,
     state: State,
 ) -> None:
-    mu, delta, omega = state.mixture.mu[g], state.mixture.delta[g], state.mixture.omega[g]
-    p, members, inverse = len(mu), state.members, np.empty(omega.shape)
+    mu = state.mixture.mu[g]
+    delta = state.mixture.delta[g]
+    omega = state.mixture.omega[g]
+    p = len(mu)
+    members = state.members
+    inverse = np.empty(omega.shape)
     n_slopes = p - 1 if prior.symmetric else p  # whose priors scale with the variance
     df = prior.omega_df + n_slopes + _add_seen_rows(g, is_gap, state, products)
     invert(omega, np.empty(omega.shape), inverse)
     slopes = _draw_slopes(j, products, 1.0 / inverse[j, j], mu, prior, rng)
     slopes[RESIDUAL + j] = -1.0
     variance = 0.5 * dot(slopes, times(products, slopes)) / rng.standard_gamma(0.5 * df)
-    shift, slopes[ONE], slopes[RESIDUAL + j] = slopes[ONE], 0.0, 0.0
-    line, mean = members.vectors[g, RESIDUAL + j], np.empty(len(is_gap))
+    shift = slopes[ONE]
+    slopes[ONE] = 0.0
+    slopes[RESIDUAL + j] = 0.0
+    line = members.vectors[g, RESIDUAL + j]
+    mean = np.empty(len(is_gap))
     combine(slopes, members.vectors[g], len(is_gap), mean)
     for i in range(len(is_gap)):
         line[i] -= shift
@@ -121,8 +136,10 @@ def update_sparse_columns(
     g: int, rows: Rows, prior: StandardPriors, rng: Generator, state: State
 ) -> None:
     """mu must not have moved since the rows were allocated, unless they moved with it."""
-    p, count = len(prior.mu_mean), state.members.size[g]
-    is_gap, n_gaps = np.zeros((p, count), np.bool_), np.zeros(p)
+    p = len(prior.mu_mean)
+    count = state.members.size[g]
+    is_gap = np.zeros((p, count), np.bool_)
+    n_gaps = np.zeros(p)
     for i in range(count if prior.form == FREE else 0):
         run = state.members.run[g, i]
         for a in range(rows.run_bounds[run, 2]):

@@ -61,7 +61,8 @@ class Covariance:
 
     def update(self, state: Draw, vectors: Floats, rng: np.random.Generator) -> Floats:
         """Return the prior of the columns' multipliers, for `Likelihood.draw_multipliers`."""
-        scales, out = self.draw_scales(state[self.name], rng), np.empty((self.size, self.size))
+        scales = self.draw_scales(state[self.name], rng)
+        out = np.empty((self.size, self.size))
         variates.inverse_wishart(*self.conditional(scales, vectors), rng, out)
         state[self.name] = out
         return np.column_stack(
@@ -88,7 +89,8 @@ class Covariance:
 
     def free_values(self, draw: Draw, rng: np.random.Generator | None) -> Values:
         """The chains integrate the scales out, so they are drawn unless `draw` has them."""
-        name, covariance = f"{self.name}_scales", draw[self.name]
+        name = f"{self.name}_scales"
+        covariance = draw[self.name]
         scales = (
             draw[name] if name in draw else self.draw_scales(covariance, np.random.default_rng(rng))
         )

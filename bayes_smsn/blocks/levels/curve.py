@@ -32,7 +32,8 @@ def _draw_shift(
     precision: Floats, linear: Floats, is_free: Bools, rng: np.random.Generator
 ) -> Floats:
     """(unknowns, p), with zero where not `is_free`, from a precision over all its entries."""
-    shift, free = np.zeros(linear.shape), np.repeat(is_free, linear.shape[1])
+    shift = np.zeros(linear.shape)
+    free = np.repeat(is_free, linear.shape[1])
     root = cho_factor(precision[free][:, free], lower=True, overwrite_a=True, check_finite=False)[0]
     options: dict[str, Any] = {"lower": True, "check_finite": False}
     white = solve_triangular(root, linear[is_free].ravel(), **options) + rng.standard_normal(
@@ -46,10 +47,8 @@ def _draw_shift(
 
 def normal_of(terms: list[Term]) -> tuple[Floats, Floats]:
     """The precision and the linear term of the shift."""
-    grams, precisions = (
-        [one.design.T @ one.design for one in terms],
-        [one.precision for one in terms],
-    )
+    grams = [one.design.T @ one.design for one in terms]
+    precisions = [one.precision for one in terms]
     blocks = np.tensordot(np.array(grams), np.array(precisions), (0, 0)).transpose(0, 2, 1, 3)
     linear = np.sum([one.design.T @ one.slopes for one in terms], axis=0)
     return blocks.reshape(linear.size, linear.size), linear
@@ -86,7 +85,8 @@ class SharedCurve(Block):
         return np.clip(np.cumsum(self._is_own) - 1, 0, None)
 
     def start(self) -> Draw:
-        p, span = self.structure.n_columns, (self._spreads**2).sum()
+        p = self.structure.n_columns
+        span = (self._spreads**2).sum()
         return {
             "curve": np.zeros((self._is_own.sum(), p)),
             "curve_beyond": np.zeros(((~self._is_own).sum(), p)),
@@ -102,7 +102,8 @@ class SharedCurve(Block):
         design = (
             np.diff(np.eye(len(self._knots), len(self._knots) + n_others), axis=0) / self._spreads
         )
-        precision, shocks = np.linalg.inv(state[self.covariance.name]), self._shocks(state)
+        precision = np.linalg.inv(state[self.covariance.name])
+        shocks = self._shocks(state)
         return Term(design, precision, -shocks @ precision)
 
     def _shocks(self, state: Draw) -> Floats:
@@ -122,9 +123,12 @@ class SharedCurve(Block):
         return shift
 
     def given_rows(self, state: Draw, nodes: Likelihood) -> tuple[Floats, Floats]:
-        basis, (precision, linear) = self.spec.panel.basis, normal_of([self.prior_term(state)])
-        (count, p), lines = linear.shape, nodes.information.reshape(len(basis), -1)
-        blocks, knots = precision.reshape(count, p, count, p), np.arange(count)
+        basis = self.spec.panel.basis
+        precision, linear = normal_of([self.prior_term(state)])
+        count, p = linear.shape
+        lines = nodes.information.reshape(len(basis), -1)
+        blocks = precision.reshape(count, p, count, p)
+        knots = np.arange(count)
         beside = ((basis[:, 1:] * basis[:, :-1]).T @ lines).reshape(-1, p, p)
         blocks[knots, :, knots] += ((basis**2).T @ lines).reshape(-1, p, p)
         blocks[knots[1:], :, knots[:-1]] += beside
@@ -138,7 +142,8 @@ class SharedCurve(Block):
         import pymc as pm
         import pytensor.tensor as pt
 
-        zeros, root = np.zeros(self.structure.n_columns), self.covariance.add_variable()
+        zeros = np.zeros(self.structure.n_columns)
+        root = self.covariance.add_variable()
         shocks = pm.MvNormal("shocks", zeros, chol=root, dims=self.dims["shocks"])
         curve = pt.concatenate([zeros[None], pt.cumsum(shocks * self._spreads, axis=0)])
         return {"curve": pm.Deterministic("curve", curve, dims=self.stored["curve"])}

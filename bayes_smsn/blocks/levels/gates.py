@@ -12,7 +12,7 @@ from em_reference.arrays import Bools, Floats
 if TYPE_CHECKING:
     from bayes_smsn.model.specification import Specification
 
-_PROPOSALS = 15
+_PROPOSALS = 15  # enough that one usually falls on each side of the gate
 
 
 class TraitGates:
@@ -21,8 +21,10 @@ class TraitGates:
     """
 
     def __init__(self, spec: "Specification", is_in_terms: Bools) -> None:
-        encoding, self._evidence = spec.data.encoding, spec.data.gate_evidence
-        self._groups, self._cells = spec.panel.groups, spec.panel.trait_cells
+        encoding = spec.data.encoding
+        self._evidence = spec.data.gate_evidence
+        self._groups = spec.panel.groups
+        self._cells = spec.panel.trait_cells
         self.is_moved = np.zeros_like(is_in_terms)
         """(groups, traits) the cells that only this step moves."""
         self._columns = {

@@ -29,8 +29,11 @@ class GroupLevels(OffsetBlock):
 
     def __init__(self, spec: "Specification") -> None:
         super().__init__(spec)
-        self.panel, self.priors, data = spec.panel, spec.priors.levels, spec.data
-        self.p, self.q = self.structure.n_columns, len(data.encoding.trait_columns)
+        self.panel = spec.panel
+        self.priors = spec.priors.levels
+        data = spec.data
+        self.p = self.structure.n_columns
+        self.q = len(data.encoding.trait_columns)
         self.size = self.q + self.p * len(self.parts)
         self.covariance = Covariance("group_covariance", _AXIS, self.size, self.priors, self.q)
         self.labels = [
@@ -59,7 +62,8 @@ class GroupLevels(OffsetBlock):
         )
 
     def start(self, rng: np.random.Generator) -> Draw:
-        vectors, cells = np.zeros((self.panel.n_groups, self.size)), self.panel.trait_cells
+        vectors = np.zeros((self.panel.n_groups, self.size))
+        cells = self.panel.trait_cells
         vectors[:, : self.q] = cells.standard_draws(rng)
         state = {"group_vectors": vectors, "group_mean": np.zeros(self.size)}
         for label in self.labels:
@@ -91,11 +95,9 @@ class GroupLevels(OffsetBlock):
         self, state: Draw, nodes: Likelihood, steps: Steps, levels: Floats, rng: np.random.Generator
     ) -> Floats:
         """The vectors, and in place of the nodes' `levels` the ones that go with them."""
-        precision, vectors, drawn = (
-            np.linalg.inv(state["group_covariance"]),
-            state["group_vectors"].copy(),
-            levels.copy(),
-        )
+        precision = np.linalg.inv(state["group_covariance"])
+        vectors = state["group_vectors"].copy()
+        drawn = levels.copy()
         means = self.means(state)
         prior = VectorPrior(means, precision, *self._trait_limits(vectors))
         draw_groups(nodes.information, nodes.pull, steps, prior, rng, vectors, drawn)
@@ -107,7 +109,8 @@ class GroupLevels(OffsetBlock):
     @cached_property
     def _is_in_terms(self) -> Bools:
         """(groups, traits)."""
-        data, first = self.spec.data, np.unique(self.panel.groups, return_index=True)[1]
+        data = self.spec.data
+        first = np.unique(self.panel.groups, return_index=True)[1]
         return data.is_in_terms[first][:, data.encoding.trait_columns]
 
     @cached_property
@@ -207,7 +210,8 @@ class GroupLevels(OffsetBlock):
         return deviations[:, self.q :], self.covariance.update(state, deviations, rng)[self.q :]
 
     def rescale(self, state: Draw, multipliers: Floats) -> None:
-        multipliers, means = np.r_[np.ones(self.q), multipliers], self.means(state)
+        multipliers = np.r_[np.ones(self.q), multipliers]
+        means = self.means(state)
         state["group_vectors"] = state["group_vectors"] + (state["group_vectors"] - means) * (
             multipliers - 1
         )
@@ -216,7 +220,8 @@ class GroupLevels(OffsetBlock):
     def update(
         self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
     ) -> None:
-        nodes, none = rows.summed(self.panel.groups, self.panel.n_groups), np.zeros(0)
+        nodes = rows.summed(self.panel.groups, self.panel.n_groups)
+        none = np.zeros(0)
         steps = Steps(self.panel.first_nodes, none, none, none, 0.0, np.zeros((0, 0)))
         self.draw_levels(state, nodes, steps, self.starts(state["group_vectors"]), rng)
         self.update_labels(state, nodes, np.ones((self.panel.n_groups, 1)), rng, holds_parameters)
@@ -232,10 +237,14 @@ class GroupLevels(OffsetBlock):
         from bayes_smsn.tensors.cells import CellLaw, CellNames, add_cells
         from bayes_smsn.tensors.operations import lower_inverse
 
-        q, count, root = self.q, self.panel.n_groups, self.covariance.add_variable()
+        q = self.q
+        count = self.panel.n_groups
+        root = self.covariance.add_variable()
         mean = pm.Normal("group_mean", 0.0, np.array(self.priors.mean_sd), dims=_AXIS)
         means = mean + earlier.get("group_offsets", np.zeros((count, self.size)))
-        traits, centres, latent = np.zeros((count, 0)), means[:, q:], earlier["latent"]
+        traits = np.zeros((count, 0))
+        centres = means[:, q:]
+        latent = earlier["latent"]
         if q:
             own = root[:q, :q]
             law = CellLaw(
@@ -256,10 +265,8 @@ class GroupLevels(OffsetBlock):
         return {"offsets": earlier.get("offsets", 0.0) + offsets, "latent": latent}
 
     def free_values(self, draw: Draw, rng: np.random.Generator | None) -> Values:
-        cells, (traits, levels) = (
-            self.panel.trait_cells,
-            np.split(draw["group_vectors"], [self.q], axis=1),
-        )
+        cells = self.panel.trait_cells
+        traits, levels = np.split(draw["group_vectors"], [self.q], axis=1)
         return self.covariance.free_values(draw, rng) | {
             "group_mean": draw["group_mean"],
             "group_levels": levels,

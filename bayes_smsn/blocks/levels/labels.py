@@ -14,6 +14,7 @@ from bayes_smsn.blocks.block import Dims, Draw, Tensors, Values
 from bayes_smsn.blocks.levels.covariance import Covariance
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, choose, draw_normal
 from bayes_smsn.encoding.encoding import Variable
+from bayes_smsn.encoding.links.direct import Direct
 from em_reference.arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -56,7 +57,9 @@ class LabelEffects(OffsetBlock):
     @cached_property
     def _shares(self) -> Floats:
         """(levels,), or (missing, levels) where other cells of a row rule some out."""
-        data, counts = self.spec.data, getattr(self._label.link, "counts")  # noqa: B009
+        data = self.spec.data
+        assert isinstance(self._label.link, Direct)
+        counts = self._label.link.counts
         if (allowed := data.open_gaps.allowed.get(self._label.source)) is not None:
             allowed = allowed[self._rows[self.missing]]
             counts = counts * (allowed | ~allowed.any(axis=1, keepdims=True))
@@ -146,7 +149,8 @@ class LabelEffects(OffsetBlock):
         import pymc as pm
         import pytensor.tensor as pt
 
-        root, dims = self.covariance.add_variable(), self.stored[self._effects]
+        root = self.covariance.add_variable()
+        dims = self.stored[self._effects]
         effects = pm.MvNormal(self._effects, np.zeros(self.covariance.size), chol=root, dims=dims)
         codes = pt.as_tensor(self._given_codes)
         if len(self.missing):

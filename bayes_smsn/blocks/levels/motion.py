@@ -20,7 +20,9 @@ class Motion:
     def __init__(self, panel: "Panel", reversion: Any, xp: Any = np) -> None:
         """`reversion` is r S, and `xp` is NumPy or PyTensor's tensor module."""
         span = panel.clock.span if panel.clock else 1.0
-        rate, self._panel, self._xp = reversion / span, panel, xp
+        rate = reversion / span
+        self._panel = panel
+        self._xp = xp
         self.pull_in = -xp.expm1(-reversion)
         self.carry = xp.exp(-rate * panel.lengths) * panel.has_step
         self.gain = -xp.expm1(-rate * panel.lengths) / self.pull_in
@@ -34,16 +36,16 @@ class Motion:
 
     def wander_of(self, steps: Any) -> Any:
         """The inverse. Each round doubles how far back a node has summed."""
-        panel, carry = self._panel, self.carry
+        panel = self._panel
+        carry = self.carry
         padded = self._xp.concatenate(
             [self._xp.zeros((1, steps.shape[1])), steps * self.spread[:, None]]
         )
-        wander, back = padded[np.cumsum(panel.has_step) * panel.has_step], 1
+        wander = padded[np.cumsum(panel.has_step) * panel.has_step]
+        back = 1
         while back < np.diff(panel.first_nodes).max():
             earlier = np.maximum(np.arange(len(panel.has_step)) - back, 0)
-            wander, carry, back = (
-                wander + carry[:, None] * wander[earlier],
-                carry * carry[earlier],
-                2 * back,
-            )
+            wander = wander + carry[:, None] * wander[earlier]
+            carry = carry * carry[earlier]
+            back = 2 * back
         return wander

@@ -29,11 +29,14 @@ def _subtract_products(information: Floats, change: Floats, pull: Floats) -> Non
 
 @threaded
 def _multiplier_terms(information: Floats, pull: Floats, parts: Floats) -> tuple[Floats, Floats]:
-    (n, p), size = pull.shape, parts.shape[1]
-    precision, linear = np.zeros((size, size)), np.zeros(size)
+    n, p = pull.shape
+    size = parts.shape[1]
+    precision = np.zeros((size, size))
+    linear = np.zeros(size)
     for i in range(n):
         for u in range(size):
-            factor, line = parts[i, u], information[i, u % p]
+            factor = parts[i, u]
+            line = information[i, u % p]
             linear[u] += factor * pull[i, u % p]
             for first in range(0, size, p):
                 for j in range(p):
@@ -70,7 +73,8 @@ class Likelihood:
 
     def summed(self, index: Ints, count: int) -> "Likelihood":
         """For `count` larger units, of which `index` names each one's."""
-        (n, p), index = self.pull.shape, np.ascontiguousarray(index)
+        n, p = self.pull.shape
+        index = np.ascontiguousarray(index)
         information = _sum_by(index, self.information.reshape(n, -1), count)
         return Likelihood(information.reshape(count, p, p), _sum_by(index, self.pull, count))
 

@@ -87,7 +87,8 @@ def _integrate_step(
     for row in range(len(information)):
         line = information[row]
         for a in range(p):
-            factor, other = white[a, row], white[a]
+            factor = white[a, row]
+            other = white[a]
             for column in range(len(line)):
                 line[column] -= factor * other[column]
     _add_half(information, 0, p, steps.gain[node], steps.carry[node])
@@ -98,14 +99,20 @@ def _draw_vector(
     g: int, information: Floats, prior: VectorPrior, rng: Generator, vector: Floats
 ) -> None:
     """The start, the change and the missing traits together."""
-    d, q, size = len(vector), prior.lower.shape[1], 0
-    free, root, linear = np.empty(d, np.int64), np.empty((d, d)), np.empty(d)
+    d = len(vector)
+    q = prior.lower.shape[1]
+    size = 0
+    free = np.empty(d, np.int64)
+    root = np.empty((d, d))
+    linear = np.empty(d)
     for j in range(d):
         if j >= q or (prior.lower[g, j] == -math.inf and prior.upper[g, j] == math.inf):
-            free[size], vector[j] = j, 0.0
+            free[size] = j
+            vector[j] = 0.0
             size += 1
     for a in range(size):
-        j, line = free[a], prior.precision[free[a]]
+        j = free[a]
+        line = prior.precision[free[a]]
         linear[a] = dot(line, prior.mean[g]) - dot(line, vector)
         linear[a] += information[j - q, d - q] if j >= q else 0.0
         for b in range(a + 1):
@@ -123,7 +130,9 @@ def _draw_vector(
 @in_place
 def _draw_interval_traits(g: int, prior: VectorPrior, rng: Generator, vector: Floats) -> None:
     for j in range(prior.lower.shape[1]):
-        lower, upper, line = prior.lower[g, j], prior.upper[g, j], prior.precision[j]
+        lower = prior.lower[g, j]
+        upper = prior.upper[g, j]
+        line = prior.precision[j]
         if lower < upper:
             mean = vector[j] - (dot(line, vector) - dot(line, prior.mean[g])) / line[j]
             sharpness = math.sqrt(line[j])
@@ -143,7 +152,9 @@ def _draw_step(
     rng: Generator,
     levels: Floats,
 ) -> None:
-    p, level, step = len(root), levels[node], drift[len(root) :]
+    p = len(root)
+    level = levels[node]
+    step = drift[len(root) :]
     for j in range(p):
         level[j] = steps.carry[node] * levels[node - 1, j] + steps.gain[node] * drift[j]
     for a in range(p):
@@ -167,21 +178,19 @@ def draw_groups(
     """Overwrite `vectors` (groups, d) and `levels` (nodes, p), at which the nodes' likelihood has
     this `information` and `pull`.
     """
-    p, q, longest = levels.shape[1], prior.lower.shape[1], 0
+    p = levels.shape[1]
+    q = prior.lower.shape[1]
+    longest = 0
     size = vectors.shape[1] - q
     for g in range(len(vectors)):
         longest = max(longest, steps.first_nodes[g + 1] - steps.first_nodes[g])
-    roots, whites, drift = (
-        np.empty((longest, p, p)),
-        np.empty((longest, p, size + 1)),
-        np.empty(2 * p),
-    )
+    roots = np.empty((longest, p, p))
+    whites = np.empty((longest, p, size + 1))
+    drift = np.empty(2 * p)
     for g in range(len(vectors)):
-        first, stop, total = (
-            steps.first_nodes[g],
-            steps.first_nodes[g + 1],
-            np.zeros((size, size + 1)),
-        )
+        first = steps.first_nodes[g]
+        stop = steps.first_nodes[g + 1]
+        total = np.zeros((size, size + 1))
         for node in range(stop - 1, first - 1, -1):
             for a in range(p):
                 total[a, size] += pull[node, a] + dot(information[node, a], levels[node])

@@ -52,7 +52,8 @@ class TimedLevels(GroupLevels):
         return super().start(rng) | own | (self.curve.start() if self.curve else {})
 
     def _nodes(self, state: Draw) -> Ints:
-        panel, nodes = self.panel, self.panel.nodes.copy()
+        panel = self.panel
+        nodes = self.panel.nodes.copy()
         nodes[panel.untimed] = panel.options[np.arange(len(panel.untimed)), state["time_missing"]]
         return nodes
 
@@ -92,7 +93,8 @@ class TimedLevels(GroupLevels):
     ) -> Likelihood:
         if not len(self.panel.untimed):
             return rows
-        levels, before = self._levels(state, motion), self._nodes(state)
+        levels = self._levels(state, motion)
+        before = self._nodes(state)
         state["time_missing"] = choose(self.time_odds(state, rows, levels), rng)
         rows = Likelihood(rows.information, rows.pull.copy())
         rows.move(levels[self._nodes(state)] - levels[before])
@@ -103,7 +105,8 @@ class TimedLevels(GroupLevels):
         return np.asarray(((steps @ np.linalg.inv(state["step_covariance"])) * steps).sum(axis=1))
 
     def draw_weights(self, state: Draw, motion: Motion, rng: np.random.Generator) -> Floats:
-        df, distances = self.priors.step_df, self._distances(state, motion, state["wander"])
+        df = self.priors.step_df
+        distances = self._distances(state, motion, state["wander"])
         return np.asarray(
             rng.standard_gamma((df + self.p) / 2, len(distances)) * 2 / (df + distances)
         )
@@ -116,7 +119,8 @@ class TimedLevels(GroupLevels):
         weights: Floats,
         rng: np.random.Generator,
     ) -> None:
-        by_node, precision = np.zeros(len(motion.carry)), np.linalg.inv(state["step_covariance"])
+        by_node = np.zeros(len(motion.carry))
+        precision = np.linalg.inv(state["step_covariance"])
         by_node[self.panel.has_step] = weights / motion.spread**2
         steps = Steps(
             self.panel.first_nodes,
@@ -134,7 +138,8 @@ class TimedLevels(GroupLevels):
         self, state: Draw, reversion: float, motion: Motion, wander: Floats
     ) -> float:
         """The log density of log(reversion) and the wander, with the weights integrated out."""
-        df, priors = self.priors.step_df, self.priors
+        df = self.priors.step_df
+        priors = self.priors
         steps = (df + self.p) * np.log1p(self._distances(state, motion, wander) / df).sum()
         prior = ((math.log(reversion) - priors.reversion_centre) / priors.reversion_sd) ** 2
         return float(-0.5 * (steps + prior) - self.p * np.log(motion.spread).sum())
@@ -160,7 +165,8 @@ class TimedLevels(GroupLevels):
         ):
             return motion
         nodes.move(change)
-        state["reversion"], state["wander"] = np.array(new), wander
+        state["reversion"] = np.array(new)
+        state["wander"] = wander
         return moved
 
     def _update_covariances(
@@ -192,13 +198,18 @@ class TimedLevels(GroupLevels):
     ) -> None:
         """Shift the curve, and the groups' mean start and change, so that no row's level moves."""
         assert self.curve
-        panel, p, q, basis = self.panel, self.p, self.q, self.panel.basis
-        at_first, count = basis[panel.first_nodes[:-1]], basis.shape[1]
+        panel = self.panel
+        p = self.p
+        q = self.q
+        basis = self.panel.basis
+        at_first = basis[panel.first_nodes[:-1]]
+        count = basis.shape[1]
         by_wander = np.column_stack(
             [at_first[panel.node_groups] - basis, 0 * motion.reach, -motion.reach]
         )
         by_start = np.column_stack([-at_first, np.tile([-1.0, 0.0], (len(at_first), 1))])
-        roots, means = np.sqrt(weights)[:, None], state["group_mean"][q:].reshape(2, p)
+        roots = np.sqrt(weights)[:, None]
+        means = state["group_mean"][q:].reshape(2, p)
         of_steps, of_vectors = (
             np.linalg.inv(state[f"{name}_covariance"]) for name in ("step", "group")
         )
@@ -219,17 +230,17 @@ class TimedLevels(GroupLevels):
         ]
         shift = self.curve.shift(state, normal_of(terms), is_free, rng)
         moves = np.zeros_like(state["group_vectors"])
-        moves[:, q : q + p], moves[:, q + p :] = -at_first @ shift[:count], shift[-1]
-        state["group_vectors"], state["wander"] = (
-            state["group_vectors"] + moves,
-            state["wander"] + by_wander @ shift,
-        )
+        moves[:, q : q + p] = -at_first @ shift[:count]
+        moves[:, q + p :] = shift[-1]
+        state["group_vectors"] = state["group_vectors"] + moves
+        state["wander"] = state["wander"] + by_wander @ shift
         state["group_mean"] = state["group_mean"] + np.r_[np.zeros(q), shift[count:].ravel()]
 
     def update(
         self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
     ) -> None:
-        motion, learns = Motion(self.panel, state["reversion"]), not holds_parameters
+        motion = Motion(self.panel, state["reversion"])
+        learns = not holds_parameters
         rows = self._place_untimed(state, rows, motion, rng)
         nodes = rows.summed(self._nodes(state), len(motion.carry))
         motion = self._update_reversion(state, nodes, motion, rng) if learns else motion
@@ -249,12 +260,16 @@ class TimedLevels(GroupLevels):
         import pymc as pm
         import pytensor.tensor as pt
 
-        panel, priors, (vectors, latent) = self.panel, self.priors, self.add_vectors(earlier)
+        panel = self.panel
+        priors = self.priors
+        vectors, latent = self.add_vectors(earlier)
         reversion = pm.LogNormal(
             "reversion", np.array(priors.reversion_centre), np.array(priors.reversion_sd)
         )
-        motion, root = Motion(panel, reversion, pt), self.step_covariance.add_variable()
-        levels, nodes = self.trends(vectors, motion), pt.as_tensor(panel.nodes)
+        motion = Motion(panel, reversion, pt)
+        root = self.step_covariance.add_variable()
+        levels = self.trends(vectors, motion)
+        nodes = pt.as_tensor(panel.nodes)
         if count := int(panel.has_step.sum()):
             law = {"nu": np.array(priors.step_df), "mu": np.zeros(self.p), "chol": root}
             levels += motion.wander_of(pm.MvStudentT("steps", **law, shape=(count, self.p)))

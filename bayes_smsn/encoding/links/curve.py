@@ -12,11 +12,13 @@ from scipy.special import ndtr, ndtri
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Floats
 
-POWERS = (1.0, 0.5, 0.0)
+POWERS = (1.0, 0.5, 0.0)  # the identity, the root and the log
 _COARSE = 0.1  # latent sds; a narrower rounding interval is taken as a point
 _REACH = 1.5  # a power holds up to this multiple of the largest value; then the curve goes straight
 _FAR = 5.0  # latent sds, beyond which outliers are drawn in by a logarithm
-_SCORE_KNOTS, _HEAVY_SHARE, _PILED_SHARE = 20, 0.02, 0.15
+_SCORE_KNOTS = 20  # few enough to smooth the sample's noise
+_HEAVY_SHARE = 0.02  # of the cells, from which one value gets an interval of scores
+_PILED_SHARE = 0.15  # of the cells on a bound, which no power can spread out
 
 
 def powered(x: Floats, power: float, shift: float) -> Floats:
@@ -51,8 +53,10 @@ def is_piled(seen: Floats, column: Column) -> bool:
 
 def _normal_scores(seen: Floats, step: float) -> tuple[Floats, Floats]:
     """Knots through which a column is standard normal. A common value gets an interval."""
-    (distinct, counts), n = np.unique(seen, return_counts=True), len(seen)
-    upto, heavy = np.cumsum(counts), counts >= max(_HEAVY_SHARE * n, 3)
+    distinct, counts = np.unique(seen, return_counts=True)
+    n = len(seen)
+    upto = np.cumsum(counts)
+    heavy = counts >= max(_HEAVY_SHARE * n, 3)
     ranks = n * ndtr(np.linspace(-1, 1, _SCORE_KNOTS) * ndtri(max(1 - 2 / n, 0.5)))
     light = np.isin(np.arange(len(distinct)), [0, len(distinct) - 1, *np.searchsorted(upto, ranks)])
     light &= ~heavy if step else True
@@ -68,7 +72,8 @@ def _drawn_in(y: Floats) -> Floats:
 
 def _centre_and_spread(t: Floats) -> tuple[float, float]:
     """With the most extreme values trimmed, so that one slip cannot squash the rest."""
-    distinct, trimmed = np.unique(t), np.clip(t, *np.quantile(t, [0.01, 0.99], method="nearest"))
+    distinct = np.unique(t)
+    trimmed = np.clip(t, *np.quantile(t, [0.01, 0.99], method="nearest"))
     if len(distinct) > 8:
         trimmed = np.clip(trimmed, distinct[1], distinct[-2])
     typical = trimmed if np.ptp(trimmed) else t
@@ -114,10 +119,8 @@ class Curve:
         top_slope = min(spread, float(knots[-1] - one_below) / min(1, np.ptp(latent)))
         if power != 1 and column.high == math.inf:
             top = powered(_REACH * seen.max(keepdims=True), power, shift)
-            knots, latent = (
-                np.r_[knots, top],
-                np.r_[latent, latent[-1] + (top - knots[-1]) / top_slope],
-            )
+            latent = np.r_[latent, latent[-1] + (top - knots[-1]) / top_slope]
+            knots = np.r_[knots, top]
         return cls(column, power, shift, knots, latent, np.array([spread, top_slope]))
 
     @classmethod
@@ -167,11 +170,15 @@ class Curve:
         return np.clip(x, *self.column.drawn_range)
 
     def limits(self, x: Floats) -> tuple[Floats, Floats]:
-        column, half = self.column, self.column.step / 2
+        column = self.column
+        half = self.column.step / 2
         x = np.clip(x, column.low, column.high)  # a new row may lie beyond an evident bound
-        lower, upper = self.latent(x - half), self.latent(x + half)
-        at_low, at_high = x == column.low, x == column.high
+        lower = self.latent(x - half)
+        upper = self.latent(x + half)
+        at_low = x == column.low
+        at_high = x == column.high
         is_point = (upper - lower < _COARSE) & ~(at_low | at_high)
         lower[is_point] = upper[is_point] = self.latent(x[is_point])
-        lower[at_low | np.isnan(x)], upper[at_high | np.isnan(x)] = -math.inf, math.inf
+        lower[at_low | np.isnan(x)] = -math.inf
+        upper[at_high | np.isnan(x)] = math.inf
         return lower[:, None], upper[:, None]

@@ -25,7 +25,8 @@ class Cutoffs:
 
     def limits(self, x: Floats) -> tuple[Floats, Floats]:
         level = np.searchsorted(self.column.support, x)  # a gap sorts last
-        lower, upper = np.r_[-np.inf, self.cuts, -np.inf], np.r_[self.cuts, np.inf, np.inf]
+        lower = np.r_[-np.inf, self.cuts, -np.inf]
+        upper = np.r_[self.cuts, np.inf, np.inf]
         return lower[level, None], upper[level, None]
 
     def values(self, latent: Floats) -> Floats:

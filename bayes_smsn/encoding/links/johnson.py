@@ -13,7 +13,9 @@ from bayes_smsn.encoding.links.curve import Curve
 from bayes_smsn.table.column import Column
 from em_reference.arrays import Floats
 
-_MOST_VALUES, _KNOTS, _REACH = 500, 80, 6.0  # the last in latent standard deviations
+_MOST_VALUES = 500  # quantiles stand for more
+_KNOTS = 80  # so that straight pieces follow the curve closely
+_REACH = 6.0  # in latent standard deviations, beyond any likely draw
 
 
 def _likeliest(x: Floats, step: float) -> tuple[float, float]:
@@ -33,7 +35,8 @@ def johnson_curve(x: Floats, column: Column) -> Curve:
     """From a completed column. Towards a bound it ends at the last value, as other curves do."""
     a, b = _likeliest(x, column.step)
     t = np.arcsinh((x - a) / b)
-    centre, spread = t.mean(), t.std()
+    centre = t.mean()
+    spread = t.std()
     low = t.min() if column.low > -math.inf else min(t.min(), centre - _REACH * spread)
     high = t.max() if column.high < math.inf else max(t.max(), centre + _REACH * spread)
     grid = np.linspace(low, high, _KNOTS)

@@ -32,10 +32,8 @@ def _best_split(sums: Floats, sizes: Floats) -> tuple[float, Ints, Ints]:
     means -= sizes @ means / sizes.sum()
     direction = np.linalg.svd(means * np.sqrt(sizes)[:, None], full_matrices=False)[2][0]
     order = np.argsort(means @ direction, kind="stable")
-    left, pull = (
-        np.cumsum(sizes[order])[:-1],
-        np.cumsum((means * sizes[:, None])[order], axis=0)[:-1],
-    )
+    left = np.cumsum(sizes[order])[:-1]
+    pull = np.cumsum((means * sizes[:, None])[order], axis=0)[:-1]
     gains = (pull**2).sum(axis=1) * sizes.sum() / (left * (sizes.sum() - left))
     cut = int(gains.argmax()) + 1
     return float(gains.max()), order[:cut], order[cut:]
@@ -54,7 +52,8 @@ class Questions:
         """At most `most` questions, each parting levels whose rows differ in `predictors`, so
         that a linear model can answer it. With None, every level has a leaf of its own.
         """
-        codes, n_levels = seen.astype(np.int64), len(column.levels)
+        codes = seen.astype(np.int64)
+        n_levels = len(column.levels)
         counts = np.maximum(np.bincount(codes, minlength=n_levels), 0.5)
         is_rare = counts < _FEWEST_ROWS
         if most is None or (n_levels - is_rare.sum() < 2 and n_levels <= most + 1):
@@ -70,7 +69,8 @@ class Questions:
         ):
             splits = [_best_split(sums[leaf], sizes[leaf]) for leaf in leaves]
             best = int(np.argmax([gain for gain, _, _ in splits]))
-            leaf, (_, no, yes) = leaves.pop(best), splits[best]
+            leaf = leaves.pop(best)
+            _, no, yes = splits[best]
             questions.append(1.0 * np.isin(unit, leaf[yes]) - np.isin(unit, leaf[no]))
             leaves += [leaf[no], leaf[yes]]
         answers = np.column_stack(questions)
@@ -110,7 +110,8 @@ class Questions:
         """
         paths, leaf_of = np.unique(self.answers, axis=0, return_inverse=True)
         agreement = np.where(latent > self.cuts, 1.0, -1.0) @ paths.T - np.abs(paths).sum(axis=1)
-        leaf, order = agreement.argmax(axis=-1), np.argsort(leaf_of.ravel(), kind="stable")
+        leaf = agreement.argmax(axis=-1)
+        order = np.argsort(leaf_of.ravel(), kind="stable")
         sizes = np.bincount(leaf_of.ravel(), self.counts)
         place = np.cumsum(sizes)[leaf] - sizes[leaf] * rng.uniform(1e-9, 1 - 1e-9, leaf.shape)
         levels = order[np.searchsorted(np.cumsum(self.counts[order]), place)]

@@ -13,7 +13,8 @@ from bayes_smsn.table.measurements import pile_of
 from em_reference.arrays import Floats
 from em_reference.kernels.special import mills
 
-_COARSE, _WIDE = 0.1, 0.3  # steps, in sds: one that is worth an interval, and one that holds a pile
+_COARSE = 0.1  # a step, in standard deviations, that is worth an interval
+_WIDE = 0.3  # and one whose interval can hold a pile
 
 
 def _grid_step(distinct: Floats, column: Column) -> float:
@@ -49,7 +50,8 @@ class Units:
             return cls(column, power, step, pile)
         share = (seen == pile).sum() / (len(seen) + n_censored + 1)
         # The middle of the normal whose two tails are as long as the other values' distances.
-        edge, t = ndtri(0.5 + share / 2), powered(np.r_[pile, seen[seen != pile]], power, 0.0)
+        edge = ndtri(0.5 + share / 2)
+        t = powered(np.r_[pile, seen[seen != pile]], power, 0.0)
         sd = np.abs(t[1:] - t[0]).mean() / (mills(-edge) - edge)
         return cls(column, power, step, pile, float(2 * edge * sd))
 
@@ -58,9 +60,11 @@ class Units:
         return powered(x, self.power, 0.0) + direction * self.room / 2
 
     def limits(self, x: Floats) -> tuple[Floats, Floats]:
-        column, half = self.column, self.step / 2
+        column = self.column
+        half = self.step / 2
         inside = np.clip(x, column.low, column.high)  # a new row may lie beyond an evident bound
-        lower, upper = self._latent(inside - half, -1.0), self._latent(inside + half, 1.0)
+        lower = self._latent(inside - half, -1.0)
+        upper = self._latent(inside + half, 1.0)
         is_least = (inside == column.low) | ((inside <= half) & (self.power != 1))
         lower[is_least | np.isnan(x)] = -math.inf
         upper[(inside == column.high) | np.isnan(x)] = math.inf

@@ -184,7 +184,8 @@ class MembershipModel(FormulaTerms):
     def predict(self, new: Any, run: Run) -> pd.DataFrame:
         """A line for each row and cluster. A chance is pooled as a logit, by the delta method."""
         index, design, _ = self.new_lines(new)
-        logits, variances = [], []
+        logits = []
+        variances = []
         for coefficients, root in zip(*run.fixed_part(), strict=True):
             chances = chances_of(design, coefficients, self._contrasts).clip(1e-15, 1 - 1e-15)
             by_cluster = self._contrasts - (chances @ self._contrasts)[:, None]

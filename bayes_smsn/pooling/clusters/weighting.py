@@ -22,8 +22,8 @@ NO_SOLUTION = (
     "a corrected share or rate is zero or one, as when a cluster has hardly any rows with some "
     "outcome or level"
 )
-_MOST_STEPS = 60
-_TOLERANCE = 1e-9
+_MOST_STEPS = 60  # of Newton's method; a fit that needs more is diverging
+_TOLERANCE = 1e-9  # relative, and far below any standard error
 _LEAST_CURVATURE = 1e-9  # of the greatest; less is left only by an estimate that runs to infinity
 
 

@@ -71,7 +71,8 @@ def _estimates(result: Fit) -> pd.DataFrame:
     index = pd.MultiIndex.from_product(
         [range(result.n_clusters), result.columns], names=["cluster", "sector"]
     )
-    columns, summary = {}, result.summary()
+    columns = {}
+    summary = result.summary()
     for name in ("mu", "skew"):
         lines = summary.loc[[f"{name}[{g}, {sector}]" for g, sector in index]]
         columns[name] = np.ravel(getattr(result.ecm.params, name))
@@ -118,7 +119,8 @@ def analyse_emissions(
     table = read_edgar(data) if isinstance(data, str | os.PathLike) else data
     if not (isinstance(table, pd.DataFrame) and {"iso3", "country"} <= set(table)):
         raise InputError("data must be a path, or a frame with the columns of read_edgar.")
-    table, sectors = table.set_index("iso3"), [name for name in SECTORS if name in table]
+    sectors = [name for name in SECTORS if name in table]
+    table = table.set_index("iso3")
     settings: dict[str, Any] = {
         "columns": sectors,
         "log": True,
@@ -139,7 +141,8 @@ def analyse_emissions(
     )
     result = fit(table, *model, progress=progress, max_sweeps=max_sweeps, **settings)
 
-    ranking, estimates = ranking.set_index(["n_clusters", "family"]), _estimates(result)
+    ranking = ranking.set_index(["n_clusters", "family"])
+    estimates = _estimates(result)
     if is_paper:
         statistics = _with_published(statistics, published.STATISTICS)
         ranking = _with_published(ranking, published.RANKING)

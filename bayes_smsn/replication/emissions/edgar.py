@@ -21,7 +21,9 @@ SECTORS = {
     "lime": "Lime production",
     "metal": "Metal Industry",
 }
-_SHEET, _CODE, _SECTOR = "IPCC 2006", "Country_code_A3", "ipcc_code_2006_for_standard_report_name"
+_SHEET = "IPCC 2006"
+_CODE = "Country_code_A3"
+_SECTOR = "ipcc_code_2006_for_standard_report_name"
 _NOT_COUNTRIES = ("AIR", "SEA")  # international aviation and shipping
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_smsn.replication.emissions.edgar import SECTORS
 from em_reference.families import FAMILIES
 
-N_COUNTRIES = 208
+N_COUNTRIES = 208  # in the paper's table
 BEST_MODEL = ("skew-variance-gamma", 2)
 
 STATISTICS = pd.DataFrame(

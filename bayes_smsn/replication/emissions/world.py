@@ -31,7 +31,8 @@ def outlines() -> list[tuple[str, Floats]]:
             "The map needs its outlines: install bayes-smsn with the 'maps' extra."
         ) from None
     topology = json.loads(Path(str(source)).read_bytes())
-    scale, offset = topology["transform"]["scale"], topology["transform"]["translate"]
+    scale = topology["transform"]["scale"]
+    offset = topology["transform"]["translate"]
     arcs = [
         np.cumsum(arc, axis=0) * scale + offset for arc in topology["arcs"]
     ]  # TopoJSON stores steps
@@ -49,7 +50,8 @@ def outlines() -> list[tuple[str, Floats]]:
 def draw_map(figure: Figure, rings: list[tuple[str, Floats]], membership: pd.DataFrame) -> None:
     """`membership` is indexed by ISO code. A paler country is less surely in its cluster."""
     figure.set_size_inches(10, 4.6)
-    axes, known = figure.subplots(), dict(zip(membership.index, membership.to_numpy(), strict=True))
+    axes = figure.subplots()
+    known = dict(zip(membership.index, membership.to_numpy(), strict=True))
     faces = []
     for code, _ in rings:
         shares = known.get(code, known.get(_MERGED.get(code)))

@@ -14,10 +14,10 @@ from em_reference.parameters import Parameters
 # The paper's text swaps these two names: the first cluster lies at -5.
 SECOND_LOCATION = {"separated": -1.0, "close": -3.0}
 TAILS = {"skew-t": (4, 7), "skew-slash": (3, 2), "skew-variance-gamma": (2, 3)}
-PERCENTS = (0, 20, 40, 60, 80)
-SIZES = (200, 500)
+PERCENTS = (0, 20, 40, 60, 80)  # of rows with a gap, as in the paper
+SIZES = (200, 500)  # as in the paper
 MECHANISMS = ("mcar", "mar")
-_MAR_STRENGTH = 0.8
+_MAR_STRENGTH = 0.8  # below one, so that every row has some chance of a gap
 
 
 class Scenario(NamedTuple):
@@ -57,7 +57,8 @@ def hide(complete: Floats, scenario: Scenario, mechanism: str, rng: np.random.Ge
 
     Under "mar" a row's chance rises with the population rank of the cell that stays.
     """
-    n, share = len(complete), scenario.percent / 100
+    n = len(complete)
+    share = scenario.percent / 100
     column = rng.integers(2, size=n)
     if mechanism == "mcar":
         chosen = rng.permutation(n) < round(share * n)

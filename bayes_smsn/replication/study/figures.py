@@ -48,7 +48,8 @@ def _panels(
 
 
 def draw_ari(figure: Figure, table: pd.DataFrame) -> None:
-    sizes, fitted = sorted(table["rows"].unique()), list(table["fitted"].unique())
+    sizes = sorted(table["rows"].unique())
+    fitted = list(table["fitted"].unique())
     grid = _panels(
         figure, table, [f"n = {n}" for n in sizes], fitted, "Adjusted Rand index, by fitted family"
     )

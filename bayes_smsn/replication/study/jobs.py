@@ -73,7 +73,9 @@ def _ecm(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str,
     if job.aitken:
         options = replace(options, accelerate=False, tol=job.aitken / len(data.X))
     ecm = estimate(data.X, 2, family, data.seed, options)
-    status = "at bound" if ecm.at_bound else "converged" if ecm.converged else "not converged"
+    status = "converged" if ecm.converged else "not converged"
+    if ecm.at_bound:
+        status = "at bound"
     return {"status": status} | _errors(
         _quantities(vars(ecm.params)), ecm.responsibilities, data, truth
     )
@@ -82,10 +84,8 @@ def _ecm(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str,
 def _bayes(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[str, Any]:
     spec = specify_clusters(as_table(data.X, piles="points"), 2, family, None)
     fitted = find_posterior(spec, "gibbs", SamplerSettings(max_sweeps=job.max_sweeps), data.seed)
-    draws, membership = (
-        _quantities(in_data_units(spec, fitted.own.likeliest.draws)),
-        fitted.own.membership,
-    )
+    draws = _quantities(in_data_units(spec, fitted.own.likeliest.draws))
+    membership = fitted.own.membership
     scores = _errors(
         {name: values.mean(axis=0) for name, values in draws.items()}, membership, data, truth
     )
@@ -103,7 +103,8 @@ def _bayes(job: Job, family: str, data: Replicate, truth: Parameters) -> dict[st
 
 def run_job(job: Job) -> pd.DataFrame:
     """One line for each fit, failed ones included."""
-    truth, lines = true_parameters(job.scenario.generating, job.scenario.overlap), []
+    truth = true_parameters(job.scenario.generating, job.scenario.overlap)
+    lines = []
     for replication in job.replications:
         data = replicate(job.scenario, job.mechanism, job.seed, replication)
         for family in job.fitted:

@@ -20,8 +20,8 @@ from em_reference.checks import check_count
 from em_reference.errors import InputError
 from em_reference.families import FAMILIES, get_family
 
-BAYES_PERCENT = 40
-_REPLICATIONS_A_JOB = 10
+BAYES_PERCENT = 40  # the middle of the paper's range, since a posterior costs far more than the ECM
+_REPLICATIONS_A_JOB = 10  # a few seconds' work, and all that an interruption loses
 _FILES = ("summary.csv", "bayes.csv", *FIGURE_FILES)
 
 
@@ -126,7 +126,8 @@ def run_study(
         for first in range(bayes)
         for scenario in scenarios(names, sizes[:1], (nearest,))
     ]
-    out, folder = Path(out), Path(out, "runs")
+    out = Path(out)
+    folder = Path(out, "runs")
     check_destination(out, _FILES)
     settings = {"mechanism": mechanism, "seed": seed, "families": list(names)}
     _claim(folder, settings | {"max_sweeps": max_sweeps} | ({"aitken": aitken} if aitken else {}))

@@ -17,11 +17,13 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
             lambda seen, name=status: (seen == name).sum()
         )
     for name in runs.columns.drop([*KEYS, "replication", "status"]):
-        mean, error = groups[name].mean(), groups[name].sem()
+        mean = groups[name].mean()
+        error = groups[name].sem()
         if name.startswith("squared"):
             mean, error = np.sqrt(mean), error / (2 * np.sqrt(mean))
         label = name.replace("squared", "rmse").replace("abs", "bias")
-        table[label], table[f"{label}_se"] = mean, error
+        table[label] = mean
+        table[f"{label}_se"] = error
     return table.reset_index()
 
 

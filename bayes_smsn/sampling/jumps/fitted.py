@@ -22,7 +22,8 @@ class Jumps:
     def __init__(self, spec: Specification, draws: Mixture, rng: np.random.Generator) -> None:
         draws = joined(draws)
         coordinates = Posterior(spec).coordinates(take(draws, 0))
-        slots, lines = coordinates.unshared_slots, coordinates.lines_of(draws)
+        slots = coordinates.unshared_slots
+        lines = coordinates.lines_of(draws)
         contract(lines.reshape(-1, lines.shape[-1]), spec.structure.n_columns, False)
         means, roots = fit_regions(
             np.ascontiguousarray(lines.reshape(len(lines), -1)[:, slots]), rng

@@ -49,7 +49,8 @@ def contract(lines: Floats, p: int, is_undone: bool) -> float:
         other = math.sinh(given) if is_undone else math.asinh(given)
         for j in range(p):
             gamma[j] *= other / given
-        long, short = max(given, other), min(given, other)
+        long = max(given, other)
+        short = min(given, other)
         total += (p - 1) * math.log(long / short) + 0.5 * math.log1p(long * long)
     return total
 
@@ -57,7 +58,9 @@ def contract(lines: Floats, p: int, is_undone: bool) -> float:
 @compiled
 def _whiten(lines: Floats, regions: Regions, white: Floats, shares: Floats) -> float:
     """Write the state as each component sees it, and each one's share. Return log q."""
-    flat, centred, top = lines.ravel(), np.empty(len(regions.slots)), -math.inf
+    flat = lines.ravel()
+    centred = np.empty(len(regions.slots))
+    top = -math.inf
     for k in range(len(white)):
         for j in range(len(centred)):
             centred[j] = flat[regions.slots[j]] - regions.means[k, j]
@@ -75,9 +78,11 @@ def _whiten(lines: Floats, regions: Regions, white: Floats, shares: Floats) -> f
 
 @compiled
 def _propose(source: int, white: Floats, regions: Regions, rng: Generator, lines: Floats) -> None:
-    size, target = len(white), int(rng.random() * len(regions.means))
+    size = len(white)
+    target = int(rng.random() * len(regions.means))
     fresh = min(_FRESH_DIMENSIONS / size * rng.random() ** 2, 1.0)
-    moved, flat = variates.normals(size, rng), lines.ravel()
+    moved = variates.normals(size, rng)
+    flat = lines.ravel()
     for j in range(size):
         moved[j] = math.sqrt(1.0 - fresh) * white[j] + math.sqrt(fresh) * moved[j]
     for j in range(size):
@@ -116,16 +121,24 @@ def jump(
     """Make `count` attempts, and return how many were accepted. `per_row` is as `weigh` leaves it
     for the parameters reached, and U is drawn afresh to go with them.
     """
-    shape, p, trial = regions.means.shape, anchor.mean.shape[1], encode(state.mixture, anchor)
-    white, trial_white, trial_rows = np.empty(shape), np.empty(shape), np.empty(per_row.shape)
-    shares, trial_shares = np.empty((shape[0], 1)), np.empty((shape[0], 1))
-    unused_gradient, ratio, accepted = decode(trial, anchor), 0.0, 0
+    shape = regions.means.shape
+    p = anchor.mean.shape[1]
+    trial = encode(state.mixture, anchor)
+    white = np.empty(shape)
+    trial_white = np.empty(shape)
+    trial_rows = np.empty(per_row.shape)
+    shares = np.empty((shape[0], 1))
+    trial_shares = np.empty((shape[0], 1))
+    unused_gradient = decode(trial, anchor)
+    ratio = 0.0
+    accepted = 0
     contract(trial, p, False)
     for attempt in range(count + 1):  # the first only weighs the state
         if attempt:
             source = variates.category(shares, 0, rng)
             _propose(source, white[source], regions, rng, trial)
-        value, lines = -_whiten(trial, regions, trial_white, trial_shares), trial.copy()
+        value = -_whiten(trial, regions, trial_white, trial_shares)
+        lines = trial.copy()
         value += contract(lines, p, True)
         mixture = decode(lines, anchor)
         value += weigh(rows, 0, len(rows.values), factorise_mixture(mixture, law), law, trial_rows)

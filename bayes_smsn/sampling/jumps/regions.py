@@ -8,11 +8,13 @@ from em_reference.arrays import Floats
 from em_reference.ecm.partitions import k_means
 from em_reference.parallel import thread_map
 
-_REGIONS = 4
-_SLOW_DIRECTIONS, _BATCH = 4, 20
-_REFINEMENTS, _NEGLIGIBLE = 3, 1e-3
+_REGIONS = 4  # one for each chain, should they all differ
+_SLOW_DIRECTIONS = 4  # along which the draws are parted
+_BATCH = 20  # draws, whose means show which directions are slow
+_REFINEMENTS = 3  # steps of EM; a proposal need not be exact
+_NEGLIGIBLE = 1e-3  # a draw's share in a region
 _POOLED_DRAWS = 8.0  # for each dimension
-_BROADENING = 4.0
+_BROADENING = 4.0  # of the variance, so that the broad region covers the rest
 
 
 def _standardised(points: Floats) -> Floats:
@@ -31,7 +33,8 @@ def _slow_scores(points: Floats) -> Floats:
 
 def _moments(points: Floats, shares: Floats) -> tuple[Floats, Floats]:
     """Each covariance is shrunk towards the pooled one."""
-    size, counts = points.shape[1], shares.sum(axis=0)
+    size = points.shape[1]
+    counts = shares.sum(axis=0)
     means = shares.T @ points / counts[:, None]
 
     def scatter(k: int) -> Floats:

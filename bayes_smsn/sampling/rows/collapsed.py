@@ -45,9 +45,12 @@ class _Clusters(NamedTuple):
 
 @compiled
 def _clusters(law: Law, prior: StandardPriors, rng: Generator, state: State) -> _Clusters:
-    mixture, (n_clusters, p) = state.mixture, state.mixture.mu.shape
-    one, square = np.empty((5, n_clusters)), np.empty((3, n_clusters, p, p))
-    lines, root = np.empty((n_clusters, 4, p)), np.empty((p, p))
+    mixture = state.mixture
+    n_clusters, p = state.mixture.mu.shape
+    one = np.empty((5, n_clusters))
+    square = np.empty((3, n_clusters, p, p))
+    lines = np.empty((n_clusters, 4, p))
+    root = np.empty((p, p))
     out = _Clusters(one[0], square[0], square[1], one[1], one[2], lines, square[2], one[3], one[4])
     cholesky(prior.omega_scale, p, root)
     for g in range(n_clusters):
@@ -69,7 +72,8 @@ def _count_row(g: int, error: Floats, sign: float, clusters: _Clusters) -> None:
     combine(error, clusters.inverse[g], len(error), pulled)
     growth = 1.0 + sign * dot(pulled, error)
     for a in range(len(error)):
-        line, factor = clusters.inverse[g, a], -sign * pulled[a] / growth
+        line = clusters.inverse[g, a]
+        factor = -sign * pulled[a] / growth
         for b in range(len(line)):
             line[b] += factor * pulled[b]
     clusters.log_det[g] += math.log(growth)
@@ -79,30 +83,41 @@ def _count_row(g: int, error: Floats, sign: float, clusters: _Clusters) -> None:
 @in_place
 def _weigh(g: int, gaps: Ints, w: float, t: float, clusters: _Clusters, rng: Generator) -> float:
     """The log weight of the observed cells with this T, or with a proposed one if it is NaN."""
-    lines, root, m, p = clusters.lines[g], clusters.gap_root[g], len(gaps), clusters.lines.shape[2]
+    lines = clusters.lines[g]
+    root = clusters.gap_root[g]
+    m = len(gaps)
+    p = clusters.lines.shape[2]
     for k in (_CELLS, _DELTA):
         combine(lines[k], clusters.inverse[g], p, lines[k + 2])
-    own, cross = dot(lines[_CELLS], lines[_BY_CELLS]), dot(lines[_CELLS], lines[_BY_DELTA])
+    own = dot(lines[_CELLS], lines[_BY_CELLS])
+    cross = dot(lines[_CELLS], lines[_BY_DELTA])
     along = dot(lines[_DELTA], lines[_BY_DELTA])
     for a in range(m):
         for b in range(a + 1):
             root[a, b] = clusters.inverse[g, gaps[a], gaps[b]]
     log_det = clusters.log_det[g] + cholesky(root, m, root)
     for a in range(m):
-        first, second = lines[_BY_CELLS, gaps[a]], lines[_BY_DELTA, gaps[a]]
+        first = lines[_BY_CELLS, gaps[a]]
+        second = lines[_BY_DELTA, gaps[a]]
         for b in range(a):
             first -= root[a, b] * lines[_BY_CELLS, gaps[b]]
             second -= root[a, b] * lines[_BY_DELTA, gaps[b]]
-        first, second = first / root[a, a], second / root[a, a]
-        lines[_BY_CELLS, gaps[a]], lines[_BY_DELTA, gaps[a]] = first, second
-        own, cross, along = own - first * first, cross - first * second, along - second * second
+        first = first / root[a, a]
+        second = second / root[a, a]
+        lines[_BY_CELLS, gaps[a]] = first
+        lines[_BY_DELTA, gaps[a]] = second
+        own = own - first * first
+        cross = cross - first * second
+        along = along - second * second
     df = clusters.df[g] - m + 1.0
     stiffness = df / (1.0 + w * max(own - cross * cross / (along + 1.0 / df), 0.0))
-    mean, sharpness = cross / (along + 1.0 / stiffness), math.sqrt(w * (1.0 + stiffness * along))
+    mean = cross / (along + 1.0 / stiffness)
+    sharpness = math.sqrt(w * (1.0 + stiffness * along))
     if math.isnan(t):
         t = variates.normal_excess(-mean * sharpness, rng) / sharpness
     distance = w * max(own - 2.0 * t * cross + t * t * along, 0.0)
-    clusters.t[g], clusters.distance[g] = t, distance
+    clusters.t[g] = t
+    clusters.distance[g] = distance
     total = math.lgamma(0.5 * df) - math.lgamma(0.5 * (df - p + m))
     total -= 0.5 * (log_det + df * math.log1p(distance) + w * t * t)
     proposal = math.log(sharpness) - 0.5 * ((t - mean) * sharpness) ** 2
@@ -114,9 +129,13 @@ def _draw_error(
     g: int, gaps: Ints, w: float, clusters: _Clusters, rng: Generator, error: Floats
 ) -> None:
     """Of the row in its new cluster, with the gaps drawn given the rest."""
-    lines, root, t, m = clusters.lines[g], clusters.gap_root[g], clusters.t[g], len(gaps)
+    lines = clusters.lines[g]
+    root = clusters.gap_root[g]
+    t = clusters.t[g]
+    m = len(gaps)
     chi_squared = 2.0 * rng.standard_gamma(0.5 * (clusters.df[g] - m + 1.0))
-    spread, steps = math.sqrt((1.0 + clusters.distance[g]) / chi_squared / w), lines[_BY_CELLS]
+    spread = math.sqrt((1.0 + clusters.distance[g]) / chi_squared / w)
+    steps = lines[_BY_CELLS]
     for j in range(len(error)):
         error[j] = math.sqrt(w) * (lines[_CELLS, j] - t * lines[_DELTA, j])
     for a in range(m - 1, -1, -1):
@@ -131,9 +150,13 @@ def _draw_error(
 def _move_row(
     where: Ints, known: int, gaps: Ints, law: Law, clusters: _Clusters, rng: Generator, state: State
 ) -> None:
-    members, mixture, (n_clusters, p) = state.members, state.mixture, state.mixture.mu.shape
-    own, place = where[0], where[1]
-    w, t = members.precision[own, place], members.vectors[own, T, place]
+    members = state.members
+    mixture = state.mixture
+    n_clusters, p = state.mixture.mu.shape
+    own = where[0]
+    place = where[1]
+    w = members.precision[own, place]
+    t = members.vectors[own, T, place]
     error = np.empty(p)
     for j in range(p):
         residual = members.vectors[own, RESIDUAL + j, place]
@@ -142,7 +165,8 @@ def _move_row(
             clusters.lines[g, _CELLS, j] = residual + mixture.mu[own, j] - mixture.mu[g, j]
             clusters.lines[g, _DELTA, j] = mixture.delta[g, j]
     _count_row(own, error, -1.0, clusters)
-    chosen, top = own, -np.inf
+    chosen = own
+    top = -np.inf
     for g in range(n_clusters):
         a, b, c = coefficients(law, mixture.tail[g])
         weight = row_log_weight(clusters.constant[g], known, g) + a * math.log(w) - b * w - c / w
@@ -163,11 +187,13 @@ def update_collapsed_labels(
     rows: Rows, law: Law, prior: StandardPriors, rng: Generator, state: State
 ) -> None:
     """Then every Omega. The rows must be complete, and must be allocated afresh afterwards."""
-    members, clusters = state.members, _clusters(law, prior, rng, state)
+    members = state.members
+    clusters = _clusters(law, prior, rng, state)
     where = np.empty((len(rows.order), 2), np.int64)
     for g in range(len(members.size)):
         for place in range(members.size[g]):
-            where[members.row[g, place], 0], where[members.row[g, place], 1] = g, place
+            where[members.row[g, place], 0] = g
+            where[members.row[g, place], 1] = place
     for block in range(len(rows.values)):
         for run in range(rows.first_run[block], rows.first_run[block + 1]):
             start, stop, m = run_span(rows, run)

@@ -21,7 +21,8 @@ _STRETCH_SHARE = 0.5  # of the sweeps
 @compiled
 def locations(g: int, j: int, rows: Rows, state: State) -> Floats:
     """What was taken from each of the cluster's cells in column j."""
-    members, coefficients = state.members, state.mixture.coefficients[g]
+    members = state.members
+    coefficients = state.mixture.coefficients[g]
     out = np.empty(members.size[g])
     for place in range(len(out)):
         row = members.row[g, place]
@@ -45,11 +46,13 @@ def draw_column(
     line = members.vectors[g, RESIDUAL + j]
     for place in range(members.size[g]):
         row = members.row[g, place]
-        lower, upper = intervals.lower[j, row], intervals.upper[j, row]
+        lower = intervals.lower[j, row]
+        upper = intervals.upper[j, row]
         if lower < upper:
             mean = origins[place] + line[place] - offset[place]
             sharpness = math.sqrt(members.precision[g, place] / variance)
-            low, high = (lower - mean) * sharpness, (upper - mean) * sharpness
+            low = (lower - mean) * sharpness
+            high = (upper - mean) * sharpness
             value = mean + variates.normal_between(low, high, rng) / sharpness
             values[row // BLOCK, j, row % BLOCK] = value = min(max(value, lower), upper)
             line[place] = value - origins[place]
@@ -59,7 +62,8 @@ def draw_column(
 def offset_weights(inverse: Floats, delta: Floats, j: int) -> Floats:
     """Times (1, T, X - mu), how far cell j lies above its mean given the rest."""
     weights = np.empty(RESIDUAL + len(delta))
-    weights[ONE], weights[T] = 0.0, -dot(inverse[j], delta) / inverse[j, j]
+    weights[ONE] = 0.0
+    weights[T] = -dot(inverse[j], delta) / inverse[j, j]
     for other in range(len(delta)):
         weights[RESIDUAL + other] = inverse[j, other] / inverse[j, j]
     return weights
@@ -81,10 +85,12 @@ def update_intervals(
     """
     if intervals is None:
         return
-    count, omega = state.members.size[g], state.mixture.omega[g]
+    count = state.members.size[g]
+    omega = state.mixture.omega[g]
     if not (count and len(intervals.columns)):
         return
-    inverse, offset = np.empty(omega.shape), np.empty(count)
+    inverse = np.empty(omega.shape)
+    offset = np.empty(count)
     invert(omega, np.empty(omega.shape), inverse)
     for j in intervals.columns:
         weights = offset_weights(inverse, state.mixture.delta[g], j)

@@ -33,13 +33,17 @@ def cluster_odds(
     """Write P(Z | U, observed cells), with T and the gaps integrated out. Return the log density
     of U and those cells.
     """
-    log_w, root_w = np.empty(count), np.empty(count)
+    log_w = np.empty(count)
+    root_w = np.empty(count)
     for i in range(count):
-        log_w[i], root_w[i] = log(precision[i]), math.sqrt(precision[i])
+        log_w[i] = log(precision[i])
+        root_w[i] = math.sqrt(precision[i])
     for g in range(len(shares)):
         a, b, c = coefficients(law, tail[g])
-        share, slant = shares[g], view.slant[g]
-        distance, constant = view.distance[g], view.log_constant[g]
+        share = shares[g]
+        slant = view.slant[g]
+        distance = view.distance[g]
+        constant = view.log_constant[g]
         for i in range(count):
             share[i] = log_ndtr(slant[i] * root_w[i])
         for i in range(count):
@@ -52,11 +56,14 @@ def cluster_odds(
 @threaded
 def log_densities(rows: Rows, mixture: Mixture, law: Law, precision: Floats) -> Floats:
     """The same of every sorted row."""
-    factors, view = factorise_mixture(mixture, law), new_projection(rows, len(mixture.mu))
-    shares, out = np.empty((len(mixture.mu), BLOCK)), np.empty(len(precision))
+    factors = factorise_mixture(mixture, law)
+    view = new_projection(rows, len(mixture.mu))
+    shares = np.empty((len(mixture.mu), BLOCK))
+    out = np.empty(len(precision))
     for block in range(len(rows.values)):
         project(rows, block, factors, view)
-        count, scales = block_size(rows, block), precision[block * BLOCK :]
+        count = block_size(rows, block)
+        scales = precision[block * BLOCK :]
         for i, value in enumerate(cluster_odds(view, count, scales, law, factors.tail, shares)):
             out[block * BLOCK + i] = value
     return out
@@ -74,7 +81,9 @@ def _enrol(
     out: Members,
 ) -> None:
     """Draw Z, T and the gaps' noise for one block, and append each row to its cluster."""
-    p, noise, first_row = factors.mu.shape[1], view.per_column, block * BLOCK
+    p = factors.mu.shape[1]
+    noise = view.per_column
+    first_row = block * BLOCK
     for run in range(rows.first_run[block], rows.first_run[block + 1]):
         start, stop, m = run_span(rows, run)
         slot = run - rows.first_run[block]
@@ -84,7 +93,8 @@ def _enrol(
             out.size[g] += 1
             standard_t = draw_standard_t(view.slant[g, i], precision[first_row + i], rng)
             tau = standard_t - view.slant[g, i]
-            out.row[g, place], out.run[g, place] = first_row + i, run
+            out.row[g, place] = first_row + i
+            out.run[g, place] = run
             out.cells[g, place] = p - m + 1
             out.distance[g, place] = view.distance[g, i] + tau * tau
             out.vectors[g, T, place] = view.t_scale[g, i] * standard_t
@@ -116,6 +126,7 @@ def allocate(
             out.origin[g, j] = factors.mu[g, j]
     for block in range(len(rows.values)):
         project(rows, block, factors, view)
-        count, scales = block_size(rows, block), precision[block * BLOCK :]
+        count = block_size(rows, block)
+        scales = precision[block * BLOCK :]
         cluster_odds(view, count, scales, law, factors.tail, shares)
         _enrol(rows, block, factors, view, shares, precision, rng, out)

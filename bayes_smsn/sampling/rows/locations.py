@@ -27,7 +27,8 @@ def _read_row(
     for j in range(len(mu)):
         residual[j] = rows.values[row // BLOCK, j, row % BLOCK] - mu[j]
         if limits.lower[j, row] == -math.inf and limits.upper[j, row] == math.inf:
-            residual[j], gaps[count] = 0.0, j
+            residual[j] = 0.0
+            gaps[count] = j
             count += 1
     return count
 
@@ -50,24 +51,29 @@ def weigh_locations(
     rows: Rows, limits: Intervals, order: Ints, rng: Generator, state: State
 ) -> tuple[Floats, Floats]:
     """Draw T, and return each row's information and pull, in the table's `order`."""
-    members, mixture, (n, p) = state.members, state.mixture, (len(order), len(limits.lower))
-    information, pull = np.empty((n, p, p)), np.empty((n, p))
-    inverse, residual, along, gaps = (
-        np.empty((p, p)),
-        np.empty(p),
-        np.empty(p),
-        np.empty(p, np.int64),
-    )
+    members = state.members
+    mixture = state.mixture
+    n, p = (len(order), len(limits.lower))
+    information = np.empty((n, p, p))
+    pull = np.empty((n, p))
+    inverse = np.empty((p, p))
+    residual = np.empty(p)
+    along = np.empty(p)
+    gaps = np.empty(p, np.int64)
     for g in range(len(members.size)):
         invert(mixture.omega[g], np.empty((p, p)), inverse)
         for place in range(members.size[g]):
-            row, delta = members.row[g, place], mixture.delta[g]
-            w, own, slope = state.precision[row], information[order[row]], pull[order[row]]
+            row = members.row[g, place]
+            delta = mixture.delta[g]
+            w = state.precision[row]
+            own = information[order[row]]
+            slope = pull[order[row]]
             add_scaled(inverse, w - 1.0, inverse, own)
             for a in range(_read_row(row, rows, limits, mixture.mu[g], residual, gaps)):
                 _integrate_out(gaps[a], own)
             for j in range(p):
-                along[j], slope[j] = dot(own[j], delta), dot(own[j], residual)
+                along[j] = dot(own[j], delta)
+                slope[j] = dot(own[j], residual)
             sharpness = math.sqrt(w + dot(along, delta))
             t = variates.normal_excess(-dot(along, residual) / sharpness, rng) / sharpness
             members.vectors[g, T, place] = t
@@ -89,18 +95,19 @@ def shift_rows(change: Floats, order: Ints, rows: Rows, limits: Intervals) -> No
 
 @threaded
 def redraw_gaps(rows: Rows, limits: Intervals, rng: Generator, state: State) -> None:
-    members, mixture, p = state.members, state.mixture, len(limits.lower)
-    inverse, root, error, white, gaps = (
-        np.empty((p, p)),
-        np.empty((p, p)),
-        np.empty(p),
-        np.empty(p),
-        np.empty(p, np.int64),
-    )
+    members = state.members
+    mixture = state.mixture
+    p = len(limits.lower)
+    inverse = np.empty((p, p))
+    root = np.empty((p, p))
+    error = np.empty(p)
+    white = np.empty(p)
+    gaps = np.empty(p, np.int64)
     for g in range(len(members.size)):
         invert(mixture.omega[g], root, inverse)
         for place in range(members.size[g]):
-            row, t = members.row[g, place], members.vectors[g, T, place]
+            row = members.row[g, place]
+            t = members.vectors[g, T, place]
             m = _read_row(row, rows, limits, mixture.mu[g], error, gaps)
             for j in range(p):
                 error[j] -= t * mixture.delta[g, j]

@@ -25,11 +25,18 @@ _LOWER, _UPPER, _MEAN, _SHARPNESS, _SCRATCH = range(5)
 @in_place
 def _log_likelihood(cells: Floats, stretch: float, shift: float) -> float:
     """Of a column given the rest of each row. Its limits and means are measured from the pivot."""
-    lower, upper, mean, sharpness = cells[_LOWER], cells[_UPPER], cells[_MEAN], cells[_SHARPNESS]
-    terms, log_stretch, total = cells[_SCRATCH], math.log(stretch), 0.0
+    lower = cells[_LOWER]
+    upper = cells[_UPPER]
+    mean = cells[_MEAN]
+    sharpness = cells[_SHARPNESS]
+    terms = cells[_SCRATCH]
+    log_stretch = math.log(stretch)
+    total = 0.0
     for i in range(len(terms)):
-        centre, scale = stretch * mean[i] + shift, sharpness[i] / stretch
-        low, high = (lower[i] - centre) * scale, (upper[i] - centre) * scale
+        centre = stretch * mean[i] + shift
+        scale = sharpness[i] / stretch
+        low = (lower[i] - centre) * scale
+        high = (upper[i] - centre) * scale
         terms[i] = log_mass(low, high) if lower[i] < upper[i] else -0.5 * low * low - log_stretch
     for term in terms:
         total += term
@@ -62,16 +69,24 @@ def move_column(
     state: State,
 ) -> None:
     """A stretch and a shift. Keeps `origins`, `offset` and `inverse` in step with the mixture."""
-    members, count = state.members, len(offset)
-    mu, omega, line = state.mixture.mu[g], state.mixture.omega[g], members.vectors[g, RESIDUAL + j]
+    members = state.members
+    count = len(offset)
+    mu = state.mixture.mu[g]
+    omega = state.mixture.omega[g]
+    line = members.vectors[g, RESIDUAL + j]
     cells = np.empty((_SCRATCH + 1, count))
     for i in range(count):
-        base, row = pivot + origins[i] - mu[j], members.row[g, i]  # the covariates' part stays
+        # the covariates' part stays
+        base = pivot + origins[i] - mu[j]
+        row = members.row[g, i]
         cells[_LOWER, i] = intervals.lower[j, row] - base
         cells[_UPPER, i] = intervals.upper[j, row] - base
         cells[_MEAN, i] = origins[i] + line[i] - offset[i] - base
         cells[_SHARPNESS, i] = math.sqrt(members.precision[g, i] * inverse[j, j])
-    stretch, shift, gain, base_height = 1.0, 0.0, 0.0, _log_likelihood(cells, 1.0, 0.0)
+    stretch = 1.0
+    shift = 0.0
+    gain = 0.0
+    base_height = _log_likelihood(cells, 1.0, 0.0)
     prior_line = times(inverse, state.mixture.delta[g])  # by Sherman and Morrison's formula
     weight = prior.skew_share / (1.0 + prior.skew_share * dot(prior_line, state.mixture.delta[g]))
     weight *= prior_line[j]
@@ -84,13 +99,18 @@ def move_column(
         new = _log_prior_gain(j, a, (a - 1.0) * (mu[j] - pivot) + b, mu, prior_line, prior)
         new += _log_likelihood(cells, a, b) - base_height
         if new - gain > -rng.standard_exponential():
-            stretch, shift, gain = a, b, new
+            stretch = a
+            shift = b
+            gain = new
     step = (stretch - 1.0) * (mu[j] - pivot) + shift
     for i in range(count):
         offset[i] -= (stretch - 1.0) * cells[_MEAN, i] + shift
-        origins[i], line[i] = origins[i] + step, line[i] - step
+        origins[i] = origins[i] + step
+        line[i] = line[i] - step
     members.origin[g, j] = mu[j] = mu[j] + step
     state.mixture.delta[g, j] *= stretch
     for k in range(len(mu)):
-        omega[j, k], inverse[j, k] = omega[j, k] * stretch, inverse[j, k] / stretch
-        omega[k, j], inverse[k, j] = omega[k, j] * stretch, inverse[k, j] / stretch
+        omega[j, k] = omega[j, k] * stretch
+        inverse[j, k] = inverse[j, k] / stretch
+        omega[k, j] = omega[k, j] * stretch
+        inverse[k, j] = inverse[k, j] / stretch

@@ -31,7 +31,10 @@ def _weigh_cell(
     lines: Floats, count: int, sd: float, is_own: bool, white: Floats, log_weight: Floats
 ) -> None:
     """Unless it is the rows' own cluster, also propose `white`."""
-    low, high, share, log_sd = lines[_LOW], lines[_HIGH], lines[_SHARE], math.log(sd)
+    low = lines[_LOW]
+    high = lines[_HIGH]
+    share = lines[_SHARE]
+    log_sd = math.log(sd)
     if is_own:
         for i in range(count):
             share[i] = log_mass(low[i], high[i])
@@ -59,17 +62,23 @@ def _propose(
     log_weight: Floats,
 ) -> None:
     """Cluster g's cells and log weights, for a block of the rows that are now in `own`."""
-    members, mixture = state.members, state.mixture
-    count, mean, root_w = min(BLOCK, members.size[own] - first), lines[_MEAN], lines[_ROOT_W]
+    members = state.members
+    mixture = state.mixture
+    count = min(BLOCK, members.size[own] - first)
+    mean = lines[_MEAN]
+    root_w = lines[_ROOT_W]
     for a in range(len(order)):
-        j, sd = order[a], root[a, a]
+        j = order[a]
+        sd = root[a, a]
         combine(root[a, :a], white, count, mean)
         for i in range(count):
-            row, skewing = members.row[own, first + i], members.vectors[own, T, first + i]
+            row = members.row[own, first + i]
+            skewing = members.vectors[own, T, first + i]
             location = mixture.mu[g, j] + effect(
                 rows, row // BLOCK, row % BLOCK, mixture.coefficients[g], j
             )
-            offset, sharpness = mean[i] / root_w[i] + skewing * mixture.delta[g, j], root_w[i] / sd
+            offset = mean[i] / root_w[i] + skewing * mixture.delta[g, j]
+            sharpness = root_w[i] / sd
             mean[i] = location + offset
             lines[_LOW, i] = (intervals.lower[j, row] - mean[i]) * sharpness
             lines[_HIGH, i] = (intervals.upper[j, row] - mean[i]) * sharpness
@@ -87,11 +96,15 @@ def transfer_rows(
     """Write the interval cells, going through the columns in `order`. The rows must be complete,
     and must be allocated afresh afterwards.
     """
-    members, mixture = state.members, state.mixture
+    members = state.members
+    mixture = state.mixture
     n_clusters, p = mixture.mu.shape
-    roots, cells = np.empty((n_clusters, p, p)), np.empty((n_clusters, p, BLOCK))
-    lines, white = np.empty((_ROOT_W + 1, BLOCK)), np.empty((p, BLOCK))
-    shares, constant = np.empty((n_clusters, BLOCK)), np.empty(n_clusters)
+    roots = np.empty((n_clusters, p, p))
+    cells = np.empty((n_clusters, p, BLOCK))
+    lines = np.empty((_ROOT_W + 1, BLOCK))
+    white = np.empty((p, BLOCK))
+    shares = np.empty((n_clusters, BLOCK))
+    constant = np.empty(n_clusters)
     for g in range(n_clusters):
         for a in range(p):
             for b in range(a + 1):
@@ -126,7 +139,8 @@ def transfer_rows(
                 )
             normalise(shares, count, lines[_LOW], lines[_HIGH])
             for i in range(count):
-                g, row = variates.category(shares, i, rng), members.row[own, first + i]
+                g = variates.category(shares, i, rng)
+                row = members.row[own, first + i]
                 for j in intervals.columns:
                     value = max(cells[g, j, i], intervals.lower[j, row])
                     rows.values[row // BLOCK, j, row % BLOCK] = min(value, intervals.upper[j, row])

@@ -11,7 +11,8 @@ from bayes_smsn.storage.plain import to_plain
 
 
 def migrate(settings: dict[str, Any], state: Arrays) -> tuple[dict[str, Any], Arrays]:
-    table, description = settings["table"], {"polars": True}
+    table = settings["table"]
+    description = {"polars": True}
     names = [tuple(name) if isinstance(name, list) else name for name in table["names"]]
     if table["kind"] != "polars":
         frame = pd.read_parquet(io.BytesIO(state["table"].tobytes()))

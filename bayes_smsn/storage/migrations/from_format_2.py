@@ -66,7 +66,8 @@ def _fit_table(old: Settings, state: Arrays) -> Settings:
 
 
 def _fit(old: Settings, state: Arrays) -> Settings:
-    table, evidence = _fit_table(old["table"], state), old.get("cluster_evidence")
+    table = _fit_table(old["table"], state)
+    evidence = old.get("cluster_evidence")
     if "stand_ins" in state:
         state["single_imputation"] = state.pop("stand_ins")
     if evidence:
@@ -107,7 +108,8 @@ def _overall_covariance(state: Arrays, chains: slice) -> np.ndarray:
     weights, mu, delta, omega = (
         state[name][chains] for name in ("weights", "mu", "delta", "omega")
     )
-    weights, means = weights / weights.sum(), mu + HALF_NORMAL_MEAN * delta
+    weights = weights / weights.sum()
+    means = mu + HALF_NORMAL_MEAN * delta
     means = means - np.tensordot(weights, means, 3)
     between = means[..., None] * means[..., None, :]
     skewing = (1 - HALF_NORMAL_MEAN**2) * delta[..., None] * delta[..., None, :]
@@ -115,7 +117,8 @@ def _overall_covariance(state: Arrays, chains: slice) -> np.ndarray:
 
 
 def _imputer(old: Settings, state: Arrays) -> Settings:
-    relations, codings = _renamed(old["relations"]), _renamed(old["codings"])
+    relations = _renamed(old["relations"])
+    codings = _renamed(old["codings"])
     columns = relations["columns"]
     table = {
         "container": old["table"]["kind"],
@@ -127,7 +130,8 @@ def _imputer(old: Settings, state: Arrays) -> Settings:
         "relations": relations,
         "grouping": None,
     }
-    restored, state["fitted_rows"] = restore_table(table, state["table"]), state.pop("rows")
+    restored = restore_table(table, state["table"])
+    state["fitted_rows"] = state.pop("rows")
     state["gaps"] = with_replaced_draws(restored, state["fitted_rows"], state["gaps"], old["seed"])
     for links in codings:  # the draws beyond a limit may go as far as they will
         for link, j in zip(links, relations["modelled"], strict=True):

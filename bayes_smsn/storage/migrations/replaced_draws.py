@@ -21,8 +21,10 @@ def _is_outlying(draws: Floats, free: Bools, columns: list[Column]) -> Bools:
         if not column.levels and free[:, j].any():
             own = draws[:, free[:, j], j]
             low, high = np.sort(own, axis=0)[[len(own) // 4, -1 - len(own) // 4]]
-            reach, (least, most) = 1.5 * (high - low), column.observed_range
-            least, most = np.minimum(low - reach, least), np.maximum(high + reach, most)
+            reach = 1.5 * (high - low)
+            least, most = column.observed_range
+            least = np.minimum(low - reach, least)
+            most = np.maximum(high + reach, most)
             found[:, free[:, j]] |= (own < least) | (own > most)
     return found
 
@@ -37,8 +39,11 @@ def with_replaced_draws(
     settled: SettledTable, fitted_rows: Ints, gaps: Floats, seed: int
 ) -> Floats:
     table = settled.table
-    rules, X, count = settled.rules, settled.values, int(np.prod(gaps.shape[:2]))
-    seeds, is_drawn = [seed, fingerprint(X, table.frame.index)], np.zeros(X.shape, bool)
+    rules = settled.rules
+    X = settled.values
+    count = int(np.prod(gaps.shape[:2]))
+    seeds = [seed, fingerprint(X, table.frame.index)]
+    is_drawn = np.zeros(X.shape, bool)
     is_drawn[fitted_rows[:, None], rules.modelled] = True
     is_drawn &= np.isnan(X)
     places = np.cumsum(is_drawn).reshape(X.shape) - 1
@@ -48,12 +53,12 @@ def with_replaced_draws(
     size = int(np.clip(8_000_000 // (count * X.shape[1]), 1, 2000))
     for first in range(0, len(chosen), size):
         rows = chosen[first : first + size]
-        free, own = np.isnan(X[rows]), is_drawn[rows]
-        at, draws = (
-            (chains[:, None], turns[:, None], places[rows][own]),
-            np.repeat(X[None, rows], count, 0),
-        )
-        draws[:, own], rng = gaps[at], stream(seeds, Stream.TABLES, 0, 0, 1, int(rows[0]))
+        free = np.isnan(X[rows])
+        own = is_drawn[rows]
+        at = (chains[:, None], turns[:, None], places[rows][own])
+        draws = np.repeat(X[None, rows], count, 0)
+        draws[:, own] = gaps[at]
+        rng = stream(seeds, Stream.TABLES, 0, 0, 1, int(rows[0]))
         _replace(draws, ~_is_outlying(draws, free, rules.columns), rng)
         row_rules = settled.row_rules.take(rows)
         row_rules.derive(draws)
