@@ -155,7 +155,7 @@ def test_chains_that_cannot_cross_are_stopped_once_each_solution_has_settled(mon
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_search_finds_both_modes_of_seven_groups(seed):
     spec = specify_clusters(as_table(designs.crowded(7, 4, np.random.default_rng(2))), 3, "skew-t")
     rng = np.random.default_rng(seed)
