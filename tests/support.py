@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import em_reference as em
+from bayes_smsn.table.completing import completed
 from validation.monte_carlo import z_limit
 from validation.simulated import simulated
 
@@ -94,3 +95,10 @@ def lab_results(n=150):
         zinc=np.where(zinc > 9, ">9", zinc.astype(str)),
         colour=truth["colour"].mask(rng.random(n) < 0.1),
     )
+
+
+def with_gap_values(table, values):
+    """The user's table, with these numbers in its gaps."""
+    X = table.raw.copy()
+    X[table.gaps] = values
+    return completed(table, X)

@@ -90,7 +90,7 @@ def _parts(data: Data, state: Snapshot) -> dict[str, Floats]:
     with its vectors, or shift a group's vectors with a missing trait.
     """
     cells = data.all_cells
-    groups = data.table.groups
+    groups = data.settled.groups
     lacks_trait = cells.is_gap[:, data.encoding.trait_columns].any(axis=1)
     whole_groups = np.unique(groups[~lacks_trait])
     parts = {"kappa": state.kappa}

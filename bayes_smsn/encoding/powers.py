@@ -52,7 +52,7 @@ class _Stratum(NamedTuple):
     rows: Ints
     """Those with a value."""
     before: Ints
-    """For each, the row with a value that it follows, or `_FIRST`."""
+    """For each, the row with an exact value that it follows, or `_FIRST`."""
     gaps: Ints
     before_gaps: Ints
     """For each gap, the row that it follows."""
@@ -62,14 +62,19 @@ def _less_those_before(values: Floats, rows: Ints, before: Ints) -> Floats:
     return values[rows] if (before == _FIRST).all() else values[rows] - values[before]
 
 
-def _strata(is_seen: Bools, is_gap: Bools, groups: Ints) -> list[_Stratum]:
-    def rows_before(rows: Ints) -> Ints:
-        return np.where(np.diff(groups[rows], prepend=-1) == 0, np.roll(rows, 1), _FIRST)
+def _last_before(can_lead: Bools, groups: Ints) -> Ints:
+    """For each row, the last earlier one of its group that `can_lead`, or `_FIRST`."""
+    latest = np.maximum.accumulate(np.where(can_lead, np.arange(len(groups)), _FIRST))
+    before = np.r_[_FIRST, latest[:-1]]
+    return np.where(groups[before] == groups, before, _FIRST)
 
+
+def _strata(is_seen: Bools, is_exact: Bools, is_gap: Bools, groups: Ints) -> list[_Stratum]:
+    """A value on a bound does not tell its group's level, so no row is set against it."""
     rows = np.flatnonzero(is_seen)
     gaps = np.flatnonzero(is_gap)
-    before = rows_before(rows)
-    before_gaps = rows_before(np.arange(len(groups)))[gaps]
+    before = _last_before(is_exact, groups)[rows]
+    before_gaps = _last_before(np.ones(len(groups), bool), groups)[gaps]
     if (before != _FIRST).sum() < _ROWS_A_PREDICTOR:
         before[:] = _FIRST
         before_gaps[:] = _FIRST
@@ -253,7 +258,8 @@ def joint_powers(
             powers = _powers_to_try(variable, once[is_seen, variable.source], fixed)
             options = [option(variable, power) for power in powers]
             is_redrawn = ~is_seen[rows] & (not variable.is_trait)  # a trait keeps the pilot's
-            strata = _strata(is_seen[rows], is_redrawn, groups[rows])
+            is_exact = is_seen[rows] & (options[0].sides == 0)
+            strata = _strata(is_seen[rows], is_exact, is_redrawn, groups[rows])
             numbers.append(_Number(variable, strata, options))
             alone.append(options[powers.index(link.power) if link.power in powers else 0])
     straight = [number.options[0] for number in numbers]

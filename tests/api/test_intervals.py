@@ -173,7 +173,7 @@ def test_the_hierarchy_is_the_normal_density_within_the_limits(fit):
     for name, dim in (("x_interval", "interval"), ("x_missing", "gap")):
         columns = pd.Index(draw["column"].to_numpy()).get_indexer(draw[f"{dim}_column"].to_numpy())
         X[draw[f"{dim}_row"], columns] = draw[name]
-    params = fit.parameter_draws(400)[0]
+    params = fit.parameter_draws(fit.idata.posterior["z"][..., 0].size)[0]
     mean = params.mu[z] + GIVEN[["depth"]].to_numpy() @ params.coefficients
     mean += draw["t"].to_numpy()[:, None] * params.delta[z]
     rows = zip(X, mean, params.omega[z] / draw["u"].to_numpy()[:, None, None], strict=True)

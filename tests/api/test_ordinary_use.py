@@ -18,10 +18,10 @@ from bayes_smsn.cli.main import main
 from bayes_smsn.clustering import loo
 from bayes_smsn.clustering import row_draws as prediction
 from bayes_smsn.clustering.procedure import refit_posterior
+from bayes_smsn.clustering.row_draws import MixtureRows
 from bayes_smsn.sampling.laplace import highest_pareto_k
 from bayes_smsn.table.coded_numbers import gap_codes
-from bayes_smsn.table.completing import completed
-from tests.support import may_not_converge, real_table
+from tests.support import may_not_converge, real_table, with_gap_values
 from validation.monte_carlo import FALSE_ALARM
 
 pytestmark = may_not_converge
@@ -82,7 +82,7 @@ def test_the_air_sensors_code_is_named():
         as_table(real_table("air_sensors.csv"))
 
 
-@pytest.mark.parametrize("read", [as_table, as_whole_table])
+@pytest.mark.parametrize("read", [as_table, lambda data: as_whole_table(data).table])
 def test_a_serial_number_is_left_out_even_if_it_restarts_or_is_shuffled(read):
     frame = FRAME.assign(**{"Sample Number": np.r_[1:81, 1:41]})
     for given in (frame, frame.sample(frac=1, random_state=0)):
@@ -98,7 +98,7 @@ def test_dates_stored_as_numbers_are_dates(first):
     assert as_table(frame).left_out == {"visit_date": "dates stored as numbers"}
     table = as_whole_table(frame.mask(frame == numbers[0])).table
     assert [column.kind for column in table.columns[2:]] == ["date", "continuous"]
-    filled = completed(table, np.full(len(table.gaps[0]), 18262.0))  # days since 1970
+    filled = with_gap_values(table, np.full(len(table.gaps[0]), 18262.0))  # days since 1970
     assert filled["visit_date"][0] == first
 
 
@@ -124,13 +124,15 @@ def test_rows_imputed_one_at_a_time_get_independent_noise(model):
 
 
 def test_table_k_keeps_its_parameters_across_batches(monkeypatch):
-    fit, used, original = bs.fit(FRAME, 1, **QUICK), [], prediction.ClusterPrediction.latents
+    fit = bs.fit(FRAME, 1, **QUICK)
+    used = []
+    original = MixtureRows.latents
 
     def spy(self, picks, key):
         used.append(picks.tolist())
         return original(self, picks, key)
 
-    monkeypatch.setattr(prediction.ClusterPrediction, "latents", spy)
+    monkeypatch.setattr(MixtureRows, "latents", spy)
     for new in (FRAME[:5], FRAME[5:9], None, None):
         fit.imputations(3, new)
     assert used[0] == used[1]

@@ -11,7 +11,7 @@ from bayes_smsn.cli.main import main
 from bayes_smsn.clustering import progress
 from bayes_smsn.clustering.procedure import refit_posterior
 from bayes_smsn.clustering.settling import judged
-from bayes_smsn.sampling.budget import Budget
+from bayes_smsn.sampling.budget import Budget, Sweeps
 from tests.support import may_not_converge
 from validation.simulated import simulated
 
@@ -118,7 +118,7 @@ def test_a_long_run_gives_its_time_and_the_way_to_stop_sooner(until, monkeypatch
 
 
 def test_only_chains_that_are_on_course_get_more_sweeps(early):
-    budget = Budget(1000, 6000)
+    budget = Sweeps(1000, 6000)
     assert [budget.allowed(1000, ess) for ess in (66, 67)] == [1000, 6000]
     assert budget.allowed(100, 50) == 1000  # too soon to tell
-    assert Budget.of(early._spec, 500).allowed(500, 399) == 500
+    assert Budget(max_sweeps=500).sweeps(early._spec).allowed(500, 399) == 500

@@ -12,7 +12,7 @@ import bayes_smsn as bs
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.files import size_limits
 from bayes_smsn.files.writing import staged, write_csv
-from bayes_smsn.table.completing import completed
+from tests.support import with_gap_values
 
 CLEAN = "code,land,x,y\n007,NA,1234.5,2\n010,Côte,,-3.25\n200,ZA,0.5,\n"
 VALUES = [[1234.5, 2], [np.nan, -3.25], [0.5, np.nan]]
@@ -177,17 +177,17 @@ def test_other_kinds_of_table_come_back_in_kind():
     nullable = pd.DataFrame(
         {"a": pd.array([1, None, 7], "Int64"), "b": pd.array([None, 2.5, 1], "Float32")}
     )
-    filled = completed(as_table(nullable), np.array([0.5, 1.5]))
+    filled = with_gap_values(as_table(nullable), np.array([0.5, 1.5]))
     assert filled.dtypes.astype(str).tolist() == ["Float64", "Float32"]
     assert filled.to_numpy(float).tolist() == [[1, 0.5], [1.5, 2.5], [7, 1]]
     polar = pl.DataFrame({"k": ["x", None, "z"], "a": [1, None, 7], "b": [np.nan, 2.5, 1]})
-    assert completed(as_table(polar), np.array([0.5, 1.5])).rows() == [
+    assert with_gap_values(as_table(polar), np.array([0.5, 1.5])).rows() == [
         ("x", 1, 0.5),
         (None, 1.5, 2.5),
         ("z", 7, 1),
     ]
     masked = np.ma.masked_equal([[1, -9], [3, 4]], -9)
-    assert completed(as_table(masked), np.array([0.5])).tolist() == [[1, 0.5], [3, 4]]
+    assert with_gap_values(as_table(masked), np.array([0.5])).tolist() == [[1, 0.5], [3, 4]]
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_smsn as bs
+from bayes_smsn.outcomes.binomial import Binomial
+from bayes_smsn.outcomes.poisson import Poisson
 from bayes_smsn.pooling import joint_tests
 from bayes_smsn.pooling.general_mixed import GeneralMixedModel
 from bayes_smsn.pooling.linear_mixed import LinearMixedModel
@@ -54,7 +56,7 @@ def test_d3_of_one_table_repeated_is_its_likelihood_ratio(trial_imputer, name, o
 
 @pytest.mark.parametrize(
     ("name", "outcome", "family"),
-    [("logistic", "yes", "binomial"), ("poisson", "count", "poisson")],
+    [("logistic", "yes", Binomial()), ("poisson", "count", Poisson())],
 )
 def test_a_general_mixed_model_equals_lme4s(name, outcome, family):
     table = TABLES[0]

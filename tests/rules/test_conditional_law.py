@@ -45,7 +45,7 @@ def test_gaps_under_an_order_are_like_simulated_rows_that_keep_it(high):
     free = free[~(np.abs(free[:, 1] - high) > 0.02)]
     kept = free[free[:, 0] <= free[:, 1]]
     new = pd.DataFrame({"low": np.full(8000, np.nan), "high": high, "x": np.nan})
-    spec = fitted.spec.like(fitted.table.like(new))
+    spec = fitted.spec.like(fitted.spec.data.settled.like(new))
     drawn = draw_new_rows(spec, [draw], 1, rng).reshape(len(new), -1)
     margins = (drawn[:, 1] if np.isnan(high) else high) - drawn[:, 0]
     theirs = kept[:, 1] - kept[:, 0]

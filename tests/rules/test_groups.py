@@ -62,10 +62,10 @@ def test_a_trial_has_its_rules_and_no_other():
     assert rules_of(trial(np.random.default_rng(0))) == [
         "dose is 0 unless arm is drug, as in every observed row.",
         "used is never above offered, as in every observed row.",
+        "base, score, change are tied by a sum: score = base + change.",
         "No row has two of never = 1, former = 1, current = 1.",
         "arm follows from dose.",
         "country follows from site.",
-        "base, score, change are tied by a sum: score = base + change.",
     ]
 
 

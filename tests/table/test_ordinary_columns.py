@@ -13,9 +13,10 @@ from numpy.testing import assert_array_equal
 
 import bayes_smsn as bs
 from bayes_smsn.api.table_to_impute import as_whole_table
+from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.writing import write_csv
 from bayes_smsn.table.coded_numbers import gap_codes, is_clock_digits
-from bayes_smsn.table.completing import completed
+from tests.support import with_gap_values
 
 N = 60
 RNG = np.random.default_rng(0)
@@ -52,7 +53,8 @@ def test_a_level_that_looks_like_a_gap_is_kept_where_gaps_are_blank(saved, word)
     assert (f"--na 'region={word}'" in said) == (word != "None")
     declared = bs.read_table(saved(with_na(word)), na=f"region={word}")
     assert described(declared)[0].is_gap[:, 0].sum() == N / 4
-    assert not table.like(saved(with_na(word).iloc[4:6])).is_gap.any()  # a file with no blank
+    with_no_blank = SettledTable.of(table).like(saved(with_na(word).iloc[4:6]))
+    assert not with_no_blank.table.is_gap.any()
 
 
 def test_na_is_a_gap_where_the_numbers_spell_it_so(saved):
@@ -158,7 +160,7 @@ def test_a_gap_given_a_cells_number_is_spelt_as_that_cell(name):
     frame = pd.DataFrame({"when": cells.mask(cells.index >= N), "x": np.tile(X, 2)})
     table, said = described(frame, kinds={"when": "date"} if name in DIGITS else None)
     assert (table.columns[0].kind, said) == ("date", "")
-    back = completed(table, table.raw[:N, 0])["when"]
+    back = with_gap_values(table, table.raw[:N, 0])["when"]
     assert (back.tolist(), back.dtype) == (cells.tolist(), frame["when"].dtype)
 
 
@@ -205,7 +207,7 @@ def test_times_and_durations_are_filled_from_each_other_saved_and_reported(tmp_p
 def test_a_gap_that_is_left_is_missing_and_no_empty_text(saved):
     frame = pd.DataFrame({"note": ["", *(f"note {i}" for i in range(1, N))], "x": X})
     table, said = described(saved(frame))
-    assert completed(table, np.zeros(0))["note"].isna().tolist() == [True] + [False] * (N - 1)
+    assert with_gap_values(table, np.zeros(0))["note"].isna().tolist() == [True] + [False] * (N - 1)
     assert "keeps its 1 gap" in said
 
 
@@ -213,7 +215,7 @@ def test_a_gap_that_is_left_is_missing_and_no_empty_text(saved):
 def test_decimals_come_back_as_one_type_that_loses_no_digit(whole, kind):
     cells = [None, *(Decimal(f"{k}{whole}.{k:02}") for k in range(1, N))]
     table = described(pd.DataFrame({"amount": cells, "x": X}))[0]
-    back = completed(table, table.raw[1:2, 0])["amount"].tolist()
+    back = with_gap_values(table, table.raw[1:2, 0])["amount"].tolist()
     assert set(map(type, back)) == {kind}
     assert [Decimal(str(cell)) for cell in back[1:]] == cells[1:]
 
