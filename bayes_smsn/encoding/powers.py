@@ -18,6 +18,7 @@ from bayes_smsn.table.column import Column
 from em_reference.arrays import Bools, Floats, Ints
 
 _SETTLING_PASSES = 2  # in which the gaps come to agree with a start's powers
+_SETTLING_PASSES_IN_GROUPS = 12  # since a gap also waits on the gaps next to it
 _PASSES = 2  # a second, since the best powers depend on each other
 _EM_STEPS = 12  # of Tobin's regression, which need only rank three powers
 _MOST_VALUES = 2000  # of each column: more would not change the choice
@@ -54,8 +55,13 @@ class _Stratum(NamedTuple):
     before: Ints
     """For each, the row with an exact value that it follows, or `_FIRST`."""
     gaps: Ints
-    before_gaps: Ints
-    """For each gap, the row that it follows."""
+    """Each stands once for every row next to it in its group."""
+    neighbours: Ints
+    """Those rows, or `_FIRST`."""
+
+    @classmethod
+    def of_first(cls, rows: Ints, gaps: Ints) -> "_Stratum":
+        return cls(rows, np.full(len(rows), _FIRST), gaps, np.full(len(gaps), _FIRST))
 
 
 def _less_those_before(values: Floats, rows: Ints, before: Ints) -> Floats:
@@ -72,19 +78,17 @@ def _last_before(can_lead: Bools, groups: Ints) -> Ints:
 def _strata(is_seen: Bools, is_exact: Bools, is_gap: Bools, groups: Ints) -> list[_Stratum]:
     """A value on a bound does not tell its group's level, so no row is set against it."""
     rows = np.flatnonzero(is_seen)
-    gaps = np.flatnonzero(is_gap)
     before = _last_before(is_exact, groups)[rows]
-    before_gaps = _last_before(np.ones(len(groups), bool), groups)[gaps]
-    if (before != _FIRST).sum() < _ROWS_A_PREDICTOR:
-        before[:] = _FIRST
-        before_gaps[:] = _FIRST
-    strata = []
-    for is_first in (True, False):
-        own = (before == _FIRST) == is_first
-        own_gaps = (before_gaps == _FIRST) == is_first
-        if own.any():
-            strata.append(_Stratum(rows[own], before[own], gaps[own_gaps], before_gaps[own_gaps]))
-    return strata
+    follows = before != _FIRST
+    if follows.sum() < _ROWS_A_PREDICTOR:
+        return [_Stratum.of_first(rows, np.flatnonzero(is_gap))]
+    earlier = np.flatnonzero(np.diff(groups) == 0)
+    either = np.r_[earlier, earlier + 1]
+    other = np.r_[earlier + 1, earlier]
+    gaps = either[is_gap[either]]
+    lone_gaps = np.setdiff1d(np.flatnonzero(is_gap), gaps)
+    following = _Stratum(rows[follows], before[follows], gaps, other[is_gap[either]])
+    return [_Stratum.of_first(rows[~follows], lone_gaps), following]
 
 
 class _Design(NamedTuple):
@@ -99,9 +103,9 @@ class _Design(NamedTuple):
     @classmethod
     def of(cls, stratum: _Stratum, latent: Floats, column: int) -> "_Design":
         seen = _less_those_before(latent, stratum.rows, stratum.before)
-        unseen = _less_those_before(latent, stratum.gaps, stratum.before_gaps)
+        unseen = _less_those_before(latent, stratum.gaps, stratum.neighbours)
         seen[:, column] = 1.0
-        unseen[:, column] = 1.0
+        unseen[:, column] = np.sign(stratum.gaps - stratum.neighbours)  # a drift has a direction
         if len(seen) <= _ROWS_A_PREDICTOR * latent.shape[1]:
             seen = seen[:, [column]]
             unseen = unseen[:, [column]]
@@ -179,11 +183,13 @@ def _log_likelihood(fits: list[_Fit]) -> float:
 
 
 def _redraw(own: Floats, design: _Design, fit: _Fit, rng: np.random.Generator) -> None:
-    """A stratum's cells of one latent column."""
+    """A stratum's cells of one latent column. A gap between two rows is drawn given both."""
     stratum = design.stratum
     own[stratum.rows] = fit.expected
-    offset = np.where(stratum.before_gaps == _FIRST, 0.0, own[stratum.before_gaps])
-    own[stratum.gaps] = offset + rng.normal(design.unseen @ fit.coefficients, fit.sd)
+    offset = np.where(stratum.neighbours == _FIRST, 0.0, own[stratum.neighbours])
+    predictions = offset + design.unseen @ fit.coefficients
+    gaps, gap_of, counts = np.unique(stratum.gaps, return_inverse=True, return_counts=True)
+    own[gaps] = rng.normal(np.bincount(gap_of, predictions) / counts, fit.sd / np.sqrt(counts))
 
 
 def _climb(
@@ -194,10 +200,12 @@ def _climb(
     latent = latent.copy()
     for number, option in zip(numbers, chosen, strict=True):
         number.place(option, latent)
-    for step in range(_SETTLING_PASSES + _PASSES):
+    has_groups = any(len(number.strata) > 1 for number in numbers)
+    n_settling = _SETTLING_PASSES_IN_GROUPS if has_groups else _SETTLING_PASSES
+    for step in range(n_settling + _PASSES):
         for k, number in enumerate(numbers):
             designs = number.designs(latent)
-            options = [chosen[k]] if step < _SETTLING_PASSES else number.options
+            options = [chosen[k]] if step < n_settling else number.options
             tried = [(list(map(option.regressed, designs)), option) for option in options]
             fits, chosen[k] = max(tried, key=lambda pair: _log_likelihood(pair[0]))
             heights[k] = _log_likelihood(fits)

@@ -67,15 +67,25 @@ def test_the_power_is_the_one_that_makes_a_regression_normal(power, group):
     assert links_of(frame, group=group, time=False)["x"].power == power
 
 
-@pytest.mark.parametrize(
-    "options", [{"group": False}, {"group": "branch"}, {"analysis": "other ~ income"}]
-)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_floored_sum_with_a_level_for_each_group_keeps_its_scale(seed):
+    rng = np.random.default_rng(seed)
+    who = np.arange(600) // 6
+    a, b = np.exp(0.6 * rng.normal(size=(2, 600)))
+    level = 0.5 * rng.normal(size=100)[who]
+    excess = np.maximum(a + b + level - 1.5 + 0.05 * rng.normal(size=600), 0)
+    frame = pd.DataFrame({"a": a, "b": b, "excess": excess}).round(3)
+    frame = frame.mask(rng.random(frame.shape) < 0.1).assign(who=who)
+    links = links_of(frame, group="who", time=False)
+    assert power_alone(frame["a"].dropna().to_numpy(), links["a"].column) == 0
+    assert [links[name].power for name in ("a", "b", "excess")] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("options", [{"group": False}, {"analysis": "other ~ income"}])
 def test_skewed_columns_with_a_floored_sum_keep_their_own_scale(options):
     """Each alone looks best as a logarithm, which would bend the sum."""
     frame = load("floors").given
     income, limit, debt = frame.columns[[1, 2, 4]]
-    if options.get("group"):
-        frame["branch"] = np.arange(len(frame)) // 5
     if "analysis" in options:
         frame["other"] = np.random.default_rng(0).normal(size=len(frame))
     links = links_of(frame, time=False, **options)
