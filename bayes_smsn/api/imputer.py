@@ -300,9 +300,19 @@ def fit_imputer(
         analysis_family = family
     elif family is not None:
         raise InputError("Give analysis_family or family, not both: they are the same option.")
-    roles = {"group": group, "time": time, "analysis": analysis, "family": analysis_family}
     settled = as_whole_table(
-        data, columns, exclude, kinds, bounds, limits, **roles, asked_if=asked_if, order=order
+        data,
+        columns,
+        exclude,
+        kinds,
+        bounds,
+        limits,
+        group=group,
+        time=time,
+        analysis=analysis,
+        family=analysis_family,
+        asked_if=asked_if,
+        order=order,
     )
     if progress:
         print(*describe_table(settled.table, settled.grouping.time), sep="\n", file=sys.stderr)

@@ -61,8 +61,9 @@ class PoolingMethods(Result):
             seed = stream(own.source.fitted.seed, Stream.ANALYSES, *self._calls.key(None))
         shifts = tuple(checked_shifts(shift, own.source.settled))
         prob = check_probability("prob", prob)
-        settings = whole_seed(seed), prob, progress, shifts, _checked_df(df_complete)
-        plan = Plan.of(own, formula, family, subset, *settings)
+        seed = whole_seed(seed)
+        df_complete = _checked_df(df_complete)
+        plan = Plan.of(own, formula, family, subset, seed, prob, progress, shifts, df_complete)
         warn_of_problems(own.source.fitted.diagnostics, "The imputer", depth=2)
         return plan
 

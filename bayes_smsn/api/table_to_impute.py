@@ -185,8 +185,8 @@ def as_whole_table(
     for name in wanted:
         if name not in (keys.group, keys.time):
             is_asked = columns is not None or is_array or name in needed
-            typed = kinds.get(name), bounds.get(name), is_asked, builder.censoring
-            found = describe(frame, name, *typed)
+            kind = kinds.get(name)
+            found = describe(frame, name, kind, bounds.get(name), is_asked, builder.censoring)
             if isinstance(found, str):
                 builder.leave_out(name, found)
             else:

@@ -125,8 +125,9 @@ class SettledTable:
         table = self.table.hiding(hidden)
         if not self.rules.by_kind:
             return self.of(table, groups=self.groups)
-        declared = self.rules.declared_orders, self.rules.declared_skips
-        return self.with_found_rules(table, self.roles, self.groups, *declared)
+        orders = self.rules.declared_orders
+        skips = self.rules.declared_skips
+        return self.with_found_rules(table, self.roles, self.groups, orders, skips)
 
     @property
     def needed(self) -> list[Any]:
