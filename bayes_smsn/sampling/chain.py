@@ -118,6 +118,8 @@ class Chain:
             self.plan = _plan(spec, seen, None)
         if not spec.priors.hyperpriors:
             self.plan = self.plan._replace(turns=np.ones(spec.structure.n_clusters, np.int64))
+        if not self.mixture.coefficients.size:
+            self.plan = self.plan._replace(has_covariates=None)
         self.rows = seen.rows if self.plan.intervals is None else self.table.by_pattern
         self._follow_offsets()
 

@@ -45,6 +45,7 @@ class Plan(NamedTuple):
     collapse_every: int | None = None  # sweeps on average, for labels with Omega integrated out
     turns: Ints | None = None  # (G,) Hamiltonian steps of each cluster's skewness
     tail_moves: float = 0.4  # on average: one can cost as much as all the rest
+    has_covariates: bool | None = True  # None if it has none, so that their update is not compiled
 
 
 @compiled
@@ -79,6 +80,14 @@ def _transfer(
     if len(order) and len(state.mixture.weights) > 1 and rng.random() < _TRANSFER_SHARE:
         _complete_rows(rows, plan.law, view, rng, state)
         transfer_rows(rows, plan.intervals, order, plan.law, rng, state)  # type: ignore[arg-type]
+
+
+@compiled
+def _regress(
+    has_covariates: bool | None, rows: Rows, prior: StandardPriors, rng: Generator, state: State
+) -> None:
+    if has_covariates is not None:
+        update_coefficients(rows, prior, rng, state)
 
 
 @compiled
@@ -122,7 +131,7 @@ def sweep(
         for g in range(n_clusters):
             update_tail_and_scales(g, plan.tail_moves, law, given, rng, state)
             update_intervals(g, plan.intervals, plan.pivots, given, rng, state, rows)
-        update_coefficients(rows, current, rng, state)
+        _regress(plan.has_covariates, rows, current, rng, state)
         if hyper is None:
             for g in range(n_clusters):
                 update_sparse_columns(g, rows, given, rng, state)
