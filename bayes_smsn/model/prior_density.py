@@ -1,7 +1,7 @@
 """The priors as the kernels read them, and their log density.
 
 The inverse Wishart is on C = Omega + `skew_share` Delta Delta'. Given C, the whitened skewness is
-spherical, so that its length is |lambda|. model/pooling.py has the law of pooled clusters.
+spherical, so that its length is |lambda|. pooled_covariances.py has the law of pooled clusters.
 """
 
 import math

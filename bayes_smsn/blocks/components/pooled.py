@@ -1,4 +1,4 @@
-"""Clusters whose covariances are partly pooled. model/pooling.py states the law, and
+"""Clusters whose covariances are partly pooled. model/pooled_covariances.py states the law, and
 auxiliary.py has the update of what they have in common.
 
 The hierarchy has those common variables. The marginal model has them integrated out, as it has
