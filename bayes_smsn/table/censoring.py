@@ -40,11 +40,6 @@ class Limits(NamedTuple):
     def at(self, index: Any) -> Self:
         return type(self)(self.lower[index], self.upper[index])
 
-    def of_columns(self, columns: list[int]) -> Self:
-        if not self.is_censored.any():  # which takes no memory
-            return self.none(len(self.lower), len(columns))
-        return self.at((..., columns))
-
 
 def _side(table: Any, frame: pd.DataFrame, open_end: float) -> dict[Any, Floats]:
     """One of the pair, for the columns in which it has any limit."""
