@@ -30,7 +30,7 @@ def straight(column):
 
 def encoding_of(links, grouping=None, analysis=None):
     grouping = grouping or Grouping()
-    rules = Rules.none([link.column for link in links], grouping.traits)
+    rules = Rules.none([link.column for link in links], grouping.trait_heights)
     return Encoding(Roles(rules, grouping, analysis), links)
 
 
@@ -115,7 +115,8 @@ def data_of(X, encoding, groups=None, term_scales=None):
     """For such a table, with NaN for gaps."""
     reading = Reading(X, np.isnan(X), Limits.none(*X.shape))
     table = Table(pd.DataFrame(X), "array", encoding.roles.rules.columns, reading)
-    return Data(SettledTable.of(table, encoding.roles, groups), encoding, term_scales=term_scales)
+    nest = None if groups is None else groups.reshape(len(X), -1)
+    return Data(SettledTable.of(table, encoding.roles, nest), encoding, term_scales=term_scales)
 
 
 def specification(X, n_clusters):

@@ -157,8 +157,8 @@ def simulate(n_groups, is_timed, rng):
 def with_rows_counted_twice(summed=Likelihood.summed):
     """A fault for the checks to find."""
 
-    def doubled(rows, index, count):
-        return summed(Likelihood(2 * rows.information, 2 * rows.pull), index, count)
+    def doubled(rows, *arguments):
+        return summed(Likelihood(2 * rows.information, 2 * rows.pull), *arguments)
 
     return mock.patch.object(Likelihood, "summed", doubled)
 

@@ -247,6 +247,7 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         time: Any = None,
         asked_if: Any = None,
         order: Any = None,
+        traits: Any = None,
     ) -> None:
         super().__init__(
             n_clusters,
@@ -261,6 +262,7 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         self.time = time
         self.asked_if = asked_if
         self.order = order
+        self.traits = traits
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -308,11 +310,11 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit every column of `X`, with NaN for gaps."""
-        roles = {"group": self.group, "time": self.time}
+        roles = {"group": self.group, "time": self.time, "traits": self.traits}
         rules = {"asked_if": self.asked_if, "order": self.order}
         if self.method != "mixed":
             if any(name is not None and name is not False for name in roles.values()):
-                raise InputError("group and time need method='mixed'.")
+                raise InputError("traits, group and time need method='mixed'.")
             if any(rules.values()):
                 raise InputError("asked_if and order need method='mixed'.")
             return super().fit(X, y)

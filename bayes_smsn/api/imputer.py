@@ -67,8 +67,20 @@ class Imputer(PoolingMethods):
 
     @property
     def group(self) -> Any:
-        """The column that names the groups, or None."""
-        return self._fitted.settled.grouping.group
+        """The column that names the groups, or None. Nested ones are listed from the outermost,
+        unless one column was given and those around it were detected.
+        """
+        grouping = self._fitted.settled.grouping
+        is_listed = grouping.outer and "outer" not in grouping.detected
+        return list(grouping.names[::-1]) if is_listed else grouping.group
+
+    @property
+    def traits(self) -> dict[Any, Any]:
+        """The columns that have one value for a group, each with that group's column."""
+        settled = self._fitted.settled
+        names = settled.table.names
+        grouping = settled.grouping
+        return {names[j]: grouping.names[h] for j, h in grouping.trait_heights.items()}
 
     @property
     def time(self) -> Any:
@@ -233,6 +245,7 @@ def fit_imputer(
     limits: Any = None,
     group: Any = None,
     time: Any = None,
+    traits: Any = None,
     analysis: str | None = None,
     analysis_family: Any = None,
     family: Any = None,
@@ -256,10 +269,13 @@ def fit_imputer(
         its levels in order. The kinds of the others are detected.
     bounds : maps a column to (low, high), with None for an open end.
     limits : of censored cells, as in `fit`. Text such as "<0.5" needs none.
-    group : the column that names each row's patient, school or country. None detects one and says
-        so, and False takes the rows as independent.
+    group : the column that names each row's patient, school or country. Nested groups are listed
+        from the outermost, as in ["school", "class"]. None detects them and says so, and False
+        takes the rows as independent.
     time : the column that orders each group's rows: numbers, dates or ordered labels. With no
         group, the table is one series. None detects one beside a group, and False does not.
+    traits : the columns that have one value for a group, such as a patient's sex, or a mapping of
+        each to its group's column. None detects them, and False takes none.
     analysis : the formula that you mean to fit, such as "y ~ x * w + (1 | ward)". The imputations
         then agree with it, so that its products, powers and random slopes are not shrunk.
     analysis_family : of that analysis, as `family` is in `Imputer.analyse`.
@@ -309,6 +325,7 @@ def fit_imputer(
         limits,
         group=group,
         time=time,
+        traits=traits,
         analysis=analysis,
         family=analysis_family,
         asked_if=asked_if,

@@ -48,8 +48,10 @@ class LazyRows:
         self._empty = frame._meta
         self._columns = settled.table.columns
         matching_columns(self._empty, "pandas", self._empty, settled.needed_of(self._empty))
-        self._group = settled.grouping.group
-        is_grouped = bool(settled.grouping) and self._group in (None, *self._empty.columns)
+        names = settled.grouping.names
+        present = [name for name in names if name in self._empty.columns]
+        self._group = present[-1] if present else None
+        is_grouped = bool(settled.grouping) and bool(present or not names)
         self._may_span = is_grouped and frame.npartitions > 1
 
     def _map(self, answer: Callable[[pd.DataFrame], Any], empty: Any) -> Any:

@@ -146,9 +146,18 @@ def build_parser() -> argparse.ArgumentParser:
     _add_kinds(impute)
     _add_rules(impute)
     _add_role(
-        impute, "group", "names each row's patient, school or country", "rows are independent"
+        impute,
+        "group",
+        "names each row's patient or country, or nested ones, as in school/class",
+        "rows are independent",
     )
     _add_role(impute, "time", "orders each group's rows, or one series", "rows have no order")
+    impute.add_argument(
+        "--traits",
+        nargs="*",
+        metavar="NAME",
+        help="the columns that have one value for a group, or with no name none (default: detected)",
+    )
     impute.add_argument(
         "--analysis",
         metavar="FORMULA",

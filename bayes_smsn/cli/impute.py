@@ -35,6 +35,7 @@ FILES = (
     "imputer.nc",
     "report.html",
 )
+_ROLES = ("group", "time", "traits", "analysis", "family")
 
 
 def _long_form(imputer: Imputer, table: Table, rounding: GapRounding, m: int) -> pd.DataFrame:
@@ -93,7 +94,7 @@ def write_imputer(
 
 
 def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[SettledTable, Imputer]:
-    roles = {name: getattr(arguments, name) for name in ("group", "time", "analysis", "family")}
+    roles = {name: getattr(arguments, name) for name in _ROLES}
     options = files.column_options(arguments, frame) | rule_options(arguments, frame)
     settled = as_whole_table(frame, **options, **roles)
     if not files.show_progress():  # with progress, the fit says this itself

@@ -118,7 +118,7 @@ def _spanning_shares(filler: _Filler, folder: ParquetFolder) -> dict[int, list[p
     """The answer for the groups that span pieces, shared out among those."""
     if not filler.settled.grouping or len(folder.pieces) == 1:
         return {}
-    group = filler.settled.grouping.group
+    group = (None, *filler.settled.grouping.names)[-1]
     remedy = "Sort the rows by group, or give --no-group"
     sizes = (group_sizes(with_gap_words(one.frame(), filler.na), group) for one in folder.pieces)
     spanning = spanning_groups(sizes, group, len(filler.settled.needed), remedy)

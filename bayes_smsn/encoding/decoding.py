@@ -66,14 +66,29 @@ class OpenGaps:
         rows, row_of = np.unique(self._decoder.rows[self._is_tied], return_inverse=True)
         return self._settled.row_rules.binding.take(rows), row_of
 
+    def _first_of_group(self, gaps: Ints, j: int) -> Ints:
+        """For some gaps of this column."""
+        groups = self._settled.groups_of(j)[self._decoder.rows[gaps]]
+        _, first, same = np.unique(groups, return_index=True, return_inverse=True)
+        return np.asarray(gaps[first[same]])
+
+    def _keep_pace(self, draws: Floats, j: int, pace: float) -> None:
+        """In place: a group's later gaps follow from its first."""
+        settled = self._settled
+        times = settled.values[self._decoder.rows, settled.grouping.time]
+        own = np.flatnonzero((self._decoder.columns == j) & ~np.isnan(times))
+        first = self._first_of_group(own, j)
+        starts = settled.rules.columns[j].nearest(draws[:, first])
+        draws[:, own] = starts + pace * (times[own] - times[first])
+
     def values(self, latent: Floats, rng: np.random.Generator) -> Floats:
         """(draws, latent cells) to (draws, gaps). Only those under a rule are rounded."""
         out = self._decoder.values(latent, rng)
         for j in self._settled.rules.traits:
             own = np.flatnonzero(self._decoder.columns == j)
-            groups = self._settled.groups[self._decoder.rows[own]]
-            _, first, same = np.unique(groups, return_index=True, return_inverse=True)
-            out[:, own] = out[:, own[first[same]]]
+            out[:, own] = out[:, self._first_of_group(own, j)]
+        for j, pace in self._settled.grouping.paces.items():
+            self._keep_pace(out, j, pace)
         if self._is_tied.any():
             row_rules, rows = self._tied
             columns = self._decoder.columns[self._is_tied]

@@ -39,14 +39,18 @@ class Variable:
 
     link: Link
     role: Role
-    is_trait: bool
-    """Whether a group has one value of it. A label may be a trait too."""
+    height: int
+    """The tier whose groups have one value of it, or -1. A label may be a trait too."""
     source: int
     """Its column in `SettledTable.values`, and in the table if that has it."""
     span: slice
     """Its latent columns."""
     key: int
     """By which a saved file and the PyMC model name its arrays."""
+
+    @property
+    def is_trait(self) -> bool:
+        return self.height >= 0
 
     @property
     def column(self) -> Column:
@@ -114,7 +118,7 @@ class Encoding:
             first = found[-1].span.stop if found else 0
             span = slice(first, first + link.width)
             role = self._role(source, link)
-            found.append(Variable(link, role, source in rules.traits, source, span, key))
+            found.append(Variable(link, role, rules.lowest([source]), source, span, key))
         return found
 
     @cached_property
@@ -162,7 +166,7 @@ class Encoding:
 
     @cached_property
     def trait_columns(self) -> Ints:
-        """Those with which a group's vector begins."""
+        """Those with which the groups' vectors begin, in any tier."""
         return self.latent_columns(self.with_role(Role.TRAIT))
 
     def cells(self, X: Floats, limits: Limits | None = None) -> Cells:

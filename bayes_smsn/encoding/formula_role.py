@@ -16,6 +16,7 @@ from bayes_smsn.formulas.parsing import Formula, with_backticks
 from bayes_smsn.formulas.spelling import spelled_out
 from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.table.frame_columns import holds_numbers
+from bayes_smsn.table.labels import labels_in
 from em_reference.errors import InputError
 
 _POWERS = {"log": 0.0, "log2": 0.0, "log10": 0.0, "log1p": 0.0, "sqrt": 0.5}
@@ -66,8 +67,9 @@ def _outcome_place(settled: SettledTable, formula: Formula, has_own_law: bool) -
     if j == settled.grouping.time:
         raise InputError(f"The outcome {name!r} cannot be the time.")
     if j in settled.grouping.traits:
+        group = settled.grouping.names[settled.grouping.trait_heights[j]]
         raise InputError(
-            f"The outcome {name!r} has one value for each {settled.grouping.group!r}, so its rows "
+            f"The outcome {name!r} has one value for each {group!r}, so its rows "
             "are repeats. Give a table with one row for each, or leave analysis= out."
         )
     return j
@@ -89,16 +91,19 @@ def refuse_gaps(name: Any) -> InputError:
 def analysis_of(settled: SettledTable, formula: Formula, family: Any) -> Analysis:
     table = settled.table
     grouping = settled.grouping
-    group = None if grouping.group is None else str(grouping.group)
-    own = formula if group is None else formula.with_random(group)
+    groups = tuple(map(str, grouping.names))
+    own = formula.with_random(groups) if groups else formula
     for name in own.columns:
-        if name not in table.titles and (name != group or name in own.columns_of([own.outcome])):
+        if name not in table.titles and (
+            name not in groups or name in own.columns_of([own.outcome])
+        ):
             why = {str(key): why for key, why in table.left_out.items()}[name]
             raise InputError(f"The analysis needs {name!r}, which is not modelled: it is {why}.")
     if formula.outcome not in own.factors:
         raise InputError(f"The outcome {formula.outcome!r} cannot be the group.")
-    if group in formula.predictors and settled.groups.max() >= len(grouping.known):
-        raise refuse_gaps(group)
+    for name in grouping.names:
+        if str(name) in formula.predictors and labels_in(table.frame, name).isna().any():
+            raise refuse_gaps(name)
     columns = dict(zip(table.titles, table.columns, strict=True))
     observed = dict(zip(table.titles, table.raw.T, strict=True))
     design = design_of(own, columns, table.frame, observed)
@@ -118,4 +123,5 @@ def analysis_of(settled: SettledTable, formula: Formula, family: Any) -> Analysi
         and len(table.columns[j].levels) <= _MOST_ADDED_LEVELS
         and not _cannot_be_drawn(settled, j)
     ]
-    return Analysis(formula.text, family.name, outcome, group, tuple(added))
+    group = groups[0] if groups else None
+    return Analysis(formula.text, family.name, outcome, group, tuple(added), groups[1:])

@@ -24,12 +24,14 @@ class Analysis:
     """The table's, if it has one."""
     added: tuple[str, ...] = ()
     """Columns that can be tied to a yes/no outcome or a count only as further terms."""
+    outer: tuple[str, ...] = ()
+    """The groups around the table's, from the inside out."""
 
     @cached_property
     def formula(self) -> Formula:
         """As the imputer takes it."""
         formula = Formula.read(self.text).with_columns(self.added)
-        return formula if self.group is None else formula.with_random(self.group)
+        return formula if self.group is None else formula.with_random((self.group, *self.outer))
 
     @property
     def family(self) -> OutcomeFamily:

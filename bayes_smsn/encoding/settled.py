@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.encoding.roles import Roles
-from bayes_smsn.groups.keys import Grouping, spread_traits
+from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.groups.times import has_few_ties
 from bayes_smsn.rules.breaches import refuse_breaches
 from bayes_smsn.rules.evidence import Evidence
@@ -25,12 +25,12 @@ from bayes_smsn.table.table import Reading, Table
 from em_reference.arrays import Bools, Floats, Ints
 
 
-def _settled_values(table: Table, roles: Roles, groups: Ints) -> Floats:
+def _settled_values(table: Table, roles: Roles, nest: Ints) -> Floats:
     """A rule may settle a trait in one row, which then settles more in the others of its group."""
-    traits = roles.grouping.traits
+    traits = [*roles.grouping.traits, *roles.grouping.paces]
     X = table.raw
     while True:
-        spread = spread_traits(X[:, : len(table.columns)], groups, traits)
+        spread = roles.grouping.spread(X[:, : len(table.columns)], nest)
         X = roles.rules.settled(spread, table.limits.is_censored)
         if np.isnan(X[:, traits]).sum() == np.isnan(spread[:, traits]).sum():
             return X
@@ -46,36 +46,35 @@ def _keys(lines: Floats) -> pd.MultiIndex:
 class SettledTable:
     table: Table
     roles: Roles
-    groups: Ints
-    """(n,) as `Grouping.codes`."""
+    nest: Ints
+    """(n, tiers) as `Grouping.nest`."""
     values: Floats
     """(n, the rules' columns) `table.raw`, with the gaps filled that a rule or another row of the
     group settles.
     """
 
     @classmethod
-    def of(cls, table: Table, roles: Roles | None = None, groups: Ints | None = None) -> Self:
+    def of(cls, table: Table, roles: Roles | None = None, nest: Ints | None = None) -> Self:
         """By default with plain roles, and with the groups that the table's frame names."""
         roles = roles or Roles.plain(table.columns)
-        if groups is None:
-            groups = roles.grouping.codes(table.frame)
-        values = _settled_values(table, roles, groups)
+        if nest is None:
+            nest = roles.grouping.nest(table.frame)
+        values = _settled_values(table, roles, nest)
         if roles.rules.empty_skips:
             table = replace(table, is_unasked=roles.rules.unasked(values)[:, : len(table.columns)])
-        return cls(table, roles, groups, values)
+        return cls(table, roles, nest, values)
 
     @classmethod
     def with_found_rules(
-        cls, table: Table, roles: Roles, groups: Ints, orders: list[Order], skips: list[Skip]
+        cls, table: Table, roles: Roles, nest: Ints, orders: list[Order], skips: list[Skip]
     ) -> Self:
         """These declared rules and those that are found, in place of any that `roles` has."""
-        traits = roles.grouping.traits
-        X = spread_traits(table.raw, groups, traits)
+        X = roles.grouping.spread(table.raw, nest)
         refuse_breaches(table, X, orders, skips)
         staying = roles.time_and_outcome
         known = Known(staying, {*staying, *roles.predictors.values()}, orders, skips)
-        rules = find_rules(X, table.columns, Evidence(groups, traits), known)
-        return cls.of(table, replace(roles, rules=rules), groups)
+        rules = find_rules(X, table.columns, Evidence(nest, roles.grouping.trait_heights), known)
+        return cls.of(table, replace(roles, rules=rules), nest)
 
     @property
     def rules(self) -> Rules:
@@ -85,10 +84,24 @@ class SettledTable:
     def grouping(self) -> Grouping:
         return self.roles.grouping
 
+    @property
+    def groups(self) -> Ints:
+        """(n,) the innermost."""
+        return self.nest[:, 0]
+
+    @property
+    def outermost(self) -> Ints:
+        """(n,) the groups that are independent of each other."""
+        return self.nest[:, -1]
+
+    def groups_of(self, j: int) -> Ints:
+        """(n,) those that have one value of this trait."""
+        return self.nest[:, self.rules.heights.get(j, 0)]
+
     @cached_property
     def row_rules(self) -> RowRules:
         limits = self.table.limits
-        return RowRules.of(self.rules, self.values, limits, self.groups, self.roles.drawn_apart)
+        return RowRules.of(self.rules, self.values, limits, self.nest, self.roles.drawn_apart)
 
     @property
     def limits(self) -> Limits:
@@ -112,28 +125,28 @@ class SettledTable:
 
     def take(self, rows: Ints) -> Self:
         """These rows alone, to be modelled and not written."""
-        return self.of(self.table.take(rows), self.roles, self.groups[rows])
+        return self.of(self.table.take(rows), self.roles, self.nest[rows])
 
-    def with_reading(self, reading: Reading, groups: Ints) -> Self:
+    def with_reading(self, reading: Reading, nest: Ints) -> Self:
         """Rows that no frame holds, likewise."""
-        frame = pd.DataFrame(index=range(len(groups)))
+        frame = pd.DataFrame(index=range(len(nest)))
         table = replace(self.table, frame=frame, reading=reading, is_unasked=None)
-        return self.of(table, self.roles, groups)
+        return self.of(table, self.roles, nest)
 
     def hiding(self, hidden: Bools) -> Self:
         """With these cells as further gaps. Any rules are sought again without them."""
         table = self.table.hiding(hidden)
         if not self.rules.by_kind:
-            return self.of(table, groups=self.groups)
+            return self.of(table, nest=self.nest)
         orders = self.rules.declared_orders
         skips = self.rules.declared_skips
-        return self.with_found_rules(table, self.roles, self.groups, orders, skips)
+        return self.with_found_rules(table, self.roles, self.nest, orders, skips)
 
     @property
     def needed(self) -> list[Any]:
         """The columns that new rows must have."""
         names = [column.name for column in (*self.table.columns, *self.table.covariates)]
-        return names if self.grouping.group is None else [*names, self.grouping.group]
+        return [*names, *self.grouping.names]
 
     def needed_of(self, frame: pd.DataFrame, kind: Container = "pandas") -> list[Any]:
         """Those, less a group or a time that was only detected and that the frame lacks."""
@@ -141,7 +154,8 @@ class SettledTable:
         if kind in ("array", "vector"):
             return self.needed
         time = None if grouping.time is None else self.table.names[grouping.time]
-        optional = [grouping.group if role == "group" else time for role in grouping.detected]
+        by_role = {"group": grouping.names, "outer": grouping.outer, "time": [time]}
+        optional = [name for role in grouping.detected for name in by_role[role]]
         return [name for name in self.needed if name in frame.columns or name not in optional]
 
     def like(self, data: Any) -> Self:
@@ -162,11 +176,12 @@ class SettledTable:
         for j, column in enumerate(fitted.columns):
             builder.add(replace(column, name=renamed[column.name]), j == self.grouping.time)
         table = builder.build(replace(one, name=renamed[one.name]) for one in fitted.covariates)
-        grouping = replace(self.grouping, group=renamed.get(self.grouping.group))
-        groups = grouping.codes(frame)
-        X = spread_traits(table.raw, groups, grouping.traits)
+        outer = tuple(renamed[name] for name in self.grouping.outer)
+        grouping = replace(self.grouping, group=renamed.get(self.grouping.group), outer=outer)
+        nest = grouping.nest(frame)
+        X = grouping.spread(table.raw, nest)
         refuse_breaches(table, X, self.rules.declared_orders, self.rules.declared_skips)
-        return self.of(table, replace(self.roles, grouping=grouping), groups)
+        return self.of(table, replace(self.roles, grouping=grouping), nest)
 
     def without_rows(self) -> Self:
         """All that `like` needs."""
@@ -180,9 +195,12 @@ class SettledTable:
         grouping = fitted.grouping
         if not grouping:
             return self
-        known = self.groups[self.groups < max(len(grouping.known), 1)]
-        rows = np.flatnonzero(np.isin(fitted.groups, known))
-        old = np.column_stack([fitted.groups[rows], fitted.table.raw[rows]])
+        known = self.outermost[self.outermost < grouping.n_known[-1]]
+        rows = np.flatnonzero(np.isin(fitted.outermost, known))
+        # A fitted row with no identifier belongs to no new row's group.
+        is_unnamed = fitted.nest >= grouping.n_known
+        nest = fitted.nest + is_unnamed * (self.nest.max(axis=0, initial=0) + 1)
+        old = np.column_stack([nest[rows, 0], fitted.table.raw[rows]])
         new = np.column_stack([self.groups, self.table.raw])
         is_replaced = _keys(old).isin(_keys(new))
         if grouping.time is not None:
@@ -200,4 +218,4 @@ class SettledTable:
             np.vstack([self.table.is_gap, np.zeros(context.raw.shape, bool)]),
             Limits(*map(np.vstack, zip(self.table.limits, context.limits, strict=True))),
         )
-        return self.with_reading(reading, np.r_[self.groups, fitted.groups[rows]])
+        return self.with_reading(reading, np.vstack([self.nest, nest[rows]]))

@@ -65,12 +65,24 @@ def _is_bar(code: str) -> bool:
 
 
 class Sides(NamedTuple):
-    """A formula's parts, as code that Python can read. The last two may be empty."""
+    """A formula's parts, as code that Python can read."""
 
     outcome: str
     fixed: str
-    random: str
-    group: str
+    bars: tuple[tuple[str, str], ...]
+    """What stands before and after each bar."""
+
+
+class Bar(NamedTuple):
+    """Random effects."""
+
+    terms: list[Term]
+    columns: tuple[str, ...]
+    """Those whose values together name a group."""
+
+    @property
+    def name(self) -> str:
+        return ":".join(self.columns)
 
 
 class Reader:
@@ -98,14 +110,29 @@ class Reader:
         bars = [part for sign, part in signed if sign == "+" and _is_bar(part)]
         fixed = " ".join(f"{sign} {part}" for sign, part in signed if part not in bars)
         fixed = fixed.removeprefix("+").strip() or "1"
-        if not bars:
-            return Sides(sides[0], fixed, "", "")
-        if len(bars) > 1 or len(halves := _split(bars[0][1:-1], "|")) != 2 or not all(halves):
+        halves = [_split(bar[1:-1], "|") for bar in bars]
+        if not all(len(one) == 2 and all(one) for one in halves):
             raise self.error(
-                "random effects go in one bracket with one bar, as in (1 + x | school). For other "
-                "structures, give analyse a function that fits the model."
+                "random effects go in a bracket with one bar, as in (1 + x | school). For "
+                "uncorrelated ones, write (1 | school) + (0 + x | school)."
             )
-        return Sides(sides[0], fixed, *halves)
+        return Sides(sides[0], fixed, tuple((terms, groups) for terms, groups in halves))
+
+    def bars(self, terms: str, groups: str) -> list[Bar]:
+        """As in lme4, school/class stands for school and school:class."""
+        found = []
+        columns = list[str]()
+        for part in _split(groups, "/"):
+            for code in _split(part, ":"):
+                node = read_expression(code, code) if code else None
+                if node is None or node.operation != "column":
+                    raise self.error(
+                        "one column must follow the bar, or several, as in (1 | school/class) or "
+                        "(1 | site:patient)."
+                    )
+                columns.append(node.value)
+            found.append(Bar(self.terms(terms), tuple(dict.fromkeys(columns))))
+        return found
 
     def factor(self, code: str) -> str:
         shown = self.as_typed(code, quote="")
@@ -133,9 +160,7 @@ class Formula:
     outcome: str
     """Among the `factors`, as are the `offsets`."""
     fixed: list[Term]
-    random: list[Term]
-    group: str | None
-    """The column after the bar."""
+    bars: list[Bar]
     offsets: list[str]
 
     @classmethod
@@ -147,7 +172,7 @@ class Formula:
         if len(left) != 1 or len(left[0]) > 1:
             raise reader.error("it must have one outcome. A sum of columns goes in I().")
         fixed = reader.terms(sides.fixed)
-        random, group = cls._random_part(reader, sides) if sides.group else ([], None)
+        bars = [bar for halves in sides.bars for bar in reader.bars(*halves)]
         factors = reader.factors
         offsets = [
             one[0] for one in fixed if len(one) == 1 and factors[one[0]].operation == "offset"
@@ -155,16 +180,20 @@ class Formula:
         fixed = [term for term in fixed if not (len(term) == 1 and term[0] in offsets)]
         if not fixed:
             raise reader.error("it has no term.")
-        formula = cls(text, factors, left[0][0], fixed, random, group, offsets)
-        if set(formula.factors[formula.outcome].columns[:1]) & {*formula.predictors, group}:
+        formula = cls(text, factors, left[0][0], fixed, bars, offsets)
+        if set(factors[formula.outcome].columns[:1]) & {*formula.predictors, *formula.groups}:
             raise reader.error("its outcome is among its terms.")
         return formula
 
-    @staticmethod
-    def _random_part(reader: Reader, sides: Sides) -> tuple[list[Term], str]:
-        if (group := read_expression(sides.group, sides.group)).operation != "column":
-            raise reader.error("one column must follow the bar.")
-        return reader.terms(sides.random), group.value
+    @property
+    def random(self) -> list[Term]:
+        """The terms before any bar."""
+        return list(dict.fromkeys(term for bar in self.bars for term in bar.terms))
+
+    @property
+    def groups(self) -> list[str]:
+        """The columns after any bar."""
+        return list(dict.fromkeys(name for bar in self.bars for name in bar.columns))
 
     def columns_of(self, factors: Iterable[str]) -> list[str]:
         return list(dict.fromkeys(c for name in factors for c in self.factors[name].columns))
@@ -177,20 +206,20 @@ class Formula:
 
     @property
     def columns(self) -> list[str]:
-        named = [*self.columns_of([self.outcome]), *self.predictors, self.group]
-        return [name for name in dict.fromkeys(named) if name is not None]
+        named = [*self.columns_of([self.outcome]), *self.predictors, *self.groups]
+        return list(dict.fromkeys(named))
 
-    def with_random(self, group: str) -> Self:
-        """With the terms that hold this column as random effects of its levels instead."""
-        own = {name for name, node in self.factors.items() if group in node.columns}
+    def with_random(self, groups: tuple[str, ...]) -> Self:
+        """With one bar for these columns. The terms that hold them become its random effects."""
+        own = {name for name, node in self.factors.items() if set(groups) & set(node.columns)}
         moved = [tuple(f for f in term if f not in own) for term in self.fixed if own & set(term)]
+        random = [term for term in dict.fromkeys(self.random + moved) if not own & set(term)]
         return replace(
             self,
             factors={name: node for name, node in self.factors.items() if name not in own},
             fixed=[term for term in self.fixed if not own & set(term)],
-            random=list(dict.fromkeys(t for t in self.random + moved if not own & set(t))),
+            bars=[Bar(random, groups)],
             offsets=[name for name in self.offsets if name not in own],
-            group=group,
         )
 
     def with_columns(self, names: Iterable[str]) -> Self:

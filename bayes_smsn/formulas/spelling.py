@@ -144,9 +144,9 @@ def spelled_out(text: str, labelled: Container[str]) -> Spelled:
     reader = Reader(text)
     typed = reader.sides()
     speller = _Speller(reader, labelled)
-    random = speller.terms(typed.random) if typed.group else ""
-    meant = Sides(_outcome(typed.outcome), speller.terms(typed.fixed), random, typed.group)
+    bars = tuple((speller.terms(terms), groups) for terms, groups in typed.bars)
+    meant = Sides(_outcome(typed.outcome), speller.terms(typed.fixed), bars)
     if meant == typed:
         return Spelled(text, speller.doubts)
-    bar = f" + ({meant.random} | {meant.group})" if meant.group else ""
-    return Spelled(reader.as_typed(f"{meant.outcome} ~ {meant.fixed}{bar}"), speller.doubts)
+    random = "".join(f" + ({terms} | {groups})" for terms, groups in bars)
+    return Spelled(reader.as_typed(f"{meant.outcome} ~ {meant.fixed}{random}"), speller.doubts)

@@ -1,25 +1,25 @@
-"""A column that may name groups, and the search for the time that goes with it."""
+"""A column that may name groups, with what the table shows of it. No row's place is evidence."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from bayes_smsn.files.origin import filtered
-from bayes_smsn.groups import times
+from bayes_smsn.groups import likeness, times
 from bayes_smsn.groups.keys import commonest, whole_groups
-from bayes_smsn.groups.likeness import neighbours_are_alike, rank_scores
-from bayes_smsn.groups.names import identifies, tells_time, words_of
 from bayes_smsn.groups.traits import find_traits
 from bayes_smsn.table.cells import read_cells
-from bayes_smsn.table.clocks import is_clock
 from bayes_smsn.table.labels import labels_in
+from bayes_smsn.table.names import says_id
 from bayes_smsn.table.table import TypedColumns
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
 MANY_GROUPS = 14  # more than the levels that a label's questions tell apart
+FEWEST_GROUPS = 5  # fewer are the levels of a label
 _MOST_ROWS = 20_000  # of a sample, in which any real likeness shows
 
 
@@ -28,95 +28,124 @@ class Found(NamedTuple):
     doubts: tuple[str, ...] = ()
 
 
+def codes_in(frame: pd.DataFrame, name: Any) -> Ints | None:
+    """Of whole numbers, in their order, or of labels. A gap is -1."""
+    column = frame[name]
+    if column.dtype.kind in "mMc" or (
+        column.dtype.kind == "f" and (column.dropna().to_numpy(float) % 1 != 0).any()
+    ):
+        return None
+    is_number = column.dtype.kind in "fiu"
+    cells = column if is_number else labels_in(frame, name).to_numpy()
+    return np.asarray(pd.factorize(cells, sort=is_number)[0])
+
+
+def repeats(codes: Ints, fewest: int = FEWEST_GROUPS) -> bool:
+    """Whether there are so many groups, and a good share of the rows has another in its own."""
+    sizes = np.bincount(codes[codes >= 0])
+    return bool(len(sizes) >= fewest and sizes[sizes > 1].sum() >= len(codes) / 4)
+
+
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A column that may name groups, on a sample of them."""
+    """On a sample of its groups."""
 
     table: TypedColumns
-    name: Any
+    names: tuple[Any, ...]
+    """Its column, and then any within which the labels restart."""
     rows: Ints
     groups: Ints
+    n_groups: int
+    """In the whole table."""
 
     @classmethod
-    def of(cls, table: TypedColumns, name: Any, codes: Ints) -> "Candidate":
+    def of(cls, table: TypedColumns, names: tuple[Any, ...], codes: Ints) -> Self:
         """`codes` are negative for a gap."""
         rows = np.flatnonzero(codes >= 0)
         rows = rows[whole_groups(codes[rows], _MOST_ROWS, np.random.default_rng(0), MANY_GROUPS)]
-        return cls(table, name, rows, np.unique(codes[rows], return_inverse=True)[1])
+        groups = np.unique(codes[rows], return_inverse=True)[1]
+        return cls(table, names, rows, groups, int(codes.max() + 1))
 
     @property
-    def stands_together(self) -> bool:
-        return bool((np.diff(self.groups) != 0).sum() == self.groups.max())
+    def name(self) -> Any:
+        return self.names[0]
 
-    def has_traits(self) -> bool:
-        """Other than those that rise or fall with it, as a band or a square of a number does."""
-        others = [j for j, name in enumerate(self.table.names) if name != self.name]
-        X = self.table.raw[self.rows][:, others]
+    @property
+    def option(self) -> str:
+        """As --group takes it."""
+        return "/".join(map(str, self.names[::-1]))
+
+    @property
+    def is_number(self) -> bool:
+        return len(self.names) == 1 and self.table.frame[self.name].dtype.kind in "fiu"
+
+    @cached_property
+    def is_coded(self) -> bool:
+        """Whether it holds labels, or numbers that count its groups."""
+        if not self.is_number or says_id(self.name):
+            return True
+        distinct = np.unique(self.table.frame[self.name].dropna().to_numpy(float))
+        return bool(0 <= distinct[0] <= 1 and distinct[-1] <= 1.25 * len(distinct))
+
+    def scores(self, *without: Any) -> Floats:
+        return likeness.rank_scores(self.table, self.rows, (*self.names, *without))
+
+    @cached_property
+    def acts_as_a_quantity(self) -> bool:
+        """As years of school do."""
+        if not self.is_number or says_id(self.name):
+            return False
+        scores = self.scores()
+        return bool(scores.size) and likeness.is_quantity(self.groups, scores)
+
+    @cached_property
+    def is_alike(self) -> bool:
+        """Whether its groups predict another column better than it does as a measurement."""
+        may_be_measured = self.is_number and not says_id(self.name)
+        lines = likeness.smooth_in_codes(self.groups.max() + 1) if may_be_measured else None
+        return likeness.are_alike(self.groups, likeness.with_residuals(self.scores()), lines)
+
+    @cached_property
+    def traits(self) -> list[Any]:
+        """Other than a second name for it, and those that rise or fall with a number, as a band
+        or a square does.
+        """
+        table = self.table
+        count = self.groups.max() + 1
+        X = table.raw[self.rows]
+        found = []
         for j in find_traits(self.groups, X):
-            values = commonest(self.groups, X[:, j], self.groups.max() + 1)
-            steps = np.sign(np.diff(values[~np.isnan(values)]))
-            if (np.diff(steps[steps != 0]) != 0).sum() > 2:
-                return True
-        return False
+            values = commonest(self.groups, X[:, j], count)
+            values = values[~np.isnan(values)]
+            steps = np.sign(np.diff(values))
+            is_monotone = self.is_number and (np.diff(steps[steps != 0]) != 0).sum() <= 2
+            is_alias = len(np.unique(values)) == len(values) > np.ptp(values) and not any(
+                values % 1
+            )
+            if not (is_monotone or is_alias or table.names[j] in self.names):
+                found.append(table.names[j])
+        return found
 
-    def has_few_values(self, name: Any) -> bool:
-        cells = self.table.frame[[name]].iloc[self.rows]
-        return bool(labels_in(cells, name).nunique() <= 1.5 * np.bincount(self.groups).max())
+    def tells_rows_apart(self, values: Floats) -> bool:
+        """For the values of its own rows."""
+        n_seen = int((~np.isnan(values)).sum())
+        if 2 * n_seen < len(values) or 2 * len(pd.unique(values)) * self.n_groups < n_seen:
+            return False
+        return times.has_few_ties(self.groups, values)
 
     def times_of(self, name: Any, kind: Any) -> Floats | None:
-        """None unless they tell a group's rows apart."""
+        """None if the column cannot be ordered."""
         frame = self.table.frame[[name]].iloc[self.rows]
         try:
             with filtered("ignore", UserWarning):
-                values = read_cells(frame, times.describe_time(frame, name, kind))[0]
+                return read_cells(frame, times.describe_time(frame, name, kind))[0]
         except InputError:
             return None
-        return (
-            values
-            if np.isnan(values).mean() < 0.5 and times.has_few_ties(self.groups, values)
-            else None
-        )
 
-
-def find_time(candidate: Candidate, names: Iterable[Any], kinds: dict[Any, Any]) -> Found:
-    """Of several, a time that the groups share comes first, and then one with few gaps."""
-    table = candidate.table
-    groups = candidate.groups
-    found = []
-    doubted = []
-    dated = {c.name for c in table.columns if c.kind == "date" and not is_clock(c.date_format)}
-    for name in names:
-        is_named = name in dated or tells_time(name)
-        if name == candidate.name or (identifies(name) and not is_named):
-            continue
-        if not (is_named or candidate.has_few_values(name)):
-            continue
-        if (values := candidate.times_of(name, kinds.get(name))) is None:
-            continue
-        is_shared = times.is_shared(groups, values)
-        is_ordered = times.is_in_file_order(groups, values)
-        is_plain = is_named and (is_shared or is_ordered)
-        is_possible = is_named or (is_shared and is_ordered)
-        others = rank_scores(table, candidate.rows, (name, candidate.name))
-        if is_plain or (is_possible and neighbours_are_alike(groups, values, others)):
-            found.append(((is_named, is_shared, -np.isnan(values).sum()), name, values))
-        elif is_possible and "age" not in words_of(name):
-            doubted.append(name)
-    if not found:
-        doubts = (
-            f"Column {one!r} may order each group's rows. If so, give --time {one} (time=)."
-            for one in doubted[:1]
-        )
-        return Found(None, tuple(doubts))
-    _, best, values = max(found, key=lambda one: one[0])
-    order = np.lexsort((values, groups))
-    order = order[~np.isnan(values[order])]
-    rivals = [
-        name for _, name, own in found if not times.is_in_file_order(groups[order], own[order])
-    ]
-    doubts = (
-        f"The time is taken to be {best!r}, but {one!r} gives another order. To use that, give "
-        f"--time {one} (time=)."
-        for one in rivals[:1]
-    )
-    return Found(best, tuple(doubts))
+    def values_of(self, name: Any) -> Floats:
+        """Any numbers that stand for the column's cells."""
+        table = self.table
+        if name in table.names:
+            return table.raw[self.rows, table.names.index(name)]
+        codes = pd.factorize(labels_in(table.frame, name).to_numpy()[self.rows])[0]
+        return np.where(codes < 0, np.nan, codes)

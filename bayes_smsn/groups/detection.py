@@ -1,91 +1,96 @@
-"""Finding the group and the time of a table that names neither.
+"""Finding the groups of a table that names none.
 
-A name alone proves nothing, and neither does a repeated value. A group needs rows that are more
-alike within it than chance allows, and a sign that it identifies something: its name, its times,
-or rows that stand together and share traits.
+A group's rows must be more alike than chance allows, and than a trend in its numbers would make
+them. Any label does that, so it needs signs too that it identifies something: its name, a schedule,
+or traits. With clear signs it is taken, and with faint ones a warning names it.
 """
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.groups import times
-from bayes_smsn.groups.candidates import MANY_GROUPS, Candidate, Found, find_time
-from bayes_smsn.groups.likeness import are_alike, is_quantity, rank_scores
-from bayes_smsn.groups.names import (
-    identifies,
-    may_be_quantity,
-    names_a_place,
-    tells_time,
-    words_of,
-)
+from bayes_smsn.groups.candidates import MANY_GROUPS, Candidate, codes_in, repeats
+from bayes_smsn.groups.keys import commonest
+from bayes_smsn.groups.nests import parents_of
+from bayes_smsn.groups.restarts import doubt_of_restart, find_restart, find_stack
+from bayes_smsn.groups.time_search import has_schedule, is_named_as_a_time
+from bayes_smsn.groups.traits import find_traits, is_outer_trait
 from bayes_smsn.table.labels import labels_in
+from bayes_smsn.table.names import (
+    identifies,
+    names_a_place,
+    only_identifies,
+    says_id,
+    tells_time,
+)
 from bayes_smsn.table.table import Table, TypedColumns
 from em_reference.arrays import Ints
 
-_FEWEST_GROUPS = 5  # fewer are the levels of a label
+_CLEAR = 2  # the weight of one clear sign, or of two faint ones
 
 
-def _repeated_codes(frame: pd.DataFrame, name: Any) -> Ints | None:
-    """Of whole numbers or labels that most rows share with another, with -1 for a gap."""
-    column = frame[name]
-    if column.dtype.kind in "mMcb" or (
-        column.dtype.kind == "f" and (column.dropna().to_numpy(float) % 1 != 0).any()
-    ):
-        return None
-    is_number = column.dtype.kind in "fiu"
-    codes = pd.factorize(
-        column if is_number else labels_in(frame, name).to_numpy(), sort=is_number
-    )[0]
-    sizes = np.bincount(codes[codes >= 0])
-    return (
-        codes if len(sizes) >= _FEWEST_GROUPS and sizes[sizes > 1].sum() >= len(codes) / 4 else None
-    )
+class Groups(NamedTuple):
+    names: tuple[Any, ...] = ()
+    """From the innermost."""
+    doubts: tuple[str, ...] = ()
 
 
-def _has_own_times(
-    candidate: Candidate, names: list[Any], kinds: dict[Any, Any], time: Any
-) -> bool:
-    """Whether it has a row for each of a few shared times, or rows that stand together in time."""
-    time = find_time(candidate, names, kinds).name if time is None else time
-    values = None if time is None else candidate.times_of(time, kinds.get(time))
-    return values is not None and (
-        candidate.stands_together or times.is_shared(candidate.groups, values)
-    )
+def _is_named(name: Any) -> bool:
+    return identifies(name) or names_a_place(name)
 
 
-def _is_group(
-    candidate: Candidate, names: list[Any], kinds: dict[Any, Any], time: Any
-) -> bool | None:
-    """None where that is unclear."""
-    table = candidate.table
-    name = candidate.name
-    together = candidate.stands_together
-    is_identifier = identifies(name)
-    is_place = names_a_place(name)
-    is_number = table.frame[name].dtype.kind in "fiu"
-    are_many = candidate.groups.max() >= MANY_GROUPS - 1
-    if is_number and not (is_identifier or is_place or together):
+def _sign_of_name(one: Candidate) -> int:
+    name = one.name
+    if says_id(name):
+        return _CLEAR
+    if not _is_named(name) or one.acts_as_a_quantity:
+        return 0
+    is_plain = not one.is_number or (only_identifies(name) and one.n_groups >= MANY_GROUPS)
+    return _CLEAR if identifies(name) and is_plain else 1
+
+
+def _sign_of_schedule(one: Candidate, time: Any) -> int:
+    """Clear if its groups have a row for each time, and faint for each level of another column."""
+    sign = 0
+    for name in one.table.frame if time is None else [time]:
+        if name in one.names or not one.tells_rows_apart(values := one.values_of(name)):
+            continue
+        is_named = time is not None or is_named_as_a_time(one, name)
+        if has_schedule(one, values, is_named):
+            sign = max(sign, _CLEAR if is_named else 1)
+    return sign
+
+
+def _sign_of_traits(one: Candidate) -> int:
+    if one.n_groups < MANY_GROUPS:
+        return 0
+    return min(len(one.traits), _CLEAR if one.is_coded else 1)
+
+
+def _is_group(one: Candidate, has_gaps: bool, time: Any = None) -> bool | None:
+    """None where that is unclear. A key's own gaps are never filled, so it needs more if it has
+    any.
+    """
+    of_name = _sign_of_name(one)
+    needed = _CLEAR + 1 if has_gaps and not says_id(one.name) else _CLEAR
+    if has_gaps and of_name < _CLEAR:
+        needed = np.iinfo(int).max
+    signs = of_name
+    if signs < needed:
+        signs += _sign_of_schedule(one, time) + _sign_of_traits(one)
+    if not signs:
         return False
-    if not are_alike(candidate.groups, scores := rank_scores(table, candidate.rows, (name,))):
-        return False
-    if may_be_quantity(table.frame, name) and is_quantity(candidate.groups, scores):
-        is_identifier = is_place = False  # such as years of school
-    if is_identifier and (are_many or together or "id" in words_of(name)):
+    if not one.is_alike:
+        return None if of_name == _CLEAR else False
+    if signs >= needed and (of_name or not one.acts_as_a_quantity):
         return True
-    if _has_own_times(candidate, names, kinds, time):
-        return True
-    if are_many and (
-        (is_place and together) or ((is_place or together) and candidate.has_traits())
-    ):
-        return True
-    # A label predicts through effects of its own, so only numbers leave anything to lose.
-    is_coded = (np.diff(np.unique(table.frame[name].dropna())) == 1).all() if is_number else False
-    is_doubtful = (
-        is_identifier or is_place or (together and is_coded and table.frame[name].min() <= 1)
-    )
-    return None if are_many and is_number and is_doubtful else False
+    # A label predicts through effects of its own, so there is less to lose.
+    is_large = one.n_groups >= MANY_GROUPS
+    if of_name:
+        return None if is_large or one.is_number else False
+    return None if is_large and one.is_coded and not one.acts_as_a_quantity else False
 
 
 def _repeats_in_index(frame: pd.DataFrame) -> tuple[str, ...]:
@@ -94,53 +99,121 @@ def _repeats_in_index(frame: pd.DataFrame) -> tuple[str, ...]:
         "their group, call reset_index() first."
         for level, name in enumerate(frame.index.names)
         if name is not None
-        and (identifies(name) or names_a_place(name))
+        and _is_named(name)
         and frame.index.get_level_values(level).has_duplicates
     )[:1]
 
 
-def find_group(
-    table: TypedColumns, names: list[Any], kinds: dict[Any, Any], time: Any = None
-) -> Found:
-    """Among these columns of the table's frame. Of several, the one with the most groups."""
-    counts = dict[Any, int]()
+def key_codes(frame: pd.DataFrame, names: Iterable[Any]) -> dict[Any, Ints]:
+    """Of those columns that could name groups."""
+    found = {name: codes_in(frame, name) for name in names if not tells_time(name)}
+    return {name: own for name, own in found.items() if own is not None and repeats(own, 2)}
+
+
+def _with_second_column(one: Candidate, codes: Mapping[Any, Ints]) -> tuple[Candidate, list[str]]:
+    """Itself, or its pairs with a column without which its labels name no group."""
+    if stack := find_stack(one, codes):
+        return (stack.pairs if repeats(stack.pairs.groups) else one), [stack.doubt]
+    if restart := find_restart(one, codes):
+        return (restart.pairs, []) if restart.is_sure else (one, [doubt_of_restart(restart.pairs)])
+    return one, []
+
+
+def doubts_of_given(one: Candidate, codes: Mapping[Any, Ints]) -> list[str]:
+    """Of a group that the user named."""
+    if stack := find_stack(one, codes):
+        return [stack.doubt]
+    restart = find_restart(one, codes)
+    return [doubt_of_restart(restart.pairs)] if restart else []
+
+
+def _merits(one: Candidate) -> tuple[Any, ...]:
+    return _sign_of_name(one) > 0, one.n_groups, identifies(one.name), not one.is_number, one.option
+
+
+def _crosses(best: Candidate, codes: Ints) -> bool:
+    own = codes[best.rows]
+    return parents_of(best.groups[own >= 0], own[own >= 0]) is None
+
+
+def find_groups(table: TypedColumns, codes: Mapping[Any, Ints], time: Any = None) -> Groups:
+    """Among the columns with these `codes`. Of several, a named one with the most groups."""
+    taken = []
     unclear = []
-    for name in names:
-        if (
-            name in kinds
-            or tells_time(name)
-            or (codes := _repeated_codes(table.frame, name)) is None
-        ):
+    doubts = {}
+    for name in (name for name in codes if repeats(codes[name])):
+        one = Candidate.of(table, (name,), codes[name])
+        if is_named_as_a_time(one, name):
             continue
-        if identifies(name) or (codes >= 0).all():  # the gaps of any other column are to be filled
-            verdict = _is_group(Candidate.of(table, name, codes), names, kinds, time)
-            if verdict:
-                counts[name] = codes.max()
-            if verdict is None:
-                unclear.append(name)
-    if not counts and (hidden := _repeats_in_index(table.frame)):
-        return Found(None, hidden)
-    if not counts:
-        doubts = (
-            f"Rows with the same {one!r} are alike. If it names groups, give --group {one} "
-            "(group=)."
-            for one in unclear[:1]
-        )
-        return Found(None, tuple(doubts))
-    best, *others = sorted(counts, key=lambda name: -counts[name])
-    doubts = (
-        f"The group is taken to be {best!r}, but rows also repeat under {one!r}. To use that, give "
-        f"--group {one} (group=)."
-        for one in others[:1]
+        verdict = _is_group(one, bool((codes[name] < 0).any()), time)
+        if verdict or (verdict is None and identifies(name)):
+            one, doubts[name] = _with_second_column(one, codes)
+        if verdict or len(one.names) > 1:
+            taken.append(one)
+        elif verdict is None:
+            unclear.append(one)
+    if not taken:
+        return Groups((), _repeats_in_index(table.frame) or _doubts_of_unclear(unclear, doubts))
+    best, *others = sorted(taken, key=_merits, reverse=True)
+    rivals = [
+        f"The group is taken to be {best.name!r}, but rows also repeat under {one.name!r}. To use "
+        f"that, give --group {one.option} (group=)."
+        for one in others
+        if one.name not in best.names and _crosses(best, codes[one.name])
+    ]
+    return Groups(best.names, (*doubts[best.name], *rivals[:1]))
+
+
+def _doubts_of_unclear(unclear: list[Candidate], doubts: dict[Any, list[str]]) -> tuple[str, ...]:
+    if not unclear:
+        return ()
+    one = max(unclear, key=lambda one: (one.is_alike, *_merits(one)))
+    seen = "are alike" if one.is_alike else "are no more alike than others"
+    sentence = (
+        f"Rows with the same {one.name!r} {seen}, and are taken as independent. If it names groups, "
+        f"give --group {one.name} (group=)."
     )
-    return Found(best, tuple(doubts))
+    return tuple(doubts.get(one.name) or [sentence])
+
+
+def _would_be_lost(table: TypedColumns, inner: Ints, name: Any, codes: Ints) -> bool:
+    """Whether a column around the `inner` groups fails as one of their traits: it is not modelled,
+    or is taken as a measurement, or has traits whose gaps would be drawn once for each of them.
+    """
+    is_number = table.frame[name].dtype.kind in "fiu"
+    is_large = codes.max() + 1 >= MANY_GROUPS
+    if name not in table.names:
+        return _is_named(name)
+    if is_number and not (_is_named(name) and _sign_of_name(Candidate.of(table, (name,), codes))):
+        return False
+    if is_number and is_large:
+        return True
+    return (is_large or _is_named(name)) and any(
+        np.isnan(commonest(inner, x, inner.max() + 1)).any() and is_outer_trait(inner, codes, x)
+        for x in table.raw[:, find_traits(inner, table.raw)].T
+    )
+
+
+def find_outer(table: TypedColumns, inner: Ints, codes: Mapping[Any, Ints]) -> tuple[Any, ...]:
+    """The columns that name groups around these, from the inside out."""
+    found = []
+    for name in sorted(codes, key=lambda name: (-codes[name].max(), str(name))):
+        own = codes[name]
+        is_around = (
+            own.min() >= 0 and own.max() < inner.max() and parents_of(inner, own) is not None
+        )
+        if is_around and _would_be_lost(table, inner, name, own):
+            found.append(name)
+            inner = own
+    return tuple(found)
 
 
 def repeating_column(head: pd.DataFrame, sample: pd.DataFrame) -> Any:
     """Of a table too large to read: the column most likely to name small groups, or None."""
     counts = {}
     for name in head:
-        codes = _repeated_codes(head, name)
+        codes = codes_in(head, name)
+        codes = codes if codes is not None and repeats(codes) else None
         together = codes is not None and (np.diff(codes) != 0).sum() <= codes.max()
         if (together and not tells_time(name)) or (
             identifies(name)
@@ -153,11 +226,11 @@ def repeating_column(head: pd.DataFrame, sample: pd.DataFrame) -> Any:
 def repeated_identifiers(table: Table) -> list[str]:
     """A doubt about a table that is to be clustered, whose rows are taken as independent."""
     shifting = [column.name for column in table.covariates]
-    for name in filter(identifies, table.frame):
-        if name in shifting or (codes := _repeated_codes(table.frame, name)) is None:
-            continue
-        is_plain = not may_be_quantity(table.frame, name)
-        if is_plain or _is_group(Candidate.of(table, name, codes), [], {}, None) is not False:
+    names = [name for name in table.frame if identifies(name) and name not in shifting]
+    for name, codes in key_codes(table.frame, names).items():
+        one = Candidate.of(table, (name,), codes)
+        is_plain = not one.is_number or says_id(name)
+        if repeats(codes) and (is_plain or (_sign_of_name(one) and one.is_alike)):
             return [
                 f"Rows repeat under {name!r}, but are taken as independent, so the clusters and "
                 "imputations may seem surer than they are. The imputer (bayes-smsn impute, "

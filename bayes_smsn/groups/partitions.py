@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_smsn.files.folders import ParquetFolder
 from bayes_smsn.groups.detection import repeating_column
+from bayes_smsn.groups.options import is_a_nest, named_groups
 from bayes_smsn.table.labels import labels_in
 from em_reference.arrays import Bools
 from em_reference.errors import InputError
@@ -27,6 +28,8 @@ def sample_of(
         return sample
     if group is None:
         group = repeating_column(folder.take(np.arange(count)), sample)
+    elif is_a_nest(group, list(sample.columns)):
+        group = named_groups(group, sample)[0]
     if group not in sample.columns:
         return sample
     sizes = pd.concat([group_sizes(piece.frame(), group) for piece in folder.pieces])

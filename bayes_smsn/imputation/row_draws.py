@@ -73,7 +73,7 @@ class ChainRows(Source):
         self.settled = fitted.settled if new is None else new
         self._seen = self.settled if new is None else new.with_context(fitted.settled)
         """Its rows, and then any fitted ones of their groups."""
-        groups = self.settled.groups
+        groups = self.settled.outermost
         self._row_rules = self._seen.row_rules.shown.take(slice(len(groups)))
         self._is_fitted = np.zeros(len(groups), bool)
         if new is None:
@@ -83,7 +83,7 @@ class ChainRows(Source):
         index = self.table.frame.index
         self.seed = [fitted.seed, fingerprint(self._row_rules.X, index)]
         if new is not None and new.grouping:
-            self.seed.append(fingerprint(groups[:, None] * 1.0, index))
+            self.seed.append(fingerprint(new.nest * 1.0, index))
 
     @property
     def row_rules(self) -> RowRules:
@@ -97,7 +97,7 @@ class ChainRows(Source):
         empty = self.settled.without_rows()
         kept = empty
         if empty.grouping:  # the numbers stay, for the known groups
-            kept = empty.with_reading(fitted.table.reading, fitted.settled.groups)
+            kept = empty.with_reading(fitted.table.reading, fitted.settled.nest)
         specs = [spec.like(empty) for spec in fitted.specs]
         draws = fitted.draws.for_new_rows()
         small = replace(fitted, settled=kept, rows=fitted.rows[:0], specs=specs, draws=draws)
@@ -131,7 +131,7 @@ class ChainRows(Source):
     def _afresh(self, rows: Ints, count: int, rng: np.random.Generator) -> Floats:
         """For rising `rows`, with the other rows of their groups beside them."""
         draws = self.fitted.draws.for_new_rows()
-        together = np.flatnonzero(np.isin(self._seen.groups, self._seen.groups[rows]))
+        together = np.flatnonzero(np.isin(self._seen.outermost, self._seen.outermost[rows]))
         settled = self._seen.take(together)
         specs = [spec.like(settled) for spec in self.fitted.specs]
         n_chains = len(draws.gaps)
@@ -150,7 +150,7 @@ class ChainRows(Source):
 
     def _batches(self, rows: Ints, size: int) -> list[Ints]:
         """Of about that size, with no group parted."""
-        groups = self.settled.groups
+        groups = self.settled.outermost
         rows = rows[np.argsort(groups[rows], kind="stable")]
         starts = np.flatnonzero(np.diff(groups[rows], prepend=-1))
         cuts = starts[np.flatnonzero(np.diff(starts // size)) + 1]

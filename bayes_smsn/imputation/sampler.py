@@ -128,12 +128,13 @@ def _with_probes(data: Data, rng: np.random.Generator) -> SettledTable:
     else:
         rows = evenly(len(settled.groups), _PROBE_ROWS)
     reading = settled.table.reading.take(rows)
-    groups = settled.groups[rows]
+    groups = settled.outermost[rows]
     hidden = rng.random(reading.raw.shape) < _PROBE_SHARE
-    hidden[groups == groups[0] if settled.rules.traits else 0] = True
+    hidden[settled.groups[rows] == settled.groups[rows[0]] if settled.rules.traits else 0] = True
+    hidden[np.ix_(groups == groups[0], list(settled.grouping.heights))] = True
     hidden &= ~np.isin(range(hidden.shape[1]), data.terms.needed_columns if data.terms else ())
     reading = reading._replace(raw=np.where(hidden, np.nan, reading.raw), is_empty=hidden)
-    return settled.with_reading(reading, groups)
+    return settled.with_reading(reading, settled.nest[rows])
 
 
 def _diagnose(spec: Specification, draws: ChainDraws, rng: np.random.Generator) -> Diagnostics:

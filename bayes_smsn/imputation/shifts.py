@@ -110,7 +110,7 @@ class _Mover:
         self._selector = Selector(table, shift.where, "where")
         self._free = source.settled.is_open[:, self.j]
         is_trait = self.j in source.settled.grouping.traits
-        self._units = source.settled.groups if is_trait else np.arange(len(table.raw))
+        self._units = source.settled.groups_of(self.j) if is_trait else np.arange(len(table.raw))
         self._chances = np.zeros(len(table.raw))
         if len(table.columns[self.j].levels) == 2:
             self._chances[table.is_gap[:, self.j]] = source.level_shares[self.j][:, 1]

@@ -8,8 +8,10 @@ from bayes_smsn.blocks.block import Draw
 from bayes_smsn.encoding.decoding import Decoder
 from bayes_smsn.encoding.encoding import Encoding, Role
 from bayes_smsn.encoding.link_choice import first_encoding, refined_encoding
+from bayes_smsn.encoding.links.site import Site
 from bayes_smsn.encoding.powers import joint_powers
 from bayes_smsn.encoding.settled import SettledTable
+from bayes_smsn.encoding.sites import find_sites, with_sites
 from bayes_smsn.files.size_limits import MOST_FITTED_ROWS
 from bayes_smsn.groups.keys import once_a_group, whole_groups
 from bayes_smsn.imputation.starts import from_k_means
@@ -89,7 +91,9 @@ def fitted_rows(settled: SettledTable, rng: np.random.Generator) -> Ints:
             f"Too few rows: {len(rows)} have an observed value, and {_FEWEST_ROWS} are needed."
         )
     if settled.grouping:  # where an empty row still has its group and its time
-        chosen = whole_groups(settled.groups, MOST_FITTED_ROWS, rng, _FEWEST_GROUPS)
+        chosen = whole_groups(settled.outermost, MOST_FITTED_ROWS, rng, _FEWEST_GROUPS)
+        for groups in settled.nest.T[-2::-1]:  # in case a few outer groups are still too many rows
+            chosen = chosen[whole_groups(groups[chosen], MOST_FITTED_ROWS, rng, _FEWEST_GROUPS)]
         ends = np.r_[np.nanargmin(table.raw, axis=0), np.nanargmax(table.raw, axis=0)]
         rows = np.union1d(chosen, np.flatnonzero(np.isin(settled.groups, settled.groups[ends])))
         if len(rows) > MOST_FITTED_ROWS and np.bincount(settled.groups).max() > _LONG:
@@ -115,7 +119,8 @@ def _spread_within(limits: Limits, rng: np.random.Generator) -> Floats:
 
 def _pilot(data: Data, rng: np.random.Generator, start: Completed | None = None) -> Specified:
     """A short chain with one component."""
-    has_levels = bool(data.settled.grouping or data.encoding.with_role(Role.LABEL))
+    labels = [one for one in data.encoding.with_role(Role.LABEL) if not isinstance(one.link, Site)]
+    has_levels = bool(data.settled.grouping or labels)
     sweeps = _LEVELS_PILOT_SWEEPS if has_levels else _PILOT_SWEEPS
     ridge = _LEVELS_PILOT_RIDGE if has_levels else _PILOT_RIDGE
     identity = np.eye(len(data.names))
@@ -137,6 +142,8 @@ def _choose_links(settled: SettledTable, rng: np.random.Generator) -> tuple[Enco
     X = settled.values.copy()
     X[is_censored] = _spread_within(limits.at(is_censored), rng)
     first = first_encoding(X, settled.roles)
+    sites = [one.source for one in find_sites(settled, first)]
+    first = with_sites(settled, first, sites)
     pilot = _pilot(Data(settled, first), rng)
     for j in np.flatnonzero(is_censored.any(axis=0)).tolist():
         variable = first.by_source[j]
@@ -146,11 +153,12 @@ def _choose_links(settled: SettledTable, rng: np.random.Generator) -> tuple[Enco
     time = settled.grouping.time
     times = np.zeros(len(X)) if time is None else settled.values[:, time]
     order = np.lexsort((times, settled.groups))
-    once = once_a_group(X, settled.groups, rules.traits)[order]
+    once = once_a_group(X, settled.nest, rules.trait_heights)[order]
     latent = pilot.latent[order]
     share = _SCORE_SHARE if time is None else _TIMED_SCORE_SHARE
     powers = joint_powers(first, X[order], once, settled.groups[order], latent, share, rng)
-    return refined_encoding(first, once, latent, powers.chosen, share, powers.unscored), pilot
+    refined = refined_encoding(first, once, latent, powers.chosen, share, powers.unscored)
+    return with_sites(settled, refined, sites), pilot
 
 
 def _completed(pilot: Specified, rng: np.random.Generator) -> Floats:

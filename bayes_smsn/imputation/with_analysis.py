@@ -11,8 +11,10 @@ from bayes_smsn.encoding.links.curve import Curve, is_piled
 from bayes_smsn.encoding.links.direct import Direct
 from bayes_smsn.encoding.links.johnson import johnson_curve
 from bayes_smsn.encoding.links.questions import Questions
+from bayes_smsn.encoding.links.site import Site
 from bayes_smsn.encoding.predictors import Predictors
 from bayes_smsn.encoding.settled import SettledTable
+from bayes_smsn.encoding.sites import with_sites
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.terms import find_scales
 from bayes_smsn.table.measurements import narrowed
@@ -80,7 +82,8 @@ def data_with_analysis(
     outcome = encoding.outcome
     y = filled[:, outcome.source]
     links[outcome] = _outcome_link(settled, outcome, y)
-    encoding = encoding.with_links(links)
+    sites = [one.source for one in encoding.variables if isinstance(one.link, Site)]
+    encoding = with_sites(settled, encoding.with_links(links), sites)
 
     predictors = Predictors(settled, encoding)
     latent = encoding.cells(filled).standard_draws(rng)

@@ -14,6 +14,8 @@ from bayes_smsn.model.prior_density import StandardPriors
 from bayes_smsn.model.within_scale import unexplained_variances
 from em_reference.arrays import Floats
 
+_MU_SHARE = 0.2  # small, so that components can agree on a column
+
 
 class Hyperpriors(NamedTuple):
     df_centre: float
@@ -24,6 +26,11 @@ class Hyperpriors(NamedTuple):
     mu_rate: Floats  # (p, p)
     skew_shape: float
     skew_rate: float
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the latent columns, for which they were set."""
+        return self.mu_rate / _MU_SHARE
 
 
 def default_hyperpriors(covariance: Floats, ridge: float = 0.12) -> Hyperpriors:
@@ -37,7 +44,7 @@ def default_hyperpriors(covariance: Floats, ridge: float = 0.12) -> Hyperpriors:
         psi_rate=np.diag((p + 2.0) / covariance.diagonal()),
         ridge=ridge * p * unexplained_variances(covariance),
         mu_df=p + 3.0,
-        mu_rate=0.2 * covariance,  # small, so that components can agree on a column
+        mu_rate=_MU_SHARE * covariance,
         skew_shape=2.0,
         skew_rate=1.0,
     )

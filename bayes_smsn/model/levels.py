@@ -6,6 +6,9 @@
 
 `wander` starts at zero and takes t-distributed steps, under which it reverts to zero at a learned
 rate. `curve` is a random walk that all groups share. Every covariance has Huang and Wand's prior.
+
+Groups may lie within outer ones. An outer group's vector is its own traits and then a shift, which
+is added to the mean m of each group within it. That vector has the same law in turn.
 """
 
 from dataclasses import dataclass, field

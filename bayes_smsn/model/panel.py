@@ -6,13 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from bayes_smsn.encoding.cells import Cells
-from bayes_smsn.encoding.encoding import Role, Variable
 from bayes_smsn.files.size_limits import check_grouped
 from bayes_smsn.groups import times as timing
-from bayes_smsn.groups.keys import commonest
 from bayes_smsn.model.data import Data
 from bayes_smsn.model.levels import Clock
+from bayes_smsn.model.tiers import Tier
 from em_reference.arrays import Bools, Floats, Ints
 
 _MOST_OPTIONS = 8  # for a missing time; each adds a node to its group
@@ -67,7 +65,7 @@ class Panel:
     data: Data
     clock: Clock | None
     groups: Ints
-    """(n,) numbered from zero."""
+    """(n,) the innermost, numbered from zero."""
     node_groups: Ints
     node_times: Floats
     """Rising within each group."""
@@ -109,6 +107,10 @@ class Panel:
         return cls(
             data, clock, groups, node_groups, distinct[:, 1], own, untimed, options, possible
         )
+
+    @cached_property
+    def tiers(self) -> list[Tier]:
+        return Tier.all_of(self.data)
 
     @cached_property
     def first_nodes(self) -> Ints:
@@ -155,22 +157,3 @@ class Panel:
         knots = self.knots[0]
         lines = [np.interp(self.node_times, knots, unit) for unit in np.eye(len(knots))]
         return np.reshape(lines, (len(knots), len(self.node_times))).T.copy()
-
-    def row_for_group(self, trait: Variable) -> Ints:
-        """(groups,) a row that has the group's value of a trait, or else its limits."""
-        x = self.data.settled.values[:, trait.source]
-        is_censored = self.data.settled.limits.at((..., trait.source)).is_censored
-        is_typical = x == commonest(self.groups, x, self.n_groups)[self.groups]
-        order = np.lexsort((~is_censored, ~is_typical, self.groups))
-        return order[np.searchsorted(self.groups[order], np.arange(self.n_groups))]
-
-    @cached_property
-    def trait_cells(self) -> Cells:
-        """(groups, latent traits)."""
-        data = self.data
-        sides: list[list[Floats]] = [[np.zeros((self.n_groups, 0))] for _ in range(2)]
-        for trait in data.encoding.with_role(Role.TRAIT):
-            rows = self.row_for_group(trait)
-            for side, every in zip(sides, data.all_cells, strict=True):
-                side.append(every[rows, trait.span])
-        return Cells(*map(np.hstack, sides))

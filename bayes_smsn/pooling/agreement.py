@@ -29,14 +29,12 @@ def unknown_terms(model: FormulaModel) -> list[str]:
     if not table.is_gap[:, list(model.places.values())].any():
         return []
     columns = dict(zip(table.titles, table.columns, strict=True))
-    group = None if grouping.group is None else str(grouping.group)
-    plain = [Node("column", value=name) for name in (*columns, group)]
+    groups = list(map(str, grouping.names))
+    plain = [Node("column", value=name) for name in (*columns, *groups)]
     if grouping.time is not None:
         plain.append(Node("C", (plain[grouping.time],)))
     fixed: set[frozenset[str]] = {frozenset([node.key]) for node in plain} | {frozenset()}
-    random: set[frozenset[str]] = set()
-    if formula.group == group or (formula.group in columns and columns[formula.group].is_labelled):
-        random.add(frozenset())
+    slopes: set[frozenset[str]] = set()
     analysis = model.settled.roles.analysis
     if analysis and analysis.family is model.family:
         own = analysis.formula
@@ -44,15 +42,17 @@ def unknown_terms(model: FormulaModel) -> list[str]:
         if len(outcomes) == 1:
             fixed |= {_meanings(own, term, columns) for term in own.fixed}
             slopes = {_meanings(own, term, columns) for term in own.random}
-            random |= slopes if formula.group == group else set()
-            fixed |= {one | {plain[len(columns)].key} for one in slopes}
-    if group in model.columns:
-        columns[group] = Column(group, "nominal", is_labelled=True)
+            fixed |= {one | {Node("column", value=name).key} for one in slopes for name in groups}
+    labels = [(name,) for name, column in columns.items() if column.is_labelled]
+    columns |= {name: Column(name, "nominal", is_labelled=True) for name in groups}
     found = [
         ":".join(one) for one in formula.fixed if _meanings(formula, one, columns) not in fixed
     ]
-    return found + [
-        f"({':'.join(one) or 1} | {formula.group})"
-        for one in formula.random
-        if _meanings(formula, one, columns) not in random
-    ]
+    for bar in formula.bars:
+        is_tier = set(bar.columns) <= set(groups)
+        random = set(slopes) if is_tier else set()
+        if is_tier or bar.columns in labels:
+            random.add(frozenset())
+        unknown = [one for one in bar.terms if _meanings(formula, one, columns) not in random]
+        found += [f"({':'.join(one) or 1} | {bar.name})" for one in unknown]
+    return found

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.pooling.conditioning import Conditioned
-from bayes_smsn.pooling.mixed import MixedFit
+from bayes_smsn.pooling.mixed import MixedFit, MixedModel
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
 
@@ -137,31 +136,46 @@ def _is_mimicked(fixed: Floats, random: Floats, members: list[Ints]) -> Bools:
     return np.asarray(left <= rounding)
 
 
-def between_within_df(fixed: Floats, random: Floats, groups: Ints) -> Floats:
-    """A term that a random effect could mimic rests on the groups, less all the terms that this
-    effect could mimic. The others rest on the rows. Both counts are nlme's, but nlme gives the
-    rows' count to the intercept and to the mean of a random slope.
+def between_within_df(model: MixedModel) -> Floats:
+    """A term that a random effect could mimic rests on the outermost such groups, less the groups
+    around those and all the terms that this effect could mimic. The others rest on the rows. Both
+    counts are nlme's, but nlme gives the rows' count to the intercept and to the mean of a random
+    slope.
     """
-    members = list(pd.Series(groups).groupby(groups).indices.values())
-    lines = Conditioned.of(random).lines
+    fixed = model.exog
     df = np.full(fixed.shape[1], np.nan)
-    for count in range(1, random.shape[1] + 1):
-        is_new = np.isnan(df) & _is_mimicked(fixed, lines[:, :count], members)
-        df[is_new] = len(members) - is_new.sum()
+    n_around = 0
+    for tier in model.tiers[::-1]:
+        members = list(pd.Series(tier.groups).groupby(tier.groups).indices.values())
+        n_free = len(members) - n_around or len(members)  # two bars may have the same groups
+        lines = model.random.lines[:, tier.span]
+        for count in range(1, tier.width + 1):
+            is_new = np.isnan(df) & _is_mimicked(fixed, lines[:, :count], members)
+            df[is_new] = n_free - is_new.sum()
+        n_around = len(members)
     is_within = np.isnan(df)
     varies = ~_is_mimicked(fixed, np.ones((len(fixed), 1)), members)
     df[is_within] = max(len(fixed) - len(members) - varies.sum(), *df[~is_within], 1)
     return np.maximum(df, 1.0)
 
 
-def _complete_df(result: Any) -> Floats | float:
-    model: Any = getattr(result, "model", None)
-    if is_mixed(result):
+def _mixed_df(result: Any) -> Floats:
+    """A variance rests on its own groups."""
+    model = result.model
+    if not isinstance(model, MixedModel):
         has_own = model.exog_re is not None and model.exog_re.size
         random = model.exog_re if has_own else np.ones((len(model.exog), 1))
         groups = pd.factorize(np.asarray(model.groups))[0]
-        others = np.full(len(result.params) - result.k_fe, max(groups.max(), 1))
-        return np.r_[between_within_df(model.exog, random, groups), others]
+        model = MixedModel(model.endog, model.exog, random, groups)
+    counts = np.concatenate([[len(tier.parents)] * tier.width for tier in model.tiers])
+    of_variances = np.resize(counts[model.lower[0]], len(result.params) - result.k_fe)
+    return np.r_[between_within_df(model), np.maximum(of_variances - 1, 1)]
+
+
+def _complete_df(result: Any) -> Floats | float:
+    model: Any = getattr(result, "model", None)
+    if is_mixed(result):
+        return _mixed_df(result)
     if type(model).__name__ == "PHReg":  # a Cox model learns from its events
         return max(float(np.sum(model.status)) - len(result.params), 1.0)
     robust = getattr(result, "df_resid_inference", None)

@@ -11,10 +11,11 @@ from bayes_smsn.encoding.formula_columns import (
 from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.formulas.design import Columns
 from bayes_smsn.outcomes.base import GeneralFamily
-from bayes_smsn.pooling.formula_terms import FormulaTerms, check_finite, check_independent
+from bayes_smsn.pooling.formula_terms import FormulaTerms, check_finite
 from bayes_smsn.pooling.general_mixed import GeneralMixedModel
 from bayes_smsn.pooling.linear_mixed import LinearMixedModel
 from bayes_smsn.pooling.mixed import MixedFit
+from bayes_smsn.pooling.random_terms import RandomTerms, nested_bars
 from bayes_smsn.pooling.regression import fit_general, fit_linear
 from bayes_smsn.pooling.runs import Run
 from bayes_smsn.table.subsets import Where
@@ -28,6 +29,9 @@ class FormulaModel(FormulaTerms):
         family = self._imputers_family() if family is None else family
         self.family = family_of(self.design, self.columns, self.observed, family)
         self._yes = float(np.nanmax(self.design.factor(self.formula.outcome, self.observed)))
+        is_known = ~np.isnan([self.observed[name] for name in self.formula.groups]).any(axis=0)
+        if is_known.any():
+            nested_bars(self.formula.bars, {k: x[is_known] for k, x in self.observed.items()})
 
     def _imputers_family(self) -> str | None:
         if not (analysis := self.settled.roles.analysis):
@@ -37,7 +41,7 @@ class FormulaModel(FormulaTerms):
 
     @property
     def title(self) -> str:
-        return f"{self.family.title} {'mixed model' if self.formula.group else 'regression'}"
+        return f"{self.family.title} {'mixed model' if self.formula.bars else 'regression'}"
 
     @property
     def ratio(self) -> str | None:
@@ -71,32 +75,25 @@ class FormulaModel(FormulaTerms):
         else:
             y = y - offset
             plain = fit_linear(y, fixed)
-        if self.formula.group is None:
+        if not self.formula.bars:
             return plain
         return self._fit_mixed(columns, y.to_numpy(), fixed.to_numpy(), offset, is_dispersed)
 
     def _fit_mixed(
         self, columns: Columns, y: Floats, fixed: Floats, offset: Floats, is_dispersed: bool
     ) -> MixedFit:
-        design = self.design
-        group = str(self.formula.group)
-        groups = pd.factorize(columns[group])[0]
-        if not 1 < groups.max() + 1 < len(y):
-            raise ValueError(f"{group} must have several groups, and some of 2 rows")
-        random = design.matrix(design.random, columns, len(y))
-        check_independent(random, design.random.names)
-        effects = [group if one == "Intercept" else one for one in design.random.names]
-        names = design.fixed.names + [
-            f"{effects[a]} Var" if a == b else f"{effects[b]} x {effects[a]} Cov"
-            for a, b in zip(*np.tril_indices(len(effects)), strict=True)
-        ]
+        random = RandomTerms.of(self.design, columns, len(y))
+        tiers = random.tiers
+        names = self.design.fixed.names + random.names
+        parts = y, fixed, random.lines, tiers[0].groups
         if isinstance(self.family, GeneralFamily):
-            general = GeneralMixedModel(y, fixed, random, groups, offset, self.family)
+            general = GeneralMixedModel(*parts, offset, self.family, nested=tiers)
             return general.fit(names, is_dispersed)
-        linear = LinearMixedModel(y, fixed, random, groups)
+        linear = LinearMixedModel(*parts, nested=tiers)
         if not linear.has_residuals:
+            group = random.innermost
             raise ValueError(
-                f"no {group} has more rows than its {len(effects)} random effects, so their "
+                f"no {group} has more rows than its {tiers[0].width} random effects, so their "
                 f"variances cannot be identified beside the residual one (use (1 | {group}))"
             )
         return linear.fit(names)

@@ -69,9 +69,10 @@ class FormulaTerms:
         table = self.table
         formula = self.formula
         is_gap = np.isnan(values)
-        is_group = self.settled.grouping.group == self.columns[name].name
-        if is_group and name == formula.group and name not in formula.predictors:
-            return 1.0 * self.settled.groups  # where a row with no identifier is a group of its own
+        groups = list(map(str, self.settled.grouping.names))
+        if name in groups and name in formula.groups and name not in formula.predictors:
+            # There a row with no identifier is a group of its own.
+            return 1.0 * self.settled.nest[:, groups.index(name)]
         if count := (is_gap & self.selector.rows(table.raw, with_gaps=True)).sum():
             why = table.left_out[self.columns[name].name]
             raise InputError(f"Column {name!r} keeps its {count:,} gap(s), since it is {why}.")

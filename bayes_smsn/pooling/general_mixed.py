@@ -13,6 +13,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.pooling.conditioning import covariance_root
 from bayes_smsn.pooling.mixed import MixedFit, MixedModel, polished
+from bayes_smsn.pooling.nesting import Elimination
 from em_reference.arrays import Floats
 
 # Of Newton's method for the groups' modes.
@@ -28,7 +29,7 @@ class _Modes(NamedTuple):
     """The log-likelihood, less that of a perfect fit."""
     mean: Floats
     weights: Floats
-    curvature: Floats
+    curvature: Elimination
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +38,9 @@ class GeneralMixedModel(MixedModel):
     family: GeneralFamily
 
     @cached_property
-    def _last_modes(self) -> Floats:
-        """Of the standard normals, kept as the next start."""
-        return np.zeros((self.groups.max() + 1, self.exog_re.shape[1]))
+    def _last_modes(self) -> list[Floats]:
+        """Of each tier's standard normals, kept as the next start."""
+        return [np.zeros((len(tier.parents), tier.width, 1)) for tier in self.tiers]
 
     @cached_property
     def _perfect_fit(self) -> float:
@@ -47,24 +48,34 @@ class GeneralMixedModel(MixedModel):
 
     def _at_the_modes(self, coefficients: Floats, root: Floats) -> _Modes:
         modes = self._last_modes
-        step = modes + np.inf
+        longest = np.inf
         fixed = self.fixed.lines @ coefficients + self.offset
         lines = self.random.lines @ root
         for _ in range(_MOST_STEPS):
-            eta = (fixed + np.einsum("ij,ij->i", lines, modes[self.groups])).clip(max=100)
+            eta = (fixed + np.einsum("ij,ij->i", lines, self.of_rows(modes)[..., 0])).clip(max=100)
             mean = self.family.mean(eta)
             weights = self.family.information(mean)
-            curvature = self.group_sums(weights[:, None] * lines, lines) + np.eye(len(root))
-            if np.abs(step).max() < _SETTLED:
+            squares = self.group_sums(weights[:, None] * lines, lines)
+            slopes = self.group_sums(lines, self.family.score(self.endog, mean)[:, None])
+            curvature = Elimination(self.tiers, squares, slopes, [-own for own in modes])
+            if longest < _SETTLED:
                 break
-            scores = self.family.score(self.endog, mean)
-            slopes = self.group_sums(lines, scores[:, None]) - modes[..., None]
-            step = np.linalg.solve(curvature, slopes)[..., 0]
-            modes += step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-        penalty = (modes**2).sum() + np.linalg.slogdet(curvature)[1].sum()
-        return _Modes(
-            -self.family.half_deviance(self.endog, eta) - penalty / 2, mean, weights, curvature
-        )
+            longest = self._move_modes(curvature.solution())
+        penalty = sum((own**2).sum() for own in modes) / 2 + curvature.half_log_det
+        height = -self.family.half_deviance(self.endog, eta) - penalty
+        return _Modes(height, mean, weights, curvature)
+
+    def _move_modes(self, steps: list[Floats]) -> float:
+        """All within an outermost group are shortened alike. Return the longest step."""
+        outermost = self.tiers[-1].groups
+        lengths = np.zeros(outermost.max() + 1)
+        np.maximum.at(lengths, outermost, np.abs(self.of_rows(steps)).max(axis=(1, 2)))
+        shares = 1 / np.maximum(lengths / _LONGEST_STEP, 1)
+        for height in reversed(range(len(steps))):
+            self._last_modes[height] += shares[:, None, None] * steps[height]
+            if height:
+                shares = shares[self.tiers[height - 1].parents]
+        return float(lengths.max())
 
     def log_likelihood(self, coefficients: Floats, root: Floats, scale: float = 1.0) -> float:
         """In the terms' own units. The family fixes the scale."""
@@ -75,10 +86,11 @@ class GeneralMixedModel(MixedModel):
         fixed = self.fixed.lines
         lines = self.random.lines @ root
         weighted = weights[:, None] * lines
-        curvature = self.group_sums(weighted, lines) + np.eye(len(root))
-        mimicked = np.linalg.solve(curvature, self.group_sums(weighted, fixed))
-        left = fixed - np.einsum("ij,ijk->ik", lines, mimicked[self.groups])
-        stacked = np.vstack([np.sqrt(weights)[:, None] * left, *mimicked])
+        sums = self.group_sums(weighted, lines), self.group_sums(weighted, fixed)
+        mimicked = Elimination(self.tiers, *sums).solution()
+        left = fixed - np.einsum("ij,ijk->ik", lines, self.of_rows(mimicked))
+        penalties = [own.reshape(-1, fixed.shape[1]) for own in mimicked]
+        stacked = np.vstack([np.sqrt(weights)[:, None] * left, *penalties])
         return np.asarray(np.linalg.inv(np.linalg.qr(stacked, mode="r")))
 
     def _first_coefficients(self) -> Floats:
@@ -93,9 +105,10 @@ class GeneralMixedModel(MixedModel):
         k = self.exog.shape[1]
         root = self.root(place[k:])
         weights = self._at_the_modes(place[:k], root).weights
-        noise = 1 / np.sqrt(weights.sum() / len(self._last_modes))
+        counts = np.concatenate([[len(tier.parents)] * tier.width for tier in self.tiers])
+        noise = np.sqrt(counts / weights.sum())
         spreads = np.hypot(np.linalg.norm(root, axis=1), noise)
-        of_root = np.diag(spreads[self.lower[0]] / np.sqrt(len(self._last_modes)))
+        of_root = np.diag((spreads / np.sqrt(counts))[self.lower[0]])
         return np.asarray(block_diag(self._working_root(weights, root), of_root))
 
     def fit(self, names: Any = None, is_dispersed: bool = False) -> MixedFit:
@@ -125,8 +138,7 @@ class GeneralMixedModel(MixedModel):
         pearson = (
             (self.endog - modes.mean) ** 2 / (self.family.variance(modes.mean) + 1e-100)
         ).sum()
-        shrinkage = np.linalg.inv(modes.curvature).diagonal(axis1=1, axis2=2)
-        df_of_modes = float((1 - shrinkage).sum())
+        df_of_modes = float((1 - modes.curvature.variances()).sum())
 
         inner = steps @ best.covariance @ steps.T
         of_effects = self.fixed.to_terms @ covariance_root(inner[:k, :k])

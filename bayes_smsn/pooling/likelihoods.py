@@ -41,7 +41,7 @@ def _mixed(fit: MixedFit) -> Maximum:
 
     def log_likelihood(at: Floats) -> float:
         sizes, axes = np.linalg.eigh(at[k:-1].reshape(fit.cov_re.shape))
-        return fit.model.log_likelihood(at[:k], axes * np.sqrt(sizes.clip(0)), at[-1])
+        return fit.model.log_likelihood(at[:k], axes * np.sqrt(sizes.clip(0)) @ axes.T, at[-1])
 
     return Maximum(np.r_[fit.params.iloc[:k], fit.cov_re.ravel(), fit.scale], log_likelihood)
 
@@ -69,11 +69,16 @@ def _maximum(result: Any, kept: Ints, first: Any) -> Maximum:
     if kind is OLS:
         return _linear(model, fixed)
     if is_linear_mixed or is_general_mixed:
-        random = _in_basis_of(first.model.exog_re, model.exog_re)
+        if kind is MixedLM:
+            nested = None
+            random = _in_basis_of(first.model.exog_re, model.exog_re)
+        else:
+            nested = model.nested
+            random = model.exog_re @ first.model.random.to_terms
         parts = model.endog, fixed, random, np.unique(model.groups, return_inverse=True)[1]
         if is_linear_mixed:
-            return _mixed(LinearMixedModel(*parts).fit(reml=False))
-        return _mixed(GeneralMixedModel(*parts, model.offset, model.family).fit())
+            return _mixed(LinearMixedModel(*parts, nested=nested).fit(reml=False))
+        return _mixed(GeneralMixedModel(*parts, model.offset, model.family, nested=nested).fit())
     options = model._get_init_kwds()
     if options.get("exposure") is not None and not is_general:
         options["exposure"] = np.exp(model.exposure)

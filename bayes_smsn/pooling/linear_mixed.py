@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_fprime
 
 from bayes_smsn.pooling.mixed import MixedFit, MixedModel, polished
+from bayes_smsn.pooling.nesting import Elimination
 from bayes_smsn.pooling.regression import least_squares
 from em_reference.arrays import Floats
 
@@ -35,7 +36,9 @@ class LinearMixedModel(MixedModel):
     @property
     def has_residuals(self) -> bool:
         """Whether some group has more rows than its own effects can fit exactly."""
-        ranks = np.linalg.matrix_rank(self._sums[0], hermitian=True)
+        n_groups = len(self.tiers[0].parents)
+        own = slice(max(tier.span.stop for tier in self.tiers if len(tier.parents) == n_groups))
+        ranks = np.linalg.matrix_rank(self._sums[0][:, own, own], hermitian=True)
         return bool(ranks.sum() < len(self.endog))
 
     def _reduced(self, root: Floats) -> tuple[float, Floats]:
@@ -43,10 +46,10 @@ class LinearMixedModel(MixedModel):
         determinant of V, and an upper root of (X, residuals)' V^-1 (X, residuals).
         """
         squares, products, upper = self._sums
-        inner = np.linalg.cholesky(np.eye(len(root)) + root.T @ squares @ root)
-        explained = np.concatenate(np.linalg.solve(inner, root.T @ products))
+        solved = Elimination(self.tiers, root.T @ squares @ root, root.T @ products)
+        explained = solved.explained
         left = np.linalg.cholesky(np.eye(len(upper)) - explained.T @ explained)
-        return float(np.log(inner.diagonal(axis1=1, axis2=2)).sum()), left.T @ upper
+        return solved.half_log_det, left.T @ upper
 
     def _log_likelihood(self, change: Floats, relative_root: Floats, scale: float) -> float:
         half_log_det, upper = self._reduced(relative_root)

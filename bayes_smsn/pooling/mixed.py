@@ -6,16 +6,18 @@ columns are it times standard normals.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from bayes_smsn.pooling.conditioning import Conditioned
+from bayes_smsn.pooling.nesting import Tier, membership
 from em_reference.arrays import Floats, Ints
 
 _ON_THE_BOUNDARY = 1e-3  # a standard deviation of conditioned random effects that counts as zero
@@ -35,6 +37,13 @@ class MixedModel:
     exog: Floats
     exog_re: Floats
     groups: Ints
+    nested: list[Tier] | None = field(default=None, kw_only=True)
+    """If there are several bars, from the innermost, whose groups are `groups`."""
+
+    @cached_property
+    def tiers(self) -> list[Tier]:
+        parents = np.zeros(self.groups.max() + 1, np.int64)
+        return self.nested or [Tier(slice(0, self.exog_re.shape[1]), self.groups, parents)]
 
     @cached_property
     def fixed(self) -> Conditioned:
@@ -42,21 +51,29 @@ class MixedModel:
 
     @cached_property
     def random(self) -> Conditioned:
-        return Conditioned.of(self.exog_re)
+        """Each tier's by themselves."""
+        parts = [Conditioned.of(self.exog_re[:, tier.span]).to_terms for tier in self.tiers]
+        to_terms = block_diag(*parts)
+        return Conditioned(self.exog_re @ to_terms, to_terms)
 
     @cached_property
     def _membership(self) -> csr_array:
-        return csr_array((np.ones(n := len(self.groups)), (self.groups, np.arange(n))))
+        return membership(self.groups)
 
     def group_sums(self, left: Floats, right: Floats) -> Floats:
         """(groups, a, b) of the products of (n, a) and (n, b)."""
         products = (left[:, :, None] * right[:, None]).reshape(len(left), -1)
         return np.asarray(self._membership @ products).reshape(-1, left.shape[1], right.shape[1])
 
+    def of_rows(self, effects: list[Floats]) -> Floats:
+        """(n, random terms, ...) from each tier's (groups, width, ...)."""
+        pairs = zip(effects, self.tiers, strict=True)
+        return np.concatenate([own[tier.groups] for own, tier in pairs], axis=1)
+
     @cached_property
     def lower(self) -> Any:
         """The free entries of the root."""
-        return np.tril_indices(self.exog_re.shape[1])
+        return np.nonzero(block_diag(*(np.tri(tier.width) for tier in self.tiers)))
 
     @property
     def first_root(self) -> Floats:
@@ -117,7 +134,7 @@ def polished(loss: Callable[[Floats], float], start: Floats) -> Minimum:
 class MixedFit:
     model: Any
     params: pd.Series
-    """The fixed effects, and then the lower half of `cov_re`."""
+    """The fixed effects, and then the lower half of each bar's block of `cov_re`."""
     covariance: Floats
     """Of those, with NaN for the variances of a singular fit."""
     covariance_root: Floats

@@ -197,9 +197,10 @@ class Study:
         if not model or (group := settled.grouping.group) is None:
             return []
         groups = settled.groups[self.plan.rows]
+        nested = "/".join(map(str, settled.grouping.names[::-1]))
         sentence = (
             f"Rows repeat under {group!r}, but the formula takes them as independent, so its "
-            f"intervals may be too narrow. Add (1 | {group}), or take one row of each (subset=)."
+            f"intervals may be too narrow. Add (1 | {nested}), or take one row of each (subset=)."
         )
         has_repeats = len(set(groups)) < len(groups)
         return [sentence] if has_repeats and str(group) not in model.columns else []

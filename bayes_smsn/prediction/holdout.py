@@ -48,9 +48,9 @@ def _like_its_own_gaps(settled: SettledTable, share: float, rng: np.random.Gener
         more = lacks[donor[np.arange(len(rows)) * len(donor) // len(rows)]] & is_seen[rows]
         wanted -= (more & ~hidden[rows]).sum()
         hidden[rows] |= more
-    hidden[:, traits] = (rng.random((settled.groups.max() + 1, len(traits))) < share)[
-        settled.groups
-    ]
+    is_lost = rng.random((settled.nest.max() + 1, len(traits))) < share
+    for j, lost in zip(traits, is_lost.T, strict=True):
+        hidden[:, j] = lost[settled.groups_of(j)]
     if settled.grouping.time is not None:
         hidden[:, settled.grouping.time] = False
     return hidden

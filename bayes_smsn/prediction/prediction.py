@@ -59,7 +59,7 @@ class Prediction(Generic[AnySource]):
     def _content(self) -> tuple[Any, ...]:
         table = self.table
         limits = np.array(table.limits.at(table.limits.is_censored))
-        arrays = limits, table.is_gap, self.source.settled.groups, table.covariate_values
+        arrays = limits, table.is_gap, self.source.settled.nest, table.covariate_values
         return fingerprint(table.raw, table.frame.index), *(one.tobytes() for one in arrays)
 
     def of(self, new: Any) -> Self:

@@ -5,7 +5,7 @@ count as one towards any rule that has a trait in it.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -21,25 +21,25 @@ _SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    groups: Ints
-    """(n,) each row's group."""
-    traits: tuple[int, ...] = ()
+    nest: Ints
+    """(n, tiers) each row's groups."""
+    heights: Mapping[int, int]
+    """The tier of each trait."""
 
     def take(self, rows: Any) -> Self:
-        return replace(self, groups=self.groups[rows])
+        return replace(self, nest=self.nest[rows])
 
     def weights(self, rows: Bools, members: Iterable[int]) -> Floats:
         """What each of the `rows` counts towards a rule between these columns."""
-        groups = self.groups[rows]
-        if set(members).isdisjoint(self.traits):
-            return np.ones(len(groups))
-        return 1 / np.bincount(groups)[groups]
+        height = max((self.heights.get(j, -1) for j in members), default=-1)
+        groups = self.nest[rows, height]
+        return np.ones(len(groups)) if height < 0 else 1 / np.bincount(groups)[groups]
 
     def count(self, rows: Bools, members: Iterable[int]) -> float:
         return total(self.weights(rows, members))
 
-    def one_row_a_group(self) -> Ints:
-        return np.sort(np.unique(self.groups, return_index=True)[1])
+    def one_row_a_group(self, height: int) -> Ints:
+        return np.sort(np.unique(self.nest[:, height], return_index=True)[1])
 
 
 def total(weights: Floats) -> float:

@@ -38,7 +38,7 @@ def _with_one_hot_sets(rules: Rules, X: Floats, staying: Set[int], evidence: Evi
     columns = rules.columns
     alike = defaultdict(list)
     for j in range(len(columns)):
-        alike[j in rules.traits, rules.asked_by(j)].append(j)
+        alike[rules.lowest([j]), rules.asked_by(j)].append(j)
     sets = sorted(
         flags
         for among in alike.values()
@@ -57,12 +57,12 @@ def _with_one_hot_sets(rules: Rules, X: Floats, staying: Set[int], evidence: Evi
     ]
     skips = [replace(skip, follow_ups=with_merged(skip.follow_ups)) for skip in rules.of(Skip)]
     every_flag = {j for flags in sets for j in flags}
+    heights = {j: rules.lowest(flags) for j, flags in enumerate(sets, len(columns))}
     return replace(
-        rules.with_rules(Recode, recodes).with_rules(Skip, skips),
+        rules.with_rules(Recode, recodes).with_rules(Skip, skips).with_traits(heights),
         columns=[*columns, *merged],
         modelled=[j for j in range(len(columns) + len(sets)) if j not in every_flag],
         one_hot_sets=sets,
-        traits=with_merged(rules.traits),
     )
 
 
@@ -70,9 +70,9 @@ def find_rules(X: Floats, columns: list[Column], evidence: Evidence, known: Know
     follow_ups = sorted({j for skip in known.skips for j in skip.follow_ups})
     orders = with_implied(list(known.orders), follow_ups, columns)
     staying = {*known.staying, *(j for order in orders for j in order.members)}
-    rules = replace(Rules.none(columns, evidence.traits), by_kind={one.rule: [] for one in KINDS})
+    rules = replace(Rules.none(columns, evidence.heights), by_kind={one.rule: [] for one in KINDS})
     rules = _with_one_hot_sets(rules.with_rules(Skip, list(known.skips)), X, staying, evidence)
-    evidence = replace(evidence, traits=rules.traits)
+    evidence = replace(evidence, heights=rules.trait_heights)
     found = Findings(rules, rules.with_one_hot_levels(X), evidence, staying, known.anchors, orders)
     for kind in KINDS:
         found = kind.search(found)

@@ -15,8 +15,8 @@ from em_reference.arrays import Floats
 
 ROWS_SEARCHED = 2000  # for candidates, each of which is then tested on every row
 FOUND = "as in every observed row"
-Lines = dict[tuple[bool, bool], list[Line]]
-"""By whether they are among traits, and whether they are on the log scale."""
+Lines = dict[tuple[int, bool], list[Line]]
+"""By the height of their lowest column, and whether they are on the log scale."""
 
 
 @dataclass(frozen=True, eq=False)

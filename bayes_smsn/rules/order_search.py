@@ -61,19 +61,17 @@ def _with_margins(found: Findings, orders: list[Order]) -> Findings:
     """Some margins become columns of the model, each with an equation that ties it to its order."""
     rules = found.rules
     columns = list(rules.columns)
-    traits = list(rules.traits)
     lines = {key: list(own) for key, own in found.lines.items()}
     outside_sums = [one for one in orders if not _is_in_a_sum(one, lines, rules)]
     placed = {}
     for order, formed in with_a_margin(outside_sums, found.X, columns, found.evidence).items():
         placed[order] = replace(formed, difference=len(columns))
-        of_traits = set(order.members) <= set(traits)
-        if of_traits:
-            traits.append(len(columns))
+        height = rules.lowest(order.members)
+        rules = rules.with_traits({len(columns): height})
         columns.append(margin_column(placed[order], found.X, columns))
-        lines[of_traits, formed.is_ratio].append(margin_line(placed[order], columns))
+        lines[height, formed.is_ratio].append(margin_line(placed[order], columns))
     modelled = [*rules.modelled, *range(len(rules.columns), len(columns))]
-    rules = replace(rules, columns=columns, modelled=modelled, traits=tuple(traits))
+    rules = replace(rules, columns=columns, modelled=modelled)
     rules = rules.with_rules(Order, [placed.get(one, one) for one in orders])
     found = replace(found, rules=rules, lines=lines)
     return with_systems(found) if placed else found

@@ -22,13 +22,14 @@ class Opening(NamedTuple):
     rows: Bools
 
 
-def openings_of(rules: Rules, X: Floats, limits: Limits, groups: Ints) -> list[Opening]:
+def openings_of(rules: Rules, X: Floats, limits: Limits, nest: Ints) -> list[Opening]:
     found = []
     for skip in rules.of(Skip):
         is_answered = skip.is_answered(X, rules.widened(limits.is_censored, False))
         for gate, values in zip(skip.gates, skip.values, strict=True):
             rows = is_answered
             if gate in rules.traits:
+                groups = nest[:, rules.trait_heights[gate]]
                 rows = np.isin(groups, groups[rows])
             found.append(Opening(gate, values, rows & np.isnan(X[:, gate])))
     return [one for one in found if one.rows.any()]
@@ -88,7 +89,7 @@ def implied_limits(
     free: Bools,
     stated: Limits,
     openings: list[Opening],
-    groups: Ints,
+    nest: Ints,
 ) -> Limits:
     """The `stated` ones, narrowed by each rule in turn until none can narrow them further."""
     columns = rules.columns
@@ -110,8 +111,9 @@ def implied_limits(
                 for rule in narrowing
                 for j, low, high in rule.narrowed(ranges)
             ]
-        for j in rules.traits:
-            moves.append(_narrow(ranges, free[:, j], j, *_of_whole_groups(ranges, j, groups)))
+        for j, height in rules.trait_heights.items():
+            ends = _of_whole_groups(ranges, j, nest[:, height])
+            moves.append(_narrow(ranges, free[:, j], j, *ends))
         if not any(moves):
             break
     return Limits(

@@ -62,13 +62,13 @@ class RowRules:
         rules: Rules,
         X: Floats,
         limits: Limits,
-        groups: Ints,
+        nest: Ints,
         apart: Collection[int] = (),
     ) -> Self:
         """The columns `apart` are drawn by other blocks than the mixture, so they get limits."""
         free = np.isnan(X) & ~rules.unasked(X)
         stated = stated_limits(rules, X, limits)
-        openings = openings_of(rules, X, limits, groups)
+        openings = openings_of(rules, X, limits, nest)
         is_joint = _joint_gaps(rules, free) & ~stated.is_censored
         is_joint[:, list(apart)] = False
         is_censored = rules.widened(limits.is_censored, False)
@@ -76,7 +76,7 @@ class RowRules:
             ~(skip.is_answered(X, is_censored) | skip.is_asked(X) | skip.is_skipped(X))
             for skip in rules.empty_skips
         ]
-        ranges = implied_limits(rules, X, free, stated, openings, groups)
+        ranges = implied_limits(rules, X, free, stated, openings, nest)
         return cls(
             rules,
             X,
@@ -125,11 +125,12 @@ class RowRules:
         return Limits(*(np.where(self.is_joint, end, side) for side, end in ends))
 
     def _movable(self, members: Any) -> Bools:
-        """Only a rule among traits may move one."""
-        traits = self.rules.traits
-        if not traits or set(members) <= set(traits):
+        """Only a rule among the traits of a tier, or of outer ones, may move one."""
+        lowest = self.rules.lowest(members)
+        above = [j for j, height in self.rules.trait_heights.items() if height > lowest]
+        if not above:
             return self.free
-        return self.free & ~np.isin(np.arange(self.free.shape[1]), traits)
+        return self.free & ~np.isin(np.arange(self.free.shape[1]), above)
 
     def _solution(self, system: Equations) -> Solution:
         absent = np.isnan(self.X) & ~self.free

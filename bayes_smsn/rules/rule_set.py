@@ -1,5 +1,6 @@
 """All of a table's rules, and the gaps that they settle before a fit."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar, cast
@@ -30,10 +31,28 @@ class Rules:
     """The columns that have one value for a group. A row's other cells give way to them."""
     anchors: tuple[int, ...] = ()
     """The columns that are drawn, wherever another can be computed from them."""
+    heights: dict[int, int] = field(default_factory=dict)
+    """The tier of each trait that belongs to an outer group."""
 
     @classmethod
-    def none(cls, columns: list[Column], traits: tuple[int, ...] = ()) -> Self:
-        return cls(columns, list(range(len(columns))), traits=traits)
+    def none(cls, columns: list[Column], heights: Mapping[int, int] | None = None) -> Self:
+        """With the traits that `heights` gives a tier."""
+        return cls(columns, list(range(len(columns)))).with_traits(heights or {})
+
+    def with_traits(self, heights: Mapping[int, int]) -> Self:
+        """With these further ones. A height below zero makes none."""
+        traits = (*self.traits, *(j for j, height in heights.items() if height >= 0))
+        outer = {j: height for j, height in heights.items() if height > 0}
+        return replace(self, traits=traits, heights=self.heights | outer)
+
+    @cached_property
+    def trait_heights(self) -> dict[int, int]:
+        """The tier of every trait."""
+        return {j: self.heights.get(j, 0) for j in self.traits}
+
+    def lowest(self, members: Iterable[int]) -> int:
+        """The least height among these columns, which is -1 for one that is no trait."""
+        return min(self.trait_heights.get(j, -1) for j in members)
 
     def of(self, kind: type[OneKind]) -> list[OneKind]:
         return cast(list[OneKind], self.by_kind.get(kind, []))

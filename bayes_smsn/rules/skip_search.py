@@ -88,7 +88,8 @@ def find_empty_skips(
     so every row counts.
     """
     gates = [j for j, column in enumerate(columns) if column.levels and j != time]
-    return list(_closing_gates(X, columns, gates, counted, False, Evidence(np.arange(len(X)))))
+    evidence = Evidence(np.arange(len(X))[:, None], {})
+    return list(_closing_gates(X, columns, gates, counted, False, evidence))
 
 
 def _search(found: Findings) -> Findings:

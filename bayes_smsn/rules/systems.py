@@ -24,7 +24,7 @@ _LARGEST_SURE = 12  # rounding hides whether a larger coefficient is whole
 
 def _has_groups_enough(line: Line, X: Floats, evidence: Evidence) -> bool:
     members = np.flatnonzero(line.coefficients).tolist()
-    n_traits = len(set(members) & set(evidence.traits))
+    n_traits = len(set(members) & set(evidence.heights))
     is_complete = np.asarray(~np.isnan(X[:, members]).any(axis=1))
     return evidence.count(is_complete, members) >= n_traits + 1 + _SPARE_GROUPS
 
@@ -34,23 +34,22 @@ def _find_lines(X: Floats, rules: Rules, evidence: Evidence) -> Lines:
     sample, in which only distinct rows count, and is then tested on every row.
     """
     columns = rules.columns
-    traits = rules.traits
     lines = Lines()
     numbers = [j for j in rules.modelled if not columns[j].is_labelled]
     order = scrambled_order(X[:, numbers])
-    for of_traits in (True, False):
-        among = [j for j in numbers if j in traits or not of_traits]
-        rows = order[evidence.take(order).one_row_a_group()] if of_traits else order
+    for height in reversed(range(-1, evidence.nest.shape[1])):
+        among = [j for j in numbers if rules.lowest([j]) >= height]
+        rows = order if height < 0 else order[evidence.take(order).one_row_a_group(height)]
         sample = X[thinned(rows, ROWS_SEARCHED)]
         for logged in (False, True):
             fitted = find_lines(sample, columns, among, logged)
             tested = (confirmed(line, X, columns, logged) for line in fitted)
             found = [line for line in tested if line and _has_groups_enough(line, X, evidence)]
-            supports = [set(np.flatnonzero(line.coefficients)) for line in found]
-            lines[of_traits, logged] = [
+            supports = [set(np.flatnonzero(line.coefficients).tolist()) for line in found]
+            lines[height, logged] = [
                 line
                 for line, support in zip(found, supports, strict=True)
-                if of_traits or not support <= set(traits)
+                if rules.lowest(support) == height
             ]
             # Two columns in proportion are tied by a product too, which need not be found again.
             among = [

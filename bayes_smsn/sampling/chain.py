@@ -9,7 +9,7 @@ from bayes_smsn.blocks.analysis.block import AnalysisTerms
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.blocks.choice import offset_blocks
 from bayes_smsn.blocks.components.learned import learned_in, with_learned
-from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock
+from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock, update_in_turn
 from bayes_smsn.blocks.state import State, new_state
 from bayes_smsn.encoding.cells import Cells
 from bayes_smsn.model.observations import Observations
@@ -157,13 +157,8 @@ class Chain:
 
     def _update_offsets(self, blocks: list[OffsetBlock], state: State) -> None:
         limits = self.table.intervals
-        further = self.further
         rows = Likelihood(*weigh_locations(self.rows, limits, self.rows.order, self.rng, state))
-        for block in blocks[:-1]:
-            before = block.offsets(further)
-            block.update(further, rows, self.rng, self.holds_parameters)
-            rows.move(block.offsets(further) - before)
-        blocks[-1].update(further, rows, self.rng, self.holds_parameters)
+        update_in_turn(blocks, self.further, rows, self.rng, self.holds_parameters)
         self._follow_offsets()
         redraw_gaps(self.rows, limits, self.rng, state)
 

@@ -9,6 +9,7 @@ from bayes_smsn.encoding.links.curve import Curve
 from bayes_smsn.encoding.links.cutoffs import Cutoffs
 from bayes_smsn.encoding.links.direct import Direct
 from bayes_smsn.encoding.links.questions import Questions
+from bayes_smsn.encoding.links.site import Site
 from bayes_smsn.encoding.links.units import Units
 from bayes_smsn.encoding.roles import Analysis
 from bayes_smsn.groups.keys import Grouping
@@ -48,6 +49,7 @@ RECORDS = {
             "date_unit",
             "date_format",
             "zone",
+            "positions",
             labelled="is_labelled",
             lower_bound="low",
             upper_bound="high",
@@ -59,7 +61,20 @@ RECORDS = {
     "curve": Record(
         Curve, _names("column", "power", "shift", "knots", "latent_knots", "end_slopes")
     ),
-    "grouping": Record(Grouping, _names("group", "time", "traits", "detected", groups="known")),
+    "grouping": Record(
+        Grouping,
+        _names(
+            "group",
+            "time",
+            "traits",
+            "detected",
+            "outer",
+            "heights",
+            "paces",
+            groups="known",
+            outer_groups="known_outer",
+        ),
+    ),
     "clock": Record(Clock, _names("step", "span", "knots", "values")),
     "level_priors": Record(
         LevelPriors,
@@ -75,7 +90,7 @@ RECORDS = {
         ),
     ),
     "analysis": Record(
-        Analysis, _names("outcome", "group", "added", family="family_name", formula="text")
+        Analysis, _names("outcome", "group", "added", "outer", family="family_name", formula="text")
     ),
     "term_scales": Record(
         TermScales, _names("learned", "fixed", "random", "outcome", "slopes", "priors")
@@ -85,6 +100,7 @@ RECORDS = {
         TermPriors, _names("effect_sd", "coefficient_sd", "intercept_sd", "dispersion_sd")
     ),
     "direct": Record(Direct, _names("column", "counts")),
+    "site": Record(Site, _names("column", "counts", "weights")),
     "cutoffs": Record(Cutoffs, _names("column", "cuts")),
     "questions": Record(Questions, _names("column", "answers", "cuts", "counts")),
     "units": Record(Units, _names("column", "power", "step", "pile", pile_width="room")),
@@ -108,7 +124,7 @@ RECORDS = {
         ),
     ),
 }
-_RULE_SET = _names("columns", "modelled", "one_hot_sets", "traits", "anchors")
+_RULE_SET = _names("columns", "modelled", "one_hot_sets", "traits", "anchors", "heights")
 PRIORS = _names(
     "concentration", "mu_mean", "mu_sd", "omega_df", "omega_scale", "skew_sd", "skew_df",
     "skew_weights", "on_covariance", "pooling", "tail_floor", "tail_shape", "tail_rate",
@@ -154,7 +170,7 @@ def _as_record(value: Any) -> dict[str, Any] | None:
         lists = {kind.listed_as: value.of(kind.rule) for kind in KINDS}
         return _tagged("relations", written(value, _RULE_SET) | lists)
     for tag, (kind, names) in _records().items():
-        if isinstance(value, kind):
+        if type(value) is kind:
             return _tagged(tag, written(value, names))
     return None
 

@@ -1,6 +1,7 @@
 """Between a frame's cells and the numbers that stand for them."""
 
 import warnings
+from collections import Counter
 from decimal import Decimal
 from typing import Any
 
@@ -18,13 +19,37 @@ from em_reference.arrays import Bools, Floats, Ints
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
 
+_MOST_DIGITS = 20  # of a number that a table can hold
+
+
+def _whole_number(cell: Any) -> int | None:
+    """That which a text of digits spells."""
+    is_digits = isinstance(cell, str) and cell.isdecimal() and len(cell) <= _MOST_DIGITS
+    return int(cell) if is_digits else None
+
 
 def level_codes(cells: pd.Series, levels: tuple[Any, ...]) -> Floats:
-    """A level is also known by its text, since a file of new rows may type it otherwise."""
-    known = {str(level): code for code, level in enumerate(levels)}
+    """A level is also known by its text, and 007 by its number, since a file of new rows may type
+    them otherwise.
+    """
+    numbers = Counter(map(_whole_number, levels))
+    known: dict[Any, int] = {
+        number: code
+        for code, level in enumerate(levels)
+        if (number := _whole_number(level)) is not None and numbers[number] == 1
+    }
+    known |= {str(level): code for code, level in enumerate(levels)}
     known |= {level: code for code, level in enumerate(levels)}
+
+    def code_of(cell: Any) -> float:
+        code = known.get(cell, known.get(str(cell)))
+        if code is None and (number := _whole_number(cell)) is not None:
+            code = known.get(number)
+            code = None if code is None or isinstance(levels[code], str) else code
+        return np.nan if code is None else code
+
     places, distinct = pd.factorize(cells.to_numpy())
-    return np.array([*(known.get(v, known.get(str(v), np.nan)) for v in distinct), np.nan])[places]
+    return np.array([*map(code_of, distinct), np.nan])[places]
 
 
 def read_cells(frame: pd.DataFrame, column: Column) -> tuple[Floats, Bools]:

@@ -40,6 +40,8 @@ class Column:
     """Whether draws may go as far as `low` and as `high`, however far from the observed range."""
     zone: str | None = None
     """Of typed dates that have a time zone. Their numbers are on that zone's clock."""
+    positions: tuple[float, ...] = ()
+    """Of a time's labels, where their words tell how far apart they are."""
 
     @classmethod
     def plain(cls, name: Any) -> Self:

@@ -12,6 +12,7 @@ from pandas.api import types
 from bayes_smsn.files.numbers import TextColumn, stray_message
 from bayes_smsn.files.origin import Origin, named_like_identifier
 from bayes_smsn.table.coded_numbers import is_serial, stored_date_form
+from bayes_smsn.table.names import names_each_row
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
@@ -118,7 +119,7 @@ def reason_to_leave(frame: pd.DataFrame, name: Any) -> str | None:
         return "dates stored as numbers"
     if len(seen) < 2 or (seen != np.round(seen)).any():
         return None
-    if named_like_identifier(name):
+    if named_like_identifier(name) or names_each_row(name, values):
         return "an identifier"
     if len(seen) == len(values) >= 10 and (np.diff(seen) == 1).all():
         return "a row counter"

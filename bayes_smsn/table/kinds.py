@@ -16,6 +16,7 @@ from bayes_smsn.table.date_forms import date_formats
 from bayes_smsn.table.frame_columns import as_text, holds_numbers, holds_text, listed, numbers_in
 from bayes_smsn.table.labels import labels_in
 from bayes_smsn.table.measurements import MOST_GRADES, describe_censored, describe_numbers
+from bayes_smsn.table.names import names_each_row
 from bayes_smsn.table.scales import in_customary_order
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
@@ -125,6 +126,8 @@ def _reason_to_pass(
         # An hour or a visit also counts rows, but helps to predict.
         if is_serial(values) and (count > _MOST_OCCASIONS or _SERIAL_NAME.search(str(name))):
             return "a serial number"
+        if names_each_row(name, values):
+            return IDENTIFIER
     if named_like_identifier(name) and count > (MOST_GRADES if count < len(seen) else 2):
         return IDENTIFIER if count > len(seen) / 2 or is_numeric else None
     if not is_numeric and count > max(len(seen) / 2, min(len(seen) - 1, MOST_GRADES)):

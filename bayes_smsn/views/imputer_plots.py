@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.imputation.row_draws import ChainPrediction
 from bayes_smsn.table import dates
-from bayes_smsn.table.cells import level_codes
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.frame_columns import Names, listed
 from bayes_smsn.views import trajectories
@@ -88,6 +88,17 @@ def draw_distributions(figure: Canvas, prediction: ChainPrediction, positions: l
     figure.legend(handles=handles, loc="outside upper center", ncols=2)
 
 
+def _group_codes(grouping: Grouping, labels: list[Any]) -> list[int]:
+    """Where labels restart, each is a tuple such as ("A", 7), from the outermost."""
+    paths = [label if isinstance(label, tuple) and grouping.outer else (label,) for label in labels]
+    frame = pd.DataFrame([dict(zip(grouping.names, path[::-1], strict=False)) for path in paths])
+    codes = grouping.nest(frame.astype(object))[:, 0]
+    if not labels or grouping.group is None or (codes >= len(grouping.known)).any():
+        named = tuple(grouping.names[::-1]) if grouping.outer else grouping.group
+        raise InputError(f"groups must be values of {named!r}, not {labels!r}.")
+    return list(codes.tolist())
+
+
 class ImputerPlots:
     """Each method returns a Matplotlib figure, and draws in `ax` if that is given."""
 
@@ -124,10 +135,7 @@ class ImputerPlots:
             codes = trajectories.usual_groups(settled, positions)
         else:
             labels = list(groups) if pd.api.types.is_list_like(groups) else [groups]
-            found = level_codes(pd.Series(labels, dtype=object), grouping.known)
-            if not labels or np.isnan(found).any():
-                raise InputError(f"groups must be values of {grouping.group!r}, not {groups!r}.")
-            codes = found.astype(int).tolist()
+            codes = _group_codes(grouping, labels)
         return self._render(trajectories.draw_trajectories, self._own, positions, codes, ax=ax)
 
     def _positions(self, columns: Names) -> list[int]:

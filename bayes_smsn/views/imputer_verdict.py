@@ -1,6 +1,7 @@
 """An imputer's result in plain sentences and small tables."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from bayes_smsn.rules.declared import skip_doubts
 from bayes_smsn.rules.finding import describe_rules
 from bayes_smsn.table.cells import as_cells
 from bayes_smsn.table.column import Column
-from bayes_smsn.table.overlap import unobserved_regions
+from bayes_smsn.table.overlap import unmeasured_levels, unobserved_regions
 from bayes_smsn.table.table import Table
 from bayes_smsn.views.table_text import group_doubts, how_grouped, missed_visits
 from em_reference.arrays import Floats
@@ -53,17 +54,35 @@ def _filled(fitted: FittedImputer) -> str:
     return sentence
 
 
+def _shown(table: Table, j: int, values: Floats) -> str:
+    cells = as_cells(table.columns[j], values)
+    return " or ".join(f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in cells)
+
+
+def _unobserved(table: Table) -> Iterator[tuple[int, str, int]]:
+    """For each column, where most of its gaps lie with no value among them, and how many."""
+    labels = [j for j, column in enumerate(table.columns) if column.levels]
+    regions = {one.column: one for one in unobserved_regions(table)}
+    for j, is_gap in enumerate((table.is_gap & ~table.limits.is_censored).T):
+        region = regions.get(j)
+        levels = unmeasured_levels(table, j, is_gap, labels)
+        if levels and not (region and region.n_gaps >= levels.n_gaps):
+            shown = _shown(table, levels.label, levels.values)
+            yield j, f"{table.names[levels.label]} is {shown}", levels.n_gaps
+        elif region:
+            side = "above" if region.is_above else "below"
+            limit = _shown(table, region.predictor, np.array([region.limit]))
+            yield j, f"{table.names[region.predictor]} is {side} {limit}", region.n_gaps
+
+
 def _extrapolated(table: Table) -> list[str]:
     places: dict[str, list[str]] = {}
-    for one in unobserved_regions(table):
-        limit = as_cells(table.columns[one.predictor], np.array([one.limit]))[0]
-        limit = f"{limit:g}" if isinstance(limit, float) else limit
-        place = f"{table.names[one.predictor]} is {'above' if one.is_above else 'below'} {limit}"
-        places.setdefault(place, []).append(f"{table.names[one.column]} ({one.n_gaps:,} gaps)")
+    for j, place, count in _unobserved(table):
+        places.setdefault(place, []).append(f"{table.names[j]} ({count:,} gaps)")
     listed = "; ".join(f"{', '.join(names)} where {place}" for place, names in places.items())
     sentence = (
-        f"Never observed: {listed}. These gaps are extrapolated. If the value does not apply to "
-        "such rows, ignore it there."
+        f"Never observed: {listed}. These gaps are extrapolated from the column's ties to the "
+        "others in the remaining rows. If the value does not apply to such rows, ignore it there."
     )
     return [sentence] if places else []
 

@@ -44,7 +44,8 @@ def _structure(settled: SettledTable) -> list[str]:
     grouping = settled.grouping
     time = table.titles[grouping.time] if grouping.time is not None else None
     if grouping.group is not None:
-        groups = f"the {len(grouping.known):,} groups by {grouping.group}"
+        tiers = zip(grouping.n_known, grouping.names, strict=True)
+        groups = " and of ".join(f"the {count:,} groups by {name}" for count, name in tiers)
         moving = "" if time is None else f", which moved with {time}"
         sentences.append(f"Each of {groups} had its own level{moving}.")
     elif time is not None:
@@ -88,7 +89,7 @@ def what_was_fitted(study: Study) -> str:
         return f"the analysis{'' if kind == 'NoneType' else f' ({kind})'}{rows}"
     event = f" for {model.formula.outcome} = {model.event}" if model.family.has_event else ""
     way = " by Laplace's approximation" if isinstance(model.family, GeneralFamily) else " by REML"
-    way = way if model.formula.group else ""
+    way = way if model.formula.bars else ""
     errors = ", with quasi-Poisson standard errors" if plan.is_dispersed else ""
     return f"the {model.title} {model.formula.text}{event}{way}{errors}{rows}"
 
@@ -179,7 +180,7 @@ def brief_table(run: Run) -> pd.DataFrame:
 
 def with_residual_variance(lines: pd.DataFrame, study: Study) -> pd.DataFrame:
     model = study.plan.model
-    if model and model.formula.group and not isinstance(model.family, GeneralFamily):
+    if model and model.formula.bars and not isinstance(model.family, GeneralFamily):
         lines.loc["Residual Var", "estimate"] = np.mean([one.scale for one in study.run.results])
     return lines
 

@@ -11,7 +11,7 @@ from bayes_smsn.table.column import Column
 from bayes_smsn.table.table import Table
 from bayes_smsn.views.canvas import Canvas
 from bayes_smsn.views.style import colour, short
-from bayes_smsn.views.table_text import shown_label
+from bayes_smsn.views.table_text import shown_group
 from em_reference.arrays import Floats, Ints
 
 _MOST_COLUMNS = 4  # with as many groups, the panels fit a page
@@ -91,9 +91,7 @@ def draw_trajectories(
         for axes, j in zip(panels, positions, strict=True):
             _draw_one(axes, table, ends, rows[max(first, 0) :][:_MOST_ROWS], j, grouping.time)
         if group < len(grouping.known):
-            panels[0].set_title(
-                short(f"{grouping.group} {shown_label(grouping.known[group])}"), size=9
-            )
+            panels[0].set_title(short(f"{grouping.group} {shown_group(grouping, group)}"), size=9)
         panels[-1].set_xlabel(short(table.titles[grouping.time]))
     for axes, j in zip(grid[:, 0], positions, strict=True):
         axes.set_ylabel(short(table.titles[j], 20))

@@ -90,7 +90,7 @@ def test_names_with_spaces_keywords_and_random_effects_are_read():
         with_backticks("my y ~ class * Q('a-b') + my y 2 + (x.1 | `my ward`)", ["my y", "my y 2"])
     )
     assert formula.columns == ["my y", "class", "a-b", "my y 2", "x.1", "my ward"]
-    assert (formula.random, formula.group) == ([(), ("x.1",)], "my ward")
+    assert formula.bars == [([(), ("x.1",)], ("my ward",))]
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,9 @@ def test_names_with_spaces_keywords_and_random_effects_are_read():
         ({"analysis": "score ~ (arm"}, "cannot be read"),
         ({"analysis": "score"}, "one ~"),
         ({"analysis": "score ~ score + arm"}, "among its terms"),
-        ({"analysis": "score ~ (1 | arm) + (1 | site)"}, "one bracket"),
+        ({"analysis": "score ~ (1 | arm) + (1 | site)"}, "crossed"),
+        ({"analysis": "score ~ (visits || site)"}, "one bar"),
+        ({"analysis": "score ~ (1 | site/)"}, "must follow the bar"),
         ({"analysis": "score ~ (1 | site)", "group": False}, "random effects of 'site'"),
         ({"analysis": "score ~ open('f', 'w')"}, "cannot call open"),
         ({"analysis": "score ~ I(visits.__class__)"}, "not a column"),

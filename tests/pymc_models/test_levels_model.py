@@ -153,7 +153,7 @@ def test_the_smoother_draws_from_the_normal_law_that_the_model_implies(point):
         swap = steps.logpdf(own).sum() - heavy.logpdf(own).sum()
         return point.logp(group_vectors=vectors, wander=wander) + swap
 
-    limits = [np.array(side) for side in point.spec.panel.trait_cells]
+    limits = [np.array(side) for side in point.spec.panel.tiers[0].trait_cells]
     point.block._trait_limits = lambda _: limits
     for side in limits:  # the second trait is held, so that the law is normal
         side[0, 1] = draw["group_vectors"][0, 1]

@@ -1,5 +1,6 @@
 """The effects of an analysis's terms, with the gaps of its predictors and of its outcome."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,10 +38,14 @@ class AnalysisTerms(OffsetBlock):
         self._size = layout.k + layout.terms.n_of_outcome
         law = layout.terms.analysis.own_law
         self.outcome = Outcome(layout, law) if law else None
-        self.random = RandomEffects(layout) if layout.terms.n_random else None
+        self.random = [
+            RandomEffects(layout, tier) for tier in layout.tiers if layout.terms.n_random
+        ]
         self.gaps = PredictorGaps(layout, self.outcome)
-        has_trait_gaps = layout.is_trait_gap.any()
-        self.traits = TraitGaps(layout, self.outcome, levels) if levels and has_trait_gaps else None
+        tiers = levels.with_outer if levels else []
+        self.traits = [
+            TraitGaps(layout, self.outcome, tiers[one.tier.height], one) for one in layout.traits
+        ]
         self._limits = Cells(*(side[layout.is_row_gap] for side in layout.limits))
         self._sd = layout.terms.scales.priors.effect_sd
 
@@ -48,11 +53,16 @@ class AnalysisTerms(OffsetBlock):
     def stored(self) -> Dims:
         dims: Dims = {"term_effects": ("term", "column")}
         dims |= self.outcome.stored if self.outcome else {}
-        return dims | (self.random.covariance.stored if self.random else {})
+        for random in self.random:
+            dims |= random.covariance.stored
+        return dims
 
     @property
     def dims(self) -> Dims:
-        return self.stored | (self.random.covariance.dims if self.random else {})
+        dims = self.stored
+        for random in self.random:
+            dims |= random.covariance.dims
+        return dims
 
     def coordinates(self) -> dict[str, Any]:
         labels = {"term": np.arange(self._size), "outcome_term": np.arange(1 + self.layout.k)}
@@ -65,7 +75,9 @@ class AnalysisTerms(OffsetBlock):
             "predictor_gaps": self._limits.standard_draws(rng),
         }
         state |= self.outcome.start() if self.outcome else {}
-        return state | (self.random.start() if self.random else {})
+        for random in self.random:
+            state |= random.start()
+        return state
 
     def start_at(self, state: Draw, latent: Floats, y: Floats) -> Draw:
         """At one completed table, with the effects by least squares. A start at no effect would
@@ -114,20 +126,25 @@ class AnalysisTerms(OffsetBlock):
     def _update_random(
         self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
     ) -> None:
-        assert self.random
         layout = self.layout
         lines = self.layout.lines(state)
         before = layout.random_part(state, _EVERY, lines)
-        if self.outcome:
-            rest = layout.linear_predictor(state, _EVERY, lines) - before
-            self.random.update(state, rest, self.outcome.response(state), rng, holds_parameters)
-            return
         j = layout.outcome_in_mixture
-        weight = rows.information[:, j, j].copy()
-        response = Response(rows.pull[:, j] + weight * before, weight, 0.0, True)
-        self.random.update(state, np.zeros(layout.n), response, rng, holds_parameters)
-        change = np.asarray(layout.random_part(state, _EVERY, lines) - before)
-        rows.pull[:] -= rows.information[:, j] * change[:, None]
+        if self.outcome:
+            fixed = layout.linear_predictor(state, _EVERY, lines) - before
+            response = self.outcome.response(state)
+        else:
+            fixed = np.zeros(layout.n)
+            weight = rows.information[:, j, j].copy()
+            response = Response(rows.pull[:, j] + weight * before, weight, 0.0, True)
+        for random in self.random:
+            rest = fixed + layout.random_part(state, _EVERY, lines, but=random.tier)
+            random.update(state, rest, response, rng, holds_parameters)
+        for within, outer in pairwise(self.random):
+            outer.trade_with(within, state, rng)
+        if not self.outcome:
+            change = np.asarray(layout.random_part(state, _EVERY, lines) - before)
+            rows.pull[:] -= rows.information[:, j] * change[:, None]
 
     def update(
         self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
@@ -147,8 +164,8 @@ class AnalysisTerms(OffsetBlock):
             terms = np.ascontiguousarray(self._shifting(state))
             prior = self._sd**-2
             draw_effects(effects, chosen, terms, columns, rows.information, rows.pull, prior, rng)
-        if self.traits:
-            self.traits.step(state, rows, rng)
+        for traits in self.traits:
+            traits.step(state, rows, rng)
 
     def _add_gaps(self, earlier: Any) -> Any:
         """Return the predictors' (n, q) latent cells. The gaps' density is that of their rows."""
@@ -186,7 +203,7 @@ class AnalysisTerms(OffsetBlock):
         lines = pt.switch(is_defined, lines, 0.0)
         shifting = lines[:, : layout.k]
         offsets = -product(cells, layout.to_mixture)
-        random_part = self.random.add_variables(lines[:, layout.k :]) if self.random else 0.0
+        random_part = sum((one.add_variables(lines[:, layout.k :]) for one in self.random), 0.0)
         if self.outcome:
             y = self.outcome.add_variables(shifting, random_part)
             centre, weights = terms.scales.outcome
@@ -211,9 +228,8 @@ class AnalysisTerms(OffsetBlock):
             "predictor_gaps": draw["predictor_gaps"],
             "free_term_effects": draw["term_effects"][:, self.layout.responses],
         }
-        if self.random:
-            values |= {"random_effects": draw["random_effects"]}
-            values |= self.random.covariance.free_values(draw, rng)
+        for random in self.random:
+            values |= {random.name: draw[random.name]} | random.covariance.free_values(draw, rng)
         return values | (self.outcome.free_values(draw) if self.outcome else {})
 
     def read(self, values: Values) -> Draw:
@@ -223,10 +239,8 @@ class AnalysisTerms(OffsetBlock):
             "term_effects": effects,
             "predictor_gaps": values.get("predictor_gaps", np.zeros(0)),
         }
-        if self.random:
-            draw |= {"random_effects": values["random_effects"]} | self.random.covariance.read(
-                values
-            )
+        for random in self.random:
+            draw |= {random.name: values[random.name]} | random.covariance.read(values)
         return draw | (self.outcome.read(values) if self.outcome else {})
 
     def reported(self, draw: Draw) -> Values:

@@ -1,16 +1,39 @@
 """Where an analysis meets the other blocks, and its terms at a chain's state."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.encoding.cells import Cells
-from em_reference.arrays import Floats, Ints
+from bayes_smsn.model.tiers import Tier
+from em_reference.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from bayes_smsn.model.specification import Specification
+
+
+class TraitPlaces(NamedTuple):
+    """The predictors that are traits of one tier."""
+
+    tier: Tier
+    is_own: Bools
+    """(q,) among the predictors' latent columns."""
+    places: Ints
+    """In a group's vector."""
+    is_gap: Bools
+    """(n, places)."""
+
+    @classmethod
+    def of(cls, tier: Tier, columns: Ints, is_gap: Bools) -> Self:
+        is_own = np.isin(columns, tier.trait_columns)
+        return cls(
+            tier, is_own, tier.trait_columns.searchsorted(columns[is_own]), is_gap[:, is_own]
+        )
+
+    def cells(self, state: Draw) -> Floats:
+        """(groups, places)."""
+        return np.asarray(state[self.tier.named("group_vectors")][:, self.places])
 
 
 class Layout:
@@ -26,12 +49,12 @@ class Layout:
         self.p = spec.structure.n_columns
         self.k = self.terms.n_fixed
         self.in_rows = np.isin(own.columns, data.encoding.mixture_columns)
-        self.in_traits = np.isin(own.columns, data.encoding.trait_columns)
         self.is_row_gap = own.is_gap & self.in_rows
-        self.is_trait_gap = own.is_gap & self.in_traits
+        self.is_trait_gap = own.is_gap & np.isin(own.columns, data.encoding.trait_columns)
         self.limits = Cells(*(side[:, own.columns] for side in data.all_cells))
-        self.traits = np.searchsorted(data.encoding.trait_columns, own.columns[self.in_traits])
-        """Their places in a group's vector."""
+        self.tiers = spec.panel.tiers if data.settled.grouping else []
+        every = (TraitPlaces.of(tier, own.columns, own.is_gap) for tier in self.tiers)
+        self.traits = [one for one in every if one.is_gap.any()]
         self.to_mixture = 1.0 * (own.columns[:, None] == data.encoding.mixture_columns)
         """(q, p) from the predictors' latent columns to the mixture's."""
         if not len(data.encoding.mixture_columns):
@@ -47,28 +70,21 @@ class Layout:
             rows,
             np.searchsorted(data.encoding.mixture_columns, own.columns[places]),
         )
-        self._has_trait_gaps = bool(self.is_trait_gap.any())
         self._is_censored = any(np.isfinite(side[own.is_gap]).any() for side in self.limits)
         self._gaps: bytes | None = None
         self._lines: Floats = np.zeros((self.n, self.k + self.terms.n_random))
-
-    @cached_property
-    def groups(self) -> Ints:
-        return self.spec.panel.groups
 
     def latent(self, state: Draw) -> Floats:
         """(n, q), with zero where there is no gap."""
         latent = np.zeros(self.is_row_gap.shape)
         latent[self._at] = state["predictor_gaps"]
-        if self._has_trait_gaps:
-            traits = state["group_vectors"][:, self.traits][self.groups]
-            latent[:, self.in_traits] = traits * self.is_trait_gap[:, self.in_traits]
+        for traits in self.traits:
+            latent[:, traits.is_own] = traits.cells(state)[traits.tier.groups] * traits.is_gap
         return latent
 
     def _gaps_in(self, state: Draw) -> bytes:
-        if not self._has_trait_gaps:
-            return state["predictor_gaps"].tobytes()
-        return state["predictor_gaps"].tobytes() + state["group_vectors"][:, self.traits].tobytes()
+        parts = state["predictor_gaps"], *(traits.cells(state) for traits in self.traits)
+        return b"".join(part.tobytes() for part in parts)
 
     def lines(self, state: Draw) -> Floats:
         """(n, fixed and random terms), at zero in a row that a start leaves undefined."""
@@ -101,11 +117,14 @@ class Layout:
                     heights += evidence.at_latent(gate, rows, own.cells_of(gate, options))
         return lines, heights
 
-    def random_part(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats | float:
-        """z(x)' b, for `lines` (..., rows, terms)."""
-        if not self.terms.n_random:
+    def random_part(
+        self, state: Draw, rows: Ints | slice, lines: Floats, but: Tier | None = None
+    ) -> Floats | float:
+        """z(x)' b, for `lines` (..., rows, terms), over all tiers `but` one."""
+        tiers = [tier for tier in self.tiers if tier is not but]
+        if not (self.terms.n_random and tiers):
             return 0.0
-        effects = state["random_effects"][self.groups[rows]]
+        effects = sum(state[tier.named("random_effects")][tier.groups[rows]] for tier in tiers)
         return np.asarray(np.einsum("...ij,ij->...i", lines[..., self.k :], effects))
 
     def moved_by(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats:

@@ -1,16 +1,12 @@
 """The gaps of a trait that decides whether its group's rows are asked a question."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayes_smsn.blocks.levels.offsets import choose
 from bayes_smsn.encoding.encoding import Role
+from bayes_smsn.model.tiers import Tier
 from em_reference.arrays import Bools, Floats
-
-if TYPE_CHECKING:
-    from bayes_smsn.model.specification import Specification
 
 _PROPOSALS = 15  # enough that one usually falls on each side of the gate
 
@@ -20,17 +16,17 @@ class TraitGates:
     by the group's empty follow-ups. The analysis moves those that are in its terms.
     """
 
-    def __init__(self, spec: "Specification", is_in_terms: Bools) -> None:
-        encoding = spec.data.encoding
-        self._evidence = spec.data.gate_evidence
-        self._groups = spec.panel.groups
-        self._cells = spec.panel.trait_cells
+    def __init__(self, tier: Tier, is_in_terms: Bools) -> None:
+        encoding = tier.data.encoding
+        self._evidence = tier.data.gate_evidence
+        self._groups = tier.groups
+        self._cells = tier.trait_cells
         self.is_moved = np.zeros_like(is_in_terms)
         """(groups, traits) the cells that only this step moves."""
         self._columns = {
-            gate: np.searchsorted(encoding.trait_columns, encoding.latent_columns([gate]))
+            gate: np.searchsorted(tier.trait_columns, encoding.latent_columns([gate]))
             for gate in (self._evidence.gates if self._evidence else ())
-            if gate.role is Role.TRAIT
+            if gate in tier.with_role(Role.TRAIT)
         }
         for gate, columns in self._columns.items():
             assert self._evidence
@@ -40,7 +36,7 @@ class TraitGates:
     def move(
         self, vectors: Floats, means: Floats, precision: Floats, rng: np.random.Generator
     ) -> None:
-        """In gate, for (groups, size) `vectors` whose prior has these `means`."""
+        """In place, for (groups, size) `vectors` whose prior has these `means`."""
         for gate, columns in self._columns.items():
             for j in columns[self.is_moved[:, columns].any(axis=0)]:
                 assert self._evidence

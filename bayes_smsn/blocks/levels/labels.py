@@ -32,13 +32,15 @@ class LabelEffects(OffsetBlock):
         self._name = f"label_{label.key}"
         self._effects = f"{self._name}_effects"
         self._drawn = f"{self._name}_missing"
+        self._size = size
+        self._tier = spec.panel.tiers[label.height] if label.is_trait else None
         self.covariance = Covariance(f"{self._name}_covariance", axis, size, spec.priors.levels)
 
     @cached_property
     def _rows(self) -> Ints:
         """One for each unit that the label belongs to."""
         rows = np.arange(len(self.spec.data.points))
-        return self.spec.panel.row_for_group(self._label) if self._label.is_trait else rows
+        return self._tier.row_for_group(self._label) if self._tier else rows
 
     @cached_property
     def _given(self) -> Floats:
@@ -47,7 +49,9 @@ class LabelEffects(OffsetBlock):
     @cached_property
     def _given_codes(self) -> Ints:
         """Zero where the label is missing."""
-        return np.nan_to_num(self._given).astype(np.int64)
+        return np.where(
+            np.isnan(self._given), 0, self._label.column.support.searchsorted(self._given)
+        )
 
     @cached_property
     def missing(self) -> Ints:
@@ -93,15 +97,18 @@ class LabelEffects(OffsetBlock):
         return {self._name: list(map(str, self._label.column.levels))}
 
     def start(self, rng: np.random.Generator) -> Draw:
-        size = self.covariance.size
         return {
-            self._effects: np.zeros((self._shares.shape[-1], size)),
-            self.covariance.name: 0.3 * np.eye(size),
+            self._effects: np.zeros((self._shares.shape[-1], self._size)),
+            self.covariance.name: 0.3 * np.eye(self.covariance.size),
             self._drawn: self._propose(1, rng)[:, 0],
         }
 
+    def shifts(self, effects: Any) -> Any:
+        """(levels, size) what each level adds to its units."""
+        return effects
+
     def offsets(self, state: Draw) -> Floats:
-        return np.asarray(state[self._effects][self.codes(state)])
+        return np.asarray(self.shifts(state[self._effects])[self.codes(state)])
 
     def conditional(self, state: Draw, levels: Likelihood) -> tuple[Floats, Floats]:
         """The precision and the linear term of each level's effect."""
@@ -140,26 +147,33 @@ class LabelEffects(OffsetBlock):
         state[self._effects] = drawn * multipliers
 
     def _for_rows(self, codes: Any) -> Any:
-        return codes[self.spec.panel.groups] if self._label.is_trait else codes
+        return codes[self._tier.groups] if self._tier else codes
 
     def fill(self, state: Draw, latent: Floats) -> None:
-        latent[:, self._label.span.start] = self._for_rows(self.codes(state))
+        latent[:, self._label.span.start] = self._for_rows(
+            self._label.column.support[self.codes(state)]
+        )
+
+    def add_root(self) -> Any:
+        """The Cholesky factor of the effects' covariance."""
+        return self.covariance.add_variable()
 
     def add_variables(self, earlier: Tensors, marginal: bool) -> Tensors:
         import pymc as pm
         import pytensor.tensor as pt
 
-        root = self.covariance.add_variable()
+        root = self.add_root()
         dims = self.stored[self._effects]
-        effects = pm.MvNormal(self._effects, np.zeros(self.covariance.size), chol=root, dims=dims)
+        effects = pm.MvNormal(self._effects, np.zeros(self._size), chol=root, dims=dims)
         codes = pt.as_tensor(self._given_codes)
         if len(self.missing):
             shares = np.broadcast_to(self._shares, (len(self.missing), self._shares.shape[-1]))
             codes = codes[self.missing].set(pm.Categorical(self._drawn, shares))
-        target = "group_offsets" if self._label.is_trait else "offsets"
+        target = self._tier.named("group_offsets") if self._tier else "offsets"
+        values = self._for_rows(pt.as_tensor(self._label.column.support)[codes])
         return {
-            target: earlier.get(target, 0.0) + effects[codes],
-            "latent": earlier["latent"][:, self._label.span.start].set(self._for_rows(codes)),
+            target: earlier.get(target, 0.0) + self.shifts(effects)[codes],
+            "latent": earlier["latent"][:, self._label.span.start].set(values),
         }
 
     def free_values(self, draw: Draw, rng: np.random.Generator | None) -> Values:

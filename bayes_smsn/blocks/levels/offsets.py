@@ -12,11 +12,11 @@ from em_reference.kernels.linalg import dot
 
 
 @threaded
-def _sum_by(index: Ints, lines: Floats, count: int) -> Floats:
+def _sum_by(index: Ints, lines: Floats, weights: Floats, count: int) -> Floats:
     out = np.zeros((count, lines.shape[1]))
     for i in range(len(index)):
         for j in range(lines.shape[1]):
-            out[index[i], j] += lines[i, j]
+            out[index[i], j] += weights[i] * lines[i, j]
     return out
 
 
@@ -71,12 +71,14 @@ class Likelihood:
     def take(self, units: Ints) -> "Likelihood":
         return Likelihood(self.information[units], self.pull[units])
 
-    def summed(self, index: Ints, count: int) -> "Likelihood":
+    def summed(self, index: Ints, count: int, weights: Floats | None = None) -> "Likelihood":
         """For `count` larger units, of which `index` names each one's."""
         n, p = self.pull.shape
         index = np.ascontiguousarray(index)
-        information = _sum_by(index, self.information.reshape(n, -1), count)
-        return Likelihood(information.reshape(count, p, p), _sum_by(index, self.pull, count))
+        weights = np.ones(n) if weights is None else weights
+        information = _sum_by(index, self.information.reshape(n, -1), weights, count)
+        pull = _sum_by(index, self.pull, weights, count)
+        return Likelihood(information.reshape(count, p, p), pull)
 
     def move(self, change: Floats) -> None:
         """Take account of a change that has been made."""
@@ -140,3 +142,18 @@ class OffsetBlock(Block):
     @abstractmethod
     def fill(self, state: Draw, latent: Floats) -> None:
         """Write the cells that it draws into the whole latent table."""
+
+
+def update_in_turn(
+    blocks: list[OffsetBlock],
+    state: Draw,
+    rows: Likelihood,
+    rng: np.random.Generator,
+    holds_parameters: bool,
+) -> None:
+    """Blocks that add to the same units. `rows` is used up."""
+    for block in blocks[:-1]:
+        before = block.offsets(state)
+        block.update(state, rows, rng, holds_parameters)
+        rows.move(block.offsets(state) - before)
+    blocks[-1].update(state, rows, rng, holds_parameters)

@@ -247,7 +247,7 @@ class TimedLevels(GroupLevels):
         weights = self.draw_weights(state, motion, rng)
         self.draw_paths(state, nodes, motion, weights, rng)
         loadings = np.column_stack([np.ones(len(motion.reach)), motion.reach])
-        self.update_labels(state, nodes, loadings, rng, holds_parameters)
+        self.update_above(state, nodes, loadings, rng, holds_parameters)
         if learns:
             self._update_covariances(state, nodes, motion, weights, rng)
         if self.curve and (is_free := self.curve.is_free(holds_parameters)).any():

@@ -48,7 +48,7 @@ def read_cluster_formula(text: Any, frame: pd.DataFrame) -> tuple[Formula, list[
         raise InputError(
             f"The formula must name {CLUSTER}, as in 'y ~ {CLUSTER} + age' or '{CLUSTER} ~ age'."
         )
-    if formula.group is not None:
+    if formula.bars:
         raise InputError(
             "The clusters take the rows as independent, so their analysis has no random effects."
         )

@@ -3,8 +3,11 @@
 import re
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
+from em_reference.arrays import Floats
+
+_FEWEST_ROWS = 10  # fewer numbers may well differ by chance
 _IDENTIFYING = re.compile(
     r"(u?subj|p|pat|h|hh|g|uu)?id(num|no|code)?|subj(ect)?|patient|participant|person|individual"
     r"|respondent|child|pupil|student|school|sch|hospital|clinic|household|family|firm|company"
@@ -12,12 +15,14 @@ _IDENTIFYING = re.compile(
 )
 _PLACE = re.compile(
     r"class(room)?|cluster|group|site|cent(er|re)|ward|state|country|county|district|village"
-    r"|region|province|plot|block|batch|unit|team|store|station"
+    r"|region|province|plot|block|batch|unit|team|store|station|city|town|farm|lab|nest|brood"
+    r"|mother|plant|tree|dog|pig|cow|player|worker|teacher|rater|judge|study|community|pair"
 )
 _TIME = re.compile(
-    r"t|time(point|stamp)?|date|year|yr|quarter|month|week|day|hour|minute|visit|avisit|wave"
-    r"|period|occasion|session|round|trial|age"
+    r"t|time(point|stamp)?|date|year|yr|quarter|month|week|wk|day|hour|minute|a?visit(n|num)?|wave"
+    r"|period|occasion|session|round|trial|age|cycle|season"
 )
+_MEASURE = re.compile(r"param(cd|eter)?|[a-z]{2}test(cd)?|measure|variable|analyte|indicator")
 
 
 def words_of(name: Any) -> list[str]:
@@ -35,9 +40,24 @@ def identifies(name: Any) -> bool:
     return words_of(name)[:1] == ["id"] or _is_named(_IDENTIFYING, name)
 
 
-def may_be_quantity(frame: pd.DataFrame, name: Any) -> bool:
+def only_identifies(name: Any) -> bool:
+    """As patient_no does, but not income_household."""
+    return identifies(name) and (len(words_of(name)) == 1 or says_id(name))
+
+
+def names_each_row(name: Any, values: Floats) -> bool:
+    """Whether whole numbers are a patient's number in a table with one row for each."""
+    is_distinct = len(np.unique(values[~np.isnan(values)])) == len(values) >= _FEWEST_ROWS
+    return is_distinct and only_identifies(name)
+
+
+def says_id(name: Any) -> bool:
     words = words_of(name)
-    return frame[name].dtype.kind in "fiu" and not ("id" in words or "".join(words).endswith("id"))
+    return "id" in words or (identifies(name) and "".join(words).endswith("id"))
+
+
+def names_a_measure(name: Any) -> bool:
+    return _is_named(_MEASURE, name)
 
 
 def tells_time(name: Any) -> bool:
