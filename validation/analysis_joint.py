@@ -1,7 +1,8 @@
 """The joint law of a grouped table with an analysis, drawn with SciPy alone.
 
 It has the predictors x, grade and colour, a trait w, and the outcome y. Beside a yes/no outcome or
-a count, it has a column a that is outside the formula.
+a count, it has a column a that is outside the formula. If it is nested, its groups lie in pairs
+within outer ones, to which the trait belongs.
 """
 
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from validation.latent_joint import P, straight
 FORMULA = "y ~ 0 + I(sin(x) * w) + I(x * (grade > 1)) + I(1 * (colour == 'b')) + (0 + sin(x) | id)"
 PRIORS, K = TermPriors(effect_sd=0.8, coefficient_sd=0.6, intercept_sd=0.5, dispersion_sd=0.5), 3
 GROUPS, N_CLUSTERS = np.repeat(np.arange(4), 3), 2
+PAIRS = np.array([0, 0, 1, 1])
 X, A, GRADE, COLOUR, W, Y = range(6)  # a continuous outcome takes the place of a
 
 
@@ -51,10 +53,12 @@ def terms_of(values):
     return fixed, np.column_stack([np.ones(len(x)), np.sin(x)])
 
 
-def _specification(values, family):
+def _specification(values, family, is_nested):
     links, n_own = _links(family), {"gaussian": 0, "binomial": 1, "poisson": 2}[family]
-    analysis = Analysis(FORMULA, family, Y if n_own else A, "id")
-    encoding = latent_joint.encoding_of(links, Grouping("id", (), None, (W,)), analysis)
+    outer, heights = (("pair",), {W: 1}) if is_nested else ((), {})
+    analysis = Analysis(FORMULA, family, Y if n_own else A, "id", outer=outer)
+    grouping = Grouping("id", (), None, (W,), outer=outer, heights=heights)
+    encoding = latent_joint.encoding_of(links, grouping, analysis)
     scales = TermScales(
         {},
         Whitening(np.zeros(K), np.diag([0.5, 0.3, 1])),
@@ -64,7 +68,8 @@ def _specification(values, family):
         PRIORS,
     )
     priors = ResolvedPriors.learned(latent_joint.FIXED, latent_joint.HYPER, levels_joint.PRIORS)
-    data = latent_joint.data_of(values, encoding, GROUPS, scales)
+    nest = np.column_stack([GROUPS, PAIRS[GROUPS]]) if is_nested else GROUPS
+    data = latent_joint.data_of(values, encoding, nest, scales)
     return Specification(data, Structure.of_imputer(N_CLUSTERS, data, None), priors)
 
 
@@ -95,22 +100,37 @@ def _outcome(family, draw, eta, rng):
     return y, np.column_stack([0.3 * y, np.log1p(y)])
 
 
-def simulate(family, rng):
+def _draw_tier(prefix, count, n_traits, rng):
+    mean = rng.normal(0, levels_joint.PRIORS.mean_sd, n_traits + P)
+    covariance = levels_joint.draw_covariance(n_traits + P, rng, n_traits)
+    draw = {"group_mean": mean, "group_covariance": covariance}
+    draw["group_vectors"] = mean + levels_joint.draw_normal(covariance, count, rng)
+    draw["random_covariance"] = levels_joint.draw_covariance(2, rng)
+    draw["random_effects"] = levels_joint.draw_normal(draw["random_covariance"], count, rng)
+    return {prefix + name: value for name, value in draw.items()}
+
+
+def of_rows(draw):
+    """Each row's trait, its level and its random effects."""
+    levels, effects = draw["group_vectors"][GROUPS, -P:], draw["random_effects"][GROUPS]
+    if "outer_1_group_vectors" not in draw:
+        return draw["group_vectors"][GROUPS, 0], levels, effects
+    effects = effects + draw["outer_1_random_effects"][PAIRS[GROUPS]]
+    return draw["outer_1_group_vectors"][PAIRS[GROUPS], 0], levels, effects
+
+
+def simulate(family, rng, is_nested=False):
     """The first group lacks its trait, and the first row its x."""
     n, encoding = len(GROUPS), latent_joint.encoding_of(_links("gaussian"))
     prior, mixture, _, kappa, cells = latent_joint.draw_everything(n, N_CLUSTERS, rng)
-    draw = mixture._asdict() | learned_in(prior)
-    draw["group_mean"] = rng.normal(0, levels_joint.PRIORS.mean_sd, 1 + P)
-    draw["group_covariance"] = levels_joint.draw_covariance(1 + P, rng, 1)
-    draw["group_vectors"] = draw["group_mean"] + levels_joint.draw_normal(
-        draw["group_covariance"], 4, rng
-    )
-    draw["random_covariance"] = levels_joint.draw_covariance(2, rng)
-    draw["random_effects"] = levels_joint.draw_normal(draw["random_covariance"], 4, rng)
-    vectors = draw["group_vectors"][GROUPS]
-    latent = np.column_stack([cells + vectors[:, 1:], vectors[:, 0]])
+    draw = mixture._asdict() | learned_in(prior) | _draw_tier("", 4, 1 - is_nested, rng)
+    if is_nested:
+        draw |= _draw_tier("outer_1_", 2, 1, rng)
+        draw["group_vectors"] += draw["outer_1_group_vectors"][PAIRS, 1:]
+    trait, levels, effects = of_rows(draw)
+    latent = np.column_stack([cells + levels, trait])
     fixed, random = terms_of(latent_joint.observe(latent, rng, encoding))
-    own = (random * draw["random_effects"][GROUPS]).sum(axis=1)
+    own = (random * effects).sum(axis=1)
     if family != "gaussian":
         beta = rng.normal(0, [PRIORS.intercept_sd, *[PRIORS.coefficient_sd] * K])
         y, more = _outcome(family, draw, beta[0] + fixed @ beta[1:] + own, rng)
@@ -122,10 +142,13 @@ def simulate(family, rng):
     values = latent_joint.observe(latent, rng, latent_joint.encoding_of(_links(family)))
     hidden = rng.random(values.shape) < 0.25
     hidden[0, [X, -1]], hidden[:, W] = True, (rng.random(4) < 0.25)[GROUPS] | (GROUPS == 0)
+    if is_nested:
+        hidden[:, W] = PAIRS[GROUPS] == 0
     draw["predictor_gaps"] = latent[:, [0, 2, 3, 4]][hidden[:, [X, GRADE, COLOUR, COLOUR]]]
     if family != "gaussian":
         draw["outcome_missing"] = values[hidden[:, Y], Y]
-    return Simulated(_specification(np.where(hidden, np.nan, values), family), draw, kappa, latent)
+    spec = _specification(np.where(hidden, np.nan, values), family, is_nested)
+    return Simulated(spec, draw, kappa, latent)
 
 
 def with_the_outcome_counted_twice(response=Outcome.response):

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.model.data import Data
+from bayes_smsn.model.tiers import Tier
 from em_reference.arrays import Floats
 
 # Metropolis steps, random scans and discrete variables may stay put in a short run.
@@ -90,17 +91,18 @@ def _parts(data: Data, state: Snapshot) -> dict[str, Floats]:
     with its vectors, or shift a group's vectors with a missing trait.
     """
     cells = data.all_cells
-    groups = data.settled.groups
     lacks_trait = cells.is_gap[:, data.encoding.trait_columns].any(axis=1)
-    whole_groups = np.unique(groups[~lacks_trait])
+    by_tier = {}
+    for tier in Tier.all_of(data):
+        whole_groups = np.unique(tier.groups[~lacks_trait])
+        by_tier[tier.named("group_vectors")] = whole_groups, slice(len(tier.trait_columns), None)
+        by_tier[tier.named("random_effects")] = whole_groups, slice(None)
     parts = {"kappa": state.kappa}
     for name, value in state.draw.items():
         if name.endswith(("_covariance", "omega_scale")):
             parts[name] = _squared_correlations(value)
-        elif name == "group_vectors":
-            parts[name] = _pattern(value[whole_groups, len(data.encoding.trait_columns) :])
-        elif name == "random_effects":
-            parts[name] = _pattern(value[whole_groups])
+        elif name in by_tier:
+            parts[name] = _pattern(value[by_tier[name]])
         elif name.startswith("label_") and name.endswith("_effects"):
             parts[name] = _pattern(value)
         else:

@@ -53,6 +53,7 @@ def draw_covariance(size, rng, n_traits=0):
     while True:
         scales = df * sd**2 * rng.chisquare(1, size)
         found = stats.invwishart.rvs(df + size - 1, np.diag(scales), random_state=rng)
+        found = np.atleast_2d(found)
         if rng.standard_exponential() > PRIORS.ridge * np.trace(np.linalg.inv(found)) / 2:
             return found
 
@@ -95,18 +96,19 @@ def _population(size, is_timed, rng):
     for place, width in ((REGION, size), (TOWN, P)):
         draw[f"label_{place}_covariance"] = covariance = draw_covariance(width, rng)
         draw[f"label_{place}_effects"] = draw_normal(covariance, len(SHARES), rng)
-    if is_timed:
-        draw |= {f"{name}_covariance": draw_covariance(P, rng) for name in ("step", "shock")}
-        draw["reversion"] = np.exp(rng.normal(PRIORS.reversion_centre, PRIORS.reversion_sd))
-        shocks = (
-            draw_normal(draw["shock_covariance"], 2, rng) * np.sqrt(np.diff(CLOCK.knots))[:, None]
-        )
-        draw["curve"] = np.vstack([np.zeros(P), shocks.cumsum(axis=0)])
-        draw["curve_beyond"] = np.zeros((0, P))
-    return draw
+    return draw | (draw_motion(rng) if is_timed else {})
 
 
-def _timed_levels(schedule, draw, rng):
+def draw_motion(rng):
+    """The parameters that a time brings."""
+    draw = {f"{name}_covariance": draw_covariance(P, rng) for name in ("step", "shock")}
+    draw["reversion"] = np.exp(rng.normal(PRIORS.reversion_centre, PRIORS.reversion_sd))
+    shocks = draw_normal(draw["shock_covariance"], 2, rng) * np.sqrt(np.diff(CLOCK.knots))[:, None]
+    draw["curve"] = np.vstack([np.zeros(P), shocks.cumsum(axis=0)])
+    return draw | {"curve_beyond": np.zeros((0, P))}
+
+
+def timed_levels(schedule, draw, rng):
     """Each row's level and time. A missing time has a node at each of its options."""
     levels, times, wander, chosen = [], [], [], []
     for given, vector in zip(schedule, draw["group_vectors"], strict=True):
@@ -140,7 +142,7 @@ def simulate(n_groups, is_timed, rng):
     regions, towns = (rng.choice(len(SHARES), count, p=SHARES) for count in (n_groups, len(groups)))
     vectors = draw["group_mean"] + draw_normal(draw["group_covariance"], n_groups, rng)
     draw["group_vectors"] = vectors = vectors + draw[f"label_{REGION}_effects"][regions]
-    levels, *times = _timed_levels(schedule, draw, rng) if is_timed else [vectors[groups, 2:]]
+    levels, *times = timed_levels(schedule, draw, rng) if is_timed else [vectors[groups, 2:]]
     offsets = levels + draw[f"label_{TOWN}_effects"][towns]
     latent = np.column_stack([cells + offsets, vectors[groups, :2], regions[groups], towns, *times])
     X = latent_joint.observe(latent, rng, latent_joint.encoding_of(LINKS[: TIME + is_timed]))

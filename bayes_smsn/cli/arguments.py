@@ -156,7 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--traits",
         nargs="*",
         metavar="NAME",
-        help="the columns that have one value for a group, or with no name none (default: detected)",
+        help="the columns that have one value for a group, or else none (default: detected)",
     )
     impute.add_argument(
         "--analysis",

@@ -19,6 +19,7 @@ from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
 MANY_GROUPS = 14  # more than the levels that a label's questions tell apart
+CLEAR = 2  # the weight of one clear sign of a group, or of two faint ones
 FEWEST_GROUPS = 5  # fewer are the levels of a label
 _MOST_ROWS = 20_000  # of a sample, in which any real likeness shows
 
@@ -100,9 +101,15 @@ class Candidate:
 
     @cached_property
     def is_alike(self) -> bool:
-        """Whether its groups predict another column better than it does as a measurement."""
-        may_be_measured = self.is_number and not says_id(self.name)
-        lines = likeness.smooth_in_codes(self.groups.max() + 1) if may_be_measured else None
+        """Whether its groups predict another column."""
+        return likeness.are_alike(self.groups, likeness.with_residuals(self.scores()))
+
+    @cached_property
+    def beats_a_trend(self) -> bool:
+        """Whether they predict better than its numbers do as a measurement."""
+        if not self.is_number or says_id(self.name):
+            return self.is_alike
+        lines = likeness.smooth_in_codes(self.groups.max() + 1)
         return likeness.are_alike(self.groups, likeness.with_residuals(self.scores()), lines)
 
     @cached_property
@@ -147,5 +154,9 @@ class Candidate:
         table = self.table
         if name in table.names:
             return table.raw[self.rows, table.names.index(name)]
-        codes = pd.factorize(labels_in(table.frame, name).to_numpy()[self.rows])[0]
+        cells = table.frame[name].iloc[self.rows]
+        try:
+            codes = pd.factorize(cells)[0]
+        except TypeError:  # lists and the like
+            codes = np.full(len(cells), -1)
         return np.where(codes < 0, np.nan, codes)

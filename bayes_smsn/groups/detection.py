@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.groups.candidates import MANY_GROUPS, Candidate, codes_in, repeats
+from bayes_smsn.groups.candidates import CLEAR, MANY_GROUPS, Candidate, codes_in, repeats
 from bayes_smsn.groups.keys import commonest
 from bayes_smsn.groups.nests import parents_of
 from bayes_smsn.groups.restarts import doubt_of_restart, find_restart, find_stack
-from bayes_smsn.groups.time_search import has_schedule, is_named_as_a_time
+from bayes_smsn.groups.time_search import is_named_as_a_time, sign_of_schedule
 from bayes_smsn.groups.traits import find_traits, is_outer_trait
 from bayes_smsn.table.labels import labels_in
 from bayes_smsn.table.names import (
@@ -28,7 +28,7 @@ from bayes_smsn.table.names import (
 from bayes_smsn.table.table import Table, TypedColumns
 from em_reference.arrays import Ints
 
-_CLEAR = 2  # the weight of one clear sign, or of two faint ones
+_LARGEST_SHARE = 0.1  # of the rows in one group; a count such as years of school has more
 
 
 class Groups(NamedTuple):
@@ -44,53 +44,47 @@ def _is_named(name: Any) -> bool:
 def _sign_of_name(one: Candidate) -> int:
     name = one.name
     if says_id(name):
-        return _CLEAR
+        return CLEAR
     if not _is_named(name) or one.acts_as_a_quantity:
         return 0
     is_plain = not one.is_number or (only_identifies(name) and one.n_groups >= MANY_GROUPS)
-    return _CLEAR if identifies(name) and is_plain else 1
-
-
-def _sign_of_schedule(one: Candidate, time: Any) -> int:
-    """Clear if its groups have a row for each time, and faint for each level of another column."""
-    sign = 0
-    for name in one.table.frame if time is None else [time]:
-        if name in one.names or not one.tells_rows_apart(values := one.values_of(name)):
-            continue
-        is_named = time is not None or is_named_as_a_time(one, name)
-        if has_schedule(one, values, is_named):
-            sign = max(sign, _CLEAR if is_named else 1)
-    return sign
+    return CLEAR if identifies(name) and is_plain else 1
 
 
 def _sign_of_traits(one: Candidate) -> int:
     if one.n_groups < MANY_GROUPS:
         return 0
-    return min(len(one.traits), _CLEAR if one.is_coded else 1)
+    return min(len(one.traits), CLEAR if one.is_coded else 1)
 
 
 def _is_group(one: Candidate, has_gaps: bool, time: Any = None) -> bool | None:
-    """None where that is unclear. A key's own gaps are never filled, so it needs more if it has
-    any.
+    """None where that is unclear. A key's gaps are never filled, so a column that has any needs a
+    clear name and a further sign, unless it is called an id.
     """
     of_name = _sign_of_name(one)
-    needed = _CLEAR + 1 if has_gaps and not says_id(one.name) else _CLEAR
-    if has_gaps and of_name < _CLEAR:
-        needed = np.iinfo(int).max
-    signs = of_name
-    if signs < needed:
-        signs += _sign_of_schedule(one, time) + _sign_of_traits(one)
-    if not signs:
+    if of_name == CLEAR and (says_id(one.name) or not has_gaps):
+        return one.beats_a_trend or (one.is_alike and sign_of_schedule(one, time) > 0) or None
+    of_schedule = sign_of_schedule(one, time)
+    if _is_named(one.name) and of_schedule and one.is_coded and not has_gaps:
+        # Subjects are often numbered by their arm, which gives their numbers a trend.
+        is_clear = of_schedule == CLEAR or only_identifies(one.name)
+        return (one.is_alike if is_clear else one.beats_a_trend) or None
+    signs = of_name, of_schedule, _sign_of_traits(one)
+    is_spread = np.bincount(one.groups).max() < _LARGEST_SHARE * len(one.groups)
+    counts_groups = one.is_number and one.is_coded and is_spread
+    if not (any(signs) or counts_groups) or not one.beats_a_trend:
         return False
-    if not one.is_alike:
-        return None if of_name == _CLEAR else False
-    if signs >= needed and (of_name or not one.acts_as_a_quantity):
+    if one.acts_as_a_quantity and of_schedule < CLEAR:
+        return False
+    if has_gaps:
+        is_clear = of_name == CLEAR < sum(signs)
+    else:
+        is_clear = CLEAR in signs or (of_name > 0 and sum(signs) >= CLEAR)
+    if is_clear:
         return True
-    # A label predicts through effects of its own, so there is less to lose.
-    is_large = one.n_groups >= MANY_GROUPS
-    if of_name:
-        return None if is_large or one.is_number else False
-    return None if is_large and one.is_coded and not one.acts_as_a_quantity else False
+    # A label of a few levels loses nothing by staying one.
+    is_doubtful = (one.n_groups >= MANY_GROUPS or one.is_number) and (of_name > 0 or one.is_coded)
+    return None if is_doubtful else False
 
 
 def _repeats_in_index(frame: pd.DataFrame) -> tuple[str, ...]:
@@ -128,7 +122,7 @@ def doubts_of_given(one: Candidate, codes: Mapping[Any, Ints]) -> list[str]:
 
 
 def _merits(one: Candidate) -> tuple[Any, ...]:
-    return _sign_of_name(one) > 0, one.n_groups, identifies(one.name), not one.is_number, one.option
+    return _is_named(one.name), one.n_groups, identifies(one.name), not one.is_number, one.option
 
 
 def _crosses(best: Candidate, codes: Ints) -> bool:
@@ -159,7 +153,7 @@ def find_groups(table: TypedColumns, codes: Mapping[Any, Ints], time: Any = None
         f"The group is taken to be {best.name!r}, but rows also repeat under {one.name!r}. To use "
         f"that, give --group {one.option} (group=)."
         for one in others
-        if one.name not in best.names and _crosses(best, codes[one.name])
+        if one.is_coded and one.name not in best.names and _crosses(best, codes[one.name])
     ]
     return Groups(best.names, (*doubts[best.name], *rivals[:1]))
 
@@ -168,10 +162,12 @@ def _doubts_of_unclear(unclear: list[Candidate], doubts: dict[Any, list[str]]) -
     if not unclear:
         return ()
     one = max(unclear, key=lambda one: (one.is_alike, *_merits(one)))
-    seen = "are alike" if one.is_alike else "are no more alike than others"
+    seen = (
+        "are alike" if one.is_alike else "are taken as independent, as they are not clearly alike"
+    )
     sentence = (
-        f"Rows with the same {one.name!r} {seen}, and are taken as independent. If it names groups, "
-        f"give --group {one.name} (group=)."
+        f"Rows with the same {one.name!r} {seen}. If it names groups, give --group {one.name} "
+        "(group=)."
     )
     return tuple(doubts.get(one.name) or [sentence])
 
@@ -230,7 +226,7 @@ def repeated_identifiers(table: Table) -> list[str]:
     for name, codes in key_codes(table.frame, names).items():
         one = Candidate.of(table, (name,), codes)
         is_plain = not one.is_number or says_id(name)
-        if repeats(codes) and (is_plain or (_sign_of_name(one) and one.is_alike)):
+        if repeats(codes) and (is_plain or (_sign_of_name(one) and one.beats_a_trend)):
             return [
                 f"Rows repeat under {name!r}, but are taken as independent, so the clusters and "
                 "imputations may seem surer than they are. The imputer (bayes-smsn impute, "

@@ -85,11 +85,16 @@ def are_alike(groups: Ints, scores: Floats, lines: Floats | None = None) -> bool
 
 def is_quantity(groups: Ints, scores: Floats) -> bool:
     """Whether the groups, numbered in their codes' order, differ mostly by a trend along it."""
-    frame = pd.DataFrame(scores)
-    means = frame.groupby(groups).transform("mean")
-    explained = (means.var() / frame.var()).fillna(0)
-    best = means[explained.idxmax()]
-    return bool(best.std() > 0 and best.corr(pd.Series(groups)) ** 2 > 0.5)
+    flat = np.ones((groups.max() + 1, 1))
+    sloped = np.column_stack([flat, np.arange(len(flat))])
+    beyond_chance = np.zeros(2)
+    for x in scores.T:
+        sums = [_sums_of_squares(groups, x, lines) for lines in (flat, sloped)]
+        within, df_within, between, _ = sums[0]
+        if df_within and within + between > 0:
+            excess = [own - df * within / df_within for _, _, own, df in sums]
+            beyond_chance += np.array(excess) / (within + between)
+    return bool(beyond_chance[1] < beyond_chance[0] / 2)
 
 
 def _serial_z(groups: Ints, x: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Identifiers that need a second column: numbers that restart at each site, and stacked measures."""
+"""Identifiers that need a second column: those that restart at each site, and stacked measures."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.groups import likeness
-from bayes_smsn.groups.candidates import Candidate, repeats
+from bayes_smsn.groups.candidates import CLEAR, Candidate, repeats
 from bayes_smsn.groups.nests import paired, parents_of
-from bayes_smsn.groups.time_search import find_time, is_named_as_a_time
+from bayes_smsn.groups.time_search import find_time, is_named_as_a_time, sign_of_schedule
+from bayes_smsn.table.frame_columns import holds_numbers
 from bayes_smsn.table.names import identifies, names_a_measure, names_a_place
 from em_reference.arrays import Floats, Ints
 
@@ -42,7 +43,8 @@ def _votes(one: Candidate, pairs: Candidate, outer: Ints) -> tuple[int, int]:
     scores = pairs.scores()
     sites = parents_of(pairs.groups, outer)
     numbers = parents_of(pairs.groups, one.groups)
-    assert sites is not None and numbers is not None
+    assert sites is not None
+    assert numbers is not None
     by_site = 1.0 * (sites[:, None] == np.unique(sites))
     chances = likeness.chances_of_likeness(pairs.groups, scores, by_site)
     means = pd.DataFrame(scores[:, chances * len(chances) < likeness.FALSE_ALARM])
@@ -52,6 +54,12 @@ def _votes(one: Candidate, pairs: Candidate, outer: Ints) -> tuple[int, int]:
     return int((shared >= _FAINT).sum()), int((shared < _FAINT).sum())
 
 
+def _has_new_sign(one: Candidate, pairs: Candidate) -> bool:
+    """Whether the pairs have a trait or a schedule that the numbers alone lack."""
+    has_trait = bool(set(pairs.traits) - set(one.traits))
+    return has_trait or sign_of_schedule(pairs) == CLEAR > sign_of_schedule(one)
+
+
 def find_restart(one: Candidate, codes: Mapping[Any, Ints]) -> Restart | None:
     """Among the columns with these `codes`: one within which its numbers name other people."""
     found = []
@@ -59,10 +67,15 @@ def find_restart(one: Candidate, codes: Mapping[Any, Ints]) -> Restart | None:
         pairs = _pairs(one, name, own)
         if pairs is None or not repeats(pairs.groups):
             continue
-        n_apart, n_shared = _votes(one, pairs, own[one.rows])
         is_named = identifies(name) or names_a_place(name)
-        if n_apart > (n_shared if is_named else 3 * n_shared):
-            is_sure = is_named or not (n_shared or one.is_alike)
+        if not (is_named or Candidate.of(one.table, (name,), own).is_coded):
+            continue
+        n_apart, n_shared = _votes(one, pairs, own[one.rows])
+        if n_apart <= n_shared or (n_shared and not is_named):
+            continue
+        has_sign = _has_new_sign(one, pairs)
+        if has_sign or is_named:
+            is_sure = has_sign and (is_named or not one.is_alike)
             found.append(((is_sure, is_named, n_apart, -pairs.n_groups), Restart(pairs, is_sure)))
     return max(found, key=lambda pair: pair[0])[1] if found else None
 
@@ -107,7 +120,8 @@ def find_stack(one: Candidate, codes: Mapping[Any, Ints]) -> Stack | None:
     found = []
     for column in table.columns:
         name = column.name
-        pairs = _pairs(one, name, codes[name]) if column.is_labelled and name in codes else None
+        is_label = names_a_measure(name) or not holds_numbers(table.frame[name])
+        pairs = _pairs(one, name, codes[name]) if is_label and name in codes else None
         for values in numbers if pairs else ():
             x = one.values_of(values)
             share = _share_between(codes[name][one.rows], x)

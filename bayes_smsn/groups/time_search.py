@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_smsn.groups import likeness, times
-from bayes_smsn.groups.candidates import Candidate, Found
+from bayes_smsn.groups.candidates import CLEAR, Candidate, Found
 from bayes_smsn.groups.visits import positions_of
 from bayes_smsn.table.clocks import is_clock
+from bayes_smsn.table.frame_columns import holds_numbers
 from bayes_smsn.table.labels import labels_in
-from bayes_smsn.table.names import identifies, tells_time, words_of
+from bayes_smsn.table.names import identifies, tells_a_duration, tells_time, words_of
 from em_reference.arrays import Floats
 
 _SUGGESTIVE = 0.02  # the chance of a schedule that a name has already suggested
@@ -43,16 +44,29 @@ def is_named_as_a_time(candidate: Candidate, name: Any) -> bool:
     return 1 < len(levels) <= _MOST_LABELS and positions_of(levels, must_say_when=True) is not None
 
 
-def has_schedule(candidate: Candidate, values: Floats, is_named: bool) -> bool:
+def _has_schedule(candidate: Candidate, values: Floats, is_named: bool) -> bool:
     """Whether a group repeats a value more rarely than a measurement would."""
     limit = _SUGGESTIVE if is_named else likeness.FALSE_ALARM
     return times.chance_of_so_few_ties(candidate.groups, values) < limit
 
 
+def sign_of_schedule(candidate: Candidate, time: Any = None) -> int:
+    """Clear if its groups have a row for each time, and faint for each level of another column."""
+    sign = 0
+    for name in candidate.table.frame if time is None else [time]:
+        values = candidate.values_of(name)
+        if name in candidate.names or not candidate.tells_rows_apart(values):
+            continue
+        is_named = time is not None or is_named_as_a_time(candidate, name)
+        if _has_schedule(candidate, values, is_named):
+            sign = max(sign, CLEAR if is_named else 1)
+    return sign
+
+
 def _is_time(candidate: Candidate, name: Any, values: Floats, is_named: bool) -> bool | None:
     """None where that is unclear."""
     groups = candidate.groups
-    is_scheduled = has_schedule(candidate, values, is_named)
+    is_scheduled = _has_schedule(candidate, values, is_named)
     if is_named and (is_scheduled or times.start_together(groups, values)):
         return True
     if not (is_named or is_scheduled):
@@ -63,7 +77,7 @@ def _is_time(candidate: Candidate, name: Any, values: Floats, is_named: bool) ->
         if is_staggered or likeness.neighbours_are_alike(groups, values, scores):
             return True
     if is_named:
-        return False if "age" in words_of(name) else None
+        return False if tells_a_duration(name) else None
     return None if likeness.neighbours_are_alike(groups, values, scores, degree=0) else False
 
 
@@ -82,12 +96,21 @@ def _doubts_of_rivals(candidate: Candidate, best: _Time, found: list[_Time]) -> 
         f"The time is taken to be {best.name!r}, but {one.name!r} gives another order. To use "
         f"that, give --time {one.name} (time=)."
         for one in found
-        if not times.is_in_file_order(candidate.groups[order], one.values[order])
+        if one.merits[0] == best.merits[0]
+        and not times.is_in_file_order(candidate.groups[order], one.values[order])
     )[:1]
 
 
+def _merits(candidate: Candidate, name: Any, values: Floats, is_named: bool) -> tuple[Any, ...]:
+    """Of several, a time that the groups share comes first, and then one with few gaps. Days tell
+    more than the visits' numbers.
+    """
+    is_shared = times.is_shared(candidate.groups, values)
+    is_uneven = len(np.unique(np.diff(np.unique(values[~np.isnan(values)])))) > 1
+    return is_named, is_shared, -np.isnan(values).sum(), "age" not in words_of(name), is_uneven
+
+
 def find_time(candidate: Candidate, names: Iterable[Any], kinds: dict[Any, Any]) -> Found:
-    """Of several, a time that the groups share comes first, and then one with few gaps."""
     found = []
     doubts = []
     for name in names:
@@ -97,8 +120,8 @@ def find_time(candidate: Candidate, names: Iterable[Any], kinds: dict[Any, Any])
         codes = candidate.values_of(name)
         if not candidate.tells_rows_apart(codes):
             continue
-        is_scheduled = has_schedule(candidate, codes, is_named)
-        if not (is_named or is_scheduled):
+        is_scheduled = _has_schedule(candidate, codes, is_named)
+        if not (is_named or (is_scheduled and holds_numbers(candidate.table.frame[name]))):
             continue
         values = candidate.times_of(name, kinds.get(name))
         if values is None:
@@ -108,9 +131,7 @@ def find_time(candidate: Candidate, names: Iterable[Any], kinds: dict[Any, Any])
         if verdict is None:
             doubts.append((not is_named, _doubt_of(candidate, name, values is not None)))
         elif verdict and values is not None:
-            is_shared = times.is_shared(candidate.groups, values)
-            merits = is_named, is_shared, -np.isnan(values).sum(), "age" not in words_of(name)
-            found.append(_Time(merits, name, values))
+            found.append(_Time(_merits(candidate, name, values, is_named), name, values))
     if not found:
         return Found(None, (min(doubts)[1],) if doubts else ())
     best = max(found, key=lambda one: (one.merits, str(one.name)))

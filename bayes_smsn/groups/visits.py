@@ -34,11 +34,12 @@ _PERIODS = {
 
 
 def _in_years(label: str) -> float | None:
+    found = re.fullmatch(rf"{_YEAR}[-/ ](\d\d)?\d\d", label)
+    if found and int(label[-2:]) == (int(found["year"]) + 1) % 100:  # as a school year is written
+        return float(found["year"])
     for count, part in _PERIODS.items():
-        found = re.fullmatch(rf"{_YEAR}\W*{part}", label) or re.fullmatch(
-            rf"{part}\W*{_YEAR}", label
-        )
-        if found:
+        found = re.fullmatch(rf"{_YEAR}\W*{part}", label)
+        if found := found or re.fullmatch(rf"{part}\W*{_YEAR}", label):
             text = found["part"] or found["number"]
             place = _MONTHS.index(text) if text in _MONTHS else int(text) - 1
             return int(found["year"]) + place / count

@@ -26,7 +26,7 @@ from bayes_smsn.rules.ranges import stated_limits
 from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.table.censoring import Limits
 from bayes_smsn.table.table import Table
-from em_reference.arrays import Floats, Ints
+from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
 from em_reference.kernels.mixture import Mixture
 
@@ -40,7 +40,11 @@ _SCORE_SHARE = 0.4  # of normal scores in each curve, chosen on the benchmark's 
 _TIMED_SCORE_SHARE = 0.0  # none, since they would bend a steady trend
 _LEVELS_PILOT_SWEEPS = 100  # levels take longer to settle
 _LEVELS_PILOT_RIDGE = 1e-4  # and may leave very little to the rows
+_LEVELS_PILOT_PERIOD = 2  # sweeps from one dear update of the levels to the next
 _PILOT_SWEEPS = 30  # enough for one component to settle
+_PILOT_LIFETIMES = 15  # of its slowest regression; several columns together are slower than one
+_MOST_PILOT_SWEEPS = 1000
+_LONG_PILOT_PERIOD = 4  # sweeps from one that integrates the gaps out to the next
 _PILOT_RIDGE = 0.01  # keeps Omega invertible where columns nearly repeat each other
 
 
@@ -117,8 +121,28 @@ def _spread_within(limits: Limits, rng: np.random.Generator) -> Floats:
     return low + (high - low) * rng.random(low.shape)
 
 
-def _pilot(data: Data, rng: np.random.Generator, start: Completed | None = None) -> Specified:
-    """A short chain with one component."""
+def _sweeps_to_forget(latent: Floats, is_gap: Bools) -> int:
+    """A sweep moves a column's regression on another by the share of its information that is
+    observed. That is small where the gaps fill one end of the other's range. A pilot that stopped
+    early would leave such a column with weak ties, and the components would inherit those.
+    """
+    standard = (latent - latent.mean(axis=0)) / (latent.std(axis=0) + 1e-9)
+    is_seen = ~is_gap[:, (~is_gap).any(axis=0)].T
+    ones = is_seen.mean(axis=1, keepdims=True)
+    firsts = is_seen @ standard / len(latent)
+    seconds = is_seen @ standard**2 / len(latent)
+    shares = (ones + seconds) / 2 - np.hypot((ones - seconds) / 2, firsts)  # the lesser eigenvalue
+    least = shares[:, standard.any(axis=0)].min(initial=1.0)
+    return int(_PILOT_LIFETIMES / max(least, _PILOT_LIFETIMES / _MOST_PILOT_SWEEPS))
+
+
+def _pilot(
+    data: Data,
+    rng: np.random.Generator,
+    earlier: Specified | None = None,
+    start: Completed | None = None,
+) -> Specified:
+    """A short chain with one component. Its levels start from those of an `earlier` one."""
     labels = [one for one in data.encoding.with_role(Role.LABEL) if not isinstance(one.link, Site)]
     has_levels = bool(data.settled.grouping or labels)
     sweeps = _LEVELS_PILOT_SWEEPS if has_levels else _PILOT_SWEEPS
@@ -127,10 +151,16 @@ def _pilot(data: Data, rng: np.random.Generator, start: Completed | None = None)
     priors = ResolvedPriors.learned(starting_prior(identity), default_hyperpriors(identity, ridge))
     spec = Specification(data, Structure.of_imputer(1, data, Clock.of(data.settled)), priors)
     latent = data.observations.cells.standard_draws(rng)
-    chain = Chain(spec, data.observations, from_k_means(spec, latent, rng), rng, latent)
+    needed = _sweeps_to_forget(latent, data.observations.cells.is_gap)
+    every = _LEVELS_PILOT_PERIOD if data.settled.grouping else 1
+    if needed > 2 * sweeps:
+        every = _LONG_PILOT_PERIOD
+    chain = Chain(spec, data.observations, from_k_means(spec, latent, rng), rng, latent, every)
+    if earlier and data.settled.grouping and not start:
+        chain.draw = earlier.further
     if start and chain.analysis:
         chain.draw = chain.analysis.start_at(chain.further, *start)
-    next(chain.sweeps([sweeps]))
+    next(chain.sweeps([max(sweeps, needed)]))
     return Specified(spec, chain.latent(), chain.table.matrix(), chain.further)
 
 
@@ -181,10 +211,10 @@ def specify_imputer(settled: SettledTable, rng: np.random.Generator) -> Specifie
         for is_last in (False, True):  # each takes its curves from the table of the one before
             filled = _completed(pilot, rng)
             data, start = data_with_analysis(settled, encoding, filled, is_last, rng)
-            pilot = _pilot(data, rng, start)
+            pilot = _pilot(data, rng, pilot, start)
     else:
         data = Data(settled, encoding)
-        pilot = _pilot(data, rng)
+        pilot = _pilot(data, rng, pilot)
     n, p = pilot.residuals.shape
     covariance = np.atleast_2d(np.cov(pilot.residuals.T))
     covariance += (1e-3 + (p / (p + n)) ** 4) * np.diag(covariance.diagonal())

@@ -127,6 +127,10 @@ class Panel:
         return np.diff(self.node_groups, prepend=-1) == 0
 
     @cached_property
+    def later_nodes(self) -> Ints:
+        return np.flatnonzero(self.has_step)
+
+    @cached_property
     def lengths(self) -> Floats:
         """(nodes,) of the step that leads to each, in typical steps. Zero for a group's first."""
         steps = np.diff(self.node_times, prepend=0.0) / (self.clock.step if self.clock else 1.0)

@@ -28,6 +28,7 @@ from em_reference.kernels.mixture import FREE, Mixture
 
 _MOSTLY_INTERVALS = 0.3  # the share of a column's cells from which a stretch is worth its cost
 _COLLAPSE_EVERY = 2  # sweeps, since the step is dear
+_JOINT_EVERY = 4  # sweeps; joint gaps hold their groups' levels still until they move
 _FEWEST_COLUMNS = 16  # in fewer, plain sweeps move rows freely
 
 
@@ -132,10 +133,11 @@ class Chain:
         every = self._integrate_every
         hyper = None if self.holds_parameters else self.spec.priors.hyperpriors
         periods = [1 if self.holds_parameters else min(b.period, every) for b in self.blocks]
+        joint_every = min(every, _JOINT_EVERY) if self.blocks else every
         while count:
             rows = self.rows
             run = count if every == 1 and not self._joint else 1
-            if self._joint and not self.n_sweeps % every:
+            if self._joint and not self.n_sweeps % joint_every:
                 factors = self.spec.structure.factors(self.mixture)
                 self._joint.move(self.table, self.latent(), factors, self.precision, self.rng)
             if phase := self.n_sweeps % every:
@@ -144,6 +146,8 @@ class Chain:
             elif self._jumps:
                 self._jumps.move(self.further, self.table, self.mixture, self.precision, self.rng)
                 self._follow_offsets()
+            if self._joint:
+                run = min(run, joint_every - self.n_sweeps % joint_every)
             run = min(
                 [run, *(period - (self.n_sweeps + period // 2) % period for period in periods)]
             )

@@ -17,6 +17,7 @@ _PLACE = re.compile(
     r"class(room)?|cluster|group|site|cent(er|re)|ward|state|country|county|district|village"
     r"|region|province|plot|block|batch|unit|team|store|station|city|town|farm|lab|nest|brood"
     r"|mother|plant|tree|dog|pig|cow|player|worker|teacher|rater|judge|study|community|pair"
+    r"|lot|plate|mom|dam|sire|cage|pen|stratum"
 )
 _TIME = re.compile(
     r"t|time(point|stamp)?|date|year|yr|quarter|month|week|wk|day|hour|minute|a?visit(n|num)?|wave"
@@ -62,6 +63,12 @@ def names_a_measure(name: Any) -> bool:
 
 def tells_time(name: Any) -> bool:
     return any(_TIME.fullmatch(word.removesuffix("s")) for word in words_of(name))
+
+
+def tells_a_duration(name: Any) -> bool:
+    """As an age does, or hours of study, which are more often measurements than times."""
+    words = [word for word in words_of(name) if tells_time(word)]
+    return bool(words) and all(word == "age" or word.endswith("s") for word in words)
 
 
 def names_a_place(name: Any) -> bool:

@@ -64,6 +64,31 @@ def _wide_cholesky(matrix: Floats, size: int, lower: Floats) -> float:
 
 
 @in_place
+def subtract_gram(lines: Floats, out: Floats) -> None:
+    """Take lines' lines from a symmetric matrix, beside which further columns may stand."""
+    for row in range(len(out)):
+        for first in range(0, len(lines), 4):
+            _add_four(_four(lines[:, row], first, -1.0), lines, first, row, out.shape[1], out[row])
+        for column in range(row):
+            out[row, column] = out[column, row]
+
+
+@in_place
+def solve_lines(lower: Floats, lines: Floats, out: Floats) -> None:
+    """Write lower^-1 lines, for as many lines as `out` has."""
+    width = out.shape[1]
+    for row in range(len(out)):
+        line = out[row]
+        for column in range(width):
+            line[column] = lines[row, column]
+        for first in range(0, row, 4):
+            _add_four(_four(lower[row, :row], first, -1.0), out[:row], first, 0, width, line)
+        pivot = 1.0 / lower[row, row]
+        for column in range(width):
+            line[column] *= pivot
+
+
+@in_place
 def cholesky(matrix: Floats, size: int, lower: Floats) -> float:
     """Factor the leading block and return its log determinant: NaN unless positive definite."""
     if size >= _WIDE:

@@ -13,7 +13,7 @@ from bayes_smsn.blocks.analysis.traits import TraitGaps
 from bayes_smsn.blocks.levels import groups
 from bayes_smsn.sampling.predictor_jumps import PredictorJumps
 from validation import analysis_joint, geweke
-from validation.analysis_joint import GROUPS, A
+from validation.analysis_joint import PAIRS, A
 from validation.latent_joint import P
 from validation.monte_carlo import z_limit
 
@@ -34,12 +34,13 @@ def features(state):
     values = np.delete(values, 4, axis=1)
     values[:, 3] = (latent[:, 3] < 0.3) & (latent[:, 4] > 0)
     fixed, random = analysis_joint.terms_of(values)
-    own = (random * draw["random_effects"][GROUPS]).sum(axis=1)
-    error = latent[:, :P] - draw["group_vectors"][GROUPS, 1:] - draw["weights"] @ draw["mu"]
-    deviations, moved = (
-        draw["group_vectors"] - draw["group_mean"],
-        fixed @ draw["term_effects"][:3, A],
-    )
+    trait, levels, effects = analysis_joint.of_rows(draw)
+    own = (random * effects).sum(axis=1)
+    error = latent[:, :P] - levels - draw["weights"] @ draw["mu"]
+    moved = fixed @ draw["term_effects"][:3, A]
+    deviations = draw["group_vectors"] - draw["group_mean"]
+    if (outer := draw.get("outer_1_group_vectors")) is not None:
+        deviations = deviations - outer[PAIRS, 1:]
     found = {
         "x": np.log1p(error[0, 0] ** 2),
         "predictors": np.log1p(error[:, [0, 2, 3, 4]] ** 2).mean(),
@@ -47,12 +48,21 @@ def features(state):
         "and its terms": np.tanh((error[:, A] - moved) * moved).mean(),
         "and its random effects": np.log1p((error[:, A] - moved - own) ** 2).mean(),
         "effects": (draw["term_effects"] ** 2).sum(),
-        "trait": np.log1p(deviations[0, 0] ** 2),
+        "trait": np.log1p((trait[0] - draw.get("outer_1_group_mean", draw["group_mean"])[0]) ** 2),
         "groups": log_distance(deviations, draw["group_covariance"]),
         "random effects": log_distance(draw["random_effects"], draw["random_covariance"]),
         "their covariance": np.linalg.slogdet(draw["random_covariance"])[1],
         "omega": np.linalg.slogdet(draw["omega"])[1].mean(),
     }
+    if outer is not None:
+        between = draw["outer_1_random_effects"]
+        found |= {
+            "pairs": log_distance(
+                outer - draw["outer_1_group_mean"], draw["outer_1_group_covariance"]
+            ),
+            "their effects": log_distance(between, draw["outer_1_random_covariance"]),
+            "and the groups'": np.tanh(between[PAIRS] * draw["random_effects"]).mean(),
+        }
     if (beta := draw.get("outcome_coefficients")) is not None:
         y, eta = latent[:, -1], beta[0] + fixed @ beta[1:] + own
         found["coefficients"], found["outcome"] = (beta**2).sum(), np.log1p(y[0])
@@ -62,14 +72,16 @@ def features(state):
 
 
 @functools.cache
-def tables(family):
+def tables(family, is_nested=False):
     rng = np.random.default_rng(0)
-    return [analysis_joint.simulate(family, rng) for _ in range(N_RUNS)]
+    return [analysis_joint.simulate(family, rng, is_nested) for _ in range(N_RUNS)]
 
 
-@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
-def test_the_sweep_keeps_the_joint_distribution_and_moves_every_part(family):
-    runs = geweke.run_from(tables(family), N_SWEEPS)
+@pytest.mark.parametrize(
+    "design", [("gaussian",), ("binomial",), ("poisson",), ("gaussian", True), ("binomial", True)]
+)
+def test_the_sweep_keeps_the_joint_distribution_and_moves_every_part(design):
+    runs = geweke.run_from(tables(*design), N_SWEEPS)
     scores = geweke.scores(runs, features)
     assert max(map(abs, scores.values())) < z_limit(len(scores)), scores
     assert not geweke.frozen(runs)

@@ -1,11 +1,10 @@
-"""A missing group label moves with its vector. Geweke's test is too blunt to check its odds."""
+"""Vectors follow their labels and outer groups. Geweke's test is too blunt to check the odds."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from bayes_smsn.blocks.levels import labels
 from bayes_smsn.blocks.levels.groups import GroupLevels
 from bayes_smsn.blocks.levels.motion import Motion
 from bayes_smsn.blocks.levels.offsets import Likelihood
@@ -24,22 +23,19 @@ def log_prior(block, state):
 
 
 @pytest.mark.parametrize("is_timed", [False, True])
-def test_its_odds_are_those_of_the_joint_density(is_timed, monkeypatch):
+def test_the_odds_of_other_means_are_those_of_the_joint_density(is_timed, monkeypatch):
     rng = np.random.default_rng(0)
     chain = levels_joint.simulate(12, is_timed, rng).chain_at_the_truth(rng)
-    draw_labels = GroupLevels._draw_missing_labels
+    update_above = GroupLevels.update_above
     odds, gains = [], []
 
-    def choose_the_worst(log_odds, _):
-        odds.append(log_odds.min(axis=1).sum())
-        return log_odds.argmin(axis=1)
-
-    def measured(block, label, state, nodes, *rest):
+    def measured(block, state, nodes, loadings, *rest):
         before = dict(state)
         rows = Likelihood(nodes.information, nodes.pull.copy())
-        with monkeypatch.context() as patch:
-            patch.setattr(labels, "choose", choose_the_worst)
-            draw_labels(block, label, state, nodes, *rest)
+        of_means = block.following(state, nodes, loadings).means
+        update_above(block, state, nodes, loadings, *rest)
+        moved = block.means(state) - block.means(before)
+        odds.append(of_means.log_ratios(slice(None), moved[:, None]).sum())
         change = node_levels(block, state) - node_levels(block, before)
         of_rows = rows.log_ratios(slice(None), change[:, None]).sum()
         gains.append(of_rows + log_prior(block, state) - log_prior(block, before))
@@ -47,7 +43,7 @@ def test_its_odds_are_those_of_the_joint_density(is_timed, monkeypatch):
         assert_allclose(nodes.pull, rows.pull, atol=1e-9)
         assert change.any()
 
-    monkeypatch.setattr(GroupLevels, "_draw_missing_labels", measured)
-    next(chain.sweeps([1]))
-    assert len(odds) == 1
+    monkeypatch.setattr(GroupLevels, "update_above", measured)
+    next(chain.sweeps([2]))
+    assert odds
     assert_allclose(odds, gains, atol=1e-9)

@@ -24,6 +24,9 @@ from em_reference.arrays import Bools, Floats
 if TYPE_CHECKING:
     from bayes_smsn.model.specification import Specification
 
+_WIDE = 16  # columns, from which an update costs as much as several sweeps
+_WIDE_PERIOD = 4
+
 
 class GroupLevels(OffsetBlock):
     parts: tuple[str, ...] = ("level",)
@@ -47,6 +50,8 @@ class GroupLevels(OffsetBlock):
         self.features: list[str] = traits + (within.features if within else own)
         self.size = len(self.features)
         self.q = len(traits)
+        if len(data.names) >= _WIDE:
+            self.period = _WIDE_PERIOD
         self.p: int = within.size if within else len(data.names)
         self.first_level: int = self.q + (within.first_level if within else 0)
         """Where in a vector the shift of the rows' level begins."""
@@ -98,10 +103,10 @@ class GroupLevels(OffsetBlock):
 
     def starts(self, vectors: Any) -> Any:
         """(nodes, p)."""
-        return vectors[self._node_groups, self.q : self.q + self.p]
+        return vectors[:, self.q : self.q + self.p].take(self._node_groups, axis=0)
 
     def _of_members(self, vectors: Any) -> Any:
-        return vectors[self.tier.owners, self.q : self.q + self.p]
+        return vectors[:, self.q : self.q + self.p].take(self.tier.owners, axis=0)
 
     def offsets(self, state: Draw) -> Floats:
         return np.asarray(self._of_members(state[self.vectors]))

@@ -31,8 +31,9 @@ class Motion:
 
     def steps_of(self, wander: Any) -> Any:
         """From (nodes, ...) to (steps, ...), scaled to the length of a typical one."""
-        later = np.flatnonzero(self._panel.has_step)
-        return (wander[later] - self.carry[later, None] * wander[later - 1]) / self.spread[:, None]
+        later = self._panel.later_nodes
+        carried = self.carry[later, None] * wander.take(later - 1, axis=0)
+        return (wander.take(later, axis=0) - carried) / self.spread[:, None]
 
     def wander_of(self, steps: Any) -> Any:
         """The inverse. Each round doubles how far back a node has summed."""

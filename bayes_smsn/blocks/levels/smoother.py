@@ -16,7 +16,9 @@ from numpy.random import Generator
 from bayes_smsn.blocks import variates
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.jit import compiled, in_place, threaded
-from em_reference.kernels.linalg import cholesky, dot
+from em_reference.kernels.linalg import cholesky, dot, solve_lines, subtract_gram
+
+_WIDE = 16  # columns, from which BLAS repays its call
 
 
 class Steps(NamedTuple):
@@ -35,21 +37,6 @@ class VectorPrior(NamedTuple):
     precision: Floats  # (d, d)
     lower: Floats  # (groups, traits) the limits of the traits' cells
     upper: Floats
-
-
-@in_place
-def _solve_lower(root: Floats, lines: Floats, out: Floats) -> None:
-    """Write root^-1 lines, for as many lines as `out` has."""
-    for a in range(len(out)):
-        for column in range(out.shape[1]):
-            out[a, column] = lines[a, column]
-        for b in range(a):
-            factor = root[a, b]
-            for column in range(out.shape[1]):
-                out[a, column] -= factor * out[b, column]
-        pivot = 1.0 / root[a, a]
-        for column in range(out.shape[1]):
-            out[a, column] *= pivot
 
 
 @in_place
@@ -74,7 +61,7 @@ def _add_half(information: Floats, source: int, target: int, factor: float, keep
             information[source + j, column] *= keep
 
 
-@in_place
+@compiled
 def _integrate_step(
     node: int, steps: Steps, information: Floats, root: Floats, white: Floats
 ) -> None:
@@ -83,14 +70,14 @@ def _integrate_step(
         for b in range(a + 1):
             root[a, b] = information[a, b] + steps.weight[node] * steps.precision[a, b]
     cholesky(root, p, root)
-    _solve_lower(root, information, white)
-    for row in range(len(information)):
-        line = information[row]
-        for a in range(p):
-            factor = white[a, row]
-            other = white[a]
-            for column in range(len(line)):
-                line[column] -= factor * other[column]
+    solve_lines(root, information, white)
+    if p < _WIDE:
+        subtract_gram(white, information)
+    else:
+        products = np.dot(white.T, white)
+        for row in range(len(information)):
+            for column in range(len(products)):
+                information[row, column] -= products[row, column]
     _add_half(information, 0, p, steps.gain[node], steps.carry[node])
 
 

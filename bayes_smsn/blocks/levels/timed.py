@@ -22,6 +22,7 @@ class TimedLevels(GroupLevels):
     """A step's t law is a normal with a gamma weight, which each update draws afresh."""
 
     parts = ("level", "change")
+    period = 4  # an update costs as much as five sweeps, and goes about as far as four of them
 
     def __init__(self, spec: "Specification") -> None:
         super().__init__(spec)
@@ -58,7 +59,7 @@ class TimedLevels(GroupLevels):
         return nodes
 
     def _changes(self, vectors: Any) -> Any:
-        return vectors[self.panel.node_groups, self.q + self.p :]
+        return vectors[:, self.q + self.p :].take(self.panel.node_groups, axis=0)
 
     def trends(self, vectors: Any, motion: Motion) -> Any:
         """(nodes, p) the groups' own levels, but for their wander."""
@@ -69,7 +70,8 @@ class TimedLevels(GroupLevels):
         return np.asarray(self.trends(state["group_vectors"], motion) + state["wander"] + shared)
 
     def offsets(self, state: Draw) -> Floats:
-        return self._levels(state, Motion(self.panel, state["reversion"]))[self._nodes(state)]
+        levels = self._levels(state, Motion(self.panel, state["reversion"]))
+        return levels.take(self._nodes(state), axis=0)
 
     @property
     def _time_column(self) -> int:
@@ -102,7 +104,8 @@ class TimedLevels(GroupLevels):
 
     def _distances(self, state: Draw, motion: Motion, wander: Floats) -> Floats:
         steps = motion.steps_of(wander)
-        return np.asarray(((steps @ np.linalg.inv(state["step_covariance"])) * steps).sum(axis=1))
+        precision = np.linalg.inv(state["step_covariance"])
+        return np.asarray(np.einsum("ij,ij->i", steps @ precision, steps))
 
     def draw_weights(self, state: Draw, motion: Motion, rng: np.random.Generator) -> Floats:
         df = self.priors.step_df
@@ -180,10 +183,10 @@ class TimedLevels(GroupLevels):
         deviations, prior = self.update_population(state, rng)
         steps = motion.steps_of(wander := state["wander"]) * np.sqrt(weights)[:, None]
         prior = np.r_[prior, self.step_covariance.update(state, steps, rng)]
-        starts, changes = np.hsplit(deviations[self.panel.node_groups], 2)
+        starts, changes = np.hsplit(deviations.take(self.panel.node_groups, axis=0), 2)
         parts = np.hstack([starts, changes * motion.reach[:, None], wander])
         multipliers = nodes.draw_multipliers(parts, prior, rng)
-        nodes.move((parts * (multipliers - 1)).reshape(len(parts), -1, self.p).sum(axis=1))
+        nodes.move(parts @ (np.tile(np.eye(self.p), (3, 1)) * (multipliers - 1)[:, None]))
         self.rescale(state, multipliers[: -self.p])
         self.step_covariance.rescale(state, multipliers[-self.p :])
         state["wander"] = wander * multipliers[-self.p :]
