@@ -86,7 +86,8 @@ class Candidate:
         if not self.is_number or says_id(self.name):
             return True
         distinct = np.unique(self.table.frame[self.name].dropna().to_numpy(float))
-        return bool(0 <= distinct[0] <= 1 and distinct[-1] <= 1.25 * len(distinct))
+        is_first = distinct[0] >= 0 and distinct[0] % 100 <= 1  # as 1 and 1001 are
+        return bool(is_first and np.ptp(distinct) < 1.25 * len(distinct))
 
     def scores(self, *without: Any) -> Floats:
         return likeness.rank_scores(self.table, self.rows, (*self.names, *without))

@@ -195,10 +195,8 @@ def find_outer(table: TypedColumns, inner: Ints, codes: Mapping[Any, Ints]) -> t
     found = []
     for name in sorted(codes, key=lambda name: (-codes[name].max(), str(name))):
         own = codes[name]
-        is_around = (
-            own.min() >= 0 and own.max() < inner.max() and parents_of(inner, own) is not None
-        )
-        if is_around and _would_be_lost(table, inner, name, own):
+        parents = parents_of(inner, own) if own.min() >= 0 else None
+        if parents is not None and repeats(parents, 2) and _would_be_lost(table, inner, name, own):
             found.append(name)
             inner = own
     return tuple(found)

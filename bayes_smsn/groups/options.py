@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.groups.nests import parents_of, refuse_crossed
 from bayes_smsn.table.frame_columns import listed
-from bayes_smsn.table.names import only_identifies
+from bayes_smsn.table.names import names_a_member
 from em_reference.arrays import Ints
 from em_reference.errors import InputError
 
@@ -62,7 +62,7 @@ def _outer_first(frame: pd.DataFrame, names: list[Any]) -> list[Any]:
     first, second = (_codes(frame, [name]) for name in names)
     if parents_of(second, first) is not None:
         return names
-    is_reversed = only_identifies(names[0]) and first.max() > second.max()
+    is_reversed = names_a_member(names[0]) and not names_a_member(names[1])
     return names[::-1] if is_reversed or parents_of(first, second) is not None else names
 
 

@@ -11,7 +11,7 @@ from bayes_smsn.groups.candidates import CLEAR, Candidate, repeats
 from bayes_smsn.groups.nests import paired, parents_of
 from bayes_smsn.groups.time_search import find_time, is_named_as_a_time, sign_of_schedule
 from bayes_smsn.table.frame_columns import holds_numbers
-from bayes_smsn.table.names import identifies, names_a_measure, names_a_place
+from bayes_smsn.table.names import identifies, names_a_measure, names_a_place, tells_time
 from em_reference.arrays import Floats, Ints
 
 _FAINT = 0.01  # a chance below which one number's rows at different sites count as alike
@@ -116,11 +116,12 @@ class Stack(NamedTuple):
 def find_stack(one: Candidate, codes: Mapping[Any, Ints]) -> Stack | None:
     table = one.table
     numbers = [column.name for column in table.columns if column.is_number and not column.levels]
-    numbers = [name for name in numbers if name not in one.names]
+    numbers = [name for name in numbers if name not in one.names and not tells_time(name)]
     found = []
     for column in table.columns:
         name = column.name
-        is_label = names_a_measure(name) or not holds_numbers(table.frame[name])
+        is_other = holds_numbers(table.frame[name]) or identifies(name) or names_a_place(name)
+        is_label = names_a_measure(name) or not is_other
         pairs = _pairs(one, name, codes[name]) if is_label and name in codes else None
         for values in numbers if pairs else ():
             x = one.values_of(values)

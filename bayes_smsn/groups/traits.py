@@ -10,7 +10,7 @@ from em_reference.arrays import Bools, Floats, Ints
 
 _MOST_CONTRADICTED = 0.1  # of the groups with two values or more
 _MOST_UNEXPLAINED = 0.01  # likewise, where nothing shows a contradiction to be a slip
-_LEAST_BY_CHANCE = 3.0  # groups that would differ if it were no trait: then 95% sure that one would
+_BY_CHANCE = 0.05  # that no group would differ if it were no trait
 _RARER_THAN_CHANCE = 5.0  # times, for the groups that do differ to be slips
 _LEVEL = 0.02  # of the tests that slips are independent
 _MOST_STEPS = 0.5  # of a group's rows that differ from the one before; more need no closer look
@@ -59,10 +59,11 @@ def is_trait(groups: Ints, x: Floats, is_timed: bool = False) -> bool:
     shares = np.sort(np.unique(x, return_counts=True)[1])[-50:] / len(x)
     is_deviant = deviant_cells(groups, x)
     tested, counts = np.unique(sizes[sizes > 1], return_counts=True)
-    by_chance = counts @ (1 - (shares ** tested[:, None]).sum(axis=1))
+    agrees = (shares ** tested[:, None]).sum(axis=1)  # a group's chance, if it were no trait
     n_differ = len(np.unique(groups[is_deviant]))
     return bool(
-        by_chance >= max(_LEAST_BY_CHANCE, _RARER_THAN_CHANCE * n_differ)
+        np.prod(agrees**counts) < _BY_CHANCE
+        and counts @ (1 - agrees) >= _RARER_THAN_CHANCE * n_differ
         and n_differ <= max(_MOST_CONTRADICTED * counts.sum(), 1)
         and _are_slips(groups, is_deviant, is_timed)
     )

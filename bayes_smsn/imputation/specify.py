@@ -121,6 +121,14 @@ def _spread_within(limits: Limits, rng: np.random.Generator) -> Floats:
     return low + (high - low) * rng.random(low.shape)
 
 
+def _wanted_gaps(data: Data) -> Bools:
+    """Those of the mixture's columns, but for questions that were not put."""
+    is_gap = data.observations.cells.is_gap
+    sources = data.encoding.sources[data.encoding.mixture_columns]
+    is_unasked = data.settled.rules.unasked(data.settled.values)[:, sources]
+    return is_gap & ~is_unasked if len(sources) else is_gap
+
+
 def _sweeps_to_forget(latent: Floats, is_gap: Bools) -> int:
     """A sweep moves a column's regression on another by the share of its information that is
     observed. That is small where the gaps fill one end of the other's range. A pilot that stopped
@@ -151,7 +159,7 @@ def _pilot(
     priors = ResolvedPriors.learned(starting_prior(identity), default_hyperpriors(identity, ridge))
     spec = Specification(data, Structure.of_imputer(1, data, Clock.of(data.settled)), priors)
     latent = data.observations.cells.standard_draws(rng)
-    needed = _sweeps_to_forget(latent, data.observations.cells.is_gap)
+    needed = _sweeps_to_forget(latent, _wanted_gaps(data))
     every = _LEVELS_PILOT_PERIOD if data.settled.grouping else 1
     if needed > 2 * sweeps:
         every = _LONG_PILOT_PERIOD

@@ -23,6 +23,9 @@ _TIME = re.compile(
     r"t|time(point|stamp)?|date|year|yr|quarter|month|week|wk|day|hour|minute|a?visit(n|num)?|wave"
     r"|period|occasion|session|round|trial|age|cycle|season"
 )
+_MEMBER = re.compile(
+    r"id|subj(ect)?|patient|participant|person|child|pupil|student|animal|class(room)?|ward|plot"
+)
 _MEASURE = re.compile(r"param(cd|eter)?|[a-z]{2}test(cd)?|measure|variable|analyte|indicator")
 
 
@@ -55,6 +58,12 @@ def names_each_row(name: Any, values: Floats) -> bool:
 def says_id(name: Any) -> bool:
     words = words_of(name)
     return "id" in words or (identifies(name) and "".join(words).endswith("id"))
+
+
+def names_a_member(name: Any) -> bool:
+    """One that is usually numbered within a larger group."""
+    words = [word.removesuffix("id") for word in words_of(name) if word != "id"] or ["id"]
+    return bool(_MEMBER.fullmatch(words[-1]))
 
 
 def names_a_measure(name: Any) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import bayes_smsn as bs
 from benchmarks.common import chosen_parts, data_folder, machine, publish
-from benchmarks.groups import accuracy, inference, published, scaling
+from benchmarks.groups import accuracy, detection, inference, nested, published, scaling, unmeasured
 from benchmarks.groups.tables import TUNED, UNSEEN, load
 
 
@@ -22,6 +22,10 @@ def main() -> None:
         "unseen": lambda: accuracy.compare(list(UNSEEN), cache),
         "published": lambda: published.compare(data_folder()),
         "simulated": inference.compare,
+        "nested tables": nested.real,
+        "nested studies": nested.simulated,
+        "unmeasured": lambda: unmeasured.compare(data_folder()),
+        "detection": detection.compare,
         "scaling": lambda: f"{scaling.compare()}\n\n{machine()}.",
     }
     for part in chosen_parts(parts):

@@ -32,6 +32,7 @@ def layout(frame=GIVEN, **options):
         {"group": ("school", "class")},
         {"group": "school/class"},
         {"group": "school:class"},
+        {"group": "class:school"},
         {"analysis": FORMULA},
         {"analysis": FORMULA, "group": "school"},
         {"analysis": "score ~ hours + (1 | school)", "group": "school/class"},
@@ -45,7 +46,8 @@ def test_each_spelling_gives_the_same_tiers_and_traits(options):
 def test_an_outer_group_whose_trait_would_be_split_is_found():
     frame = GIVEN.assign(**{"class": ROOMS})
     assert layout(frame, group="class") == (("school", "class"), [48, 16], TRAITS)
-    assert layout(frame, group=["class"])[0] == ("class",)
+    with pytest.warns(bs.TableWarning, match="'wealth' is empty except where school"):
+        assert layout(frame, group=["class"])[0] == ("class",)
     assert layout(frame.assign(wealth=TRUTH["wealth"]), group="class")[0] == ("class",)
 
 

@@ -31,7 +31,7 @@ def assert_whole(table, keys=KEYS):
 def test_it_says_what_it_took_and_splits_no_trait(imputer):
     assert (imputer.group, imputer.traits) == (["school", "class"], TRAITS)
     assert "72 groups by 'class', within 24 groups by 'school'" in imputer.verdict()
-    shift = bs.Shift("wealth", 1.0, where={"hours": slice(0, None)})
+    shift = bs.Shift("wealth", 1.0, where={"class": 1})
     for table in (imputer.impute(), *imputer.imputations(3), *imputer.imputations(1, shift=shift)):
         assert_whole(table)
 

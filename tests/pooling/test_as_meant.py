@@ -13,6 +13,7 @@ from scipy.special import expit
 
 import bayes_smsn as bs
 from bayes_smsn.pooling.estimates import between_within_df
+from bayes_smsn.pooling.mixed import MixedModel
 
 pytestmark = pytest.mark.filterwarnings("ignore:The imputer did not know")
 QUIET = {"m": 2, "seed": 0, "progress": False}
@@ -190,7 +191,8 @@ def test_terms_between_groups_have_the_degrees_of_freedom_of_nlme():
     groups = np.repeat(np.arange(12), 5)
     random = np.column_stack([np.ones(60), np.tile(np.arange(5.0), 12)])
     traits = np.random.default_rng(0).normal(size=(12, 6))[groups]
-    assert list(between_within_df(np.hstack([random, traits]), random, groups)[2:]) == [5] * 6
+    model = MixedModel(np.zeros(60), np.hstack([random, traits]), random, groups)
+    assert list(between_within_df(model)[2:]) == [5] * 6
 
 
 def test_threads_that_analyse_leave_the_warnings_as_they_were(imputer):
