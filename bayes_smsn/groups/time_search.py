@@ -8,9 +8,11 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_smsn.groups import likeness, times
 from bayes_smsn.groups.candidates import CLEAR, Candidate, Found
+from bayes_smsn.groups.nests import paired, parents_of
 from bayes_smsn.groups.visits import positions_of
 from bayes_smsn.table.clocks import is_clock
 from bayes_smsn.table.frame_columns import holds_numbers
@@ -20,6 +22,7 @@ from em_reference.arrays import Floats
 
 _SUGGESTIVE = 0.02  # the chance of a schedule that a name has already suggested
 _MOST_GAPS = 0.1  # of a time with no schedule, whose gaps are only roughly placed
+_MOST_REPLICATES = 6  # of a group at one time
 _MOST_LABELS = 400  # among which visits are sought
 
 
@@ -47,37 +50,63 @@ def is_named_as_a_time(candidate: Candidate, name: Any) -> bool:
 def _has_schedule(candidate: Candidate, values: Floats, is_named: bool) -> bool:
     """Whether a group repeats a value more rarely than a measurement would."""
     limit = _SUGGESTIVE if is_named else likeness.FALSE_ALARM
-    return times.chance_of_so_few_ties(candidate.groups, values) < limit
+    is_apart = candidate.tells_rows_apart(values)
+    return is_apart and times.chance_of_so_few_ties(candidate.groups, values) < limit
+
+
+def _has_schedule_of_pairs(candidate: Candidate, name: Any, values: Floats) -> bool:
+    """Whether it has a row for each time and each level of a second column, as of two eyes."""
+    codes = pd.factorize(values)[0]
+    if codes.min() < 0 or parents_of(candidate.groups, codes) is not None:
+        return False
+    for column in candidate.table.columns:
+        if column.name != name and 0 < len(column.levels) <= _MOST_REPLICATES:
+            other = pd.factorize(candidate.values_of(column.name), use_na_sentinel=False)[0]
+            if _has_schedule(candidate, 1.0 * paired(codes, other), is_named=False):
+                return True
+    return False
+
+
+def _is_scheduled(candidate: Candidate, name: Any, is_named: bool) -> bool:
+    values = candidate.values_of(name)
+    if candidate.tells_rows_apart(values) or not is_named or tells_a_duration(name):
+        return _has_schedule(candidate, values, is_named)
+    return _has_schedule_of_pairs(candidate, name, values)
 
 
 def sign_of_schedule(candidate: Candidate, time: Any = None) -> int:
     """Clear if its groups have a row for each time, and faint for each level of another column."""
     sign = 0
     for name in candidate.table.frame if time is None else [time]:
-        values = candidate.values_of(name)
-        if name in candidate.names or not candidate.tells_rows_apart(values):
-            continue
         is_named = time is not None or is_named_as_a_time(candidate, name)
-        if _has_schedule(candidate, values, is_named):
-            sign = max(sign, CLEAR if is_named else 1)
+        if name not in candidate.names and _is_scheduled(candidate, name, is_named):
+            is_alone = candidate.tells_rows_apart(candidate.values_of(name))
+            sign = max(sign, CLEAR if is_named and is_alone else 1)
     return sign
 
 
 def _is_time(candidate: Candidate, name: Any, values: Floats, is_named: bool) -> bool | None:
-    """None where that is unclear."""
+    """None where that is unclear. The order of the rows can raise a doubt, but settles nothing."""
     groups = candidate.groups
-    is_scheduled = _has_schedule(candidate, values, is_named)
-    if is_named and (is_scheduled or times.start_together(groups, values)):
+    is_scheduled = _is_scheduled(candidate, name, is_named)
+    is_apart = candidate.tells_rows_apart(values)
+    if is_named and (is_scheduled or (is_apart and times.start_together(groups, values))):
         return True
-    if not (is_named or is_scheduled):
+    is_suggested = is_named and not tells_a_duration(name)
+    if not is_apart:
+        varies = (
+            len(np.unique(paired(groups, pd.factorize(values)[0] + 1))) > 1.5 * groups.max() + 1
+        )
+        return None if is_suggested and varies else False
+    if not (is_named or is_scheduled or times.is_in_file_order(groups, values)):
         return False
     scores = candidate.scores(name)
-    if is_scheduled or np.isnan(values).mean() <= _MOST_GAPS:
+    if is_scheduled or (is_named and np.isnan(values).mean() <= _MOST_GAPS):
         is_staggered = _is_dated(candidate, name) and likeness.are_alike(groups, values[:, None])
         if is_staggered or likeness.neighbours_are_alike(groups, values, scores):
             return True
     if is_named:
-        return False if tells_a_duration(name) else None
+        return None if is_suggested else False
     return None if likeness.neighbours_are_alike(groups, values, scores, degree=0) else False
 
 
@@ -96,7 +125,7 @@ def _doubts_of_rivals(candidate: Candidate, best: _Time, found: list[_Time]) -> 
         f"The time is taken to be {best.name!r}, but {one.name!r} gives another order. To use "
         f"that, give --time {one.name} (time=)."
         for one in found
-        if one.merits[0] == best.merits[0]
+        if one.merits[:2] == best.merits[:2]
         and not times.is_in_file_order(candidate.groups[order], one.values[order])
     )[:1]
 
@@ -107,7 +136,15 @@ def _merits(candidate: Candidate, name: Any, values: Floats, is_named: bool) -> 
     """
     is_shared = times.is_shared(candidate.groups, values)
     is_uneven = len(np.unique(np.diff(np.unique(values[~np.isnan(values)])))) > 1
-    return is_named, is_shared, -np.isnan(values).sum(), "age" not in words_of(name), is_uneven
+    is_apart = candidate.tells_rows_apart(values)
+    return (
+        is_named,
+        is_apart,
+        is_shared,
+        -np.isnan(values).sum(),
+        "age" not in words_of(name),
+        is_uneven,
+    )
 
 
 def find_time(candidate: Candidate, names: Iterable[Any], kinds: dict[Any, Any]) -> Found:
@@ -117,17 +154,18 @@ def find_time(candidate: Candidate, names: Iterable[Any], kinds: dict[Any, Any])
         is_named = is_named_as_a_time(candidate, name)
         if name in candidate.names or (identifies(name) and not is_named):
             continue
-        codes = candidate.values_of(name)
-        if not candidate.tells_rows_apart(codes):
+        if is_named:
+            values = candidate.times_of(name, kinds.get(name))
+        elif name in candidate.table.names and holds_numbers(candidate.table.frame[name]):
+            values = candidate.values_of(name)
+        else:
             continue
-        is_scheduled = _has_schedule(candidate, codes, is_named)
-        if not (is_named or (is_scheduled and holds_numbers(candidate.table.frame[name]))):
-            continue
-        values = candidate.times_of(name, kinds.get(name))
         if values is None:
-            verdict = None if is_named and is_scheduled else False
+            verdict = None if _is_scheduled(candidate, name, is_named) else False
         else:
             verdict = _is_time(candidate, name, values, is_named)
+        if verdict and not is_named and candidate.times_of(name, kinds.get(name)) is None:
+            continue
         if verdict is None:
             doubts.append((not is_named, _doubt_of(candidate, name, values is not None)))
         elif verdict and values is not None:

@@ -23,7 +23,7 @@ def deviant_cells(groups: Ints, x: Floats) -> Bools:
 
 def _are_slips(groups: Ints, is_deviant: Bools, is_timed: bool) -> bool:
     """Whether such cells stray at random, as typing errors do, and are no changes that last. Two
-    rows cannot tell, and a change shows at the end of a longer group.
+    or three rows cannot tell, and a change shows at an end of a group in time.
     """
     sizes = np.bincount(groups)
     slips = np.bincount(groups[is_deviant], minlength=len(sizes))
@@ -32,7 +32,7 @@ def _are_slips(groups: Ints, is_deviant: Bools, is_timed: bool) -> bool:
     slips_again = n_differ / len(groups) * (sizes[slips > 0] - 1).sum()  # the number expected
     if n_repeated > 1 and poisson.sf(n_repeated - 1, slips_again) < _LEVEL:
         return False
-    is_telling = sizes[groups] > 2
+    is_telling = sizes[groups] > 3
     if is_timed:
         is_telling = (np.diff(groups, prepend=-1) == 0) & (np.diff(groups, append=-1) == 0)
         moves = (np.diff(groups) == 0) & np.diff(is_deviant)
@@ -43,7 +43,8 @@ def _are_slips(groups: Ints, is_deviant: Bools, is_timed: bool) -> bool:
         return True
     n_telling = (is_deviant & is_telling).sum()
     share = is_telling[sizes[groups] > 1].mean()
-    return bool(n_telling and binom.cdf(n_telling, is_deviant.sum(), share) > _LEVEL)
+    n_slips = is_deviant.sum()
+    return bool(n_telling >= n_slips / 4 and binom.cdf(n_telling, n_slips, share) > _LEVEL)
 
 
 def is_trait(groups: Ints, x: Floats, is_timed: bool = False) -> bool:

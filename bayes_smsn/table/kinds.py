@@ -16,7 +16,7 @@ from bayes_smsn.table.date_forms import date_formats
 from bayes_smsn.table.frame_columns import as_text, holds_numbers, holds_text, listed, numbers_in
 from bayes_smsn.table.labels import labels_in
 from bayes_smsn.table.measurements import MOST_GRADES, describe_censored, describe_numbers
-from bayes_smsn.table.names import names_each_row
+from bayes_smsn.table.names import names_a_member, names_each_row, only_identifies, says_id
 from bayes_smsn.table.scales import in_customary_order
 from em_reference.checks import check_finite
 from em_reference.errors import InputError
@@ -100,9 +100,13 @@ def _describe_times(
     return None
 
 
-def _is_numbers_as_text(seen: pd.Series) -> bool:
-    """Not so for levels such as 0, 1, 2 and 3+. A rare word is a slip, and will be refused."""
+def _is_numbers_as_text(name: Any, seen: pd.Series) -> bool:
+    """Not so for levels such as 0, 1, 2 and 3+, or for subjects such as 207 and 207a. Any other
+    rare word is a slip, and will be refused.
+    """
     text = as_text(seen)
+    if text.strays.any() and (says_id(name) or (only_identifies(name) and names_a_member(name))):
+        return False
     strays = text.text[text.strays]
     are_levels = len(strays) and seen.nunique() <= MOST_GRADES and strays.value_counts().min() >= 3
     return text.mostly_numbers and not (text.is_code or are_levels)
@@ -152,7 +156,7 @@ def describe(
     as_labels = kind == "nominal" or isinstance(kind, list)
     is_text = holds_text(column) and not isinstance(column.dtype, pd.CategoricalDtype)
     is_numeric = not as_labels and (
-        holds_numbers(column) or (is_text and _is_numbers_as_text(seen))
+        holds_numbers(column) or (is_text and _is_numbers_as_text(name, seen))
     )
     if is_numeric or (kind in ("continuous", "count") and column.dtype.kind != "m"):
         values = numbers_in(frame, name)

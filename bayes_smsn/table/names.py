@@ -17,11 +17,11 @@ _PLACE = re.compile(
     r"class(room)?|cluster|group|site|cent(er|re)|ward|state|country|county|district|village"
     r"|region|province|plot|block|batch|unit|team|store|station|city|town|farm|lab|nest|brood"
     r"|mother|plant|tree|dog|pig|cow|player|worker|teacher|rater|judge|study|community|pair"
-    r"|lot|plate|mom|dam|sire|cage|pen|stratum"
+    r"|lot|plate|mom|dam|sire|cage|pen|stratum|run|rabbit|[a-z]{3,}id"
 )
 _TIME = re.compile(
     r"t|time(point|stamp)?|date|year|yr|quarter|month|week|wk|day|hour|minute|a?visit(n|num)?|wave"
-    r"|period|occasion|session|round|trial|age|cycle|season"
+    r"|period|occasion|session|round|trial|age|cycle|season|term|semester"
 )
 _MEMBER = re.compile(
     r"id|subj(ect)?|patient|participant|person|child|pupil|student|animal|class(room)?|ward|plot"
@@ -76,8 +76,11 @@ def tells_time(name: Any) -> bool:
 
 def tells_a_duration(name: Any) -> bool:
     """As an age does, or hours of study, which are more often measurements than times."""
-    words = [word for word in words_of(name) if tells_time(word)]
-    return bool(words) and all(word == "age" or word.endswith("s") for word in words)
+    words = words_of(name)
+    timed = [word for word in words if tells_time(word)]
+    if len(words) == 1:
+        return words[0] in ("age", "years", "hours", "minutes")
+    return bool(timed) and all(word == "age" or word.endswith("s") for word in timed)
 
 
 def names_a_place(name: Any) -> bool:

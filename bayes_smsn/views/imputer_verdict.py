@@ -75,10 +75,21 @@ def _unobserved(table: Table) -> Iterator[tuple[int, str, int]]:
             yield j, f"{table.names[region.predictor]} is {side} {limit}", region.n_gaps
 
 
-def _extrapolated(table: Table) -> list[str]:
+def _extrapolated(settled: SettledTable) -> list[str]:
+    """A trait counts once for each group."""
     places: dict[str, list[str]] = {}
-    for j, place, count in _unobserved(table):
-        places.setdefault(place, []).append(f"{table.names[j]} ({count:,} gaps)")
+    heights = settled.grouping.trait_heights
+    for height in sorted({-1, *heights.values()}):
+        table = settled.table
+        if height >= 0:
+            rows = np.unique(settled.nest[:, height], return_index=True)[1]
+            values = settled.values[rows, : len(table.columns)]
+            reading = table.reading.take(rows)._replace(raw=values, is_empty=np.isnan(values))
+            table = settled.with_reading(reading, settled.nest[rows]).table
+        unit = "gaps" if height < 0 else "groups"
+        for j, place, count in _unobserved(table):
+            if heights.get(j, -1) == height:
+                places.setdefault(place, []).append(f"{table.names[j]} ({count:,} {unit})")
     listed = "; ".join(f"{', '.join(names)} where {place}" for place, names in places.items())
     sentence = (
         f"Never observed: {listed}. These gaps are extrapolated from the column's ties to the "
@@ -105,7 +116,7 @@ def sentences(fitted: FittedImputer) -> list[str]:
         *skip_doubts(fitted.table, fitted.settled.grouping.time),
         *fitted.table.doubts,
         *held_at_reach(fitted.spec.data, fitted.draws.gaps),
-        *_extrapolated(fitted.table),
+        *_extrapolated(fitted.settled),
         *_passed_through(fitted.table),
     ]
 

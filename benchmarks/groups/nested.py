@@ -45,14 +45,14 @@ def simulate(replication: int) -> Case:
 
 def whole_fit(table: pd.DataFrame, formula: str, group: list[str]) -> pd.DataFrame:
     imputer = bs.fit_imputer(table, group=group, seed=0, chains=2, max_sweeps=25, **QUIET)
-    return imputer.analyse(formula, m=2, **QUIET).table
+    return imputer.analyse(formula, m=2, progress=False).table
 
 
 def one_study(replication: int) -> Floats:
     """Whether each interval covers, the variances, the whole table's, and the traits split."""
     case, group = simulate(replication), ["school", "class"]
     imputer = bs.fit_imputer(case.given, group=group, seed=replication, **QUIET)
-    pooled = imputer.analyse(FORMULA, m=M, **QUIET).table
+    pooled = imputer.analyse(FORMULA, m=M, progress=False).table
     covers = (pooled["lower"].iloc[:5] <= EFFECTS) & (pooled["upper"].iloc[:5] >= EFFECTS)
     split = sum(
         (table.groupby(key)[trait].nunique() > 1).sum()
@@ -95,7 +95,7 @@ STUDIES = {
 def load(name: str) -> Case:
     """Whole outer groups. A trait is hidden for a fifth of the groups that own it."""
     study, rng = STUDIES[name], np.random.default_rng(SEED)
-    truth = data("mlmRev", name).drop(columns=["rownames", *study.dropped])
+    truth = data("mlmRev", name).drop(columns=["rownames", *study.dropped]).dropna(axis=1)
     if "prenat" in truth:
         truth["modern"] = 1 * (truth.pop("prenat") == "Modern")
     sizes = truth[study.outer].value_counts().sort_index().sample(frac=1, random_state=rng)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _WIDE = 16  # columns, from which an update costs as much as several sweeps
 _WIDE_PERIOD = 4
+_OUTER_ROUNDS = 4  # each is cheap beside the update of the groups within
 
 
 class GroupLevels(OffsetBlock):
@@ -203,10 +204,20 @@ class GroupLevels(OffsetBlock):
         nodes = rows.summed(self.tier.owners, count)
         none = np.zeros(0)
         steps = Steps(np.arange(count + 1), none, none, none, 0.0, np.zeros((0, 0)))
-        self.draw_levels(state, nodes, steps, self.starts(state[self.vectors]), rng)
-        self.update_above(state, nodes, np.ones((count, 1)), rng, holds_parameters)
-        if not holds_parameters:
-            self.rescale(state, nodes.draw_multipliers(*self.update_population(state, rng), rng))
+        for _ in range(1 if holds_parameters else self._n_rounds):
+            self.draw_levels(state, nodes, steps, self.starts(state[self.vectors]), rng)
+            self.update_above(state, nodes, np.ones((count, 1)), rng, holds_parameters)
+            if not holds_parameters:
+                deviations, prior = self.update_population(state, rng)
+                multipliers = nodes.draw_multipliers(deviations, prior, rng)
+                nodes.move(deviations * (multipliers - 1))
+                self.rescale(state, multipliers)
+
+    @cached_property
+    def _n_rounds(self) -> int:
+        """A covariance of few groups fits their drawn traits closely, and so holds them still."""
+        is_outermost = self.within and not self.outer
+        return _OUTER_ROUNDS if is_outermost and self.tier.trait_cells.is_gap.any() else 1
 
     def add_vectors(self, earlier: Tensors) -> tuple[Any, Any]:
         """The traits' cells, and the rest given them. Return the vectors and the latent table."""
