@@ -21,6 +21,7 @@ from em_reference.errors import InputError
 MANY_GROUPS = 14  # more than the levels that a label's questions tell apart
 CLEAR = 2  # the weight of one clear sign of a group, or of two faint ones
 FEWEST_GROUPS = 5  # fewer are the levels of a label
+_MOST_UNEVEN = 3  # times the mean size
 _MOST_ROWS = 20_000  # of a sample, in which any real likeness shows
 
 
@@ -89,6 +90,12 @@ class Candidate:
         is_first = distinct[0] >= 0 and distinct[0] % 100 <= 1  # as 1 and 1001 are
         return bool(is_first and np.ptp(distinct) < 1.25 * len(distinct))
 
+    @property
+    def is_even(self) -> bool:
+        """Whether no group is far larger than the usual, as a count's commonest value is."""
+        sizes = np.bincount(self.groups)
+        return bool(sizes.max() <= _MOST_UNEVEN * sizes.mean())
+
     def scores(self, *without: Any) -> Floats:
         return likeness.rank_scores(self.table, self.rows, (*self.names, *without))
 
@@ -108,7 +115,7 @@ class Candidate:
     @cached_property
     def beats_a_trend(self) -> bool:
         """Whether they predict better than its numbers do as a measurement."""
-        if not self.is_number or says_id(self.name):
+        if not self.is_number:
             return self.is_alike
         lines = likeness.smooth_in_codes(self.groups.max() + 1)
         return likeness.are_alike(self.groups, likeness.with_residuals(self.scores()), lines)

@@ -15,7 +15,7 @@ from bayes_smsn.groups.candidates import CLEAR, MANY_GROUPS, Candidate, codes_in
 from bayes_smsn.groups.keys import commonest
 from bayes_smsn.groups.nests import parents_of
 from bayes_smsn.groups.restarts import doubt_of_restart, find_restart, find_stack
-from bayes_smsn.groups.time_search import is_named_as_a_time, sign_of_schedule
+from bayes_smsn.groups.time_search import find_time, is_named_as_a_time, sign_of_schedule
 from bayes_smsn.groups.traits import find_traits, is_outer_trait
 from bayes_smsn.table.labels import labels_in
 from bayes_smsn.table.names import (
@@ -63,7 +63,8 @@ def _is_group(one: Candidate, has_gaps: bool, time: Any = None) -> bool | None:
     """
     of_name = _sign_of_name(one)
     if of_name == CLEAR and (says_id(one.name) or not has_gaps):
-        return one.beats_a_trend or (one.is_alike and sign_of_schedule(one, time) > 0) or None
+        has_sign = one.is_alike and (sign_of_schedule(one, time) > 0 or bool(one.traits))
+        return one.beats_a_trend or has_sign or None
     of_schedule = sign_of_schedule(one, time)
     if _is_named(one.name) and of_schedule and one.is_coded and not has_gaps:
         # Subjects are often numbered by their arm, which gives their numbers a trend.
@@ -79,12 +80,18 @@ def _is_group(one: Candidate, has_gaps: bool, time: Any = None) -> bool | None:
     if has_gaps:
         is_clear = of_name == CLEAR < sum(signs)
     else:
-        is_clear = CLEAR in signs or (of_name > 0 and sum(signs) >= CLEAR)
+        is_alone = CLEAR in signs and (one.is_even or not one.is_number)
+        is_clear = is_alone or (of_name > 0 and sum(signs) >= CLEAR)
     if is_clear:
         return True
     # A label of a few levels loses nothing by staying one.
     is_doubtful = (one.n_groups >= MANY_GROUPS or one.is_number) and (of_name > 0 or one.is_coded)
     return None if is_doubtful else False
+
+
+def _may_be_a_few_series(one: Candidate, time: Any) -> bool:
+    is_long = len(one.rows) >= MANY_GROUPS * one.n_groups
+    return is_long and one.is_coded and sign_of_schedule(one, time) == CLEAR and one.is_alike
 
 
 def _repeats_in_index(frame: pd.DataFrame) -> tuple[str, ...]:
@@ -135,11 +142,14 @@ def find_groups(table: TypedColumns, codes: Mapping[Any, Ints], time: Any = None
     taken = []
     unclear = []
     doubts = {}
-    for name in (name for name in codes if repeats(codes[name])):
-        one = Candidate.of(table, (name,), codes[name])
+    for name, own in codes.items():
+        one = Candidate.of(table, (name,), own)
         if is_named_as_a_time(one, name):
             continue
-        verdict = _is_group(one, bool((codes[name] < 0).any()), time)
+        if not repeats(own):
+            unclear += [one] if _may_be_a_few_series(one, time) else []
+            continue
+        verdict = _is_group(one, bool((own < 0).any()), time)
         if verdict or (verdict is None and identifies(name)):
             one, doubts[name] = _with_second_column(one, codes)
         if verdict or len(one.names) > 1:
@@ -165,9 +175,11 @@ def _doubts_of_unclear(unclear: list[Candidate], doubts: dict[Any, list[str]]) -
     seen = (
         "are alike" if one.is_alike else "are taken as independent, as they are not clearly alike"
     )
+    time = find_time(one, one.table.frame.columns, {}).name
+    options = "(group=)" if time is None else f"and --time {time} (group=, time=)"
     sentence = (
         f"Rows with the same {one.name!r} {seen}. If it names groups, give --group {one.name} "
-        "(group=)."
+        f"{options}."
     )
     return tuple(doubts.get(one.name) or [sentence])
 
