@@ -61,7 +61,7 @@ def _choose_sheet(book: Any, sheet: str | None, notes: list[str]) -> str:
         shown = [
             one.name for one in book.sheets_metadata if one.visible == SheetVisibleEnum.Visible
         ]
-        widths = {name: book.get_sheet_by_name(name).width for name in shown}
+        widths = {name: _bare_sheet(book, name).width for name in shown}
         names = [name for name in shown if widths[name]] or names[:1]
         tables = [name for name in names if not _COMMENTARY.fullmatch(name.strip())] or names
         if len(tables) > 1:  # prose has one column, and no number
@@ -76,8 +76,22 @@ def _choose_sheet(book: Any, sheet: str | None, notes: list[str]) -> str:
     )
 
 
+def _bare_sheet(book: Any, name: str) -> Any:
+    return book.get_sheet_by_name(name, load_merged_cells=False)
+
+
+def _sheet_with_merges(book: Any, name: str) -> tuple[Any, list[Any]]:
+    from python_calamine import MergedCellsNotSupported
+
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:  # in an OpenDocument file
+        return _bare_sheet(book, name), []
+    return sheet, sheet.merged_cell_ranges or []
+
+
 def _has_number(book: Any, name: str) -> bool:
-    rows = book.get_sheet_by_name(name).to_python(nrows=100)
+    rows = _bare_sheet(book, name).to_python(nrows=100)
     return any(isinstance(cell, float | int) for row in rows for cell in row)
 
 
@@ -129,7 +143,7 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
             size_limits.check_bytes(unpacked, "The unpacked workbook")
         with path.open("rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
-        chosen = book.get_sheet_by_name(_choose_sheet(book, sheet, grid.notes))
+        chosen, merges = _sheet_with_merges(book, _choose_sheet(book, sheet, grid.notes))
         size_limits.check_shape(chosen.height, chosen.width)
         grid.rows = _as_text(chosen.to_python())
         if is_zip:
@@ -142,6 +156,6 @@ def read_workbook(path: Path, sheet: str | None) -> Grid:
     _blank_uncomputed(grid, top, left)
     grid.merged = [
         (range(first[0] + 1, last[0] + 2), range(first[1] - left, last[1] - left + 1))
-        for first, last in chosen.merged_cell_ranges or ()
+        for first, last in merges
     ]
     return grid
