@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from em_reference.arrays import Ints
-from em_reference.errors import InputError
 
 
 def parents_of(inner: Ints, outer: Ints) -> Ints | None:
@@ -21,15 +20,6 @@ def parents_of(inner: Ints, outer: Ints) -> Ints | None:
 def paired(first: Ints, second: Ints) -> Ints:
     """A code for each pair of codes, in the order in which they first appear."""
     return np.asarray(pd.factorize(first * (second.max(initial=0) + 1) + second)[0])
-
-
-def refuse_crossed(one: str, other: str) -> InputError:
-    return InputError(
-        f"The groups by {one} and by {other} are crossed, and only nested random effects are "
-        f"fitted. If the labels of {one} restart within each {other}, write (1 | {other}/{one}). "
-        f"Otherwise take one as fixed, as in C({other}), or give analyse a function that fits "
-        "the model."
-    )
 
 
 def _tells(inner: Ints, outer: Ints) -> bool:

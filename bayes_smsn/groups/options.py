@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.groups.keys import Grouping
-from bayes_smsn.groups.nests import parents_of, refuse_crossed
+from bayes_smsn.groups.nests import parents_of
 from bayes_smsn.table.frame_columns import listed
 from bayes_smsn.table.names import names_a_member
 from em_reference.arrays import Ints
@@ -66,6 +66,15 @@ def _outer_first(frame: pd.DataFrame, names: list[Any]) -> list[Any]:
     return names[::-1] if is_reversed or parents_of(first, second) is not None else names
 
 
+def _refuse_crossed(one: str, other: str) -> InputError:
+    return InputError(
+        f"The groups by {one} and by {other} are crossed, and the imputer's groups must be nested. "
+        f"If the labels of {one} restart within each {other}, write (1 | {other}/{one}). "
+        f"Otherwise give the imputer C({other}) in place of its bar, and give analyse the formula "
+        "with both."
+    )
+
+
 def groups_of_bars(bars: list[list[Any]], frame: pd.DataFrame) -> tuple[Any, ...]:
     """From the columns of each bar of a formula to the tiers, from the innermost."""
     is_named = frame[list({name for bar in bars for name in bar})].notna().all(axis=1)
@@ -73,7 +82,7 @@ def groups_of_bars(bars: list[list[Any]], frame: pd.DataFrame) -> tuple[Any, ...
     found = sorted(((bar, _codes(frame, bar)) for bar in bars), key=lambda pair: pair[1].max())
     for (outer, around), (inner, own) in pairwise(found):
         if parents_of(own, around) is None:
-            raise refuse_crossed(*(":".join(map(str, bar)) for bar in (inner, outer)))
+            raise _refuse_crossed(*(":".join(map(str, bar)) for bar in (inner, outer)))
     names = list[Any]()
     for bar, _ in found:
         names += _outer_first(frame, [name for name in bar if name not in names])

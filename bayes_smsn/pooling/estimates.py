@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_smsn.groups.nests import parents_of
 from bayes_smsn.pooling.mixed import MixedFit, MixedModel
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
@@ -144,18 +145,22 @@ def between_within_df(model: MixedModel) -> Floats:
     """
     fixed = model.exog
     df = np.full(fixed.shape[1], np.nan)
-    n_around = 0
-    for tier in model.tiers[::-1]:
+    varies = np.ones(fixed.shape[1], bool)
+    n_taken = 0
+    for k, tier in reversed(list(enumerate(model.tiers))):
         members = list(pd.Series(tier.groups).groupby(tier.groups).indices.values())
-        n_free = len(members) - n_around or len(members)  # two bars may have the same groups
+        outer = model.tiers[k + 1 :]
+        around = [one.n_groups for one in outer if parents_of(tier.groups, one.groups) is not None]
+        n_new = tier.n_groups - max(around, default=1 if outer else 0)
+        n_free = n_new or tier.n_groups  # two bars may have the same groups
         lines = model.random.lines[:, tier.span]
         for count in range(1, tier.width + 1):
             is_new = np.isnan(df) & _is_mimicked(fixed, lines[:, :count], members)
             df[is_new] = n_free - is_new.sum()
-        n_around = len(members)
+        varies &= ~_is_mimicked(fixed, np.ones((len(fixed), 1)), members)
+        n_taken += n_new
     is_within = np.isnan(df)
-    varies = ~_is_mimicked(fixed, np.ones((len(fixed), 1)), members)
-    df[is_within] = max(len(fixed) - len(members) - varies.sum(), *df[~is_within], 1)
+    df[is_within] = max(len(fixed) - n_taken - varies.sum(), *df[~is_within], 1)
     return np.maximum(df, 1.0)
 
 
@@ -167,7 +172,7 @@ def _mixed_df(result: Any) -> Floats:
         random = model.exog_re if has_own else np.ones((len(model.exog), 1))
         groups = pd.factorize(np.asarray(model.groups))[0]
         model = MixedModel(model.endog, model.exog, random, groups)
-    counts = np.concatenate([[len(tier.parents)] * tier.width for tier in model.tiers])
+    counts = np.concatenate([[tier.n_groups] * tier.width for tier in model.tiers])
     of_variances = np.resize(counts[model.lower[0]], len(result.params) - result.k_fe)
     return np.r_[between_within_df(model), np.maximum(of_variances - 1, 1)]
 

@@ -15,7 +15,7 @@ from bayes_smsn.pooling.formula_terms import FormulaTerms, check_finite
 from bayes_smsn.pooling.general_mixed import GeneralMixedModel
 from bayes_smsn.pooling.linear_mixed import LinearMixedModel
 from bayes_smsn.pooling.mixed import MixedFit
-from bayes_smsn.pooling.random_terms import RandomTerms, nested_bars
+from bayes_smsn.pooling.random_terms import RandomTerms
 from bayes_smsn.pooling.regression import fit_general, fit_linear
 from bayes_smsn.pooling.runs import Run
 from bayes_smsn.table.subsets import Where
@@ -29,9 +29,6 @@ class FormulaModel(FormulaTerms):
         family = self._imputers_family() if family is None else family
         self.family = family_of(self.design, self.columns, self.observed, family)
         self._yes = float(np.nanmax(self.design.factor(self.formula.outcome, self.observed)))
-        is_known = ~np.isnan([self.observed[name] for name in self.formula.groups]).any(axis=0)
-        if is_known.any():
-            nested_bars(self.formula.bars, {k: x[is_known] for k, x in self.observed.items()})
 
     def _imputers_family(self) -> str | None:
         if not (analysis := self.settled.roles.analysis):
@@ -85,11 +82,11 @@ class FormulaModel(FormulaTerms):
         random = RandomTerms.of(self.design, columns, len(y))
         tiers = random.tiers
         names = self.design.fixed.names + random.names
-        parts = y, fixed, random.lines, tiers[0].groups
+        parts = y, fixed, random.lines, random.cells
         if isinstance(self.family, GeneralFamily):
-            general = GeneralMixedModel(*parts, offset, self.family, nested=tiers)
+            general = GeneralMixedModel(*parts, offset, self.family, bars=tiers)
             return general.fit(names, is_dispersed)
-        linear = LinearMixedModel(*parts, nested=tiers)
+        linear = LinearMixedModel(*parts, bars=tiers)
         if not linear.has_residuals:
             group = random.innermost
             raise ValueError(

@@ -12,6 +12,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.pooling.conditioning import covariance_root
+from bayes_smsn.pooling.crossing import CrossedElimination
 from bayes_smsn.pooling.mixed import MixedFit, MixedModel, polished
 from bayes_smsn.pooling.nesting import Elimination
 from em_reference.arrays import Floats
@@ -29,7 +30,7 @@ class _Modes(NamedTuple):
     """The log-likelihood, less that of a perfect fit."""
     mean: Floats
     weights: Floats
-    curvature: Elimination
+    curvature: Elimination | CrossedElimination
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class GeneralMixedModel(MixedModel):
     @cached_property
     def _last_modes(self) -> list[Floats]:
         """Of each tier's standard normals, kept as the next start."""
-        return [np.zeros((len(tier.parents), tier.width, 1)) for tier in self.tiers]
+        return [np.zeros((tier.n_groups, tier.width, 1)) for tier in self.tiers]
 
     @cached_property
     def _perfect_fit(self) -> float:
@@ -57,7 +58,7 @@ class GeneralMixedModel(MixedModel):
             weights = self.family.information(mean)
             squares = self.group_sums(weights[:, None] * lines, lines)
             slopes = self.group_sums(lines, self.family.score(self.endog, mean)[:, None])
-            curvature = Elimination(self.tiers, squares, slopes, [-own for own in modes])
+            curvature = self.eliminated(squares, slopes, [-own for own in modes])
             if longest < _SETTLED:
                 break
             longest = self._move_modes(curvature.solution())
@@ -66,15 +67,15 @@ class GeneralMixedModel(MixedModel):
         return _Modes(height, mean, weights, curvature)
 
     def _move_modes(self, steps: list[Floats]) -> float:
-        """All within an outermost group are shortened alike. Return the longest step."""
-        outermost = self.tiers[-1].groups
-        lengths = np.zeros(outermost.max() + 1)
-        np.maximum.at(lengths, outermost, np.abs(self.of_rows(steps)).max(axis=(1, 2)))
-        shares = 1 / np.maximum(lengths / _LONGEST_STEP, 1)
-        for height in reversed(range(len(steps))):
-            self._last_modes[height] += shares[:, None, None] * steps[height]
-            if height:
-                shares = shares[self.tiers[height - 1].parents]
+        """Effects that are tied to each other are shortened alike. Return the longest step."""
+        tied = 0 * self.groups if self.is_crossed else self.tiers[-1].groups
+        lengths = np.zeros(tied.max() + 1)
+        np.maximum.at(lengths, tied, np.abs(self.of_rows(steps)).max(axis=(1, 2)))
+        of_rows = 1 / np.maximum(lengths / _LONGEST_STEP, 1)[tied]
+        for modes, step, tier in zip(self._last_modes, steps, self.tiers, strict=True):
+            shares = np.empty(tier.n_groups)
+            shares[tier.groups] = of_rows
+            modes += shares[:, None, None] * step
         return float(lengths.max())
 
     def log_likelihood(self, coefficients: Floats, root: Floats, scale: float = 1.0) -> float:
@@ -87,7 +88,7 @@ class GeneralMixedModel(MixedModel):
         lines = self.random.lines @ root
         weighted = weights[:, None] * lines
         sums = self.group_sums(weighted, lines), self.group_sums(weighted, fixed)
-        mimicked = Elimination(self.tiers, *sums).solution()
+        mimicked = self.eliminated(*sums).solution()
         left = fixed - np.einsum("ij,ijk->ik", lines, self.of_rows(mimicked))
         penalties = [own.reshape(-1, fixed.shape[1]) for own in mimicked]
         stacked = np.vstack([np.sqrt(weights)[:, None] * left, *penalties])
@@ -105,7 +106,7 @@ class GeneralMixedModel(MixedModel):
         k = self.exog.shape[1]
         root = self.root(place[k:])
         weights = self._at_the_modes(place[:k], root).weights
-        counts = np.concatenate([[len(tier.parents)] * tier.width for tier in self.tiers])
+        counts = np.concatenate([[tier.n_groups] * tier.width for tier in self.tiers])
         noise = np.sqrt(counts / weights.sum())
         spreads = np.hypot(np.linalg.norm(root, axis=1), noise)
         of_root = np.diag((spreads / np.sqrt(counts))[self.lower[0]])

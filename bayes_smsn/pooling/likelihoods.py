@@ -70,15 +70,15 @@ def _maximum(result: Any, kept: Ints, first: Any) -> Maximum:
         return _linear(model, fixed)
     if is_linear_mixed or is_general_mixed:
         if kind is MixedLM:
-            nested = None
+            bars = None
             random = _in_basis_of(first.model.exog_re, model.exog_re)
         else:
-            nested = model.nested
+            bars = model.bars
             random = model.exog_re @ first.model.random.to_terms
         parts = model.endog, fixed, random, np.unique(model.groups, return_inverse=True)[1]
         if is_linear_mixed:
-            return _mixed(LinearMixedModel(*parts, nested=nested).fit(reml=False))
-        return _mixed(GeneralMixedModel(*parts, model.offset, model.family, nested=nested).fit())
+            return _mixed(LinearMixedModel(*parts, bars=bars).fit(reml=False))
+        return _mixed(GeneralMixedModel(*parts, model.offset, model.family, bars=bars).fit())
     options = model._get_init_kwds()
     if options.get("exposure") is not None and not is_general:
         options["exposure"] = np.exp(model.exposure)

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_fprime
 
 from bayes_smsn.pooling.mixed import MixedFit, MixedModel, polished
-from bayes_smsn.pooling.nesting import Elimination
+from bayes_smsn.pooling.nesting import membership
 from bayes_smsn.pooling.regression import least_squares
 from em_reference.arrays import Floats
 
@@ -36,9 +36,12 @@ class LinearMixedModel(MixedModel):
     @property
     def has_residuals(self) -> bool:
         """Whether some group has more rows than its own effects can fit exactly."""
-        n_groups = len(self.tiers[0].parents)
-        own = slice(max(tier.span.stop for tier in self.tiers if len(tier.parents) == n_groups))
-        ranks = np.linalg.matrix_rank(self._sums[0][:, own, own], hermitian=True)
+        groups = self.tiers[0].groups
+        alike = [tier.span for tier in self.tiers if np.array_equal(tier.groups, groups)]
+        lines = np.hstack([self.random.lines[:, span] for span in alike])
+        squares = membership(groups) @ (lines[:, :, None] * lines[:, None]).reshape(len(lines), -1)
+        width = lines.shape[1]
+        ranks = np.linalg.matrix_rank(squares.reshape(-1, width, width), hermitian=True)
         return bool(ranks.sum() < len(self.endog))
 
     def _reduced(self, root: Floats) -> tuple[float, Floats]:
@@ -46,7 +49,7 @@ class LinearMixedModel(MixedModel):
         determinant of V, and an upper root of (X, residuals)' V^-1 (X, residuals).
         """
         squares, products, upper = self._sums
-        solved = Elimination(self.tiers, root.T @ squares @ root, root.T @ products)
+        solved = self.eliminated(root.T @ squares @ root, root.T @ products)
         explained = solved.explained
         left = np.linalg.cholesky(np.eye(len(upper)) - explained.T @ explained)
         return solved.half_log_det, left.T @ upper

@@ -17,7 +17,8 @@ from scipy.sparse import csr_array
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from bayes_smsn.pooling.conditioning import Conditioned
-from bayes_smsn.pooling.nesting import Tier, membership
+from bayes_smsn.pooling.crossing import CrossedElimination, are_crossed, places_of_effects
+from bayes_smsn.pooling.nesting import Elimination, Tier, membership
 from em_reference.arrays import Floats, Ints
 
 _ON_THE_BOUNDARY = 1e-3  # a standard deviation of conditioned random effects that counts as zero
@@ -37,13 +38,29 @@ class MixedModel:
     exog: Floats
     exog_re: Floats
     groups: Ints
-    nested: list[Tier] | None = field(default=None, kw_only=True)
-    """If there are several bars, from the innermost, whose groups are `groups`."""
+    bars: list[Tier] | None = field(default=None, kw_only=True)
+    """If there are several, from the one with most groups. `groups` are their combinations."""
 
     @cached_property
     def tiers(self) -> list[Tier]:
         parents = np.zeros(self.groups.max() + 1, np.int64)
-        return self.nested or [Tier(slice(0, self.exog_re.shape[1]), self.groups, parents)]
+        return self.bars or [Tier(slice(0, self.exog_re.shape[1]), self.groups, parents)]
+
+    @cached_property
+    def is_crossed(self) -> bool:
+        return are_crossed(self.tiers)
+
+    @cached_property
+    def _places(self) -> Ints:
+        return places_of_effects(self.tiers, self.groups)
+
+    def eliminated(
+        self, squares: Floats, products: Floats, pulls: list[Floats] | None = None
+    ) -> Elimination | CrossedElimination:
+        """The random effects' normal equations, from the sums of each of `groups`."""
+        if self.is_crossed:
+            return CrossedElimination(self.tiers, self._places, squares, products, pulls)
+        return Elimination(self.tiers, squares, products, pulls)
 
     @cached_property
     def fixed(self) -> Conditioned:

@@ -28,7 +28,11 @@ class Tier:
     groups: Ints
     """(n,) numbered from zero."""
     parents: Ints
-    """Each group's in the next tier, or zero in the last."""
+    """Each group's in the next tier. They are zero in the last, and where that one crosses it."""
+
+    @property
+    def n_groups(self) -> int:
+        return len(self.parents)
 
     @property
     def width(self) -> int:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-import bayes_smsn as bs
 from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.groups.nests import parents_of
 from bayes_smsn.pooling.estimates import least_df
@@ -74,11 +73,6 @@ def test_neither_spelling_nor_order_of_rows_matters(bars):
     shuffled = TABLE.sample(frac=1, random_state=0)
     fit = fitted(FORMULA.replace("(1 | school/class)", bars), shuffled, group=False)
     assert_allclose(fit.params, LME4[FORMULA][0], atol=2e-5)
-
-
-def test_crossed_effects_are_refused_with_a_remedy():
-    with pytest.raises(bs.InputError, match=r"crossed.*C\(class\)"):
-        fitted("score ~ hours + (1 | school) + (1 | class)", group=False)
 
 
 def test_the_elimination_solves_the_dense_equations():
