@@ -102,7 +102,7 @@ def _outcome(family, draw, eta, rng):
 
 def _draw_tier(prefix, count, n_traits, rng):
     mean = rng.normal(0, levels_joint.PRIORS.mean_sd, n_traits + P)
-    covariance = levels_joint.draw_covariance(n_traits + P, rng, n_traits)
+    covariance = levels_joint.draw_covariance(n_traits + P, rng, n_traits, is_outer=bool(prefix))
     draw = {"group_mean": mean, "group_covariance": covariance}
     draw["group_vectors"] = mean + levels_joint.draw_normal(covariance, count, rng)
     draw["random_covariance"] = levels_joint.draw_covariance(2, rng)

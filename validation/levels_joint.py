@@ -44,12 +44,14 @@ LINKS = [
 QUANTITIES = ("level", "trait", "label", "B", "B's correlation", "E", "m", "gap")
 
 
-def draw_covariance(size, rng, n_traits=0):
+def draw_covariance(size, rng, n_traits=0, is_outer=False):
     """The ridge's factor is at most one, so it serves as a chance of acceptance."""
     df, sd = (
         PRIORS.covariance_df,
         np.repeat([PRIORS.trait_sd, PRIORS.sd], [n_traits, size - n_traits]),
     )
+    if is_outer:
+        df, sd = df + size, PRIORS.sd
     while True:
         scales = df * sd**2 * rng.chisquare(1, size)
         found = stats.invwishart.rvs(df + size - 1, np.diag(scales), random_state=rng)

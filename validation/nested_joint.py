@@ -53,7 +53,9 @@ def _draw_tiers(is_timed, regions, rng):
     for height in (2, 1, 0):
         name = f"{PREFIXES[height]}group"
         draw[f"{name}_mean"] = rng.normal(0, PRIORS.mean_sd, sizes[height])
-        draw[f"{name}_covariance"] = draw_covariance(sizes[height], rng, N_TRAITS[height])
+        draw[f"{name}_covariance"] = draw_covariance(
+            sizes[height], rng, N_TRAITS[height], height > 0
+        )
         deviations = draw_normal(draw[f"{name}_covariance"], COUNTS[height], rng)
         draw[f"{name}_vectors"] = means_of(draw, height, regions) + deviations
     return draw

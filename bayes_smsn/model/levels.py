@@ -11,7 +11,7 @@ Groups may lie within outer ones. An outer group's vector is its own traits and 
 is added to the mean m of each group within it. That vector has the same law in turn.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -40,6 +40,13 @@ class LevelPriors:
     reversion_centre: float = -1.0
     """The rate of reversion, times the clock's span, is lognormal."""
     reversion_sd: float = 2.5
+
+    def of_outer(self, size: int) -> Self:
+        """For outer groups' vectors of that size. Such groups are few, and the vectors long, so the
+        usual prior would expect the other entries to predict a trait almost exactly. Under this
+        one they explain about half of its variance.
+        """
+        return replace(self, covariance_df=self.covariance_df + size, trait_sd=self.sd)
 
 
 @dataclass(frozen=True, eq=False)

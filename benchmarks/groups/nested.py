@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from benchmarks.whole_tables.scores import column_losses
 from benchmarks.whole_tables.tables import HIDDEN_SHARE, SEED, Case
 from em_reference.arrays import Floats
 
-REPLICATIONS, M, OUR_DRAWS, MOST_ROWS = 50, 20, 200, 1500
+REPLICATIONS, M, OUR_DRAWS, N_PATTERNS = 50, 20, 100, 4
 FORMULA, EFFECTS = "y ~ x + z + v + w + (1 | school/class)", [1.0, 0.5, 0.3, 0.4, 0.5]
 QUIET = {"progress": False, "cores": 1}
 
@@ -97,17 +98,13 @@ STUDIES = {
 }
 
 
-def load(name: str) -> Case:
-    """Whole outer groups. A trait is hidden for a fifth of the groups that own it."""
-    study, rng = STUDIES[name], np.random.default_rng(SEED)
+def load(name: str, pattern: int) -> Case:
+    """A trait is hidden for a fifth of the groups that own it."""
+    study, rng = STUDIES[name], np.random.default_rng([SEED, pattern])
     truth = data("mlmRev", name).drop(columns=["rownames", *study.dropped]).dropna(axis=1)
     if "immun" in truth:
         truth["immun"] = 1 * (truth["immun"] == "Y")
-    sizes = truth[study.outer].value_counts().sort_index().sample(frac=1, random_state=rng)
-    truth = truth[truth[study.outer].isin(sizes.index[sizes.cumsum() <= MOST_ROWS])]
-    truth = truth.reset_index(drop=True).assign(
-        **{study.outer: lambda t: "g" + t[study.outer].astype(str)}
-    )
+    truth[study.outer] = "g" + truth[study.outer].astype(str)
     given, keys = truth.copy(), (study.outer, study.inner)
     for column in (one for one in truth if one not in (*keys, study.time)):
         owners = [key for key in keys if truth.groupby(key)[column].nunique().max() == 1]
@@ -130,21 +127,27 @@ def by_lme4(table: pd.DataFrame, study: Study) -> Floats:
         return np.array(subprocess.check_output(["Rscript", "-e", program]).split(), float)
 
 
-def one_table(name: str) -> dict[str, object]:
-    case, study = load(name), STUDIES[name]
+def losses(job: tuple[str, int]) -> dict[str, object]:
+    case, study = load(*job), STUDIES[job[0]]
     both = [study.outer, study.inner]
-    line: dict[str, object] = {"table": f"{name} ({len(case.truth)} × {case.truth.shape[1]})"}
+    line: dict[str, object] = {"table": f"{case.name} ({len(case.truth)} × {case.truth.shape[1]})"}
     for title, group in (("both", both), ("inner alone", both[1:]), ("outer alone", both[:1])):
         time = study.time if study.inner in group else False
         imputer = bs.fit_imputer(case.given, group=group, time=time, seed=SEED, **QUIET)
-        line[title] = round(column_losses(case, imputer.imputations(OUR_DRAWS)).mean(), 3)
-    theirs = by_lme4(case.truth, study)
-    ours = whole_fit(case.truth, study.formula, both).params.to_numpy()[: len(theirs)]
-    return line | {
-        "largest relative difference from lme4": f"{np.abs(ours / theirs - 1).max():.0e}"
-    }
+        line[title] = column_losses(case, imputer.imputations(OUR_DRAWS)).mean()
+    return line
+
+
+def difference_from_lme4(name: str) -> str:
+    table, study = load(name, 0).truth, STUDIES[name]
+    ours = whole_fit(table, study.formula, [study.outer, study.inner]).params.to_numpy()
+    return f"{np.abs(ours / by_lme4(table, study) - 1).max():.0e}"
 
 
 def real() -> str:
-    found = dict(run_jobs(one_table, list(STUDIES)))
-    return markdown(pd.DataFrame([found[k] for k in sorted(found)]))
+    found = dict(run_jobs(losses, list(product(STUDIES, range(N_PATTERNS)))))
+    lines = pd.DataFrame([found[k] for k in sorted(found)])
+    print(lines)
+    means = lines.groupby("table", sort=False).mean().round(3).reset_index()
+    means["largest relative difference from lme4"] = list(map(difference_from_lme4, STUDIES))
+    return markdown(means)

@@ -36,7 +36,7 @@ def losses(name: str) -> dict[str, object]:
 def in_nhanes(job: tuple[Path, int]) -> float:
     adults = pd.read_csv(job[0] / "nhanes.csv").query("Age >= 20").sample(1000, random_state=1)
     imputer = bs.fit_imputer(adults, seed=job[1], progress=False, cores=1)
-    tables = pd.concat(imputer.imputations(M)).query("SurveyYr == '2009_10'")
+    tables = pd.concat(imputer.imputations(OUR_DRAWS)).query("SurveyYr == '2009_10'")
     return float(tables.groupby("Gender")["Testosterone"].mean().diff().iloc[1])
 
 

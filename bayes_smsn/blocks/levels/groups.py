@@ -57,7 +57,8 @@ class GroupLevels(OffsetBlock):
         self.first_level: int = self.q + (within.first_level if within else 0)
         """Where in a vector the shift of the rows' level begins."""
         name = tier.named("group_covariance")
-        self.covariance = Covariance(name, self._axis, self.size, self.priors, self.q)
+        priors = self.priors.of_outer(self.size) if within else self.priors
+        self.covariance = Covariance(name, self._axis, self.size, priors, self.q)
         self.labels = [
             LabelEffects(spec, label, self._axis, self.size) for label in tier.with_role(Role.LABEL)
         ]
