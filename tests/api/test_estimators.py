@@ -23,6 +23,7 @@ FRAME = mixed_frame()[["length", "mass", "depth"]]
         bs.SMSNImputer(1, family="skew-normal", max_sweeps=25),
     ]
 )
+@pytest.mark.slow
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

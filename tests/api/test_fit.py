@@ -94,6 +94,7 @@ def test_log_models_the_logarithm_and_answers_in_the_original_units():
 
 
 @may_not_converge
+@pytest.mark.slow
 def test_the_seed_fixes_the_result_on_any_number_of_cores():
     settings = QUICK | {"max_sweeps": 2500}
     one, three = (bs.fit(PAPER[:150], 2, cores=cores, **settings) for cores in (1, 3))
@@ -266,6 +267,7 @@ def test_priors_can_be_overridden():
 
 @may_not_converge
 @pytest.mark.parametrize("kind", ["duplicates", "ties", "zeros", "wild value"])
+@pytest.mark.slow
 def test_degenerate_tables_give_finite_results(kind):
     X = simulated("skew-t", 3, 90)[0]
     if kind == "duplicates":

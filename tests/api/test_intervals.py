@@ -166,6 +166,7 @@ def test_a_plain_fit_takes_censored_new_rows():
     assert filled["lead"][1] == 2
 
 
+@pytest.mark.slow
 def test_the_hierarchy_is_the_normal_density_within_the_limits(fit):
     model, draw = fit.model, fit.idata.posterior.isel(chain=0, draw=0)
     values = {rv.name: draw[rv.name].to_numpy() for rv in model.free_RVs}
@@ -185,6 +186,7 @@ def test_the_hierarchy_is_the_normal_density_within_the_limits(fit):
     assert logp(PointMap(model, model.free_RVs).point(values)) == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_blocked_gibbs_agrees_with_fit():
     options = {"log": True, "columns": ["lead", "zinc"], "covariates": "depth"}
     fit = bs.fit(GIVEN[:40], 1, **options, **QUICK | {"max_sweeps": 4000, "draws": 300})
@@ -203,6 +205,7 @@ def test_blocked_gibbs_agrees_with_fit():
     assert np.abs(scores).max() < z_limit(len(scores))
 
 
+@pytest.mark.slow
 def test_counts_and_labels_form_clusters():
     rng = np.random.default_rng(0)
     group = rng.integers(2, size=200)
@@ -229,6 +232,7 @@ def test_a_table_of_every_kind_comes_back_with_its_dtypes():
 
 
 @pytest.mark.parametrize("pile", ["zero counts", "zero cost", "no change"])
+@pytest.mark.slow
 def test_a_pile_leaves_the_other_columns_alone(pile):
     rng = np.random.default_rng(0)
     is_piled, age = rng.random(500) < 0.65, rng.normal(40, 8, 500).round(1)

@@ -27,6 +27,7 @@ def test_the_grid_is_ranked_by_bic_and_a_failed_cell_is_reported():
         selection.stacked.impute()
 
 
+@pytest.mark.slow
 def test_processes_give_the_serial_result():
     serial, parallel = (
         bs.select(X, [1, 2], "skew-t", cores=cores, **SETTINGS).table for cores in (1, 2)

@@ -100,12 +100,14 @@ def test_the_sampler_keeps_the_joint_distribution(family):
 
 # The last is left to the normal family, and to the t with censoring.
 @pytest.mark.parametrize("scale", list(joint.BY_SCALE)[:-1])
+@pytest.mark.slow
 def test_so_it_does_with_the_default_kind_of_prior(scale):
     scores = geweke_scores("skew-t", sweep_module.sweep, N_DRAWS, scale)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
 @pytest.mark.parametrize("scale", [None, "partial"])
+@pytest.mark.slow
 def test_so_it_does_when_labels_move_with_omega_integrated_out(scale):
     scores = geweke_scores("skew-t", sweep_module.sweep, N_DRAWS, scale, collapse_every=1)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
@@ -115,11 +117,13 @@ def test_so_it_does_when_labels_move_with_omega_integrated_out(scale):
     ("family", "scale", "collapse_every"),
     [("t", "partial", 1), ("normal", "shared-diagonal", None)],
 )
+@pytest.mark.slow
 def test_so_it_does_without_skewness(family, scale, collapse_every):
     scores = geweke_scores(family, sweep_module.sweep, N_DRAWS, scale, collapse_every)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
+@pytest.mark.slow
 def test_clusters_that_are_not_pooled_are_caught(monkeypatch):
     monkeypatch.setattr(sweep_module, "unpooled", lambda prior, *_: prior)
     scores = geweke_scores("skew-t", sweep_module.sweep.py_func, N_DRAWS // 5, "partial")
@@ -180,11 +184,12 @@ def extended_scores(family, cluster_effects, n_draws, scale=None):
     [
         ("skew-t", False, "partial"),
         ("skew-slash", True, None),
-        pytest.param("t", True, "shared-diagonal", marks=pytest.mark.slow),
-        pytest.param("skew-normal", False, "shared", marks=pytest.mark.slow),
-        pytest.param("skew-variance-gamma", True, "diagonal", marks=pytest.mark.slow),
+        ("t", True, "shared-diagonal"),
+        ("skew-normal", False, "shared"),
+        ("skew-variance-gamma", True, "diagonal"),
     ],
 )
+@pytest.mark.slow
 def test_so_it_does_with_censoring_and_covariates(family, cluster_effects, scale):
     scores = extended_scores(family, cluster_effects, 12_000, scale)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
@@ -217,6 +222,7 @@ def forget_the_tail(g, n_moves, law, prior, rng, state):
     ("name", "broken"),
     [("update_clusters", forget_one_row), ("update_tail_and_scales", forget_the_tail)],
 )
+@pytest.mark.slow
 def test_one_broken_conditional_is_caught(name, broken, monkeypatch):
     monkeypatch.setattr(sweep_module, name, broken)
     scores = geweke_scores("skew-t", sweep_module.sweep.py_func, N_DRAWS // 3)

@@ -82,6 +82,7 @@ def geweke_scores(sweep, n_draws):
     return chain_z_scores(np.array(found).T[:, None], prior_features())
 
 
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution():
     scores = geweke_scores(sweep_module.sweep, N_DRAWS)
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
@@ -101,6 +102,7 @@ def forget_the_ridge(prior, psi, hyper, rng, state):
     ("name", "broken"),
     [("update_intervals", too_narrow_cells), ("update_hyperparameters", forget_the_ridge)],
 )
+@pytest.mark.slow
 def test_one_broken_update_is_caught(name, broken, monkeypatch):
     monkeypatch.setattr(sweep_module, name, broken)
     scores = geweke_scores(sweep_module.sweep.py_func, N_DRAWS // 4)
@@ -108,6 +110,7 @@ def test_one_broken_update_is_caught(name, broken, monkeypatch):
 
 
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_true_values_rank_uniformly_unless_an_update_is_broken(broken):
     ranks = [imputer_calibration.ranks(index, broken, thinning=25) for index in range(25)]
     assert (band_p_values(ranks).min() <= FALSE_ALARM) == broken

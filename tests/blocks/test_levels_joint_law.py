@@ -10,6 +10,7 @@ import pytest
 
 from bayes_smsn.blocks.levels import groups, labels
 from bayes_smsn.blocks.levels.covariance import Covariance
+from bayes_smsn.blocks.levels.following import Following
 from bayes_smsn.blocks.levels.timed import TimedLevels
 from validation import geweke, levels_joint
 from validation.latent_joint import P
@@ -115,4 +116,6 @@ def only_rescaled(covariance, state, vectors, rng, update=Covariance.update):
 )
 def test_an_update_that_never_runs_is_caught(owner, name, idle, part, monkeypatch):
     monkeypatch.setattr(owner, name, idle)
+    if part == "group_vectors":  # which also move with their means
+        monkeypatch.setattr(Following, "moves", lambda _, changes: 0 * changes)
     assert part in geweke.frozen(geweke.run_from(tables(True)[:FEW_RUNS], N_SWEEPS))

@@ -24,6 +24,7 @@ def crowded(n_groups, n=300, p=4):
     return np.where(rng.random(X.shape) < 0.1, np.nan, X)
 
 
+@pytest.mark.slow
 def test_searches_of_six_groups_for_three_clusters_agree():
     spec, found = specify_clusters(as_table(crowded(6)), 3, "skew-t"), []
     for rng in map(np.random.default_rng, range(4)):
@@ -54,6 +55,7 @@ def test_a_mode_that_was_found_once_is_not_called_converged(n, sampler, monkeypa
 
 
 @may_not_converge
+@pytest.mark.slow
 def test_select_counts_how_often_each_optimum_was_found():
     options = {"families": ["skew-normal", "skew-t"], "seed": 0, "progress": False, "cores": 1}
     assert (bs.select(crowded(2, 100), 2, **options).table["times_found"] >= 2).all()

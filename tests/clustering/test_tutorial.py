@@ -13,6 +13,7 @@ TEXT = (Path(__file__).parents[2] / "docs" / "clusters-tutorial.md").read_text()
 
 
 @pytest.mark.filterwarnings("error::bayes_smsn.AnalysisWarning")
+@pytest.mark.slow
 def test_the_tutorial_gives_what_it_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(re.findall(r"```python\n(.*?)```", TEXT, re.DOTALL))

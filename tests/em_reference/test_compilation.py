@@ -35,6 +35,7 @@ def printed(process):
     return process.communicate()[0].split()
 
 
+@pytest.mark.slow
 def test_processes_fill_one_cache_together_and_work_without_any(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     for process in [start(COUNTING) for _ in range(3)]:

@@ -94,6 +94,7 @@ def test_an_analysis_and_rules_work_beside_it():
     assert np.allclose(table["total"], table["funds"] + table["wealth"])
 
 
+@pytest.mark.slow
 def test_the_command_takes_tiers_and_traits(tmp_path, capsys):
     GIVEN.iloc[:108].to_csv(tmp_path / "pupils.csv", index=False)
     options = ["--group", "school/class", "--traits", "wealth", "--seed", "0"]

@@ -104,6 +104,7 @@ def test_the_sandwich_is_the_sum_of_each_rows_squared_influence(formula):
         ("cluster ~ age_part", "cluster[2]:age_part", 1.0),
     ],
 )
+@pytest.mark.slow
 def test_with_gaps_that_depend_on_the_clustered_columns_it_stays_unbiased(formula, term, truth):
     lines = []
     for seed in range(40):

@@ -212,6 +212,7 @@ def test_the_arviz_data_labels_each_gap_and_holds_its_unrounded_draws(survey_imp
     assert f"x_missing[{lines['row'].iloc[0]}, height]" in summary.index
 
 
+@pytest.mark.slow
 def test_the_step_method_on_the_model_agrees_with_the_chains_on_every_gap():
     """One row lacks both cells of an order, so the rules' potential takes part."""
     frame = GIVEN[["height", "cost", "grade"]].copy()

@@ -46,6 +46,7 @@ def assert_gradient(found, expected):
 
 @every_family
 @pytest.mark.parametrize("far", [1, 40])
+@pytest.mark.slow
 def test_the_pymc_gradient_matches_finite_differences(family, far):
     X, params = simulated(family, 3, 40)
     X[:6] *= far

@@ -295,6 +295,7 @@ def test_advice_that_leads_to_add_mixture():
 
 
 @pytest.mark.parametrize("held", ["x_missing", "z", "both"])
+@pytest.mark.slow
 def test_the_step_beside_added_terms_is_the_fit_reweighted_by_them(held):
     """Two rows have terms. The second has no cell, so only its term tells its cluster."""
     frame = table(apart=6.0)[0]

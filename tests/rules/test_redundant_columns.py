@@ -58,6 +58,7 @@ def test_a_level_that_a_row_rules_out_leaves_the_others_their_odds():
     assert_share(tables["b"], 3 / 8)
 
 
+@pytest.mark.slow
 def test_an_observed_band_limits_its_gap_in_the_model():
     """Draws that were moved into the band afterwards would pile up at its edge."""
     age = np.random.default_rng(0).uniform(0, 60, N).round()

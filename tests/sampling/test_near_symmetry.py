@@ -87,6 +87,7 @@ def test_the_proposals_have_the_density_that_they_state(skews):
     assert_mean(moments, 0.0)
 
 
+@pytest.mark.slow
 def test_symmetric_clusters_need_no_chains():
     fit = bs.fit(table(design([0.0, 0.0, 0.0], 4), 9000), 3, **SETTINGS)
     assert (fit.sampler, fit.converged) == ("laplace", True)
@@ -106,6 +107,7 @@ def test_laplace_agrees_with_gibbs_near_symmetry(family, skews):
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
+@pytest.mark.slow
 def test_a_model_that_fails_the_check_goes_to_gibbs(monkeypatch):
     monkeypatch.setattr(laplace, "_MOST_PROPOSALS", 200)
     fit = bs.fit(table(design([3.0], 2), 5000), 1, "skew-normal", **SETTINGS)

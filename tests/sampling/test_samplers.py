@@ -40,6 +40,7 @@ def test_gibbs_and_nuts_agree(family):
     assert_agreement(gibbs.idata, by_nuts.idata)
 
 
+@pytest.mark.slow
 def test_a_column_that_few_rows_have_mixes_and_agrees_with_nuts():
     """Given its drawn gaps alone, it would take tens of thousands of sweeps."""
     X = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 600)
@@ -51,6 +52,7 @@ def test_a_column_that_few_rows_have_mixes_and_agrees_with_nuts():
     assert_agreement(gibbs.idata, by_nuts.idata)
 
 
+@pytest.mark.slow
 def test_laplace_agrees_with_gibbs_and_knows_when_it_cannot():
     X = simulated("skew-normal", 2, 1500, 1, seed=3)[0]
     X = X[(np.arange(len(X)) < 40) | ~np.isnan(X).any(axis=1)]
@@ -112,6 +114,7 @@ def test_divergences_are_reported_and_the_draws_kept(monkeypatch):
     assert fit.idata.sample_stats["diverging"].sum() == fit.diagnostics.divergences > 0
 
 
+@pytest.mark.slow
 def test_the_step_method_samples_the_same_posterior_under_pm_sample():
     X, params = simulated("skew-slash", 2, 25, 1)
     fit = bs.fit(X, 1, "skew-slash", priors=PRIORS, **SETTINGS)
