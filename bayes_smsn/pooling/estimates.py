@@ -172,7 +172,7 @@ def _mixed_df(result: Any) -> Floats:
         random = model.exog_re if has_own else np.ones((len(model.exog), 1))
         groups = pd.factorize(np.asarray(model.groups))[0]
         model = MixedModel(model.endog, model.exog, random, groups)
-    counts = np.concatenate([[tier.n_groups] * tier.width for tier in model.tiers])
+    counts = model.group_counts
     of_variances = np.resize(counts[model.lower[0]], len(result.params) - result.k_fe)
     return np.r_[between_within_df(model), np.maximum(of_variances - 1, 1)]
 

@@ -106,7 +106,7 @@ class GeneralMixedModel(MixedModel):
         k = self.exog.shape[1]
         root = self.root(place[k:])
         weights = self._at_the_modes(place[:k], root).weights
-        counts = np.concatenate([[tier.n_groups] * tier.width for tier in self.tiers])
+        counts = self.group_counts
         noise = np.sqrt(counts / weights.sum())
         spreads = np.hypot(np.linalg.norm(root, axis=1), noise)
         of_root = np.diag((spreads / np.sqrt(counts))[self.lower[0]])

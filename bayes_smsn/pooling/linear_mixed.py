@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_fprime
 
-from bayes_smsn.pooling.mixed import MixedFit, MixedModel, polished
+from bayes_smsn.pooling.mixed import MixedFit, MixedModel, polished, summed_products
 from bayes_smsn.pooling.nesting import membership
 from bayes_smsn.pooling.regression import least_squares
 from em_reference.arrays import Floats
@@ -39,9 +39,8 @@ class LinearMixedModel(MixedModel):
         groups = self.tiers[0].groups
         alike = [tier.span for tier in self.tiers if np.array_equal(tier.groups, groups)]
         lines = np.hstack([self.random.lines[:, span] for span in alike])
-        squares = membership(groups) @ (lines[:, :, None] * lines[:, None]).reshape(len(lines), -1)
-        width = lines.shape[1]
-        ranks = np.linalg.matrix_rank(squares.reshape(-1, width, width), hermitian=True)
+        squares = summed_products(membership(groups), lines, lines)
+        ranks = np.linalg.matrix_rank(squares, hermitian=True)
         return bool(ranks.sum() < len(self.endog))
 
     def _reduced(self, root: Floats) -> tuple[float, Floats]:

@@ -30,6 +30,12 @@ _FLAT = 1e-7  # a curvature this far below the largest is rounding
 _NEAR_ENOUGH = 1e-2  # standard errors from the maximum
 
 
+def summed_products(members: csr_array, left: Floats, right: Floats) -> Floats:
+    """(groups, a, b) of (n, a) and (n, b), over the groups of a `membership`."""
+    products = (left[:, :, None] * right[:, None]).reshape(len(left), -1)
+    return np.asarray(members @ products).reshape(-1, left.shape[1], right.shape[1])
+
+
 @dataclass(frozen=True, eq=False)
 class MixedModel:
     """Under the names that statsmodels uses. The `groups` are numbered from zero."""
@@ -45,6 +51,11 @@ class MixedModel:
     def tiers(self) -> list[Tier]:
         parents = np.zeros(self.groups.max() + 1, np.int64)
         return self.bars or [Tier(slice(0, self.exog_re.shape[1]), self.groups, parents)]
+
+    @property
+    def group_counts(self) -> Ints:
+        """For each random term, the number of its bar's groups."""
+        return np.concatenate([[tier.n_groups] * tier.width for tier in self.tiers])
 
     @cached_property
     def is_crossed(self) -> bool:
@@ -79,8 +90,7 @@ class MixedModel:
 
     def group_sums(self, left: Floats, right: Floats) -> Floats:
         """(groups, a, b) of the products of (n, a) and (n, b)."""
-        products = (left[:, :, None] * right[:, None]).reshape(len(left), -1)
-        return np.asarray(self._membership @ products).reshape(-1, left.shape[1], right.shape[1])
+        return summed_products(self._membership, left, right)
 
     def of_rows(self, effects: list[Floats]) -> Floats:
         """(n, random terms, ...) from each tier's (groups, width, ...)."""
