@@ -1,5 +1,6 @@
 from .api.clustering import find_map as find_map
 from .api.clustering import fit as fit
+from .api.description import Description as Description
 from .api.estimators import SMSNImputer as SMSNImputer
 from .api.estimators import SMSNMixture as SMSNMixture
 from .api.fit import Fit as Fit
@@ -17,6 +18,7 @@ from .api.selection import Selection as Selection
 from .api.selection import select as select
 from .files.reading import TableWarning as TableWarning
 from .files.reading import read_table as read_table
+from .imputation.reference import Reference as Reference
 from .imputation.shifts import Shift as Shift
 from .model.priors import Priors as Priors
 from .pooling.estimates import AnalysisWarning as AnalysisWarning
@@ -37,5 +39,6 @@ from .replication.study.runner import Study as Study
 from .replication.study.runner import run_study as run_study
 from .sampling.draws import Diagnostics as Diagnostics
 from .sampling.mode import MAPResult as MAPResult
+from .table.survey import Survey as Survey
 
 __version__: str

@@ -150,6 +150,7 @@ class Geometric(Poisson):
     name = "geometric"
     title = "geometric"
     has_dispersion = False
+    may_be_overdispersed = False
 
     def logistic_form(self, y, dispersion):
         return super().logistic_form(y, 1.0)

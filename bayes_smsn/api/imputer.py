@@ -16,7 +16,7 @@ from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.reach import held_at_reach
 from bayes_smsn.imputation.row_draws import ChainPrediction, ChainRows
 from bayes_smsn.imputation.sampler import sample_imputer
-from bayes_smsn.imputation.shifts import Shift, checked_shifts, shifted_tables
+from bayes_smsn.imputation.shifts import Departure, checked_shifts, shifted_tables
 from bayes_smsn.prediction.prediction import Prediction
 from bayes_smsn.rules.declared import AskedIf, Orders
 from bayes_smsn.sampling.budget import Budget
@@ -27,6 +27,7 @@ from bayes_smsn.table.doubts import warn_of
 from bayes_smsn.table.frame_columns import Names, listed
 from bayes_smsn.table.frames import is_dask_frame
 from bayes_smsn.table.kinds import Kinds
+from bayes_smsn.table.survey import Survey
 from bayes_smsn.views import imputer_verdict
 from bayes_smsn.views.table_text import describe_table
 from bayes_smsn.views.text import Verdict
@@ -96,6 +97,11 @@ class Imputer(PoolingMethods):
         return analysis.text if analysis else None
 
     @property
+    def survey(self) -> Survey | None:
+        """The design that `analyse` and `describe` follow, or None."""
+        return self._fitted.settled.roles.survey
+
+    @property
     def seed(self) -> int:
         """The seed given, or the one drawn in its place."""
         return self._fitted.seed
@@ -156,7 +162,7 @@ class Imputer(PoolingMethods):
         new: Any = None,
         *,
         seed: Seed = None,
-        shift: Shift | list[Shift] | None = None,
+        shift: Departure | list[Departure] | None = None,
     ) -> list[Any]:
         """`m` completed tables, each a joint draw from the posterior, for `pool`.
 
@@ -164,7 +170,7 @@ class Imputer(PoolingMethods):
         same parameters in every call with the same `m` and `seed`, so batches can be joined.
         A `shift` moves the imputed values of those same tables.
         """
-        shifts = checked_shifts(shift, self._fitted.settled, must_move=new is None)
+        shifts = checked_shifts(shift, self._fitted.settled, is_own=new is None)
         return self._tables(partial(shifted_tables, shifts=shifts), m, new, seed)
 
     def probabilities(self, column: Any, new: Any = None) -> pd.DataFrame:
@@ -208,14 +214,17 @@ class Imputer(PoolingMethods):
 
         return ImputerPlots(self._own)
 
-    def report(self, path: str | os.PathLike[str], pooled: "Pooled | None" = None) -> None:
+    def report(
+        self, path: str | os.PathLike[str], pooled: "Pooled | None" = None, *, by: Any = None
+    ) -> None:
         """Write one HTML page that needs no network. Its holdout check takes a brief refit. It
-        opens with the result of `analyse`, if that is given.
+        opens with the result of `analyse`, if that is given, and holds `describe(by)`.
         """
-        from bayes_smsn.views.imputer_report import write_report
+        from bayes_smsn.views.imputer_report import first_table, write_report
 
+        described = first_table(self._own, by)
         section = pooled._section() if pooled else None
-        write_report(self._own, check_briefly(self._fitted), path, section)
+        write_report(self._own, check_briefly(self._fitted), path, section, described)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load` opens. It holds the table as well."""
@@ -251,6 +260,7 @@ def fit_imputer(
     family: Any = None,
     asked_if: AskedIf = None,
     order: Orders = None,
+    survey: Survey | None = None,
     seed: Seed = None,
     progress: bool = True,
     cores: int | None = None,
@@ -276,8 +286,9 @@ def fit_imputer(
         group, the table is one series. None detects one beside a group, and False does not.
     traits : the columns that have one value for a group, such as a patient's sex, or a mapping of
         each to its group's column. None detects them, and False takes none.
-    analysis : the formula that you mean to fit, such as "y ~ x * w + (1 | ward)". The imputations
-        then agree with it, so that its products, powers and random slopes are not shrunk.
+    analysis : the formula that you mean to fit, such as "y ~ x * w + (1 | ward)" or
+        "Surv(days, died) ~ arm + age". The imputations then agree with it, so that its products,
+        powers, random slopes and hazard ratios are not shrunk.
     analysis_family : of that analysis, as `family` is in `Imputer.analyse`.
     family : another name for `analysis_family`.
     asked_if : maps a question to the answers under which it was put, as in
@@ -285,6 +296,8 @@ def fit_imputer(
         A range, such as slice(60, None), includes its ends.
     order : pairs of columns of which the first never exceeds the second, as in
         [("admission", "discharge")]. An order that the observed rows show clearly needs none.
+    survey : a `Survey`. Its weights, strata and sampling units then inform the imputations, and
+        `analyse` and `describe` give design-based estimates.
     seed : fixes the result, whatever the number of cores.
     progress : say what is modelled, and show a progress bar.
     cores : the most threads to use.
@@ -330,6 +343,7 @@ def fit_imputer(
         family=analysis_family,
         asked_if=asked_if,
         order=order,
+        survey=survey,
     )
     if progress:
         print(*describe_table(settled.table, settled.grouping.time), sep="\n", file=sys.stderr)

@@ -102,21 +102,63 @@ class Pooled:
     def predict(self, new: Any) -> pd.DataFrame:
         """The outcome's mean for each of some `new` rows, with the ends of its interval.
 
-        It is pooled on the scale of the linear predictor, with any random effects at zero. With
-        `cluster` on the left, there is a line for each row's chance of each cluster.
+        It is pooled on the scale of the linear predictor, with any random effects at zero. For
+        grades, labels or clusters, there is a line for each row's chance of each level.
         """
         if not (model := self._account.model):
             raise InputError("predict needs a formula. After a function, use contrast.")
         return model.predict(new, self._run)
+
+    def means(self, column: Any, by: Any = None, *, weights: str | None = None) -> pd.DataFrame:
+        """The outcome's marginal mean at each level of a column, and then their differences.
+
+        Parameters
+        ----------
+        column : one of the formula's, with a few values. A difference is a later level less an
+            earlier one, and the formula's reference comes first.
+        by : another such column, or a list of them. The comparison is made at each of its levels.
+        weights : "equal" gives least-squares means, as R's emmeans does: the levels of other labels
+            count alike, and numbers are held at their means. "observed" standardises: it averages
+            the predictions for the analysed rows, as if all had that level. The default is "equal"
+            for a linear model, and "observed" for risks, rates and surveys.
+
+        The p-values are not adjusted for several comparisons. Afterwards `methods` states how the
+        means were found, and `report` shows them.
+
+        Examples
+        --------
+        >>> pooled.means("arm").index.tolist()
+        ['drug', 'placebo', 'placebo - drug']
+        """
+        return self._account.means(column, by, weights)
+
+    def survival(self, column: Any = None, times: Any = None) -> pd.DataFrame:
+        """After a Cox model, adjusted survival curves with pointwise bands. The frame's `plot()`
+        draws them.
+
+        Parameters
+        ----------
+        column : one of the formula's terms or strata, with a few values. Each curve is the mean of
+            all the rows' curves, as if they had that level. With None there is one curve.
+        times : by default zero and the times of events, of which at most 200 are taken.
+
+        Examples
+        --------
+        >>> cox = bs.fit_imputer(trial, analysis="Surv(days, died) ~ arm + age", seed=0).analyse()
+        >>> curves = cox.survival("arm", times=[100, 365])
+        >>> curves.shape
+        (4, 4)
+        >>> figure = cox.survival("arm").plot()
+        """
+        return self._account.survival(column, times)
 
     def ratios(self) -> pd.DataFrame:
         """Odds, rate or hazard ratios: the exponentials of the estimates and of their intervals.
 
         If a function gave a bare pair, its estimates are taken to be logs of ratios.
         """
-        count = len(self._names)
-        if not (model := self._account.model):
-            count = count_of_ratios(self._run.results[0], count)
+        model = self._account.model
+        count = model.n_ratios if model else count_of_ratios(self._run.results[0], len(self._names))
         if not count or (model and not model.ratio):
             raise InputError("Ratios are for models with a logit or log link, and for Cox models.")
         lines = self._run.table.iloc[:count]

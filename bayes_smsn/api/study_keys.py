@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_smsn.groups.candidates import Candidate
 from bayes_smsn.groups.detection import doubts_of_given, find_groups, find_outer, key_codes
 from bayes_smsn.groups.keys import Grouping
+from bayes_smsn.groups.nests import parents_of
 from bayes_smsn.groups.options import (
     given_traits,
     groups_of_bars,
@@ -20,6 +21,7 @@ from bayes_smsn.groups.time_search import find_time
 from bayes_smsn.groups.traits import find_heights, find_paces
 from bayes_smsn.rules.declared import AskedIf, declared_gates
 from bayes_smsn.table.builder import TableBuilder
+from bayes_smsn.table.survey import Survey, SurveyDesign
 from em_reference.arrays import Ints
 from em_reference.errors import InputError
 
@@ -94,11 +96,30 @@ class Keys:
     def _candidate(self, builder: TableBuilder) -> Candidate:
         return Candidate.of(builder, self.groups, self._nest(builder.frame)[:, 0])
 
+    def add_design(self, frame: pd.DataFrame, survey: Survey, design: SurveyDesign) -> None:
+        """A survey's sampling units become groups, within its strata and around any others."""
+        tiers = [
+            name for name in _varying(frame, [survey.clusters, survey.strata]) if name != self.time
+        ]
+        if survey.clusters not in tiers or len(design.strata) == len(frame):
+            return
+        if self.groups and survey.clusters not in self.groups:
+            outermost = self._nest(frame)[:, -1]
+            is_within = parents_of(outermost, design.units) is not None
+            if not (is_within and outermost.max() >= len(design.strata)):
+                return
+        if self.groups[-1:] == (survey.clusters,) or not set(tiers) & set(self.groups):
+            self.groups += tuple(name for name in tiers if name not in self.groups)
+
     def detect_time(self, builder: TableBuilder, names: list[Any], kinds: Any) -> None:
         self.time, doubts = find_time(self._candidate(builder), names, kinds)
         self.doubts += doubts
         if self.time is not None:
             self.detected += ("time",)
+
+
+def _varying(frame: pd.DataFrame, names: list[Any]) -> list[Any]:
+    return [name for name in names if name is not None and frame[name].nunique() > 1]
 
 
 def _heights(builder: TableBuilder, grouping: Grouping, nest: Ints, traits: Any) -> dict[int, int]:
@@ -112,10 +133,18 @@ def _heights(builder: TableBuilder, grouping: Grouping, nest: Ints, traits: Any)
 
 
 def with_traits(
-    builder: TableBuilder, grouping: Grouping, nest: Ints, traits: Any, asked_if: AskedIf
+    builder: TableBuilder,
+    grouping: Grouping,
+    nest: Ints,
+    traits: Any,
+    asked_if: AskedIf,
+    spared: list[Any],
 ) -> Grouping:
-    """A question belongs to no larger group than the gates under which it is asked."""
-    heights = _heights(builder, grouping, nest, traits)
+    """The `spared` columns are none. A question belongs to no larger group than the gates under
+    which it is asked.
+    """
+    found = _heights(builder, grouping, nest, traits)
+    heights = {j: height for j, height in found.items() if builder.names[j] not in spared}
     gates = declared_gates(builder, asked_if)
     for _ in range(len(heights)):
         for j in set(heights) & set(gates):

@@ -85,6 +85,44 @@ def _add_rules(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    results = parser.add_argument_group("further results")
+    results.add_argument(
+        "--describe-by", metavar="NAME", help="a first table, with a column for each level"
+    )
+    results.add_argument("--means", metavar="NAME", help="marginal means and their differences")
+    results.add_argument("--means-by", metavar="NAME", help="at each level of these", **_MANY)
+    results.add_argument("--survival", metavar="NAME", help="an adjusted curve for each level")
+
+    trial = parser.add_argument_group("trials")
+    trial.add_argument(
+        "--residuals", choices=["unstructured"], help="any covariance between a subject's visits"
+    )
+    trial.add_argument(
+        "--reference",
+        metavar="NAME:ARM=LEVEL",
+        help="impute those who left as if they had joined this arm: score:arm=placebo",
+        **_MANY,
+    )
+    trial.add_argument(
+        "--reference-method", choices=["jump", "copy", "increments"], help="default: jump"
+    )
+    trial.add_argument(
+        "--shift",
+        metavar="NAME=AMOUNT",
+        help="move imputed values, in all rows or in some: score=3 or score=3:arm=drug",
+        **_MANY,
+    )
+
+    survey = parser.add_argument_group("a survey's design")
+    survey.add_argument("--survey-weights", metavar="NAME", help="the sampling weights")
+    survey.add_argument("--survey-strata", metavar="NAME", help="the strata")
+    survey.add_argument("--survey-clusters", metavar="NAME", help="the primary sampling units")
+    survey.add_argument(
+        "--survey-fpc", metavar="NAME", help="the units in each stratum's population"
+    )
+
+
 def _add_role(parser: argparse.ArgumentParser, role: str, what: str, without: str) -> None:
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument(
@@ -167,8 +205,10 @@ def build_parser() -> argparse.ArgumentParser:
         "--analysis-family",
         "--family",
         dest="family",
-        help="of the analysis: gaussian, binomial or poisson (default: by the outcome)",
+        help="of the analysis: gaussian, binomial, poisson, negative-binomial, ordinal or "
+        "multinomial (default: by the outcome)",
     )
+    _add_study(impute)
     impute.add_argument(
         "--imputations", type=int, default=5, metavar="M", help="completed tables (default: 5)"
     )

@@ -33,12 +33,26 @@ FIT_FILES = (
     "report.html",
 )
 POOLED_FILES = ("pooled.csv", "methods.txt")
+_LAST_HEADINGS = {
+    "means.csv": b",lower,upper,p_value,fmi",
+    "survival.csv": b"time,estimate,std_error,lower,upper",
+    "description.csv": b",lower,upper,rows,gaps",
+}
+"""By which the files are known that only some flags write."""
+
+
+def _is_our_table(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.readline().rstrip().endswith(_LAST_HEADINGS[path.name])
 
 
 def outdated(folder: Path, files: tuple[str, ...]) -> tuple[str, ...]:
     """With an earlier analysis's files. A user's own files of those names must stay."""
     methods = folder / "methods.txt"
     is_ours = methods.is_file() and b"We used bayes-smsn" in methods.read_bytes()
+    files += tuple(name for name in _LAST_HEADINGS if _is_our_table(folder / name))
     return files + POOLED_FILES if is_ours else files
 
 

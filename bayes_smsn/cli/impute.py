@@ -1,6 +1,7 @@
 """`bayes-smsn impute`."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_smsn.api.imputer import Imputer, fit_imputer
+from bayes_smsn.api.requests import Requests
 from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.cli import files
+from bayes_smsn.cli.analysis import check_flags, requests_of, survey_of
 from bayes_smsn.cli.partitions import SAVED, check_folders, fill_pieces
 from bayes_smsn.cli.rounding import GapRounding
 from bayes_smsn.cli.rules import rule_options
@@ -38,7 +41,9 @@ FILES = (
 _ROLES = ("group", "time", "traits", "analysis", "family")
 
 
-def _long_form(imputer: Imputer, table: Table, rounding: GapRounding, m: int) -> pd.DataFrame:
+def _long_form(
+    imputer: Imputer, table: Table, rounding: GapRounding, m: int, shifts: Any
+) -> pd.DataFrame:
     """As mice's `as.mids` reads it: table 0 is the input, with its gaps empty."""
     given = table.frame.copy()
     for j, name in enumerate(table.names):
@@ -47,7 +52,7 @@ def _long_form(imputer: Imputer, table: Table, rounding: GapRounding, m: int) ->
         [range(m + 1), range(1, len(given) + 1)], names=[".imp", ".id"]
     )
     ours = index.to_frame(index=False)
-    theirs = pd.concat([given, *map(rounding.table, imputer.imputations(m))])
+    theirs = pd.concat([given, *map(rounding.table, imputer.imputations(m, shift=shifts))])
     joined = files.beside(ours, theirs)
     joined.insert(1, ".id", joined.pop(".id"))
     return joined
@@ -76,6 +81,7 @@ def write_imputer(
     m: int,
     verbatim: bool = False,
     pooled: Any = None,
+    requests: Requests | None = None,
 ) -> None:
     table = settled.table
     intervals = imputer.intervals()
@@ -84,19 +90,25 @@ def write_imputer(
         "imputed.csv": rounding.table(imputer.impute()),
         "intervals.csv": rounding.lines(intervals),
         "probabilities.csv": _level_lines(imputer, table),
-        "imputations.csv": _long_form(imputer, table, rounding, m),
+        "imputations.csv": _long_form(imputer, table, rounding, m, requests and requests.shifts),
     }
     if pooled:
         files.write_pooled(pooled, folder, verbatim)
     files.write_tables(tables, folder, verbatim)
     imputer.save(folder / "imputer.nc")
-    imputer.report(folder / "report.html", pooled)
+    imputer.report(folder / "report.html", pooled, by=requests and requests.describe_by)
 
 
-def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[SettledTable, Imputer]:
+def _fit(
+    frame: pd.DataFrame, seed: int, arguments: Namespace, requests: Requests | None = None
+) -> tuple[SettledTable, Imputer]:
     roles = {name: getattr(arguments, name) for name in _ROLES}
+    if arguments.residuals and arguments.family is None:
+        roles["family"] = "gaussian"
     options = files.column_options(arguments, frame) | rule_options(arguments, frame)
-    settled = as_whole_table(frame, **options, **roles)
+    settled = as_whole_table(frame, **options, **roles, survey=survey_of(arguments))
+    if requests:
+        requests.check(settled)
     if not files.show_progress():  # with progress, the fit says this itself
         print(*describe_table(settled.table, settled.grouping.time), sep="\n", flush=True)
     return settled, fit_imputer(
@@ -108,25 +120,38 @@ def _fit(frame: pd.DataFrame, seed: int, arguments: Namespace) -> tuple[SettledT
     )
 
 
-def _pooled(imputer: Imputer, seed: int) -> tuple[Any, InputError | None]:
-    if not imputer.analysis:
-        return None, None
-    return files.attempted(lambda: imputer.analyse(seed=seed, progress=files.show_progress()))
-
-
 def _run_on_file(seed: int, arguments: Namespace) -> None:
     if arguments.sample is not None:
         raise InputError("--sample is for a folder of Parquet files.")
-    settled, imputer = _fit(files.read_frame(arguments), seed, arguments)
+    frame = files.read_frame(arguments)
+    requests = requests_of(arguments, frame)
+    settled, imputer = _fit(frame, seed, arguments, requests)
     with (
         limit_cores(arguments.cores),
         staged(arguments.out, files.outdated(arguments.out, FILES)) as stage,
     ):
-        pooled, failure = _pooled(imputer, seed)
-        write_imputer(imputer, settled, stage, arguments.imputations, arguments.verbatim, pooled)
+        found: Any = None
+        failure = None
+        if imputer.analysis:
+            analyse = partial(requests.analysed, imputer, seed, files.show_progress())
+            found, failure = files.attempted(analyse)
+        pooled, further = found or (None, {})
+        tables = {
+            f"{name}.csv": lines.reset_index(allow_duplicates=True)
+            for name, lines in further.items()
+        }
+        if requests.describe_by is not None:
+            tables["description.csv"] = imputer.describe(requests.describe_by, seed=seed).table
+        files.write_tables(tables, stage, arguments.verbatim)
+        m = arguments.imputations
+        write_imputer(imputer, settled, stage, m, arguments.verbatim, pooled, requests)
     print(imputer.verdict())
+    if requests.shifts:
+        print("The shifts hold for imputations.csv and the analysis. The other files have none.")
     if pooled:
         print(f"\n{pooled}")
+    if "means" in further:
+        print(f"\n{further['means']!r}")
     if failure:
         raise InputError(f"{failure} The imputations are in {arguments.out}.")
 
@@ -159,7 +184,11 @@ def _run_on_folder(seed: int, arguments: Namespace) -> None:
 
 def run(arguments: Namespace) -> None:
     check_count("--imputations", arguments.imputations)
-    written = FILES + files.POOLED_FILES if arguments.analysis else FILES
+    check_flags(arguments)
+    written: tuple[str, ...] = FILES + files.POOLED_FILES if arguments.analysis else FILES
+    asked = {"means": arguments.means, "survival": arguments.survival}
+    asked["description"] = arguments.describe_by
+    written += tuple(f"{name}.csv" for name, column in asked.items() if column)
     check_destination(arguments.out, written, arguments.file)
     seed = whole_seed(arguments.seed)
     (_run_on_folder if arguments.file.is_dir() else _run_on_file)(seed, arguments)

@@ -8,7 +8,7 @@ import pandas as pd
 from em_reference.errors import InputError
 
 
-def _split(text: str, mark: str, frame: pd.DataFrame) -> tuple[str, str] | None:
+def split_after_name(text: str, mark: str, frame: pd.DataFrame) -> tuple[str, str] | None:
     """At the first mark that follows a column's name, since a name may hold one too."""
     cuts = [i for i, one in enumerate(text) if one == mark]
     cut = next((i for i in cuts if text[:i] in frame), cuts[0] if cuts else None)
@@ -30,8 +30,8 @@ def _values(text: str, known: set[str]) -> list[str]:
 def _asked_if(given: list[str], frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
     found: dict[str, dict[str, Any]] = {}
     for text in given:
-        name, rest = _split(text, ":", frame) or (text, "")
-        if not (condition := _split(rest, "=", frame)):
+        name, rest = split_after_name(text, ":", frame) or (text, "")
+        if not (condition := split_after_name(rest, "=", frame)):
             raise InputError(
                 f"--asked-if takes NAME:GATE=VALUE, such as cigarettes:smoker=yes, not {text!r}."
             )

@@ -105,7 +105,7 @@ class Encoding:
             return Role.TIME
         if not isinstance(link, Direct):
             return Role.TRAIT if source in self.roles.rules.traits else Role.MIXTURE
-        if analysis and analysis.own_law and source == analysis.outcome:
+        if analysis and analysis.own_law and source in self.roles.outcome_columns.values():
             return Role.OUTCOME
         return Role.LABEL
 

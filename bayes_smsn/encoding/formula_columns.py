@@ -8,13 +8,15 @@ import pandas as pd
 
 from bayes_smsn.files.origin import Origin
 from bayes_smsn.formulas.design import Columns, Design
+from bayes_smsn.formulas.expressions import PAIRS
 from bayes_smsn.formulas.parsing import Formula
 from bayes_smsn.outcomes.base import OutcomeFamily
-from bayes_smsn.outcomes.choice import choose_family
+from bayes_smsn.outcomes.choice import choose_family, family_of_pairs
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.frame_columns import holds_numbers
 from bayes_smsn.table.labels import labels_in
 from bayes_smsn.table.scales import in_customary_order
+from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
 
@@ -43,12 +45,21 @@ def in_declared_order(frame: pd.DataFrame, column: Column) -> Column:
 
 
 def design_of(
-    formula: Formula, columns: dict[str, Column], frame: pd.DataFrame, observed: Columns
+    formula: Formula,
+    columns: dict[str, Column],
+    frame: pd.DataFrame,
+    observed: Columns,
+    whole: Columns | None = None,
 ) -> Design:
-    """Refuse a term that observed values leave undefined."""
+    """Refuse a term that observed values leave undefined. If those are of a subset, the `whole`
+    table tells which value is an event.
+    """
     labels = {name: column.levels for name, column in columns.items() if column.is_labelled}
     integers = tuple(name for name, one in columns.items() if frame[one.name].dtype.kind in "iu")
-    design = Design(formula, labels, integers=integers).learning_from(observed)
+    design = Design(formula, labels, integers=integers)
+    if whole and formula.outcome_node.operation in PAIRS:
+        design.factor(formula.outcome, whole)
+    design.learning_from(observed)
     check_defined(design, frame, observed)
     design.fixed, design.random  # noqa: B018  (coding them checks the contrasts)
     return design
@@ -67,13 +78,47 @@ def check_defined(design: Design, frame: pd.DataFrame, observed: Columns) -> Non
             raise InputError(f"The term {name!r} has no finite value in {place}, where {cells}.")
 
 
+def check_pairs(family: OutcomeFamily, name: str, pairs: Floats, frame: pd.DataFrame) -> None:
+    """For the rows of `frame`."""
+    for is_faulty, fault in family.faults(pairs):
+        for row in np.flatnonzero(is_faulty)[:1]:
+            place = Origin.of(frame).place(frame.index[row])
+            raise InputError(f"The outcome {name} has {fault} in {place}.")
+
+
 def family_of(
-    design: Design, columns: dict[str, Column], observed: Columns, asked: Any
+    design: Design, columns: dict[str, Column], frame: pd.DataFrame, observed: Columns, asked: Any
 ) -> OutcomeFamily:
     name = design.formula.outcome
     node = design.formula.factors[name].bare
     values = design.factor(name, observed)
-    if values.ndim > 1:
+    if node.operation in PAIRS:
+        family = family_of_pairs(asked, node.operation)
+        check_pairs(family, name, values, frame)
+        if not (values[:, 1] > 0).any():
+            raise InputError(f"The outcome {name} has no event, or no trial.")
+    elif values.ndim > 1:
         raise InputError(f"The outcome {name!r} must be one number for each row.")
-    kind = columns[node.value].kind if node.operation == "column" else None
-    return choose_family(asked, name, values, design.outcome_levels(), kind)
+    else:
+        labels = design.outcome_levels()
+        is_a_column = node.operation == "column" or (node.operation == "C" and labels)
+        kind = columns[node.columns[0]].kind if is_a_column else None
+        family = choose_family(asked, name, values, labels, kind)
+    _check_terms(design.formula, family)
+    return family
+
+
+def _check_terms(formula: Formula, family: OutcomeFamily) -> None:
+    if family.has_levels and () not in formula.fixed:
+        raise InputError(f"A {family.title} regression needs its intercept.")
+    if formula.offsets and not family.has_one_predictor:
+        raise InputError(f"A {family.title} regression takes no offset.")
+
+
+def refuse_bars(formula: Formula, family: OutcomeFamily) -> None:
+    if formula.bars and family.has_own_likelihood:
+        group = formula.bars[0].columns[0]
+        raise InputError(
+            f"A {family.title} regression cannot have random effects here. Leave the bar out, and "
+            f"give survey=bs.Survey(clusters={group!r}) for errors that allow for the groups."
+        )

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.encoding.formula_columns import design_of, family_of
+from bayes_smsn.encoding.formula_columns import design_of, family_of, refuse_bars
 from bayes_smsn.encoding.roles import Analysis
 from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.origin import TableWarning
 from bayes_smsn.files.size_limits import MOST_DRAWN_LEVELS, MOST_TERMS
-from bayes_smsn.formulas.expressions import Node
+from bayes_smsn.formulas.expressions import PAIRS, SURVIVAL, TRIALS, Node
 from bayes_smsn.formulas.parsing import Formula, with_backticks
 from bayes_smsn.formulas.spelling import spelled_out
-from bayes_smsn.outcomes.base import GeneralFamily
 from bayes_smsn.table.frame_columns import holds_numbers
 from bayes_smsn.table.labels import labels_in
 from em_reference.errors import InputError
@@ -57,15 +56,19 @@ def outcome_scale(outcome: Node) -> tuple[float, float] | None:
 
 def _outcome_place(settled: SettledTable, formula: Formula, has_own_law: bool) -> int:
     node = formula.factors[formula.outcome]
-    if (scale := outcome_scale(node)) is None or (has_own_law and scale != (1.0, 0.0)):
+    scale = outcome_scale(node)
+    if node.operation in PAIRS:
+        if node.operation == TRIALS and node.arguments[0].bare.operation != "column":
+            raise InputError("For analysis=, the successes in cbind() must be a column.")
+    elif scale is None or (has_own_law and scale != (1.0, 0.0)):
         raise InputError(
             f"For analysis=, the outcome must be a column, or the log or root of a continuous one. "
             f"Add {formula.outcome} to the table as a column."
         )
     name = node.columns[0]
     j = settled.table.titles.index(name)
-    if j == settled.grouping.time:
-        raise InputError(f"The outcome {name!r} cannot be the time.")
+    if (time := settled.grouping.time) is not None and settled.table.titles[time] in node.columns:
+        raise InputError(f"The outcome {settled.table.titles[time]!r} cannot be the time.")
     if j in settled.grouping.traits:
         group = settled.grouping.names[settled.grouping.trait_heights[j]]
         raise InputError(
@@ -81,10 +84,27 @@ def _cannot_be_drawn(settled: SettledTable, j: int) -> bool:
     return (j == settled.grouping.time or is_long) and bool(np.isnan(settled.values[:, j]).any())
 
 
-def refuse_gaps(name: Any) -> InputError:
+def refuse_gaps(name: Any, formula: Formula) -> InputError:
+    opening = f"The analysis needs {name!r} in every row"
+    outcome = formula.outcome_node
+    if str(name) in formula.columns_of(formula.strata):
+        return InputError(
+            f"{opening}, as a stratum. Give the imputer C({name}) in place of strata({name}), and "
+            "give analyse the formula with the strata."
+        )
+    if str(name) in formula.never_gaps and outcome.operation == SURVIVAL:
+        return InputError(
+            f"{opening}. A row with no time or no event tells nothing of the hazard ratios, so "
+            "drop it. If its last contact is known, censor it then."
+        )
+    if str(name) in formula.never_gaps:
+        return InputError(
+            f"{opening}, since it gives the number of trials. Drop the rows in which that is "
+            "unknown. To impute successes out of n trials, write cbind(y, n - y)."
+        )
     return InputError(
-        f"The analysis needs {name!r} in every row: as a group, a time or a label with many "
-        "levels, it cannot be imputed in agreement with a formula. Fill or drop those rows."
+        f"{opening}: as a group, a time or a label with many levels, it cannot be imputed in "
+        "agreement with a formula. Fill or drop those rows."
     )
 
 
@@ -103,18 +123,22 @@ def analysis_of(settled: SettledTable, formula: Formula, family: Any) -> Analysi
         raise InputError(f"The outcome {formula.outcome!r} cannot be the group.")
     for name in grouping.names:
         if str(name) in formula.predictors and labels_in(table.frame, name).isna().any():
-            raise refuse_gaps(name)
+            raise refuse_gaps(name, formula)
     columns = dict(zip(table.titles, table.columns, strict=True))
     observed = dict(zip(table.titles, table.raw.T, strict=True))
     design = design_of(own, columns, table.frame, observed)
     if (count := len(design.fixed.names) + len(design.random.names)) > MOST_TERMS:
         raise InputError(f"The analysis has {count:,} coefficients; the limit is {MOST_TERMS}.")
-    family = family_of(design, columns, observed, family)
-    has_own_law = isinstance(family, GeneralFamily)
+    family = family_of(design, columns, table.frame, observed, family)
+    refuse_bars(formula, family)
+    has_own_law = family.has_own_law
     outcome = _outcome_place(settled, formula, has_own_law)
     for name in own.predictors:
         if _cannot_be_drawn(settled, table.titles.index(name)):
-            raise refuse_gaps(name)
+            raise refuse_gaps(name, formula)
+    for name in own.never_gaps:
+        if np.isnan(settled.values[:, table.titles.index(name)]).any():
+            raise refuse_gaps(name, formula)
     added = [
         table.titles[j]
         for j in ([*grouping.traits, grouping.time] if has_own_law else [])

@@ -75,7 +75,7 @@ def first_encoding(X: Floats, roles: Roles) -> Encoding:
     for j, column in zip(rules.modelled, columns, strict=True):
         seen = X[~np.isnan(X[:, j]), j]
         has_many_levels = column.kind == "nominal" and len(column.levels) > _MOST_QUESTIONS + 1
-        if j == roles.grouping.time or has_many_levels:
+        if j == roles.grouping.time or j in roles.companions or has_many_levels:
             links.append(Direct.of(seen, column))
         elif column.levels:
             links.append(_link_of_levels(X[:, j], column, columns, np.zeros((len(X), 1))))

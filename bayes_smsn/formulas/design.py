@@ -11,7 +11,17 @@ import patsy
 from patsy.categorical import C
 
 from bayes_smsn.formulas import bases
-from bayes_smsn.formulas.expressions import ARITHMETIC, COMPARISONS, ELEMENTWISE, OPTIONS, Node
+from bayes_smsn.formulas.expressions import (
+    ARITHMETIC,
+    COMPARISONS,
+    ELEMENTWISE,
+    OPTIONS,
+    PAIRS,
+    STRATA,
+    SURVIVAL,
+    TRIALS,
+    Node,
+)
 from bayes_smsn.formulas.limits import MOST_COEFFICIENTS, check_size
 from bayes_smsn.formulas.parsing import Formula, Term
 from em_reference.arrays import Floats
@@ -20,6 +30,7 @@ from em_reference.errors import InputError
 Columns = Mapping[str, Floats]
 """A label stands as its position among its column's levels, and a gap as NaN."""
 _MOST_LEVELS = 500  # a column with more is an identifier or a measurement
+_EVENT_WORDS = (("false", "true"), ("no", "yes"), ("n", "y"), ("0", "1"))
 
 
 class Coded(NamedTuple):
@@ -45,7 +56,7 @@ class Design:
     def learning_from(self, observed: Columns) -> Self:
         """The outcome's column may be left out."""
         for name, node in self.formula.factors.items():
-            if name == self.formula.outcome and node.columns[0] not in observed:
+            if name == self.formula.outcome and not set(node.columns) <= observed.keys():
                 continue
             x = self.factor(name, observed)
             if self._is_categorical(node) and name != self.formula.outcome:
@@ -104,7 +115,7 @@ class Design:
             return self._compared(node, columns)
         if name == "constant" and not isinstance(node.value, str):
             return float(node.value)
-        if name in ("constant", "C", "offset"):
+        if name in ("constant", "C", "offset", STRATA, *PAIRS):
             raise InputError(f"The formula cannot compute with {node.key}.")
         if name == "polym":
             singles = [Node("poly", (one,), node.value) for one in node.arguments]
@@ -121,11 +132,50 @@ class Design:
             self.learned[key] = bases.learn(name, x[np.isfinite(x)], options)
         return bases.expand(name, x, options, self.learned[key])
 
+    def _events(self, node: Node, columns: Columns) -> Floats:
+        x = self._evaluate(node, columns, may_be_label=True)
+        key = f"event of {node.key}"
+        if key not in self.learned:
+            self.learned[key] = np.array([_event_code(node, x, self._labels_of(node))])
+        return np.where(np.isnan(x), np.nan, x == self.learned[key][0])
+
+    @property
+    def event(self) -> str | None:
+        """Which value of a column was read as the event of `Surv()`."""
+        node = self.formula.outcome_node.arguments[-1].bare
+        if node.operation != "column" or (code := self.learned.get(f"event of {node.key}")) is None:
+            return None
+        labels = self._labels_of(node)
+        return f"{node.value} = {labels[int(code[0])] if labels else int(code[0])}"
+
+    def _parts(self, node: Node, columns: Columns) -> list[Any]:
+        if node.operation == STRATA:
+            return [self._evaluate(one.bare, columns, may_be_label=True) for one in node.arguments]
+        first = self._evaluate(node.arguments[0], columns)
+        if node.operation == SURVIVAL:
+            has_event = len(node.arguments) > 1
+            return [first, self._events(node.arguments[1].bare, columns) if has_event else 1.0]
+        if node.trials:
+            return [first, self._evaluate(node.trials, columns)]
+        return [first, first + self._evaluate(node.arguments[1], columns)]
+
     def factor(self, name: str, columns: Columns) -> Floats:
-        """Its numbers. Those of a label or a comparison are positions among the levels."""
+        """Its numbers. Those of a label or a comparison are positions among the levels. `Surv()`
+        gives the time and the event, and `cbind()` the successes and the trials.
+        """
+        node = self.formula.factors[name]
         with np.errstate(all="ignore"):
-            inside = self._inside(self.formula.factors[name])
-            return np.asarray(self._evaluate(inside, columns, may_be_label=True))
+            if node.operation in (SURVIVAL, TRIALS, STRATA):
+                parts = self._parts(node, columns)
+                if any(np.ndim(one) > 1 for one in parts):
+                    raise InputError(f"{name} cannot hold a spline or poly().")
+                return np.column_stack(np.broadcast_arrays(*parts))
+            return np.asarray(self._evaluate(self._inside(node), columns, may_be_label=True))
+
+    def strata(self, columns: Columns, n: int) -> Floats:
+        """(n, any) values, which the rows of a stratum share."""
+        parts = [self.factor(name, columns) for name in self.formula.strata]
+        return np.column_stack([np.zeros(n), *parts])
 
     def outcome_levels(self) -> tuple[Any, ...] | None:
         return self._labels_of(self._inside(self.formula.factors[self.formula.outcome]))
@@ -152,6 +202,22 @@ class Design:
         # patsy takes a number for a level if there is such a one, and otherwise for a position.
         chosen = [levels[_position(level, levels, name)] for level in wanted[1:]]
         return C(np.fromiter(levels[:1], object), _CONTRASTS[wanted[0]](*chosen), levels)
+
+    def reference_of(self, name: str, values: Floats) -> int:
+        """Which of a factor's values `C()` names as its reference, or else the first."""
+        node = self.formula.factors[name]
+        wanted = dict(node.value).get("contrast") if node.operation == "C" else None
+        if not (isinstance(wanted, tuple) and wanted[0] == "Treatment" and len(wanted) > 1):
+            return 0
+        labels = self._labels_of(self._inside(node))
+        levels = [labels[int(code)] for code in values] if labels else values.tolist()
+        return _position(wanted[1], levels, name) if self._inside(node).operation == "column" else 0
+
+    def takes_as_label(self, column: str) -> bool:
+        """Whether it holds labels, or is given to `C()`."""
+        factors = (self.formula.factors[name] for name in self._levels)
+        is_in_c = any(one.operation == "C" and one.columns == [column] for one in factors)
+        return column in self.labels or is_in_c
 
     def _check_width(self, terms: list[Term], example: dict[str, Any]) -> None:
         """However its labels are coded, a term lies between the two products here."""
@@ -231,6 +297,23 @@ class Design:
 
 
 _CONTRASTS = {"Treatment": patsy.Treatment, "Sum": patsy.Sum}
+
+
+def _event_code(node: Node, x: Floats, labels: tuple[Any, ...] | None) -> float:
+    """As in R, it is true, the 1 of 0 and 1, or the 2 of 1 and 2."""
+    if labels:
+        words = [str(level).lower() for level in labels]
+        for censored, event in _EVENT_WORDS:
+            if event in words and set(words) <= {censored, event}:
+                return words.index(event)
+    elif (distinct := set(np.unique(x[~np.isnan(x)]))) <= {0, 1} or distinct == {1, 2}:
+        return max(distinct | {1})
+    example = repr(str(labels[-1])) if labels else f"{np.nanmax(x):g}"
+    name = node.columns[0] if node.columns else "status"
+    raise InputError(
+        f"Surv() cannot tell which value of {name!r} is the event. Compare the column with it, "
+        f"as in Surv(time, {name} == {example})."
+    )
 
 
 def _position(level: Any, levels: Any, owner: str) -> int:

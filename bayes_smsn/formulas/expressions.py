@@ -11,10 +11,11 @@ from em_reference.errors import InputError
 
 QUOTED = "_Q"  # what a name in backticks becomes, so that Python's grammar can read it
 AS = "_as."  # what the keyword in as.factor becomes
-OUT_OF_TRIALS = (
-    "For counts out of trials, give analyse a function that fits the model, such as lambda t: "
-    "smf.glm('successes + failures ~ x', t, family=sm.families.Binomial()).fit()."
-)
+SURVIVAL = "Surv"
+TRIALS = "cbind"
+STRATA = "strata"
+PAIRS = (SURVIVAL, TRIALS)
+"""The outcomes that have two numbers in a row."""
 ELEMENTWISE: dict[str, Any] = {
     "I": np.positive,
     "abs": np.abs,
@@ -82,6 +83,14 @@ class Node(NamedTuple):
         """Without an `I()` around it."""
         return self.arguments[0].bare if self.operation == "I" else self
 
+    @property
+    def trials(self) -> "Node | None":
+        """The n of `cbind(y, n - y)`, which is known even where y is not."""
+        successes, failures = (one.bare for one in self.arguments)
+        if failures.operation == "Sub" and failures.arguments[1].bare == successes:
+            return failures.arguments[0]
+        return None
+
 
 def _dotted(tree: ast.expr) -> str | None:
     if isinstance(tree, ast.Attribute) and (owner := _dotted(tree.value)):
@@ -106,13 +115,31 @@ def _polynomial_in_several(tree: ast.Call) -> Node:
     return Node("polym", tuple(map(_node, tree.args)), (("degree", options.get("degree", 1)),))
 
 
+def _survival(tree: ast.Call) -> Node:
+    given = dict(zip(("time", "event"), tree.args, strict=False))
+    given |= {str(one.arg): one.value for one in tree.keywords}
+    is_repeated = len(given) < len(tree.args) + len(tree.keywords)
+    if is_repeated or "time" not in given or given.keys() - {"time", "event"}:
+        raise InputError(
+            "Surv() takes a time and an event, as in Surv(days, died) or Surv(days, status == 2). "
+            "It has no delayed entry and no interval censoring."
+        )
+    return Node(SURVIVAL, tuple(_node(given[name]) for name in ("time", "event") if name in given))
+
+
 def _call(tree: ast.Call) -> Node:
     written = (_dotted(tree.func) or ast.unparse(tree.func)).replace(AS, "as.")
     name = _SYNONYMS.get(short := written.removeprefix("np.").removeprefix("numpy."), short)
     if name in ("Q", QUOTED) and len(tree.args) == 1:
         return Node("column", value=str(ast.literal_eval(tree.args[0])))
-    if name == "cbind":
-        raise InputError(f"A formula cannot call cbind(). {OUT_OF_TRIALS}")
+    if name == SURVIVAL:
+        return _survival(tree)
+    if name == TRIALS and (len(tree.args) != 2 or tree.keywords):
+        raise InputError("cbind() takes the successes and the failures, as in cbind(y, n - y).")
+    if name in (TRIALS, STRATA):
+        if tree.keywords:
+            raise ValueError
+        return Node(name, tuple(map(_node, tree.args)))
     if name == "polym":
         return _polynomial_in_several(tree)
     if name in OPTIONS and 0 < len(tree.args) <= 1 + len(OPTIONS[name]):
@@ -123,7 +150,8 @@ def _call(tree: ast.Call) -> Node:
         pairs = tuple(sorted((key, _option(value)) for key, value in options.items()))
         return Node(name, (_node(tree.args[0]),), pairs)
     if name not in (*ELEMENTWISE, *OPTIONS, "offset"):
-        known = ", ".join(sorted([*ELEMENTWISE, *OPTIONS, "Q", "offset", "polym"], key=str.lower))
+        others = "Q", "offset", "polym", STRATA, *PAIRS
+        known = ", ".join(sorted([*ELEMENTWISE, *OPTIONS, *others], key=str.lower))
         raise InputError(
             f"A formula cannot call {written}(). It can call {known}. For anything else, add the "
             "result to the table as a column."

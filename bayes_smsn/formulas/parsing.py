@@ -9,7 +9,15 @@ from typing import Any, NamedTuple, Self
 
 import patsy
 
-from bayes_smsn.formulas.expressions import AS, QUOTED, Node, read_expression
+from bayes_smsn.formulas.expressions import (
+    AS,
+    PAIRS,
+    QUOTED,
+    STRATA,
+    SURVIVAL,
+    Node,
+    read_expression,
+)
 from em_reference.errors import InputError
 
 Term = tuple[str, ...]
@@ -158,10 +166,11 @@ class Formula:
     text: str
     factors: dict[str, Node]
     outcome: str
-    """Among the `factors`, as are the `offsets`."""
+    """Among the `factors`, as are the `offsets` and the `strata`."""
     fixed: list[Term]
     bars: list[Bar]
     offsets: list[str]
+    strata: list[str]
 
     @classmethod
     def read(cls, text: str) -> Self:
@@ -174,16 +183,52 @@ class Formula:
         fixed = reader.terms(sides.fixed)
         bars = [bar for halves in sides.bars for bar in reader.bars(*halves)]
         factors = reader.factors
-        offsets = [
-            one[0] for one in fixed if len(one) == 1 and factors[one[0]].operation == "offset"
-        ]
-        fixed = [term for term in fixed if not (len(term) == 1 and term[0] in offsets)]
+        alone = [term[0] for term in fixed if len(term) == 1]
+        offsets = [name for name in alone if factors[name].operation == "offset"]
+        strata = [name for name in alone if factors[name].operation == STRATA]
+        fixed = [term for term in fixed if not (len(term) == 1 and term[0] in offsets + strata)]
         if not fixed:
             raise reader.error("it has no term.")
-        formula = cls(text, factors, left[0][0], fixed, bars, offsets)
-        if set(factors[formula.outcome].columns[:1]) & {*formula.predictors, *formula.groups}:
+        formula = cls(text, factors, left[0][0], fixed, bars, offsets, strata)
+        outcome = formula.outcome_node
+        if set(outcome.columns[:1]) & {*formula.predictors, *formula.groups}:
             raise reader.error("its outcome is among its terms.")
+        if reason := formula._misplaced():
+            raise reader.error(reason)
+        if outcome.operation == SURVIVAL and () not in fixed:  # the baseline hazard holds one
+            return replace(formula, fixed=[(), *fixed])
         return formula
+
+    def _misplaced(self) -> str | None:
+        outcome = self.outcome_node
+        in_terms = [self.factors[name] for term in self.fixed + self.random for name in term]
+        for node in in_terms:
+            if node.operation in PAIRS:
+                return f"{node.operation}() belongs left of the ~."
+            if node.operation == STRATA:
+                return "strata() is a term by itself. For a slope in each stratum, add x:C(site)."
+        if outcome.operation == STRATA or (self.strata and outcome.operation != SURVIVAL):
+            return "strata() is for a Cox model, such as Surv(days, died) ~ arm + strata(site)."
+        if outcome.operation != SURVIVAL:
+            return None
+        if not any(self.fixed):
+            return "a Cox model needs a term."
+        event = [name for node in outcome.arguments[1:] for name in node.columns]
+        return "its event is among its terms." if set(event) & set(self.predictors) else None
+
+    @property
+    def outcome_node(self) -> Node:
+        return self.factors[self.outcome]
+
+    @property
+    def never_gaps(self) -> list[str]:
+        """The columns that the outcome's law takes as given, and so cannot draw."""
+        node = self.outcome_node
+        if node.operation not in PAIRS:
+            return []
+        if node.operation != SURVIVAL and node.trials:
+            return node.trials.columns
+        return self.columns_of([self.outcome, *self.strata])
 
     @property
     def random(self) -> list[Term]:
@@ -200,8 +245,8 @@ class Formula:
 
     @property
     def predictors(self) -> list[str]:
-        """The columns of the terms and offsets."""
-        terms = *self.fixed, *self.random, self.offsets
+        """The columns of the terms, offsets and strata."""
+        terms = *self.fixed, *self.random, self.offsets, self.strata
         return self.columns_of(name for term in terms for name in term)
 
     @property
@@ -220,6 +265,7 @@ class Formula:
             fixed=[term for term in self.fixed if not own & set(term)],
             bars=[Bar(random, groups)],
             offsets=[name for name in self.offsets if name not in own],
+            strata=[name for name in self.strata if name not in own],
         )
 
     def with_columns(self, names: Iterable[str]) -> Self:

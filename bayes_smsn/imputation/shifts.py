@@ -10,6 +10,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayes_smsn.encoding.settled import SettledTable
+from bayes_smsn.encoding.visits import count_with_absent_visits, visits_of
+from bayes_smsn.imputation.reference import Departures, Reference
 from bayes_smsn.imputation.row_draws import ChainPrediction, ChainRows
 from bayes_smsn.rules.row_rules import RowRules
 from bayes_smsn.rules.skips import Skip
@@ -20,7 +22,6 @@ from bayes_smsn.table.dates import shift_unit
 from bayes_smsn.table.doubts import warn_of
 from bayes_smsn.table.frame_columns import listed
 from bayes_smsn.table.subsets import Selector, Where, in_words
-from bayes_smsn.table.table import Table
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
@@ -40,6 +41,13 @@ class Shift:
     by : in the column's units. For yes/no it is in log odds of the second level, for ordered
         labels in levels, for dates in days, and for times and durations in minutes.
     where : maps columns to a value or a list of values. Only rows that match all are moved.
+
+    Examples
+    --------
+    >>> worse = bs.Shift("score", by=3, where={"arm": "drug"})
+    >>> effects = [imputer.analyse(seed=0, shift=one).table["estimate"] for one in (None, worse)]
+    >>> bool(effects[1]["arm[T.placebo]"] < effects[0]["arm[T.placebo]"])
+    True
     """
 
     column: Any
@@ -51,6 +59,10 @@ class Shift:
             raise InputError(f"A shift must be by a finite number, not {self.by!r}.")
 
 
+Departure = Shift | Reference
+"""From missing at random."""
+
+
 def unit_of(column: Column) -> str:
     if len(column.levels) == 2:
         level = column.levels[1]
@@ -60,32 +72,67 @@ def unit_of(column: Column) -> str:
     return "levels" if column.is_labelled else "units"
 
 
-def described(shift: Shift, table: Table) -> str:
+def described(shift: Departure, settled: SettledTable) -> str:
+    if isinstance(shift, Reference):
+        return Departures(shift, settled).described()
+    table = settled.table
     unit = unit_of(table.columns[table.names.index(shift.column)])
     rows = f" where {in_words(shift.where)}" if shift.where else ""
     return f"the imputed values of {shift.column}{rows} were shifted by {shift.by:+g} {unit}"
 
 
-def checked_shifts(given: Any, settled: SettledTable, must_move: bool = True) -> list[Shift]:
-    """Against the fitted table."""
+def _rows_of_reference(reference: Reference, settled: SettledTable) -> Bools:
+    table = settled.table
+    rows = Departures(reference, settled).rows
+    rows &= Selector.checked(table, reference.where, "where").rows(table.raw, with_gaps=True)
+    n_absent = count_with_absent_visits(settled, visits_of(settled, "A Reference"))
+    absent = (
+        f"The rows of {n_absent:,} subject(s) end before the last visit, and absent rows are not "
+        "imputed. Add a row for each visit, with its gaps empty, and fit the imputer again."
+    )
+    if not rows.any():
+        hint = f" {absent}" if n_absent else ""
+        raise InputError(
+            f"Column {reference.column!r} has no gap after a last visit outside the reference "
+            f"arm.{hint}"
+        )
+    warn_of([absent] if n_absent else [])
+    return rows
+
+
+def _check_references(references: list[Reference], settled: SettledTable) -> None:
+    moved: dict[Any, Bools] = {}
+    for reference in references:
+        rows = _rows_of_reference(reference, settled)
+        if (rows & moved.get(reference.column, False)).any():
+            raise InputError(f"Two references move the same gaps of {reference.column!r}.")
+        moved[reference.column] = rows | moved.get(reference.column, False)
+
+
+def checked_shifts(given: Any, settled: SettledTable, is_own: bool = True) -> list[Departure]:
+    """Against the fitted table. Unless it `is_own` rows that are to move, it need have no gaps."""
     table = settled.table
     if given is None:
         return []
     shifts = list(given) if isinstance(given, Iterable) else [given]
-    for shift in shifts:
-        if not isinstance(shift, Shift):
-            raise InputError(f"shift must be a Shift or a list of them, not {given!r}.")
+    if not all(isinstance(one, Departure) for one in shifts):
+        raise InputError(f"shift must be a Shift, a Reference or a list of them, not {given!r}.")
+    references = [one for one in shifts if isinstance(one, Reference)]
+    if references and not is_own:
+        raise InputError("A Reference is for the rows of the trial itself, and not for new ones.")
+    _check_references(references, settled)
+    for shift in (one for one in shifts if isinstance(one, Shift)):
         j = table.names.index(*listed([shift.column], table.names, "The shift"))
         if table.columns[j].kind == "nominal" and len(table.columns[j].levels) > 2:
             raise InputError(f"The levels of {shift.column!r} have no order, so it has no shift.")
         rows = Selector.checked(table, shift.where, "where").rows(table.raw, with_gaps=True)
-        if must_move and not (rows & settled.is_open[:, j]).any():
+        if is_own and not (rows & settled.is_open[:, j]).any():
             place = f" where {in_words(shift.where)}" if shift.where else ""
             raise InputError(f"Column {shift.column!r} has no gap to shift{place}.")
     return shifts
 
 
-def _moved(column: Column, x: Floats, by: float, luck: Floats) -> Floats:
+def _moved(column: Column, x: Floats, by: Floats | float, luck: Floats) -> Floats:
     """Between two possible values the choice is random, so that the mean moves by `by`."""
     x = x + by * (shift_unit(column)[1] if column.kind == "date" else 1)
     if column.levels:
@@ -103,12 +150,14 @@ def _flipped(column: Column, x: Floats, by: float, chances: Floats, luck: Floats
 
 
 class _Mover:
-    def __init__(self, source: ChainRows, shift: Shift) -> None:
+    def __init__(self, source: ChainRows, shift: Departure) -> None:
         self._table = table = source.table
-        self._by = shift.by
         self.j = source.fitted.table.names.index(shift.column)
         self._selector = Selector(table, shift.where, "where")
         self._free = source.settled.is_open[:, self.j]
+        self._by = shift.by if isinstance(shift, Shift) else Departures(shift, source.settled)
+        if isinstance(self._by, Departures):
+            self._free = self._by.rows
         is_trait = self.j in source.settled.grouping.traits
         self._units = source.settled.groups_of(self.j) if is_trait else np.arange(len(table.raw))
         self._chances = np.zeros(len(table.raw))
@@ -121,7 +170,9 @@ class _Mover:
         j = self.j
         rows = self._free & np.isin(self._units, self._units[self._selector.rows(drawn)])
         luck = rng.uniform(1e-9, 1 - 1e-9, self._units.max() + 1)[self._units[rows]]
-        if len(column.levels) == 2:
+        if isinstance(self._by, Departures):
+            X[rows, j] = _moved(column, X[rows, j], self._by.amounts(drawn, rng)[rows], luck)
+        elif len(column.levels) == 2:
             X[rows, j] = _flipped(column, X[rows, j], self._by, self._chances[rows], luck)
         else:
             X[rows, j] = _moved(column, X[rows, j], self._by, luck)
@@ -143,7 +194,7 @@ def _keep_rules(row_rules: RowRules, drawn: Floats, X: Floats, moved: Bools) -> 
     X[rows] = part[:, :p]
 
 
-def shifted(source: ChainRows, draws: Floats, shifts: list[Shift], key: Key) -> Floats:
+def shifted(source: ChainRows, draws: Floats, shifts: list[Departure], key: Key) -> Floats:
     """For (m, gaps) draws. The random numbers do not depend on how far they are moved."""
     table = source.table
     out = draws.copy()
@@ -176,7 +227,9 @@ def shifted(source: ChainRows, draws: Floats, shifts: list[Shift], key: Key) -> 
     return out
 
 
-def shifted_tables(prediction: ChainPrediction, m: int, key: Key, shifts: list[Shift]) -> list[Any]:
+def shifted_tables(
+    prediction: ChainPrediction, m: int, key: Key, shifts: list[Departure]
+) -> list[Any]:
     source = prediction.source
     check_copies(m, source.table.frame.size)
     draws = shifted(source, source.gap_draws(m, key), shifts, key)

@@ -87,6 +87,5 @@ def data_with_analysis(
 
     predictors = Predictors(settled, encoding)
     latent = encoding.cells(filled).standard_draws(rng)
-    y = analysis.family.coded(y, outcome.column.highest_level)
-    scales = find_scales(predictors, latent[:, predictors.columns], y)
+    scales, y = find_scales(predictors, latent[:, predictors.columns], y)
     return Data(settled, encoding, term_scales=scales), Completed(latent, y)

@@ -2,7 +2,7 @@
 
     each other column of the mixture = f(x)' effects + what it would be without an analysis
     a continuous outcome is one of those, with random slopes z(x)' b of its group added
-    a yes/no outcome or a count ~ family(intercept + f(x)' coefficients + z(x)' b)
+    any other outcome ~ family(intercept + f(x)' coefficients + z(x)' b)
 
 The last is no column of the mixture, but one more term of the columns outside the formula. Each of
 these maps has a Jacobian of one, so the predictors keep the mixture's law, and the joint is proper.
@@ -10,17 +10,17 @@ these maps has a Jacobian of one, so the predictors keep the mixture's law, and 
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bayes_smsn.encoding.formula_columns import check_defined
+from bayes_smsn.encoding.formula_columns import check_defined, check_pairs
 from bayes_smsn.encoding.formula_role import refuse_gaps
 from bayes_smsn.encoding.links.direct import Direct
 from bayes_smsn.encoding.predictors import Predictors
 from bayes_smsn.encoding.roles import Analysis
 from bayes_smsn.formulas.design import Columns, Design
-from bayes_smsn.outcomes.base import GeneralFamily
+from bayes_smsn.outcomes.law import Law, OutcomeRows
 from em_reference.arrays import Floats, Ints
 
 _LEAST_SPREAD = 1e-12  # of a combination of terms, beside their sizes: less is mostly rounding
@@ -71,9 +71,9 @@ class TermScales:
     priors: TermPriors = field(default_factory=TermPriors)
 
 
-def outcome_terms(law: GeneralFamily | None, y: Floats) -> Floats:
+def _outcome_terms(law: Law | None, y: Floats, rows: Any) -> Floats:
     """(..., terms). An outcome in the mixture has none."""
-    return np.stack(law.terms(y), axis=-1) if law else np.zeros((*y.shape, 0))
+    return np.stack(law.terms(y, rows), axis=-1) if law else np.zeros((*y.shape, 0))
 
 
 def _fixed_lines(design: Design, columns: Columns, n: int) -> Floats:
@@ -85,30 +85,56 @@ def _fixed_lines(design: Design, columns: Columns, n: int) -> Floats:
 def _design(predictors: Predictors, learned: dict[str, Floats]) -> Design:
     roles = predictors.encoding.roles
     assert roles.analysis
-    columns = {name: roles.rules.columns[j] for name, j in roles.predictors.items()}
+    places = roles.predictors | roles.outcome_columns
+    columns = {name: roles.rules.columns[j] for name, j in places.items()}
     labels = {name: column.levels for name, column in columns.items() if column.is_labelled}
     return Design(roles.analysis.formula, labels, learned)
 
 
-def find_scales(predictors: Predictors, latent: Floats, y: Floats) -> TermScales:
-    """From one completed table: (n, q) latent cells, and the outcome as its family counts it."""
-    analysis = predictors.encoding.roles.analysis
-    n = len(y)
-    assert analysis
+def _law(predictors: Predictors, design: Design, priors: TermPriors) -> Law | None:
+    roles = predictors.encoding.roles
+    assert roles.analysis
+    if not (family := roles.analysis.own_law):
+        return None
+    X = predictors.settled.values
+    values = X[:, roles.analysis.outcome]
+    if family.call:
+        own = {name: X[:, j] for name, j in roles.outcome_columns.items()}
+        values = design.factor(design.formula.outcome, own)
+        check_pairs(family, design.formula.outcome, values, predictors.settled.table.frame)
+    support = roles.rules.columns[roles.analysis.outcome].support
+    rows = OutcomeRows(values, support, design.strata(predictors.observed, len(X)))
+    return family.law(rows, design.learned, priors.dispersion_sd)
+
+
+def _completed_outcome(law: Law | None, filled: Floats) -> Floats:
+    return np.where(np.isnan(law.given), law.coded(filled), law.given) if law else filled
+
+
+def find_scales(
+    predictors: Predictors, latent: Floats, filled: Floats
+) -> tuple[TermScales, Floats]:
+    """From one completed table: (n, q) latent cells, and the outcome's column. That is returned as
+    its law codes it.
+    """
+    n = len(filled)
     design = _design(predictors, {}).learning_from(predictors.observed)
+    law = _law(predictors, design, TermPriors())
+    y = _completed_outcome(law, filled)
     columns = predictors.values(np.arange(n), latent)
     lines = _fixed_lines(design, columns, n)
     slopes = design.matrix(design.random, columns, n)
     fixed = Whitening.of(lines)
     is_defined = np.isfinite(lines).all(axis=1)
     known = np.column_stack([latent - latent.mean(axis=0), np.ones(n)])[is_defined]
-    return TermScales(
+    scales = TermScales(
         design.learned,
         fixed,
         Whitening.of(slopes),
-        Whitening.of(outcome_terms(analysis.own_law, y)),
+        Whitening.of(_outcome_terms(law, y, slice(None))),
         np.linalg.lstsq(known, fixed(lines[is_defined]))[0][:-1],
     )
+    return scales, y
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +148,16 @@ class Terms:
         settled = self.predictors.settled
         for j in self.needed_columns:
             if np.isnan(settled.values[:, j]).any():
-                raise refuse_gaps(settled.rules.columns[j].name)
+                raise refuse_gaps(settled.rules.columns[j].name, self.analysis.formula)
         check_defined(self.design, settled.table.frame, self.predictors.observed)
 
     @property
     def needed_columns(self) -> list[int]:
-        """Those of the table that may have no gaps, since another block would draw them."""
-        return [one.source for one in self.predictors.variables if isinstance(one.link, Direct)]
+        """Those of the table that may have no gaps: another block would draw them, or the
+        outcome's law takes them as given.
+        """
+        direct = [one.source for one in self.predictors.variables if isinstance(one.link, Direct)]
+        return sorted({*direct, *self.predictors.encoding.roles.never_gaps})
 
     @property
     def analysis(self) -> Analysis:
@@ -138,6 +167,11 @@ class Terms:
     @cached_property
     def design(self) -> Design:
         return _design(self.predictors, self.scales.learned)
+
+    @cached_property
+    def law(self) -> Law | None:
+        """Of the outcome, unless that is a column of the mixture."""
+        return _law(self.predictors, self.design, self.scales.priors)
 
     @property
     def n_fixed(self) -> int:
@@ -151,8 +185,9 @@ class Terms:
     def n_random(self) -> int:
         """With an intercept. A continuous outcome that needs no more has its group's level."""
         slopes = int(self.scales.random.weights.shape[1])
-        has_any = self.analysis.group is not None and (slopes or self.analysis.own_law)
-        return 1 + slopes if has_any else 0
+        if self.analysis.group is None or not self.analysis.family.has_one_predictor:
+            return 0
+        return 1 + slopes if slopes or self.analysis.own_law else 0
 
     def at(self, rows: Ints, latent: Floats, is_rounded: bool = True) -> Floats:
         """(rows, n_fixed + n_random) f(x) and z(x), which are not finite where undefined."""
@@ -165,6 +200,6 @@ class Terms:
             slopes = self.scales.random(design.matrix(design.random, columns, len(rows)))
         return np.column_stack([fixed, np.ones(len(rows)), slopes])
 
-    def of_outcome(self, y: Floats) -> Floats:
+    def of_outcome(self, y: Floats, rows: Any = slice(None)) -> Floats:
         """(..., n_of_outcome)."""
-        return self.scales.outcome(outcome_terms(self.analysis.own_law, y))
+        return self.scales.outcome(_outcome_terms(self.law, y, rows))

@@ -1,11 +1,13 @@
 """What the imputer and the pooled fits need to know of an outcome's family."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from em_reference.arrays import Floats, Ints
+from bayes_smsn.outcomes.law import Law, OutcomeRows
+from bayes_smsn.regression.likelihood import Likelihood, Sample
+from em_reference.arrays import Bools, Floats, Ints
 
 
 class Observed(NamedTuple):
@@ -16,6 +18,8 @@ class Observed(NamedTuple):
     counts: Ints
     kind: str | None
     """Of its column, unless it is computed."""
+    n_labels: int
+    """Zero for numbers."""
 
 
 class OutcomeFamily:
@@ -25,12 +29,24 @@ class OutcomeFamily:
     aliases: ClassVar[tuple[str, ...]] = ()
     title: ClassVar[str]
     """Before "regression" or "mixed model"."""
+    call: ClassVar[str | None] = None
+    """What stands left of the ~, if its outcome is a pair of numbers."""
     ratio: ClassVar[str | None] = None
     """What the exponential of a coefficient is, such as an "odds ratio"."""
     has_event: ClassVar[bool] = False
     """Whether it models the chance of the outcome's highest level."""
-    has_dispersion: ClassVar[bool] = False
-    """Whether outcomes may vary more than its fit assumes, which the imputer then allows for."""
+    has_levels: ClassVar[bool] = False
+    """Whether it models the chance of each level."""
+    has_mean: ClassVar[bool] = True
+    """Whether the coefficients alone give the outcome's expected value."""
+    has_own_law: ClassVar[bool] = False
+    """Whether the imputer draws its outcome from `law`, and not as a column of the mixture."""
+    has_one_predictor: ClassVar[bool] = True
+    """Only then can the imputer's groups add random effects to it."""
+    has_own_likelihood: ClassVar[bool] = False
+    """Whether `likelihood` fits it, with no random effects. Otherwise statsmodels does."""
+    may_be_overdispersed: ClassVar[bool] = False
+    """Whether outcomes may vary more than its fit assumes, which `analyse` then tests."""
 
     def suits(self, outcome: Observed) -> bool:
         """Whether to take it when no family is asked for."""
@@ -39,82 +55,33 @@ class OutcomeFamily:
     def check(self, outcome: Observed) -> None:
         """Raise `InputError` for values that it cannot have."""
 
+    def faults(self, pairs: Floats) -> Iterator[tuple[Bools, str]]:
+        """The rows of (n, 2) values that it cannot have, each with what they hold."""
+        return iter(())
+
     def coded(self, values: Floats, highest: float) -> Floats:
         """The numbers y that it models, from the column's, of which `highest` is the last level."""
         return values
+
+    def law(self, rows: OutcomeRows, learned: dict[str, Floats], dispersion_sd: float) -> Law:
+        """What it learns from the fitted rows goes into `learned`, and then holds for new ones."""
+        raise NotImplementedError
+
+    def likelihood(self, sample: Sample, n_levels: int) -> Likelihood:
+        raise NotImplementedError
+
+    def names(self, terms: list[str], outcome: str, levels: list[str]) -> list[str]:
+        """Of its coefficients, from those of the design's columns."""
+        return terms
 
     def mean(self, eta: Any) -> Any:
         """At a linear predictor."""
         return eta
 
+    def link(self, mean: Floats) -> Floats:
+        """The scale on which an expected value gets its interval. `mean` is its inverse."""
+        return mean
 
-class GeneralFamily(OutcomeFamily, ABC):
-    """One with a law of its own, as in a generalised linear model. Its outcome is no column of the
-    mixture. Where a method takes a `dispersion`, that is None unless the family has one.
-    """
-
-    largest: ClassVar[float] = np.inf
-    """Of y, whose least value is zero."""
-
-    def decoded(self, y: Any, support: Floats) -> Any:
-        """The inverse of `coded`, for a column with these levels. `y` may be a tensor."""
-        return y
-
-    def terms(self, y: Any, module: Any = np) -> list[Any]:
-        """By which y moves the columns outside the formula. `module` is NumPy or PyTensor's."""
-        return [y]
-
-    # The imputer's law.
-
-    @abstractmethod
-    def logistic_form(self, y: Floats, dispersion: float | None) -> tuple[Floats, float]:
-        """The w and s of its log-likelihood, y eta - w log(1 + exp(eta - s))."""
-
-    @abstractmethod
-    def rough_curvature(self, y: Floats, w: Floats) -> Floats:
-        """Of that log-likelihood, whatever eta is. It sets the size of proposals."""
-
-    @abstractmethod
-    def draw(
-        self, eta: Floats, dispersion: float | None, shape: Any, rng: np.random.Generator
-    ) -> Floats:
-        """Values of y."""
-
-    def log_likelihoods(self, y: Floats, eta: Floats, dispersions: Floats) -> Floats:
-        """The total under each of these, for a family that has a dispersion."""
-        raise NotImplementedError
-
-    @abstractmethod
-    def variable(self, pm: Any, name: str, eta: Any, dispersion: Any, **options: Any) -> Any:
-        """The same law as a variable of the module `pm`, which is PyMC."""
-
-    # The fit of a completed table.
-
-    @abstractmethod
-    def for_statsmodels(self, families: Any) -> Any:
-        """From the module `statsmodels.genmod.families`."""
-
-    @abstractmethod
-    def variance(self, mean: Floats) -> Floats: ...
-
-    def score(self, y: Floats, mean: Floats) -> Floats:
-        """The log-likelihood's slope in eta. This and `information` suit a canonical link."""
-        return y - mean
-
-    def information(self, mean: Floats) -> Floats:
-        return self.variance(mean)
-
-    @abstractmethod
-    def half_deviance(self, y: Floats, eta: Floats) -> float: ...
-
-    @abstractmethod
-    def saturated(self, y: Floats) -> float:
-        """The log-likelihood of a perfect fit."""
-
-    @abstractmethod
-    def rough_eta(self, y: Floats) -> Floats:
-        """For each row, from which a fit may start."""
-
-    @abstractmethod
-    def typical_eta(self, y: Floats) -> float:
-        """Likewise for all the rows."""
+    def expected(self, coefficients: Floats, lines: Floats, offset: Floats) -> Floats:
+        """(n, 1) the outcome's mean, or (n, levels) the chance of each level."""
+        return np.asarray(self.mean(lines @ coefficients + offset))[:, None]

@@ -1,34 +1,35 @@
 """Yes or no, whose log odds are linear in the terms."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
-from bayes_smsn.formulas.expressions import OUT_OF_TRIALS
-from bayes_smsn.outcomes.base import GeneralFamily, Observed
+from bayes_smsn.outcomes.base import Observed
+from bayes_smsn.outcomes.general import GeneralFamily
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
-_USUAL_VARIANCE = 0.15  # p (1 - p), where the chance is about a fifth or four fifths
+USUAL_VARIANCE = 0.15  # p (1 - p), where the chance is about a fifth or four fifths
 
 
 class Binomial(GeneralFamily):
     name = "binomial"
-    aliases = ("logistic", "logit")
+    aliases: ClassVar[tuple[str, ...]] = ("logistic", "logit")
     title = "logistic"
     ratio = "odds ratio"
     has_event = True
     largest = 1.0
 
     def suits(self, outcome: Observed) -> bool:
-        return len(outcome.distinct) == 2
+        return len(outcome.distinct) == 2 and outcome.n_labels <= 2
 
     def check(self, outcome: Observed) -> None:
         if len(outcome.distinct) > 2:
             raise InputError(
                 f"The binomial family needs yes or no, and {outcome.name!r} has "
-                f"{len(outcome.distinct):,} values. {OUT_OF_TRIALS}"
+                f"{len(outcome.distinct):,} values. For counts out of trials, write "
+                f"cbind({outcome.name}, trials - {outcome.name})."
             )
 
     def coded(self, values: Floats, highest: float) -> Floats:
@@ -40,11 +41,14 @@ class Binomial(GeneralFamily):
     def mean(self, eta: Any) -> Any:
         return expit(eta)
 
+    def link(self, mean: Floats) -> Floats:
+        return logit(mean)
+
     def logistic_form(self, y: Floats, dispersion: float | None) -> tuple[Floats, float]:
         return np.ones(len(y)), 0.0
 
     def rough_curvature(self, y: Floats, w: Floats) -> Floats:
-        return np.full(len(y), _USUAL_VARIANCE)
+        return np.full(len(y), USUAL_VARIANCE)
 
     def draw(
         self, eta: Floats, dispersion: float | None, shape: Any, rng: np.random.Generator

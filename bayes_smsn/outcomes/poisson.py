@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from bayes_smsn.outcomes.base import GeneralFamily, Observed
+from bayes_smsn.outcomes.base import Observed
+from bayes_smsn.outcomes.general import GeneralFamily
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 
@@ -32,6 +33,7 @@ class Poisson(GeneralFamily):
     title = "Poisson"
     ratio = "rate ratio"
     has_dispersion = True
+    may_be_overdispersed = True
 
     def suits(self, outcome: Observed) -> bool:
         return outcome.kind == "count" or (outcome.kind == "ordinal" and _is_small_count(outcome))
@@ -45,6 +47,9 @@ class Poisson(GeneralFamily):
 
     def mean(self, eta: Any) -> Any:
         return np.exp(eta)
+
+    def link(self, mean: Floats) -> Floats:
+        return np.log(mean)
 
     def terms(self, y: Any, module: Any = np) -> list[Any]:
         return [y, module.log1p(y)]

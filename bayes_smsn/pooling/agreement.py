@@ -2,6 +2,7 @@
 
 from bayes_smsn.formulas.expressions import Node
 from bayes_smsn.formulas.parsing import Formula, Term
+from bayes_smsn.outcomes.poisson import Poisson
 from bayes_smsn.pooling.formula_model import FormulaModel
 from bayes_smsn.table.column import Column
 
@@ -21,6 +22,18 @@ def _meanings(formula: Formula, term: Term, columns: dict[str, Column]) -> froze
     return frozenset(_meaning(formula.factors[name], columns) for name in term)
 
 
+def imputers_formula(model: FormulaModel) -> Formula | None:
+    """If it has the same outcome, under the same law."""
+    analysis = model.settled.roles.analysis
+    if not analysis:
+        return None
+    columns = dict(zip(model.table.titles, model.table.columns, strict=True))
+    outcomes = {_meaning(one.outcome_node, columns) for one in (analysis.formula, model.formula)}
+    families = analysis.family, model.family
+    is_alike = families[0] is families[1] or all(isinstance(one, Poisson) for one in families)
+    return analysis.formula if is_alike and len(outcomes) == 1 else None
+
+
 def unknown_terms(model: FormulaModel) -> list[str]:
     """Any imputer knows each modelled column's own effect, the time's, and its group's level."""
     table = model.table
@@ -35,19 +48,18 @@ def unknown_terms(model: FormulaModel) -> list[str]:
         plain.append(Node("C", (plain[grouping.time],)))
     fixed: set[frozenset[str]] = {frozenset([node.key]) for node in plain} | {frozenset()}
     slopes: set[frozenset[str]] = set()
-    analysis = model.settled.roles.analysis
-    if analysis and analysis.family is model.family:
-        own = analysis.formula
-        outcomes = {_meaning(one.factors[one.outcome], columns) for one in (own, formula)}
-        if len(outcomes) == 1:
-            fixed |= {_meanings(own, term, columns) for term in own.fixed}
-            slopes = {_meanings(own, term, columns) for term in own.random}
-            fixed |= {one | {Node("column", value=name).key} for one in slopes for name in groups}
+    if own := imputers_formula(model):
+        fixed |= {_meanings(own, term, columns) for term in own.fixed}
+        slopes = {_meanings(own, term, columns) for term in own.random}
+        fixed |= {one | {Node("column", value=name).key} for one in slopes for name in groups}
     labels = [(name,) for name, column in columns.items() if column.is_labelled]
     columns |= {name: Column(name, "nominal", is_labelled=True) for name in groups}
     found = [
         ":".join(one) for one in formula.fixed if _meanings(formula, one, columns) not in fixed
     ]
+    if own:
+        known = {*own.predictors, *groups}
+        found += [one for one in formula.strata if not known >= set(formula.columns_of([one]))]
     for bar in formula.bars:
         is_tier = set(bar.columns) <= set(groups)
         random = set(slopes) if is_tier else set()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_smsn.groups.nests import parents_of
 from bayes_smsn.pooling.mixed import MixedFit, MixedModel
+from bayes_smsn.regression.likelihood import RegressionFit
 from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
 
@@ -106,6 +107,10 @@ def estimates_of(result: Any) -> Estimates:
         count = len(result.params) - result.k_fe
         variances = np.where(variances > 0, variances, np.nan)
         return Estimates(result.params, variances, result.covariance, count, result.covariance_root)
+    if isinstance(result, RegressionFit):
+        covariance = result.cov_params().to_numpy()
+        count = len(result.further_variances)
+        return Estimates(result.params, result.bse**2, covariance, count, result.covariance_root)
     if is_mixed(result):
         return _of_mixed_model(result)
     if isinstance(result, tuple) and len(result) == 2:

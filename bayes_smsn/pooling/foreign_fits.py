@@ -12,8 +12,8 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import RegressionModel
 
-from bayes_smsn.pooling.conditioning import first_dependent
 from bayes_smsn.pooling.misfit import is_separated
+from bayes_smsn.regression.conditioning import first_dependent
 
 _SURVIVAL_PACKAGES = ("statsmodels.duration", "lifelines", "sksurv")
 _ON_THE_LOG_SCALE = {

@@ -16,8 +16,8 @@ from bayes_smsn.encoding.formula_role import read_formula
 from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.origin import Origin, TableWarning, filtered
 from bayes_smsn.formulas.design import Columns
-from bayes_smsn.pooling.conditioning import first_dependent
 from bayes_smsn.pooling.terms import places_of
+from bayes_smsn.regression.conditioning import first_dependent
 from bayes_smsn.rules.skips import condition_of
 from bayes_smsn.table.cells import read_cells
 from bayes_smsn.table.frames import as_new_rows
@@ -60,10 +60,12 @@ class FormulaTerms:
         for name in (name for name in names if name not in known):
             self.columns[name] = column = unmodelled_column(table.frame, names[name])
             self._passed[name] = self._read_passed(name, read_cells(table.frame, column)[0])
-        if not (rows := self.selector.rows(table.raw, with_gaps=True)).any():
+        self.possible_rows = rows = self.selector.rows(table.raw, with_gaps=True)
+        if not rows.any():
             raise InputError("No row matches the whole of subset.")
         self.observed = self.values(self.selector.narrowed(table.raw), rows)
-        self.design = design_of(self.formula, self.columns, table.frame[rows], self.observed)
+        whole = self.values(table.raw, np.ones(len(rows), bool))
+        self.design = design_of(self.formula, self.columns, table.frame[rows], self.observed, whole)
 
     def _read_passed(self, name: str, values: Floats) -> Floats:
         table = self.table

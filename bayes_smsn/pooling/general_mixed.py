@@ -10,11 +10,11 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_fprime
 
-from bayes_smsn.outcomes.base import GeneralFamily
-from bayes_smsn.pooling.conditioning import covariance_root
+from bayes_smsn.outcomes.general import GeneralFamily
 from bayes_smsn.pooling.crossing import CrossedElimination
 from bayes_smsn.pooling.mixed import MixedFit, MixedModel, polished
 from bayes_smsn.pooling.nesting import Elimination
+from bayes_smsn.regression.conditioning import covariance_root
 from em_reference.arrays import Floats
 
 # Of Newton's method for the groups' modes.

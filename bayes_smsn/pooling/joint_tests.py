@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.stats
 
-from bayes_smsn.pooling.conditioning import Conditioned, first_dependent
+from bayes_smsn.regression.conditioning import Conditioned, first_dependent
 from em_reference.arrays import Floats
 from em_reference.display import card
 from em_reference.errors import InputError

@@ -10,11 +10,12 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 from statsmodels.regression.mixed_linear_model import MixedLM
 
-from bayes_smsn.pooling.conditioning import Conditioned
 from bayes_smsn.pooling.general_mixed import GeneralMixedModel
 from bayes_smsn.pooling.linear_mixed import LinearMixedModel
 from bayes_smsn.pooling.mixed import MixedFit
 from bayes_smsn.pooling.regression import least_squares
+from bayes_smsn.regression.conditioning import Conditioned
+from bayes_smsn.regression.likelihood import Likelihood
 from em_reference.arrays import Floats, Ints
 from em_reference.errors import InputError
 
@@ -53,6 +54,9 @@ def _in_basis_of(first: Floats, design: Floats) -> Floats:
 
 def _maximum(result: Any, kept: Ints, first: Any) -> Maximum:
     model: Any = getattr(result, "model", None)
+    if isinstance(model, Likelihood) and np.isfinite(result.llf):
+        zero = np.delete(np.arange(len(model.to_terms)), kept)
+        return Maximum(model.estimates_without(zero), model.log_likelihood)
     kind = type(model) if getattr(result, "cov_type", "nonrobust") == "nonrobust" else None
     is_linear_mixed = kind is LinearMixedModel or (
         kind is MixedLM and not model.k_vc and result.freepat is None
@@ -62,8 +66,8 @@ def _maximum(result: Any, kept: Ints, first: Any) -> Maximum:
     is_plain = kind in (OLS, Logit, Poisson, Probit)
     if not (is_plain or is_general or is_linear_mixed or is_general_mixed):
         raise InputError(
-            "D3 needs the likelihood of a linear, logistic, Poisson or mixed model, with no robust "
-            "errors, and with no dispersion if it is mixed. Use D1."
+            "D3 needs a likelihood, so it is not for a survey, robust errors, unstructured "
+            "residuals, a mixed model with a dispersion, or most functions' fits. Use D1."
         )
     fixed = _in_basis_of(first.model.exog[:, kept], model.exog[:, kept])
     if kind is OLS:

@@ -6,12 +6,11 @@ import numpy as np
 import scipy.stats
 from scipy.optimize import linprog
 
-from bayes_smsn.pooling.conditioning import Conditioned, first_dependent
+from bayes_smsn.regression.conditioning import Conditioned, first_dependent
 from em_reference.arrays import Floats
 
 _LEVEL = 0.05  # of Pearson's test
 _TOO_MUCH = 1.5  # to ignore, even where the rows are too few for that test to reject it
-SEPARATED = "the terms predict some outcomes perfectly"
 _NEAR_THE_BOUND = 1e-3  # an optimiser that follows a diverging estimate ends nearer than this
 _LEAST_GAIN = 1e-4  # a thousand times the tolerance of the linear programme
 

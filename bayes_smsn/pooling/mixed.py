@@ -16,9 +16,9 @@ from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
-from bayes_smsn.pooling.conditioning import Conditioned
 from bayes_smsn.pooling.crossing import CrossedElimination, are_crossed, places_of_effects
 from bayes_smsn.pooling.nesting import Elimination, Tier, membership
+from bayes_smsn.regression.conditioning import Conditioned
 from em_reference.arrays import Floats, Ints
 
 _ON_THE_BOUNDARY = 1e-3  # a standard deviation of conditioned random effects that counts as zero

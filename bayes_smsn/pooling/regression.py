@@ -13,9 +13,11 @@ from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS, OLSResults, RegressionResultsWrapper
 
-from bayes_smsn.outcomes.base import GeneralFamily
-from bayes_smsn.pooling.conditioning import Conditioned
-from bayes_smsn.pooling.misfit import SEPARATED, is_separated
+from bayes_smsn.outcomes.base import OutcomeFamily
+from bayes_smsn.outcomes.general import GeneralFamily
+from bayes_smsn.pooling.misfit import is_separated
+from bayes_smsn.regression.conditioning import Conditioned
+from bayes_smsn.regression.likelihood import SEPARATED, RegressionFit, Sample
 from em_reference.arrays import Floats
 
 _DEVIANCE_ROUNDING = 1e-12  # of large counts, whose deviance never settles to an absolute 1e-8
@@ -41,6 +43,40 @@ def fit_linear(y: pd.Series, design: pd.DataFrame) -> Any:
     return RegressionResultsWrapper(result)
 
 
+def _fit_conditioned(
+    y: Floats, lines: Floats, offset: Floats, family: GeneralFamily, weights: Floats
+) -> Any:
+    law = family.for_statsmodels(families)
+    found = GLM(y, lines, law, offset=offset, var_weights=weights).fit(rtol=_DEVIANCE_ROUNDING)
+    if is_separated(lines, y, found.mu, top=family.largest):
+        raise ValueError(SEPARATED)
+    return found
+
+
+def fit_weighted(sample: Sample, family: OutcomeFamily) -> RegressionFit:
+    """With each row's influence, and the covariance of independent rows that follows from it."""
+    lines, to_terms = Conditioned.of(sample.design.to_numpy())
+    weights = sample.weights
+    information: Floats = weights
+    if isinstance(family, GeneralFamily):
+        family, y = family.for_rows(sample.y)
+        inner = _fit_conditioned(y, lines, sample.offset, family, weights * family.sizes)
+        if not inner.converged:
+            raise ValueError("the fit did not converge")
+        place = inner.params
+        scores = weights * family.score(y, inner.mu)
+        information = np.asarray(weights * family.information(inner.mu))
+    else:
+        y = sample.y - sample.offset
+        place = least_squares(np.sqrt(weights)[:, None] * lines, np.sqrt(weights) * y)
+        scores = weights * (y - lines @ place)
+    covariance = np.linalg.inv((lines.T * information) @ lines)
+    influence = (scores[:, None] * lines) @ covariance @ to_terms.T
+    params = pd.Series(to_terms @ place, sample.design.columns)
+    root = np.asarray(np.linalg.qr(influence, mode="r")).T
+    return RegressionFit(None, params, root, len(y) - len(place), influence=influence)
+
+
 def fit_general(
     y: pd.Series,
     design: pd.DataFrame,
@@ -50,11 +86,9 @@ def fit_general(
 ) -> Any:
     """If the outcome `is_dispersed`, the covariance is scaled by Pearson's statistic."""
     lines, to_terms = Conditioned.of(design.to_numpy())
-    law = family.for_statsmodels(families)
-    inner = GLM(y.to_numpy(), lines, law, offset=offset).fit(rtol=_DEVIANCE_ROUNDING)
-    if is_separated(lines, y.to_numpy(), inner.mu, top=family.largest):
-        raise ValueError(SEPARATED)
-    model = GLM(y, design, law, offset=offset)
+    sizes = np.zeros(len(y)) + family.sizes
+    inner = _fit_conditioned(y.to_numpy(), lines, offset, family, sizes)
+    model = GLM(y, design, family.for_statsmodels(families), offset=offset, var_weights=sizes)
     model.df_model = inner.df_model
     model.df_resid = inner.df_resid
     scale = "X2" if is_dispersed else None

@@ -18,7 +18,7 @@ from bayes_smsn.pooling.estimates import (
     matched_by_name,
 )
 from bayes_smsn.pooling.foreign_fits import has_diverged, scaling_doubts
-from bayes_smsn.pooling.misfit import SEPARATED
+from bayes_smsn.regression.likelihood import SEPARATED
 from em_reference.arrays import Floats
 from em_reference.checks import check_probability
 from em_reference.errors import InputError

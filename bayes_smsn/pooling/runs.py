@@ -13,12 +13,12 @@ import scipy.stats
 from scipy.special import expit, logit
 from tqdm import tqdm
 
-from bayes_smsn.pooling.conditioning import covariance_root
 from bayes_smsn.pooling.estimates import Estimates, estimates_of, least_df
 from bayes_smsn.pooling.foreign_fits import has_diverged
-from bayes_smsn.pooling.misfit import SEPARATED
 from bayes_smsn.pooling.remarks import collected_warnings
 from bayes_smsn.pooling.rubin import combine, pooled_lines
+from bayes_smsn.regression.conditioning import covariance_root
+from bayes_smsn.regression.likelihood import SEPARATED
 from em_reference.arrays import Floats
 from em_reference.errors import InputError
 

@@ -49,6 +49,15 @@ def places_of(terms: Any, names: list[str]) -> list[int]:
     return sorted({k for part in parts for k in _places_of(part.strip(), names)})
 
 
+def places_by_level(terms: Any, names: list[str], of_design: list[str]) -> list[int]:
+    """In a multinomial model, a term stands for its coefficients at every level."""
+    outcome = names[0].partition("[")[0]
+    if f"{outcome}[" in str(terms):
+        return places_of(terms, names)
+    firsts = range(0, len(names), len(of_design))
+    return [first + k for first in firsts for k in places_of(terms, of_design)]
+
+
 def linear_combination(text: str, names: list[str]) -> tuple[Floats, Floats]:
     """(lines, k) weights, and the constants to subtract."""
     try:

@@ -22,7 +22,7 @@ _SHOWN = (-0.25, 0.25, 0.5, 0.75, 1.25, 1.5)  # multiples of the tipping point, 
 @dataclass(frozen=True, eq=False)
 class Tipping:
     study: Study
-    """With no shift."""
+    """Without the shift that is sought."""
     term: str
     shift: Shift
     """By the tipping point, if `is_found`, and otherwise by the farthest that was tried."""

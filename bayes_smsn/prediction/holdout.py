@@ -63,6 +63,7 @@ def cells_to_hide(settled: SettledTable, share: float, seed: int) -> Bools:
         _like_its_own_gaps(settled, share, rng) if settled.grouping else rng.random(X.shape) < share
     )
     hidden &= ~np.isnan(X)
+    hidden[:, settled.roles.never_gaps] = False
     for j, x in enumerate(np.where(hidden, np.nan, X).T):  # a column must go on varying
         hidden[:, j] &= len(np.unique(x[~np.isnan(x)])) > 1
     if not hidden.any():

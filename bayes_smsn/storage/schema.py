@@ -22,6 +22,7 @@ from bayes_smsn.sampling.draws import Diagnostics
 from bayes_smsn.storage.plain import from_plain, to_plain
 from bayes_smsn.table.censoring import Censoring
 from bayes_smsn.table.column import Column
+from bayes_smsn.table.survey import Survey
 
 Names = dict[str, str]
 
@@ -92,6 +93,7 @@ RECORDS = {
     "analysis": Record(
         Analysis, _names("outcome", "group", "added", "outer", family="family_name", formula="text")
     ),
+    "survey": Record(Survey, _names("weights", "strata", "clusters", "fpc")),
     "term_scales": Record(
         TermScales, _names("learned", "fixed", "random", "outcome", "slopes", "priors")
     ),

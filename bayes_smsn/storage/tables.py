@@ -27,6 +27,7 @@ def store_table(settled: SettledTable) -> tuple[dict[str, Any], np.ndarray]:
         "relations": encode(settled.rules if settled.rules.by_kind else None),
         "grouping": encode(settled.grouping or None),
         "analysis": encode(settled.roles.analysis),
+        "survey": encode(settled.roles.survey),
     }
     return settings, stored
 
@@ -42,4 +43,5 @@ def restore_table(
     builder.left_out = decode(settings["left_out"])
     table = builder.build(decode(settings["covariates"]), known)
     rules = decode(settings["relations"]) or Rules.none(table.columns)
-    return SettledTable.of(table, Roles(rules, grouping, decode(settings.get("analysis"))))
+    analysis, survey = (decode(settings.get(name)) for name in ("analysis", "survey"))
+    return SettledTable.of(table, Roles(rules, grouping, analysis, survey))

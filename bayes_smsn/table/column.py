@@ -53,11 +53,6 @@ class Column:
         return np.array(range(len(self.levels)) if self.is_labelled else self.levels, dtype=float)
 
     @property
-    def highest_level(self) -> float:
-        """The number that stands for it, or NaN if the column has no levels."""
-        return float(self.support[-1]) if self.levels else math.nan
-
-    @property
     def step(self) -> float:
         return 0.0 if self.decimals is None else 10.0**-self.decimals
 

@@ -1,15 +1,18 @@
 """What a pooled result shows, whether it is of an imputer's tables or of a fit's clusters."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayes_smsn.pooling.clusters.models import MembershipModel
 from bayes_smsn.pooling.formula_model import FormulaModel
+from bayes_smsn.pooling.means import Margins
 from bayes_smsn.pooling.runs import Run
 from bayes_smsn.pooling.study import Study
-from bayes_smsn.views import pooled_text
+from bayes_smsn.pooling.survival import Curves
+from bayes_smsn.views import marginal, pooled_text
+from em_reference.errors import InputError
 
 
 class Simpler(NamedTuple):
@@ -29,6 +32,16 @@ class Account(ABC):
     """None for a function."""
     is_sound: bool
     has_likelihood: bool
+
+    def means(self, column: Any, by: Any, weights: str | None) -> pd.DataFrame:
+        raise InputError("means is for an imputer's analysis. For clusters, use predict.")
+
+    def survival(self, column: Any, times: Any) -> pd.DataFrame:
+        raise InputError("survival is for an imputer's analysis of a Cox model.")
+
+    def computed(self) -> dict[str, pd.DataFrame]:
+        """The means and curves that were asked for, each under the sentence that describes it."""
+        return {}
 
     @abstractmethod
     def sentences(self) -> list[str]:
@@ -56,12 +69,33 @@ class ImputerAccount(Account):
         self.is_sound = not (
             study.doubts or study.plan.prediction.source.fitted.diagnostics.problems
         )
+        self._computed: dict[str, pd.DataFrame] = {}
+
+    def _formula(self, method: str) -> FormulaModel:
+        if not (model := self._study.plan.model):
+            raise InputError(f"{method} needs a formula. After a function, use contrast.")
+        return model
+
+    def means(self, column: Any, by: Any, weights: str | None) -> pd.DataFrame:
+        margins = Margins(self._formula("means"), column, by, weights)
+        sentence = " ".join(marginal.means_sentences(margins, self._study))
+        self._computed[sentence] = marginal.noted_means(margins, self._study)
+        return marginal.copied(self._computed[sentence])
+
+    def survival(self, column: Any, times: Any) -> pd.DataFrame:
+        curves = Curves(self._formula("survival"), column, times)
+        sentence = " ".join(marginal.curves_sentences(curves, self._study))
+        self._computed[sentence] = marginal.noted_curves(curves, self._study)
+        return marginal.copied(self._computed[sentence])
+
+    def computed(self) -> dict[str, pd.DataFrame]:
+        return self._computed
 
     def sentences(self) -> list[str]:
         return pooled_text.sentences(self._study)
 
     def methods(self) -> str:
-        return pooled_text.methods(self._study)
+        return pooled_text.methods(self._study, self._computed)
 
     def simpler(self) -> Simpler:
         study = self._study

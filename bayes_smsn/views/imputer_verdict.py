@@ -17,7 +17,8 @@ from bayes_smsn.table.cells import as_cells
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.overlap import unmeasured_levels, unobserved_regions
 from bayes_smsn.table.table import Table
-from bayes_smsn.views.table_text import group_doubts, how_grouped, missed_visits
+from bayes_smsn.views.table_text import design_columns, group_doubts, how_grouped, missed_visits
+from bayes_smsn.views.text import joined
 from em_reference.arrays import Floats
 
 _MOSTLY_MISSING = 0.5  # of a column's cells
@@ -108,6 +109,7 @@ def sentences(fitted: FittedImputer) -> list[str]:
         _convergence(fitted),
         _filled(fitted),
         *_analysis(fitted.settled),
+        *_survey(fitted.settled),
         *how_grouped(fitted.settled),
         *group_doubts(fitted.settled),
         *missed_visits(fitted.settled),
@@ -125,7 +127,18 @@ def _analysis(settled: SettledTable) -> list[str]:
     if not (analysis := settled.roles.analysis):
         return []
     family = analysis.family_name
-    return [f"The imputations agree with the analysis {analysis.text}, of the {family} family."]
+    sentence = f"The imputations agree with the analysis {analysis.text}, of the {family} family."
+    if analysis.group is not None and not analysis.family.has_one_predictor:
+        sentence += f" Its outcome follows the terms alone, with no effect of {analysis.group!r}."
+    return [sentence]
+
+
+def _survey(settled: SettledTable) -> list[str]:
+    if not (survey := settled.roles.survey):
+        return []
+    used = joined(design_columns(settled))
+    informing = f" The imputations draw on {used}." if used else ""
+    return [f"The rows are a survey with {survey}, which analyse and describe follow.{informing}"]
 
 
 def _sampled(fitted: FittedImputer) -> list[str]:

@@ -14,7 +14,9 @@ _MOST_TERMS = 30  # each has a panel of its own
 
 def draw_estimates(figure: Canvas, account: Account) -> None:
     """Each term has its own axis, since each has its own units."""
-    pooled = account.run.table.iloc[: account.run.n_fixed]
+    pooled = account.run.table.iloc[
+        : account.model.n_ratios if account.model else account.run.n_fixed
+    ]
     simpler = account.simpler()
     terms = [term for term in pooled.index if str(term).split(":")[-1] != "Intercept"] or list(
         pooled.index
@@ -54,7 +56,8 @@ def draw_tipping(figure: Canvas, found: Tipping) -> None:
         path.index, path["lower"], path["upper"], color=colour(0), alpha=0.2, label=label
     )
     axes.plot(path.index, path["estimate"], color=colour(0), label="estimate")
-    axes.plot(0, path.loc[0.0, "estimate"], "o", color=colour(0), label="missing at random")
+    start = "no further shift" if found.study.plan.shifts else "missing at random"
+    axes.plot(0, path.loc[0.0, "estimate"], "o", color=colour(0), label=start)
     axes.axhline(0, color="0.3", lw=0.8)
     if found.is_found and np.isfinite(shift.by):
         axes.axvline(shift.by, color=colour(4), ls="--", label=f"tipping point, {shift.by:.3g}")

@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from bayes_smsn.views.accounts import Account
+from bayes_smsn.views.marginal import SurvivalCurves
 from bayes_smsn.views.pages import render, write_page
 
 
@@ -18,11 +19,21 @@ def _verdict(account: Account) -> dict[str, Any]:
 def section(account: Account) -> dict[str, Any]:
     """What analysis.html shows."""
     from bayes_smsn.views.canvas import offscreen
+    from bayes_smsn.views.curve_plot import draw_curves
     from bayes_smsn.views.pooled_plots import draw_estimates
 
+    computed = [
+        (
+            sentence,
+            lines,
+            offscreen(draw_curves, lines) if isinstance(lines, SurvivalCurves) else None,
+        )
+        for sentence, lines in account.computed().items()
+    ]
     return _verdict(account) | {
         "figure": offscreen(draw_estimates, account),
         "caption": account.simpler().caption,
+        "computed": computed,
         "methods": account.methods(),
         "level": f"{100 * account.run.prob:g}%",
     }

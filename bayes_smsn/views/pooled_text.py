@@ -1,5 +1,6 @@
 """A pooled analysis in words, from what was run."""
 
+from collections.abc import Iterable
 from importlib.metadata import version
 
 import numpy as np
@@ -7,14 +8,16 @@ import pandas as pd
 
 from bayes_smsn import __version__
 from bayes_smsn.encoding.settled import SettledTable
+from bayes_smsn.formulas.expressions import SURVIVAL
 from bayes_smsn.imputation.fitted import FittedImputer
 from bayes_smsn.imputation.shifts import described, unit_of
-from bayes_smsn.outcomes.base import GeneralFamily
+from bayes_smsn.pooling.formula_model import FormulaModel
 from bayes_smsn.pooling.runs import Run
-from bayes_smsn.pooling.study import Study
+from bayes_smsn.pooling.study import Plan, Study
 from bayes_smsn.pooling.tipping import Tipping
 from bayes_smsn.rules.finding import describe_rules
 from bayes_smsn.table.subsets import in_words
+from bayes_smsn.views.table_text import design_columns
 from bayes_smsn.views.text import capitalised, joined
 from em_reference.arrays import Bools
 
@@ -52,6 +55,13 @@ def _structure(settled: SettledTable) -> list[str]:
         sentences.append(f"The rows were modelled as one series in {time}.")
     if own := settled.roles.analysis:
         sentences.append(f"The model included the terms of {own.text} ({own.family_name} family).")
+        if own.family.call == SURVIVAL:
+            sentences.append(
+                "Its baseline hazard was piecewise constant on the Nelson-Aalen scale, and "
+                "censoring was taken to be independent of the values that were missing."
+            )
+    if used := design_columns(settled):
+        sentences.append(f"The imputations drew on the survey's design, through {joined(used)}.")
     if rules := describe_rules(settled.rules):
         kept = "; ".join(rule.removesuffix(".") for rule in rules)
         sentences.append(f"Every imputed row kept these rules: {kept}.")
@@ -87,11 +97,40 @@ def what_was_fitted(study: Study) -> str:
     if not model:
         kind = type(getattr(study.run.results[0], "model", None)).__name__
         return f"the analysis{'' if kind == 'NoneType' else f' ({kind})'}{rows}"
-    event = f" for {model.formula.outcome} = {model.event}" if model.family.has_event else ""
-    way = " by Laplace's approximation" if isinstance(model.family, GeneralFamily) else " by REML"
-    way = way if model.formula.bars else ""
-    errors = ", with quasi-Poisson standard errors" if plan.is_dispersed else ""
-    return f"the {model.title} {model.formula.text}{event}{way}{errors}{rows}"
+    return f"the {model.title} {model.formula.text}{_outcome(model)}{_way(plan, model)}{rows}"
+
+
+def _outcome(model: FormulaModel) -> str:
+    family = model.family
+    if family.has_event:
+        return f" for {model.formula.outcome} = {model.event}"
+    if family.call == SURVIVAL:
+        return f" for the event {model.design.event}" if model.design.event else ""
+    if not family.has_levels:
+        return ""
+    if family.has_one_predictor:
+        return f" for the odds of a higher grade ({' < '.join(model.levels)})"
+    return f" against the level {model.levels[0]}"
+
+
+def _way(plan: Plan, model: FormulaModel) -> str:
+    way = ""
+    if model.formula.bars:
+        way = " by Laplace's approximation" if model.family.has_own_law else " by REML"
+    if model.options.residuals:
+        grouping = model.settled.grouping
+        visits = f"the values of {model.table.titles[grouping.time or 0]} of a {grouping.group}"
+        way = f" by REML, with an unstructured covariance between {visits}"
+    if model.family.call == SURVIVAL:
+        way += ", with Efron's method for ties"
+    if plan.is_dispersed:
+        way += f", with quasi-{model.family.title} standard errors"
+    if design := model.survey_design:
+        way += (
+            f", under the survey's {model.options.survey}, with standard errors by linearisation "
+            f"and the design's {design.df(plan.rows):,} degrees of freedom"
+        )
+    return way
 
 
 def _terms(study: Study) -> list[str]:
@@ -110,15 +149,15 @@ def _caveats(study: Study) -> list[str]:
         found.append(f"{study.run.failure_sentence} Those were left out.")
     if study.unknown_terms:
         found.append(f"The imputation model did not include {joined(study.unknown_terms)}.")
-    if study.is_survival:
-        found.append("The imputation model took the time and the event as ordinary variables.")
+    if study.lacks_survival:
+        found.append("The imputation model did not include this survival model.")
     if df := study.plan.df_complete:
         found.append(f"The complete-data degrees of freedom were set to {df:g}.")
     return found
 
 
-def _shifts(study: Study) -> list[str]:
-    moves = [described(shift, study.plan.prediction.table) for shift in study.plan.shifts]
+def shift_sentences(study: Study) -> list[str]:
+    moves = [described(shift, study.plan.prediction.source.settled) for shift in study.plan.shifts]
     sentence = (
         f"As a departure from missing at random, {joined(moves)}. Other imputed values kept their "
         "draws, unless a rule between columns tied them to a shifted one."
@@ -136,7 +175,8 @@ def pooling_sentences(run: Run) -> str:
     )
 
 
-def methods(study: Study) -> str:
+def methods(study: Study, further: Iterable[str] = ()) -> str:
+    """`further` holds the sentences on what was computed from the pooled fit."""
     run = study.run
     fitted = study.plan.prediction.source.fitted
     rule = ", a number that satisfies von Hippel's (2020) two-stage rule" * study.chose_m
@@ -146,10 +186,11 @@ def methods(study: Study) -> str:
             gap_sentences(fitted.settled),
             *_imputation(fitted),
             f"We drew {len(run.attempts)} completed data sets{rule}.",
-            *_shifts(study),
+            *shift_sentences(study),
             f"To each we fitted {what_was_fitted(study)}.",
             *_terms(study),
             *_caveats(study),
+            *further,
             pooling_sentences(run),
             f"We used bayes-smsn {__version__} ({packages}), with seed {fitted.seed} for the "
             f"chains and {study.plan.seed} for the data sets.",
@@ -166,7 +207,7 @@ def sentences(study: Study) -> list[str]:
     problems = study.plan.prediction.source.fitted.diagnostics.problems
     found = [
         f"{capitalised(what_was_fitted(study))}, pooled over {len(study.run.results)} tables.",
-        *_shifts(study),
+        *shift_sentences(study),
     ]
     if problems:
         found.append("The imputer did NOT converge, so treat this as provisional.")
@@ -180,7 +221,7 @@ def brief_table(run: Run) -> pd.DataFrame:
 
 def with_residual_variance(lines: pd.DataFrame, study: Study) -> pd.DataFrame:
     model = study.plan.model
-    if model and model.formula.bars and not isinstance(model.family, GeneralFamily):
+    if model and model.formula.bars and not model.family.has_own_law:
         lines.loc["Residual Var", "estimate"] = np.mean([one.scale for one in study.run.results])
     return lines
 
@@ -193,7 +234,10 @@ def tipping_sentence(found: Tipping) -> str:
     first = found.path.loc[0.0]
     level = f"{100 * found.study.run.prob:g}%"
     state = "includes" if first["lower"] <= 0 <= first["upper"] else "excludes"
-    opening = f"Under missing at random, the {level} interval of {found.term} {state} zero."
+    settled = found.study.plan.prediction.source.settled
+    given = joined(described(one, settled) for one in found.study.plan.shifts)
+    start = f"When {given}" if given else "Under missing at random"
+    opening = f"{start}, the {level} interval of {found.term} {state} zero."
     moved = f"the imputed values of {shift.column}{rows}"
     if not found.is_found:
         far = f"up to {shift.by:.3g} {unit} either way"

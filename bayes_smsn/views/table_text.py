@@ -104,6 +104,14 @@ def group_doubts(settled: SettledTable) -> list[str]:
     return lines
 
 
+def design_columns(settled: SettledTable) -> list[str]:
+    """Those of the imputer's survey that its model holds."""
+    if not (survey := settled.roles.survey):
+        return []
+    known = [*settled.table.names, *settled.grouping.names]
+    return [str(one) for one in (survey.weights, survey.strata, survey.clusters) if one in known]
+
+
 def missed_visits(settled: SettledTable) -> list[str]:
     """Where most groups share their times, and some have no row for a few."""
     grouping = settled.grouping

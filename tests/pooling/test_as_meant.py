@@ -100,7 +100,7 @@ def test_a_function_whose_terms_statsmodels_drops_is_doubted(imputer):
         ("post ~ x - w", r"I\(x - w\)"),
         ("post ~ x + x * x", r"I\(x \*\* 2\)"),
         ("post ~ x:offset(w)", "a term by itself"),
-        ("cbind(event, rating) ~ x", "out of trials"),
+        ("post ~ cbind(event, rating)", "left of the ~"),
         ("post ~ week + (week | patient)", "cannot be identified"),
         ("post ~ (" + " + ".join(f"I(x + {k})" for k in range(20)) + ") ** 20", "1,000 terms"),
         ("post ~ bs(x, 30):bs(w, 30):bs(pre, 30)", "5,000 coefficients"),

@@ -7,15 +7,16 @@ import numpy as np
 
 from bayes_smsn.blocks.analysis.gaps import PredictorGaps
 from bayes_smsn.blocks.analysis.layout import Layout
-from bayes_smsn.blocks.analysis.outcome import Outcome
+from bayes_smsn.blocks.analysis.outcome import ScalarOutcome, outcome_of
 from bayes_smsn.blocks.analysis.random_effects import AXIS, RandomEffects
-from bayes_smsn.blocks.analysis.regression import Response, draw_effects
+from bayes_smsn.blocks.analysis.regression import draw_effects
 from bayes_smsn.blocks.analysis.traits import TraitGaps
 from bayes_smsn.blocks.block import Dims, Draw, Tensors, Values
 from bayes_smsn.blocks.levels.covariance import axis_labels
 from bayes_smsn.blocks.levels.groups import GroupLevels
 from bayes_smsn.blocks.levels.offsets import Likelihood, OffsetBlock
 from bayes_smsn.encoding.cells import Cells
+from bayes_smsn.outcomes.law import NORMAL, Response
 from em_reference.arrays import Floats
 
 if TYPE_CHECKING:
@@ -36,8 +37,7 @@ class AnalysisTerms(OffsetBlock):
         super().__init__(spec)
         self.layout = layout = Layout(spec)
         self._size = layout.k + layout.terms.n_of_outcome
-        law = layout.terms.analysis.own_law
-        self.outcome = Outcome(layout, law) if law else None
+        self.outcome = outcome_of(layout)
         self.random = [
             RandomEffects(layout, tier) for tier in layout.tiers if layout.terms.n_random
         ]
@@ -65,7 +65,8 @@ class AnalysisTerms(OffsetBlock):
         return dims
 
     def coordinates(self) -> dict[str, Any]:
-        labels = {"term": np.arange(self._size), "outcome_term": np.arange(1 + self.layout.k)}
+        lengths = {"term": self._size} | (self.outcome.axes if self.outcome else {})
+        labels = {name: np.arange(length) for name, length in lengths.items()}
         names = ["intercept", *(f"slope {j}" for j in range(1, self.layout.terms.n_random))]
         return labels | (axis_labels(AXIS, names) if self.random else {})
 
@@ -121,7 +122,8 @@ class AnalysisTerms(OffsetBlock):
         rows, places = np.nonzero(self.layout.is_row_gap)
         latent[rows, self.layout.terms.predictors.columns[places]] = state["predictor_gaps"]
         if self.outcome:
-            latent[:, self.layout.outcome_column] = self.outcome.cells(self.outcome.values(state))
+            cells = self.outcome.law.decoded(state["outcome_missing"])
+            latent[self.outcome.missing, self.layout.outcome_column] = cells
 
     def _update_random(
         self, state: Draw, rows: Likelihood, rng: np.random.Generator, holds_parameters: bool
@@ -130,13 +132,13 @@ class AnalysisTerms(OffsetBlock):
         lines = self.layout.lines(state)
         before = layout.random_part(state, _EVERY, lines)
         j = layout.outcome_in_mixture
-        if self.outcome:
-            fixed = layout.linear_predictor(state, _EVERY, lines) - before
+        if isinstance(self.outcome, ScalarOutcome):
+            fixed = self.outcome.fixed_part(state, lines)
             response = self.outcome.response(state)
         else:
             fixed = np.zeros(layout.n)
-            weight = rows.information[:, j, j].copy()
-            response = Response(rows.pull[:, j] + weight * before, weight, 0.0, True)
+            weight = rows.information[:, j, j]
+            response = Response.of(rows.pull[:, j] + weight * before, weight, 0.0, NORMAL)
         for random in self.random:
             rest = fixed + layout.random_part(state, _EVERY, lines, but=random.tier)
             random.update(state, rest, response, rng, holds_parameters)
@@ -207,9 +209,9 @@ class AnalysisTerms(OffsetBlock):
         if self.outcome:
             y = self.outcome.add_variables(shifting, random_part)
             centre, weights = terms.scales.outcome
-            own = pt.stack(self.outcome.law.terms(y, pt), axis=1)
+            own = pt.stack(self.outcome.law.terms(y, _EVERY, pt), axis=1)
             shifting = pt.concatenate([shifting, product(own - centre, weights)], axis=1)
-            latent = latent[:, layout.outcome_column].set(self.outcome.cells(y))
+            latent = latent[:, layout.outcome_column].set(self.outcome.law.decoded(y, pt))
         elif self.random:
             offsets = offsets[:, layout.outcome_in_mixture].inc(random_part)
         if self._size and len(layout.responses):

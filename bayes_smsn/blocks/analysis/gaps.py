@@ -99,8 +99,7 @@ class PredictorGaps:
         changes = offsets - offsets[0]
         heights = density(rows, changes) + more
         if self._outcome:
-            eta = layout.linear_predictor(state, rows, lines)
-            heights += self._outcome.response(state).log_likelihood(rows, eta)
+            heights += self._outcome.log_likelihood(state, rows, lines)
         chosen = choose((heights + log_chances).T, rng), np.arange(len(rows))
         state["predictor_gaps"] = options[chosen][self._is_gap]
         layout.remember(state, rows, lines[chosen])
@@ -114,9 +113,10 @@ class PredictorGaps:
         slopes = self._layout.terms.scales.slopes
         eta_slopes: Floats = np.zeros(len(slopes))
         curvature: Floats = np.zeros(len(rows))
-        if outcome := self._outcome:
-            eta_slopes = slopes @ state["outcome_coefficients"][1:]
-            curvature = outcome.curvature(outcome.response(state))[rows]
+        if self._outcome:
+            in_terms, of_every_row = self._outcome.rough_shape(state)
+            eta_slopes = slopes @ in_terms
+            curvature = of_every_row[rows]
         moves = np.ascontiguousarray(slopes @ state["term_effects"][: layout.k] - layout.to_mixture)
         present = np.ascontiguousarray(layout.latent(state)[rows])
         options = options_near(

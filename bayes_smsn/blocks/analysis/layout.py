@@ -133,9 +133,3 @@ class Layout:
         if self.terms.n_random and not self.terms.analysis.own_law:
             offsets[..., self.outcome_in_mixture] += self.random_part(state, rows, lines)
         return np.asarray(offsets)
-
-    def linear_predictor(self, state: Draw, rows: Ints | slice, lines: Floats) -> Floats:
-        """(..., rows) of an outcome that follows its family."""
-        coefficients = state["outcome_coefficients"]
-        fixed = coefficients[0] + lines[..., : self.k] @ coefficients[1:]
-        return np.asarray(fixed + self.random_part(state, rows, lines))

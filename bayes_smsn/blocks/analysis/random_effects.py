@@ -5,11 +5,12 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_smsn.blocks.analysis.layout import Layout
-from bayes_smsn.blocks.analysis.regression import Response, draw_coefficients
+from bayes_smsn.blocks.analysis.regression import draw_coefficients
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.blocks.levels.covariance import Covariance
 from bayes_smsn.blocks.levels.offsets import draw_normal
 from bayes_smsn.model.tiers import Tier
+from bayes_smsn.outcomes.law import Response
 from em_reference.arrays import Floats
 
 AXIS = "random_term"

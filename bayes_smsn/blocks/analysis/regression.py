@@ -4,11 +4,11 @@ One update serves an outcome's fixed effects, each group's random effects and th
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from bayes_smsn.outcomes.law import EXPONENTIAL, LARGEST_EXPONENT, NORMAL, Response
 from em_reference.arrays import Floats, Ints
 from em_reference.kernels.jit import compiled, in_place, inlined, threaded
 from em_reference.kernels.linalg import cholesky, dot
@@ -18,32 +18,18 @@ _MOST_STEPS = 100  # of Newton's method, which takes a handful unless the outcom
 _SETTLED = 1e-6  # a squared step in standard errors, which no proposal would notice
 
 
-class Response(NamedTuple):
-    """A row's log-likelihood is `value` eta - `weight` c(eta), less a constant. The cumulant c is
-    eta^2 / 2 if `is_normal`, and otherwise log(1 + exp(eta - shift)): that of a Bernoulli or a
-    negative binomial.
-    """
-
-    value: Floats
-    weight: Floats
-    shift: float = 0.0
-    is_normal: bool = False
-
-    def log_likelihood(self, rows: Ints, eta: Floats) -> Floats:
-        """For eta (options, rows)."""
-        cumulant = eta**2 / 2 if self.is_normal else np.logaddexp(0.0, eta - self.shift)
-        return np.asarray(self.value[rows] * eta - self.weight[rows] * cumulant)
-
-
 @inlined
-def _cumulant(eta: float, shift: float, is_normal: bool) -> tuple[float, float, float]:
+def _cumulant(x: float, kind: int) -> tuple[float, float, float]:
     """With its two derivatives."""
-    if is_normal:
-        return 0.5 * eta * eta, eta, 1.0
-    small = math.exp(-abs(eta - shift))
+    if kind == NORMAL:
+        return 0.5 * x * x, x, 1.0
+    if kind == EXPONENTIAL:
+        value = math.exp(min(x, LARGEST_EXPONENT))
+        return value, value, value
+    small = math.exp(-abs(x))
     share = 1.0 / (1.0 + small)
-    chance = share if eta > shift else small * share
-    return max(eta - shift, 0.0) + math.log1p(small), chance, small * share * share
+    chance = share if x > 0 else small * share
+    return max(x, 0.0) + math.log1p(small), chance, small * share * share
 
 
 @in_place
@@ -68,7 +54,14 @@ def _log_density(
     for i in rows:
         eta = rest[i] + dot(lines[i], at)
         line = lines[i]
-        c, first, second = _cumulant(eta, response.shift, response.is_normal)
+        c = 0.0
+        first = 0.0
+        second = 0.0
+        for s in range(response.shifts.shape[1]):
+            parts = _cumulant(eta - response.shifts[i, s], response.cumulant)
+            c += parts[0]
+            first += parts[1]
+            second += parts[2]
         total += response.value[i] * eta - response.weight[i] * c
         for a in range(k):
             slope[a] += (response.value[i] - response.weight[i] * first) * line[a]
@@ -105,6 +98,7 @@ def _draw(
 ) -> Floats:
     """A t about the conditional mode is proposed. Its tails let a chain leave any start."""
     k = len(present)
+    is_normal = response.cumulant == NORMAL
     mode = present.copy()
     step = np.empty(k)
     slope = np.empty(k)
@@ -118,7 +112,7 @@ def _draw(
         solve_lower(root, step)
         gain = dot(step, step)
         solve_upper(root, step)
-        if response.is_normal or not gain > _SETTLED:
+        if is_normal or not gain > _SETTLED:
             mode += step
             break
         trial = mode + step
@@ -130,7 +124,7 @@ def _draw(
         mode = trial
         height = found
     df = _PROPOSAL_DF + k
-    scale = 1.0 if response.is_normal else math.sqrt(0.5 * df / rng.standard_gamma(0.5 * df))
+    scale = 1.0 if is_normal else math.sqrt(0.5 * df / rng.standard_gamma(0.5 * df))
     there = 0.0
     here = 0.0
     for a in range(k):
@@ -142,7 +136,7 @@ def _draw(
         here = here + white**2
     solve_upper(root, step)
     proposal = mode + step
-    if response.is_normal:
+    if is_normal:
         return proposal
     after = _log_density(proposal, lines, rows, rest, response, prior, slope, curvature)
     ratio = after - before + 0.5 * (df + k) * math.log((df + there) / (df + here))

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_smsn.blocks.analysis.gaps import options_near
 from bayes_smsn.blocks.analysis.layout import Layout, TraitPlaces
-from bayes_smsn.blocks.analysis.outcome import Outcome
+from bayes_smsn.blocks.analysis.outcome import Outcome, ScalarOutcome
 from bayes_smsn.blocks.block import Draw
 from bayes_smsn.blocks.levels.groups import GroupLevels
 from bayes_smsn.blocks.levels.offsets import Likelihood, choose
@@ -83,6 +83,8 @@ class TraitGaps:
         if layout.terms.n_random:
             effects, heights = self._outcome_part(state, likelihood, lines, offsets)
             odds += _log_normal(effects, np.linalg.inv(state[self._covariance]))
+        elif self._outcome:
+            heights = self._outcome.log_likelihood(state, rows, lines)
         changes, means = self._centred(offsets - offsets[0])
         vectors[..., levels.first_level : levels.first_level + layout.p] -= means
         heights += likelihood.log_ratios(rows, changes.swapaxes(0, 1)).T
@@ -118,11 +120,11 @@ class TraitGaps:
         layout = self._layout
         rows = self._rows
         j = self._layout.outcome_in_mixture
-        if outcome := self._outcome:
+        outcome = self._outcome
+        if isinstance(outcome, ScalarOutcome):
             response = outcome.response(state)
-            coefficients = state["outcome_coefficients"]
-            fixed = coefficients[0] + lines[..., : layout.k] @ coefficients[1:]
-            weights = outcome.curvature(response)[rows]
+            fixed = outcome.fixed_part(state, lines)
+            weights = outcome.law.rough_curvature(response)[rows]
         else:
             fixed = offsets[..., j]
             weights = likelihood.information[rows, j, j]

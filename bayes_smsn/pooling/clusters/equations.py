@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import softmax
 
-from bayes_smsn.outcomes.base import GeneralFamily
-from bayes_smsn.pooling.conditioning import Conditioned
+from bayes_smsn.outcomes.general import GeneralFamily
+from bayes_smsn.regression.conditioning import Conditioned
 from em_reference.arrays import Floats
 
 _LONGEST_STEP = 2.0  # in a typical row's log odds or log rate, beyond which a step overshoots

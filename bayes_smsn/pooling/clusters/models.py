@@ -10,7 +10,7 @@ from bayes_smsn.encoding.formula_role import read_formula
 from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.files.origin import TableWarning, filtered
 from bayes_smsn.formulas.parsing import Formula
-from bayes_smsn.outcomes.base import GeneralFamily
+from bayes_smsn.outcomes.general import GeneralFamily
 from bayes_smsn.pooling.clusters.equations import (
     GeneralEquations,
     LinearEquations,
@@ -19,11 +19,11 @@ from bayes_smsn.pooling.clusters.equations import (
 )
 from bayes_smsn.pooling.clusters.matching import as_terms
 from bayes_smsn.pooling.clusters.weighting import Equations
-from bayes_smsn.pooling.formula_model import FormulaModel
+from bayes_smsn.pooling.formula_model import FormulaModel, Options
 from bayes_smsn.pooling.formula_terms import FormulaTerms
 from bayes_smsn.pooling.rubin import combine
 from bayes_smsn.pooling.runs import Run
-from bayes_smsn.pooling.terms import places_of
+from bayes_smsn.pooling.terms import places_by_level
 from bayes_smsn.table.builder import TableBuilder
 from bayes_smsn.table.column import Column
 from bayes_smsn.table.kinds import describe
@@ -87,17 +87,13 @@ class OutcomeModel(FormulaModel):
         n_clusters = len(self.columns[CLUSTER].levels)
         clusters = np.tile(np.arange(n_clusters), len(X))
         rows = np.column_stack([np.repeat(X, n_clusters, axis=0), clusters])
-        y, design, offset = self.matrices(self.values(rows, np.ones(len(rows), bool)), len(rows))
+        sample = self.sample(self.values(rows, np.ones(len(rows), bool)), np.ones(len(rows)))
         shape = len(X), n_clusters
         return (
-            design.to_numpy().reshape(*shape, -1),
-            y.to_numpy()[::n_clusters],
-            offset.reshape(shape),
+            sample.design.to_numpy().reshape(*shape, -1),
+            sample.y[::n_clusters],
+            sample.offset.reshape(shape),
         )
-
-    @property
-    def names(self) -> list[str]:
-        return self.design.fixed.names
 
     def equations(self, X: Floats) -> Equations:
         if isinstance(self.family, GeneralFamily):
@@ -162,13 +158,11 @@ class MembershipModel(FormulaTerms):
         return [f"{CLUSTER}[{one}]:{term}" for one in others for term in self.design.fixed.names]
 
     def places_of(self, terms: Any, names: list[str]) -> list[int]:
-        """A term stands for its coefficients in every cluster."""
-        if CLUSTER + "[" in str(terms):
-            return places_of(terms, names)
-        own = self.design.fixed.names
-        return [
-            first + k for first in range(0, len(names), len(own)) for k in places_of(terms, own)
-        ]
+        return places_by_level(terms, names, self.design.fixed.names)
+
+    @property
+    def n_ratios(self) -> int:
+        return len(self.names)
 
     def equations(self, X: Floats) -> Equations:
         rows = np.column_stack([X, np.zeros(len(X))])
@@ -213,7 +207,13 @@ def model_of(fitted: Table, text: Any, family: Any, names: tuple[Any, ...]) -> C
     if CLUSTER in formula.predictors:
         if CLUSTER in formula.columns_of([formula.outcome]):
             raise InputError(f"{CLUSTER} cannot stand on both sides of the formula.")
-        return OutcomeModel(settled, text, family, None)
+        model = OutcomeModel(settled, text, Options(family))
+        if model.family.has_own_likelihood or model.family.call:
+            raise InputError(
+                f"The outcome {formula.outcome!r} needs a {model.family.title} regression, but an "
+                "outcome of clusters must be a number, a count or yes/no."
+            )
+        return model
     if family is not None:
         raise InputError(f"With {CLUSTER} on the left the model is multinomial. Leave family out.")
     return MembershipModel(settled, text)

@@ -15,7 +15,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from bayes_smsn.pooling.conditioning import covariance_root
+from bayes_smsn.regression.conditioning import covariance_root
 from em_reference.arrays import Floats
 
 NO_SOLUTION = (

@@ -1,0 +1,1 @@
+"""Regressions of one table without gaps. They know nothing of imputation."""
