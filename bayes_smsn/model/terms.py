@@ -108,7 +108,9 @@ def _law(predictors: Predictors, design: Design, priors: TermPriors) -> Law | No
 
 
 def _completed_outcome(law: Law | None, filled: Floats) -> Floats:
-    return np.where(np.isnan(law.given), law.coded(filled), law.given) if law else filled
+    if law is None:
+        return filled
+    return np.where(np.isnan(law.given), np.minimum(law.coded(filled), law.largest), law.given)
 
 
 def find_scales(

@@ -64,6 +64,8 @@ class Law(ABC):
     has_intercept = True
     given: Floats
     """(n,) y, with NaN for a gap."""
+    largest: Floats | float = np.inf
+    """Of y in each row, if `coded` does not see to that."""
 
     @property
     def axes(self) -> dict[str, int]:

@@ -59,6 +59,7 @@ class Trials(Binomial):
 class TrialsLaw(ScalarLaw):
     def __init__(self, rows: OutcomeRows) -> None:
         self.given, self._trials = rows.values.T
+        self.largest = self._trials
 
     def terms(self, y: Any, rows: Any, module: Any = np) -> list[Any]:
         trials = self._trials[rows]

@@ -184,10 +184,12 @@ class Chain:
 
     def latent(self) -> Floats:
         """(n, latent columns) the value of every cell."""
-        if self.offsets is None:
-            return self.table.matrix()
         data = self.spec.data
-        own = self.table.matrix() + self.offsets
+        own = self.table.matrix()
+        if self.offsets is not None:
+            own = own + self.offsets
+        elif own.shape[1] == len(data.encoding.names):
+            return own
         latent = np.nan_to_num(data.all_cells.lower, neginf=0.0)
         latent[:, data.encoding.mixture_columns] = own[:, : len(data.encoding.mixture_columns)]
         for block in self.blocks:

@@ -14,9 +14,8 @@ _MOST_TERMS = 30  # each has a panel of its own
 
 def draw_estimates(figure: Canvas, account: Account) -> None:
     """Each term has its own axis, since each has its own units."""
-    pooled = account.run.table.iloc[
-        : account.model.n_ratios if account.model else account.run.n_fixed
-    ]
+    without_thresholds = account.model.n_ratios if account.model else 0
+    pooled = account.run.table.iloc[: without_thresholds or account.run.n_fixed]
     simpler = account.simpler()
     terms = [term for term in pooled.index if str(term).split(":")[-1] != "Intercept"] or list(
         pooled.index

@@ -21,7 +21,8 @@ class NotedFrame(pd.DataFrame):
     """The note is in `attrs`. Whatever is computed from the frame is a plain one."""
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n\n{self.attrs['note']}"
+        with pd.option_context("display.max_columns", None, "display.width", 120):
+            return f"{super().__repr__()}\n\n{self.attrs['note']}"
 
     def _repr_html_(self) -> Any:
         table = super()._repr_html_()  # type: ignore[misc]

@@ -62,7 +62,7 @@ def by_peer(job: tuple[str, str, int]) -> list[dict[str, float]]:
     return [scored(study, whole, one) for (whole, _), one in zip(cases, pooled, strict=True)]
 
 
-def _ratio(values: Any, wholes: Any) -> str:
+def ratio_of_means(values: Any, wholes: Any) -> str:
     """Of the means, with its standard error."""
     ratio = np.mean(values) / np.mean(wholes)
     error = np.std(values - ratio * wholes, ddof=1) / np.sqrt(len(values)) / np.mean(wholes)
@@ -81,7 +81,7 @@ def compare(count: int, peer_count: int) -> str:
         for method, run in runs.items():
             found = pd.DataFrame(run)
             line[method] = (
-                f"{_ratio(found['estimate'], found['whole'])}; {found['covers'].mean():.1%}"
+                f"{ratio_of_means(found['estimate'], found['whole'])}; {found['covers'].mean():.1%}"
             )
         found = pd.DataFrame(runs["ours"])
         lines.append(line | {"unconverged": (~found["converged"]).sum()})
@@ -113,7 +113,7 @@ def slopes(index: int) -> np.ndarray:
 def compare_slopes(count: int) -> str:
     found = np.array(list(dict(run_jobs(slopes, list(range(count)))).values()))
     lines = [
-        [name, *(_ratio(found[:, k, j], found[:, -1, j]) for j in range(3))]
+        [name, *(ratio_of_means(found[:, k, j], found[:, -1, j]) for j in range(3))]
         for k, name in enumerate(("with `analysis=`", "with `group=` alone"))
     ]
     return markdown(
