@@ -1,7 +1,7 @@
 """The joint law of a grouped table with an analysis, drawn with SciPy alone.
 
-It has the predictors x, grade and colour, a trait w, and the outcome y. Beside a yes/no outcome or
-a count, it has a column a that is outside the formula. If it is nested, its groups lie in pairs
+It has the predictors x, grade and colour, a trait w, and the outcome y. Beside an outcome with its
+own law, it has a column a that is outside the formula. If it is nested, its groups lie in pairs
 within outer ones, to which the trait belongs.
 """
 
@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from unittest import mock
 
 import numpy as np
-from scipy.special import expit
 
-from bayes_smsn.blocks.analysis.outcome import Outcome
+from bayes_smsn.blocks.analysis.outcome import ScalarOutcome
 from bayes_smsn.blocks.components.learned import learned_in
 from bayes_smsn.blocks.variables import mixture_in
 from bayes_smsn.encoding.links.direct import Direct
@@ -20,14 +19,16 @@ from bayes_smsn.groups.keys import Grouping
 from bayes_smsn.model.priors import ResolvedPriors
 from bayes_smsn.model.specification import Specification
 from bayes_smsn.model.structure import Structure
-from bayes_smsn.model.terms import TermPriors, TermScales, Whitening
+from bayes_smsn.model.terms import TermScales, Whitening
 from bayes_smsn.sampling.chain import Chain
 from bayes_smsn.table.column import Column
 from validation import latent_joint, levels_joint
 from validation.latent_joint import P, straight
+from validation.outcome_laws import LAWS, PRIORS, Rows
 
-FORMULA = "y ~ 0 + I(sin(x) * w) + I(x * (grade > 1)) + I(1 * (colour == 'b')) + (0 + sin(x) | id)"
-PRIORS, K = TermPriors(effect_sd=0.8, coefficient_sd=0.6, intercept_sd=0.5, dispersion_sd=0.5), 3
+TERMS = "I(sin(x) * w) + I(x * (grade > 1)) + I(1 * (colour == 'b')) + (0 + sin(x) | id)"
+K = 3
+OUTCOME_WEIGHT = 0.3  # of each term by which the outcome moves the column a
 GROUPS, N_CLUSTERS = np.repeat(np.arange(4), 3), 2
 PAIRS = np.array([0, 0, 1, 1])
 X, A, GRADE, COLOUR, W, Y = range(6)  # a continuous outcome takes the place of a
@@ -38,12 +39,8 @@ def _links(family):
         straight(Column(name, "continuous"))
         for name in ("x", "a" if family != "gaussian" else "y", "w")
     )
-    outcome = {
-        "gaussian": [],
-        "binomial": [Direct(Column("y", "ordinal", (0.0, 1.0)), np.zeros(0))],
-        "poisson": [Direct(Column("y", "count", low=0.0, decimals=0), np.zeros(0))],
-    }
-    return [x, a, *latent_joint.ENCODING.links[2:], w, *outcome[family]]
+    outcome = [Direct(one, np.zeros(0)) for one in LAWS[family].columns] if family in LAWS else []
+    return [x, a, *latent_joint.ENCODING.links[2:], w, *outcome]
 
 
 def terms_of(values):
@@ -54,16 +51,19 @@ def terms_of(values):
 
 
 def _specification(values, family, is_nested):
-    links, n_own = _links(family), {"gaussian": 0, "binomial": 1, "poisson": 2}[family]
+    links = _links(family)
+    law = LAWS.get(family)
+    n_own = law.n_terms if law else 0
+    formula = f"{law.left} ~ {TERMS}{law.right}" if law else f"y ~ {TERMS}"
     outer, heights = (("pair",), {W: 1}) if is_nested else ((), {})
-    analysis = Analysis(FORMULA, family, Y if n_own else A, "id", outer=outer)
+    analysis = Analysis(formula, family, Y if n_own else A, "id", outer=outer)
     grouping = Grouping("id", (), None, (W,), outer=outer, heights=heights)
     encoding = latent_joint.encoding_of(links, grouping, analysis)
     scales = TermScales(
-        {},
-        Whitening(np.zeros(K), np.diag([0.5, 0.3, 1])),
+        law.learned() if law else {},
+        Whitening(np.zeros(1 + K), np.diag([0, 0.5, 0.3, 1])[:, 1:]),
         Whitening(np.zeros(1), np.eye(1)),
-        Whitening(np.zeros(n_own), np.diag([0.3, 1][-n_own:] if n_own else [])),
+        Whitening(np.zeros(n_own), OUTCOME_WEIGHT * np.eye(n_own)),
         np.full((P, K), 0.1),
         PRIORS,
     )
@@ -89,17 +89,6 @@ class Simulated:
         return chain
 
 
-def _outcome(family, draw, eta, rng):
-    """With the terms that it adds."""
-    if family == "binomial":
-        y = 1.0 * (rng.random(len(eta)) < expit(eta))
-        return y, y[:, None]
-    draw["dispersion"] = np.array(abs(rng.normal(0, PRIORS.dispersion_sd)))
-    size = draw["dispersion"] ** -2
-    y = 1.0 * rng.negative_binomial(size, size / (size + np.exp(eta)), len(eta))
-    return y, np.column_stack([0.3 * y, np.log1p(y)])
-
-
 def _draw_tier(prefix, count, n_traits, rng):
     mean = rng.normal(0, levels_joint.PRIORS.mean_sd, n_traits + P)
     covariance = levels_joint.draw_covariance(n_traits + P, rng, n_traits, is_outer=bool(prefix))
@@ -112,11 +101,18 @@ def _draw_tier(prefix, count, n_traits, rng):
 
 def of_rows(draw):
     """Each row's trait, its level and its random effects."""
-    levels, effects = draw["group_vectors"][GROUPS, -P:], draw["random_effects"][GROUPS]
+    levels = draw["group_vectors"][GROUPS, -P:]
+    effects = draw.get("random_effects", np.zeros((4, 2)))[GROUPS]
     if "outer_1_group_vectors" not in draw:
         return draw["group_vectors"][GROUPS, 0], levels, effects
     effects = effects + draw["outer_1_random_effects"][PAIRS[GROUPS]]
     return draw["outer_1_group_vectors"][PAIRS[GROUPS], 0], levels, effects
+
+
+def rows_of(values, draw):
+    """What the outcome's law needs."""
+    fixed, random = terms_of(values)
+    return Rows(fixed, (random * of_rows(draw)[2]).sum(axis=1), values[:, GRADE].astype(int) - 1)
 
 
 def simulate(family, rng, is_nested=False):
@@ -127,35 +123,41 @@ def simulate(family, rng, is_nested=False):
     if is_nested:
         draw |= _draw_tier("outer_1_", 2, 1, rng)
         draw["group_vectors"] += draw["outer_1_group_vectors"][PAIRS, 1:]
-    trait, levels, effects = of_rows(draw)
+    if family == "multinomial":
+        del draw["random_effects"], draw["random_covariance"]
+    trait, levels, _ = of_rows(draw)
     latent = np.column_stack([cells + levels, trait])
-    fixed, random = terms_of(latent_joint.observe(latent, rng, encoding))
-    own = (random * effects).sum(axis=1)
-    if family != "gaussian":
-        beta = rng.normal(0, [PRIORS.intercept_sd, *[PRIORS.coefficient_sd] * K])
-        y, more = _outcome(family, draw, beta[0] + fixed @ beta[1:] + own, rng)
-        draw["outcome_coefficients"], fixed, own = beta, np.hstack([fixed, more]), 0.0
-        latent = np.column_stack([latent, y])
+    rows = rows_of(latent_joint.observe(latent, rng, encoding), draw)
+    fixed, own = rows.terms, rows.random_part
+    if law := LAWS.get(family):
+        draw |= law.draw_parameters(K, rng)
+        columns = law.draw(draw, rows, rng)
+        fixed, own = np.hstack([fixed, OUTCOME_WEIGHT * law.terms(columns)]), 0.0
+        latent = np.column_stack([latent, columns])
     draw["term_effects"] = np.zeros((fixed.shape[1], P))
     draw["term_effects"][:, A] = rng.normal(0, PRIORS.effect_sd, fixed.shape[1])
     latent[:, A] += fixed @ draw["term_effects"][:, A] + own
     values = latent_joint.observe(latent, rng, latent_joint.encoding_of(_links(family)))
     hidden = rng.random(values.shape) < 0.25
-    hidden[0, [X, -1]], hidden[:, W] = True, (rng.random(4) < 0.25)[GROUPS] | (GROUPS == 0)
+    hidden[0, [X, Y if law else A]] = True
+    hidden[:, W] = (rng.random(4) < 0.25)[GROUPS] | (GROUPS == 0)
+    hidden[:, Y + 1 :] = False
+    if law and not law.may_have_gaps:
+        hidden[:, [GRADE, Y]] = False
     if is_nested:
         hidden[:, W] = PAIRS[GROUPS] == 0
     draw["predictor_gaps"] = latent[:, [0, 2, 3, 4]][hidden[:, [X, GRADE, COLOUR, COLOUR]]]
-    if family != "gaussian":
+    if law:
         draw["outcome_missing"] = values[hidden[:, Y], Y]
     spec = _specification(np.where(hidden, np.nan, values), family, is_nested)
     return Simulated(spec, draw, kappa, latent)
 
 
-def with_the_outcome_counted_twice(response=Outcome.response):
+def with_the_outcome_counted_twice(response=ScalarOutcome.response):
     """A fault for the checks to find."""
 
     def doubled(outcome, state):
         found = response(outcome, state)
         return found._replace(value=2 * found.value, weight=2 * found.weight)
 
-    return mock.patch.object(Outcome, "response", doubled)
+    return mock.patch.object(ScalarOutcome, "response", doubled)

@@ -20,6 +20,7 @@ _MAY_STAY = (
     "omega_df",
     "reversion",
     "dispersion",
+    "outcome_shares",
     "outcome_coefficients",
     "term_effects",
     "random_effects",

@@ -135,7 +135,7 @@ def _run_on_file(seed: int, arguments: Namespace) -> None:
         if imputer.analysis:
             analyse = partial(requests.analysed, imputer, seed, files.show_progress())
             found, failure = files.attempted(analyse)
-        pooled, further = found or (None, {})
+        pooled, further = found or (None, dict[str, pd.DataFrame]())
         tables = {
             f"{name}.csv": lines.reset_index(allow_duplicates=True)
             for name, lines in further.items()

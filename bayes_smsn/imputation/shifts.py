@@ -24,6 +24,7 @@ from bayes_smsn.table.frame_columns import listed
 from bayes_smsn.table.subsets import Selector, Where, in_words
 from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
+from em_reference.parallel import serial_blas
 
 _SURE = 1e-3  # less than one of the draws, so that every gap has log odds
 
@@ -194,6 +195,7 @@ def _keep_rules(row_rules: RowRules, drawn: Floats, X: Floats, moved: Bools) -> 
     X[rows] = part[:, :p]
 
 
+@serial_blas()
 def shifted(source: ChainRows, draws: Floats, shifts: list[Departure], key: Key) -> Floats:
     """For (m, gaps) draws. The random numbers do not depend on how far they are moved."""
     table = source.table

@@ -36,5 +36,7 @@ def compare(folder: Path, seed: int = 1) -> str:
         shift = method and bs.Reference("CHANGE", "THERAPY", "PLACEBO", method)
         line = imputer.analyse(AT_THE_END, shift=shift, **options).table.iloc[1]
         ours = line["estimate"], line["std_error"]
-        lines.append([method or "at random", *("{:.3f} ({:.3f})".format(*one) for one in (known, ours))])
+        lines.append(
+            [method or "at random", *("{:.3f} ({:.3f})".format(*one) for one in (known, ours))]
+        )
     return markdown(pd.DataFrame(lines, columns=["assumption", "rbmi", "ours"]))

@@ -11,11 +11,13 @@ from bayes_smsn.blocks.analysis.outcome import Outcome
 from bayes_smsn.blocks.analysis.random_effects import RandomEffects
 from bayes_smsn.blocks.analysis.traits import TraitGaps
 from bayes_smsn.blocks.levels import groups
+from bayes_smsn.outcomes.general import GeneralLaw
 from bayes_smsn.sampling.predictor_jumps import PredictorJumps
 from validation import analysis_joint, geweke
 from validation.analysis_joint import PAIRS, A
 from validation.latent_joint import P
 from validation.monte_carlo import z_limit
+from validation.outcome_laws import LAWS
 
 pytestmark = pytest.mark.slow
 N_RUNS, N_SWEEPS = 250, 6
@@ -26,11 +28,13 @@ def log_distance(vectors, covariance):
     return np.log((vectors @ np.linalg.inv(covariance) * vectors).sum(axis=1)).mean()
 
 
-def features(state):
+def features(state, family):
     """Bounded or logged, so that every one has a variance."""
     draw = state.draw
     latent = state.latent
-    values = np.column_stack([latent[:, :2] + 0.5, 1 + (latent[:, 2] > -0.6), latent[:, 3:] + 0.5])
+    values = np.column_stack(
+        [latent[:, :2] + 0.5, 1 + (latent[:, 2] > -0.6) + (latent[:, 2] > 0.5), latent[:, 3:] + 0.5]
+    )
     values = np.delete(values, 4, axis=1)
     values[:, 3] = (latent[:, 3] < 0.3) & (latent[:, 4] > 0)
     fixed, random = analysis_joint.terms_of(values)
@@ -50,10 +54,11 @@ def features(state):
         "effects": (draw["term_effects"] ** 2).sum(),
         "trait": np.log1p((trait[0] - draw.get("outer_1_group_mean", draw["group_mean"])[0]) ** 2),
         "groups": log_distance(deviations, draw["group_covariance"]),
-        "random effects": log_distance(draw["random_effects"], draw["random_covariance"]),
-        "their covariance": np.linalg.slogdet(draw["random_covariance"])[1],
         "omega": np.linalg.slogdet(draw["omega"])[1].mean(),
     }
+    if "random_effects" in draw:
+        found["random effects"] = log_distance(draw["random_effects"], draw["random_covariance"])
+        found["their covariance"] = np.linalg.slogdet(draw["random_covariance"])[1]
     if outer is not None:
         between = draw["outer_1_random_effects"]
         found |= {
@@ -63,11 +68,13 @@ def features(state):
             "their effects": log_distance(between, draw["outer_1_random_covariance"]),
             "and the groups'": np.tanh(between[PAIRS] * draw["random_effects"]).mean(),
         }
-    if (beta := draw.get("outcome_coefficients")) is not None:
-        y, eta = latent[:, -1], beta[0] + fixed @ beta[1:] + own
-        found["coefficients"], found["outcome"] = (beta**2).sum(), np.log1p(y[0])
-        found["fit"] = (np.tanh(y - 0.5) * np.tanh(eta)).mean()
-        found["dispersion"] = draw.get("dispersion", 0.0)
+    if law := LAWS.get(family):
+        columns = latent[:, P + 1 :]
+        rows = analysis_joint.rows_of(values, draw)
+        found["coefficients"] = (draw["outcome_coefficients"] ** 2).sum()
+        found["outcome"] = np.log1p(columns[0, 0])
+        found["fit"] = np.arcsinh(law.log_likelihood(draw, rows, columns))
+        found["further parameters"] = law.summary(draw)
     return found
 
 
@@ -78,11 +85,13 @@ def tables(family, is_nested=False):
 
 
 @pytest.mark.parametrize(
-    "design", [("gaussian",), ("binomial",), ("poisson",), ("gaussian", True), ("binomial", True)]
+    "design",
+    [("gaussian",), *((family,) for family in LAWS), ("gaussian", True), ("binomial", True)],
+    ids=str,
 )
 def test_the_sweep_keeps_the_joint_distribution_and_moves_every_part(design):
     runs = geweke.run_from(tables(*design), N_SWEEPS)
-    scores = geweke.scores(runs, features)
+    scores = geweke.scores(runs, functools.partial(features, family=design[0]))
     assert max(map(abs, scores.values())) < z_limit(len(scores)), scores
     assert not geweke.frozen(runs)
     assert not geweke.frozen(runs[:FEW_RUNS])
@@ -91,7 +100,7 @@ def test_the_sweep_keeps_the_joint_distribution_and_moves_every_part(design):
 def test_a_broken_update_is_caught():
     with analysis_joint.with_the_outcome_counted_twice():
         runs = geweke.run_from(tables("poisson"), N_SWEEPS)
-    scores = geweke.scores(runs, features)
+    scores = geweke.scores(runs, functools.partial(features, family="poisson"))
     assert max(map(abs, scores.values())) > z_limit(len(scores)), scores
 
 
@@ -99,7 +108,7 @@ def test_a_broken_update_is_caught():
     ("owner", "name", "part"),
     [
         (block, "draw_effects", "term_effects"),
-        (Outcome, "_draw_dispersion", "dispersion"),
+        (GeneralLaw, "draw_parameters", "dispersion"),
         (Outcome, "draw_gaps", "outcome_missing"),
         (RandomEffects, "update", "random_effects"),
         (TraitGaps, "step", f"column {P}'s gaps"),
@@ -107,7 +116,7 @@ def test_a_broken_update_is_caught():
     ],
 )
 def test_an_update_that_never_runs_is_caught(owner, name, part, monkeypatch):
-    monkeypatch.setattr(owner, name, lambda *_: None)
+    monkeypatch.setattr(owner, name, lambda *_: {})
     assert part in geweke.frozen(geweke.run_from(tables("poisson")[:FEW_RUNS], N_SWEEPS))
 
 

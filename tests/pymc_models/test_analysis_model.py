@@ -5,7 +5,6 @@ import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.special import expit
 
 import bayes_smsn as bs
 from bayes_smsn.blocks.variables import draw_of, free_values
@@ -16,6 +15,7 @@ from tests.support import assert_proportional, may_not_converge
 from validation import analysis_joint, latent_joint
 from validation.analysis_joint import GROUPS, PRIORS, A
 from validation.latent_joint import P
+from validation.outcome_laws import LAWS
 
 pytestmark = [may_not_converge, pytest.mark.slow]
 
@@ -25,35 +25,27 @@ def by_scipy(truth, draw, family):
     latent, data = truth.latent.copy(), truth.spec.data
     latent[:, :P][data.is_in_terms[:, :P]] = draw["predictor_gaps"]
     values = latent_joint.observe(latent, np.random.default_rng(0), data.encoding)
-    fixed, random = analysis_joint.terms_of(values)
-    own, total = (random * draw["random_effects"][GROUPS]).sum(axis=1), 0.0
-    if family == "gaussian":
-        latent[:, A] -= own
+    given = analysis_joint.rows_of(values, draw)
+    fixed = given.terms
+    total = 0.0
+    if law := LAWS.get(family):
+        columns = latent[:, P + 1 :]
+        total += law.log_likelihood(draw, given, columns) + law.log_prior(draw)
+        fixed = np.column_stack([fixed, analysis_joint.OUTCOME_WEIGHT * law.terms(columns)])
     else:
-        y, beta = latent[:, -1], draw["outcome_coefficients"]
-        eta, size = beta[0] + fixed @ beta[1:] + own, draw.get("dispersion", 1.0) ** -2
-        is_count = family == "poisson"
-        law = (
-            stats.nbinom(size, size / (size + np.exp(eta)))
-            if is_count
-            else stats.bernoulli(expit(eta))
-        )
-        total += law.logpmf(y).sum() + stats.norm.logpdf(size**-0.5, 0, PRIORS.dispersion_sd)
-        total += stats.norm.logpdf(
-            beta, 0, [PRIORS.intercept_sd, *[PRIORS.coefficient_sd] * 3]
-        ).sum()
-        fixed = np.column_stack([fixed, *([0.3 * y, np.log1p(y)] if is_count else [y])])
+        latent[:, A] -= given.random_part
     rows = latent[:, :P] - fixed @ draw["term_effects"] - draw["group_vectors"][GROUPS, 1:]
     total += stats.multivariate_normal.logpdf(
         rows, draw["mu"][0] + draw["delta"][0], draw["omega"][0]
     ).sum()
-    total += stats.multivariate_normal.logpdf(
-        draw["random_effects"], cov=draw["random_covariance"]
-    ).sum()
+    if "random_effects" in draw:
+        total += stats.multivariate_normal.logpdf(
+            draw["random_effects"], cov=draw["random_covariance"]
+        ).sum()
     return total + stats.norm.logpdf(draw["term_effects"][:, A], 0, PRIORS.effect_sd).sum()
 
 
-@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize("family", ["gaussian", *LAWS])
 def test_the_models_density_is_that_of_the_law(family):
     truth = analysis_joint.simulate(family, rng := np.random.default_rng(0))
     spec, n = truth.spec, len(GROUPS)
@@ -62,9 +54,12 @@ def test_the_models_density_is_that_of_the_law(family):
     rows = {"z": np.zeros(n, int), "u": np.ones(n), "t": np.ones(n)}
     rows |= {"x_latent": X[cells.is_gap], "x_interval": X[cells.is_interval]}
     names = "predictor_gaps", "term_effects", "random_effects", "outcome_coefficients", "dispersion"
+    names += "outcome_shares", "baseline_hazard"
     theirs, ours = [], []
     for name in [None, *(name for name in names if name in truth.draw)]:
         draw = truth.draw | ({name: truth.draw[name] * rng.uniform(0.3, 0.8)} if name else {})
+        if name == "outcome_shares":
+            draw[name] = rng.dirichlet(np.ones(3))
         free = free_values(spec, draw, np.random.default_rng(0))
         theirs.append(sum(map(np.sum, logp(points.point(free | rows)))))
         ours.append(by_scipy(truth, draw, family))
