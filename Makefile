@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint notebooks test-notebooks test-install test-lowest
+.PHONY: demo test test-slow lint docs notebooks test-docs test-notebooks test-install test-lowest
 
 demo: $(VENV)/.run
 	$(BIN)/bayes-smsn demo --out out/demo
@@ -18,6 +18,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# Open out/site/index.html. Any warning is an error.
+docs: $(VENV)/.docs
+	rm -rf docs/reference out/site
+	$(BIN)/sphinx-build -q -W --keep-going -c docs -d out/site/.doctrees . out/site
+
+# Runs the code of the pages and the classes' examples. REFRESH=1 stores the pages' output.
+test-docs: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 -m docs
 
 notebooks: $(VENV)/.lab
 	$(BIN)/jupyter lab --allow-root notebooks
@@ -48,7 +57,11 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile -e '.[dev]'
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile -e '.[docs]'
 	@touch $@ $(VENV)/.run
 
 $(VENV)/.lab: pyproject.toml | $(BIN)/python

@@ -85,7 +85,7 @@ def main() -> None:
         {"found both modes": "sum", "seconds": "median"}
     )
     text = f"{markdown(chains.reset_index())}\n\n{markdown(totals.round(1).reset_index())}"
-    publish("sampling.md", "ablation", text)
+    publish("validation.md", "ablation", text)
 
 
 if __name__ == "__main__":

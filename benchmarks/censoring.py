@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 import bayes_smsn as bs
 import em_reference as em
 from bayes_smsn.sampling.workers import run_jobs
-from benchmarks.common import chosen_parts, data_folder, machine, markdown, publish, timed_fit
+from benchmarks.common import chosen_parts, data_folder, markdown, publish, timed_fit
 from em_reference.arrays import Floats
 
 ROWS, TABLES, SWEEPS = 300, 12, 1250
@@ -69,7 +69,7 @@ def simulation() -> None:
         }
         for family, part in pd.DataFrame(dict(run_jobs(one_table, jobs)).values()).groupby("family")
     ]
-    publish("censoring.md", "simulation", markdown(pd.DataFrame(lines)))
+    publish("accuracy.md", "simulation", markdown(pd.DataFrame(lines)))
 
 
 def with_limits(folder: Path) -> None:
@@ -94,7 +94,7 @@ def with_limits(folder: Path) -> None:
                 "seconds": round(seconds),
             }
         )
-    publish("censoring.md", "limits", f"{markdown(pd.DataFrame(lines))}\n\n{machine()}.")
+    publish("accuracy.md", "limits", markdown(pd.DataFrame(lines)))
 
 
 def cost() -> None:
@@ -109,7 +109,7 @@ def cost() -> None:
         f"Three default fits of 500 rows, a fifth of the cells censored, took {seconds[0]:.0f} s: "
         f"**{seconds[0] / seconds[1]:.1f}** times as long as with those cells missing."
     )
-    publish("censoring.md", "cost", text)
+    publish("accuracy.md", "cost", text)
 
 
 def mixed_fit(folder: Path, name: str) -> dict[str, Any]:
@@ -127,7 +127,7 @@ def mixed_fit(folder: Path, name: str) -> dict[str, Any]:
 
 def mixed(folder: Path) -> None:
     lines = [mixed_fit(folder, name) for name in CLASSES]
-    publish("censoring.md", "kinds", markdown(pd.DataFrame(lines)))
+    publish("accuracy.md", "kinds", markdown(pd.DataFrame(lines)))
 
 
 def main() -> None:

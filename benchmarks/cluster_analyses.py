@@ -33,7 +33,7 @@ from benchmarks.real_tables import Labelled, hide, real_tables
 from em_reference.arrays import Floats, Ints
 from validation import cluster_studies as studies
 
-PAGE = "clusters-accuracy.md"
+PAGE = "accuracy.md"
 TABLES = 100
 ROWS = 1000
 APART = {0.6: 2.8, 0.8: 3.75}  # for each entropy

@@ -81,7 +81,7 @@ def chosen_parts(parts: Iterable[str]) -> list[str]:
     return list(parser.parse_known_args()[0].only)
 
 
-def machine() -> str:
+def _machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "pymc", "scikit-learn"))
@@ -97,6 +97,12 @@ def markdown(table: pd.DataFrame) -> str:
 def publish(page: str, section: str, text: str) -> None:
     """Print `text`, and put it between a docs page's two `<!-- section -->` marks."""
     print(text, flush=True)
-    path, mark = DOCS / page, f"<!-- {section} -->"
+    _replace(page, section, text)
+    _replace("measured.md", "machine", f"{_machine()}.")
+
+
+def _replace(page: str, section: str, text: str) -> None:
+    path = DOCS / page
+    mark = f"<!-- {section} -->"
     before, _, after = path.read_text().split(mark)
     path.write_text(f"{before}{mark}\n{text}\n{mark}{after}")

@@ -15,7 +15,7 @@ import pandas as pd
 import bayes_smsn as bs
 from bayes_smsn.sampling.arviz_data import import_arviz
 from bayes_smsn.sampling.workers import run_jobs
-from benchmarks.common import chosen_parts, machine, markdown, publish
+from benchmarks.common import chosen_parts, markdown, publish
 from em_reference.arrays import Floats
 from validation.incomplete_predictor import SLOPE, study
 
@@ -74,7 +74,7 @@ def accuracy() -> None:
         }
         for method, own in results.groupby("method", sort=False)
     ]
-    publish("pymc.md", "regression", markdown(pd.DataFrame(lines)))
+    publish("accuracy.md", "regression", markdown(pd.DataFrame(lines)))
 
 
 def one_run() -> None:
@@ -95,7 +95,7 @@ def timing() -> None:
             printed = subprocess.check_output(command, env=os.environ | caches, text=True)
             lines.append([run, f"{time.perf_counter() - began:.0f}", *printed.split()[-2:]])
     table = pd.DataFrame(lines, columns=["run", "seconds", "the slope's ESS", "divergences"])
-    publish("pymc.md", "regression time", f"{markdown(table)}\n\nMeasured on: {machine()}.")
+    publish("accuracy.md", "regression time", markdown(table))
 
 
 def main() -> None:

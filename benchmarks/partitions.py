@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from distributed import Client, LocalCluster
 
-from benchmarks.common import machine, markdown, publish
+from benchmarks.common import markdown, publish
 from benchmarks.whole_tables.simulated import survey
 
 SIZES = (2_500_000, 5_000_000, 10_000_000)
@@ -109,7 +109,7 @@ def main() -> None:
         "performance.md",
         "partitions",
         f"{markdown(pd.DataFrame(lines, columns=columns))}\n\nThe last three runs wrote the same "
-        f"partitions, byte for byte. Measured on: {machine()}.",
+        f"partitions, byte for byte.",
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import em_reference as em
-from benchmarks.common import HERE, chosen_parts, machine, markdown, publish
+from benchmarks.common import HERE, chosen_parts, markdown, publish
 from em_reference.arrays import Floats
 from em_reference.ecm.problem import Problem, constraints
 from em_reference.families import get_family
@@ -87,4 +87,4 @@ def publish_parts(parts: dict[str, Iterable[Callable[[], Iterator[Line]]]]) -> N
                 lines.append(line)
                 print(*line, sep=" | ", flush=True)
         table = pd.DataFrame(lines, columns=["work", "ours", "beside", "ratio"])
-        publish("performance.md", name, f"{markdown(table)}\n\nMeasured on: {machine()}.")
+        publish("performance.md", name, markdown(table))

@@ -19,6 +19,11 @@ class ExtendedSkewNormal:
     """The paper's SN(mu, Sigma, lambda, lambda_0), with density
 
     phi(x; mu, Sigma) Phi(lambda_0 + lambda' Sigma^(-1/2) (x - mu)) / Phi(delta_0).
+
+    Examples
+    --------
+    >>> params = em.Parameters("skew-normal", [1], [[0, 0]], [np.eye(2)], [[0, 3]])
+    >>> law = em.conditional([0.5, np.nan], params, cluster=0)
     """
 
     mu: Floats
@@ -31,22 +36,48 @@ class ExtendedSkewNormal:
         return float(self.threshold / np.sqrt(1 + self.skew @ self.skew))
 
     def logpdf(self, x: ArrayLike) -> Floats:
-        """The log density at each row of `x`."""
+        """The log density at each row of `x`.
+
+        Examples
+        --------
+        >>> law.logpdf([[0.0]]).round(2).tolist()
+        [-0.92]
+        """
         lower, skew = whitened_skew(self.sigma, self.skew)
         white = solve_lower(lower, as_matrix(x, len(self.mu)) - self.mu)
         normal = -0.5 * (white**2 + LOG_2PI).sum(axis=1) - np.log(np.diag(lower)).sum()
         return normal + log_ndtr(self.threshold + white @ skew) - log_ndtr(self._delta_0)
 
     def mean(self) -> Floats:
+        """The vector of means.
+
+        Examples
+        --------
+        >>> law.mean().round(2).tolist()
+        [0.76]
+        """
         return self.mu + mills(self._delta_0) * skew_to_delta(self.sigma, self.skew)
 
     def covariance(self) -> Floats:
+        """The covariance matrix.
+
+        Examples
+        --------
+        >>> law.covariance().round(2).tolist()
+        [[0.43]]
+        """
         delta = skew_to_delta(self.sigma, self.skew)
         ratio = mills(self._delta_0)
         return self.sigma - ratio * (self._delta_0 + ratio) * np.outer(delta, delta)
 
     def simulate(self, n: int, seed: Seed = None) -> Floats:
-        """Draw (n, columns) values."""
+        """Draw (n, columns) values.
+
+        Examples
+        --------
+        >>> law.simulate(5, seed=0).shape
+        (5, 1)
+        """
         n = check_count("n", n, least=0)
         rng = np.random.default_rng(seed)
         delta = skew_to_delta(self.sigma, self.skew)

@@ -121,7 +121,14 @@ class Parameters:
         tail: ArrayLike | None = None,
         coefficients: ArrayLike | None = None,
     ) -> Self:
-        """Build from Delta (G, p) and Omega (G, p, p) in place of Sigma and lambda."""
+        """Build from Delta (G, p) and Omega (G, p, p) in place of Sigma and lambda.
+
+        Examples
+        --------
+        >>> params = em.Parameters.from_hierarchy("skew-normal", [1], [[0]], [[1]], [[[1]]])
+        >>> params.sigma.round(6).tolist()
+        [[[2.0]]]
+        """
         delta = _checked("delta", delta)
         omega = _checked("omega", omega, delta.shape + delta.shape[-1:])
         check_positive_definite("omega", omega)
@@ -144,10 +151,12 @@ class Parameters:
 
     @property
     def n_clusters(self) -> int:
+        """The length of `weights`."""
         return len(self.weights)
 
     @property
     def n_columns(self) -> int:
+        """The length of a row."""
         return self.mu.shape[1]
 
     @property

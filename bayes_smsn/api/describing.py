@@ -32,9 +32,8 @@ class Describing(Result):
 
         Examples
         --------
-        >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
-        >>> bs.fit(X, 2, seed=0, progress=False).profiles()["estimate"].round().abs().tolist()
-        [0.0, 0.0, 9.0, 9.0]
+        >>> fit.profiles().query("column == 'flipper_length_mm'")["estimate"].round(-1).tolist()
+        [190.0, 220.0]
         """
         prob = check_probability("prob", prob)
         warn_if_stopped_early(self._fitted.likeliest.sample.diagnostics)
@@ -43,6 +42,11 @@ class Describing(Result):
     def classification(self, prob: float = 0.9) -> pd.DataFrame:
         """A line for each cluster: its `share` of the population with the ends of its interval, the
         `rows` that are likeliest to be in it, and their `mean_probability` of being so.
+
+        Examples
+        --------
+        >>> fit.classification()["share"].round(1).tolist()
+        [0.6, 0.4]
         """
         own = self._fitted.own
         names = self._fitted.spec.structure.names
@@ -55,7 +59,13 @@ class Describing(Result):
         return entropy(self._fitted.own.membership)
 
     def methods(self) -> str:
-        """A paragraph for a paper: the gaps, the model, the count, convergence and the entropy."""
+        """A paragraph for a paper: the gaps, the model, the count, convergence and the entropy.
+
+        Examples
+        --------
+        >>> "relative entropy" in fit.methods()
+        True
+        """
         from bayes_smsn.views.fit_text import methods
 
         return methods(self._fitted)
@@ -91,12 +101,9 @@ class Describing(Result):
 
         Examples
         --------
-        >>> rng = np.random.default_rng(0)
-        >>> table = pd.DataFrame(rng.normal(size=(200, 3)), columns=["a", "b", "y"])
-        >>> table.iloc[100:] += [5, 5, 2]
-        >>> fit = bs.fit(table, 2, "normal", exclude="y", seed=0, progress=False)
-        >>> round(float(fit.analyse("y ~ cluster").table.at["cluster[T.1]", "estimate"]))
-        2
+        >>> heavier = fit.analyse("body_mass_g ~ cluster", seed=0).table.loc["cluster[T.1]"]
+        >>> float(heavier["estimate"].round(-2))
+        1400.0
         """
         from bayes_smsn.api.pooled import Pooled
         from bayes_smsn.pooling.clusters.models import model_of

@@ -137,13 +137,26 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
 
     `weights_`, `means_` and `covariances_` are the clusters' own moments, not mu and Sigma. They
     are NaN where a tail is too heavy for them to exist.
-    {_SMSNEstimator.__doc__}"""
+    {_SMSNEstimator.__doc__}
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+    >>> X[0, 1] = np.nan
+    >>> model = bs.SMSNMixture(2, family="normal", method="ecm", random_state=0).fit(X)
+    """
 
     _names: Any = None  # of the clusters, if any class is known
 
     def fit(self, X: Any, y: Any = None, *, known: Any = None) -> Self:
         """Fit every column of `X`, with NaN for gaps. `known` holds each row's class, with None,
         NaN or -1 where it is unknown. `predict` then gives the classes, which `classes_` lists.
+
+        Examples
+        --------
+        >>> known = ["low"] * 5 + [None] * 90 + ["high"] * 5
+        >>> bs.SMSNMixture(family="normal", method="ecm").fit(X, known=known).classes_.tolist()
+        ['high', 'low']
         """
         table = self._fit_table(X, None if known is None else _with_gaps_for_unknown(known))
         self._names = None
@@ -172,16 +185,35 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
         )
 
     def bic(self, X: Any) -> float:
-        """At the ECM's estimate. As in scikit-learn, and unlike `ecm_.bic`, lower is better."""
+        """At the ECM's estimate. As in scikit-learn, and unlike `ecm_.bic`, lower is better.
+
+        Examples
+        --------
+        >>> bool(model.bic(X) > model.aic(X))
+        True
+        """
         deviance, n = self._deviance(X)
         return deviance + self.ecm_.n_parameters * math.log(n)
 
     def aic(self, X: Any) -> float:
-        """Likewise."""
+        """Likewise.
+
+        Examples
+        --------
+        >>> bool(model.aic(X) < model.aic(X + 4))
+        True
+        """
         return self._deviance(X)[0] + 2 * self.ecm_.n_parameters
 
     def sample(self, n_samples: int = 1) -> tuple[Floats, Any]:
-        """Rows from the predictive distribution, and their clusters."""
+        """Rows from the predictive distribution, and their clusters.
+
+        Examples
+        --------
+        >>> rows, labels = model.sample(5)
+        >>> rows.shape
+        (5, 2)
+        """
         check_is_fitted(self)
         rng = np.random.default_rng(self._seed())
         count = len(self._cluster_draws)
@@ -194,27 +226,60 @@ class SMSNMixture(DensityMixin, _SMSNEstimator):
         return X, self._named(labels)
 
     def predict_proba(self, X: Any) -> Floats:
+        """(n, G) each row's probability of each cluster.
+
+        Examples
+        --------
+        >>> model.predict_proba([[9, 9]]).round().tolist()
+        [[0.0, 1.0]]
+        """
         X = self._new_rows(X)
         return np.mean([em.responsibilities(X, params) for params in self._cluster_draws], axis=0)
 
     def predict(self, X: Any) -> Any:
+        """Each row's likeliest cluster, or its class if any was known.
+
+        Examples
+        --------
+        >>> model.predict([[0, np.nan], [9, 9]]).tolist()
+        [0, 1]
+        """
         return self._named(self.predict_proba(X).argmax(axis=1))
 
     def fit_predict(self, X: Any, y: Any = None, *, known: Any = None) -> Any:
-        """Rows of `known` class get that class."""
+        """Rows of `known` class get that class.
+
+        Examples
+        --------
+        >>> np.bincount(model.fit_predict(X)).tolist()
+        [50, 50]
+        """
         labels = self.fit(X, known=known).predict_proba(X).argmax(axis=1)
         if (codes := self.ecm_.known) is not None:
             labels = np.where(codes == UNKNOWN, labels, codes)
         return self._named(labels)
 
     def score_samples(self, X: Any) -> Floats:
-        """The log predictive density of each row's observed cells."""
+        """The log predictive density of each row's observed cells.
+
+        Examples
+        --------
+        >>> model.score_samples(X).shape
+        (100,)
+        """
         X = self._new_rows(X)
         return logsumexp(
             [em.logpdf(X, params) for params in self._draws], axis=0, b=1 / len(self._draws)
         )
 
     def score(self, X: Any, y: Any = None) -> float:
+        """The mean of `score_samples`.
+
+        Examples
+        --------
+        >>> bool(model.score(X) > model.score(X + 4))
+        True
+        """
         return float(self.score_samples(X).mean())
 
 
@@ -225,7 +290,14 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
     fills in medians and likeliest levels, and a constant column's one value. `imputer_` is then
     the `Imputer`, and of the other arguments only `max_sweeps` and `random_state` apply. `group`,
     `time`, `asked_if` and `order` are passed on to it.
-    {_SMSNEstimator.__doc__}"""
+    {_SMSNEstimator.__doc__}
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+    >>> X[0, 1] = np.nan
+    >>> imputer = bs.SMSNImputer(2, family="normal", method="ecm", random_state=0).fit(X)
+    """
 
     group: Any = None  # for estimators that were pickled without them
     time: Any = None
@@ -309,7 +381,13 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         return [j for j in range(X.shape[1]) if j not in fitted]
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit every column of `X`, with NaN for gaps."""
+        """Fit every column of `X`, with NaN for gaps.
+
+        Examples
+        --------
+        >>> imputer.fit(X).n_clusters_
+        2
+        """
         roles = {"group": self.group, "time": self.time, "traits": self.traits}
         rules = {"asked_if": self.asked_if, "order": self.order}
         if self.method != "mixed":
@@ -333,6 +411,13 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
         return self
 
     def fit_transform(self, X: Any, y: Any = None, **_: Any) -> Any:
+        """Fit, and fill the same rows.
+
+        Examples
+        --------
+        >>> bool(np.isnan(imputer.fit_transform(X)).any())
+        False
+        """
         self.fit(X)
         if self.method == "mixed":
             return with_constants(self.imputer_.impute(), self._constants)
@@ -341,6 +426,11 @@ class SMSNImputer(OneToOneFeatureMixin, TransformerMixin, _SMSNEstimator):
     def transform(self, X: Any) -> Any:
         """The means are computed, not simulated, so a row's result does not depend on the rest.
         The medians of method="mixed" are simulated, and do within Monte Carlo error.
+
+        Examples
+        --------
+        >>> imputer.transform([[9, np.nan]]).round().tolist()
+        [[9.0, 9.0]]
         """
         if self.method == "mixed":
             check_is_fitted(self)

@@ -103,9 +103,9 @@ class PoolingMethods(Result):
 
         Examples
         --------
-        >>> lines = imputer.describe(by="arm", seed=0).table
-        >>> lines.query("column == 'age' and statistic == 'mean'")["group"].tolist()
-        ['drug', 'placebo', 'all']
+        >>> lines = imputer.describe(by="species", seed=0).table
+        >>> lines.query("statistic == 'mean'")["estimate"].round(-2).tolist()
+        [3700.0, 3700.0, 5100.0, 4200.0]
         """
         from bayes_smsn.api.description import Description
         from bayes_smsn.pooling.description import Describer
@@ -160,6 +160,12 @@ class PoolingMethods(Result):
             which are the imputer's `time` within its `group`.
 
         An `AnalysisWarning` names a term that the imputer did not know of, and any fit that failed.
+
+        Examples
+        --------
+        >>> imputer.analyse().table.index.tolist()
+        ['Intercept', 'species[T.Chinstrap]', 'species[T.Gentoo]', 'sex[T.male]']
+        >>> gentoo = imputer.analyse("body_mass_g ~ sex", subset={"species": "Gentoo"})
         """
         from bayes_smsn.api.pooled import Pooled
         from bayes_smsn.pooling.formula_model import Options
@@ -193,6 +199,12 @@ class PoolingMethods(Result):
 
         The other arguments are those of `analyse`, and the shift that is sought comes on top of any
         in `shift`. By default there are at least 100 tables, and each is fitted about twenty times.
+
+        Examples
+        --------
+        >>> tipping = imputer.tipping_point("body_mass_g ~ sex", "sex", "sex", m=2, progress=False)
+        >>> bool(np.isnan(tipping.shift))  # no shift of so few gaps removes the difference
+        True
         """
         from bayes_smsn.api.pooled import TippingPoint
         from bayes_smsn.pooling.formula_model import Options

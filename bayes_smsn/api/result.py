@@ -32,6 +32,14 @@ class Result:
     def impute(self, new: Any = None) -> Any:
         """The table with each gap at its posterior median, or at its likeliest level if those have
         no order. For inference use `imputations`.
+
+        Examples
+        --------
+        >>> filled = result.impute()
+        >>> filled.shape == penguins.shape
+        True
+        >>> len(result.impute(penguins.head(4)))
+        4
         """
         if is_dask_frame(new):
             return self._lazy(new).tables(self._for_partitions(lambda one: [one.medians()]), 1)[0]
@@ -40,6 +48,11 @@ class Result:
     def intervals(self, prob: float = 0.9, new: Any = None) -> pd.DataFrame:
         """One line for each gap in numbers or dates: row, column, median, and the central
         interval's ends.
+
+        Examples
+        --------
+        >>> result.intervals(0.95).columns.tolist()
+        ['row', 'column', 'median', 'lower', 'upper']
         """
         answer = partial(Prediction.intervals, prob=check_probability("prob", prob))
         if is_dask_frame(new):
@@ -51,6 +64,11 @@ class Result:
 
         Every call gives new tables, unless `seed` repeats one. For `new` rows, table k has the
         same parameters in every call with the same `m` and `seed`, so batches can be joined.
+
+        Examples
+        --------
+        >>> len(result.imputations(5, seed=0))
+        5
         """
         return self._tables(Prediction.tables, m, new, seed)
 

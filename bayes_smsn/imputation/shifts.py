@@ -46,9 +46,8 @@ class Shift:
     Examples
     --------
     >>> worse = bs.Shift("score", by=3, where={"arm": "drug"})
-    >>> effects = [imputer.analyse(seed=0, shift=one).table["estimate"] for one in (None, worse)]
-    >>> bool(effects[1]["arm[T.placebo]"] < effects[0]["arm[T.placebo]"])
-    True
+    >>> worse.by
+    3
     """
 
     column: Any

@@ -47,6 +47,12 @@ class Priors:
 
     In `add_mixture`, those distributions, `mu_mean` and `mu_sd` may depend on variables of your
     model. `mu`, `delta` and `tail` may also be such variables themselves.
+
+    Examples
+    --------
+    >>> skew_laplace = bs.Priors(tail=1)
+    >>> bs.Priors(mu_mean=0, mu_sd=[10, 100]).mu_mean
+    0
     """
 
     concentration: float = 4.0
@@ -105,6 +111,7 @@ class Priors:
 
     @property
     def needs_pymc(self) -> bool:
+        """Whether any of them is a PyMC distribution, which only NUTS can sample."""
         return bool(self.custom) or self.has_own_locations
 
     def _repr_html_(self) -> str:

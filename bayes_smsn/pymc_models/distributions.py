@@ -44,7 +44,15 @@ class _SkewScaleMixture:
 
     @classmethod
     def dist(cls, mu: Any, sigma: Any, skew: Any, tail: Any = None, **keywords: Any) -> Any:
-        """The distribution outside any model, as for `pm.Mixture` or `pm.logp`."""
+        """The distribution outside any model, as for `pm.Mixture` or `pm.logp`.
+
+        Examples
+        --------
+        >>> import pymc as pm
+        >>> law = bs.MvSkewT.dist(mu=[0, 0], sigma=np.eye(2), skew=[3, 0], tail=5)
+        >>> pm.draw(law, 4, random_seed=0).shape
+        (4, 2)
+        """
         return pm.CustomDist.dist(
             *cls._tensors(mu, sigma, skew, tail), **cls._methods(), **keywords
         )

@@ -34,8 +34,6 @@ class MixturePart:
     model : the model that holds it.
     x : (n, p) the completed table as a tensor, in the data's units, with any logs undone.
     log_membership : (n, G) the log probability of each cluster, given the completed row.
-    columns : those of `x`.
-    row_dim, column_dim, cluster_dim : the names of those axes in the model.
     """
 
     name: str
@@ -52,18 +50,22 @@ class MixturePart:
 
     @property
     def columns(self) -> list[Any]:
+        """The names of the columns of `x`."""
         return self._spec.data.table.names
 
     @property
     def row_dim(self) -> str:
+        """The name of the rows' axis in the model."""
         return _axis(self.name, "row")
 
     @property
     def column_dim(self) -> str:
+        """The name of the columns' axis."""
         return _axis(self.name, "column")
 
     @property
     def cluster_dim(self) -> str:
+        """The name of the clusters' axis."""
         return _axis(self.name, "cluster")
 
     def __repr__(self) -> str:

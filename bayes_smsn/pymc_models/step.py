@@ -38,9 +38,6 @@ class BlockedGibbs(BlockedStep):
     """Updates every variable of a hierarchical mixture, by the same compiled sweep that `fit` runs.
     The model comes from `build_model`, a fit or an imputer, or holds `add_mixture(marginal=False)`.
 
-        with bs.build_model(data, 2) as model:
-            idata = pm.sample(step=bs.BlockedGibbs(), initvals=bs.initial_values(model, params))
-
     Your own terms may depend on the gaps and on `z`, and PyMC's other steps sample their
     parameters. Unlike `fit`, `pm.sample` neither relabels the clusters nor jumps between modes.
 
@@ -48,6 +45,17 @@ class BlockedGibbs(BlockedStep):
     ----------
     part : which mixture, if the model has several.
     sweeps : for each stored draw.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> X = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[0], [9]], 50, axis=0)
+    >>> X[0, 1] = np.nan
+    >>> brief = {"tune": 5, "chains": 1, "progressbar": False, "compute_convergence_checks": False}
+    >>> with bs.build_model(X, 2):
+    ...     idata = pm.sample(10, step=bs.BlockedGibbs(), **brief)
+    >>> idata.posterior["x_missing"].shape
+    (1, 10, 1)
     """
 
     name = "blocked_gibbs"
@@ -114,6 +122,7 @@ class BlockedGibbs(BlockedStep):
         return drawn | {name: values[name] for name in self._added.held}
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """One draw, as PyMC asks for it."""
         values = self._map.values(point)
         drawn = self._beside_added_terms(point, values) if self._added.held else self._alone(values)
         return point | self._map.point(drawn), [{}]

@@ -1,1 +1,1 @@
-"""Results as netCDF files, with no pickle. docs/files.md describes the formats."""
+"""Results as netCDF files, with no pickle. docs/format.md describes the formats."""

@@ -1,6 +1,6 @@
 """The names that a file of the current format uses, each beside the attribute that holds it.
 
-docs/files.md describes them. After a rename in the code, change only the attribute.
+docs/format.md describes them. After a rename in the code, change only the attribute.
 """
 
 from typing import Any, NamedTuple

@@ -100,14 +100,28 @@ def _group_codes(grouping: Grouping, labels: list[Any]) -> list[int]:
 
 
 class ImputerPlots:
-    """Each method returns a Matplotlib figure, and draws in `ax` if that is given."""
+    """Each method returns a Matplotlib figure, and draws in `ax` if that is given.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> visits = pd.DataFrame({"patient": np.repeat(range(20), 4), "week": np.tile(range(4), 20)})
+    >>> visits["score"] = rng.normal(size=(20, 4)).cumsum(axis=1).ravel()
+    >>> visits.loc[::7, "score"] = np.nan
+    >>> imputer = bs.fit_imputer(visits, group="patient", time="week", seed=0, progress=False)
+    """
 
     def __init__(self, prediction: ChainPrediction, render: Callable[..., Figure] = shown) -> None:
         self._own = prediction
         self._render = render
 
     def distributions(self, columns: Names | None = None, *, ax: Any = None) -> Figure:
-        """Imputed beside observed values, by default for every column with a gap."""
+        """Imputed beside observed values, by default for every column with a gap.
+
+        Examples
+        --------
+        >>> figure = imputer.plot.distributions("score")
+        """
         table = self._own.table
         positions = (
             np.unique(table.gaps[1]).tolist() if columns is None else self._positions(columns)
@@ -121,6 +135,10 @@ class ImputerPlots:
     ) -> Figure:
         """Observed and imputed values over time, with 90% intervals. By default they are of up to
         four columns and four groups with many gaps.
+
+        Examples
+        --------
+        >>> figure = imputer.plot.trajectories("score", groups=[0, 1])
         """
         settled = self._own.source.settled
         grouping = settled.grouping
@@ -143,7 +161,12 @@ class ImputerPlots:
         return [names.index(name) for name in listed(columns, names, "columns")]
 
     def missingness(self, *, ax: Any = None) -> Figure:
-        """Which cells are missing."""
+        """Which cells are missing.
+
+        Examples
+        --------
+        >>> figure = imputer.plot.missingness()
+        """
         table = self._own.table
         return self._render(
             draw_missingness, table.is_gap, table.limits, list(map(str, table.names)), ax=ax

@@ -19,7 +19,7 @@ def describe_table(table: Table, time: int | None = None) -> list[str]:
     has_plain = any(column.is_plain for column in table.columns)
     for column in table.columns:
         is_special = has_plain and column.kind == "continuous" and not column.is_plain
-        kind = "Bounded or piled up" if is_special else column.kind.capitalize()
+        kind = "Bounded or heavily tied" if is_special else column.kind.capitalize()
         title = f"log({column.name})" if column.is_logged else str(column.name)
         kinds.setdefault(kind, []).append(title)
     if time is not None:

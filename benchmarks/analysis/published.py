@@ -1,20 +1,18 @@
-"""Two analyses whose results are known, and the time that an analysis costs."""
+"""An analysis whose result is known, and the time that an analysis costs."""
 
 import io
 import subprocess
 import time
-from pathlib import Path
 
 import pandas as pd
 
 import bayes_smsn as bs
 from benchmarks.analysis.designs import SLOPES, STUDIES, Study, simulate, simulate_slopes
 from benchmarks.analysis.peers import completed_by
-from benchmarks.common import machine, markdown
+from benchmarks.common import markdown
 from benchmarks.whole_tables.tables import load
 
 SQUARE = Study("y ~ z + x + I(x ** 2)", "I(x ** 2)", 1.0)
-AT_THE_END = "CHANGE ~ THERAPY + BASVAL + GENDER"
 
 
 def ex_linquad() -> pd.DataFrame:
@@ -26,7 +24,7 @@ def _shown(pooled: bs.Pooled, term: str) -> str:
     return "{:.3f} ({:.3f})".format(*pooled.table.loc[term, ["estimate", "std_error"]])
 
 
-def compare(folder: Path) -> str:
+def compare() -> str:
     table, options = ex_linquad(), {"seed": 1, "progress": False}
     lines = [
         (
@@ -42,17 +40,6 @@ def compare(folder: Path) -> str:
             ("the same, with its auxiliary column", "", table),
         )
     ]
-    trial = pd.read_csv(folder / "antidepressant.csv")
-    grid = (
-        trial[["PATIENT"]].drop_duplicates().merge(trial[["VISIT"]].drop_duplicates(), how="cross")
-    )
-    analysis = "CHANGE ~ C(VISIT) * (THERAPY + BASVAL) + GENDER + (1 | PATIENT)"
-    imputer = bs.fit_imputer(grid.merge(trial, how="left"), analysis=analysis, **options)
-    options |= {"m": 200, "subset": {"VISIT": 7}}
-    effect = _shown(imputer.analyse(AT_THE_END, **options), "THERAPY[T.PLACEBO]")
-    tipping = imputer.tipping_point(AT_THE_END, "THERAPY", "CHANGE", {"THERAPY": "DRUG"}, **options)
-    lines.append(("antidepressant, placebo less drug at visit 7", "2.83 (1.12)", effect))
-    lines.append(("its tipping point", "about 3", f"{tipping.shift:.2f} ({tipping.mc_error:.2f})"))
     return markdown(pd.DataFrame(lines, columns=["analysis", "known", "ours"]))
 
 
@@ -79,4 +66,4 @@ def times() -> str:
             [f"{name} ({shape})", f"{plain:.1f}", f"{ours:.1f}", f"{ours / plain:.1f}", theirs]
         )
     columns = ["table", "without", "with `analysis=`", "ratio", "smcfcs"]
-    return f"{markdown(pd.DataFrame(lines, columns=columns))}\n\n{machine()}."
+    return markdown(pd.DataFrame(lines, columns=columns))

@@ -1,4 +1,4 @@
-"""The figures of docs/groups-accuracy.md. The peers' tables are kept in --cache."""
+"""The figures on groups in docs/accuracy.md. The peers' tables are kept in --cache."""
 
 import argparse
 import warnings
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import bayes_smsn as bs
-from benchmarks.common import chosen_parts, data_folder, machine, publish
+from benchmarks.common import chosen_parts, data_folder, publish
 from benchmarks.groups import accuracy, detection, inference, nested, published, scaling, unmeasured
 from benchmarks.groups.tables import TUNED, UNSEEN, load
 
@@ -26,10 +26,10 @@ def main() -> None:
         "nested studies": nested.simulated,
         "unmeasured": lambda: unmeasured.compare(data_folder()),
         "detection": detection.compare,
-        "scaling": lambda: f"{scaling.compare()}\n\n{machine()}.",
+        "scaling": scaling.compare,
     }
     for part in chosen_parts(parts):
-        publish("groups-accuracy.md", part, parts[part]())
+        publish("accuracy.md", f"groups {part}", parts[part]())
 
 
 if __name__ == "__main__":

@@ -80,6 +80,7 @@ def compare(names: list[str], cache: Path) -> str:
         f"- 90% intervals cover **{coverage:.1%}** of {cells.sum():,} continuous cells.",
         f"- {converged.sum()} of {len(results)} converged, and {split.sum()} groups got two "
         "values of a trait.",
-        f"- {ours:.0f} s in all, **{ours / theirs:.2f}** of jomo's {theirs:.0f} s.",
+        f"- On the {results['jomo'].notna().sum()} tables that jomo completed we took "
+        f"{ours:.0f} s, **{ours / theirs:.2f}** of its {theirs:.0f} s.",
     ]
     return markdown(results.round(3).astype(object).fillna("")) + "\n\n" + "\n".join(lines)

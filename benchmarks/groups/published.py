@@ -1,4 +1,4 @@
-"""Two real studies whose pooled results are published."""
+"""A real study whose pooled results are published."""
 
 import warnings
 from pathlib import Path
@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 import bayes_smsn as bs
 from benchmarks.common import markdown
 
-M, TRIAL_M = 20, 200
+M = 20
 
 
 def _schools(table: pd.DataFrame, formula: str, term: str) -> str:
@@ -23,25 +23,11 @@ def _schools(table: pd.DataFrame, formula: str, term: str) -> str:
     return f"{estimate:.3f} ({error:.4f}); {between:.2f} and {within:.2f}"
 
 
-def _trial(table: pd.DataFrame) -> str:
-    grid = (
-        table[["PATIENT"]].drop_duplicates().merge(table[["VISIT"]].drop_duplicates(), how="cross")
-    )
-    tables = bs.fit_imputer(grid.merge(table, how="left"), seed=1, progress=False).imputations(
-        TRIAL_M
-    )
-    formula = "CHANGE ~ I(THERAPY == 'DRUG') + BASVAL + GENDER"
-    pooled = bs.pool([smf.ols(formula, one.query("VISIT == 7")).fit() for one in tables])
-    estimate, error = pooled.filter(like="THERAPY", axis=0).iloc[0][["estimate", "std_error"]]
-    return f"{estimate:.2f} ({error:.2f})"
-
-
 def compare(folder: Path) -> str:
-    pupils, trial = (pd.read_csv(folder / f"{name}.csv") for name in ("brandsma", "antidepressant"))
+    pupils = pd.read_csv(folder / "brandsma.csv")
     fewer = pupils.assign(
         lpo=pupils["lpo"].mask(np.random.default_rng(1).random(len(pupils)) < 0.4)
     )
-    few = ["PATIENT", "VISIT", "THERAPY", "GENDER", "BASVAL", "CHANGE"]
     slope = "2.52 (0.0525); 9.51 and 40.82"
     lines: list[Any] = [
         (
@@ -57,7 +43,5 @@ def compare(folder: Path) -> str:
         ),
         ("the same, imputed from every column", "", _schools(pupils, "lpo ~ iqv", "iqv")),
         ("the same, with 40% more of `lpo` hidden", "", _schools(fewer, "lpo ~ iqv", "iqv")),
-        ("antidepressant, the drug's effect at visit 7", "-2.83 (1.12)", _trial(trial[few])),
-        ("the same, imputed from every column", "", _trial(trial)),
     ]
     return markdown(pd.DataFrame(lines, columns=["analysis", "published", "ours"]))

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_smsn as bs
-from benchmarks.common import machine, markdown, publish
+from benchmarks.common import markdown, publish
 from benchmarks.whole_tables import scores
 from benchmarks.whole_tables.peers import PEERS, Tables, completed_by
 from benchmarks.whole_tables.shapes import SHAPES
@@ -117,7 +117,7 @@ def main() -> None:
     for section, names in sections.items():
         text = summary(pd.DataFrame([measure(load(name), cache) for name in names]))
         if names is TUNED:
-            text += f"\n\nThe largest table, bfi, took {peak_memory('bfi'):.2f} GB. {machine()}."
+            text += f"\n\nThe largest table, bfi, took {peak_memory('bfi'):.2f} GB."
         publish("accuracy.md", f"{section} tables", text)
 
 

@@ -141,7 +141,7 @@ def test_a_reference_that_cannot_be_meant_is_refused(change, roles, shift, reaso
 
 @pytest.mark.slow
 def test_the_antidepressant_trial_gives_rbmis_results():
-    imputer = trials.imputer_of(real_table("antidepressant.csv"))
+    imputer = trials.imputer_of(trials.table_of(real_table("antidepressant.csv"))[trials.COLUMNS])
     options = {"m": 200, "seed": 1, "subset": {"VISIT": 7}, "progress": False}
     for method, (estimate, error) in trials.RBMI.items():
         shift = method and bs.Reference("CHANGE", "THERAPY", "PLACEBO", method)

@@ -38,6 +38,13 @@ class Emissions:
     membership : each country's cluster and probabilities.
     intervals : the median and 90% interval of each missing sector, in the table's unit.
     fit : the posterior of the chosen model, on the log scale.
+
+    Examples
+    --------
+    >>> amounts = np.random.default_rng(0).lognormal(size=(40, 2))
+    >>> table = pd.DataFrame(amounts, columns=["lime", "metal"])
+    >>> table = table.assign(iso3=["NAM", *(f"C{k}" for k in range(39))], country="")
+    >>> emissions = bs.analyse_emissions(table, n_clusters=1, seed=0, progress=False, cores=1)
     """
 
     statistics: pd.DataFrame
@@ -49,7 +56,12 @@ class Emissions:
     is_papers_table: bool
 
     def plot_map(self) -> Figure:
-        """The clusters on a world map. Needs the `maps` extra."""
+        """The clusters on a world map. Needs the `maps` extra.
+
+        Examples
+        --------
+        >>> figure = emissions.plot_map()
+        """
         return shown(world.draw_map, world.outlines(), self.membership.filter(like="probability"))
 
 

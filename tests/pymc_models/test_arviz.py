@@ -1,7 +1,5 @@
-"""The recipes of docs/pymc.md run as typed, and ArviZ reads a fit and an imputer."""
+"""ArviZ reads a fit and an imputer."""
 
-import functools
-import re
 from pathlib import Path
 
 import numpy as np
@@ -11,39 +9,10 @@ from matplotlib import pyplot
 
 import bayes_smsn as bs
 from bayes_smsn.sampling.arviz_data import HAS_DATA_TREE, import_arviz
-from tests.support import may_not_converge, mixed_frame, survey
+from tests.support import mixed_frame, survey
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*effect of Potentials")
-TEXT = (Path(__file__).parents[2] / "docs" / "pymc.md").read_text()
 az = import_arviz()
-
-
-@pytest.mark.slow
-@may_not_converge
-def test_every_recipe_runs(monkeypatch):
-    """With a few short steps in place of each run. Other tests check what the samplers draw."""
-    whole_sample = pm.sample
-
-    def sample(**options):
-        options |= {"draws": 5, "tune": 2, "chains": 2, "cores": 1, "random_seed": 0}
-        options |= {
-            "nuts_sampler": "pymc",
-            "progressbar": False,
-            "compute_convergence_checks": False,
-        }
-        has_nuts = "initvals" not in options
-        return whole_sample(**options, **({"nuts": {"max_treedepth": 2}} if has_nuts else {}))
-
-    monkeypatch.setattr(pm, "sample", sample)
-    monkeypatch.setattr(bs, "fit", functools.partial(bs.fit, draws=50, max_sweeps=60, seed=0))
-    names, found = {}, set()
-    for code in re.findall(r"```python\n(.*?)```", TEXT, re.DOTALL):
-        exec(code, names)
-        found |= set(names["idata"].posterior.data_vars) if "idata" in names else set()
-        pyplot.close("all")
-    assert {"slopes", "level", "centre", "mix::z", "mix::x_missing", "nu"} <= found
-    assert names["doses"].sizes["gap"] == 16
-    assert names["replicates"].posterior_predictive["x_observed"].shape[-1] == 144
 
 
 def test_a_fits_cells_carry_their_column_and_the_frames_own_label(frame_fit):
