@@ -3,7 +3,8 @@
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parent / "_site"))
+_SITE = Path(__file__).parent / "_site"
+sys.path.insert(0, str(_SITE))
 
 project = "bayes-smsn"
 author = "The bayes-smsn developers"
@@ -27,7 +28,7 @@ myst_heading_anchors = 4
 nb_execution_mode = "off"  # the notebooks hold their output, and tests run them
 
 default_role = "py:obj"
-templates_path = ["_site/templates"]
+templates_path = [str(_SITE / "templates")]
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 add_module_names = False

@@ -101,9 +101,9 @@ class Describing(Result):
 
         Examples
         --------
-        >>> heavier = fit.analyse("body_mass_g ~ cluster", seed=0).table.loc["cluster[T.1]"]
-        >>> float(heavier["estimate"].round(-2))
-        1400.0
+        >>> pooled = fit.analyse("year ~ cluster", seed=0)
+        >>> pooled.table.index.tolist()
+        ['Intercept', 'cluster[T.1]']
         """
         from bayes_smsn.api.pooled import Pooled
         from bayes_smsn.pooling.clusters.models import model_of

@@ -126,7 +126,7 @@ class Selection:
     >>> penguins = load_penguins()
     >>> columns = ["flipper_length_mm", "bill_depth_mm"]
     >>> selection = bs.select(penguins, [1, 2], "normal", columns=columns, seed=0, progress=False)
-    >>> selection.table["clusters"].tolist()
+    >>> selection.table["n_clusters"].tolist()
     [2, 1]
     """
 

@@ -41,7 +41,7 @@ class Priors:
     the prior on mu is for the location at their mean. `omega_scale` takes a matrix, its diagonal,
     or one number for the whole diagonal. `tail` may be a number, which fixes it.
 
-    `mu`, `delta` and `tail` also take a continuous PyMC distribution made with `.dist()`,
+    `mu`, `delta` and `tail` also take a continuous PyMC distribution made with ``.dist()``,
     in place of the prior above. Such a model is sampled by NUTS. With a leading axis for the
     clusters, each has a prior of its own, as it does with a `mu_mean` or `mu_sd` of shape (G, p).
 

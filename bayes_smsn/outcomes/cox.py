@@ -3,9 +3,10 @@
 A row's log-likelihood is d (log h(t) + eta) - H(t) exp(eta), for the event d and the baseline's
 hazard h and cumulative hazard H. The imputer counts time by the Nelson-Aalen estimate of all the
 fitted rows. On that clock the baseline changes slowly, whatever its shape in days, so it is taken
-as constant within a few intervals. Each stratum's rate in each has a gamma prior with mean one.
+as constant in short intervals. Each stratum's rate in each has a gamma prior with mean one.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,8 +30,11 @@ from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
 
 BASELINE = "baseline_hazard"
-_EVENTS_AN_INTERVAL = 10
-_MOST_INTERVALS = 20
+# The first events are of the rows at highest risk, so the baseline changes fastest there. With
+# intervals as long at the start as later, a square's coefficient would lose a fifth.
+_GROWTH = 0.25  # the events in an interval, beside those before it
+_LONGEST = 0.05  # and beside all the events
+_LEAST_RATE = 1e-300  # a stratum's rate in an interval with no event may underflow
 
 
 class Cox(OutcomeFamily):
@@ -57,6 +61,13 @@ class Cox(OutcomeFamily):
         return terms[1:]
 
 
+def _last_of_each_interval(n_events: int) -> Ints:
+    counts = [1]
+    while counts[-1] < n_events:
+        counts.append(counts[-1] + math.ceil(min(_GROWTH * counts[-1], _LONGEST * n_events)))
+    return np.array(counts[:-1], np.int64) - 1
+
+
 def _learn(rows: OutcomeRows) -> dict[str, Floats]:
     """The clock has a line for each time of an event: that time, and the clock's reading for its
     events and for its censored rows. Tied events are put in a row, and share their mean reading, as
@@ -68,9 +79,7 @@ def _learn(rows: OutcomeRows) -> dict[str, Floats]:
     is_event = events[order] == 1
     tied = pd.Series(readings[is_event]).groupby(times[order][is_event])
     clock = tied.agg(["mean", "max"]).reset_index().to_numpy()
-    count = int(np.clip(is_event.sum() // _EVENTS_AN_INTERVAL, 1, _MOST_INTERVALS))
-    shares = np.arange(1, count) / count
-    ends = np.quantile(tied.transform("max"), shares, method="lower")
+    ends = tied.transform("max").to_numpy()[_last_of_each_interval(int(is_event.sum()))]
     return {
         "clock": clock if clock[0, 0] == 0 else np.vstack([np.zeros(3), clock]),
         "interval ends": np.unique(ends[ends < readings[-1]]),
@@ -134,7 +143,7 @@ class CoxLaw(ScalarLaw):
         np.add.at(events, (self._strata, self._intervals), y)
         hazards = np.exp(eta.clip(max=LARGEST_EXPONENT))
         np.add.at(exposures, self._strata, hazards[:, None] * self._exposures)
-        return {BASELINE: rng.standard_gamma(events) / exposures}
+        return {BASELINE: (rng.standard_gamma(events) / exposures).clip(_LEAST_RATE)}
 
     def add_parameters(self, pm: Any) -> Parameters:
         prior = np.array(self._prior_events)

@@ -3,32 +3,30 @@
 import importlib
 import inspect
 import re
-from functools import cached_property
 from typing import Any
 
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
 PACKAGES = ("bayes_smsn", "em_reference")
+_WITH_INTERNAL_METHODS = ("Priors",)
 _LISTS = ("Parameters", "Attributes")
 _ENTRY = re.compile(r"([\w, ]+?) : (.*)")
 
 
-def members_of(module: str, name: str) -> list[str]:
-    """The public methods and properties that our own code gives a class."""
-    found = []
-    for owner in getattr(importlib.import_module(module), name).__mro__:
-        if owner.__module__.startswith(PACKAGES):
-            found += [
-                member
-                for member, value in vars(owner).items()
-                if not member.startswith(("_", "set_")) and _is_method_or_property(value)
-            ]
-    return sorted(set(found))
+def _is_public(owner: str, name: str, value: Any) -> bool:
+    """Whether it is a method or a property that our own code gives a class, for its users."""
+    function = getattr(value, "fget", None) or getattr(value, "func", None) or value
+    module = getattr(function, "__module__", None) or ""
+    is_ours = inspect.isroutine(function) and module.startswith(PACKAGES)
+    return is_ours and not name.startswith("_") and owner not in _WITH_INTERNAL_METHODS
 
 
-def _is_method_or_property(value: Any) -> bool:
-    return inspect.isfunction(value) or isinstance(value, property | cached_property | classmethod)
+def _skip(app: Sphinx, what: str, name: str, value: Any, *_: Any) -> bool | None:
+    if what == "module":
+        return None
+    owner = app.env.current_document.autodoc_class
+    return not _is_public(owner, name, value)
 
 
 def _as_rst(lines: list[str]) -> list[str]:
@@ -74,14 +72,16 @@ def _check_every_name(app: Sphinx, environment: Any) -> None:
     for package in PACKAGES:
         module = importlib.import_module(package)
         for name in module.__all__:
-            members = members_of(package, name) if inspect.isclass(getattr(module, name)) else []
+            value = getattr(module, name)
+            found = inspect.getmembers(value) if inspect.isclass(value) else []
+            members = [member for member, own in found if _is_public(name, member, own)]
             for full in (f"{package}.{name}", *(f"{package}.{name}.{one}" for one in members)):
                 if full not in documented:
                     logging.getLogger(__name__).warning("%s is not in docs/api.md", full)
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    app.config.autosummary_context["members_of"] = members_of
+    app.connect("autodoc-skip-member", _skip)
     app.connect("autodoc-process-docstring", _set_docstring)
     app.connect("env-check-consistency", _check_every_name)
     return {"parallel_read_safe": True}

@@ -6,11 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 from statsmodels.duration.hazard_regression import PHReg
 
+from bayes_smsn.outcomes.cox import Cox
+from bayes_smsn.outcomes.law import OutcomeRows
 from bayes_smsn.regression.cox import CoxLikelihood
 from bayes_smsn.regression.curves import Baseline
 from bayes_smsn.regression.likelihood import Sample
+from validation.survival_studies import cohort
 
 NAMES = ["x", "w"]
 
@@ -64,3 +68,23 @@ def test_a_term_that_follows_from_the_strata_is_named():
     design = sample.design.assign(w=1.0 * sample.strata)
     with pytest.raises(ValueError, match="w does not vary among the rows at risk"):
         CoxLikelihood(sample._replace(design=design)).fit(NAMES)
+
+
+def test_the_imputers_baseline_is_fine_enough_for_hazards_that_differ_greatly():
+    """With its rates integrated out, its likelihood has about the partial likelihood's maximum."""
+    whole = cohort("square", 0)[0].assign(Intercept=1.0, square=lambda own: own["x"] ** 2)
+    names = ["x", "square", "b", "z"]
+    pairs = whole[["time", "event"]].to_numpy(float)
+    zeros = np.zeros(len(whole))
+    sample = Sample(pairs, whole[["Intercept", *names]], zeros, zeros + 1, zeros.astype(int))
+    partial = CoxLikelihood(sample).fit(names)
+    law = Cox().law(OutcomeRows(pairs, zeros[:0], zeros[:, None]), {}, 1.0)
+    lines = (whole[names] - whole[names].mean()).to_numpy()
+    events = law._prior_events + np.bincount(law._intervals, law.given)
+
+    def loss(beta):
+        exposures = law._prior_events + np.exp(lines @ beta) @ law._exposures
+        return events @ np.log(exposures) - law.given @ lines @ beta
+
+    distances = (minimize(loss, np.zeros(4)).x - partial.params) / partial.bse
+    assert distances.abs().max() < 0.2  # a bias that costs a 95% interval half a point
