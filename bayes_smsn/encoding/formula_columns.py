@@ -16,7 +16,7 @@ from bayes_smsn.table.column import Column
 from bayes_smsn.table.frame_columns import holds_numbers
 from bayes_smsn.table.labels import labels_in
 from bayes_smsn.table.scales import in_customary_order
-from em_reference.arrays import Floats
+from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
 
@@ -50,16 +50,17 @@ def design_of(
     frame: pd.DataFrame,
     observed: Columns,
     whole: Columns | None = None,
+    fitted: Bools | None = None,
 ) -> Design:
     """Refuse a term that observed values leave undefined. If those are of a subset, the `whole`
-    table tells which value is an event.
+    table tells which value is an event. Only the `fitted` rows give levels.
     """
     labels = {name: column.levels for name, column in columns.items() if column.is_labelled}
     integers = tuple(name for name, one in columns.items() if frame[one.name].dtype.kind in "iu")
     design = Design(formula, labels, integers=integers)
     if whole and formula.outcome_node.operation in PAIRS:
         design.factor(formula.outcome, whole)
-    design.learning_from(observed)
+    design.learning_from(observed, fitted)
     check_defined(design, frame, observed)
     design.fixed, design.random  # noqa: B018  (coding them checks the contrasts)
     return design

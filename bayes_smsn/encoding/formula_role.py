@@ -108,6 +108,14 @@ def refuse_gaps(name: Any, formula: Formula) -> InputError:
     )
 
 
+def refuse_new_levels(name: Any) -> InputError:
+    return InputError(
+        f"The analysis needs {name!r} in every row, but a row has a level that the fitted table "
+        f"lacked. If it may hold any number, fit the imputer with kinds={{{name!r}: 'count'}} or "
+        "'continuous'."
+    )
+
+
 def analysis_of(settled: SettledTable, formula: Formula, family: Any) -> Analysis:
     table = settled.table
     grouping = settled.grouping

@@ -24,7 +24,7 @@ from bayes_smsn.formulas.expressions import (
 )
 from bayes_smsn.formulas.limits import MOST_COEFFICIENTS, check_size
 from bayes_smsn.formulas.parsing import Formula, Term
-from em_reference.arrays import Floats
+from em_reference.arrays import Bools, Floats
 from em_reference.errors import InputError
 
 Columns = Mapping[str, Floats]
@@ -53,14 +53,15 @@ class Design:
     integers: tuple[str, ...] = ()
     """The columns whose numbers are shown without a point, as levels."""
 
-    def learning_from(self, observed: Columns) -> Self:
-        """The outcome's column may be left out."""
+    def learning_from(self, observed: Columns, fitted: Bools | None = None) -> Self:
+        """The outcome's column may be left out. Only the `fitted` rows give levels."""
         for name, node in self.formula.factors.items():
             if name == self.formula.outcome and not set(node.columns) <= observed.keys():
                 continue
             x = self.factor(name, observed)
             if self._is_categorical(node) and name != self.formula.outcome:
-                self.learned[f"levels of {node.key}"] = self._levels_in(name, x)
+                own = x if fitted is None else x[fitted]
+                self.learned[f"levels of {node.key}"] = self._levels_in(name, own)
         return self
 
     @staticmethod

@@ -72,6 +72,8 @@ class Reference:
     def __post_init__(self) -> None:
         if not (isinstance(self.method, str) and self.method in METHODS):
             raise InputError(f"method must be 'jump', 'copy' or 'increments', not {self.method!r}.")
+        if pd.api.types.is_list_like(self.level):
+            raise InputError(f"level must be one arm, not {self.level!r}.")
 
 
 class _Scale(NamedTuple):
@@ -109,6 +111,7 @@ class Departures:
         """Those after a patient's last visit, in an arm that may not be the reference."""
         self.rows &= settled.is_open[:, self._j] & (settled.values[:, self._arm] != self._level)
         self._check_reference_is_seen(is_known)
+        self._check_covariates_overlap()
 
     def _check_columns(self) -> None:
         settled = self._settled
@@ -150,6 +153,38 @@ class Departures:
                 f"The reference arm has no value of {self._reference.column!r} where {time.name} "
                 f"is {visit}, so there is nothing to refer to."
             )
+
+    def _tells_the_arm(self, j: int) -> bool:
+        """Whether an arm and the reference share no value of a column, at a visit to be moved."""
+        settled = self._settled
+        x = settled.values[:, j]
+        arms = settled.values[:, self._arm]
+        cells = np.column_stack([arms, self._visits])[self.rows & ~np.isnan(arms)]
+        for arm, visit in np.unique(cells, axis=0):
+            is_there = (self._visits == visit) & ~np.isnan(x)
+            own = x[is_there & (arms == arm)]
+            theirs = x[is_there & (arms == self._level)]
+            if not (len(own) and len(theirs)):
+                continue
+            if settled.table.columns[j].levels and not np.isin(own, theirs).any():
+                return True
+            if own.min() > theirs.max() or own.max() < theirs.min():
+                return True
+        return False
+
+    def _check_covariates_overlap(self) -> None:
+        """Covariates keep their values, so one such as a dose would keep the treatment's effect."""
+        if self._design is None:
+            return
+        predictors = self._design.formula.predictors
+        for j, name in enumerate(self._settled.table.titles):
+            if name in predictors and j != self._arm and self._tells_the_arm(j):
+                arm = self._reference.arm
+                raise InputError(
+                    f"The imputer's analysis has {name!r}, whose values tell the {arm!r}, so those "
+                    f"who left would keep its effect. Fit the imputer with {arm!r} in its place, "
+                    f"or give {name!r} as the arm."
+                )
 
     def _analysis(self) -> tuple[Design | None, _Scale]:
         """The terms of the imputer's own, if they can be those of this column."""

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bayes_smsn.encoding.formula_columns import check_defined, check_pairs
-from bayes_smsn.encoding.formula_role import refuse_gaps
+from bayes_smsn.encoding.formula_role import refuse_gaps, refuse_new_levels
 from bayes_smsn.encoding.links.direct import Direct
 from bayes_smsn.encoding.predictors import Predictors
 from bayes_smsn.encoding.roles import Analysis
@@ -149,8 +149,12 @@ class Terms:
     def __post_init__(self) -> None:
         settled = self.predictors.settled
         for j in self.needed_columns:
-            if np.isnan(settled.values[:, j]).any():
-                raise refuse_gaps(settled.rules.columns[j].name, self.analysis.formula)
+            name = settled.rules.columns[j].name
+            is_unknown = np.isnan(settled.values[:, j])
+            if (is_unknown & settled.table.is_gap[:, j]).any():
+                raise refuse_gaps(name, self.analysis.formula)
+            if is_unknown.any():
+                raise refuse_new_levels(name)
         check_defined(self.design, settled.table.frame, self.predictors.observed)
 
     @property

@@ -136,7 +136,7 @@ class Describer:
         if has_mean := len(values) > len(column.levels):
             averaged = np.column_stack([averaged, x])
         means = values[: averaged.shape[1]] = shares @ averaged
-        if len(design.strata) > 1:
+        if design.spans_units(rows):
             deviations = design.deviations(shares[:, None] * (averaged - means), rows)
             variances[: len(means)] = (deviations**2).sum(axis=0)
         if has_mean:

@@ -30,6 +30,7 @@ from em_reference.arrays import Bools, Floats, Ints
 from em_reference.errors import InputError
 
 UNSTRUCTURED = "unstructured"
+_CANCELLED = 1e-10  # a design effect below this is only rounding
 
 
 class Options(NamedTuple):
@@ -212,9 +213,16 @@ class FormulaModel(FormulaTerms):
         else:
             found = fit_weighted(sample, self.family)
         assert found.influence is not None
+        root = design.covariance_root(found.influence, rows)
+        by_rows = (found.influence**2).sum(axis=0)
+        for place in np.flatnonzero((root**2).sum(axis=1) <= _CANCELLED * by_rows)[:1]:
+            raise ValueError(
+                f"the design gives {self.names[place]} no variance, as when it rests on the rows "
+                "of one sampling unit"
+            )
         return replace(
             found,
-            covariance_root=design.covariance_root(found.influence, rows),
+            covariance_root=root,
             df_resid=design.df(rows),
             llf=np.nan,
             further_variances=np.nan * found.further_variances,

@@ -60,12 +60,27 @@ class FormulaTerms:
         for name in (name for name in names if name not in known):
             self.columns[name] = column = unmodelled_column(table.frame, names[name])
             self._passed[name] = self._read_passed(name, read_cells(table.frame, column)[0])
-        self.possible_rows = rows = self.selector.rows(table.raw, with_gaps=True)
-        if not rows.any():
+        chosen = self.selector.rows(table.raw, with_gaps=True)
+        if not chosen.any():
             raise InputError("No row matches the whole of subset.")
-        self.observed = self.values(self.selector.narrowed(table.raw), rows)
-        whole = self.values(table.raw, np.ones(len(rows), bool))
-        self.design = design_of(self.formula, self.columns, table.frame[rows], self.observed, whole)
+        self.possible_rows = chosen & ~self._skips_a_column()
+        if not self.possible_rows.any():
+            raise InputError("No row of the analysis was asked all of the formula's columns.")
+        X = self.selector.narrowed(table.raw)
+        self.observed = self.values(X, self.possible_rows)
+        self.design = design_of(
+            self.formula,
+            self.columns,
+            table.frame[chosen],
+            observed=self.values(X, chosen),
+            whole=self.values(table.raw, np.ones(len(chosen), bool)),
+            fitted=self.possible_rows[chosen],
+        )
+
+    def _skips_a_column(self) -> Bools:
+        if self.table.is_unasked is None:
+            return np.zeros(len(self.table.raw), bool)
+        return np.asarray(self.table.is_unasked[:, list(self.places.values())].any(axis=1))
 
     def _read_passed(self, name: str, values: Floats) -> Floats:
         table = self.table

@@ -35,6 +35,8 @@ def _checked_times(given: Any, pairs: Floats) -> Floats:
         places = np.linspace(0, len(events) - 1, _MOST_TIMES).round().astype(int)
         return np.unique(np.r_[0.0, events[places], end])
     try:
+        if np.asarray(given).dtype.kind in "mM":  # whose unit would be dropped
+            raise TypeError
         times = np.array(given, float).ravel()
     except (TypeError, ValueError):
         raise InputError(f"times must be numbers, not {given!r}.") from None

@@ -37,6 +37,8 @@ class Selector:
         self._wanted = dict[int, Floats]()
         for name in listed(list(where or {}), list(table.frame.columns), argument):
             values = _values((where or {})[name])
+            if any(isinstance(one, slice) for one in values):
+                raise InputError(f"{argument} takes a value or a list for {name!r}, and no range.")
             if name in table.names:
                 column = table.columns[j := table.names.index(name)]
                 with filtered("ignore", TableWarning):

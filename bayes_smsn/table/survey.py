@@ -139,9 +139,13 @@ class SurveyDesign:
         return cls(weights, units.ravel(), pairs[:, 0], shares)
 
     def df(self, rows: Bools) -> int:
-        """The units that hold any of these rows, less their strata."""
+        """The units that hold any of these rows, less their strata, but at least one."""
         units = np.unique(self.units[rows])
         return max(len(units) - len(np.unique(self.strata[units])), 1)
+
+    def spans_units(self, rows: Bools) -> bool:
+        """Within one unit, a mean has no variance that could be estimated."""
+        return len(np.unique(self.units[rows])) > 1
 
     def deviations(self, values: Floats, rows: Bools) -> Floats:
         """(units, k), whose cross-product is the covariance of the totals of (rows, k) values. The

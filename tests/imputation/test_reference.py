@@ -139,6 +139,34 @@ def test_a_reference_that_cannot_be_meant_is_refused(change, roles, shift, reaso
         checked_shifts(shift, settled)
 
 
+@pytest.mark.parametrize(
+    "hint",
+    [
+        lambda t: 1 * (t["arm"] == "drug"),
+        lambda t: (t["arm"] == "drug") * (10 + t["patient"]),
+        lambda t: (t["arm"] == "drug") * (t["week"] - 2),
+        lambda t: t["arm"].str[0] + (t["patient"] % 4 > 1).astype(str),
+    ],
+    ids=["indicator", "dose", "exposure", "regimen"],
+)
+def test_a_term_that_would_keep_the_treatments_effect_is_refused(hint):
+    given = trial()[1].assign(hint=hint)
+    settled = as_whole_table(given, analysis="score ~ hint + C(week)", **ROLES)
+    with pytest.raises(bs.InputError, match="'hint', whose values tell the 'arm'"):
+        checked_shifts(reference(), settled)
+
+
+def test_a_covariate_that_the_reference_arm_happens_to_lack_is_kept():
+    given = trial()[1].assign(diabetes=lambda t: t["patient"].isin([10, 20, 30]))
+    settled = as_whole_table(given, analysis="score ~ arm * C(week) + diabetes", **ROLES)
+    assert Departures(reference(), settled).rows.any()
+
+
+def test_the_reference_is_one_arm():
+    with pytest.raises(bs.InputError, match="one arm"):
+        reference(level=["placebo"])
+
+
 @pytest.mark.slow
 def test_the_antidepressant_trial_gives_rbmis_results():
     imputer = trials.imputer_of(trials.table_of(real_table("antidepressant.csv"))[trials.COLUMNS])

@@ -42,6 +42,13 @@ def test_the_design_informs_the_gaps_even_if_its_columns_are_not_asked_for(tmp_p
     with pytest.raises(bs.InputError, match="not for a survey"):
         imputer.analyse("y ~ x", **QUIET).test("x", "D3")
 
+    unit = {"psu": GIVEN["psu"].iloc[0]}
+    with pytest.raises(bs.InputError, match="rows of one sampling unit"):
+        imputer.analyse("y ~ x", subset=unit, **QUIET)
+    within = imputer.describe(subset=unit, seed=0).table
+    assert within["estimate"].notna().all()
+    assert within["std_error"].isna().all()
+
 
 def test_an_imputer_that_lacked_the_design_is_doubted_and_rightly():
     imputer = bs.fit_imputer(GIVEN, columns=["x", "y"], group=False, **BRIEF)

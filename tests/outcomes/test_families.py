@@ -139,6 +139,13 @@ def test_a_level_with_no_events_leaves_the_other_hazard_ratios_sound():
     assert_allclose(both.loc["x", columns], rest.loc["x", columns], rtol=1e-6)
 
 
+def test_a_new_number_of_trials_is_not_called_a_gap():
+    frame = with_gaps("hits tries").assign(tries=lambda t: 40 + t.index % 3)
+    imputer = bs.fit_imputer(frame, analysis=ANALYSES["binomial-trials"][0], **BRIEF)
+    with pytest.warns(bs.TableWarning), pytest.raises(bs.InputError, match="'tries': 'count'"):
+        imputer.impute(frame.head(3).assign(tries=50))
+
+
 def changed(name, value):
     frame = WHOLE.astype({name: float if isinstance(value, float) else object})
     frame.loc[3, name] = value

@@ -49,6 +49,8 @@ def test_a_subset_and_a_function_choose_rows_in_each_table(trial_imputer):
         assert_frame_equal(
             trial_imputer.analyse(analysis, 6, 1, subset={"site": ["a", "b"]}).table, wanted
         )
+    with pytest.raises(bs.InputError, match="a value or a list for 'site'"):
+        trial_imputer.analyse("change ~ arm", subset={"site": slice(0, 5)})
     with pytest.raises(bs.InputError, match="'site' = 'A', which no row has"):
         trial_imputer.analyse("change ~ arm", subset={"site": "A"})
 

@@ -172,6 +172,8 @@ def test_standardised_risks_have_the_errors_of_statsmodels(imputer):
 def test_survival_curves(imputer):
     pooled = imputer.analyse("Surv(months, status) ~ arm", **TWICE)
     assert_like_r(pooled.survival("arm", times=[3, 12]), "curves")
+    with pytest.raises(bs.InputError, match="times must be numbers"):
+        pooled.survival("arm", times=np.array([3], "timedelta64[h]"))
     stratified = imputer.analyse("Surv(months, status) ~ age + x + strata(region)", **TWICE)
     curves = stratified.survival("region", times=[3, 12])
     assert_allclose(curves["estimate"], R["adjusted_curves"], rtol=DIGITS)
@@ -179,3 +181,13 @@ def test_survival_curves(imputer):
     assert (whole.xs(0.0, level="time")[["lower", "upper"]] == 1).all(axis=None)
     assert ((whole["lower"] >= 0) & (whole["lower"] <= whole["estimate"])).all()
     assert ((whole["upper"] <= 1) & (whole["upper"] >= whole["estimate"])).all()
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + region", "y ~ x + C(code)", "region ~ y"])
+def test_a_level_that_was_never_asked_gets_no_coefficient(frame, formula):
+    table = frame[["y", "x", "region"]].assign(code=pd.factorize(frame["region"])[0])
+    is_asked = (table["code"] > 0) & (np.arange(len(table)) % 4 > 0)
+    table = table.assign(gate=np.where(is_asked, "yes", "no"), y=table["y"].where(is_asked))
+    imputer = imputer_of(table, asked_if={"y": {"gate": ["yes"]}})
+    wanted = imputer.analyse(formula, subset={"gate": "yes"}, **TWICE)
+    pd.testing.assert_frame_equal(imputer.analyse(formula, **TWICE).table, wanted.table)
