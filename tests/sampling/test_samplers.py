@@ -14,7 +14,7 @@ from bayes_smsn.sampling.draws import copied, each, joined, stack, take
 from bayes_smsn.sampling.jumps.fitted import Jumps
 from em_reference.kernels.mixture import squared_skew
 from tests.em_reference.test_fit import PAPER
-from tests.support import every_family, may_not_converge
+from tests.support import may_not_converge
 from validation import calibration
 from validation.agreement import agreement_scores
 from validation.joint import PRIORS
@@ -29,10 +29,11 @@ def assert_agreement(first, second):
     assert np.abs(scores).max() < z_limit(len(scores)), scores.round(1)
 
 
-@every_family
 @pytest.mark.slow
+@pytest.mark.parametrize("family", ["skew-normal", "skew-t"])
 @pytest.mark.filterwarnings("ignore:.*NUTS diverged in . iteration")  # a few, at very large lambda
 def test_gibbs_and_nuts_agree(family):
+    """benchmarks/agreement.py does this for all four families."""
     X = simulated(family, 2, 80, apart=12)[0]
     gibbs, by_nuts = (bs.fit(X, 2, family, sampler=name, **SETTINGS) for name in ("gibbs", "nuts"))
     integrated_out = {"pooling", "common_diagonal", "common_below"}  # of the marginal model
