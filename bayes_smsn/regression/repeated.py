@@ -51,7 +51,6 @@ class RepeatedMeasures:
         self._patterns, of_subjects = np.unique(is_seen, axis=0, return_inverse=True)
         self._pattern_of = of_subjects.ravel()
         self._counts = is_seen.sum(axis=0)
-        self.residual_covariance: Floats = np.zeros((0, 0))
 
     @property
     def df_resid(self) -> int:
@@ -102,5 +101,4 @@ class RepeatedMeasures:
 
     def fit(self, names: list[str]) -> RegressionFit:
         best = self.maximum()
-        self.residual_covariance = best.covariance
         return RegressionFit(self, pd.Series(best.coefficients, names), best.root, self.df_resid)

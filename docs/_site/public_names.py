@@ -10,6 +10,15 @@ from sphinx.util import logging
 
 PACKAGES = ("bayes_smsn", "em_reference")
 _WITH_INTERNAL_METHODS = ("Priors",)
+_ONLY_RETURNED = (
+    "Description",
+    "Fit",
+    "Imputer",
+    "MixturePart",
+    "Pooled",
+    "Selection",
+    "TippingPoint",
+)
 _LISTS = ("Parameters", "Attributes")
 _ENTRY = re.compile(r"([\w, ]+?) : (.*)")
 
@@ -67,6 +76,11 @@ def _set_docstring(
     lines[:] = _as_rst(lines) if lines else []
 
 
+def _hide_constructor(app: Sphinx, what: str, name: str, *_: Any) -> tuple[str, None] | None:
+    is_returned = what == "class" and name.rpartition(".")[2] in _ONLY_RETURNED
+    return ("", None) if is_returned else None
+
+
 def _check_every_name(app: Sphinx, environment: Any) -> None:
     documented = environment.domains["py"].objects
     for package in PACKAGES:
@@ -83,5 +97,6 @@ def _check_every_name(app: Sphinx, environment: Any) -> None:
 def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("autodoc-skip-member", _skip)
     app.connect("autodoc-process-docstring", _set_docstring)
+    app.connect("autodoc-process-signature", _hide_constructor)
     app.connect("env-check-consistency", _check_every_name)
     return {"parallel_read_safe": True}
