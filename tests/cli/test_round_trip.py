@@ -68,7 +68,7 @@ WRITERS = {
 
 
 def filled_by_the_command(path, out, monkeypatch):
-    monkeypatch.setattr(bs.Imputer, "report", lambda *_: None)
+    monkeypatch.setattr(bs.Imputer, "report", lambda *_, **__: None)
     options = ["--seed", "0", "--imputations", "1", "--no-group", "--cores", "1"]
     assert main(["impute", str(path), "--out", str(out), *options]) == 0
     if path.is_dir():

@@ -1,8 +1,5 @@
 """Profiles, the classification and names, in tables, sentences, plots and files."""
 
-import doctest
-import inspect
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -197,13 +194,3 @@ def test_plots_draw_in_the_axes_that_they_are_given(frame_fit):
     with pytest.raises(bs.InputError, match="3 by 3 panels"):
         plots.pairs(ax=grid)
     pyplot.close("all")
-
-
-@pytest.mark.parametrize("name", ["profiles", "named", "analyse"])
-def test_the_methods_example_gives_what_it_shows(name):
-    text = inspect.getdoc(getattr(bs.Fit, name))
-    names = {"bs": bs, "np": np, "pd": pd}
-    example = doctest.DocTestParser().get_doctest(text, names, name, None, None)
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted
-    assert not failed

@@ -113,7 +113,7 @@ def test_names_with_spaces_keywords_and_random_effects_are_read():
         ({"analysis": "score ~ log(site)"}, "holds labels"),
         ({"analysis": "score ~ I(site == 'd')"}, "no level 'd'"),
         ({"analysis": "score ~ bs(visits, 30)"}, "knots"),
-        ({"analysis": "site ~ arm"}, "3 labels"),
+        ({"analysis": "site ~ arm", "family": "gaussian"}, "3 labels"),
         ({"analysis": "I(score > 3) ~ arm"}, "must be a column"),
         ({"analysis": "score ~ arm", "family": "binomial"}, "yes or no"),
         ({"analysis": "change ~ arm", "family": "poisson"}, "needs counts"),

@@ -10,7 +10,7 @@ from bayes_smsn.groups.nests import paired
 from bayes_smsn.pooling import random_terms
 from bayes_smsn.pooling.crossing import CrossedElimination, places_of_effects
 from bayes_smsn.pooling.estimates import least_df
-from bayes_smsn.pooling.formula_model import FormulaModel
+from bayes_smsn.pooling.formula_model import FormulaModel, Options
 from bayes_smsn.pooling.likelihoods import likelihood_ratios
 from bayes_smsn.pooling.nesting import Tier
 from tests.schools import schools
@@ -40,7 +40,7 @@ LME4 = {
 
 def fitted(formula, table=TABLE):
     settled = as_whole_table(table, group=False)
-    return FormulaModel(settled, formula, None, None).fit(settled.table.raw, table["score"] < 99)
+    return FormulaModel(settled, formula, Options()).fit(settled.table.raw, table["score"] < 99)
 
 
 @pytest.mark.parametrize("formula", LME4)

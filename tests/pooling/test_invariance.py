@@ -12,7 +12,7 @@ from scipy.special import expit
 from bayes_smsn.api.table_to_cluster import as_table
 from bayes_smsn.encoding.settled import SettledTable
 from bayes_smsn.pooling.estimates import estimates_of
-from bayes_smsn.pooling.formula_model import FormulaModel
+from bayes_smsn.pooling.formula_model import FormulaModel, Options
 
 N_WARDS, SIZE = 20, 8
 ALLOWED = 1e-6  # of a standard error
@@ -39,7 +39,7 @@ def whole():
 def arm_effect(frame, family, effects):
     formula = f"{OUTCOMES[family]} ~ arm + x + w + I(w ** 2){effects}"
     table = as_table(frame, ["x", "w", "score"])
-    model = FormulaModel(SettledTable.of(table), formula, family, None)
+    model = FormulaModel(SettledTable.of(table), formula, Options(family))
     found = estimates_of(model.fit(table.raw, np.ones(len(frame), bool)))
     place = list(found.values.index).index("arm")
     return found.values.iloc[place], np.sqrt(np.asarray(found.variances)[place])

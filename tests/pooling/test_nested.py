@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from bayes_smsn.api.table_to_impute import as_whole_table
 from bayes_smsn.groups.nests import parents_of
 from bayes_smsn.pooling.estimates import least_df
-from bayes_smsn.pooling.formula_model import FormulaModel
+from bayes_smsn.pooling.formula_model import FormulaModel, Options
 from bayes_smsn.pooling.likelihoods import likelihood_ratios
 from bayes_smsn.pooling.nesting import Elimination, Tier
 from tests.schools import FORMULA, schools
@@ -44,7 +44,9 @@ LME4 = {
 def fitted(formula, table=TABLE, group=("school", "class")):
     settled = as_whole_table(table, group=group and list(group), time=False)
     family = "poisson" if formula.startswith("prizes") else None
-    return FormulaModel(settled, formula, family, None).fit(settled.table.raw, table["score"] < 99)
+    return FormulaModel(settled, formula, Options(family)).fit(
+        settled.table.raw, table["score"] < 99
+    )
 
 
 @pytest.mark.parametrize("formula", LME4)
