@@ -57,12 +57,12 @@ def combine(
     m = len(values)
     estimate = values.mean(axis=0)
     within = squared_errors.mean(axis=0)
-    between = values.var(axis=0, ddof=1)
+    between = (values - values[0]).var(axis=0, ddof=1)  # exactly zero if they are all the same
     total = within + (1 + 1 / m) * between
     missing_share = 1 - within / total
     inverse = 1 / df_complete
     inverse_df = missing_share**2 / (m - 1)
-    inverse_df += inverse * (1 + 3 * inverse) / ((1 + inverse) * (1 - missing_share))
+    inverse_df += inverse * (1 + 3 * inverse) / ((1 + inverse) * (within / total))
     df = np.divide(1, inverse_df, out=np.full_like(total, np.inf), where=inverse_df != 0)
     error = np.sqrt(total)
     riv = total / within - 1
